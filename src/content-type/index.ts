@@ -1,0 +1,1 @@
+export { requireContentType, type ContentTypes } from './require-content-type.js';

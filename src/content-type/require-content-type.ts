@@ -1,0 +1,50 @@
+import { METHODS } from 'node:http';
+import type { Request, RequestHandler } from 'express';
+import typeIs from 'type-is';
+import { httpError, type HttpError } from '../core/http-errors.js';
+import { aMediaType, essenceOf, hasBody } from '../core/media-types.js';
+import { checkOptions, checkValue, either, isObject, listOf } from '../core/options.js';
+import { quote } from '../core/text.js';
+
+type Types = string | readonly string[];
+
+/** One list for every HTTP method, or a list for each: `{ POST: 'application/json' }`. */
+export type ContentTypes = Types | { readonly [method: string]: Types };
+
+const someTypes = either(aMediaType, listOf(aMediaType));
+
+export function toTypeList(types: Types): string[] {
+  return [types].flat().map(essenceOf);
+}
+
+/** The 415 for a request whose body is none of `types`. */
+export function refuseContentType(req: Request, types: string[]): HttpError | undefined {
+  const type = essenceOf(req.headers['content-type']);
+  if (!hasBody(req) || types.includes(type) || (type && types.length > 0 && typeIs.is(type, types)))
+    return undefined;
+  const found = type ? `The body's type is ${quote(type)}` : 'The body has no Content-Type';
+  const accepted = types.join(', ');
+  return httpError(415, `${found}. Accepted: ${accepted || 'no body'}.`, { Accept: accepted });
+}
+
+/**
+ * Refuses a body of any other type with a 415.
+ * @example app.use('/api', requireContentType({ POST: 'application/json' }));
+ */
+export function requireContentType(types: ContentTypes): RequestHandler {
+  const byMethod = isObject(types) ? types : Object.fromEntries(METHODS.map((method) => [method, types]));
+  if (!isObject(types)) checkValue('requireContentType: the types', types, someTypes);
+  checkOptions(
+    'requireContentType',
+    byMethod,
+    Object.fromEntries(METHODS.map((method) => [method, someTypes])),
+  );
+  const lists = new Map(
+    Object.entries(byMethod).map(([method, list]) => [method, list && toTypeList(list as Types)]),
+  );
+
+  return function requireContentType(req, _res, next) {
+    const list = lists.get(req.method);
+    next(list && refuseContentType(req, list));
+  };
+}

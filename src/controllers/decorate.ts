@@ -1,0 +1,126 @@
+import { PecanError } from '../core/errors.js';
+import {
+  chainOf,
+  declarationsOn,
+  mark,
+  merge,
+  type AnyFunction,
+  type Declaration,
+  type Marks,
+} from './marks.js';
+
+/** Marks a method, or a field that holds a function, as a standard or a legacy decorator. */
+export interface MemberDecorator<F = AnyFunction> {
+  (method: F, context: { kind: 'method' }): void;
+  (value: undefined, context: { kind: 'field'; access: { get(object: never): F } }): void;
+  <M extends F>(prototype: object, name: string, descriptor: TypedPropertyDescriptor<M>): void;
+  (prototype: object, name: string, descriptor?: undefined): void;
+}
+
+/** Marks a method, a field or a class, as a standard or a legacy decorator. */
+export type Decorator = (
+  target: object | undefined,
+  nameOrContext?: string | { kind: string },
+  descriptor?: PropertyDescriptor,
+) => void;
+
+interface StandardContext {
+  kind: string;
+  name?: string | symbol;
+  static?: boolean;
+  private?: boolean;
+  metadata?: object;
+  access?: { get?: object };
+  addInitializer(initializer: (this: object) => void): void;
+}
+
+function isStandardContext(value: unknown): value is StandardContext {
+  return typeof (value as Partial<StandardContext> | null | undefined)?.addInitializer === 'function';
+}
+
+/** Whether these are the arguments that a compiler passes to a member's or a class's decorator. */
+export function isDecoratorCall(args: unknown[]): boolean {
+  return (
+    isStandardContext(args[1]) ||
+    (args.length === 3 && typeof args[1] === 'string' && typeof args[2] !== 'function')
+  );
+}
+
+/** Applies `marks` for a decorator of either kind. */
+export function decorate(decorator: string, marks: Marks, args: unknown[], allowClass = false): unknown {
+  const [target, second, descriptor] = args as [object, unknown, PropertyDescriptor?];
+  const standard = isStandardContext(second) ? second : undefined;
+  const name = standard ? standard.name : second;
+  const refuse = (what: string): PecanError =>
+    new PecanError(
+      'PECAN_INVALID_DECORATOR',
+      `@${decorator} cannot mark ${String(name ?? (target as AnyFunction).name)}, which is ${what}. Put it on a public instance method.`,
+    );
+
+  if (standard ? standard.kind === 'class' : args.length === 1) {
+    if (!allowClass) throw refuse('a class');
+    return mark(target, marks);
+  }
+  if (standard ? standard.static : typeof target === 'function') throw refuse('static');
+  if (standard?.private || typeof name !== 'string') throw refuse('private');
+  if (standard ? !['method', 'field'].includes(standard.kind) : descriptor?.get) throw refuse('an accessor');
+
+  if (standard) return declareStandard(target as AnyFunction | undefined, standard, name, marks);
+  // The prototype still holds the bare method while its decorators run.
+  const bare = Object.getOwnPropertyDescriptor(target, name)?.value as AnyFunction | undefined;
+  const declarations = declarationsOn(target, name);
+  declarations[0] = { marks: merge(declarations[0]?.marks, { ...marks, arity: bare?.length }) };
+  return undefined;
+}
+
+interface StandardDeclaration extends Declaration {
+  /** Each form of the method that one of our decorators was shown. */
+  forms: unknown[];
+}
+
+const standardDeclarations = new WeakMap<object, Map<string, StandardDeclaration>>();
+
+/** A standard decorator never sees its class, so the first instance carries the marks to the prototype. */
+function declareStandard(
+  method: AnyFunction | undefined,
+  context: StandardContext,
+  name: string,
+  marks: Marks,
+): unknown {
+  // Without Symbol.metadata (Node 20) tsc passes no metadata, but shares `access.get` between a member's decorators.
+  const owner = context.metadata ?? context.access?.get ?? context;
+  const members = standardDeclarations.get(owner) ?? new Map<string, StandardDeclaration>();
+  const isFirst = !members.has(name);
+  const declaration = members.get(name) ?? { marks: {}, forms: [] };
+  standardDeclarations.set(owner, members.set(name, declaration));
+  declaration.marks = merge(declaration.marks, { ...marks, arity: method?.length });
+  declaration.forms.push(method);
+  if (!isFirst) return undefined;
+
+  const placed = new WeakSet<object>();
+  function place(this: object, value?: unknown): unknown {
+    const prototype = Object.getPrototypeOf(this) as object;
+    if (placed.has(prototype)) return value;
+    placed.add(prototype);
+    const holders = method ? chainOf(prototype).filter((holder) => Object.hasOwn(holder, name)) : [];
+    const exact = holders.find((holder) =>
+      declaration.forms.includes(Object.getOwnPropertyDescriptor(holder, name)?.value),
+    );
+    const declarations = declarationsOn(exact ?? holders[0] ?? prototype, name);
+    if (!declarations.includes(declaration)) declarations.push(declaration);
+    return value;
+  }
+  if (!method) return place;
+  context.addInitializer(place);
+  return undefined;
+}
+
+/** The decorator when `target` is left out, and otherwise the function form, which returns `target`. */
+export function decoratorOrMark(
+  decorator: string,
+  marks: Marks,
+  target?: object,
+  allowClass = false,
+): unknown {
+  return target ? mark(target, marks) : (...args: unknown[]) => decorate(decorator, marks, args, allowClass);
+}

@@ -1,0 +1,80 @@
+import { METHODS } from 'node:http';
+import type { RequestHandler } from 'express';
+import type { Context } from '../core/context.js';
+import { aMediaType } from '../core/media-types.js';
+import {
+  aBoolean,
+  aFunction,
+  aPath,
+  aString,
+  between,
+  either,
+  isObject,
+  listOf,
+  type Rule,
+} from '../core/options.js';
+import { aSchema, isSchema, type Schema } from '../core/schema.js';
+import type { Awaitable } from '../core/steps.js';
+
+/** `'id'`, `'page?'`, `'...path'`, or one such name with a schema: `{ id: z.int() }`. */
+export type Argument = string | { readonly [name: string]: Schema };
+
+export interface ExposeOptions {
+  /** `'json'`, `'page.html'` or `'renderer:path'`. */
+  template?: string;
+  /** The type offered: `application/json` for `'json'`, else `text/html`. */
+  contentType?: string;
+  /** The method's parameters, in order. */
+  args?: readonly Argument[];
+  /** The URL segment, in place of the method's name. */
+  route?: string;
+  /** The HTTP methods allowed. Others get a 405. */
+  methods?: readonly string[];
+  /** The request content types allowed. Others get a 415. */
+  consumes?: string | readonly string[];
+  /** The status on success. */
+  status?: number;
+  /** Express middlewares for this method alone. */
+  use?: readonly RequestHandler[];
+  /** Serve `index` without the trailing slash. */
+  acceptNoncanonical?: boolean;
+  /** Validates the query, which follows `args` as a parameter. */
+  query?: Schema;
+  /** Validates the body, which comes last as a parameter. */
+  body?: Schema;
+  /** Checks and filters the result. */
+  returns?: Schema;
+  /** The page to show, with status 400, when validation fails. */
+  errorHandler?: string | ((state: Context) => Awaitable<string>);
+  /** One line for the OpenAPI document. */
+  summary?: string;
+}
+
+export const anHttpMethod: Rule = [
+  'an HTTP method',
+  (value) => typeof value === 'string' && METHODS.includes(value.toUpperCase()),
+];
+
+const anArgument: Rule = [
+  'a name or { name: schema }',
+  (value) =>
+    aString[1](value) ||
+    (isObject(value) && Object.keys(value).length === 1 && Object.values(value).every(isSchema)),
+];
+
+export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
+  template: aString,
+  contentType: aMediaType,
+  args: listOf(anArgument),
+  route: ['one URL segment, without a slash', (value) => typeof value === 'string' && /^[^/]+$/.test(value)],
+  methods: listOf(anHttpMethod),
+  consumes: either(aMediaType, listOf(aMediaType)),
+  status: between(200, 599),
+  use: listOf(aFunction),
+  acceptNoncanonical: aBoolean,
+  query: aSchema,
+  body: aSchema,
+  returns: aSchema,
+  errorHandler: either(aPath, aFunction),
+  summary: aString,
+};

@@ -1,0 +1,82 @@
+import { PecanError } from '../core/errors.js';
+import { anObject, aString, checkValue } from '../core/options.js';
+import { decoratorOrMark, isDecoratorCall, type MemberDecorator } from './decorate.js';
+import { anHttpMethod, type ExposeOptions } from './expose-options.js';
+import type { Handler } from './handler-types.js';
+import type { AnyFunction } from './marks.js';
+
+/** Makes the compiler refuse a misspelt option, which a generic parameter would let through. */
+type Exact<O> = O & Record<Exclude<keyof O, keyof ExposeOptions>, never>;
+
+/**
+ * Gives a method a URL. Stack it to offer several types.
+ * @example
+ * class Root {
+ *   @expose('json', { args: ['name'] }) hello(name: string) { return { name }; }
+ * }
+ * const root = { hello: expose('json', (name) => ({ name })) };
+ */
+export function expose(template?: string): MemberDecorator;
+export function expose<F extends AnyFunction>(method: F): F;
+export function expose<F extends AnyFunction>(template: string, method: F): F;
+export function expose<const O extends ExposeOptions>(options: Exact<O>): MemberDecorator<Handler<O>>;
+export function expose<const O extends ExposeOptions>(
+  template: string,
+  options: Exact<O>,
+): MemberDecorator<Handler<O>>;
+export function expose<const O extends ExposeOptions, F extends Handler<O>>(options: Exact<O>, method: F): F;
+export function expose<const O extends ExposeOptions, F extends Handler<O>>(
+  template: string,
+  options: Exact<O>,
+  method: F,
+): F;
+export function expose(...args: unknown[]): unknown {
+  if (isDecoratorCall(args)) {
+    throw new PecanError('PECAN_INVALID_DECORATOR', '@expose needs its brackets. Write @expose().');
+  }
+  const { options, method } = readArguments('expose', args);
+  return decoratorOrMark('expose', { exposures: [options] }, method);
+}
+
+/**
+ * Sends one HTTP method on `base`'s URL to this handler, which has no URL of its own.
+ * @example
+ * class Root {
+ *   @expose('form.html') index() { return {}; }
+ *   @when('index', 'POST', { args: ['title'] }) save(title: string) { redirect('/'); }
+ * }
+ */
+export function when(base: string, verb: string, template?: string): MemberDecorator;
+export function when<F extends AnyFunction>(base: string, verb: string, method: F): F;
+export function when<F extends AnyFunction>(base: string, verb: string, template: string, method: F): F;
+export function when<const O extends ExposeOptions>(
+  base: string,
+  verb: string,
+  options: Exact<O>,
+): MemberDecorator<Handler<O>>;
+export function when<const O extends ExposeOptions, F extends Handler<O>>(
+  base: string,
+  verb: string,
+  options: Exact<O>,
+  method: F,
+): F;
+export function when(base: string, verb: string, ...args: unknown[]): unknown {
+  checkValue('when: the name of the base method', base, aString);
+  checkValue(`when('${base}'): the second argument`, verb, anHttpMethod);
+  const { options, method } = readArguments('when', args);
+  return decoratorOrMark(
+    'when',
+    { exposures: [options], when: [{ base, verb: verb.toUpperCase() }] },
+    method,
+  );
+}
+
+/** The options themselves are checked with the controller, when its class and member have names. */
+function readArguments(caller: string, args: unknown[]): { options: ExposeOptions; method?: AnyFunction } {
+  const method = typeof args.at(-1) === 'function' ? (args.pop() as AnyFunction) : undefined;
+  const template = typeof args[0] === 'string' ? (args.shift() as string) : undefined;
+  const given = args.filter((argument) => argument !== undefined);
+  const options = given.length > 1 ? given : (given[0] ?? {});
+  checkValue(`${caller}: the options`, options, anObject);
+  return { options: { ...options, ...(template !== undefined && { template }) }, method };
+}

@@ -1,0 +1,44 @@
+import type { Response as ExpressResponse } from 'express';
+import type { InputOf, OutputOf, Schema } from '../core/schema.js';
+import type { Awaitable } from '../core/steps.js';
+import type { AnyFunction } from './marks.js';
+
+type NameOf<A> = A extends string ? A : keyof A;
+type ValueOf<A, Text> = A extends string ? Text : A[keyof A] extends Schema ? OutputOf<A[keyof A]> : never;
+
+type ParametersOfArgument<A> =
+  NameOf<A> extends `...${string}`
+    ? ValueOf<A, string[]> extends readonly (infer Item)[]
+      ? Item[]
+      : never
+    : NameOf<A> extends `${string}?`
+      ? [ValueOf<A, string> | undefined]
+      : [ValueOf<A, string>];
+
+type ParametersOfArguments<Args> = Args extends readonly [infer First, ...infer Rest]
+  ? [...ParametersOfArgument<First>, ...ParametersOfArguments<Rest>]
+  : [];
+
+type ParameterOf<O, Key extends string> = O extends Record<Key, infer S extends Schema> ? [OutputOf<S>] : [];
+
+type DeclaredParameters<O> = [
+  ...(O extends { args: infer Args } ? ParametersOfArguments<Args> : []),
+  ...ParameterOf<O, 'query'>,
+  ...ParameterOf<O, 'body'>,
+];
+
+/** A list of `args` built at run time says nothing that the compiler could check. */
+type ParametersOf<O> = O extends { args: { length: infer Length } }
+  ? number extends Length
+    ? Parameters<AnyFunction>
+    : DeclaredParameters<O>
+  : O extends { query: Schema } | { body: Schema }
+    ? DeclaredParameters<O>
+    : Parameters<AnyFunction>;
+
+export type ResultOf<O> = O extends { returns: infer S extends Schema }
+  ? Awaitable<InputOf<S> | Response | ExpressResponse>
+  : unknown;
+
+/** The function that the options `O` describe. */
+export type Handler<O> = (this: ThisParameterType<AnyFunction>, ...args: ParametersOf<O>) => ResultOf<O>;

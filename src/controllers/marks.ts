@@ -1,0 +1,119 @@
+import type { Context } from '../core/context.js';
+import type { ExposeOptions } from './expose-options.js';
+
+// `any` lets a function of any signature be marked, and lets an unannotated one use its parameters.
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type AnyFunction = (this: any, ...args: any[]) => unknown;
+
+/** A permission check, or the name of one on the parent controller. */
+export type Check = AnyFunction | string;
+
+export type Action = (state: Context) => unknown;
+
+/** Everything that decorators have said about one method, field, class or object. */
+export interface Marks {
+  /** Topmost first. */
+  readonly exposures?: readonly ExposeOptions[];
+  readonly when?: readonly { base: string; verb: string }[];
+  readonly checks?: readonly Check[];
+  readonly unlocked?: boolean;
+  readonly transactional?: { ignoreRedirects?: boolean };
+  readonly afterCommit?: readonly Action[];
+  readonly afterRollback?: readonly Action[];
+  /** `fn.length` from before a wrapper could hide it. */
+  readonly arity?: number;
+}
+
+/** A box, because the decorators on one member fill it one after another. */
+export interface Declaration {
+  marks: Marks;
+}
+
+/** Enumerable on functions, so that a wrapper which copies properties keeps them. */
+const MARKS = Symbol('express-pecan marks');
+const onObjects = new WeakMap<object, Marks>();
+/** By prototype and name, where no wrapping decorator can lose them. Base classes come first. */
+const onMembers = new WeakMap<object, Map<string, Declaration[]>>();
+
+/** Decorators apply from the bottom up, so what comes later goes first. */
+export function merge(earlier: Marks | undefined, later: Marks): Marks {
+  if (!earlier) return later;
+  const join = <T>(a: readonly T[] = [], b: readonly T[] = []): T[] => [...new Set([...b, ...a])];
+  return {
+    ...earlier,
+    ...later,
+    exposures: join(earlier.exposures, later.exposures),
+    when: join(earlier.when, later.when),
+    checks: join(earlier.checks, later.checks),
+    afterCommit: join(earlier.afterCommit, later.afterCommit),
+    afterRollback: join(earlier.afterRollback, later.afterRollback),
+    arity: Math.max(earlier.arity ?? 0, later.arity ?? 0),
+  };
+}
+
+export function marksOn(target: unknown): Marks | undefined {
+  if (typeof target === 'function') return (target as { [MARKS]?: Marks })[MARKS];
+  return onObjects.get(target as object);
+}
+
+export function mark<T extends object>(target: T, marks: Marks): T {
+  const merged = merge(marksOn(target), marks);
+  if (typeof target === 'function') Object.assign(target, { [MARKS]: merged });
+  else onObjects.set(target, merged);
+  return target;
+}
+
+/** The list is live: callers add to it. */
+export function declarationsOn(prototype: object, name: string): Declaration[] {
+  let members = onMembers.get(prototype);
+  if (!members) onMembers.set(prototype, (members = new Map()));
+  let declarations = members.get(name);
+  if (!declarations) members.set(name, (declarations = []));
+  return declarations;
+}
+
+export function declaredNames(prototype: object): string[] {
+  return [...(onMembers.get(prototype)?.keys() ?? [])];
+}
+
+/** `object` and its prototypes, short of `Object.prototype`. */
+export function chainOf(object: object | null): object[] {
+  const chain = [];
+  for (let at = object; at && at !== Object.prototype; at = Object.getPrototypeOf(at) as object | null)
+    chain.push(at);
+  return chain;
+}
+
+/** A property of `object` or its prototypes, found without running a getter. */
+export function findProperty(object: object, name: string): PropertyDescriptor | undefined {
+  if (!(name in object)) return undefined;
+  for (const holder of chainOf(object)) {
+    const descriptor = Object.getOwnPropertyDescriptor(holder, name);
+    if (descriptor) return descriptor;
+  }
+  return undefined;
+}
+
+/**
+ * The marks in force for `object[name]`. Inheritance fails closed: an override in a subclass must be
+ * exposed again, yet keeps the checks of the method that it replaces. An instance's own function, such
+ * as a bound copy, is not an override and keeps everything.
+ */
+export function marksOfMember(object: object, name: string): Marks | undefined {
+  let own: Marks | undefined;
+  let inheritedChecks: readonly Check[] | undefined;
+  let overridden = false;
+  for (const holder of chainOf(object)) {
+    const descriptor = Object.getOwnPropertyDescriptor(holder, name);
+    const value: unknown = descriptor?.value;
+    const declared = (onMembers.get(holder)?.get(name) ?? []).map(({ marks }) => marks).reverse();
+    const onFunction = typeof value === 'function' ? marksOn(value) : undefined;
+    for (const marks of onFunction ? [onFunction, ...declared] : declared) {
+      if (overridden) inheritedChecks ??= marks.checks?.length ? marks.checks : undefined;
+      else if (own?.exposures?.length) own = merge({ checks: own.unlocked ? [] : marks.checks }, own);
+      else own = merge(marks, own ?? {});
+    }
+    if (descriptor && (holder !== object || Object.hasOwn(holder, 'constructor'))) overridden = true;
+  }
+  return own && !own.checks?.length && !own.unlocked ? { ...own, checks: inheritedChecks } : own;
+}

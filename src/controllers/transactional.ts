@@ -1,0 +1,60 @@
+import { aBoolean, aFunction, checkOptions, checkValue } from '../core/options.js';
+import {
+  decorate,
+  decoratorOrMark,
+  isDecoratorCall,
+  type Decorator,
+  type MemberDecorator,
+} from './decorate.js';
+import type { Action, AnyFunction, Marks } from './marks.js';
+
+declare module '../core/context.js' {
+  interface RequestState {
+    /** The matched method's marks over its controller's. */
+    marks?: Marks;
+  }
+}
+
+export interface TransactionalOptions {
+  /** With `false`, a redirect rolls back. */
+  ignoreRedirects?: boolean;
+}
+
+/**
+ * Gives a method, or all of a class's, a write transaction even for GET.
+ * @example @transactional() @expose() confirm(token: string) {}
+ */
+export function transactional<T extends AnyFunction | (abstract new (...args: never[]) => object)>(
+  target: T,
+  options?: TransactionalOptions,
+): T;
+export function transactional(options?: TransactionalOptions): Decorator;
+export function transactional(...args: unknown[]): unknown {
+  if (isDecoratorCall(args)) return decorate('transactional', { transactional: {} }, args, true);
+  const target = typeof args[0] === 'function' || args.length > 1 ? (args.shift() as object) : undefined;
+  const options = args[0] ?? {};
+  checkOptions('transactional', options, { ignoreRedirects: aBoolean });
+  return decoratorOrMark('transactional', { transactional: options }, target, true);
+}
+
+interface ActionDecorator {
+  (action: Action): MemberDecorator;
+  <F extends AnyFunction>(method: F, action: Action): F;
+}
+
+function actionDecorator(name: 'afterCommit' | 'afterRollback'): ActionDecorator {
+  return ((...args: AnyFunction[]) => {
+    for (const argument of args.length > 0 ? args : [undefined])
+      checkValue(`${name}: each argument`, argument, aFunction);
+    return decoratorOrMark(name, { [name]: [args.pop()] }, args[0]);
+  }) as ActionDecorator;
+}
+
+/**
+ * Runs `action` once the method's transaction has committed.
+ * @example @afterCommit(sendReceipt) @expose('json') post() {}
+ */
+export const afterCommit: ActionDecorator = actionDecorator('afterCommit');
+
+/** Runs `action` once the method's transaction has rolled back. */
+export const afterRollback: ActionDecorator = actionDecorator('afterRollback');

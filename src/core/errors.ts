@@ -1,0 +1,54 @@
+/** Every code the package can throw. A test keeps this equal to the table in docs/errors.md. */
+export const ERROR_CODES = {
+  PECAN_UNKNOWN_OPTION: 'An option name is not recognised.',
+  PECAN_INVALID_OPTION: 'An option or argument has an unusable value.',
+  PECAN_INVALID_DECORATOR: 'A decorator is on something that it cannot mark.',
+  PECAN_INVALID_CONTROLLER: 'A controller, or a special member of one, has the wrong shape.',
+  PECAN_INVALID_HOOK: 'A hook is not an object with at least one phase.',
+  PECAN_PYTHON_SPELLING: 'A member has its Python name and would be ignored.',
+  PECAN_ROUTE_CLASH: 'Two members claim the same URL.',
+  PECAN_WHEN_WITHOUT_BASE: 'A `when` names a method that is not exposed.',
+  PECAN_UNKNOWN_ACTION: 'A custom action has no exposed method.',
+  PECAN_UNKNOWN_CHECK: 'A `secure` names a method that the parent lacks.',
+  PECAN_UNGUARDED_PATH: 'A controller is reachable both behind a check and with none.',
+  PECAN_UNKNOWN_RENDERER: 'A template names a renderer that is not registered.',
+  PECAN_NO_CONTEXT: 'A helper that needs a request was called outside one.',
+  PECAN_INVALID_RESULT: 'A method returned something that cannot be used or fails its `returns` schema.',
+  PECAN_THROWN_SIGNAL: 'A value was thrown that Express would not treat as an error.',
+  PECAN_REDIRECT_LOOP: 'One request made more than ten internal redirects.',
+  PECAN_JSON_CYCLE: 'A value to encode contains itself.',
+  PECAN_NO_TRANSACTION: '`current()` was called while the request had no transaction.',
+  PECAN_RESPONSE_HELD: 'An `after` hook or a filter tried to send a response of its own.',
+  PECAN_ERROR_PAGE_FAILED: 'An error page is missing or failed. Reported, never thrown.',
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_CODES;
+
+/** A mistake in the application, as opposed to one in a request. */
+export class PecanError extends Error {
+  override readonly name = 'PecanError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super(`${message} [${code}]`, options);
+  }
+}
+
+/** Express reads falsy values, 'route' and 'router' as signals, so they must not reach `next` bare. */
+export function asError(thrown: unknown): unknown {
+  if (thrown && thrown !== 'route' && thrown !== 'router') return thrown;
+  const shown = typeof thrown === 'string' ? `'${thrown}'` : String(thrown);
+  return new PecanError('PECAN_THROWN_SIGNAL', `${shown} was thrown. Throw an Error instead.`);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** For failures that no response can carry. */
+export function report(what: string, error: unknown): void {
+  console.error('express-pecan: %s:', what, error);
+}

@@ -1,0 +1,198 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Response } from 'express';
+import { storage, type RequestState } from './context.js';
+import { PecanError, report } from './errors.js';
+import { applyHead, lockHead } from './head.js';
+import { essenceOf, isJsonType } from './media-types.js';
+import { prepareProblem } from './problem.js';
+import { run, type Steps } from './steps.js';
+
+declare module './context.js' {
+  interface RequestState {
+    gate?: Gate;
+  }
+}
+
+/** The order of the work done while a head is held, whatever order the middlewares are mounted in. */
+export const ORDER = { hooks: 0, events: 1, errorDocuments: 2, requestViewer: 3 } as const;
+
+interface Stage {
+  order: number;
+  work: () => Steps<void> | void;
+}
+
+type Method = (...args: unknown[]) => unknown;
+
+/**
+ * Writes are accepted up to this size while held. It is no less than zlib's high-water mark, so that
+ * replaying them makes `compression` owe a 'drain'; it hides its listeners from any that we emit.
+ */
+const HELD_BYTES = 64 * 1024;
+
+/** Tells a stage's own code, across its awaits, from the code that made the response. */
+const insideGate = new AsyncLocalStorage<Gate>();
+
+/** The response gate: holds the head while stages run, then releases the response or replaces it. */
+export class Gate {
+  /** Whether whoever makes the response has called `end`. */
+  ended = false;
+  onEnd: (() => void) | undefined;
+
+  readonly #state: RequestState;
+  readonly #res: Response;
+  readonly #end: Method;
+  readonly #ownWriteHead: Method;
+  readonly #stages: Stage[] = [];
+  #watchedEnd: Method;
+  #phase: 'waiting' | 'announcing' | 'holding' | 'open' = 'waiting';
+  #held: [Method, unknown[]][] = [];
+  #heldBytes = 0;
+  #replacement: Buffer | undefined;
+  #unlock: (() => void) | undefined;
+
+  constructor(state: RequestState) {
+    const res = state.res as unknown as Record<'writeHead' | 'write' | 'end' | 'flushHeaders', Method>;
+    const { writeHead, write, end, flushHeaders } = res;
+    this.#state = state;
+    this.#res = state.res;
+    this.#end = end;
+    res.writeHead = this.#ownWriteHead = (...args) => this.#writeHead(writeHead, args);
+    res.write = (...args) => this.#write(write, args);
+    res.flushHeaders = () => void this.#write(flushHeaders, []);
+    res.end = this.#watchedEnd = (...args) => {
+      this.ended = true;
+      this.#write(end, args);
+      this.onEnd?.();
+      return res;
+    };
+  }
+
+  add(order: number, work: Stage['work']): void {
+    const stages = this.#stages;
+    let at = stages.length;
+    while (at > 0 && (stages[at - 1] as Stage).order > order) at--;
+    stages.splice(at, 0, { order, work });
+  }
+
+  /** Sees `end` through later wrappers too. `compression` swallows it once the client has left. */
+  watchEnd(): void {
+    const res = this.#res as unknown as { end: Method };
+    const { end } = res;
+    if (end === this.#watchedEnd) return;
+    res.end = this.#watchedEnd = (...args) => {
+      this.ended = true;
+      const result = end.apply(res, args);
+      this.onEnd?.();
+      return result;
+    };
+  }
+
+  /** For a response that its maker has given up on, and will never end. */
+  markEnded(): void {
+    this.ended = true;
+    this.onEnd?.();
+  }
+
+  /** Runs the stages now, for a response that may never be written. */
+  force(): void {
+    if (this.#phase === 'waiting') this.#hold();
+  }
+
+  /** Sends `body` in place of the held one. The caller sets the status and the headers. */
+  replace(body: Buffer | string): void {
+    this.#replacement = Buffer.from(body);
+    for (const [, args] of this.#held.splice(0)) acknowledge(args);
+    if (this.#heldBytes >= HELD_BYTES) process.nextTick(() => this.#res.emit('drain'));
+    this.#heldBytes = 0;
+  }
+
+  /** Turns the held response into a 500. */
+  fail(what: string, error: unknown): void {
+    const res = this.#res;
+    report(what, error);
+    this.#state.error = error;
+    for (const name of ['location', 'cache-control', 'expires']) res.removeHeader(name);
+    this.replace(prepareProblem(res, { status: 500 }, isJsonType(essenceOf(res.getHeader('content-type')))));
+  }
+
+  #writeHead(writeHead: Method, args: unknown[]): unknown {
+    const res = this.#res;
+    if (this.#phase === 'open')
+      return this.#replacement && res.headersSent ? res : writeHead.apply(res, args);
+    if (this.#phase === 'holding') return res;
+    applyHead(res, args);
+    if (this.#phase === 'waiting') this.#write(() => writeHead.call(res, res.statusCode), []);
+    return res;
+  }
+
+  #write(method: Method, args: unknown[]): unknown {
+    if (this.#phase === 'waiting') this.#hold();
+    else if (this.#phase === 'holding' && insideGate.getStore() === this) {
+      throw new PecanError(
+        'PECAN_RESPONSE_HELD',
+        'The response is already made. Set headers here, or throw.',
+      );
+    }
+    if (this.#replacement) return acknowledge(args);
+    if (this.#phase === 'open') return method.apply(this.#res, args);
+    this.#held.push([method, args]);
+    this.#heldBytes += (args[0] as { length?: number } | undefined)?.length ?? 0;
+    return this.#heldBytes < HELD_BYTES;
+  }
+
+  #hold(): void {
+    const res = this.#res;
+    // Later wrappers of writeHead (a session's cookie) must have their say before the head is locked.
+    if (res.writeHead !== this.#ownWriteHead) {
+      this.#phase = 'announcing';
+      res.writeHead(res.statusCode);
+    }
+    this.#phase = 'holding';
+    storage.run(this.#state, () => insideGate.run(this, run, this.#runStages(), this.#abandon));
+    if (this.#phase === 'holding') this.#unlock = lockHead(res, () => insideGate.getStore() === this);
+  }
+
+  *#runStages(): Steps<void> {
+    for (let stage; (stage = this.#stages.shift());) {
+      try {
+        const steps = stage.work();
+        if (steps) yield* steps;
+      } catch (error) {
+        this.fail('a response could not be completed', error);
+      }
+    }
+    this.#release();
+  }
+
+  #release(): void {
+    const res = this.#res;
+    this.#unlock?.();
+    this.#phase = 'open';
+    if (this.#replacement) {
+      res.setHeader('Content-Length', this.#replacement.length);
+      this.#end.call(res, res.req.method === 'HEAD' ? undefined : this.#replacement);
+      return;
+    }
+    let flowing = true;
+    for (const [method, args] of this.#held.splice(0)) flowing = method.apply(res, args) !== false;
+    if (flowing && this.#heldBytes >= HELD_BYTES) res.emit('drain');
+  }
+
+  /** A replayed call threw, and its caller is long gone. */
+  readonly #abandon = (error: unknown): void => {
+    report('a held response could not be sent', error);
+    this.#res.destroy();
+  };
+}
+
+/** Lets the writer of a dropped chunk carry on to its end. */
+function acknowledge(args: unknown[]): true {
+  const callback = args.at(-1);
+  if (typeof callback === 'function') process.nextTick(callback);
+  return true;
+}
+
+/** A request has a gate only once something asks for it. */
+export function gateOf(state: RequestState): Gate {
+  return (state.gate ??= new Gate(state));
+}

@@ -1,0 +1,69 @@
+import type { Response } from 'express';
+import createError from 'http-errors';
+import { aBoolean, anObject, aPath, aString, between, checkOptions, checkValue } from './options.js';
+
+/** The shape of the errors that `abort`, `http-errors` and body-parser make. */
+export interface HttpError extends Error {
+  status: number;
+  expose: boolean;
+  headers?: Record<string, string | number | string[]>;
+}
+
+export interface AbortOptions {
+  headers?: HttpError['headers'];
+}
+
+export interface RedirectOptions {
+  /** 302 unless given. */
+  status?: number;
+  /** Dispatch again from the router's root, without telling the client. */
+  internal?: boolean;
+}
+
+/** Thrown by `redirect`. It travels like an error but is never treated as one. */
+export class Redirect extends Error {
+  constructor(
+    readonly location: string,
+    readonly status: number,
+    readonly internal: boolean,
+  ) {
+    super('redirect() was called where nothing handles it. In a plain route, use res.redirect().');
+  }
+
+  send(res: Response): void {
+    res.redirect(this.status, this.location);
+  }
+}
+
+/** A bare `status` is not enough: HTTP clients put the upstream's status on their errors. */
+export function isHttpError(error: unknown): error is HttpError {
+  return createError.isHttpError(error) && error.status >= 400 && error.status <= 599;
+}
+
+export function httpError(status: number, detail?: string, headers?: HttpError['headers']): HttpError {
+  const properties = { expose: true, ...(headers && { headers }) };
+  return detail ? createError(status, detail, properties) : createError(status, properties);
+}
+
+/**
+ * Ends the request with an HTTP error. The client sees `detail`.
+ * @example return (await shelf.find(id)) ?? abort(404, 'No such book');
+ */
+export function abort(status: number, detail?: string, options: AbortOptions = {}): never {
+  checkValue('abort: the status', status, between(400, 599));
+  checkOptions('abort', options, { headers: anObject });
+  throw httpError(status, detail === undefined ? undefined : String(detail), options.headers);
+}
+
+/**
+ * Ends the method with a redirect.
+ * @example redirect('/books/', { status: 303 });
+ */
+export function redirect(location: string, options: RedirectOptions = {}): never {
+  checkOptions('redirect', options, { status: between(300, 399), internal: aBoolean });
+  checkValue('redirect: the location', location, options.internal ? aPath : aString);
+  throw new Redirect(location, options.status ?? 302, options.internal ?? false);
+}
+
+/** Stops work for a client that has gone. Like a redirect, it is not treated as an error. */
+export class ClientLeft extends Error {}

@@ -1,0 +1,87 @@
+import { inspect } from 'node:util';
+import bytes from 'bytes';
+import { PecanError } from './errors.js';
+
+/** What an option must be: the words for the message, and the test. */
+export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (!isObject(value)) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null;
+}
+
+const isSize = (value: unknown): boolean =>
+  typeof value === 'string'
+    ? /^(\d+ *b?|\d+(\.\d+)? *[kmgt]b)$/i.test(value)
+    : typeof value === 'number' && value >= 0;
+
+export const aString: Rule = ['a non-empty string', (value) => typeof value === 'string' && value !== ''];
+export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boolean'];
+export const aFunction: Rule = ['a function', (value) => typeof value === 'function'];
+export const anObject: Rule = ['an object', isObject];
+export const aList: Rule = ['a list', Array.isArray];
+export const aSize: Rule = ["a number of bytes or a size such as '10mb'", isSize];
+export const aCount: Rule = [
+  'a whole number',
+  (value) => value === Infinity || (Number.isInteger(value) && (value as number) >= 0),
+];
+export const aPath: Rule = [
+  "a path that starts with '/'",
+  (value) => typeof value === 'string' && value.startsWith('/'),
+];
+
+export function between(low: number, high: number): Rule {
+  return [
+    `a whole number from ${low} to ${high}`,
+    (value) => Number.isInteger(value) && (value as number) >= low && (value as number) <= high,
+  ];
+}
+
+export function listOf([expected, test]: Rule): Rule {
+  return [`a list, each item ${expected}`, (value) => Array.isArray(value) && value.every(test)];
+}
+
+export function either(first: Rule, second: Rule): Rule {
+  return [`${first[0]}, or ${second[0]}`, (value) => first[1](value) || second[1](value)];
+}
+
+/** A value that passed `aSize`, in whole bytes. */
+export function toBytes(size: number | string): number {
+  return Math.floor(bytes.parse(size) ?? 0);
+}
+
+export function checkValue(where: string, value: unknown, [expected, test]: Rule): void {
+  if (test(value)) return;
+  const shown = inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 60 });
+  throw new PecanError('PECAN_INVALID_OPTION', `${where} must be ${expected}, not ${shown}.`);
+}
+
+/** Refuses unknown names and unusable values. `undefined` counts as left out. */
+export function checkOptions(where: string, options: unknown, rules: Record<string, Rule>): void {
+  checkValue(`${where}: the options`, options, anObject);
+  for (const [name, value] of Object.entries(options as object)) {
+    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
+    if (!rule) throw unknownOption(where, name, Object.keys(rules));
+    if (value !== undefined) checkValue(`${where}: '${name}'`, value, rule);
+  }
+}
+
+function unknownOption(where: string, name: string, known: string[]): PecanError {
+  const typed = name.replaceAll('_', '').toLowerCase();
+  const meant = known.find((candidate) => isOneSlipApart(candidate.toLowerCase(), typed));
+  const fix = meant ? `Did you mean '${meant}'?` : `The options are ${known.join(', ')}.`;
+  return new PecanError('PECAN_UNKNOWN_OPTION', `${where}: unknown option '${name}'. ${fix}`);
+}
+
+/** Equal but for one letter added, dropped or changed, or two swapped. */
+function isOneSlipApart(a: string, b: string): boolean {
+  let at = 0;
+  while (at < a.length && a[at] === b[at]) at++;
+  const same = (skipA: number, skipB: number): boolean => a.slice(at + skipA) === b.slice(at + skipB);
+  return same(1, 1) || same(1, 0) || same(0, 1) || (a[at] === b[at + 1] && same(2, 2));
+}

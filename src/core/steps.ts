@@ -1,0 +1,47 @@
+/**
+ * Work that stays synchronous until user code returns a promise. Read `yield* settle(x)` as
+ * `await x`. An `async` function would pay for a promise, and for AsyncLocalStorage's hook on it,
+ * at every step of every request.
+ */
+export type Steps<T> = Generator<PromiseLike<unknown>, T, unknown>;
+
+export type Awaitable<T> = T | PromiseLike<T>;
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}
+
+export function* settle<T>(value: Awaitable<T>): Steps<T> {
+  return (isThenable(value) ? yield value : value) as T;
+}
+
+/** Drives `steps` to the end. Whatever they do not catch goes to `fail`. */
+export function run(steps: Steps<unknown>, fail: (error: unknown) => void): void {
+  advance(steps, fail, false, undefined);
+}
+
+function advance(
+  steps: Steps<unknown>,
+  fail: (error: unknown) => void,
+  threw: boolean,
+  input: unknown,
+): void {
+  let step;
+  try {
+    step = threw ? steps.throw(input) : steps.next(input);
+  } catch (error) {
+    return fail(error);
+  }
+  if (step.done) return;
+  Promise.resolve(step.value).then(
+    (value) => advance(steps, fail, false, value),
+    (error: unknown) => advance(steps, fail, true, error),
+  );
+}
+
+export function toPromise<T>(steps: Steps<T>): Promise<T> {
+  function* deliver(resolve: (value: T) => void): Steps<void> {
+    resolve(yield* steps);
+  }
+  return new Promise((resolve, reject) => run(deliver(resolve), reject));
+}

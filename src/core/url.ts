@@ -1,0 +1,21 @@
+import type { Request } from 'express';
+
+/** The still-encoded path of a request target, in origin or absolute form. */
+export function pathOf(url: string): string {
+  const end = url.indexOf('?');
+  const path = end < 0 ? url : url.slice(0, end);
+  return path.startsWith('/') ? path : path.replace(/^[a-z][\w+.-]*:\/\/[^/]*/i, '') || '/';
+}
+
+/** The query with its `?`, or the empty string. */
+export function searchOf(url: string): string {
+  const start = url.indexOf('?');
+  return start < 0 ? '' : url.slice(start);
+}
+
+/** Call after `req.url` changed: Express 4 parses the query once and keeps it. */
+export function refreshQuery(req: Request): void {
+  if (!Object.getOwnPropertyDescriptor(req, 'query')?.writable) return;
+  const parse = req.app.get('query parser fn') as ((text: string) => Request['query']) | undefined;
+  if (parse) req.query = parse(searchOf(req.url).slice(1));
+}

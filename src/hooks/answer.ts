@@ -1,0 +1,29 @@
+import type { NextFunction } from 'express';
+import onFinished from 'on-finished';
+import type { RequestState } from '../core/context.js';
+import { ClientLeft, Redirect } from '../core/http-errors.js';
+import { clearBodyHeaders } from '../core/problem.js';
+import type { Steps } from '../core/steps.js';
+import { isWebResponse, sendStream } from '../core/stream.js';
+
+/** Acts on what `handleThrown` gave. Errors go on to Express. */
+export function* answer(state: RequestState, outcome: unknown, next: NextFunction): Steps<void> {
+  const { res } = state;
+  if (outcome instanceof ClientLeft) {
+    if (!res.headersSent) res.statusCode = 400;
+    res.end();
+  } else if (res.headersSent) {
+    // Express cuts the connection for a late error, so a complete response must leave first.
+    if (state.gate?.ended ?? res.writableEnded) return void onFinished(res, () => next(outcome));
+    state.gate?.markEnded();
+    next(outcome);
+  } else if (outcome instanceof Redirect && !outcome.internal) {
+    clearBodyHeaders(res);
+    outcome.send(res);
+  } else if (isWebResponse(outcome)) {
+    clearBodyHeaders(res);
+    yield sendStream(res, outcome);
+  } else {
+    next(outcome);
+  }
+}

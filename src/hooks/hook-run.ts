@@ -1,0 +1,120 @@
+import type { RequestState } from '../core/context.js';
+import { asError } from '../core/errors.js';
+import { gateOf, ORDER, type Gate } from '../core/gate.js';
+import { ClientLeft, Redirect } from '../core/http-errors.js';
+import { isThenable, settle, type Steps } from '../core/steps.js';
+import { discard, isWebResponse } from '../core/stream.js';
+import { mergeHooks, type Hook } from './hook.js';
+import { Settlement } from './settlement.js';
+
+declare module '../core/context.js' {
+  interface RequestState {
+    hookRun?: HookRun;
+  }
+}
+
+const NONE: readonly Hook[] = [];
+
+/** `mergeHooks` for lists that are already in order, without the cost in the usual case of one list. */
+function join(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
+  return hooks.length === 0 ? more : mergeHooks(hooks, more);
+}
+
+/** One request's hooks, from every source, in one order. */
+export class HookRun {
+  readonly settlement: Settlement;
+  /** Every hook whose request began. Each is owed one `after`. */
+  all = NONE;
+  /** From `hooks()`: they cover whatever serves the request. */
+  global = NONE;
+  /** From the current router and its controllers: they cover one dispatch. */
+  scoped = NONE;
+
+  readonly #state: RequestState;
+  readonly #gate: Gate;
+  #unrouted: Hook[] = [];
+  #seenError: unknown;
+
+  constructor(state: RequestState) {
+    this.#state = state;
+    this.#gate = gateOf(state);
+    this.settlement = new Settlement(state, this.#gate);
+    this.#gate.add(ORDER.hooks, () => this.#after());
+  }
+
+  /** `hooks` must be in order. One that is attached twice still runs once. */
+  attach(hooks: readonly Hook[], scope: 'global' | 'scoped'): void {
+    for (const hook of hooks) if (!this.all.includes(hook)) this.#unrouted.push(hook);
+    this.all = join(this.all, hooks);
+    this[scope] = join(this[scope], hooks);
+  }
+
+  /** Runs `onRoute` for the hooks attached since the last call. */
+  *onRoute(): Steps<void> {
+    for (let hook; (hook = this.#unrouted.shift());) {
+      const result = hook.onRoute?.(this.#state);
+      if (isThenable(result)) yield result;
+      if (this.#state.res.headersSent) return;
+    }
+  }
+
+  *before(hooks = join(this.global, this.scoped)): Steps<void> {
+    for (const hook of hooks) {
+      const result = hook.before?.(this.#state);
+      if (isThenable(result)) yield result;
+      if (this.#state.res.headersSent) return;
+    }
+  }
+
+  /** Gives the answer of the first hook that has one, or else the error, which a hook may replace by throwing. */
+  *onError(thrown: unknown): Steps<unknown> {
+    if (thrown === this.#seenError) return thrown;
+    let error = thrown;
+    let answer: Response | Redirect | undefined;
+    for (const hook of join(this.global, this.scoped).toReversed()) {
+      try {
+        const result = yield* settle(hook.onError?.(this.#state, error));
+        if (isWebResponse(result) && !answer) answer = result;
+        else if (isWebResponse(result)) discard(result);
+      } catch (replacement) {
+        if (replacement instanceof Redirect) answer ??= replacement;
+        else error = asError(replacement);
+      }
+    }
+    this.#seenError = error;
+    return answer ?? error;
+  }
+
+  *#after(): Steps<void> {
+    const hooks = this.all;
+    for (let at = hooks.length - 1; at >= 0; at--) {
+      try {
+        const result = (hooks[at] as Hook).after?.(this.#state);
+        if (isThenable(result)) yield result;
+      } catch (error) {
+        this.#gate.fail('an after hook failed', asError(error));
+      }
+    }
+  }
+}
+
+export function hookRunOf(state: RequestState): HookRun {
+  return (state.hookRun ??= new HookRun(state));
+}
+
+/**
+ * Records what was thrown and shows it to the `onError` hooks. Gives what should answer: a web
+ * `Response`, a redirect, `ClientLeft` or an error.
+ */
+export function* handleThrown(state: RequestState, thrown: unknown): Steps<unknown> {
+  if (thrown instanceof Redirect || thrown instanceof ClientLeft) return thrown;
+  const error = asError(thrown);
+  // Once the head is on its way the outcome is settled. A rollback now would disown a 200.
+  const isLate = state.res.headersSent;
+  if (!isLate) state.error = error;
+  if (!state.hookRun) return error;
+  const outcome = yield* state.hookRun.onError(error);
+  if (!isLate) return outcome;
+  discard(outcome);
+  return error;
+}

@@ -1,0 +1,31 @@
+import type { RequestHandler } from 'express';
+import { stateOf, type RequestState } from '../core/context.js';
+import type { Steps } from '../core/steps.js';
+import { refreshQuery } from '../core/url.js';
+import { hookRunOf } from './hook-run.js';
+import { prepareHooks, type Hook } from './hook.js';
+import { joinRunningRoute, observeRoutes, runPhases } from './plain-routes.js';
+
+/**
+ * Runs hooks around everything mounted after it, plain routes and routers alike.
+ * @example app.use(hooks([{ after: ({ res }) => res.set('X-Served-By', 'shop') }]));
+ */
+export function hooks(list: readonly Hook[]): RequestHandler {
+  const ordered = prepareHooks('hooks()', list);
+
+  function* begin(state: RequestState): Steps<void> {
+    const { url } = state.req;
+    const hookRun = hookRunOf(state);
+    hookRun.attach(ordered, 'global');
+    observeRoutes(state);
+    yield* hookRun.onRoute();
+    if (state.req.url !== url) refreshQuery(state.req);
+    if (state.plainRoute?.route && !state.res.headersSent) yield* joinRunningRoute(state, middleware);
+  }
+
+  const middleware: RequestHandler = function hooks(req, res, next) {
+    const state = stateOf(req, res);
+    runPhases(state, begin(state), next);
+  };
+  return middleware;
+}

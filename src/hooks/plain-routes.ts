@@ -1,0 +1,140 @@
+// The one place that reaches into Express's routes, to run `before` and `onError` around them.
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import { existingState, storage, type RequestState } from '../core/context.js';
+import { asError } from '../core/errors.js';
+import { isThenable, run, type Steps } from '../core/steps.js';
+import { answer } from './answer.js';
+import { handleThrown, type HookRun } from './hook-run.js';
+import type { Hook } from './hook.js';
+
+declare module '../core/context.js' {
+  interface RequestState {
+    /** Present once `req.route` is observed. */
+    plainRoute?: { route: Route | undefined; prepared: readonly Hook[] };
+  }
+}
+
+type Handler = (req: Request, res: Response, next: NextFunction) => unknown;
+
+interface Layer {
+  handle: Handler;
+}
+
+interface Route {
+  stack: Layer[];
+  methods: Record<string, boolean | undefined>;
+}
+
+type LayerClass = new (path: string, options: object, handle: unknown) => Layer;
+
+/** What each layer handled before it was wrapped. */
+const originals = new WeakMap<Layer, Handler>();
+
+const ROUTE_ACCESSOR = {
+  configurable: true,
+  enumerable: true,
+  get(this: Request): Route | undefined {
+    return existingState(this)?.plainRoute?.route;
+  },
+  set(this: Request, route: Route | undefined): void {
+    const observed = existingState(this)?.plainRoute;
+    if (observed) observed.route = route;
+    if (route) surround(route);
+  },
+};
+
+/** Express assigns `req.route` just before it runs a route, which is the moment to surround it. */
+export function observeRoutes(state: RequestState): void {
+  if (state.plainRoute) return;
+  state.plainRoute = { route: state.req.route as Route | undefined, prepared: [] };
+  Object.defineProperty(state.req, 'route', ROUTE_ACCESSOR);
+}
+
+/** For `app.get(path, hooks([...]), handler)`, where the route has begun by the time it is observed. */
+export function* joinRunningRoute(state: RequestState, middleware: RequestHandler): Steps<void> {
+  const route = state.plainRoute?.route;
+  if (!route?.stack?.some((layer) => (originals.get(layer) ?? layer.handle) === middleware)) return;
+  surround(route);
+  yield* runBefore(state);
+}
+
+function surround(route: Route): void {
+  const first = route.stack?.[0];
+  if (!first || (route.stack.at(-1)?.handle as unknown) === pecanOnError) return;
+  const Layer = first.constructor as LayerClass;
+  const own = route.stack.filter(
+    ({ handle }) => handle !== pecanBefore && (handle as unknown) !== pecanOnError,
+  );
+  for (const layer of own) track(layer);
+  const last = new Layer('/', {}, pecanOnError);
+  // Requests in flight index into the old stack: it may grow at its end, but must not shift.
+  route.stack.push(last);
+  route.stack = [new Layer('/', {}, pecanBefore), ...own, last];
+}
+
+/** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */
+function track(layer: Layer): void {
+  const { handle } = layer;
+  if (originals.has(layer) || handle.length > 3) return;
+  originals.set(layer, handle);
+  layer.handle = (req, res, next) => {
+    const state = existingState(req);
+    if (!state?.hookRun) return handle(req, res, next);
+    state.gate?.watchEnd();
+    const result = storage.run(state, handle, req, res, next);
+    if (!isThenable(result)) return result;
+    const done = state.hookRun.settlement.beginHandler();
+    result.then(done, (error: unknown) => {
+      next(asError(error));
+      done();
+    });
+    return undefined;
+  };
+}
+
+/** Once for each hook, though a request may pass through several routes. */
+function* runBefore(state: RequestState): Steps<void> {
+  const observed = state.plainRoute as NonNullable<RequestState['plainRoute']>;
+  const hookRun = state.hookRun as HookRun;
+  const due = hookRun.global.filter((hook) => !observed.prepared.includes(hook));
+  observed.prepared = hookRun.global;
+  yield* hookRun.before(due);
+}
+
+/** Runs hook phases as a middleware would: on to `next`, unless they answer or throw. */
+export function runPhases(state: RequestState, phases: Steps<void>, next: NextFunction): void {
+  function* steps(): Steps<void> {
+    let proceed = false;
+    state.beginWork();
+    try {
+      yield* phases;
+      proceed = !state.res.headersSent;
+    } catch (thrown) {
+      yield* answer(state, yield* handleThrown(state, thrown), next);
+    } finally {
+      state.endWork();
+    }
+    if (proceed) next();
+  }
+  storage.run(state, run, steps(), next);
+}
+
+function pecanBefore(req: Request, _res: Response, next: NextFunction): void {
+  const state = existingState(req);
+  const methods = state?.plainRoute?.route?.methods;
+  // Express enters every route on a path for HEAD, even one that only takes POST.
+  const serves = req.method !== 'HEAD' || methods?._all || methods?.head || methods?.get;
+  if (state && methods && serves && !state.res.headersSent) runPhases(state, runBefore(state), next);
+  else next();
+}
+
+function pecanOnError(error: unknown, req: Request, _res: Response, next: NextFunction): void {
+  const state = existingState(req);
+  if (state?.plainRoute) runPhases(state, rethrow(error), next);
+  else next(error);
+}
+
+// eslint-disable-next-line require-yield -- it has the shape of a phase, and nothing to wait for
+function* rethrow(error: unknown): Steps<void> {
+  throw error;
+}

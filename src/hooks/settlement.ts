@@ -1,0 +1,58 @@
+import onFinished from 'on-finished';
+import type { RequestState } from '../core/context.js';
+import type { Gate } from '../core/gate.js';
+
+/** How long a plain route gets to end a response that nobody is waiting for. */
+const GRACE_MS = 30_000;
+
+/** Knows when a request's own code is done, which may be long before or after its client is. */
+export class Settlement {
+  readonly #state: RequestState;
+  readonly #gate: Gate;
+  readonly #waiting: (() => void)[] = [];
+  #handlers = 0;
+  #expired = false;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(state: RequestState, gate: Gate) {
+    this.#state = state;
+    this.#gate = gate;
+    gate.onEnd = () => this.#check();
+    onFinished(state.res, () => this.#finished());
+  }
+
+  get done(): boolean {
+    return !this.#state.busy && (this.#expired || (this.#gate.ended && this.#handlers === 0));
+  }
+
+  whenDone(callback: () => void): void {
+    this.#waiting.push(callback);
+    this.#check();
+  }
+
+  /** Counts a plain route's async handler. Returns the call that marks its end. */
+  beginHandler(): () => void {
+    this.#handlers++;
+    return () => {
+      this.#handlers--;
+      this.#check();
+    };
+  }
+
+  #finished(): void {
+    if (this.done) return this.#gate.force();
+    this.#timer = setTimeout(() => {
+      this.#expired = true;
+      this.#check();
+    }, GRACE_MS).unref();
+    this.whenDone(() => this.#gate.force());
+  }
+
+  #check(): void {
+    if (this.#waiting.length === 0) return;
+    if (this.#state.busy) return this.#state.whenIdle(() => this.#check());
+    if (!this.done) return;
+    clearTimeout(this.#timer);
+    for (const callback of this.#waiting.splice(0)) callback();
+  }
+}

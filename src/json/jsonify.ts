@@ -1,0 +1,31 @@
+import type { RequestHandler } from 'express';
+import { stateOf } from '../core/context.js';
+import { checkJsonOptions, simplify, type JsonOptions, type JsonRule } from './encode.js';
+
+declare module '../core/context.js' {
+  interface RequestState {
+    /** The rules of every `jsonify` passed so far, nearest first. */
+    jsonTypes?: readonly JsonRule[];
+  }
+}
+
+/**
+ * Makes `res.json` and `res.send(object)` encode as `encodeJson` does.
+ * @example app.use(jsonify({ types: [[Money, (money) => money.format()]] }));
+ */
+export function jsonify(options: JsonOptions = {}): RequestHandler {
+  checkJsonOptions('jsonify', options);
+  const { types = [] } = options;
+
+  return function jsonify(req, res, next) {
+    const state = stateOf(req, res);
+    const outer = state.jsonTypes;
+    state.jsonTypes = outer ? [...types, ...outer] : types;
+    if (!outer) {
+      // Express still does the sending, so its JSON settings and earlier wrappers hold.
+      const { json } = res;
+      res.json = (value: unknown) => json.call(res, simplify(value, state.jsonTypes ?? types));
+    }
+    next();
+  };
+}

@@ -1,0 +1,20 @@
+import type { RequestHandler } from 'express';
+import { stateOf, storage } from '../core/context.js';
+import { run } from '../core/steps.js';
+import { Exchange } from './exchange.js';
+import { serve } from './serve.js';
+import { readSettings, type RouterOptions } from './settings.js';
+
+/**
+ * Routes by a tree of controller objects. What matches no method goes on to the rest of the app.
+ * @example app.use(pecanRouter(new Root(), { templatePath: 'templates' }));
+ */
+export function pecanRouter(root: object, options: RouterOptions = {}): RequestHandler {
+  const settings = readSettings(root, options);
+
+  return function pecanRouter(req, res, next) {
+    const state = stateOf(req, res);
+    const exchange = new Exchange(settings, state, next);
+    storage.run(state, run, serve(exchange), exchange.leave);
+  };
+}

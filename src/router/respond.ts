@@ -1,0 +1,102 @@
+import type { RequestState } from '../core/context.js';
+import { essenceOf } from '../core/media-types.js';
+import type { Steps } from '../core/steps.js';
+import { discard, isStreamable, sendStream, type Streamable } from '../core/stream.js';
+import { simplify } from '../json/encode.js';
+import { isJsonTemplate } from '../templates/templates.js';
+import type { Offer } from './endpoint.js';
+import type { Settings } from './settings.js';
+
+declare module '../core/context.js' {
+  interface RequestState {
+    /** The method's result, and the template that it went to. */
+    rendered?: { template: string | undefined; result: unknown };
+  }
+}
+
+/** A result that is ready to send. */
+export type Reply =
+  | { kind: 'empty' }
+  | { kind: 'json'; value: unknown; contentType: string }
+  | { kind: 'body'; body: string | Uint8Array; contentType: string }
+  | { kind: 'stream'; source: Streamable; contentType: string | undefined };
+
+/** `ownType` is a Content-Type that the method set on `res` itself. */
+export function* renderResult(
+  settings: Settings,
+  state: RequestState,
+  offer: Offer,
+  result: unknown,
+  ownType: string | undefined,
+): Steps<Reply> {
+  const { override } = state;
+  const template = override?.template ?? offer.template;
+  const declared =
+    override?.contentType ??
+    ownType ??
+    (override ? typeAfterOverride(offer, override.template) : offer.contentType) ??
+    (state.extension && offer.type);
+  state.rendered = { template, result };
+  if (isStreamable(result))
+    return {
+      kind: 'stream',
+      source: result,
+      contentType: declared ?? ((result instanceof Blob && result.type) || undefined),
+    };
+
+  const isJson = isJsonTemplate(template);
+  if (result === undefined && (isJson || template === undefined)) return { kind: 'empty' };
+  if (template !== undefined && (!isJson || settings.templates.replacesJson)) {
+    const contentType = declared ?? offer.type;
+    return {
+      kind: 'body',
+      body: yield* settings.templates.render(state, template, result, essenceOf(contentType)),
+      contentType,
+    };
+  }
+  if (!isJson && typeof result === 'string')
+    return { kind: 'body', body: result, contentType: declared ?? 'text/html' };
+  if (!isJson && (result instanceof ArrayBuffer || ArrayBuffer.isView(result))) {
+    const body =
+      result instanceof ArrayBuffer
+        ? Buffer.from(result)
+        : Buffer.from(result.buffer, result.byteOffset, result.byteLength);
+    return { kind: 'body', body, contentType: declared ?? 'application/octet-stream' };
+  }
+  const types = state.jsonTypes ? [...settings.jsonTypes, ...state.jsonTypes] : settings.jsonTypes;
+  // JSON is never labelled HTML: a browser would run the markup in its strings.
+  const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
+  return { kind: 'json', value: simplify(result, types), contentType };
+}
+
+/** Switching between JSON and a page switches the type with it. */
+function typeAfterOverride(offer: Offer, template: string): string {
+  if (isJsonTemplate(template) === isJsonTemplate(offer.template)) return offer.contentType ?? offer.type;
+  return isJsonTemplate(template)
+    ? 'application/json'
+    : offer.template === undefined
+      ? (offer.contentType ?? offer.type)
+      : 'text/html';
+}
+
+export function* sendReply({ res }: RequestState, reply: Reply, statusIsChosen: boolean): Steps<void> {
+  if (reply.kind === 'empty') {
+    if (!statusIsChosen && res.statusCode === 200) res.statusCode = 204;
+    res.end();
+  } else if (reply.kind === 'json') {
+    res.set('Content-Type', reply.contentType).json(reply.value);
+  } else if (reply.kind === 'body') {
+    const { body } = reply;
+    res
+      .set('Content-Type', reply.contentType)
+      .send(typeof body === 'string' || Buffer.isBuffer(body) ? body : Buffer.from(body));
+  } else {
+    try {
+      if (reply.contentType) res.set('Content-Type', reply.contentType);
+    } catch (error) {
+      discard(reply.source);
+      throw error;
+    }
+    yield sendStream(res, reply.source);
+  }
+}

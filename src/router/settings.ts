@@ -1,0 +1,86 @@
+import type { RequestHandler } from 'express';
+import { BodyReader, DEFAULT_BODY_LIMIT } from '../core/body.js';
+import {
+  aBoolean,
+  aFunction,
+  aList,
+  anObject,
+  aSize,
+  aString,
+  checkOptions,
+  either,
+  listOf,
+  toBytes,
+  type Rule,
+} from '../core/options.js';
+import { prepareHooks, type Hook } from '../hooks/hook.js';
+import { checkJsonOptions, type JsonRule } from '../json/encode.js';
+import { Templates, type TemplateOptions } from '../templates/templates.js';
+import { readTree, type Tree } from './tree.js';
+
+export interface RouterOptions extends TemplateOptions {
+  hooks?: readonly Hook[];
+  /** Express middlewares that run once a method is found and its checks have passed. */
+  use?: readonly RequestHandler[];
+  /** The most bytes of JSON, form or text to read. 1 MiB unless given. */
+  bodyLimit?: number | string;
+  /** Redirect to add the slash that an `index` lacks. On unless `false`. */
+  forceCanonical?: boolean;
+  /** Let `/books.json` pick the type. On unless `false`. */
+  extensions?: boolean;
+  /** Pass HTTP errors to `next` as well, for the app's error handler to answer. */
+  forwardErrors?: boolean;
+}
+
+export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
+  hooks: aList,
+  use: listOf(aFunction),
+  templatePath: aString,
+  defaultRenderer: aString,
+  renderers: anObject,
+  templateVars: either(anObject, aFunction),
+  json: anObject,
+  bodyLimit: aSize,
+  forceCanonical: aBoolean,
+  extensions: aBoolean,
+  forwardErrors: aBoolean,
+  debug: aBoolean,
+};
+
+/** One router's tree and options, checked and ready for use. */
+export interface Settings {
+  tree: Tree;
+  templates: Templates;
+  body: BodyReader;
+  hooks: readonly Hook[];
+  use: readonly RequestHandler[];
+  jsonTypes: readonly JsonRule[];
+  forceCanonical: boolean;
+  extensions: boolean;
+  forwardErrors: boolean;
+  debug: boolean;
+}
+
+export function readSettings(root: object, options: RouterOptions): Settings {
+  checkOptions('pecanRouter', options, ROUTER_RULES);
+  checkJsonOptions('pecanRouter: json', options.json ?? {});
+  const tree = readTree(root);
+  const templates = new Templates(options);
+  for (const { table } of tree.children.keys()) {
+    for (const { offers, label } of table.endpoints.values()) {
+      for (const { template } of offers) if (template) templates.resolve(template, label);
+    }
+  }
+  return {
+    tree,
+    templates,
+    body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
+    hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),
+    use: [...(options.use ?? [])],
+    jsonTypes: options.json?.types ?? [],
+    forceCanonical: options.forceCanonical ?? true,
+    extensions: options.extensions ?? true,
+    forwardErrors: options.forwardErrors ?? false,
+    debug: options.debug ?? false,
+  };
+}

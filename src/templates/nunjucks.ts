@@ -1,0 +1,59 @@
+import { readFileSync, statSync } from 'node:fs';
+import { posix, resolve, sep } from 'node:path';
+import nunjucks from 'nunjucks';
+import { messageOf } from '../core/errors.js';
+import { isHttpError, Redirect } from '../core/http-errors.js';
+import { decodeText } from '../core/text.js';
+import type { Renderer } from './renderer.js';
+
+/** Nunjucks's own loader tests its root as a string prefix, keeps a BOM, and reads only UTF-8. */
+function confinedLoader(root: string, noCache: boolean): nunjucks.ILoader {
+  const loader = {
+    isRelative: (name: string) => /^\.\.?\//.test(name),
+    resolve: (from: string, to: string) => posix.join(posix.dirname(from), to),
+    getSource(name: string) {
+      const file = resolve(root, name);
+      const inside = file.startsWith(root + sep) && !name.includes('\0');
+      if (!inside || !statSync(file, { throwIfNoEntry: false })?.isFile()) return null;
+      try {
+        return { src: decodeText(readFileSync(file), undefined, 'It'), path: name, noCache };
+      } catch (error) {
+        // A bad file is the server's fault, so it must not pass for the 4xx that decoding throws.
+        const reason = isHttpError(error) ? 'it is not saved as UTF-8 or UTF-16' : messageOf(error);
+        throw Object.assign(new Error(`Cannot read the template ${file}: ${reason}`), { file });
+      }
+    },
+  };
+  return loader as nunjucks.ILoader;
+}
+
+/** Nunjucks wraps what a helper throws, which would turn its `abort(404)` into a 500. */
+function unwrap(error: Error): Error {
+  for (let cause: unknown = error; cause instanceof Error; cause = cause.cause) {
+    if (isHttpError(cause) || cause instanceof Redirect) return cause;
+  }
+  return error;
+}
+
+export function nunjucksRenderer(templatePath: string, noCache: boolean): Renderer {
+  const root = resolve(templatePath);
+  // `dev` keeps an error's cause. Each environment needs a loader of its own, for the cache is there.
+  const [plain, escaping] = [false, true].map(
+    (autoescape) =>
+      new nunjucks.Environment(confinedLoader(root, noCache), {
+        autoescape,
+        dev: true,
+      } as nunjucks.ConfigureOptions),
+  ) as [nunjucks.Environment, nunjucks.Environment];
+
+  return {
+    render: (template, namespace, { contentType }) =>
+      // The synchronous form throws uncaught when an included file has a syntax error.
+      new Promise((resolve, reject) => {
+        const environment = contentType === 'text/plain' ? plain : escaping;
+        environment.render(template, { settings: namespace.settings, ...namespace }, (error, text) =>
+          error ? reject(unwrap(error)) : resolve(text ?? ''),
+        );
+      }),
+  };
+}

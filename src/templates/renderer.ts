@@ -1,0 +1,12 @@
+import type { Awaitable } from '../core/steps.js';
+
+export type Namespace = Record<string, unknown>;
+
+/** Turns a template and its variables into text. */
+export interface Renderer {
+  render(
+    template: string,
+    namespace: Namespace,
+    options: { contentType: string },
+  ): Awaitable<string | Uint8Array>;
+}

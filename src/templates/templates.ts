@@ -1,0 +1,132 @@
+import { currentState, type Context, type RequestState } from '../core/context.js';
+import { PecanError } from '../core/errors.js';
+import { aMediaType } from '../core/media-types.js';
+import { aString, checkValue, isObject } from '../core/options.js';
+import { settle, toPromise, type Awaitable, type Steps } from '../core/steps.js';
+import { encodeJson, type JsonOptions } from '../json/encode.js';
+import { buildNamespace } from './namespace.js';
+import { nunjucksRenderer } from './nunjucks.js';
+import type { Namespace, Renderer } from './renderer.js';
+
+declare module '../core/context.js' {
+  interface RequestState {
+    templates?: Templates;
+    /** What `overrideTemplate` asked for. */
+    override?: { template: string; contentType?: string };
+  }
+}
+
+export interface TemplateOptions {
+  /** The folder of the nunjucks templates. `templates` unless given. */
+  templatePath?: string;
+  /** The renderer for templates that name none. `nunjucks` unless given. */
+  defaultRenderer?: string;
+  renderers?: Record<string, Renderer>;
+  /** Variables for every template, or a function that gives them for a request. */
+  templateVars?: Namespace | ((state: Context) => Awaitable<Namespace>);
+  json?: JsonOptions;
+  /** Puts stacks and dispatch steps in error answers, and rereads templates. Not for production. */
+  debug?: boolean;
+}
+
+export function isJsonTemplate(template: string | undefined): boolean {
+  return template !== undefined && (template === 'json' || template.startsWith('json:'));
+}
+
+const hostRenderer: Renderer = {
+  render: (template, namespace) =>
+    new Promise((resolve, reject) => {
+      const { res } = currentState('The express renderer');
+      res.render(template, { ...namespace }, (error, text) => (error ? reject(error) : resolve(text)));
+    }),
+};
+
+/** One router's renderers. */
+export class Templates {
+  /** Whether the application has put its own renderer in place of `json`. */
+  readonly replacesJson: boolean;
+  readonly #renderers: Map<string, Renderer>;
+  readonly #default: string;
+  readonly #vars: TemplateOptions['templateVars'];
+
+  constructor(options: TemplateOptions) {
+    const { templatePath = 'templates', defaultRenderer = 'nunjucks', renderers = {} } = options;
+    for (const [name, renderer] of Object.entries(renderers)) {
+      checkValue(`pecanRouter: the renderer '${name}'`, renderer, [
+        'an object with a render method',
+        (value) => isObject(value) && typeof value.render === 'function',
+      ]);
+    }
+    this.#renderers = new Map(
+      Object.entries({
+        nunjucks: nunjucksRenderer(templatePath, options.debug ?? false),
+        express: hostRenderer,
+        json: { render: (_template, namespace) => encodeJson(namespace, options.json) } satisfies Renderer,
+        ...renderers,
+      }),
+    );
+    this.replacesJson = 'json' in renderers;
+    this.#default = defaultRenderer;
+    this.#vars = options.templateVars;
+    this.resolve(`${defaultRenderer}:`, 'pecanRouter: defaultRenderer');
+  }
+
+  resolve(template: string, where: string): [renderer: Renderer, path: string] {
+    const [, name = this.#default, path = ''] =
+      /^(?:([\w-]+):)?(.*)$/s.exec(template === 'json' ? 'json:' : template) ?? [];
+    const renderer = this.#renderers.get(name);
+    if (renderer) return [renderer, path];
+    const known = [...this.#renderers.keys()].join(', ');
+    throw new PecanError(
+      'PECAN_UNKNOWN_RENDERER',
+      `${where}: no renderer is called '${name}'. Add it to 'renderers', or use one of ${known}.`,
+    );
+  }
+
+  *render(
+    state: RequestState,
+    template: string,
+    result: unknown,
+    contentType: string,
+  ): Steps<string | Uint8Array> {
+    const where = state.label ?? 'render';
+    const [renderer, path] = this.resolve(template, where);
+    // JSON gets the result alone: locals must not leak into it.
+    if (isJsonTemplate(template))
+      return yield* settle(renderer.render(path, result as Namespace, { contentType }));
+    if (result !== undefined && result !== null && !isObject(result)) {
+      throw new PecanError(
+        'PECAN_INVALID_RESULT',
+        `${where}: the template '${template}' needs an object of variables. Return one, such as { items }.`,
+      );
+    }
+    const vars = typeof this.#vars === 'function' ? yield* settle(this.#vars(state)) : this.#vars;
+    return yield* settle(renderer.render(path, buildNamespace(state, vars, result ?? {}), { contentType }));
+  }
+}
+
+/**
+ * Changes the template, and if given the content type, for this call of the method.
+ * @example if (books.length === 0) overrideTemplate('empty.html');
+ */
+export function overrideTemplate(template: string, contentType?: string): void {
+  checkValue('overrideTemplate: the template', template, aString);
+  if (contentType !== undefined) checkValue('overrideTemplate: the content type', contentType, aMediaType);
+  currentState('overrideTemplate()').override = { template, contentType };
+}
+
+/**
+ * Renders a template to text with the current router's renderers. Only a `.txt` one is left unescaped.
+ * @example const mail = await render('welcome.txt', { name });
+ */
+export async function render(template: string, namespace: object = {}): Promise<string> {
+  const state = currentState('render()');
+  if (!state.templates)
+    throw new PecanError(
+      'PECAN_NO_CONTEXT',
+      'render() was called outside a pecanRouter. In a plain route, use res.render().',
+    );
+  const contentType = template.endsWith('.txt') ? 'text/plain' : 'text/html';
+  const text = await toPromise(state.templates.render(state, template, namespace, contentType));
+  return typeof text === 'string' ? text : Buffer.from(text).toString();
+}

@@ -1,0 +1,114 @@
+import cors from 'cors';
+import { context, expose, RestController } from 'express-pecan';
+import { expect, test } from 'vitest';
+import { serveTree } from '../support/http.js';
+
+/** A RestController whose methods report themselves. Each is given as its arity or its `args`. */
+function rest(methods, fields = {}) {
+  const controller = Object.assign(new RestController(), fields);
+  for (const [name, takes] of Object.entries(methods)) {
+    const fn = (...args) => `${context().action}(${args})`;
+    controller[name] = Array.isArray(takes)
+      ? expose({ args: takes }, fn)
+      : expose(Object.defineProperty(fn, 'length', { value: takes }));
+  }
+  return controller;
+}
+
+const books = () =>
+  rest(
+    {
+      getAll: 0,
+      getOne: 1,
+      new: 0,
+      edit: 1,
+      getDelete: 1,
+      post: 0,
+      put: 1,
+      patch: 1,
+      delete: 1,
+      checkout: 1,
+      postCheckIn: 1,
+      unlisted: 0,
+    },
+    {
+      _customActions: { checkout: ['POST'], 'check-in': ['post'] },
+      store: { rows: [] },
+      reviews: rest({ getAll: 1, getOne: 2 }),
+    },
+  );
+
+test.each([
+  ['get', '/books', 'getAll()'],
+  ['get', '/books/', 'getAll()'],
+  ['get', '/books/1/', 'getOne(1)'],
+  ['get', '/books/new', 'new()'],
+  ['get', '/books/1/edit', 'edit(1)'],
+  ['get', '/books/1/delete', 'getDelete(1)'],
+  ['post', '/books', 'post()'],
+  ['put', '/books/1', 'put(1)'],
+  ['patch', '/books/1', 'patch(1)'],
+  ['delete', '/books/1', 'delete(1)'],
+  ['post', '/books/1/checkout', 'checkout(1)'],
+  ['post', '/books/1/check-in', 'postCheckIn(1)'],
+  ['get', '/books/1/reviews', 'getAll(1)'],
+  ['get', '/books/1/reviews/2', 'getOne(1,2)'],
+  ['get', '/books/unlisted', 'getOne(unlisted)'],
+  ['get', '/books/store', 'getOne(store)'],
+])('%s %s runs %s', async (method, path, ran) => {
+  await (await serveTree({ books: books() }))[method](path).expect(200, ran);
+});
+
+test('get stands in for getAll and getOne, and takes its id from the query', async () => {
+  const app = await serveTree({
+    projects: rest({ get: ['id'] }),
+    both: rest({ get: ['id'], getAll: 0 }),
+    any: rest({ get: ['id?'] }),
+  });
+  await app.get('/projects/?id=0').expect(200, 'get(0)');
+  await app.get('/projects/3').expect(200, 'get(3)');
+  await app.get('/projects').expect(400, /id/);
+  await app.get('/both?id=0').expect(200, 'get(0)');
+  await app.get('/both').expect(200, 'getAll()');
+  await app.get('/any').expect(200, 'get()');
+});
+
+test("a getter's optional parameters are not ids before a child", async () => {
+  const app = await serveTree(rest({ getOne: ['id', 'format?'] }, { notes: rest({ getAll: 1 }) }));
+  await app.get('/1/notes').expect(200, 'getAll(1)');
+});
+
+test("a wrong HTTP method is a 405, not a 404 or the parent's _default; an unknown URL is no match", async () => {
+  const app = await serveTree({ books: books(), _default: expose(() => 'default') });
+  await app.post('/books/1').expect(405).expect('Allow', 'GET, HEAD, PUT, PATCH, DELETE, OPTIONS');
+  await app.delete('/books').expect(405).expect('Allow', 'GET, HEAD, POST, OPTIONS');
+  await app.get('/books/1/checkout').expect(405).expect('Allow', 'POST, OPTIONS');
+  await app.delete('/books/1/x/y').expect(200, 'default');
+});
+
+test('its own _lookup and _default come before the 405', async () => {
+  const _lookup = expose((id, ...remainder) => id === 'vip' && [rest({ post: 0 }), remainder]);
+  const app = await serveTree(rest({ getOne: 1, _default: ['only'] }, { _lookup }));
+  await app.post('/vip').expect(200, 'post()');
+  await app.post('/7').expect(200, '_default(7)');
+});
+
+test("HEAD is GET, and OPTIONS lists the methods and passes through the router's use", async () => {
+  const app = await serveTree({ books: books() });
+  await app.head('/books/1').expect(200).expect('Content-Length', '9');
+  await app.options('/books').expect(204).expect('Allow', 'GET, HEAD, POST, OPTIONS');
+  await (
+    await serveTree({ books: books() }, { use: [cors()] })
+  )
+    .options('/books')
+    .expect('Access-Control-Allow-Origin', '*');
+});
+
+test('_method overrides POST only', async () => {
+  const app = await serveTree({ books: books() });
+  await app.post('/books/1?_method=delete').expect(200, 'delete(1)');
+  await app.post('/books/1').type('form').send('_method=Put').expect(200, 'put(1)');
+  await app.post('/books/1').send({ _method: 'PUT' }).expect(405);
+  await app.post('/books?_method=DELETE').expect(405);
+  await app.get('/books/1?_method=DELETE').expect(200, 'getOne(1)');
+});

@@ -1,0 +1,40 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const source = fileURLToPath(new URL('src', import.meta.url));
+const ownName = [
+  { find: /^express-pecan$/, replacement: `${source}/index.ts` },
+  { find: /^express-pecan\/(.+)$/, replacement: `${source}/$1/index.ts` },
+];
+const express4 = [{ find: /^express$/, replacement: 'express4' }];
+
+// These run other programs against the built package, so once is enough.
+const TOOLING = ['test/tooling/**/*.test.ts', 'test/cli/**/*.test.ts'];
+const SERVICES = ['test/services/**/*.test.ts'];
+const PACKAGE = ['test/package/**/*.test.ts'];
+
+function project(name: string, test: object, alias: typeof ownName = []) {
+  return {
+    esbuild: { target: 'node20' },
+    resolve: { alias: [...ownName, ...alias] },
+    test: { name, testTimeout: 30_000, hookTimeout: 60_000, ...test },
+  };
+}
+
+const suite = {
+  include: ['test/**/*.test.ts'],
+  exclude: [...TOOLING, ...SERVICES, ...PACKAGE, '**/node_modules/**'],
+};
+const slow = { testTimeout: 240_000, hookTimeout: 240_000 };
+
+export default defineConfig({
+  test: {
+    projects: [
+      project('express5', suite),
+      project('express4', { ...suite, env: { EXPRESS: '4' } }, express4),
+      project('tooling', { include: TOOLING, ...slow }),
+      project('services', { include: SERVICES, ...slow }),
+      project('package', { include: PACKAGE, ...slow }),
+    ],
+  },
+});
