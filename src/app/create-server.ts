@@ -1,0 +1,36 @@
+import http from 'node:http';
+import https from 'node:https';
+import type { Application } from 'express';
+import { checkValue } from '../core/options.js';
+
+/**
+ * A Node server whose requests and responses are born with the app's prototypes. Express's own swap
+ * of them, which undoes the engine's optimisations on every request, then has nothing to do.
+ * It is HTTPS when `options` has a `key` or a `pfx`.
+ * @example createServer(app).listen(8080);
+ */
+export function createServer(app: Application, options: https.ServerOptions = {}): http.Server {
+  checkValue('createServer: the first argument', app, [
+    'an Express app',
+    (value) => typeof value === 'function' && 'request' in value && 'response' in value,
+  ]);
+  const { request, response } = app as Application & { request: object; response: object };
+
+  // Functions rather than classes: a class cannot be given an existing object as its prototype.
+  function Request(this: http.IncomingMessage, ...args: unknown[]): void {
+    Reflect.apply(http.IncomingMessage, this, args);
+  }
+  function Response(this: http.ServerResponse, ...args: unknown[]): void {
+    Reflect.apply(http.ServerResponse, this, args);
+  }
+  Request.prototype = request;
+  Response.prototype = response;
+
+  const all = {
+    ...options,
+    IncomingMessage: Request,
+    ServerResponse: Response,
+  } as unknown as https.ServerOptions;
+  const isSecure = options.key ?? options.pfx ?? options.SNICallback;
+  return isSecure ? https.createServer(all, app) : http.createServer(all, app);
+}

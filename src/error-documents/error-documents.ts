@@ -1,0 +1,99 @@
+import type { Application, ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
+import { stateOf, type RequestState } from '../core/context.js';
+import { messageOf, PecanError, report } from '../core/errors.js';
+import { gateOf, ORDER } from '../core/gate.js';
+import { essenceOf, isJsonType } from '../core/media-types.js';
+import { aFunction, anObject, aPath, between, checkOptions, checkValue } from '../core/options.js';
+import { titleOf } from '../core/problem.js';
+import { settle, type Awaitable, type Steps } from '../core/steps.js';
+import { fetchPage, type Page } from '../core/subrequest.js';
+import { mountFirst } from './mount-first.js';
+import { swapHead } from './swap-head.js';
+
+export interface ErrorDocumentOptions {
+  /** Whether to replace this response. Unless given, all but JSON ones are. */
+  filter?: (req: Request, res: Response) => Awaitable<boolean>;
+}
+
+interface Site {
+  pages: ReadonlyMap<number, string>;
+  filter: NonNullable<ErrorDocumentOptions['filter']>;
+  app: Application;
+}
+
+declare module '../core/context.js' {
+  interface RequestState {
+    /** Every `errorDocuments` passed so far. The last has the first say. */
+    errorSites?: Site[];
+    /** An error that went through Express's own handling. */
+    passedError?: unknown;
+  }
+}
+
+const isNotJson: Site['filter'] = (_req, res) => !isJsonType(essenceOf(res.getHeader('content-type')));
+
+const noteError: ErrorRequestHandler = (error, req, res, next) => {
+  stateOf(req, res).passedError = error;
+  next(error);
+};
+
+/**
+ * Shows a page of the app in place of any response with one of these statuses.
+ * @example app.use(errorDocuments({ 404: '/notfound', 500: '/error/500' }));
+ */
+export function errorDocuments(
+  paths: Readonly<Record<number, string>>,
+  options: ErrorDocumentOptions = {},
+): RequestHandler {
+  checkValue('errorDocuments: the first argument', paths, anObject);
+  checkOptions('errorDocuments', options, { filter: aFunction });
+  const pages = new Map(Object.entries(paths).map(([status, path]) => [Number(status), path]));
+  for (const [status, path] of pages) {
+    checkValue('errorDocuments: each status', status, between(400, 599));
+    checkValue(`errorDocuments: the page for ${status}`, path, aPath);
+  }
+  const { filter = isNotJson } = options;
+  const watched = new WeakSet<Application>();
+
+  const watch: RequestHandler = (req, res, next) => {
+    const state = stateOf(req, res);
+    if (state.isSubrequest || state.errorSites?.some((site) => site.pages === pages)) return next();
+    const { app } = req;
+    // By the first request the app is complete, so this lands last and sees every unhandled error.
+    if (!watched.has(app)) watched.add(app.use(noteError));
+    if (!state.errorSites)
+      gateOf(state).add(ORDER.errorDocuments, () => (res.statusCode >= 400 ? replace(state) : undefined));
+    (state.errorSites ??= []).push({ pages, filter, app });
+    next();
+  };
+  return mountFirst(watch, noteError);
+}
+
+function* replace(state: RequestState): Steps<void> {
+  const { req, res } = state;
+  const status = res.statusCode;
+  const site = state.errorSites?.findLast(({ pages }) => pages.has(status));
+  if (!site || state.clientLeft || !(yield* settle(site.filter(req, res)))) return;
+
+  const path = site.pages.get(status) as string;
+  const gate = gateOf(state);
+  // The old body is let go first: its maker may hold a connection that the page needs.
+  gate.replace(titleOf(status));
+  try {
+    const original = {
+      status,
+      method: req.method,
+      url: req.originalUrl,
+      error: state.error ?? state.passedError,
+    };
+    const page = (yield fetchPage(site.app, path, state, original)) as Page;
+    if (page.error) throw page.error;
+    if (page.status !== 200 && page.status !== status) throw new Error(`it answered ${page.status}`);
+    swapHead(res, page.headers);
+    gate.replace(page.body);
+  } catch (cause) {
+    const message = `The ${status} page ${path} could not be shown: ${messageOf(cause)}.`;
+    report('errorDocuments', new PecanError('PECAN_ERROR_PAGE_FAILED', message, { cause }));
+    swapHead(res, { 'content-type': 'text/plain; charset=utf-8' });
+  }
+}

@@ -1,0 +1,37 @@
+import type { Application, ErrorRequestHandler, RequestHandler } from 'express';
+
+interface Stack {
+  stack: { name: string }[];
+}
+
+/** `app.router` throws on Express 4. */
+function stackOf(app: Application): Stack['stack'] {
+  const { _router: router = (app as unknown as { router: Stack }).router } = app as { _router?: Stack };
+  return router.stack;
+}
+
+/**
+ * Makes `middleware` run first wherever `app.use` puts it, since nothing mounted last would see an
+ * earlier route's response. Express tells whatever looks like a sub-app when it is mounted, and that
+ * is the moment to add a layer at the front. `onError` goes where `app.use` was called.
+ */
+export function mountFirst(middleware: RequestHandler, onError: ErrorRequestHandler): RequestHandler {
+  const mountable = {
+    handle: middleware,
+    set: true,
+    mountpath: '/',
+    emit(_event: 'mount', app: Application): void {
+      const stack = stackOf(app);
+      app.use(this.mountpath, middleware);
+      // Express 4 begins with two layers of its own, which give `req` and `res` their methods.
+      stack.splice(stack.findIndex(({ name }) => name === 'expressInit') + 1, 0, ...stack.splice(-1));
+      app.use(this.mountpath, onError);
+    },
+  };
+  return Object.assign(
+    function errorDocuments(req, res, next) {
+      middleware(req, res, next);
+    } as RequestHandler,
+    mountable,
+  );
+}

@@ -1,0 +1,23 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { Response } from 'express';
+import { clearBodyHeaders } from '../core/problem.js';
+
+/** True of the page at its own URL, but not of an error: above all, its freshness. */
+const NOT_TAKEN =
+  /^(cache-control|expires|etag|last-modified|accept-ranges|connection|keep-alive|transfer-encoding)$/;
+
+/** Exchanges the old body's headers for the page's. The rest, such as `Allow` or a request id, stay. */
+export function swapHead(res: Response, page: OutgoingHttpHeaders): void {
+  clearBodyHeaders(res);
+  // Express's final handler sets this for its own bare page. It would strip ours of its styles.
+  if (res.getHeader('content-security-policy') === "default-src 'none'")
+    res.removeHeader('content-security-policy');
+  for (const [name, value] of Object.entries(page)) {
+    if (value === undefined || NOT_TAKEN.test(name)) continue;
+    if (name === 'set-cookie')
+      res.setHeader(name, [...new Set([res.getHeader(name) ?? [], value].flat().map(String))]);
+    else if (name === 'vary') res.vary(String(value));
+    // The page's own policy may hold the nonce of its scripts.
+    else if (!res.hasHeader(name) || name.startsWith('content-security-policy')) res.setHeader(name, value);
+  }
+}

@@ -1,0 +1,1 @@
+export { requestViewer, RequestViewerHook, type RequestViewerOptions } from './request-viewer.js';

@@ -1,0 +1,55 @@
+import type { RequestState } from '../core/context.js';
+import { isPlainObject } from '../core/options.js';
+import { titleOf } from '../core/problem.js';
+import { pathOf, searchOf } from '../core/url.js';
+import type {} from '../hooks/hook-run.js';
+import { nameOfHook } from '../hooks/hook.js';
+import { redact, type IsSecret } from './redact.js';
+
+export const DEFAULT_ITEMS = ['path', 'status', 'method', 'controller', 'params', 'hooks'];
+const MAX_LENGTH = 512;
+
+/** The query that the client sent, read leniently: a bad one must still be shown. */
+function paramPairs({ req }: RequestState, isSecret: IsSecret): unknown {
+  const body: unknown = req.body;
+  const query = [...new URLSearchParams(searchOf(req.originalUrl))];
+  const pairs = [...query, ...(isPlainObject(body) ? Object.entries(body) : [])].slice(0, 100);
+  return pairs.map(([name, value]) => [name, redact(name, value, isSecret)]);
+}
+
+function valueOf(item: string, state: RequestState, isSecret: IsSecret): unknown {
+  const { req, res } = state;
+  switch (item) {
+    case 'path':
+      return pathOf(req.originalUrl);
+    case 'status':
+      return state.clientLeft ? '499 Client Closed Request' : `${res.statusCode} ${titleOf(res.statusCode)}`;
+    case 'controller':
+      return state.label ?? (req.route as { path?: unknown } | undefined)?.path?.toString();
+    case 'params':
+      return paramPairs(state, isSecret);
+    case 'hooks':
+      return state.hookRun?.all.map(nameOfHook) ?? [];
+    case 'rawHeaders':
+      return redact(item, req.headers, isSecret);
+  }
+  const property = (req as unknown as Record<string, unknown>)[item];
+  const isUsable = property !== undefined && typeof property !== 'function';
+  return redact(item, isUsable ? property : req.headers[item.toLowerCase().replaceAll('_', '-')], isSecret);
+}
+
+/** One item as printable ASCII, so that it can neither forge a line nor break a header. */
+export function showItem(item: string, state: RequestState, isSecret: IsSecret): string {
+  let text;
+  try {
+    const value = valueOf(item, state, isSecret) ?? '';
+    text = typeof value === 'string' ? value : JSON.stringify(value);
+  } catch {
+    // A getter on the request can throw on bad input, which must not change the response.
+    text = '[unreadable]';
+  }
+  const escaped = text
+    .slice(0, MAX_LENGTH + 1)
+    .replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return escaped.length > MAX_LENGTH ? `${escaped.slice(0, MAX_LENGTH - 3)}...` : escaped;
+}

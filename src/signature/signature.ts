@@ -1,0 +1,89 @@
+import type { Request, RequestHandler, Response } from 'express';
+import { BodyReader, DEFAULT_BODY_LIMIT } from '../core/body.js';
+import { stateOf, storage, type RequestState } from '../core/context.js';
+import { isHttpError } from '../core/http-errors.js';
+import { aFunction, checkOptions, checkValue } from '../core/options.js';
+import { sendHttpError } from '../core/problem.js';
+import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
+import { run, settle, type Steps } from '../core/steps.js';
+import { discard, isStreamable, sendStream } from '../core/stream.js';
+import type { ResultOf } from '../controllers/handler-types.js';
+import { answer } from '../hooks/answer.js';
+import { handleThrown } from '../hooks/hook-run.js';
+import { simplify } from '../json/encode.js';
+import { Input } from './input.js';
+import { filterResult } from './output.js';
+
+export interface Signature {
+  params?: Schema;
+  query?: Schema;
+  body?: Schema;
+  returns?: Schema;
+}
+
+type Part<S, Key extends string, Otherwise> =
+  S extends Record<Key, infer Of extends Schema> ? OutputOf<Of> : Otherwise;
+
+/** A request's input: validated where `S` has a schema for it, and otherwise as Express gives it. */
+export interface SignatureInput<S> {
+  params: Part<S, 'params', Request['params']>;
+  query: Part<S, 'query', Request['query']>;
+  body: Part<S, 'body', unknown>;
+}
+
+const reader = new BodyReader(DEFAULT_BODY_LIMIT);
+
+/**
+ * Gives a plain Express route validated input and a checked result.
+ * @example
+ * app.get('/books/:id', signature({ params: z.object({ id: z.int() }) }, ({ params }) => shelf.find(params.id)));
+ */
+export function signature<S extends Signature>(
+  schemas: S,
+  handler: (input: SignatureInput<S>, req: Request, res: Response) => ResultOf<S>,
+): RequestHandler {
+  checkOptions('signature', schemas, { params: aSchema, query: aSchema, body: aSchema, returns: aSchema });
+  checkValue('signature: the handler', handler, aFunction);
+
+  function* call(state: RequestState): Steps<void> {
+    const { req, res } = state;
+    const input = new Input(state);
+    yield* reader.read(state);
+    const params = schemas.params ? yield* input.fields(schemas.params, req.params, 'path') : req.params;
+    const query = schemas.query ? yield* input.fields(schemas.query, state.query, 'query') : req.query;
+    const body: unknown = schemas.body ? yield* input.body(schemas.body) : req.body;
+    input.finish();
+
+    let result = yield* settle<unknown>(handler({ params, query, body } as SignatureInput<S>, req, res));
+    if (result === res) return;
+    if (res.headersSent) return discard(result);
+    if (isStreamable(result)) return void (yield sendStream(res, result));
+    if (schemas.returns)
+      result = yield* filterResult(
+        schemas.returns,
+        result,
+        `The handler of ${req.method} ${String(req.route?.path)}`,
+      );
+    if (result === undefined) res.status(res.statusCode === 200 ? 204 : res.statusCode).end();
+    else if (result instanceof Uint8Array) res.send(Buffer.from(result));
+    else res.json(simplify(result, state.jsonTypes ?? []));
+  }
+
+  function* serve(state: RequestState, next: (error?: unknown) => void): Steps<void> {
+    state.beginWork();
+    try {
+      yield* call(state);
+    } catch (thrown) {
+      const outcome = yield* handleThrown(state, thrown);
+      if (isHttpError(outcome) && !state.res.headersSent) sendHttpError(state, outcome, true);
+      else yield* answer(state, outcome, next);
+    } finally {
+      state.endWork();
+    }
+  }
+
+  return function signature(req, res, next) {
+    const state = stateOf(req, res);
+    storage.run(state, run, serve(state, next), next);
+  };
+}

@@ -1,0 +1,3 @@
+export type { UploadLimits } from './limits.js';
+export { UploadedFile } from './uploaded-file.js';
+export { uploads, type UploadOptions } from './uploads.js';

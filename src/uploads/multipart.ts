@@ -1,0 +1,138 @@
+import type { Readable } from 'node:stream';
+import busboy from 'busboy';
+import type { Request } from 'express';
+import { messageOf } from '../core/errors.js';
+import { addField, emptyFields, type Fields } from '../core/form.js';
+import { httpError } from '../core/http-errors.js';
+import { quote } from '../core/text.js';
+import { overLimit, type Limits } from './limits.js';
+import { fieldName, fileName, GarbleDetector } from './names.js';
+import type { Spool } from './spool.js';
+import { UploadedFile, type Keep } from './uploaded-file.js';
+
+type Value = string | UploadedFile;
+
+function malformed(reason: unknown): Error {
+  return httpError(400, `The multipart body is malformed: ${messageOf(reason)}.`);
+}
+
+/** Reads one multipart body. Limits are counted here, because busboy's truncate and are off by one. */
+export class MultipartReader {
+  readonly #entries: Promise<[name: string, value: Value | undefined]>[] = [];
+  readonly #garbling = new GarbleDetector();
+  readonly #counts = { files: 0, fields: 0 };
+  #fail: (error: unknown) => void = () => {};
+
+  constructor(
+    readonly limits: Limits,
+    readonly spool: Spool,
+    readonly keep: Keep,
+  ) {}
+
+  read(req: Request): Promise<Fields<Value>> {
+    const { limits } = this;
+    return new Promise((resolve, reject) => {
+      const parser = this.#createParser(req);
+      // busboy skips a part whose headers it cannot read. Only its count of boundaries shows the loss.
+      const boundaries = (parser as { _bparser?: { matches?: number } })._bparser;
+      let size = 0;
+      const onChunk = (chunk: Buffer): void => {
+        if ((size += chunk.length) > limits.totalSize)
+          this.#fail(overLimit(limits, 'totalSize', 'The upload'));
+        else this.#garbling.see(chunk);
+      };
+      this.#fail = (error) => {
+        this.#fail = () => {};
+        req.off('data', onChunk).unpipe(parser).resume();
+        // busboy cannot be destroyed from inside one of its own events.
+        process.nextTick(() => parser.destroy());
+        reject(error);
+      };
+
+      parser.on('field', (name, value, { valueTruncated }) =>
+        this.#field(fieldName(name), value, valueTruncated),
+      );
+      parser.on('file', (name, stream, { filename, mimeType }) =>
+        this.#file(fieldName(name), stream, filename, mimeType),
+      );
+      parser.on('error', (error) => this.#fail(malformed(error)));
+      parser.on('finish', () => {
+        if ((boundaries?.matches ?? 0) > this.#entries.length + 1)
+          this.#fail(malformed('a part has no readable Content-Disposition header'));
+        else this.#collect().then(resolve, reject);
+      });
+      // A client that leaves causes no event on busboy.
+      req.on('close', () => req.readableEnded || this.#fail(malformed('it was cut off')));
+      if (req.destroyed) this.#fail(malformed('it was cut off'));
+      else req.on('data', onChunk).pipe(parser);
+    });
+  }
+
+  #createParser({ headers }: Request): busboy.Busboy {
+    if (Number(headers['content-length']) > this.limits.totalSize)
+      throw overLimit(this.limits, 'totalSize', 'The upload');
+    const encoding = headers['content-encoding'] ?? 'identity';
+    if (encoding.toLowerCase() !== 'identity')
+      throw httpError(415, `A multipart body cannot have the Content-Encoding ${quote(encoding)}.`);
+    try {
+      return busboy({
+        headers,
+        defParamCharset: 'utf8',
+        preservePath: true,
+        limits: { fieldSize: this.limits.fieldSize + 1 },
+      });
+    } catch (error) {
+      throw malformed(error);
+    }
+  }
+
+  #count(kind: 'files' | 'fields'): boolean {
+    if (++this.#counts[kind] <= this.limits[kind]) return true;
+    this.#fail(overLimit(this.limits, kind, `The number of ${kind}`));
+    return false;
+  }
+
+  #checkText(name: string, text: string): void {
+    if (this.#garbling.isGarbled(name + text))
+      this.#fail(httpError(400, `The part ${quote(name)} is not valid UTF-8.`));
+  }
+
+  #field(name: string, value: string | undefined, isTruncated: boolean): void {
+    if (!this.#count('fields')) return;
+    if (isTruncated) return this.#fail(overLimit(this.limits, 'fieldSize', `The field ${quote(name)}`));
+    if (value === undefined)
+      return this.#fail(httpError(415, `The field ${quote(name)} is in an unsupported charset. Send UTF-8.`));
+    this.#checkText(name, value);
+    this.#entries.push(Promise.resolve([name, value.replace(/^\ufeff/, '')]));
+  }
+
+  #file(name: string, stream: Readable, sentName: string | undefined, type: string): void {
+    // A cut-off form fails on this stream too, and would crash the process without a listener.
+    stream.on('error', (error) => this.#fail(malformed(error)));
+    // A file input left empty has no name and no bytes. It counts as a field, so that there is a bound on those too.
+    if (!this.#count(sentName ? 'files' : 'fields')) return void stream.resume();
+    this.#checkText(name, sentName ?? '');
+
+    let size = 0;
+    stream.on('data', (chunk: Buffer) => {
+      if (size === 0 && !sentName) this.#count('files');
+      if ((size += chunk.length) > this.limits.fileSize)
+        this.#fail(overLimit(this.limits, 'fileSize', `The file in ${quote(name)}`));
+    });
+    const entry = this.spool
+      .take(stream)
+      .then((source): [string, Value | undefined] => [
+        name,
+        sentName || size > 0 ? new UploadedFile(source, fileName(sentName), type, this.keep) : undefined,
+      ]);
+    entry.catch((error: unknown) => this.#fail(error));
+    this.#entries.push(entry);
+  }
+
+  async #collect(): Promise<Fields<Value>> {
+    const fields = emptyFields<Value>();
+    for (const [name, value] of await Promise.all(this.#entries))
+      if (value !== undefined) addField(fields, name, value);
+    return fields;
+  }
+}

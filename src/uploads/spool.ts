@@ -1,0 +1,69 @@
+import { randomUUID } from 'node:crypto';
+import { createWriteStream, openAsBlob, type WriteStream } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Readable } from 'node:stream';
+import { report } from '../core/errors.js';
+import type { Source } from './uploaded-file.js';
+
+const MEMORY_PER_REQUEST = 1024 * 1024;
+
+/** One request's files: in memory while they are small, and in private temp files beyond that. */
+export class Spool {
+  readonly #writers: WriteStream[] = [];
+  #inMemory = 0;
+
+  constructor(
+    readonly directory: string,
+    /** Called before the first temp file is made. */
+    readonly onFirstFile: () => void,
+  ) {}
+
+  take(stream: Readable): Promise<Source> {
+    return new Promise((resolve, reject) => {
+      const chunks: Buffer[] = [];
+      const inMemory = (): void => resolve({ chunks });
+      const collect = (chunk: Buffer): void => {
+        chunks.push(chunk);
+        if ((this.#inMemory += chunk.length) <= MEMORY_PER_REQUEST || stream.destroyed) return;
+        stream.off('data', collect).off('end', inMemory);
+        const writer = this.#open().on('error', reject);
+        for (const held of chunks.splice(0)) {
+          this.#inMemory -= held.length;
+          writer.write(held);
+        }
+        const path = writer.path as string;
+        writer.on(
+          'close',
+          () =>
+            writer.writableFinished && openAsBlobSafely(path).then((blob) => resolve({ path, blob }), reject),
+        );
+        stream.pipe(writer);
+      };
+      stream.on('data', collect).on('end', inMemory);
+    });
+  }
+
+  /** Each file is closed first, or one that is still being opened would appear after its removal. */
+  async remove(): Promise<void> {
+    for (const writer of this.#writers.splice(0)) {
+      if (!writer.closed) await new Promise<void>((resolve) => writer.once('close', resolve).destroy());
+      await rm(writer.path, { force: true }).catch((error: unknown) =>
+        report('a temp file could not be removed', error),
+      );
+    }
+  }
+
+  #open(): WriteStream {
+    if (this.#writers.length === 0) this.onFirstFile();
+    const path = join(this.directory, `pecan-upload-${randomUUID()}`);
+    const writer = createWriteStream(path, { flags: 'wx', mode: 0o600, highWaterMark: MEMORY_PER_REQUEST });
+    this.#writers.push(writer);
+    return writer;
+  }
+}
+
+/** `openAsBlob` throws where its signature promises to reject. */
+async function openAsBlobSafely(path: string): Promise<Blob> {
+  return openAsBlob(path);
+}

@@ -1,0 +1,37 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+
+/** Where a file's bytes are: in these chunks, or in a temp file. */
+export type Source = { chunks: Buffer[] } | { path: string; blob: Blob };
+
+/** Keeps the request's temp files until `copy` is done. */
+export type Keep = (copy: Promise<void>) => Promise<void>;
+
+/** A web `File` from a multipart form. Read it or save it before the response ends. */
+export class UploadedFile extends File {
+  readonly #source: Source;
+  readonly #keep: Keep;
+
+  /** @internal */
+  constructor(source: Source, name: string, type: string, keep: Keep) {
+    super('chunks' in source ? source.chunks : [source.blob], name, { type });
+    this.#source = source;
+    this.#keep = keep;
+  }
+
+  /** Copies the file to `path`, making its folder if need be. Never build `path` from `name` alone. */
+  saveTo(path: string): Promise<void> {
+    return this.#keep(this.#copyTo(path));
+  }
+
+  async #copyTo(path: string): Promise<void> {
+    const source = this.#source;
+    await mkdir(dirname(path), { recursive: true });
+    // copyFile would carry the temp file's private mode over to the copy.
+    if ('path' in source)
+      await pipeline(createReadStream(source.path, { highWaterMark: 1 << 20 }), createWriteStream(path));
+    else await writeFile(path, Buffer.concat(source.chunks));
+  }
+}

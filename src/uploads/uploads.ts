@@ -1,0 +1,50 @@
+import { mkdirSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { resolve } from 'node:path';
+import type { RequestHandler } from 'express';
+import onFinished from 'on-finished';
+import { stateOf } from '../core/context.js';
+import { essenceOf, isBodyUnread, markBodyRead, MULTIPART } from '../core/media-types.js';
+import { anObject, aString, checkOptions } from '../core/options.js';
+import { readLimits, type UploadLimits } from './limits.js';
+import { MultipartReader } from './multipart.js';
+import { Spool } from './spool.js';
+
+export interface UploadOptions {
+  limits?: UploadLimits;
+  /** Where large files wait. The system's temp folder unless given. */
+  directory?: string;
+}
+
+/**
+ * Parses multipart forms into `req.body`, where each file is an `UploadedFile`.
+ * @example app.post('/covers', uploads({ limits: { fileSize: '5mb' } }), saveCover);
+ */
+export function uploads(options: UploadOptions = {}): RequestHandler {
+  checkOptions('uploads', options, { limits: anObject, directory: aString });
+  const limits = readLimits(options.limits ?? {});
+  const directory = resolve(options.directory ?? tmpdir());
+  mkdirSync(directory, { recursive: true, mode: 0o700 });
+
+  return function uploads(req, res, next) {
+    if (essenceOf(req.headers['content-type']) !== MULTIPART || !isBodyUnread(req)) return next();
+    markBodyRead(req);
+    const state = stateOf(req, res);
+    const remove = (): void => void spool.remove();
+    // A method may outlive its client, and a save its response.
+    const spool: Spool = new Spool(directory, () => onFinished(res, () => state.whenIdle(remove)));
+    const keep = (copy: Promise<void>): Promise<void> => {
+      state.beginWork();
+      return copy.finally(() => state.endWork());
+    };
+
+    // A promise also brings back the async context, which busboy's callbacks lose.
+    new MultipartReader(limits, spool, keep).read(req).then(
+      (fields) => {
+        req.body = fields;
+        next();
+      },
+      (error: unknown) => spool.remove().then(() => next(error)),
+    );
+  };
+}
