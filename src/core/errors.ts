@@ -20,6 +20,11 @@ export const ERROR_CODES = {
   PECAN_NO_TRANSACTION: '`current()` was called while the request had no transaction.',
   PECAN_RESPONSE_HELD: 'An `after` hook or a filter tried to send a response of its own.',
   PECAN_ERROR_PAGE_FAILED: 'An error page is missing or failed. Reported, never thrown.',
+  PECAN_INVALID_CONFIG: 'The configuration is missing, cannot be loaded or is not an object.',
+  PECAN_COMMAND_FAILED: 'A `pecan` command could not do its job.',
+  PECAN_INVALID_PLUGIN: 'A plugin or a command has the wrong shape, a taken name or a bad schedule.',
+  PECAN_MISSING_PEER: 'An optional package that this feature needs is not installed.',
+  PECAN_UNREADABLE_STATE: 'A stored cron window or event is torn, or from a newer release.',
 } as const;
 
 export type ErrorCode = keyof typeof ERROR_CODES;

@@ -26,7 +26,7 @@ export function dispatch(walk: Walk, segments: Segments): Search {
 function* visit(walk: Walk, place: Place, segments: Segments): Search {
   const { table, rest, controller } = place.node;
   walk.steps?.push(
-    `at ${table.name} with ${segments.length > 0 ? quote(segments.join('/') || '/') : 'nothing'} left`,
+    `at ${place.name ? `${place.name} (${table.name})` : table.name} with ${segments.length > 0 ? quote(segments.join('/') || '/') : 'nothing'} left`,
   );
   if (++walk.visited > MAX_CONTROLLERS) {
     walk.steps?.push(`gave up after ${MAX_CONTROLLERS} controllers`);
@@ -154,9 +154,14 @@ function enter(
 /** Asks `_lookup` or `_route`, and follows its answer. */
 function* delegate(walk: Walk, place: Place, asker: Endpoint, segments: Segments): Search {
   const isRoute = asker.name === '_route';
-  if (!walk.live || (!isRoute && segments.length < asker.min)) return undefined;
+  if (!isRoute && segments.length < asker.min) return undefined;
+  if (!walk.live && !isRoute && walk.seeking !== asker) return undefined;
   const guards = guardsFor(place.node, asker.marks);
   walk.require(guards, place);
+  if (!walk.live)
+    return walk.seeking === asker
+      ? { kind: 'match', place, endpoint: asker, values: [], verb: walk.verb }
+      : undefined;
   yield* walk.authorize();
   if (!isRoute) walk.refuseMalformed(segments);
   walk.live.place = place;
@@ -184,6 +189,7 @@ function* delegate(walk: Walk, place: Place, asker: Endpoint, segments: Segments
   const entered = field
     ? enterChild(walk, from, node, field, place.ids)
     : enter(walk, from, node, explicitGuards(place.node, marksOfController(target)), undefined, place.ids);
+  if (!isRoute) entered.lookedUpBy = segments.slice(0, segments.length - remainder.length).filter(Boolean);
   return yield* visit(walk, entered, remainder);
 }
 

@@ -1,6 +1,7 @@
 // The life of a request, from top to bottom.
 import { refuseContentType } from '../content-type/require-content-type.js';
 import { refuseUnreadBody } from '../core/body.js';
+import { PecanError, report } from '../core/errors.js';
 import { httpError } from '../core/http-errors.js';
 import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../core/media-types.js';
 import { isThenable, type Steps } from '../core/steps.js';
@@ -65,7 +66,12 @@ function* attempt(exchange: Exchange): Steps<boolean> {
     yield* runMiddlewares(state, settings.use);
     res.set(headers).status(204).end();
   } else if (exchange.forwards > 0) {
-    throw exchange.failedForm ? state.error : httpError(404);
+    if (!exchange.failedForm) throw httpError(404);
+    report(
+      'errorHandler',
+      new PecanError('PECAN_ERROR_PAGE_FAILED', `No method of this router serves GET ${req.url}.`),
+    );
+    throw state.error;
   }
   return outcome.kind !== 'unmatched';
 }

@@ -20,6 +20,8 @@ export interface Place {
   ids: readonly string[];
   /** Whether any check stands between it and the root. */
   guarded: boolean;
+  /** The segments that `_lookup` used up to find it. */
+  lookedUpBy?: readonly string[];
 }
 
 export interface Match {
@@ -69,6 +71,8 @@ export class Walk {
    */
   readonly due: { guard: Guard; place: Place }[] = [];
   visited = 0;
+  /** For a walk that runs no code: a `_lookup` or `_route` to stop at, as if it were the match. */
+  seeking: Endpoint | undefined;
 
   constructor(
     readonly tree: Tree,

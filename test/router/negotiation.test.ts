@@ -1,5 +1,5 @@
 import { abort, expose } from 'express-pecan';
-import { expect, test } from 'vitest';
+import { test } from 'vitest';
 import { serveTree } from '../support/http.js';
 
 const renderers = { show: { render: (template) => template } };

@@ -1,6 +1,6 @@
 import cors from 'cors';
 import { context, expose, RestController } from 'express-pecan';
-import { expect, test } from 'vitest';
+import { test } from 'vitest';
 import { serveTree } from '../support/http.js';
 
 /** A RestController whose methods report themselves. Each is given as its arity or its `args`. */

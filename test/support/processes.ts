@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { ROOT } from './files.js';
+import { ROOT, tempFolder } from './files.js';
 import { eventually } from './http.js';
 
 export const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
@@ -56,4 +56,19 @@ export async function freePort() {
   const { port } = server.address();
   await once(server.close(), 'close');
   return port;
+}
+
+export const PECAN = join(ROOT, 'dist/cli/bin.js');
+
+/** Starts a server that prints its URL, on a free port. */
+export async function startServer(command, args, options = {}) {
+  const server = start(command, args, { ...options, env: { PORT: '0', ...options.env } });
+  const [url] = await server.waitFor(/http:\/\/127\.0\.0\.1:\d+/);
+  return { ...server, url };
+}
+
+export function serveExample(name) {
+  return startServer('node', [PECAN, 'serve', `examples/${name}/pecan.config.ts`], {
+    env: { STATE_DIR: tempFolder() },
+  });
 }

@@ -1,0 +1,31 @@
+import { abort, expose } from 'express-pecan';
+import type { Book } from '../model/schemas.js';
+import { books, covers } from '../model/shelf.js';
+
+class BookPage {
+  readonly #book: Book;
+
+  constructor(book: Book) {
+    this.#book = book;
+  }
+
+  @expose('book.html')
+  @expose('json')
+  index() {
+    return { book: this.#book };
+  }
+
+  @expose()
+  async cover() {
+    return (await covers.find(this.#book.id)) ?? abort(404);
+  }
+}
+
+export class BookPages {
+  /** Turns `/books/3/…` into the controller of that book. */
+  @expose()
+  async _lookup(id: string, ...remainder: string[]) {
+    const book = /^\d{1,9}$/.test(id) ? await books.find(Number(id)) : undefined;
+    return book && [new BookPage(book), remainder];
+  }
+}

@@ -1,0 +1,16 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { abort, context } from 'express-pecan';
+
+const digest = (text: string) => createHash('sha256').update(text).digest();
+const expected = digest(
+  `Basic ${Buffer.from(`staff:${process.env.STAFF_PASSWORD ?? 'pecan'}`).toString('base64')}`,
+);
+
+/** Passes for the staff, and otherwise has the browser ask for the password. */
+export function isStaff(): boolean {
+  const { req } = context();
+  // A browser sends a remembered password with another site's form too.
+  if (req.method !== 'GET' && req.get('Sec-Fetch-Site') === 'cross-site') abort(403);
+  if (timingSafeEqual(digest(req.get('Authorization') ?? ''), expected)) return true;
+  abort(401, 'This is for the staff.', { headers: { 'WWW-Authenticate': 'Basic realm="Bookstore"' } });
+}

@@ -1,0 +1,146 @@
+import { dirname, isAbsolute, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Express } from 'express';
+import { storage } from '../core/context.js';
+import { PecanError } from '../core/errors.js';
+import {
+  aBoolean,
+  aFunction,
+  aList,
+  anObject,
+  aString,
+  between,
+  checkOptions,
+  checkValue,
+  either,
+  isObject,
+} from '../core/options.js';
+import type { PluginSettings } from '../plugins/settings.js';
+import type { RequestViewerOptions } from '../request-viewer/request-viewer.js';
+import { ROUTER_RULES, type RouterOptions } from '../router/settings.js';
+import type { UploadOptions } from '../uploads/uploads.js';
+import type { Command } from './command.js';
+
+export interface AppConfig extends RouterOptions {
+  /** The root controller. */
+  root: object;
+  /** A folder of files to serve as they are. */
+  staticRoot?: string;
+  /** Error pages by status, as for `errorDocuments`. */
+  errors?: Readonly<Record<number, string>>;
+  /** Parse multipart forms, with these options. */
+  uploads?: boolean | UploadOptions;
+}
+
+export interface Config extends PluginSettings {
+  /** 127.0.0.1 and 8080 unless given. */
+  server?: { host?: string; port?: number };
+  app: AppConfig;
+  requestViewer?: boolean | RequestViewerOptions;
+  /** Adds settings, middlewares and plain routes, ahead of the router. */
+  setupApp?: (app: Express, config: Config) => unknown;
+  commands?: readonly Command[];
+  /** The application's own keys. */
+  [key: string]: unknown;
+}
+
+/** The folder that a config's paths are relative to. Enumerable, so that a spread copy keeps it. */
+const FOLDER = Symbol.for('express-pecan config folder');
+
+export function folderOf(config: object): string {
+  return (config as { [FOLDER]?: string })[FOLDER] ?? process.cwd();
+}
+
+function callerFolder(): string | undefined {
+  const { prepareStackTrace } = Error;
+  const trace: { stack?: NodeJS.CallSite[] } = {};
+  try {
+    Error.prepareStackTrace = (_error, sites) => sites;
+    Error.captureStackTrace(trace, defineConfig);
+    const file = trace.stack?.[0]?.getFileName() ?? '';
+    const path = file.startsWith('file:') ? fileURLToPath(file) : file;
+    return isAbsolute(path) ? dirname(path) : undefined;
+  } finally {
+    Error.prepareStackTrace = prepareStackTrace;
+  }
+}
+
+/**
+ * Types a config, and ties its relative paths to the file that it is written in.
+ * @example export default defineConfig({ app: { root: new Root(), staticRoot: 'public' } });
+ */
+export function defineConfig<C extends Config>(
+  config: C & { app: Record<Exclude<keyof C['app'], keyof AppConfig>, never> },
+): C {
+  return Object.assign(config, { [FOLDER]: callerFolder() });
+}
+
+/** Checks a config, and gives a copy with its defaults filled in and its paths absolute. */
+export function resolveConfig(given: unknown, where: string, folder?: string): Config {
+  if (!isObject(given) || !isObject(given.app)) {
+    throw new PecanError(
+      'PECAN_INVALID_CONFIG',
+      `${where} is not a config. Default-export defineConfig({ app: { root } }).`,
+    );
+  }
+  const config = given as Config;
+  const { app, server = {} } = config;
+  const flagOrOptions = either(aBoolean, anObject);
+  checkOptions(`${where}: app`, app, {
+    root: anObject,
+    staticRoot: aString,
+    errors: anObject,
+    uploads: flagOrOptions,
+    ...ROUTER_RULES,
+  });
+  checkValue(`${where}: app.root`, app.root, ['a controller', isObject]);
+  checkOptions(`${where}: server`, server, { host: aString, port: between(0, 65535) });
+  for (const [key, rule] of Object.entries({
+    requestViewer: flagOrOptions,
+    setupApp: aFunction,
+    commands: aList,
+    plugins: aList,
+    stateDir: aString,
+  })) {
+    if (config[key] !== undefined) checkValue(`${where}: ${key}`, config[key], rule);
+  }
+
+  const base = folder ?? folderOf(config);
+  const uploads =
+    typeof app.uploads === 'object' && app.uploads.directory
+      ? { ...app.uploads, directory: resolve(base, app.uploads.directory) }
+      : app.uploads;
+  return {
+    ...config,
+    [FOLDER]: base,
+    server: { host: server.host ?? '127.0.0.1', port: server.port ?? 8080 },
+    app: {
+      ...app,
+      uploads,
+      templatePath: resolve(base, app.templatePath ?? 'templates'),
+      staticRoot: app.staticRoot && resolve(base, app.staticRoot),
+    },
+    stateDir: resolve(base, config.stateDir ?? '.pecan'),
+  };
+}
+
+const APP_SETTING = 'pecan config';
+let latest: Config | undefined;
+
+export function publishConfig(config: Config, app?: Express): void {
+  latest = config;
+  app?.set(APP_SETTING, config);
+}
+
+/**
+ * The config of the app that serves the current request, or else the last one loaded.
+ * @example const { currency } = conf<typeof config>();
+ */
+export function conf<C extends Config = Config>(): C {
+  const config = (storage.getStore()?.req.app.get(APP_SETTING) as Config | undefined) ?? latest;
+  if (config) return config as C;
+  throw new PecanError(
+    'PECAN_INVALID_CONFIG',
+    'conf() was called before a config was loaded. Call it inside a function, not at the top of a module.',
+  );
+}

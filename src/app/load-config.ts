@@ -1,0 +1,98 @@
+import { existsSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { messageOf, PecanError } from '../core/errors.js';
+import { publishConfig, resolveConfig, type Config } from './config.js';
+import { defaultExport, OWN_FOLDER, readManifest } from './packages.js';
+
+const DEFAULT_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map(
+  (extension) => `pecan.config.${extension}`,
+);
+
+/** `path`, else `PECAN_CONFIG`, else `./pecan.config.*`. Undefined when none is given and none is there. */
+export function locateConfig(path?: string): string | undefined {
+  const named = path ?? (process.env.PECAN_CONFIG || DEFAULT_NAMES.find((name) => existsSync(name)));
+  return named === undefined ? undefined : resolve(named);
+}
+
+export function findConfig(path?: string): string {
+  const file = locateConfig(path);
+  const invalid = (message: string): PecanError => new PecanError('PECAN_INVALID_CONFIG', message);
+  if (!file)
+    throw invalid(
+      `No pecan.config.ts or .js in ${process.cwd()}. Give a config's path, or set PECAN_CONFIG.`,
+    );
+  const stats = statSync(file, { throwIfNoEntry: false });
+  if (!stats) throw invalid(`The config ${file} does not exist.`);
+  if (stats.isDirectory())
+    throw invalid(
+      `The config ${file} is a directory. Give the file, such as ${join(file, 'pecan.config.ts')}.`,
+    );
+  return file;
+}
+
+let hasTypeScript = false;
+
+/** Uses the project's own tsx, so that this package need not depend on a compiler. */
+async function enableTypeScript(file: string): Promise<void> {
+  if (hasTypeScript) return;
+  const fromProject = createRequire(file);
+  try {
+    fromProject.resolve('tsx');
+  } catch {
+    throw new PecanError(
+      'PECAN_MISSING_PEER',
+      `${file} is TypeScript, which needs tsx. Run: npm install --save-dev tsx`,
+    );
+  }
+  const tsconfig = join(dirname(file), 'tsconfig.json');
+  if (existsSync(tsconfig)) process.env.TSX_TSCONFIG_PATH ??= tsconfig;
+
+  if (file.endsWith('.cts') || readManifest(dirname(file))?.manifest.type !== 'module') {
+    // tsx would compile this package into a second, CommonJS copy, whose marks and context the first cannot see.
+    const fromHere = createRequire(import.meta.url);
+    for (const subpath of Object.keys(readManifest(OWN_FOLDER)?.manifest.exports ?? {}))
+      fromHere(`express-pecan${subpath.slice(1)}`);
+  }
+  await import(pathToFileURL(fromProject.resolve('tsx')).href);
+  hasTypeScript = true;
+}
+
+/** The first line of the application's own code in a stack, which one-line messages would otherwise lose. */
+function whereThrown(error: unknown): string {
+  const frames = error instanceof Error ? (error.stack ?? '').split('\n') : [];
+  const own = frames
+    .map((line) => /(?:file:\/\/)?((?:\/|[A-Z]:\\)[^\s()]+?:\d+)/.exec(line)?.[1])
+    .find(
+      (place) =>
+        place &&
+        !/node_modules|^\/modules\//.test(place) &&
+        existsSync(place.replace(/:\d+$/, '')) &&
+        !place.startsWith(join(OWN_FOLDER, 'dist')),
+    );
+  return own && !messageOf(error).includes(own) ? ` (${own})` : '';
+}
+
+/**
+ * Loads and checks a config file.
+ * @example const app = await makeApp(await loadConfig('pecan.config.ts'));
+ */
+export async function loadConfig(path?: string): Promise<Config> {
+  const file = findConfig(path);
+  if (/\.[cm]?ts$/.test(file)) await enableTypeScript(file);
+  let exported;
+  try {
+    exported = defaultExport((await import(pathToFileURL(file).href)) as object);
+  } catch (cause) {
+    if (cause instanceof PecanError) throw cause;
+    throw new PecanError(
+      'PECAN_INVALID_CONFIG',
+      `Cannot load ${file}: ${messageOf(cause)}${whereThrown(cause)}`,
+      { cause },
+    );
+  }
+  const config = resolveConfig(exported, file, dirname(file));
+  publishConfig(config);
+  return config;
+}

@@ -1,0 +1,37 @@
+import express, { type Express, type RequestHandler } from 'express';
+import { errorDocuments } from '../error-documents/error-documents.js';
+import { requestViewer } from '../request-viewer/request-viewer.js';
+import { pecanRouter } from '../router/pecan-router.js';
+import type { RouterOptions } from '../router/settings.js';
+import { uploads } from '../uploads/uploads.js';
+import { publishConfig, resolveConfig, type Config } from './config.js';
+
+export function routerOptionsOf({ app }: Config): RouterOptions {
+  const { root, staticRoot, errors, uploads: uploadOptions, ...options } = app;
+  if (!uploadOptions) return options;
+  return { ...options, use: [...(options.use ?? []), uploads(uploadOptions === true ? {} : uploadOptions)] };
+}
+
+/** `makeApp`, with middlewares of our own ahead of the application's. */
+export async function assembleApp(given: Config, first: RequestHandler[]): Promise<Express> {
+  const config = resolveConfig(given, 'The config');
+  const { root, staticRoot, errors } = config.app;
+  const app = express();
+  publishConfig(config, app);
+
+  if (config.requestViewer) app.use(requestViewer(config.requestViewer === true ? {} : config.requestViewer));
+  if (errors) app.use(errorDocuments(errors));
+  // A folder in it must not take a controller's URL, by its index.html or by a redirect.
+  if (staticRoot) app.use(express.static(staticRoot, { index: false, redirect: false }));
+  for (const middleware of first) app.use(middleware);
+  await config.setupApp?.(app, config);
+  return app.use(pecanRouter(root, routerOptionsOf(config)));
+}
+
+/**
+ * The Express app that a config describes.
+ * @example createServer(await makeApp(config)).listen(8080);
+ */
+export function makeApp(config: Config): Promise<Express> {
+  return assembleApp(config, []);
+}

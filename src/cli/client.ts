@@ -1,0 +1,40 @@
+import { once } from 'node:events';
+import type { AddressInfo } from 'node:net';
+import type { Express } from 'express';
+import { createServer } from '../app/create-server.js';
+import { essenceOf, isJsonType } from '../core/media-types.js';
+import { isPlainObject } from '../core/options.js';
+
+export interface Answer {
+  status: number;
+  headers: Record<string, string>;
+  text: string;
+  /** The parsed JSON, if it is JSON. */
+  body?: unknown;
+}
+
+type Headers = Record<string, string>;
+export type Send = (method: string, path: string, body?: unknown, headers?: Headers) => Promise<Answer>;
+
+/** Serves `app` on a free loopback port, for as long as the process lives, and gives a way to call it. */
+export async function connect(app: Express): Promise<Send> {
+  const server = createServer(app).listen(0, '127.0.0.1').unref();
+  await once(server, 'listening');
+  const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+
+  return async (method, path, body, headers) => {
+    const isJson = isPlainObject(body) || Array.isArray(body);
+    // Joined as text and never redirected, so that no path can lead off this server.
+    const response = await fetch(`${origin}/${path.replace(/^\//, '')}`, {
+      method,
+      redirect: 'manual',
+      headers: { ...(isJson && { 'Content-Type': 'application/json' }), ...headers },
+      body: isJson ? JSON.stringify(body) : (body as RequestInit['body']),
+    });
+    const text = await response.text();
+    const answer = { status: response.status, headers: Object.fromEntries(response.headers), text };
+    return text && isJsonType(essenceOf(answer.headers['content-type']))
+      ? { ...answer, body: JSON.parse(text) }
+      : answer;
+  };
+}

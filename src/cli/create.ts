@@ -1,0 +1,82 @@
+import { execSync } from 'node:child_process';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join, resolve } from 'node:path';
+import { OWN_FOLDER, readManifest } from '../app/packages.js';
+import { failure } from './output.js';
+
+export const TEMPLATES = ['base', 'rest-api'];
+
+export function create(name: string, template: string): void {
+  const folder = resolve(name);
+  const packageName =
+    basename(folder)
+      .toLowerCase()
+      .replace(/[^a-z\d.-]+/g, '-')
+      .replace(/^[.-]+|-+$/g, '') || 'app';
+  mkdirSync(dirname(folder), { recursive: true });
+  try {
+    mkdirSync(folder);
+  } catch (error) {
+    throw (error as NodeJS.ErrnoException).code === 'EEXIST'
+      ? failure(`${folder} already exists. Choose another name.`)
+      : error;
+  }
+
+  try {
+    for (const part of ['common', template])
+      cpSync(join(OWN_FOLDER, 'scaffolds', part), folder, { recursive: true });
+    // npm leaves .gitignore out of a package, and tools would take a package.json for a real one.
+    renameSync(join(folder, '_gitignore'), join(folder, '.gitignore'));
+    renameSync(join(folder, '_package.json'), join(folder, 'package.json'));
+    const values: Record<string, string> = {
+      __NAME__: packageName,
+      __TARBALL__: packSelf(join(folder, 'vendor')),
+    };
+    for (const path of ['package.json', 'README.md', 'pecan.config.ts'].map((file) => join(folder, file))) {
+      writeFileSync(
+        path,
+        readFileSync(path, 'utf8').replace(/__NAME__|__TARBALL__/g, (key) => values[key] as string),
+      );
+    }
+  } catch (error) {
+    rmSync(folder, { recursive: true });
+    throw error;
+  }
+  console.log(
+    `Created ${folder}. Next:\n\n  cd ${/^[\w./-]+$/.test(name) ? name : JSON.stringify(name)}\n  npm install\n  npm start`,
+  );
+}
+
+/** The package is on no registry, so a project carries the very copy that made it. */
+function packSelf(destination: string): string {
+  const { scripts, devDependencies, ...manifest } = readManifest(OWN_FOLDER)?.manifest as {
+    files: string[];
+  } & Record<string, unknown>;
+  const staging = mkdtempSync(join(tmpdir(), 'pecan-create-'));
+  try {
+    for (const file of [...manifest.files, 'README.md'].filter((entry) =>
+      existsSync(join(OWN_FOLDER, entry)),
+    )) {
+      cpSync(join(OWN_FOLDER, file), join(staging, file), { recursive: true });
+    }
+    // Without its scripts, because `prepare` would try to build from sources that are not there.
+    writeFileSync(join(staging, 'package.json'), JSON.stringify(manifest, null, 2));
+    execSync('npm pack --silent', { cwd: staging, stdio: 'pipe' });
+    const tarball = readdirSync(staging).find((file) => file.endsWith('.tgz')) as string;
+    cpSync(join(staging, tarball), join(destination, tarball));
+    return tarball;
+  } finally {
+    rmSync(staging, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,74 @@
+import { METHODS } from 'node:http';
+import express from 'express';
+import { publishConfig, type Config } from '../app/config.js';
+import { routerOptionsOf } from '../app/make-app.js';
+import { stateOf, storage } from '../core/context.js';
+import { isHttpError, Redirect } from '../core/http-errors.js';
+import { titleOf } from '../core/problem.js';
+import { toPromise, type Steps } from '../core/steps.js';
+import { Exchange } from '../router/exchange.js';
+import { find } from '../router/find.js';
+import { negotiate } from '../router/negotiate.js';
+import { readSettings } from '../router/settings.js';
+import { connect } from './client.js';
+import { failure, oneLine } from './output.js';
+
+/** The router's own first steps, as far as the method and no further. */
+function* dispatchOnly(exchange: Exchange): Steps<string> {
+  const { settings, state } = exchange;
+  exchange.attachHooks(settings.hooks);
+  if (state.hookRun) yield* state.hookRun.onRoute();
+  if (state.res.headersSent) return 'Stopped: an onRoute hook answered.';
+  const outcome = yield* find(settings, exchange, false);
+  switch (outcome.kind) {
+    case 'match':
+      return `Match: ${outcome.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.endpoint, false).type}.`;
+    case 'slash':
+      return 'Redirect: an index needs its trailing slash.';
+    case 'allow':
+      return `${state.req.method === 'OPTIONS' ? 'Answered' : 'Stopped with 405'}: this URL allows ${outcome.allow.join(', ')}.`;
+    case 'unmatched':
+      return 'No match: the request goes on to the rest of the app, and is a 404 if nothing takes it.';
+  }
+}
+
+function describeStop(error: unknown): string {
+  if (error instanceof Redirect) return `Stopped by a redirect to ${error.location}.`;
+  if (!isHttpError(error)) return `Stopped by an error: ${oneLine(error)}`;
+  return `Stopped with ${error.status} ${titleOf(error.status)}${error.message === titleOf(error.status) ? '.' : `: ${error.message}`}`;
+}
+
+export async function explain(
+  config: Config,
+  { header = [] }: { header?: string[] },
+  [typed = '', path = '']: string[],
+): Promise<void> {
+  const method = typed.toUpperCase();
+  if (!METHODS.includes(method)) throw failure(`'${typed}' is not an HTTP method. Try: pecan explain GET /`);
+  const headers = header.map((line) => /^([\w-]+):\s*(.*)$/.exec(line)?.slice(1) ?? []);
+  if (headers.some((pair) => pair.length === 0)) throw failure("Write a header as 'Name: value'.");
+  const settings = readSettings(config.app.root, { ...routerOptionsOf(config), debug: true });
+
+  // An app of its own: setupApp's routes could act on the request.
+  const app = express();
+  const explained = new Promise<string[]>((resolve) => {
+    app.use((req, res, next) => {
+      const exchange = new Exchange(settings, stateOf(req, res), next);
+      void storage
+        .run(exchange.state, toPromise, dispatchOnly(exchange))
+        .catch(describeStop)
+        .then((verdict) => {
+          resolve([
+            ...(exchange.steps ?? []).map((step, index) => `  ${index + 1}. ${oneLine(step)}`),
+            oneLine(verdict),
+          ]);
+          // A 4xx, so that whatever a hook began is rolled back.
+          if (!res.headersSent) res.status(400).end();
+        });
+    });
+  });
+  publishConfig(config, app);
+  const send = await connect(app);
+  await send(method, path, undefined, Object.fromEntries(headers) as Record<string, string>);
+  console.log([`${method} ${path}`, ...(await explained)].join('\n'));
+}

@@ -1,0 +1,51 @@
+import { folderOf, type Config } from '../app/config.js';
+import { routerOptionsOf } from '../app/make-app.js';
+import { readManifest } from '../app/packages.js';
+import { mergeHooks, nameOfHook } from '../hooks/hook.js';
+import { openApi } from '../openapi/open-api.js';
+import { listRoutes, showPath } from '../router/routes.js';
+import { readSettings } from '../router/settings.js';
+import { printTable } from './output.js';
+
+export function printRoutes(config: Config, { json }: { json?: boolean }): void {
+  const settings = readSettings(config.app.root, routerOptionsOf(config));
+  const { routes, unreachable } = listRoutes(settings.tree);
+  const rows = routes
+    .map(({ verb, segments, endpoint, isDynamic, checks, hooks }) => ({
+      method: verb,
+      path: showPath(isDynamic ? [...segments, '*'] : segments),
+      handler: endpoint.label,
+      types: isDynamic && endpoint.name !== '_default' ? [] : [...new Set(endpoint.types)],
+      checks,
+      hooks: mergeHooks(settings.hooks, hooks).map(nameOfHook),
+    }))
+    .sort((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)));
+
+  if (json) console.log(JSON.stringify(rows, null, 2));
+  else {
+    const cells = rows.map((row) => [
+      row.method,
+      row.path,
+      row.handler,
+      row.types.join(', ') || '-',
+      row.checks.join(', ') || 'unguarded',
+      row.hooks.join(', ') || '-',
+    ]);
+    printTable(['METHOD', 'URL', 'HANDLER', 'TYPES', 'CHECKS', 'HOOKS'], cells);
+  }
+  for (const { label } of unreachable)
+    console.error(`pecan: ${label} is exposed, but no fixed URL reaches it.`);
+}
+
+export function printOpenApi(
+  config: Config,
+  options: { title?: string; apiVersion?: string; basePath?: string },
+): void {
+  const project = readManifest(folderOf(config))?.manifest;
+  const { title = project?.name, apiVersion = project?.version, basePath } = options;
+  const document = openApi(config.app.root, { title, version: apiVersion, basePath });
+  console.log(JSON.stringify(document, null, 2));
+  for (const { path = '', handler, reason } of document['x-pecan-undescribed']) {
+    console.error(`pecan: not described: ${handler}${path && ` at ${path}`}. ${reason}`);
+  }
+}

@@ -1,0 +1,24 @@
+import { messageOf, PecanError } from '../core/errors.js';
+
+export function failure(message: string): PecanError {
+  return new PecanError('PECAN_COMMAND_FAILED', message);
+}
+
+/** Error messages and stored events may hold users' text, which must not drive the terminal. */
+export function oneLine(value: unknown): string {
+  return messageOf(value).replace(/\s*\p{Cc}[\s\p{Cc}]*/gu, ' ');
+}
+
+export function printTable(heads: string[], rows: string[][]): void {
+  const all = [heads, ...rows].map((row) => row.map(oneLine));
+  const widths = heads.map((_head, column) =>
+    all.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0),
+  );
+  for (const row of all)
+    console.log(
+      row
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join('  ')
+        .trimEnd(),
+    );
+}

@@ -1,0 +1,121 @@
+import { statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import type { Config } from '../app/config.js';
+import { loadConfig } from '../app/load-config.js';
+import { OWN_FOLDER, readManifest } from '../app/packages.js';
+import { create, TEMPLATES } from './create.js';
+import { addCustomCommands } from './custom.js';
+import { explain } from './explain.js';
+import { printOpenApi, printRoutes } from './inspect.js';
+import { cron, worker } from './plugins.js';
+import { superviseServer } from './reload.js';
+import { serve } from './serve.js';
+import { shell } from './shell.js';
+
+function parsePort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
+  throw new InvalidArgumentError('A port is a number from 0 to 65535.');
+}
+
+/** Lets a config's path stand anywhere, as in `pecan wget pecan.config.ts /`. */
+function liftConfig(argv: string[]): string[] {
+  const isConfig = (word: string): boolean =>
+    /^(pecan\.|config\.).*[jt]s$/.test(basename(word)) &&
+    !!statSync(word, { throwIfNoEntry: false })?.isFile();
+  const at = argv.findIndex((word, index) => index > 0 && !word.startsWith('-') && isConfig(word));
+  return at < 0 || argv.some((word) => /^(-c|--config)/.test(word))
+    ? argv
+    : ['--config', argv[at] as string, ...argv.toSpliced(at, 1)];
+}
+
+export async function runProgram(words: string[]): Promise<void> {
+  const argv = liftConfig(words);
+  const program = new Command('pecan')
+    .description('Creates, serves and inspects an express-pecan application.')
+    .version(readManifest(OWN_FOLDER)?.manifest.version ?? '')
+    .option('-c, --config <file>', 'the config (default: $PECAN_CONFIG, or ./pecan.config.*)')
+    .configureHelp({ showGlobalOptions: true });
+  const pathOf = (positional?: string): string | undefined =>
+    positional ?? program.opts<{ config?: string }>().config;
+  const withConfig = <Options>(
+    command: Command,
+    act: (config: Config, options: Options, args: string[]) => unknown,
+  ): void => {
+    command.argument('[config]', 'the config file').action(async () => {
+      const args = command.processedArgs as string[];
+      await act(await loadConfig(pathOf(args.at(-1))), command.opts() as Options, args);
+    });
+  };
+
+  program
+    .command('create')
+    .description('create a project in a new folder')
+    .argument('<name>', 'the folder')
+    .addOption(new Option('-t, --template <name>', 'the kind of project').choices(TEMPLATES).default('base'))
+    .action((name: string, { template }: { template: string }) => create(name, template));
+  program
+    .command('serve')
+    .description('serve the application')
+    .argument('[config]', 'the config file')
+    .option('--reload', 'restart when code, templates or the config change')
+    .option('-p, --port <number>', "in place of the config's port", parsePort)
+    .action(async (path: string | undefined, { reload, port }: { reload?: boolean; port?: number }) =>
+      reload ? superviseServer(pathOf(path), port) : serve(await loadConfig(pathOf(path)), port),
+    );
+  withConfig(
+    program.command('shell').description('open a REPL with conf, expressApp and the request client app'),
+    shell,
+  );
+  withConfig(
+    program
+      .command('routes')
+      .description('list every URL with its handler, checks and hooks')
+      .option('--json', 'print JSON'),
+    printRoutes,
+  );
+  withConfig(
+    program
+      .command('explain')
+      .description('show how a request is dispatched, without running its method')
+      .argument('<method>', 'an HTTP method')
+      .argument('<path>', 'a path, with any query')
+      .option(
+        '-H, --header <header>',
+        "a request header, as 'Name: value'",
+        (header: string, earlier: string[] = []) => [...earlier, header],
+      ),
+    explain,
+  );
+  withConfig(
+    program
+      .command('openapi')
+      .description('print the OpenAPI document')
+      .option('--title <text>', "default: package.json's name")
+      .option('--api-version <text>', "default: package.json's version")
+      .option('--base-path <path>', 'where the application is mounted'),
+    printOpenApi,
+  );
+  withConfig(
+    program
+      .command('cron')
+      .description('run the cron plugins on their schedules')
+      .addOption(new Option('--list', 'show each schedule and its last success').conflicts('run'))
+      .option('--run <name>', 'run one plugin now'),
+    cron,
+  );
+  withConfig(
+    program
+      .command('worker')
+      .description('run the event workers')
+      .addOption(new Option('--failed', 'show the events that ran out of attempts').conflicts('retry'))
+      .option('--retry', 'queue the failed events again'),
+    worker,
+  );
+
+  // A built-in command never waits for, or fails on, a config that it may not need.
+  const { operands } = program.parseOptions(argv);
+  if (!program.commands.some((command) => command.name() === operands[0]))
+    await addCustomCommands(program, pathOf(), operands[0]);
+  await program.parseAsync(argv, { from: 'user' });
+}

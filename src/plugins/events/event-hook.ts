@@ -1,0 +1,119 @@
+import { randomUUID } from 'node:crypto';
+import { findProperty } from '../../controllers/marks.js';
+import type { Context, RequestState } from '../../core/context.js';
+import { report } from '../../core/errors.js';
+import { gateOf, ORDER } from '../../core/gate.js';
+import { isHttpError } from '../../core/http-errors.js';
+import type { Steps } from '../../core/steps.js';
+import { pathOf } from '../../core/url.js';
+import type { Hook } from '../../hooks/hook.js';
+import type {} from '../../hooks/transaction-hook.js';
+import { encodeJson } from '../../json/encode.js';
+import type {} from '../../router/respond.js';
+import type { PecanEvent } from '../plugin.js';
+import type { NotificationSettings } from '../settings.js';
+import { subjectOf, type Subject } from './resources.js';
+
+const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE'];
+
+interface Write {
+  method: string;
+  subject: Subject;
+  before: unknown;
+}
+
+function defaultAuthor({ req }: Context): unknown {
+  return (req as { user?: { id?: unknown } }).user?.id;
+}
+
+/** A JSON copy of what `get` gives. Its failure costs the event a detail, and the request nothing. */
+async function detail(state: RequestState, what: string, get: () => unknown): Promise<unknown> {
+  try {
+    return JSON.parse(encodeJson((await get()) ?? null, { types: state.jsonTypes }));
+  } catch (error) {
+    // A 404 is how a snapshot says that the resource is not there.
+    if (!isHttpError(error)) report(`an event's ${what} failed`, error);
+    return null;
+  }
+}
+
+function snapshot(state: RequestState, ids: string[]): Promise<unknown> {
+  const controller = state.match?.place.node.controller;
+  const take =
+    controller &&
+    (findProperty(controller, '_snapshot')?.value as ((...ids: string[]) => unknown) | undefined);
+  return detail(state, '_snapshot', () => take?.apply(controller, ids));
+}
+
+function succeeded(state: RequestState): boolean {
+  return state.res.statusCode < 400 && state.error === undefined && !state.rolledBack;
+}
+
+/** Makes an event of each write that a method or a route carried out and that was not rolled back. */
+export class EventHook implements Hook {
+  /** Innermost: no other hook can still refuse the request, and the transaction is open for both snapshots. */
+  readonly priority = Number.MAX_SAFE_INTEGER;
+  readonly #writes = new WeakMap<Context, Write>();
+  readonly #publish: ((event: PecanEvent) => Promise<void>) | undefined;
+  readonly #author: (state: Context) => unknown;
+
+  constructor(
+    publish: ((event: PecanEvent) => Promise<void>) | undefined,
+    author: NotificationSettings['author'] = defaultAuthor,
+  ) {
+    this.#publish = publish;
+    this.#author = author;
+  }
+
+  before(context: Context): Promise<void> | undefined {
+    const state = context as RequestState;
+    const method = state.match?.verb ?? state.req.method;
+    // A plain route may have passed the request on, but an internal redirect is the same write.
+    if (!this.#publish || !WRITES.includes(method) || (state.original && this.#writes.has(state)))
+      return undefined;
+    const subject = subjectOf(state);
+    const before = subject.isCreation ? Promise.resolve(null) : snapshot(state, subject.ids);
+    return before.then((value) => void this.#writes.set(state, { method, subject, before: value }));
+  }
+
+  after(context: Context): Promise<void> | undefined {
+    const state = context as RequestState;
+    const write = this.#writes.get(state);
+    if (!write || !succeeded(state)) return undefined;
+    return this.#describe(state, write).then((event) =>
+      gateOf(state).add(ORDER.events, () => this.#send(state, event)),
+    );
+  }
+
+  async #describe(state: RequestState, { method, subject, before }: Write): Promise<PecanEvent> {
+    const { ids, isCreation, resources } = state.match ? subject : subjectOf(state);
+    const resultId = (state.rendered?.result as { id?: unknown } | null | undefined)?.id;
+    const newId =
+      isCreation && ['string', 'number', 'bigint'].includes(typeof resultId) ? [String(resultId)] : [];
+    resources.at(-1)?.ids.push(...newId);
+    const [resource, subResource] = resources.slice(-2);
+    return {
+      id: randomUUID(),
+      time: new Date().toISOString(),
+      author: await detail(state, 'author', () => this.#author(state)),
+      method,
+      path: pathOf(state.req.originalUrl),
+      status: state.res.statusCode,
+      resource: resource?.name ?? null,
+      resourceId: resource?.ids.join('/') || null,
+      subResource: subResource?.name ?? null,
+      subResourceId: subResource?.ids.join('/') || null,
+      resourceBefore: before,
+      resourceAfter: isCreation && newId.length === 0 ? null : await snapshot(state, [...ids, ...newId]),
+    };
+  }
+
+  /** Runs after every hook, so after the commit, and still before the head is sent. */
+  *#send(state: RequestState, event: PecanEvent): Steps<void> {
+    if (!this.#publish || !succeeded(state)) return;
+    // The write is committed. An error answer would tell the client that it is not.
+    yield this.#publish(event).catch((error: unknown) =>
+      report(`the event for ${event.method} ${JSON.stringify(event.path)} is lost`, error),
+    );
+  }
+}

@@ -1,0 +1,76 @@
+import { randomUUID } from 'node:crypto';
+import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+
+const ABANDONED_MS = 60 * 60 * 1000;
+
+export function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException).code;
+}
+
+/** For a file that another process may have taken away. */
+export function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error: unknown) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
+}
+
+export function readText(path: string): Promise<string | undefined> {
+  return ifPresent(readFile(path, 'utf8'));
+}
+
+export async function list(folder: string): Promise<string[]> {
+  return ((await ifPresent(readdir(folder))) ?? []).sort();
+}
+
+/** A new name survives a power cut only once its folder is flushed. Windows cannot flush one. */
+export async function flushFolder(folder: string): Promise<void> {
+  const handle = process.platform === 'win32' ? undefined : await ifPresent(open(folder, 'r'));
+  await handle?.sync().finally(() => handle.close());
+}
+
+/** Runs `create`, making the folder of `path` if it is missing. A reader may remove an empty one at any time. */
+export async function inFolder<T>(path: string, create: () => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await create();
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT' || attempt === 10) throw error;
+      const made = await ifPresent(mkdir(dirname(path), { recursive: true, mode: 0o700 }));
+      for (let folder = dirname(path); made && folder.length >= made.length; folder = dirname(folder))
+        await flushFolder(dirname(folder));
+    }
+  }
+}
+
+/** Writes files under `stateDir` so that each is either whole or absent. */
+export class Disk {
+  readonly #drafts: string;
+
+  constructor(readonly root: string) {
+    this.#drafts = join(root, 'tmp');
+  }
+
+  async write(path: string, text: string): Promise<void> {
+    const draft = join(this.#drafts, randomUUID());
+    const handle = await inFolder(draft, () => open(draft, 'wx', 0o600));
+    try {
+      await handle
+        .writeFile(text)
+        .then(() => handle.datasync())
+        .finally(() => handle.close());
+      await inFolder(path, () => rename(draft, path));
+    } catch (error) {
+      await rm(draft, { force: true });
+      throw error;
+    }
+    await flushFolder(dirname(path));
+  }
+
+  /** Makes sure that the folder can be used, and removes the drafts of processes that were killed. */
+  async prepare(): Promise<void> {
+    await mkdir(this.#drafts, { recursive: true, mode: 0o700 });
+    for (const draft of (await list(this.#drafts)).map((name) => join(this.#drafts, name))) {
+      const stats = await ifPresent(stat(draft));
+      if (stats && Date.now() - stats.mtimeMs > ABANDONED_MS) await rm(draft, { force: true });
+    }
+  }
+}

@@ -1,0 +1,87 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { rm, stat, utimes, writeFile } from 'node:fs/promises';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { codeOf, ifPresent, inFolder, list } from './disk.js';
+
+const HOST = createHash('sha1').update(hostname()).digest('hex').slice(0, 8);
+/** Tells this process from an earlier one with the same id, which is the rule in a container. */
+const STARTED = Math.round((Date.now() - process.uptime() * 1000) / 1000);
+const HEARTBEAT_MS = 5000;
+/** For a holder that cannot be looked up, such as one in another container. */
+const SILENT_MS = 30_000;
+/** For a process id that is in use, and may since have gone to another program. */
+const SILENT_BUT_RUNNING_MS = 600_000;
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+async function isLive(folder: string, claim: string): Promise<boolean> {
+  const [host, pid, started] = claim.split('_');
+  const stats = await ifPresent(stat(join(folder, claim)));
+  if (!stats) return false;
+  const silence = Date.now() - stats.mtimeMs;
+  if (host !== HOST) return silence < SILENT_MS;
+  if (Number(pid) === process.pid)
+    return Math.abs(Number(started) - STARTED) <= 1 && silence < SILENT_BUT_RUNNING_MS;
+  return isRunning(Number(pid)) && silence < SILENT_BUT_RUNNING_MS;
+}
+
+/**
+ * Lets one process at a time do a job on one machine. Each claims with a file of its own, and holds
+ * the lock if it then sees no other live claim. So a dead holder is replaced at once, without a race.
+ */
+export class Lock {
+  #held: { path: string; heartbeat: NodeJS.Timeout } | undefined;
+
+  constructor(readonly folder: string) {}
+
+  get isHeld(): boolean {
+    return this.#held !== undefined;
+  }
+
+  async acquire(): Promise<boolean> {
+    while (!this.#held) {
+      if (await this.#hasRival()) return false;
+      const claim = `${HOST}_${process.pid}_${STARTED}_${randomUUID()}`;
+      const path = join(this.folder, claim);
+      await inFolder(path, () => writeFile(path, ''));
+      if (await this.#hasRival(claim)) {
+        // Two claimed at once, and both may step back.
+        await rm(path, { force: true });
+        await sleep(Math.random() * 50);
+      } else {
+        const beat = (): void =>
+          void utimes(path, new Date(), new Date()).catch(() => this.#held?.path === path && this.#drop());
+        this.#held = { path, heartbeat: setInterval(beat, HEARTBEAT_MS).unref() };
+      }
+    }
+    return true;
+  }
+
+  async release(): Promise<void> {
+    const path = this.#held?.path;
+    this.#drop();
+    if (path) await rm(path, { force: true });
+  }
+
+  #drop(): void {
+    clearInterval(this.#held?.heartbeat);
+    this.#held = undefined;
+  }
+
+  async #hasRival(own?: string): Promise<boolean> {
+    for (const claim of await list(this.folder)) {
+      if (claim === own) continue;
+      if (await isLive(this.folder, claim)) return true;
+      await rm(join(this.folder, claim), { force: true });
+    }
+    return false;
+  }
+}

@@ -1,0 +1,80 @@
+// What is stored, in files and in Redis alike. Every later release must read every version here.
+import { PecanError } from '../core/errors.js';
+import { isObject } from '../core/options.js';
+import type { PecanEvent } from './plugin.js';
+
+const VERSION = 1;
+
+/** Milliseconds since the epoch. */
+export interface Window {
+  /** Where the last successful run's window ended. */
+  end: number;
+  /** The last tick that a run was begun for, whether or not it succeeded. */
+  tick: number;
+}
+
+export interface StoredEvent {
+  event: PecanEvent;
+  /** How many attempts have failed. */
+  attempts?: number;
+  error?: string;
+}
+
+export const FIRST_WINDOW: Window = { end: 0, tick: 0 };
+
+function unreadable(where: string, reason: string): PecanError {
+  return new PecanError('PECAN_UNREADABLE_STATE', `${where} ${reason}. It has been left as it is.`);
+}
+
+function open(stored: unknown, where: string): Record<string, unknown> {
+  let record = stored;
+  try {
+    if (typeof stored === 'string') record = JSON.parse(stored.replace(/^\ufeff/, ''));
+  } catch {
+    throw unreadable(where, 'is torn: it is not complete JSON');
+  }
+  if (!isObject(record) || record.version === undefined) throw unreadable(where, 'has no format version');
+  if (record.version !== VERSION)
+    throw unreadable(
+      where,
+      `has format version ${JSON.stringify(record.version)}, and this release reads ${VERSION}`,
+    );
+  return record;
+}
+
+export function encodeWindow({ end, tick }: Window): string {
+  return JSON.stringify({ version: VERSION, end: new Date(end), tick: new Date(tick) });
+}
+
+export function decodeWindow(text: string, where: string): Window {
+  const record = open(text, where);
+  const [end, tick] = [record.end, record.tick].map((time) =>
+    typeof time === 'string' ? Date.parse(time) : NaN,
+  ) as [number, number];
+  if (Number.isNaN(end + tick)) throw unreadable(where, 'is not a cron window');
+  return { end, tick };
+}
+
+export function eventRecord(stored: StoredEvent): object {
+  return { version: VERSION, ...stored };
+}
+
+/** `stored` is a file's text, or a job's data. */
+export function decodeEvent(stored: unknown, where: string): StoredEvent {
+  const { event, attempts = 0, error } = open(stored, where);
+  if (
+    !isObject(event) ||
+    typeof event.id !== 'string' ||
+    !/^[\w-]+$/.test(event.id) ||
+    typeof attempts !== 'number'
+  )
+    throw unreadable(where, 'is not an event');
+  return { event, attempts, error } as unknown as StoredEvent;
+}
+
+/** A plugin's name as a file or a queue may be called. Capitals are escaped for disks that ignore case. */
+export function storedName(name: string): string {
+  return name.replace(/[^a-z\d_-]/gu, (character) =>
+    Buffer.from(character).toString('hex').replace(/../g, '%$&'),
+  );
+}

@@ -1,0 +1,4 @@
+export { CronPlugin, EventWorker, PreferencesPlugin, type PecanEvent } from './plugin.js';
+export type { PluginOptions } from './runtime.js';
+export type { NotificationSettings, RedisSettings } from './settings.js';
+export { startPlugins, type RunningPlugins } from './start-plugins.js';

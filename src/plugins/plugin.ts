@@ -1,0 +1,69 @@
+import type { Config } from '../app/config.js';
+import type { Awaitable } from '../core/steps.js';
+
+/** What all plugins share. */
+export abstract class Plugin {
+  /** Stored windows and queues go by this name, so a renamed plugin starts afresh. */
+  abstract readonly name: string;
+
+  /** Asked once, at start-up. */
+  enabled(_config: Config): Awaitable<boolean> {
+    return true;
+  }
+}
+
+/**
+ * Work on a schedule.
+ * @example
+ * class Digest extends CronPlugin {
+ *   name = 'digest';
+ *   interval() { return '0 7 * * *'; }
+ *   async run(start: Date, end: Date) { await mail(await ordersBetween(start, end)); }
+ * }
+ */
+export abstract class CronPlugin extends Plugin {
+  /** An IANA name such as `Europe/Paris`. The machine's own unless given. */
+  declare readonly timezone?: string;
+
+  /** A cron expression of five fields, or of six with the seconds first. */
+  abstract interval(): string;
+
+  /** `start` is the `end` of the last run that succeeded, and at first the epoch. */
+  abstract run(start: Date, end: Date): unknown;
+}
+
+/** A committed write. It is JSON, and what is unknown is `null`. */
+export interface PecanEvent {
+  /** The same in every delivery of this event. */
+  id: string;
+  /** ISO 8601. */
+  time: string;
+  author: unknown;
+  method: string;
+  path: string;
+  status: number;
+  resource: string | null;
+  resourceId: string | null;
+  subResource: string | null;
+  subResourceId: string | null;
+  resourceBefore: unknown;
+  resourceAfter: unknown;
+}
+
+/**
+ * Work that follows a write, off the request's path.
+ * @example
+ * class Indexer extends EventWorker {
+ *   name = 'indexer';
+ *   async handle(event: PecanEvent) { await search.update(event.resourceId, event.resourceAfter); }
+ * }
+ */
+export abstract class EventWorker extends Plugin {
+  /** May be called more than once for an event. Throw to be called again later. */
+  abstract handle(event: PecanEvent): unknown;
+}
+
+/** Default values, which `startPlugins` merges into `preferences`. */
+export abstract class PreferencesPlugin extends Plugin {
+  abstract defaults(): Awaitable<Record<string, unknown>>;
+}

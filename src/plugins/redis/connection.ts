@@ -1,0 +1,108 @@
+import type * as BullMq from 'bullmq';
+import type { Redis } from 'ioredis';
+import { PecanError } from '../../core/errors.js';
+import type { RedisSettings } from '../settings.js';
+import { quietReporter, within } from '../waiting.js';
+
+const CONNECT_MS = 5000;
+/** How long after its process dies a job is given to another. */
+const LOCK_MS = 15_000;
+
+async function loadPeers(): Promise<[typeof BullMq, typeof Redis]> {
+  try {
+    const [bullmq, ioredis] = await Promise.all([import('bullmq'), import('ioredis')]);
+    return [bullmq, ioredis.default.Redis];
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw cause;
+    throw new PecanError(
+      'PECAN_MISSING_PEER',
+      "The 'redis' setting needs BullMQ and ioredis. Run: npm install bullmq ioredis",
+      { cause },
+    );
+  }
+}
+
+/** One Redis client, and the BullMQ queues and workers on it. Nothing here waits for Redis to be up. */
+export class Connection {
+  readonly #queues = new Map<string, BullMq.Queue>();
+  readonly #workers: BullMq.Worker[] = [];
+  readonly #running = new Set<Promise<unknown>>();
+  readonly #report = quietReporter('Redis');
+  #isClosing = false;
+
+  private constructor(
+    readonly bullmq: typeof BullMq,
+    readonly client: Redis,
+    readonly prefix: string,
+  ) {
+    client.on('error', this.#onError);
+  }
+
+  static async open(settings: RedisSettings): Promise<Connection> {
+    const [bullmq, Client] = await loadPeers();
+    const { url, prefix = 'pecan', ...given } = typeof settings === 'string' ? { url: settings } : settings;
+    // BullMQ's workers need commands to wait through an outage.
+    const options = {
+      retryStrategy: (times: number) => Math.min(times * 100, 2000),
+      ...given,
+      maxRetriesPerRequest: null,
+    };
+    return new Connection(bullmq, url ? new Client(url, options) : new Client(options), prefix);
+  }
+
+  get isUp(): boolean {
+    return this.client.status === 'ready';
+  }
+
+  async checkReachable(): Promise<void> {
+    if (await within(CONNECT_MS, this.client.ping())) return;
+    throw new PecanError(
+      'PECAN_COMMAND_FAILED',
+      `Redis does not answer at ${this.client.options.host}:${this.client.options.port}.`,
+    );
+  }
+
+  queue(name: string): BullMq.Queue {
+    let queue = this.#queues.get(name);
+    if (!queue)
+      this.#queues.set(
+        name,
+        (queue = new this.bullmq.Queue(name, { connection: this.client, prefix: this.prefix }).on(
+          'error',
+          this.#onError,
+        )),
+      );
+    return queue;
+  }
+
+  work(name: string, handle: (job: BullMq.Job) => Promise<unknown>): void {
+    const tracked = (job: BullMq.Job): Promise<unknown> => {
+      const work = handle(job);
+      this.#running.add(work);
+      return work.finally(() => this.#running.delete(work));
+    };
+    const options = {
+      connection: this.client,
+      prefix: this.prefix,
+      lockDuration: LOCK_MS,
+      stalledInterval: LOCK_MS / 5,
+      maxStalledCount: 10,
+      runRetryDelay: 1000,
+    };
+    this.#workers.push(new this.bullmq.Worker(name, tracked, options).on('error', this.#onError));
+  }
+
+  async close(): Promise<void> {
+    this.#isClosing = true;
+    const closing = Promise.allSettled(this.#workers.map((worker) => worker.close(!this.isUp)));
+    await Promise.allSettled(this.#running);
+    // If Redis goes away now, these would wait for it for ever.
+    await within(CONNECT_MS, closing);
+    this.client.disconnect();
+    await within(CONNECT_MS, Promise.allSettled([...this.#queues.values()].map((queue) => queue.close())));
+  }
+
+  readonly #onError = (error: Error): void => {
+    if (!this.#isClosing) this.#report(error.message || (error as NodeJS.ErrnoException).code);
+  };
+}

@@ -1,0 +1,65 @@
+import { folderOf, type Config } from '../app/config.js';
+import { discover, instantiate, isCommand } from '../app/packages.js';
+import { PecanError } from '../core/errors.js';
+import { isObject } from '../core/options.js';
+import type { CronPlugin, EventWorker, Plugin, PreferencesPlugin } from './plugin.js';
+import type { PluginSource } from './settings.js';
+
+export interface Registry {
+  cron: CronPlugin[];
+  workers: EventWorker[];
+  preferences: PreferencesPlugin[];
+}
+
+/** Kinds go by methods, not by class: a plugin's package may have its own copy of ours. */
+const METHODS: Record<keyof Registry, string[]> = {
+  cron: ['interval', 'run'],
+  workers: ['handle'],
+  preferences: ['defaults'],
+};
+
+export function invalidPlugin(name: string, reason: string): PecanError {
+  return new PecanError('PECAN_INVALID_PLUGIN', `The plugin '${name}' ${reason}`);
+}
+
+function kindsOf(plugin: object): (keyof Registry)[] {
+  const has = (method: string): boolean => typeof (plugin as Record<string, unknown>)[method] === 'function';
+  return (Object.keys(METHODS) as (keyof Registry)[]).filter((kind) => METHODS[kind].every(has));
+}
+
+function check(plugin: unknown): Plugin {
+  const name = isObject(plugin) ? plugin.name : undefined;
+  if (typeof name !== 'string' || name === '' || Buffer.byteLength(name) > 80) {
+    throw invalidPlugin(
+      isObject(plugin) ? plugin.constructor.name : String(plugin),
+      'needs a name of 1 to 80 bytes.',
+    );
+  }
+  if (kindsOf(plugin as object).length === 0)
+    throw invalidPlugin(name, 'needs interval() and run(), or handle(), or defaults().');
+  return plugin as Plugin;
+}
+
+function byName(plugins: unknown[]): Map<string, Plugin> {
+  const named = new Map<string, Plugin>();
+  for (const plugin of plugins.map(check)) {
+    if (named.has(plugin.name))
+      throw invalidPlugin(plugin.name, 'is registered twice. Give each plugin a name of its own.');
+    named.set(plugin.name, plugin);
+  }
+  return named;
+}
+
+/** The enabled plugins. One that the application lists replaces an installed one of the same name. */
+export async function collectPlugins(listed: readonly PluginSource[], config: Config): Promise<Registry> {
+  const installed = (await discover(folderOf(config))).filter((found) => !isCommand(found));
+  const registry: Registry = { cron: [], workers: [], preferences: [] };
+  for (const plugin of new Map([
+    ...byName(installed),
+    ...byName([...new Set(listed)].map(instantiate)),
+  ]).values()) {
+    if (plugin.enabled && !(await plugin.enabled(config))) continue;
+    for (const kind of kindsOf(plugin)) (registry[kind] as Plugin[]).push(plugin);
+  }
+  return registry;
+}

@@ -1,0 +1,136 @@
+// The package as a user gets it: installed outside the checkout. This needs the npm registry.
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { openPage, photograph } from '../services/servers.js';
+import { ROOT, tempFolder, writeFiles } from '../support/files.js';
+import { exec, startServer, succeed } from '../support/processes.js';
+
+const packed = mkdtempSync(join(tmpdir(), 'pecan-pack-'));
+const pack = (cwd) =>
+  join(
+    packed,
+    execFileSync('npm', ['pack', '--silent', '--pack-destination', packed], { cwd, encoding: 'utf8' })
+      .trim()
+      .split('\n')
+      .at(-1),
+  );
+let tarball;
+beforeAll(() => void (tarball = pack(ROOT)));
+afterAll(() => rmSync(packed, { recursive: true }));
+
+const npm = (cwd, ...args) => succeed('npm', args, { cwd });
+const pecan = (cwd, ...args) => exec(join(cwd, 'node_modules/.bin/pecan'), args, { cwd });
+
+async function install(files, ...packages) {
+  const cwd = tempFolder({ 'package.json': '{ "private": true }', ...files });
+  await npm(cwd, 'install', '--prefer-offline', ...packages);
+  return cwd;
+}
+
+const PROGRAM = `
+  const server = express().use(pecanRouter({ hello: expose('json', (name) => ({ name })) })).listen(0, '127.0.0.1', async () => {
+    console.log(await (await fetch('http://127.0.0.1:' + server.address().port + '/hello/Ann')).text());
+    server.close();
+  });`;
+const PROGRAMS = {
+  'import.mjs': `import express from 'express'; import { expose, pecanRouter } from 'express-pecan'; ${PROGRAM}`,
+  'require.cjs': `const express = require('express'); const { expose, pecanRouter } = require('express-pecan'); ${PROGRAM}`,
+};
+
+test.each([
+  ['the tarball', () => tarball, 'express@5'],
+  ['the tarball', () => tarball, 'express@4'],
+  ['a git URL', () => `git+file://${ROOT}`, 'express@5'],
+])('from %s it serves through import and require (%#)', async (_source, spec, express) => {
+  const cwd = await install(PROGRAMS, spec(), express);
+  for (const program of Object.keys(PROGRAMS))
+    expect(await succeed('node', [program], { cwd })).toBe('{"name":"Ann"}\n');
+});
+
+test.each([
+  ['5', '4'],
+  ['6', '5'],
+  ['7', '5'],
+])('a consumer type-checks on TypeScript %s with the types of Express %s', async (typescript, express) => {
+  const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const subpaths = Object.keys(exports).slice(1, -1);
+  const source = `
+    import express from 'express';
+    import { context, createServer, expose, pecanRouter, uploads, type UploadedFile } from 'express-pecan';
+    ${subpaths.map((subpath, at) => `export * as part${at} from 'express-pecan${subpath.slice(1)}';`).join('\n')}
+    class Root {
+      @expose('json', { args: ['name'] }) hello(name: string) { return (context().body.file as UploadedFile).saveTo(name); }
+      // @ts-expect-error a parameter without a schema is a string
+      @expose('json', { args: ['id'] })
+      wrong(id: number) { return id; }
+    }
+    createServer(express().use(pecanRouter(new Root(), { use: [uploads()] })));`;
+  const tsconfig = JSON.stringify({
+    compilerOptions: { strict: true, noEmit: true, module: 'NodeNext', target: 'ES2022' },
+  });
+  const packages = [
+    `express@${express}`,
+    `@types/express@${express}`,
+    `typescript@${typescript}`,
+    '@types/node@20',
+  ];
+  await succeed('npx', ['tsc'], {
+    cwd: await install(
+      { 'app.mts': source, 'app.cts': source, 'tsconfig.json': tsconfig },
+      tarball,
+      ...packages,
+    ),
+  });
+});
+
+describe.each(['base', 'rest-api'])('pecan create -t %s', (template) => {
+  test('installs, passes its tests, serves, and builds for production', async () => {
+    const home = await install({}, tarball);
+    expect((await pecan(home, 'create', 'shop', '-t', template)).code).toBe(0);
+    const cwd = join(home, 'shop');
+    rmSync(join(home, 'node_modules'), { recursive: true });
+    await npm(cwd, 'install', '--prefer-offline');
+    expect(await npm(cwd, 'test')).toMatch(/pass 3\n/);
+    const { url } = await startServer('npm', ['start'], { cwd });
+    expect(await (await fetch(url)).text()).toContain('shop');
+
+    if (template === 'base') {
+      const page = await openPage({ viewport: { width: 900, height: 560 } });
+      await page.goto(url);
+      await page.fill('input', 'First <note>');
+      await page.click('button');
+      expect(await page.textContent('li')).toBe('First <note>');
+      await photograph(page, 'scaffold');
+    }
+
+    await npm(cwd, 'run', 'build');
+    await npm(cwd, 'prune', '--omit=dev');
+    const built = await startServer('npm', ['run', 'start:built'], { cwd, env: { NODE_ENV: 'production' } });
+    expect(await (await fetch(built.url)).text()).toContain('shop');
+    expect(await (await fetch(`${built.url}/missing`)).text()).toMatch(
+      template === 'base' ? /There is no such page/ : /"status":404/,
+    );
+  });
+});
+
+test('installing a package registers its plugin and its command, even in a CommonJS project with a TypeScript config', async () => {
+  const config = (extra) => `
+    import { context, expose } from 'express-pecan';
+    import { defineConfig } from 'express-pecan/app';
+    class Root { @expose() index() { return 'at ' + context().req.path; } }
+    export default defineConfig({ app: { root: new Root() }, ${extra} });`;
+  const cwd = await install({ 'pecan.config.ts': config('') }, tarball, 'express', 'tsx');
+  expect((await pecan(cwd, 'cron', '--list')).stdout).not.toContain('heartbeat');
+
+  await npm(cwd, 'install', '--prefer-offline', pack(join(ROOT, 'examples/heartbeat-plugin')));
+  expect((await pecan(cwd, 'cron', '--run', 'heartbeat')).stdout).toContain('Alive from 1970');
+  expect((await pecan(cwd, '-h')).stdout).toContain('wget');
+  expect(await pecan(cwd, 'wget', '/')).toEqual({ code: 0, stdout: 'at /\n', stderr: '' });
+  writeFiles(cwd, { 'pecan.config.ts': config('heartbeat: false') });
+  expect((await pecan(cwd, 'cron', '--list')).stdout).toMatch(/^NAME.*\n$/);
+  writeFiles(cwd, { 'pecan.config.ts': config("redis: 'redis://127.0.0.1:1'") });
+  expect((await pecan(cwd, 'cron', '--list')).stderr).toMatch(/^pecan: .*npm install bullmq ioredis.*\n$/);
+});

@@ -1,0 +1,128 @@
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { startPlugins } from 'express-pecan/plugins';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Runtime } from '../../src/plugins/runtime.js';
+import { tempFolder } from '../support/files.js';
+import { captureReports, eventually } from '../support/http.js';
+import { backendContract, everySecond, expectJoined, recorder, started, writer } from './contract.js';
+
+describe('the file back end', () => backendContract(() => ({ stateDir: tempFolder() })));
+
+const realTimeout = setTimeout;
+const realSleep = (ms) => new Promise((resolve) => realTimeout(resolve, ms));
+const filesIn = (folder) => readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.json'));
+
+test('what format version 1 stored still opens', async () => {
+  const stateDir = tempFolder();
+  cpSync(new URL('fixtures/v1', import.meta.url), stateDir, { recursive: true });
+  const [worker, starts] = [recorder(), []];
+  await started({ stateDir, plugins: [worker, everySecond((start) => starts.push(start.toISOString()))] });
+  expect(await (await Runtime.open({ stateDir })).backend.queues.retryFailed('recorder')).toBe(1);
+  await eventually(() =>
+    expect(worker.events.map(({ id }) => id).sort()).toEqual(['failed', 'published', 'retried']),
+  );
+  for (const event of worker.events)
+    expect(event).toMatchObject({ author: 7, subResourceId: '2', resourceAfter: { title: 'Emma' } });
+  await eventually(() => expect(starts[0]).toBe('2023-11-14T22:13:20.004Z'));
+});
+
+test('an event is on disk when its response arrives, and waits there until there is a worker', async () => {
+  const stateDir = tempFolder();
+  const first = await started({ stateDir });
+  await (
+    await writer(first)
+  )(1);
+  expect(filesIn(stateDir)).toHaveLength(1);
+  await first.stop();
+  const worker = recorder();
+  await started({ stateDir, plugins: [worker] });
+  await eventually(() => expect([worker.events.length, filesIn(stateDir)]).toEqual([1, []]));
+});
+
+test('an event that cannot be stored is reported, and the committed write is still acknowledged', async () => {
+  const reports = captureReports();
+  const stateDir = tempFolder({ outbox: 'a file in the way' });
+  await (
+    await writer(await started({ stateDir }))
+  )(1);
+  expect(reports).toEqual([expect.stringMatching(/POST "\/save\/1" is lost/)]);
+  expect(readdirSync(join(stateDir, 'tmp'))).toEqual([]);
+});
+
+describe.each([
+  ['torn', '{"version":1,"e', /torn/],
+  ['empty', '', /torn/],
+  ['newer', '{"version":2}', /version 2/],
+  ['misshapen', '{"version":1}', /is not/],
+])('a %s file', (_name, text, reason) => {
+  test('as a window stops start-up, and is kept', async () => {
+    const stateDir = tempFolder({ 'cron/ticker.json': text });
+    await expect(startPlugins({ stateDir, plugins: [everySecond(() => {})] })).rejects.toMatchObject({
+      code: 'PECAN_UNREADABLE_STATE',
+      message: expect.stringMatching(reason),
+    });
+    expect(readFileSync(join(stateDir, 'cron/ticker.json'), 'utf8')).toBe(text);
+  });
+
+  test('as an event is reported and kept, holds up no other, and is delivered once mended', async () => {
+    const reports = captureReports();
+    const name = 'outbox/1700000/000/000-000000001-published.json';
+    const stateDir = tempFolder({ [name]: text });
+    const worker = recorder();
+    await (
+      await writer(await started({ stateDir, plugins: [worker] }))
+    )(1);
+    await eventually(() => expect(worker.events).toHaveLength(1));
+    expect([reports, readFileSync(join(stateDir, name), 'utf8')]).toEqual([
+      [expect.stringMatching(reason)],
+      text,
+    ]);
+    cpSync(new URL(`fixtures/v1/${name}`, import.meta.url), join(stateDir, name));
+    await eventually(() => expect(worker.events[1].id).toBe('published'));
+  });
+});
+
+test('a window that is spoilt while running is reported, and not overwritten', async () => {
+  const reports = captureReports();
+  const stateDir = tempFolder({ 'cron/other.json': '' });
+  await started({ stateDir, plugins: [everySecond(() => {})] });
+  await eventually(() => expect(filesIn(stateDir)).toHaveLength(2));
+  await eventually(() => expect(readdirSync(join(stateDir, 'locks/cron-ticker'))).toEqual([]));
+  writeFileSync(join(stateDir, 'cron/ticker.json'), '{');
+  await eventually(() => expect(reports[0]).toMatch(/torn/));
+  expect(readFileSync(join(stateDir, 'cron/ticker.json'), 'utf8')).toBe('{');
+});
+
+test.each([
+  ['spring', '2030-03-09T12:00:00Z', '30 2 * * *', ['2030-03-10T07:30', '2030-03-11T06:30']],
+  ['autumn', '2030-11-02T12:00:00Z', '30 1 * * *', ['2030-11-03T05:30', '2030-11-04T06:30']],
+])(
+  'windows join over the daylight-saving change in %s, with one run a day',
+  async (_season, now, expression, expected) => {
+    vi.useFakeTimers({ now: new Date(now), toFake: ['Date', 'setTimeout', 'clearTimeout'] });
+    onTestFinished(() => vi.useRealTimers());
+    const stateDir = tempFolder();
+    const windows = [];
+    const running = await startPlugins({
+      stateDir,
+      config: { notifications: { enable: false } },
+      plugins: [
+        {
+          name: 'nightly',
+          timezone: 'America/New_York',
+          interval: () => expression,
+          run: (...window) => windows.push(window),
+        },
+      ],
+    });
+    for (let halfHour = 0; halfHour < 96; halfHour++) {
+      vi.advanceTimersByTime(30 * 60_000);
+      // The disk is real, so a run is given real time to end before the clock moves on.
+      await realSleep(expected.includes(new Date().toISOString().slice(0, 16)) ? 500 : 2);
+    }
+    await running.stop();
+    expect(windows.map(([, end]) => end.toISOString().slice(0, 16))).toEqual(expected);
+    expectJoined(windows);
+  },
+);
