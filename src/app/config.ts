@@ -15,34 +15,8 @@ import {
   either,
   isObject,
 } from '../core/options.js';
-import type { PluginSettings } from '../plugins/settings.js';
-import type { RequestViewerOptions } from '../request-viewer/request-viewer.js';
-import { ROUTER_RULES, type RouterOptions } from '../router/settings.js';
-import type { UploadOptions } from '../uploads/uploads.js';
-import type { Command } from './command.js';
-
-export interface AppConfig extends RouterOptions {
-  /** The root controller. */
-  root: object;
-  /** A folder of files to serve as they are. */
-  staticRoot?: string;
-  /** Error pages by status, as for `errorDocuments`. */
-  errors?: Readonly<Record<number, string>>;
-  /** Parse multipart forms, with these options. */
-  uploads?: boolean | UploadOptions;
-}
-
-export interface Config extends PluginSettings {
-  /** 127.0.0.1 and 8080 unless given. */
-  server?: { host?: string; port?: number };
-  app: AppConfig;
-  requestViewer?: boolean | RequestViewerOptions;
-  /** Adds settings, middlewares and plain routes, ahead of the router. */
-  setupApp?: (app: Express, config: Config) => unknown;
-  commands?: readonly Command[];
-  /** The application's own keys. */
-  [key: string]: unknown;
-}
+import { ROUTER_RULES } from '../router/settings.js';
+import type { AppConfig, Config } from './config-types.js';
 
 /** The folder that a config's paths are relative to. Enumerable, so that a spread copy keeps it. */
 const FOLDER = Symbol.for('express-pecan config folder');
@@ -137,7 +111,7 @@ export function publishConfig(config: Config, app?: Express): void {
  * @example const { currency } = conf<typeof config>();
  */
 export function conf<C extends Config = Config>(): C {
-  const config = (storage.getStore()?.req.app.get(APP_SETTING) as Config | undefined) ?? latest;
+  const config = (storage.getStore()?.state.req.app.get(APP_SETTING) as Config | undefined) ?? latest;
   if (config) return config as C;
   throw new PecanError(
     'PECAN_INVALID_CONFIG',

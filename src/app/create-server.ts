@@ -1,6 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Application } from 'express';
+import { reserveState } from '../core/context.js';
 import { checkValue } from '../core/options.js';
 
 /**
@@ -19,10 +20,14 @@ export function createServer(app: Application, options: https.ServerOptions = {}
   // Functions rather than classes: a class cannot be given an existing object as its prototype.
   function Request(this: http.IncomingMessage, ...args: unknown[]): void {
     Reflect.apply(http.IncomingMessage, this, args);
+    reserveState(this);
   }
   function Response(this: http.ServerResponse, ...args: unknown[]): void {
     Reflect.apply(http.ServerResponse, this, args);
   }
+  // V8 sizes an object by its constructor's ancestors. Without them these would be slow dictionaries.
+  Object.setPrototypeOf(Request, http.IncomingMessage);
+  Object.setPrototypeOf(Response, http.ServerResponse);
   Request.prototype = request;
   Response.prototype = response;
 

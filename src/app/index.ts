@@ -1,4 +1,4 @@
-export type { Command, CommandCall } from './command.js';
-export { conf, defineConfig, type AppConfig, type Config } from './config.js';
+export type { AppConfig, Command, CommandCall, Config } from './config-types.js';
+export { conf, defineConfig } from './config.js';
 export { loadConfig } from './load-config.js';
 export { makeApp } from './make-app.js';

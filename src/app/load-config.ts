@@ -3,7 +3,8 @@ import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { messageOf, PecanError } from '../core/errors.js';
-import { publishConfig, resolveConfig, type Config } from './config.js';
+import type { Config } from './config-types.js';
+import { publishConfig, resolveConfig } from './config.js';
 import { defaultExport, OWN_FOLDER, readManifest } from './packages.js';
 
 const DEFAULT_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map(

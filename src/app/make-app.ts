@@ -4,7 +4,8 @@ import { requestViewer } from '../request-viewer/request-viewer.js';
 import { pecanRouter } from '../router/pecan-router.js';
 import type { RouterOptions } from '../router/settings.js';
 import { uploads } from '../uploads/uploads.js';
-import { publishConfig, resolveConfig, type Config } from './config.js';
+import type { Config } from './config-types.js';
+import { publishConfig, resolveConfig } from './config.js';
 
 export function routerOptionsOf({ app }: Config): RouterOptions {
   const { root, staticRoot, errors, uploads: uploadOptions, ...options } = app;

@@ -1,7 +1,7 @@
 import type { Command as Program } from 'commander';
 import type { Express } from 'express';
-import type { Command } from '../app/command.js';
-import { folderOf, type Config } from '../app/config.js';
+import type { Command, Config } from '../app/config-types.js';
+import { folderOf } from '../app/config.js';
 import { loadConfig, locateConfig } from '../app/load-config.js';
 import { makeApp } from '../app/make-app.js';
 import { discover, instantiate, isCommand } from '../app/packages.js';

@@ -1,6 +1,7 @@
 import { METHODS } from 'node:http';
 import express from 'express';
-import { publishConfig, type Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
+import { publishConfig } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
 import { stateOf, storage } from '../core/context.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';

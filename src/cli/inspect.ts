@@ -1,4 +1,5 @@
-import { folderOf, type Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
+import { folderOf } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
 import { readManifest } from '../app/packages.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';

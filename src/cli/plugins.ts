@@ -1,5 +1,5 @@
 // The plugin code is imported only when a command needs it.
-import type { Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
 import type { Runtime } from '../plugins/runtime.js';
 import type { RunningPlugins } from '../plugins/start-plugins.js';
 import { failure, printTable } from './output.js';

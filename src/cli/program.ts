@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import type { Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
 import { loadConfig } from '../app/load-config.js';
 import { OWN_FOLDER, readManifest } from '../app/packages.js';
 import { create, TEMPLATES } from './create.js';

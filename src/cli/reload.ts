@@ -2,7 +2,7 @@ import { fork, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, statSync, watch, type FSWatcher } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
-import type { Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
 import { findConfig } from '../app/load-config.js';
 import { untilStopped } from './signals.js';
 

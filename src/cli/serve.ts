@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
 import { createServer } from '../app/create-server.js';
 import { assembleApp } from '../app/make-app.js';
 import { messageOf } from '../core/errors.js';

@@ -5,7 +5,7 @@ import { createInterface } from 'node:readline';
 import repl from 'node:repl';
 import { PassThrough } from 'node:stream';
 import { promisify } from 'node:util';
-import type { Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
 import { makeApp } from '../app/make-app.js';
 import { connect } from './client.js';
 

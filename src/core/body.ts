@@ -1,9 +1,9 @@
 import bodyParser from 'body-parser';
 import { parse as parseContentType } from 'content-type';
 import type { Request, Response } from 'express';
-import onFinished from 'on-finished';
 import type { RequestState } from './context.js';
 import { messageOf } from './errors.js';
+import { whenFinished } from './finished.js';
 import { MAX_NESTING, parseForm } from './form.js';
 import { ClientLeft, httpError } from './http-errors.js';
 import { essenceOf, FORM, isBodyUnread, isJsonType, markBodyRead, MULTIPART } from './media-types.js';
@@ -66,7 +66,7 @@ export class BodyReader {
           );
       });
       // It may never call back when the client leaves inside a compressed body.
-      if (req.headers['content-encoding']) onFinished(res, () => reject(new ClientLeft()));
+      if (req.headers['content-encoding']) whenFinished(res, () => reject(new ClientLeft()));
       if (req.headers['content-length'] === undefined) {
         let size = 0;
         req.on('data', (chunk: Buffer) => (size += chunk.length) > this.limit && reject(tooLarge()));
@@ -77,9 +77,9 @@ export class BodyReader {
 
 function parseText(bytes: Buffer, type: string, charset: string | undefined): unknown {
   const text = decodeText(bytes, charset, 'The body');
-  // Escapes are never UTF-16, even in a UTF-16 body.
+  // A form from a file ends in a line break, and its escapes are never UTF-16 even if it is.
   if (type === FORM)
-    return parseForm(text.replace(/[\r\n]+$/, ''), 'form', /^utf/i.test(charset ?? '') ? undefined : charset);
+    return parseForm(text.trimEnd(), 'form', /^utf/i.test(charset ?? '') ? undefined : charset);
   if (!isJsonType(type)) return text;
   return text === '' ? undefined : parseJson(text);
 }

@@ -4,6 +4,7 @@ import { PecanError } from './errors.js';
 import { emptyFields, parseForm, type Fields } from './form.js';
 import { isPlainObject } from './options.js';
 import type { InputProblem } from './schema.js';
+import { shareShapes } from './shapes.js';
 import { searchOf } from './url.js';
 
 /** The request that led to an internal redirect, an error page or a form shown again. */
@@ -58,7 +59,7 @@ export class RequestState implements Context {
   /** Made by this package, for an error page. */
   isSubrequest = false;
   /** Throws for a method that asks for a body which nothing could parse. */
-  refuseBody: (() => never) | undefined;
+  refuseBody: ((req: Request) => never) | undefined;
 
   #queryUrl: string | undefined;
   #query: Fields | undefined;
@@ -70,6 +71,10 @@ export class RequestState implements Context {
     readonly res: Response,
   ) {}
 
+  get state(): this {
+    return this;
+  }
+
   get query(): Fields {
     const search = searchOf(this.req.url);
     if (!this.#query || search !== this.#queryUrl) {
@@ -80,7 +85,7 @@ export class RequestState implements Context {
   }
 
   get body(): unknown {
-    this.refuseBody?.();
+    this.refuseBody?.(this.req);
     const body: unknown = this.req.body;
     return body === undefined ? {} : body;
   }
@@ -115,21 +120,34 @@ export class RequestState implements Context {
 }
 
 const STATE = Symbol('express-pecan state');
-type Carrier = Request & { [STATE]?: RequestState };
+type Carrier = Request & { [STATE]?: RequestState | null };
 
-export const storage = new AsyncLocalStorage<RequestState>();
+/** What code is running for: a request's state, or something of that request's, such as its gate. */
+export interface Scope {
+  readonly state: RequestState;
+}
+
+export const storage = new AsyncLocalStorage<Scope>();
 
 /** One state serves a request, whichever middleware meets it first. */
 export function stateOf(req: Carrier, res: Response): RequestState {
-  return (req[STATE] ??= new RequestState(req, res));
+  const state = req[STATE];
+  if (state) return state;
+  if (state === undefined) shareShapes(req, res);
+  return (req[STATE] = new RequestState(req, res));
 }
 
 export function existingState(req: Carrier): RequestState | undefined {
-  return req[STATE];
+  return req[STATE] ?? undefined;
+}
+
+/** For a request that is born with its app's prototype, and so has a shape worth keeping. */
+export function reserveState(req: object): void {
+  (req as Carrier)[STATE] = null;
 }
 
 export function currentState(caller: string): RequestState {
-  const state = storage.getStore();
+  const state = storage.getStore()?.state;
   if (state) return state;
   throw new PecanError(
     'PECAN_NO_CONTEXT',

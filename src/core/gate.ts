@@ -1,4 +1,3 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Response } from 'express';
 import { storage, type RequestState } from './context.js';
 import { PecanError, report } from './errors.js';
@@ -29,16 +28,14 @@ type Method = (...args: unknown[]) => unknown;
  */
 const HELD_BYTES = 64 * 1024;
 
-/** Tells a stage's own code, across its awaits, from the code that made the response. */
-const insideGate = new AsyncLocalStorage<Gate>();
-
 /** The response gate: holds the head while stages run, then releases the response or replaces it. */
 export class Gate {
   /** Whether whoever makes the response has called `end`. */
   ended = false;
-  onEnd: (() => void) | undefined;
+  /** Told when that happens. */
+  observer: { check(): void } | undefined;
 
-  readonly #state: RequestState;
+  readonly state: RequestState;
   readonly #res: Response;
   readonly #end: Method;
   readonly #ownWriteHead: Method;
@@ -53,18 +50,24 @@ export class Gate {
   constructor(state: RequestState) {
     const res = state.res as unknown as Record<'writeHead' | 'write' | 'end' | 'flushHeaders', Method>;
     const { writeHead, write, end, flushHeaders } = res;
-    this.#state = state;
+    this.state = state;
     this.#res = state.res;
     this.#end = end;
-    res.writeHead = this.#ownWriteHead = (...args) => this.#writeHead(writeHead, args);
-    res.write = (...args) => this.#write(write, args);
-    res.flushHeaders = () => void this.#write(flushHeaders, []);
-    res.end = this.#watchedEnd = (...args) => {
+    // Named first: V8 puts a function that is written straight into a property in its old generation,
+    // where it would keep the whole request alive until a full collection.
+    const gatedWriteHead: Method = (...args) => this.#writeHead(writeHead, args);
+    const gatedWrite: Method = (...args) => this.#write(write, args);
+    const gatedFlush: Method = () => void this.#write(flushHeaders, []);
+    const gatedEnd: Method = (...args) => {
       this.ended = true;
       this.#write(end, args);
-      this.onEnd?.();
+      this.observer?.check();
       return res;
     };
+    res.writeHead = this.#ownWriteHead = gatedWriteHead;
+    res.write = gatedWrite;
+    res.flushHeaders = gatedFlush;
+    res.end = this.#watchedEnd = gatedEnd;
   }
 
   add(order: number, work: Stage['work']): void {
@@ -79,18 +82,19 @@ export class Gate {
     const res = this.#res as unknown as { end: Method };
     const { end } = res;
     if (end === this.#watchedEnd) return;
-    res.end = this.#watchedEnd = (...args) => {
+    const watchedEnd: Method = (...args) => {
       this.ended = true;
       const result = end.apply(res, args);
-      this.onEnd?.();
+      this.observer?.check();
       return result;
     };
+    res.end = this.#watchedEnd = watchedEnd;
   }
 
   /** For a response that its maker has given up on, and will never end. */
   markEnded(): void {
     this.ended = true;
-    this.onEnd?.();
+    this.observer?.check();
   }
 
   /** Runs the stages now, for a response that may never be written. */
@@ -110,7 +114,7 @@ export class Gate {
   fail(what: string, error: unknown): void {
     const res = this.#res;
     report(what, error);
-    this.#state.error = error;
+    this.state.error = error;
     for (const name of ['location', 'cache-control', 'expires']) res.removeHeader(name);
     this.replace(prepareProblem(res, { status: 500 }, isJsonType(essenceOf(res.getHeader('content-type')))));
   }
@@ -127,7 +131,7 @@ export class Gate {
 
   #write(method: Method, args: unknown[]): unknown {
     if (this.#phase === 'waiting') this.#hold();
-    else if (this.#phase === 'holding' && insideGate.getStore() === this) {
+    else if (this.#phase === 'holding' && storage.getStore() === this) {
       throw new PecanError(
         'PECAN_RESPONSE_HELD',
         'The response is already made. Set headers here, or throw.',
@@ -148,8 +152,9 @@ export class Gate {
       res.writeHead(res.statusCode);
     }
     this.#phase = 'holding';
-    storage.run(this.#state, () => insideGate.run(this, run, this.#runStages(), this.#abandon));
-    if (this.#phase === 'holding') this.#unlock = lockHead(res, () => insideGate.getStore() === this);
+    // Being the scope tells a stage's own code, across its awaits, from the code that made the response.
+    storage.run(this, run, this.#runStages(), this.#abandon);
+    if (this.#phase === 'holding') this.#unlock = lockHead(res, () => storage.getStore() === this);
   }
 
   *#runStages(): Steps<void> {

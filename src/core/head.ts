@@ -36,11 +36,12 @@ export function lockHead(res: ServerResponse, isOwner: () => boolean): () => voi
   });
   for (const name of HEADER_SETTERS) {
     const original = res[name] as (...args: unknown[]) => never;
-    res[name] = (...args: unknown[]) => {
+    const guarded = (...args: unknown[]): never => {
       if (isOwner()) return original.apply(res, args);
       const error = new Error('Cannot set headers after they are sent to the client');
       throw Object.assign(error, { code: 'ERR_HTTP_HEADERS_SENT' });
     };
+    res[name] = guarded;
   }
 
   return () => {

@@ -39,9 +39,10 @@ function advance(
   );
 }
 
+function* deliver<T>(steps: Steps<T>, resolve: (value: T) => void): Steps<void> {
+  resolve(yield* steps);
+}
+
 export function toPromise<T>(steps: Steps<T>): Promise<T> {
-  function* deliver(resolve: (value: T) => void): Steps<void> {
-    resolve(yield* steps);
-  }
-  return new Promise((resolve, reject) => run(deliver(resolve), reject));
+  return new Promise((resolve, reject) => run(deliver(steps, resolve), reject));
 }

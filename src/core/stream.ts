@@ -1,7 +1,7 @@
 import { Readable, Stream } from 'node:stream';
 import type { ReadableStream } from 'node:stream/web';
 import type { Response as ExpressResponse } from 'express';
-import onFinished from 'on-finished';
+import { whenFinished } from './finished.js';
 import { essenceOf } from './media-types.js';
 import { clearBodyHeaders } from './problem.js';
 
@@ -66,7 +66,7 @@ export async function sendStream(res: ExpressResponse, value: Streamable): Promi
   let wake = ignore;
   // One lasting listener: under compression a 'drain' listener can be added but never removed.
   res.on('drain', () => wake());
-  onFinished(res, () => {
+  whenFinished(res, () => {
     finished = true;
     source.destroy();
     wake();

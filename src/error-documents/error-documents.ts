@@ -92,6 +92,8 @@ function* replace(state: RequestState): Steps<void> {
     swapHead(res, page.headers);
     gate.replace(page.body);
   } catch (cause) {
+    // A page that was given up because the client left is not at fault.
+    if (state.clientLeft) return;
     const message = `The ${status} page ${path} could not be shown: ${messageOf(cause)}.`;
     report('errorDocuments', new PecanError('PECAN_ERROR_PAGE_FAILED', message, { cause }));
     swapHead(res, { 'content-type': 'text/plain; charset=utf-8' });

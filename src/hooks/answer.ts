@@ -1,6 +1,6 @@
 import type { NextFunction } from 'express';
-import onFinished from 'on-finished';
 import type { RequestState } from '../core/context.js';
+import { whenFinished } from '../core/finished.js';
 import { ClientLeft, Redirect } from '../core/http-errors.js';
 import { clearBodyHeaders } from '../core/problem.js';
 import type { Steps } from '../core/steps.js';
@@ -14,7 +14,7 @@ export function* answer(state: RequestState, outcome: unknown, next: NextFunctio
     res.end();
   } else if (res.headersSent) {
     // Express cuts the connection for a late error, so a complete response must leave first.
-    if (state.gate?.ended ?? res.writableEnded) return void onFinished(res, () => next(outcome));
+    if (state.gate?.ended ?? res.writableEnded) return void whenFinished(res, () => next(outcome));
     state.gate?.markEnded();
     next(outcome);
   } else if (outcome instanceof Redirect && !outcome.internal) {

@@ -103,20 +103,21 @@ function* runBefore(state: RequestState): Steps<void> {
 
 /** Runs hook phases as a middleware would: on to `next`, unless they answer or throw. */
 export function runPhases(state: RequestState, phases: Steps<void>, next: NextFunction): void {
-  function* steps(): Steps<void> {
-    let proceed = false;
-    state.beginWork();
+  storage.run(state, run, phasesThenNext(state, phases, next), next);
+}
+
+function* phasesThenNext(state: RequestState, phases: Steps<void>, next: NextFunction): Steps<void> {
+  state.beginWork();
+  try {
     try {
       yield* phases;
-      proceed = !state.res.headersSent;
     } catch (thrown) {
-      yield* answer(state, yield* handleThrown(state, thrown), next);
-    } finally {
-      state.endWork();
+      return yield* answer(state, yield* handleThrown(state, thrown), next);
     }
-    if (proceed) next();
+    if (!state.res.headersSent) next();
+  } finally {
+    state.endWork();
   }
-  storage.run(state, run, steps(), next);
 }
 
 function pecanBefore(req: Request, _res: Response, next: NextFunction): void {

@@ -1,5 +1,5 @@
-import onFinished from 'on-finished';
 import type { RequestState } from '../core/context.js';
+import { whenFinished } from '../core/finished.js';
 import type { Gate } from '../core/gate.js';
 
 /** How long a plain route gets to end a response that nobody is waiting for. */
@@ -17,8 +17,11 @@ export class Settlement {
   constructor(state: RequestState, gate: Gate) {
     this.#state = state;
     this.#gate = gate;
-    gate.onEnd = () => this.#check();
-    onFinished(state.res, () => this.#finished());
+    gate.observer = this;
+    // Most requests are over by the time that they are first idle, and need no listeners at all.
+    state.whenIdle(() => {
+      if (!this.done || !state.res.headersSent) whenFinished(state.res, () => this.#finished());
+    });
   }
 
   get done(): boolean {
@@ -27,7 +30,7 @@ export class Settlement {
 
   whenDone(callback: () => void): void {
     this.#waiting.push(callback);
-    this.#check();
+    this.check();
   }
 
   /** Counts a plain route's async handler. Returns the call that marks its end. */
@@ -35,7 +38,7 @@ export class Settlement {
     this.#handlers++;
     return () => {
       this.#handlers--;
-      this.#check();
+      this.check();
     };
   }
 
@@ -43,14 +46,14 @@ export class Settlement {
     if (this.done) return this.#gate.force();
     this.#timer = setTimeout(() => {
       this.#expired = true;
-      this.#check();
+      this.check();
     }, GRACE_MS).unref();
     this.whenDone(() => this.#gate.force());
   }
 
-  #check(): void {
+  check(): void {
     if (this.#waiting.length === 0) return;
-    if (this.#state.busy) return this.#state.whenIdle(() => this.#check());
+    if (this.#state.busy) return this.#state.whenIdle(() => this.check());
     if (!this.done) return;
     clearTimeout(this.#timer);
     for (const callback of this.#waiting.splice(0)) callback();

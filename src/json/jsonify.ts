@@ -24,7 +24,8 @@ export function jsonify(options: JsonOptions = {}): RequestHandler {
     if (!outer) {
       // Express still does the sending, so its JSON settings and earlier wrappers hold.
       const { json } = res;
-      res.json = (value: unknown) => json.call(res, simplify(value, state.jsonTypes ?? types));
+      const encodingJson: typeof json = (value) => json.call(res, simplify(value, state.jsonTypes ?? types));
+      res.json = encodingJson;
     }
     next();
   };

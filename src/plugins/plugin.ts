@@ -1,4 +1,4 @@
-import type { Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
 import type { Awaitable } from '../core/steps.js';
 
 /** What all plugins share. */

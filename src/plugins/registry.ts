@@ -1,9 +1,10 @@
-import { folderOf, type Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
+import { folderOf } from '../app/config.js';
 import { discover, instantiate, isCommand } from '../app/packages.js';
 import { PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 import type { CronPlugin, EventWorker, Plugin, PreferencesPlugin } from './plugin.js';
-import type { PluginSource } from './settings.js';
+import type { PluginSource } from '../app/plugin-settings.js';
 
 export interface Registry {
   cron: CronPlugin[];

@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
-import onFinished from 'on-finished';
 import { stateOf, type Context, type RequestState } from '../core/context.js';
 import { report } from '../core/errors.js';
+import { whenFinished } from '../core/finished.js';
 import { gateOf, ORDER } from '../core/gate.js';
 import { aBoolean, aString, checkOptions, isObject, listOf, type Rule } from '../core/options.js';
 import { pathOf } from '../core/url.js';
@@ -77,7 +77,7 @@ function createViewer(options: RequestViewerOptions): (state: RequestState) => v
       isShown = true;
     };
     gateOf(state).add(ORDER.requestViewer, () => showOnce(true));
-    onFinished(state.res, () => showOnce(false));
+    whenFinished(state.res, () => showOnce(false));
   };
 }
 

@@ -1,17 +1,15 @@
 // Object dispatch: from the root controller and a list of segments to a method.
-import { marksOn, type AnyFunction } from '../controllers/marks.js';
-import { PecanError } from '../core/errors.js';
-import { settle, type Steps } from '../core/steps.js';
+import type { Steps } from '../core/steps.js';
 import { quote } from '../core/text.js';
-import { compileEndpoint, fits, handlerFor, type Endpoint } from './endpoint.js';
-import { explicitGuards, guardsFor, type Guard } from './guards.js';
-import { childOf, childrenOf, marksOfController, nodeOf, promote, type Node } from './node.js';
+import { ask } from './ask.js';
+import { fits, handlerFor, type Endpoint } from './endpoint.js';
+import { enterChild, findChild } from './enter.js';
+import { explicitGuards } from './guards.js';
+import { childOf, marksOfController, type Node } from './node.js';
 import { countOwnIds, type RestRules } from './rest-rules.js';
 import { select, selectRest, withoutEmpty } from './select.js';
-import { tabledFunctions } from './table.js';
-import { MAX_CONTROLLERS, UNMATCHED, type Outcome, type Place, type Walk } from './walk.js';
+import { MAX_CONTROLLERS, UNMATCHED, type Outcome, type Place, type Segments, type Walk } from './walk.js';
 
-type Segments = readonly string[];
 /** `undefined` means that nothing was found here, and the parent may go on. */
 type Search = Steps<Outcome | undefined>;
 
@@ -107,19 +105,6 @@ function selectIfFits(
   return chosen && fits(chosen, place.ids.length + own.length) ? select(walk, place, base, own) : undefined;
 }
 
-/** A field that holds data or a service is a child only if the rest of the URL leads through it to a controller. */
-function findChild(parent: Node, segments: Segments, at: number): Node | undefined {
-  let first: Node | undefined;
-  for (let holder = parent, next = at; next < segments.length && next - at <= MAX_CONTROLLERS; next++) {
-    const object = childOf(holder.controller, segments[next] as string);
-    if (!object) break;
-    holder = nodeOf(object);
-    first ??= holder;
-    if (holder.isController) return promote(first);
-  }
-  return undefined;
-}
-
 function descend(
   walk: Walk,
   parent: Place,
@@ -131,102 +116,7 @@ function descend(
   return visit(walk, enterChild(walk, parent, node, name, ids), remainder);
 }
 
-function enterChild(walk: Walk, parent: Place, node: Node, name: string, ids: Segments): Place {
-  const marks = marksOfController(node.controller, parent.node.table.marks.get(name));
-  return enter(walk, parent, node, guardsFor(parent.node, marks), name, ids);
-}
-
-function enter(
-  walk: Walk,
-  parent: Place,
-  node: Node,
-  guards: readonly Guard[],
-  name: string | undefined,
-  ids: Segments,
-): Place {
-  // Reached by a way that start-up could not see, a controller keeps the checks of the way that it could.
-  const due =
-    parent.guarded || guards.length > 0 ? guards : (walk.tree.inheritedGuards.get(node.controller) ?? guards);
-  walk.require(due, parent);
-  return { node, parent, name, ids, guarded: parent.guarded || due.length > 0 };
-}
-
-/** Asks `_lookup` or `_route`, and follows its answer. */
 function* delegate(walk: Walk, place: Place, asker: Endpoint, segments: Segments): Search {
-  const isRoute = asker.name === '_route';
-  if (!isRoute && segments.length < asker.min) return undefined;
-  if (!walk.live && !isRoute && walk.seeking !== asker) return undefined;
-  const guards = guardsFor(place.node, asker.marks);
-  walk.require(guards, place);
-  if (!walk.live)
-    return walk.seeking === asker
-      ? { kind: 'match', place, endpoint: asker, values: [], verb: walk.verb }
-      : undefined;
-  yield* walk.authorize();
-  if (!isRoute) walk.refuseMalformed(segments);
-  walk.live.place = place;
-  const result = yield* settle(
-    asker.fn.apply(place.node.controller, isRoute ? [[...segments]] : [...segments]),
-  );
-  walk.steps?.push(`${asker.label} returned ${result ? 'a target' : 'nothing'}`);
-  if (!result) return undefined;
-
-  const [target, remainder = []] = Array.isArray(result) ? (result as [unknown, unknown]) : [];
-  const isRemainder = Array.isArray(remainder) && remainder.every((segment) => typeof segment === 'string');
-  if (isRemainder && isRoute && typeof target === 'function')
-    return routeToMethod(walk, place, asker, target as AnyFunction, remainder);
-  if (!isRemainder || typeof target !== 'object' || target === null) {
-    throw new PecanError(
-      'PECAN_INVALID_RESULT',
-      `${asker.label} must return [controller, remainder] with a list of strings as the remainder, or nothing.`,
-    );
-  }
-  const from = { ...place, guarded: place.guarded || guards.length > 0 };
-  const node = promote(nodeOf(target));
-  const field = isRoute
-    ? childrenOf(place.node.controller).find(([, child]) => child === target)?.[0]
-    : undefined;
-  const entered = field
-    ? enterChild(walk, from, node, field, place.ids)
-    : enter(walk, from, node, explicitGuards(place.node, marksOfController(target)), undefined, place.ids);
-  if (!isRoute) entered.lookedUpBy = segments.slice(0, segments.length - remainder.length).filter(Boolean);
-  return yield* visit(walk, entered, remainder);
-}
-
-function routeToMethod(
-  walk: Walk,
-  place: Place,
-  asker: Endpoint,
-  fn: AnyFunction,
-  remainder: Segments,
-): Outcome {
-  const own = withoutEmpty(remainder);
-  const find = ({ table }: Node): Endpoint | undefined =>
-    [...table.endpoints.values()].find((endpoint) => endpoint.fn === fn && !endpoint.marks.when?.length);
-  const ownMethod = find(place.node);
-  if (ownMethod) return select(walk, place, ownMethod, own);
-
-  const holders = childrenOf(place.node.controller).filter(([, child]) => find(nodeOf(child)));
-  if (holders.length === 1) {
-    const [name, child] = holders[0] as [string, object];
-    return select(
-      walk,
-      enterChild(walk, place, nodeOf(child), name, place.ids),
-      find(nodeOf(child)) as Endpoint,
-      own,
-    );
-  }
-  const marks = marksOn(fn);
-  if (marks?.exposures?.length && !tabledFunctions.has(fn)) {
-    return select(
-      walk,
-      place,
-      compileEndpoint(place.node.table.name, fn.name || 'anonymous', fn, marks),
-      own,
-    );
-  }
-  throw new PecanError(
-    'PECAN_INVALID_RESULT',
-    `${asker.label} returned a function that is not an exposed method of this controller or of one child. Return [controller, ['name', ...rest]] instead.`,
-  );
+  const answer = yield* ask(walk, place, asker, segments);
+  return answer?.kind === 'onward' ? yield* visit(walk, answer.place, answer.remainder) : answer;
 }

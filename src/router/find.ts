@@ -9,13 +9,17 @@ import type { Settings } from './settings.js';
 import { UNMATCHED, Walk, type Live, type Outcome } from './walk.js';
 
 function decodeSegments(walk: Walk, path: string): string[] {
-  const segments = path.slice(1).split('/');
+  // By hand, because `split` leaves the optimised code for the runtime, which shows in a profile.
+  const segments = [];
+  let start = 1;
+  for (let end; (end = path.indexOf('/', start)) >= 0; start = end + 1) segments.push(path.slice(start, end));
+  segments.push(path.slice(start));
   if (!path.includes('%')) return segments;
   return segments.map((segment) => {
     try {
       return decodeURIComponent(segment);
     } catch {
-      walk.malformed = [...(walk.malformed ?? []), segment];
+      (walk.malformed ??= new Set()).add(segment);
       return segment;
     }
   });
@@ -34,8 +38,8 @@ export function* find(settings: Settings, live: Live, isForwarded: boolean): Ste
   const path = pathOf(state.req.url);
   if (!path.startsWith('/')) return UNMATCHED;
 
-  const dot = settings.extensions ? path.lastIndexOf('.') : -1;
-  if (dot > path.lastIndexOf('/') + 1 && path.slice(dot + 1).toLowerCase() in mime.types) {
+  const dot = settings.extensions && path.includes('.') ? path.lastIndexOf('.') : -1;
+  if (dot > 0 && dot > path.lastIndexOf('/') + 1 && path.slice(dot + 1).toLowerCase() in mime.types) {
     const outcome = yield* findByExtension(settings, live, path, dot);
     if (outcome) return outcome;
   }

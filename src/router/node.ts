@@ -35,9 +35,10 @@ export function hasRoutes(object: object): boolean {
 
 /** The object in an own data property. Getters are never run. */
 export function childOf(parent: object, name: string): object | undefined {
-  if (!isReachableName(name)) return undefined;
   const value: unknown = Object.getOwnPropertyDescriptor(parent, name)?.value;
-  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) ? value : undefined;
+  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && isReachableName(name)
+    ? value
+    : undefined;
 }
 
 export function childrenOf(parent: object): [name: string, child: object][] {

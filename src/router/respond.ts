@@ -1,5 +1,6 @@
 import type { RequestState } from '../core/context.js';
 import { essenceOf } from '../core/media-types.js';
+import { sendJson, sendText } from '../core/send.js';
 import type { Steps } from '../core/steps.js';
 import { discard, isStreamable, sendStream, type Streamable } from '../core/stream.js';
 import { simplify } from '../json/encode.js';
@@ -84,12 +85,11 @@ export function* sendReply({ res }: RequestState, reply: Reply, statusIsChosen: 
     if (!statusIsChosen && res.statusCode === 200) res.statusCode = 204;
     res.end();
   } else if (reply.kind === 'json') {
-    res.set('Content-Type', reply.contentType).json(reply.value);
+    sendJson(res, reply.value, reply.contentType);
   } else if (reply.kind === 'body') {
     const { body } = reply;
-    res
-      .set('Content-Type', reply.contentType)
-      .send(typeof body === 'string' || Buffer.isBuffer(body) ? body : Buffer.from(body));
+    if (typeof body === 'string') sendText(res, body, reply.contentType);
+    else res.set('Content-Type', reply.contentType).send(Buffer.isBuffer(body) ? body : Buffer.from(body));
   } else {
     try {
       if (reply.contentType) res.set('Content-Type', reply.contentType);

@@ -106,7 +106,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   if (options.status) res.statusCode = options.status;
   if (exchange.failedForm) res.statusCode = 400;
   if (bringsBody && isBodyUnread(req) && essenceOf(req.headers['content-type']) === MULTIPART)
-    state.refuseBody = () => refuseUnreadBody(req);
+    state.refuseBody = refuseUnreadBody;
   const earlierType = res.getHeader('content-type');
   state.gate?.watchEnd();
   let result;

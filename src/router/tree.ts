@@ -1,4 +1,4 @@
-import { findProperty, type AnyFunction } from '../controllers/marks.js';
+import type { AnyFunction } from '../controllers/marks.js';
 import { PecanError } from '../core/errors.js';
 import { explicitGuards, guardsFor, type Guard } from './guards.js';
 import { childrenOf, hasRoutes, marksOfController, nodeOf, promote, type Node } from './node.js';
@@ -46,21 +46,9 @@ function findControllers(root: object): Tree['children'] {
   return new Map([...controllers].map((controller) => [promote(nodeOf(controller)), childNodes(controller)]));
 }
 
+/** Resolving a check throws for one that names a missing method. */
 function checkMembers(node: Node): void {
-  const { controller, table } = node;
-  for (const endpoint of table.endpoints.values()) explicitGuards(node, endpoint.marks);
-  for (const name of Object.getOwnPropertyNames(controller)) {
-    const prototype = (findProperty(controller, name)?.value as { prototype?: object } | undefined)
-      ?.prototype;
-    const isClass =
-      typeof findProperty(controller, name)?.value === 'function' && prototype && !name.startsWith('_');
-    if (isClass && hasRoutes(Object.create(prototype) as object)) {
-      throw new PecanError(
-        'PECAN_INVALID_CONTROLLER',
-        `${table.name}.${name} is a controller class. Create it with new, or start its name with _.`,
-      );
-    }
-  }
+  for (const endpoint of node.table.endpoints.values()) explicitGuards(node, endpoint.marks);
 }
 
 interface Visit {

@@ -10,6 +10,8 @@ import type { Tree } from './tree.js';
 
 export const MAX_CONTROLLERS = 64;
 
+export type Segments = readonly string[];
+
 /** A controller on the way to a method. */
 export interface Place {
   node: Node;
@@ -64,7 +66,7 @@ export class Walk {
   /** The extension cut from the last segment for this attempt, and that segment whole. */
   cut: { extension: string; whole: string } | undefined;
   /** Segments that could not be decoded. They stay in the URL as they came. */
-  malformed: readonly string[] | undefined;
+  malformed: Set<string> | undefined;
   /**
    * The checks met so far. They wait until the application's code is about to run or dispatch ends,
    * so that an attempt without the extension can be dropped before any has refused it.
@@ -102,7 +104,7 @@ export class Walk {
   }
 
   refuseMalformed(segments: readonly string[]): void {
-    const bad = this.malformed?.find((segment) => segments.includes(segment));
+    const bad = this.malformed && segments.find((segment) => this.malformed?.has(segment));
     if (bad !== undefined)
       throw httpError(400, `The path segment ${quote(bad)} is not valid percent-encoded UTF-8.`);
   }

@@ -1,5 +1,5 @@
 import type { Express, Request, RequestHandler } from 'express';
-import type { Config } from '../app/config.js';
+import type { Config } from '../app/config-types.js';
 import { loadConfig } from '../app/load-config.js';
 import { assembleApp } from '../app/make-app.js';
 import { stateOf, type RequestState } from '../core/context.js';

@@ -21,7 +21,7 @@ export class MultipartReader {
   readonly #entries: Promise<[name: string, value: Value | undefined]>[] = [];
   readonly #garbling = new GarbleDetector();
   readonly #counts = { files: 0, fields: 0 };
-  #fail: (error: unknown) => void = () => {};
+  #abort: ((error: unknown) => void) | undefined;
 
   constructor(
     readonly limits: Limits,
@@ -41,13 +41,13 @@ export class MultipartReader {
           this.#fail(overLimit(limits, 'totalSize', 'The upload'));
         else this.#garbling.see(chunk);
       };
-      this.#fail = (error) => {
-        this.#fail = () => {};
+      const abort = (error: unknown): void => {
         req.off('data', onChunk).unpipe(parser).resume();
         // busboy cannot be destroyed from inside one of its own events.
         process.nextTick(() => parser.destroy());
         reject(error);
       };
+      this.#abort = abort;
 
       parser.on('field', (name, value, { valueTruncated }) =>
         this.#field(fieldName(name), value, valueTruncated),
@@ -66,6 +66,13 @@ export class MultipartReader {
       if (req.destroyed) this.#fail(malformed('it was cut off'));
       else req.on('data', onChunk).pipe(parser);
     });
+  }
+
+  /** Only the first failure counts: busboy can follow one with more, and even with 'finish'. */
+  #fail(error: unknown): void {
+    const abort = this.#abort;
+    this.#abort = undefined;
+    abort?.(error);
   }
 
   #createParser({ headers }: Request): busboy.Busboy {

@@ -2,8 +2,8 @@ import { mkdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import type { RequestHandler } from 'express';
-import onFinished from 'on-finished';
 import { stateOf } from '../core/context.js';
+import { whenFinished } from '../core/finished.js';
 import { essenceOf, isBodyUnread, markBodyRead, MULTIPART } from '../core/media-types.js';
 import { anObject, aString, checkOptions } from '../core/options.js';
 import { readLimits, type UploadLimits } from './limits.js';
@@ -32,7 +32,7 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
     const state = stateOf(req, res);
     const remove = (): void => void spool.remove();
     // A method may outlive its client, and a save its response.
-    const spool: Spool = new Spool(directory, () => onFinished(res, () => state.whenIdle(remove)));
+    const spool: Spool = new Spool(directory, () => whenFinished(res, () => state.whenIdle(remove)));
     const keep = (copy: Promise<void>): Promise<void> => {
       state.beginWork();
       return copy.finally(() => state.endWork());

@@ -16,10 +16,14 @@ process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 export async function startServer([name, options = {}]) {
   const profile = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : [];
   const main = fileURLToPath(new URL('servers/main.js', import.meta.url));
-  const child = spawn('taskset', ['-c', '0', process.execPath, ...profile, main, name, JSON.stringify(options)], {
-    stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
-    env: { ...process.env, NODE_ENV: 'production' },
-  });
+  const child = spawn(
+    'taskset',
+    ['-c', '0', process.execPath, ...profile, main, name, JSON.stringify(options)],
+    {
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+      env: { ...process.env, NODE_ENV: 'production' },
+    },
+  );
   const [port] = await once(child, 'message');
   return {
     origin: `http://127.0.0.1:${port}`,
@@ -35,8 +39,23 @@ export async function onLoadCore(command, ...args) {
 /** Requests a second, by wrk. */
 export async function rate(origin, { path, type, body }, seconds = SECONDS) {
   const script = join(scratch, 'request.lua');
-  writeFileSync(script, body ? `wrk.method = "POST"\nwrk.headers["Content-Type"] = "${type}"\nwrk.body = ${JSON.stringify(body)}` : '');
-  const report = await onLoadCore('wrk', '-t1', '-c32', `-d${seconds}s`, '--timeout', '10s', '-s', script, origin + path);
+  writeFileSync(
+    script,
+    body
+      ? `wrk.method = "POST"\nwrk.headers["Content-Type"] = "${type}"\nwrk.body = ${JSON.stringify(body)}`
+      : '',
+  );
+  const report = await onLoadCore(
+    'wrk',
+    '-t1',
+    '-c32',
+    `-d${seconds}s`,
+    '--timeout',
+    '10s',
+    '-s',
+    script,
+    origin + path,
+  );
   if (/Non-2xx|Socket errors/.test(report)) throw new Error(`Requests failed:\n${report}`);
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(report)[1]);
 }
@@ -56,7 +75,9 @@ export async function interleave(names, measure, rounds = ROUNDS) {
 }
 
 export function printResult(label, figure, isMet, target) {
-  console.log(`${label.padEnd(74)} ${figure.padEnd(24)} ${target ? `${isMet ? 'met' : 'MISSED'}: ${target}` : ''}`);
+  console.log(
+    `${label.padEnd(74)} ${figure.padEnd(24)} ${target ? `${isMet ? 'met' : 'MISSED'}: ${target}` : ''}`,
+  );
   if (target && !isMet) process.exitCode = 1;
 }
 
@@ -65,5 +86,10 @@ export function printRatio(label, ours, theirs, { atLeast, atMost } = {}) {
   const ratios = ours.map((value, round) => value / theirs[round]);
   const [middle, low, high] = [median(ratios), Math.min(...ratios), Math.max(...ratios)];
   const target = atLeast ? `at least ${atLeast}` : atMost && `at most ${atMost}`;
-  printResult(label, `${middle.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`, atLeast ? middle >= atLeast : middle <= atMost, target);
+  printResult(
+    label,
+    `${middle.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`,
+    atLeast ? middle >= atLeast : middle <= atMost,
+    target,
+  );
 }

@@ -11,12 +11,22 @@ import { typedTree } from '../support/typed-tree.js';
 import { interleave, median, printRatio, printResult } from './harness.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-const part = (index) => `--b\r\nContent-Disposition: form-data; name="file"; filename="${index}"\r\n\r\n${'x'.repeat(10_000)}\r\n`;
+const part = (index) =>
+  `--b\r\nContent-Disposition: form-data; name="file"; filename="${index}"\r\n\r\n${'x'.repeat(10_000)}\r\n`;
 
 const BODIES = {
-  'a JSON body of 100 KB': (scale) => ['application/json', JSON.stringify({ rows: times(2500 * scale, (n) => ({ n: n % 10, text: 'a line of some length ...' })) })],
-  'a nested form of 100 fields': (scale) => ['application/x-www-form-urlencoded', times(100 * scale, (n) => `rows[${n}][n]=${n % 10}`).join('&')],
-  '10 files of 10 KB': (scale) => ['multipart/form-data; boundary=b', `${times(10 * scale, part).join('')}--b--\r\n`],
+  'a JSON body of 100 KB': (scale) => [
+    'application/json',
+    JSON.stringify({ rows: times(2500 * scale, (n) => ({ n: n % 10, text: 'a line of some length ...' })) }),
+  ],
+  'a nested form of 100 fields': (scale) => [
+    'application/x-www-form-urlencoded',
+    times(100 * scale, (n) => `rows[${n}][n]=${n % 10}`).join('&'),
+  ],
+  '10 files of 10 KB': (scale) => [
+    'multipart/form-data; boundary=b',
+    `${times(10 * scale, part).join('')}--b--\r\n`,
+  ],
 };
 
 function liveMemory() {
@@ -42,23 +52,46 @@ async function compare(title, repeats, work) {
   await interleave(['1', '10'], time, 2);
   for (const [what, measure] of Object.entries({ time, memory })) {
     const samples = await interleave(['1', '10'], measure);
-    const [usual, unit] = what === 'time' ? [median(samples[1]) / repeats, 'ms'] : [median(samples[1]) / 1000, 'KB'];
-    printRatio(`scaling: ${what} for ten times ${title} (${usual.toFixed(1)} ${unit})`, samples[10], samples[1], { atMost: 10 });
+    const [usual, unit] =
+      what === 'time' ? [median(samples[1]) / repeats, 'ms'] : [median(samples[1]) / 1000, 'KB'];
+    printRatio(
+      `scaling: ${what} for ten times ${title} (${usual.toFixed(1)} ${unit})`,
+      samples[10],
+      samples[1],
+      { atMost: 10 },
+    );
   }
 }
 
 export async function scaling() {
   let onBody;
   const body = z.object({ rows: z.array(z.object({ n: z.int(), text: z.string().optional() })).optional() });
-  const index = expose('json', { body }, (value) => (onBody(), { size: value.rows?.length ?? context().body.file.length }));
-  const server = createServer(express().use(pecanRouter({ index }, { use: [uploads()] }))).listen(0, '127.0.0.1');
+  const index = expose(
+    'json',
+    { body },
+    (value) => (onBody(), { size: value.rows?.length ?? context().body.file.length }),
+  );
+  const server = createServer(express().use(pecanRouter({ index }, { use: [uploads()] }))).listen(
+    0,
+    '127.0.0.1',
+  );
   await once(server, 'listening');
   for (const [title, make] of Object.entries(BODIES)) {
-    const bodies = Object.fromEntries([1, 10].map((scale) => [scale, make(scale).map((text, at) => (at ? Buffer.from(text) : text))]));
+    const bodies = Object.fromEntries(
+      [1, 10].map((scale) => [scale, make(scale).map((text, at) => (at ? Buffer.from(text) : text))]),
+    );
     await compare(title, 30, async (scale, probe) => {
       onBody = probe;
       const [type, bytes] = bodies[scale];
-      const [response] = await once(request({ host: '127.0.0.1', port: server.address().port, method: 'POST', headers: { 'Content-Type': type } }).end(bytes), 'response');
+      const [response] = await once(
+        request({
+          host: '127.0.0.1',
+          port: server.address().port,
+          method: 'POST',
+          headers: { 'Content-Type': type },
+        }).end(bytes),
+        'response',
+      );
       assert.equal(response.statusCode, 200, String(await response.toArray()));
     });
   }
@@ -80,7 +113,16 @@ export function typeCheck() {
   mkdirSync(cwd, { recursive: true });
   writeFileSync(new URL('tree.ts', cwd), typedTree(500));
   const start = performance.now();
-  execFileSync('npx', 'tsc --noEmit --strict --skipLibCheck --types node --target es2022 --module nodenext .scratch/typed-tree/tree.ts'.split(' '), { cwd: new URL('../..', cwd) });
-  printResult('type-check: a tree of 500 typed methods', `${((performance.now() - start) / 1000).toFixed(1)} s`);
+  execFileSync(
+    'npx',
+    'tsc --noEmit --strict --skipLibCheck --types node --target es2022 --module nodenext .scratch/typed-tree/tree.ts'.split(
+      ' ',
+    ),
+    { cwd: new URL('../..', cwd) },
+  );
+  printResult(
+    'type-check: a tree of 500 typed methods',
+    `${((performance.now() - start) / 1000).toFixed(1)} s`,
+  );
   rmSync(cwd, { recursive: true });
 }

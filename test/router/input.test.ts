@@ -88,7 +88,7 @@ describe('encodings', () => {
     ['brotli', JSON_TYPE, brotliCompressSync(json), { 'Content-Encoding': 'br' }],
     ['chunks', JSON_TYPE, json, { 'Transfer-Encoding': 'chunked' }],
     ['a form', FORM, 'title=Caf%C3%A9+%E2%82%AC'],
-    ['a form from a file, with a BOM and a line end', FORM, '\ufefftitle=Café+€\r\n'],
+    ['a form from a file, with a BOM and a line end', FORM, '\ufefftitle=Café+€ \r\n\r\n'],
     ['a Latin-1 form', `${FORM}; charset=ISO-8859-1`, 'title=Caf%E9+%80'],
     ['a UTF-16 form', `${FORM}; charset=utf-16`, Buffer.from('\ufefftitle=Caf%C3%A9+€', 'utf16le')],
   ])('%s gives the same as clean UTF-8', async (_name, type, body, headers = {}) => {

@@ -115,6 +115,19 @@ describe('streams', () => {
     },
   );
 
+  test('a pipelined response that never got its turn is closed too', async () => {
+    const streams = [];
+    const index = expose(() => endless['a Node stream']((streams[streams.length] = { made: 0 })));
+    const socket = await openRequest(
+      await serveTree({ index }),
+      'GET /',
+      'GET / HTTP/1.1\r\nHost: localhost\r\n\r\n',
+    );
+    await eventually(() => expect(streams).toHaveLength(2));
+    socket.destroy();
+    await eventually(() => expect(streams.map(({ closed }) => closed)).toEqual([true, true]));
+  });
+
   test('HEAD closes the source unread', async () => {
     const seen = { made: 0, closed: false };
     await (await serveTree({ index: expose(() => endless['a Node stream'](seen)) })).head('/').expect(200);

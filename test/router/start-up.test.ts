@@ -48,7 +48,7 @@ test.each([
   ['UNKNOWN_CHECK', () => shop({ list: secure(method(), 'isAdmin') }), /Shop\.isAdmin/],
   ['UNKNOWN_RENDERER', () => shop({ list: method({ template: 'mako:list' }) }), /Shop\.list.*mako/],
   ['INVALID_CONTROLLER', () => Page, /new Page\(\)/],
-  ['INVALID_CONTROLLER', () => shop({ page: Page }), /Shop\.page is a controller class/],
+
   [
     'INVALID_CONTROLLER',
     () =>

@@ -11,7 +11,7 @@ import type {} from '../../hooks/transaction-hook.js';
 import { encodeJson } from '../../json/encode.js';
 import type {} from '../../router/respond.js';
 import type { PecanEvent } from '../plugin.js';
-import type { NotificationSettings } from '../settings.js';
+import type { NotificationSettings } from '../../app/plugin-settings.js';
 import { subjectOf, type Subject } from './resources.js';
 
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE'];
@@ -46,7 +46,15 @@ function snapshot(state: RequestState, ids: string[]): Promise<unknown> {
 }
 
 function succeeded(state: RequestState): boolean {
-  return state.res.statusCode < 400 && state.error === undefined && !state.rolledBack;
+  const { statusCode } = state.res;
+  // 307 and 308 ask the client to make the request again elsewhere.
+  return (
+    statusCode < 400 &&
+    statusCode !== 307 &&
+    statusCode !== 308 &&
+    state.error === undefined &&
+    !state.rolledBack
+  );
 }
 
 /** Makes an event of each write that a method or a route carried out and that was not rolled back. */

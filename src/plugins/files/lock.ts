@@ -7,7 +7,7 @@ import { codeOf, ifPresent, inFolder, list } from './disk.js';
 
 const HOST = createHash('sha1').update(hostname()).digest('hex').slice(0, 8);
 /** Tells this process from an earlier one with the same id, which is the rule in a container. */
-const STARTED = Math.round((Date.now() - process.uptime() * 1000) / 1000);
+const STARTED = String(Math.round(performance.timeOrigin));
 const HEARTBEAT_MS = 5000;
 /** For a holder that cannot be looked up, such as one in another container. */
 const SILENT_MS = 30_000;
@@ -28,8 +28,7 @@ async function isLive(folder: string, claim: string): Promise<boolean> {
   if (!stats) return false;
   const silence = Date.now() - stats.mtimeMs;
   if (host !== HOST) return silence < SILENT_MS;
-  if (Number(pid) === process.pid)
-    return Math.abs(Number(started) - STARTED) <= 1 && silence < SILENT_BUT_RUNNING_MS;
+  if (Number(pid) === process.pid) return started === STARTED;
   return isRunning(Number(pid)) && silence < SILENT_BUT_RUNNING_MS;
 }
 

@@ -1,6 +1,15 @@
 import http from 'node:http';
 import express from 'express';
-import { createServer, context, errorDocuments, expose, hooks, pecanRouter, RestController, uploads } from '../../../dist/index.js';
+import {
+  createServer,
+  context,
+  errorDocuments,
+  expose,
+  hooks,
+  pecanRouter,
+  RestController,
+  uploads,
+} from '../../../dist/index.js';
 import { findBook, NewBook, resourceNames } from './work.js';
 
 export default function ({ resources = 1, isAsync, ownServer, lean, hooked }) {
@@ -17,7 +26,9 @@ export default function ({ resources = 1, isAsync, ownServer, lean, hooked }) {
   expose('json', { body: NewBook, status: 201 }, Books.prototype.post);
 
   const root = Object.fromEntries(resourceNames(resources).map((name) => [name, new Books()]));
-  root.upload = expose('json', { use: [uploads({ limits: { fileSize: '2gb', totalSize: '2gb' } })] }, () => ({ size: context().body.file.size }));
+  root.upload = expose('json', { use: [uploads({ limits: { fileSize: '2gb', totalSize: '2gb' } })] }, () => ({
+    size: context().body.file.size,
+  }));
 
   const app = express();
   if (lean) app.disable('etag').disable('x-powered-by');
