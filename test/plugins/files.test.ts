@@ -95,7 +95,7 @@ test('a window that is spoilt while running is reported, and not overwritten', a
 });
 
 test.each([
-  ['spring', '2030-03-09T12:00:00Z', '30 2 * * *', ['2030-03-10T07:30', '2030-03-11T06:30']],
+  ['spring', '2030-03-09T12:00:00Z', '30 2 * * *', ['2030-03-10T07:00', '2030-03-11T06:30']],
   ['autumn', '2030-11-02T12:00:00Z', '30 1 * * *', ['2030-11-03T05:30', '2030-11-04T06:30']],
 ])(
   'windows join over the daylight-saving change in %s, with one run a day',

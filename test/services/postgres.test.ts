@@ -12,6 +12,7 @@ import {
 import { Kysely, PostgresDialect, sql } from 'kysely';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
+import { EXAMPLES, runExample } from '../support/docs.js';
 import { tempFolder } from '../support/files.js';
 import { appOf, captureReports, eventually, listen, openRequest, raw } from '../support/http.js';
 import { startPostgres } from './servers.js';
@@ -108,3 +109,10 @@ test.each(Object.keys(FORMS))('500 requests at once through a pool of 5, in the 
     (await pool.query("select 1 from pg_stat_activity where state like 'idle in transaction%'")).rows,
   ).toEqual([]);
 });
+
+test.each(EXAMPLES.filter(({ needsPostgres }) => needsPostgres))(
+  'the recipe in $title does what it shows',
+  async (example) => {
+    await runExample(example, { DATABASE_URL: await startPostgres() });
+  },
+);

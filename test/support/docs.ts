@@ -1,0 +1,58 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { ROOT, scratchFolder } from './files.js';
+import { eventually } from './http.js';
+import { freePort, PECAN, start, succeed } from './processes.js';
+
+export const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+
+export const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
+
+/** Each program in the docs, with the files and the terminal session that follow it. */
+export const EXAMPLES = PAGES.flatMap((page) => {
+  const examples = [];
+  for (const [, named, language, text] of readPage(page).matchAll(
+    /(?:^`([^`\n]+)`:\n\n)?^```(\w+)\n(.*?)^```$/gms,
+  )) {
+    if (language === 'ts' || language === 'js') {
+      const main = named ?? (language === 'ts' ? 'app.ts' : 'app.cjs');
+      examples.push({
+        title: `${page} ${examples.length + 1}`,
+        main,
+        files: { [main]: text },
+        session: '',
+        needsPostgres: text.includes("from 'pg'"),
+      });
+    } else if (named) examples.at(-1).files[named] = text;
+    else if (language === 'console') examples.at(-1).session += text;
+  }
+  return examples;
+});
+
+export async function runExample({ main, files, session }, env = {}) {
+  const port = await freePort();
+  const localise = (text) =>
+    text
+      .replace('listen(8080)', `listen(${port}, '127.0.0.1')`)
+      .replaceAll('localhost:8080', `127.0.0.1:${port}`)
+      .replace('port: 8080', `port: ${port}`);
+  const options = { cwd: scratchFolder({ ...files, [main]: localise(files[main]) }), env };
+  const program = main === 'pecan.config.ts' ? [PECAN, 'serve'] : ['--import', 'tsx', main];
+  if (!session) return succeed('node', program, options);
+  if (session.includes('curl')) {
+    const server = start('node', program, options);
+    await eventually(
+      () => fetch(`http://127.0.0.1:${port}/?ready`).catch(() => expect.fail(server.output())),
+      60_000,
+    );
+  }
+  const shorthands = `pecan() { node '${PECAN}' "$@"; }; curl() { command curl -sS --noproxy '*' "$@"; }`;
+  for (const step of session.split(/^\$ /m).slice(1)) {
+    const [command, ...shown] = step.split('\n');
+    expect(
+      (await succeed('bash', ['-c', `${shorthands}; ${localise(command)}`], options)).trim(),
+      command,
+    ).toBe(shown.join('\n').trim());
+  }
+}

@@ -1,0 +1,46 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ERROR_CODES } from '../../src/core/errors.js';
+import { EXAMPLES, PAGES, readPage, runExample } from '../support/docs.js';
+import { scratchFolder } from '../support/files.js';
+import { succeed, TSC } from '../support/processes.js';
+
+test.each(EXAMPLES.filter(({ needsPostgres }) => !needsPostgres))('$title does what it shows', (example) =>
+  runExample(example),
+);
+
+test('the TypeScript examples type-check', async () => {
+  const sources = EXAMPLES.filter(({ main }) => main.endsWith('.ts')).map(({ main, files }, index) => [
+    `${index}.ts`,
+    files[main],
+  ]);
+  expect(sources.length).toBeGreaterThan(20);
+  const cwd = scratchFolder({
+    ...Object.fromEntries(sources),
+    'tsconfig.json': readPage('examples/tsconfig.json'),
+  });
+  await succeed('node', [TSC], { cwd });
+});
+
+test('the catalogue of codes equals the docs, and each code is used', () => {
+  const rows = [...readPage('docs/errors.md').matchAll(/^\| `(PECAN_\w+)` +\| (.*?) +\|$/gm)];
+  expect(Object.fromEntries(rows.map(([, code, meaning]) => [code, meaning]))).toEqual(ERROR_CODES);
+  const files = readdirSync('src', { recursive: true }).filter((name) => name.endsWith('.ts'));
+  const source = files.map((name) => readFileSync(join('src', name), 'utf8')).join();
+  expect(Object.keys(ERROR_CODES).filter((code) => !source.includes(`'${code}'`))).toEqual([]);
+});
+
+test('every link leads somewhere, and the README lists every page', () => {
+  for (const page of PAGES) {
+    for (const [, path, heading] of readPage(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)) {
+      const target = path ? join(dirname(page), path) : page;
+      expect(existsSync(target), `${page}: ${target}`).toBe(true);
+      if (heading)
+        expect(readPage(target).toLowerCase().replace(/[`()]/g, '').replaceAll(' ', '-')).toContain(
+          `#-${heading}\n`,
+        );
+    }
+  }
+  for (const page of PAGES.slice(1)) expect(readPage('README.md')).toContain(`(${page})`);
+});
