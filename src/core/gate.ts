@@ -59,6 +59,8 @@ export class Gate {
     const gatedWrite: Method = (...args) => this.#write(write, args);
     const gatedFlush: Method = () => void this.#write(flushHeaders, []);
     const gatedEnd: Method = (...args) => {
+      if (this.#phase === 'holding' && !this.#replacement && storage.getStore() === this)
+        this.#refuseSecondAnswer();
       this.ended = true;
       this.#write(end, args);
       this.observer?.check();
@@ -105,8 +107,11 @@ export class Gate {
   /** Sends `body` in place of the held one. The caller sets the status and the headers. */
   replace(body: Buffer | string): void {
     this.#replacement = Buffer.from(body);
-    for (const [, args] of this.#held.splice(0)) acknowledge(args);
-    if (this.#heldBytes >= HELD_BYTES) process.nextTick(() => this.#res.emit('drain'));
+    // The old body's maker is woken in its own scope, in which the head stays locked.
+    storage.run(this.state, () => {
+      for (const [, args] of this.#held.splice(0)) acknowledge(args);
+      if (this.#heldBytes >= HELD_BYTES) process.nextTick(() => this.#res.emit('drain'));
+    });
     this.#heldBytes = 0;
   }
 
@@ -117,6 +122,12 @@ export class Gate {
     this.state.error = error;
     for (const name of ['location', 'cache-control', 'expires']) res.removeHeader(name);
     this.replace(prepareProblem(res, { status: 500 }, isJsonType(essenceOf(res.getHeader('content-type')))));
+  }
+
+  /** It has rewritten the held head. A throw is no answer, since the call may come from an event. */
+  #refuseSecondAnswer(): void {
+    const message = 'The response is already made. Set headers here, or throw.';
+    this.fail('a hook or a filter sent a response', new PecanError('PECAN_RESPONSE_HELD', message));
   }
 
   #writeHead(writeHead: Method, args: unknown[]): unknown {
@@ -131,12 +142,6 @@ export class Gate {
 
   #write(method: Method, args: unknown[]): unknown {
     if (this.#phase === 'waiting') this.#hold();
-    else if (this.#phase === 'holding' && storage.getStore() === this) {
-      throw new PecanError(
-        'PECAN_RESPONSE_HELD',
-        'The response is already made. Set headers here, or throw.',
-      );
-    }
     if (this.#replacement) return acknowledge(args);
     if (this.#phase === 'open') return method.apply(this.#res, args);
     this.#held.push([method, args]);

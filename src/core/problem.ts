@@ -47,7 +47,7 @@ export function prepareProblem(res: Response, problem: Problem, jsonByDefault: b
   const title = titleOf(problem.status);
   clearBodyHeaders(res);
   res.statusCode = problem.status;
-  res.statusMessage = title;
+  res.statusMessage = '';
   res.vary('Accept');
   res.setHeader('X-Content-Type-Options', 'nosniff');
   res.setHeader('Content-Type', `${json ? 'application/problem+json' : 'text/html'}; charset=utf-8`);

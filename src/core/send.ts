@@ -1,5 +1,6 @@
 // `res.json` and `res.send` for the usual answer, without parsing the type twice or copying the text.
 // Whatever is unusual, and any wrapper of those two, goes through Express. Tests hold the heads equal.
+import { Buffer } from 'node:buffer';
 import { hash } from 'node:crypto';
 import type { Response } from 'express';
 

@@ -1,3 +1,4 @@
+import { Blob } from 'node:buffer';
 import { Readable, Stream } from 'node:stream';
 import type { ReadableStream } from 'node:stream/web';
 import type { Response as ExpressResponse } from 'express';
@@ -53,11 +54,12 @@ function copyHead(from: Response, res: ExpressResponse): void {
  * Streams with back-pressure, and resolves once the source is closed. The head waits for the first
  * chunk, so a source that fails at once can still get a proper error answer.
  */
-export async function sendStream(res: ExpressResponse, value: Streamable): Promise<void> {
-  if (isWebResponse(value)) copyHead(value, res);
-  else if (value instanceof Blob) res.setHeader('Content-Length', value.size);
-  const source = open(value);
-  if (!source) return void res.end();
+export async function sendStream(
+  res: ExpressResponse,
+  value: Streamable,
+  contentType?: string,
+): Promise<void> {
+  const source = open(value) ?? Readable.from([]);
 
   const closed = new Promise((resolve) =>
     source.closed ? resolve(undefined) : source.once('close', resolve),
@@ -73,6 +75,10 @@ export async function sendStream(res: ExpressResponse, value: Streamable): Promi
   });
 
   try {
+    const type = contentType ?? (value instanceof Blob && value.type);
+    if (type) res.set('Content-Type', type);
+    if (value instanceof Blob) res.setHeader('Content-Length', value.size);
+    if (isWebResponse(value)) copyHead(value, res);
     const events = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
     if (res.req.method !== 'HEAD') {
       if (events) res.flushHeaders();

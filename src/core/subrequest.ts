@@ -1,6 +1,6 @@
 import { IncomingMessage, ServerResponse, type OutgoingHttpHeaders } from 'node:http';
 import type { Application, Request, Response } from 'express';
-import { stateOf, type OriginalRequest, type RequestState } from './context.js';
+import { stateOf, storage, type OriginalRequest, type RequestState } from './context.js';
 import { applyHead } from './head.js';
 
 export interface Page {
@@ -47,12 +47,13 @@ export function fetchPage(
     capture(res, reject, (body) =>
       resolve({ status: res.statusCode, headers: res.getHeaders(), body, error: state.error }),
     );
-    app(req, res, (error?: unknown) => {
+    const unanswered = (error?: unknown): void => {
       reject(error ?? new Error('nothing serves that path'));
       // Ending it lets the page's own hooks finish, and its transaction with them.
       if (!res.headersSent) res.statusCode = error ? 500 : 404;
       res.end();
-    });
+    };
+    storage.run(state, () => app(req, res, unanswered));
   }).finally(() => {
     clearTimeout(timer);
     res.emit('finish');

@@ -2,7 +2,7 @@ import type { RequestState } from '../core/context.js';
 import { essenceOf } from '../core/media-types.js';
 import { sendJson, sendText } from '../core/send.js';
 import type { Steps } from '../core/steps.js';
-import { discard, isStreamable, sendStream, type Streamable } from '../core/stream.js';
+import { isStreamable, sendStream, type Streamable } from '../core/stream.js';
 import { simplify } from '../json/encode.js';
 import { isJsonTemplate } from '../templates/templates.js';
 import type { Offer } from './endpoint.js';
@@ -42,7 +42,7 @@ export function* renderResult(
     return {
       kind: 'stream',
       source: result,
-      contentType: declared ?? ((result instanceof Blob && result.type) || undefined),
+      contentType: declared,
     };
 
   const isJson = isJsonTemplate(template);
@@ -80,23 +80,24 @@ function typeAfterOverride(offer: Offer, template: string): string {
       : 'text/html';
 }
 
-export function* sendReply({ res }: RequestState, reply: Reply, statusIsChosen: boolean): Steps<void> {
-  if (reply.kind === 'empty') {
-    if (!statusIsChosen && res.statusCode === 200) res.statusCode = 204;
-    res.end();
-  } else if (reply.kind === 'json') {
-    sendJson(res, reply.value, reply.contentType);
-  } else if (reply.kind === 'body') {
-    const { body } = reply;
-    if (typeof body === 'string') sendText(res, body, reply.contentType);
-    else res.set('Content-Type', reply.contentType).send(Buffer.isBuffer(body) ? body : Buffer.from(body));
-  } else {
-    try {
-      if (reply.contentType) res.set('Content-Type', reply.contentType);
-    } catch (error) {
-      discard(reply.source);
-      throw error;
-    }
-    yield sendStream(res, reply.source);
+/** Only a stream is waited for. */
+export function sendReply(
+  { res }: RequestState,
+  reply: Reply,
+  statusIsChosen: boolean,
+): Promise<void> | void {
+  switch (reply.kind) {
+    case 'empty':
+      if (!statusIsChosen && res.statusCode === 200) res.statusCode = 204;
+      return void res.end();
+    case 'json':
+      return sendJson(res, reply.value, reply.contentType);
+    case 'body':
+      if (typeof reply.body === 'string') return sendText(res, reply.body, reply.contentType);
+      return void res
+        .set('Content-Type', reply.contentType)
+        .send(Buffer.isBuffer(reply.body) ? reply.body : Buffer.from(reply.body));
+    case 'stream':
+      return sendStream(res, reply.source, reply.contentType);
   }
 }

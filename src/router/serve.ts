@@ -130,7 +130,8 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
     type === earlierType ? undefined : (type as string),
   );
   exchange.endFormPage();
-  yield* sendReply(state, reply, options.status !== undefined);
+  const streaming = sendReply(state, reply, options.status !== undefined);
+  if (streaming) yield streaming;
 }
 
 /** Tells the context, and the controllers' hooks, which method was found. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { createWriteStream, openAsBlob, type WriteStream } from 'node:fs';
+import { createReadStream, createWriteStream, openAsBlob, type WriteStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
@@ -11,6 +11,7 @@ const MEMORY_PER_REQUEST = 1024 * 1024;
 /** One request's files: in memory while they are small, and in private temp files beyond that. */
 export class Spool {
   readonly #writers: WriteStream[] = [];
+  readonly #readers: Readable[] = [];
   #inMemory = 0;
 
   constructor(
@@ -36,7 +37,8 @@ export class Spool {
         writer.on(
           'close',
           () =>
-            writer.writableFinished && openAsBlobSafely(path).then((blob) => resolve({ path, blob }), reject),
+            writer.writableFinished &&
+            openAsBlobSafely(path).then((blob) => resolve({ blob, read: () => this.#read(path) }), reject),
         );
         stream.pipe(writer);
       };
@@ -46,12 +48,20 @@ export class Spool {
 
   /** Each file is closed first, or one that is still being opened would appear after its removal. */
   async remove(): Promise<void> {
+    for (const reader of this.#readers.splice(0)) reader.destroy();
     for (const writer of this.#writers.splice(0)) {
       if (!writer.closed) await new Promise<void>((resolve) => writer.once('close', resolve).destroy());
       await rm(writer.path, { force: true }).catch((error: unknown) =>
         report('a temp file could not be removed', error),
       );
     }
+  }
+
+  #read(path: string): Readable {
+    // Whoever reads it is told of a failure. One that nobody reads must not crash the process.
+    const reader = createReadStream(path, { highWaterMark: 256 * 1024 }).on('error', () => {});
+    this.#readers.push(reader);
+    return reader;
   }
 
   #open(): WriteStream {

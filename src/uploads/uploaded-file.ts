@@ -1,10 +1,11 @@
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createWriteStream } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 
 /** Where a file's bytes are: in these chunks, or in a temp file. */
-export type Source = { chunks: Buffer[] } | { path: string; blob: Blob };
+export type Source = { chunks: Buffer[] } | { blob: Blob; read(): Readable };
 
 /** Keeps the request's temp files until `copy` is done. */
 export type Keep = (copy: Promise<void>) => Promise<void>;
@@ -26,12 +27,16 @@ export class UploadedFile extends File {
     return this.#keep(this.#copyTo(path));
   }
 
+  /** Node's own stream of a file-backed Blob keeps its descriptor when it is not read to the end. */
+  override stream(): ReturnType<File['stream']> {
+    return 'read' in this.#source ? ReadableStream.from(this.#source.read()) : super.stream();
+  }
+
   async #copyTo(path: string): Promise<void> {
     const source = this.#source;
     await mkdir(dirname(path), { recursive: true });
     // copyFile would carry the temp file's private mode over to the copy.
-    if ('path' in source)
-      await pipeline(createReadStream(source.path, { highWaterMark: 1 << 20 }), createWriteStream(path));
+    if ('read' in source) await pipeline(source.read(), createWriteStream(path));
     else await writeFile(path, Buffer.concat(source.chunks));
   }
 }

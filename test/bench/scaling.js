@@ -17,7 +17,7 @@ const part = (index) =>
 const BODIES = {
   'a JSON body of 100 KB': (scale) => [
     'application/json',
-    JSON.stringify({ rows: times(2500 * scale, (n) => ({ n: n % 10, text: 'a line of some length ...' })) }),
+    JSON.stringify({ rows: times(2400 * scale, (n) => ({ n: n % 10, text: 'a line of some length ...' })) }),
   ],
   'a nested form of 100 fields': (scale) => [
     'application/x-www-form-urlencoded',

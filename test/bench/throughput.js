@@ -61,8 +61,17 @@ const SCENARIOS = {
   },
   lean: {
     request: GET,
-    servers: { createServer: ['pecan', { ownServer: true, lean: true }], Fastify: ['fastify'] },
-    compare: [['createServer', 'Fastify', 0.8]],
+    servers: {
+      createServer: ['pecan', { ownServer: true, lean: true }],
+      Fastify: ['fastify'],
+      bare: ['bare'],
+      'bare with a context': ['bare', { withContext: true }],
+    },
+    compare: [
+      ['createServer', 'Fastify', 0.8],
+      ['bare', 'Fastify'],
+      ['bare with a context', 'Fastify'],
+    ],
   },
   hooks: {
     request: GET,

@@ -1,7 +1,10 @@
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import cors from 'cors';
 import express from 'express';
-import { abort, context, errorDocuments, expose, pecanRouter, redirect } from 'express-pecan';
+import { abort, context, errorDocuments, expose, hooks, pecanRouter, redirect } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
 import { appOf, captureReports, listen, raw, thrownBy } from '../support/http.js';
@@ -152,4 +155,19 @@ test("a sub-app's pages are its own, and a router or a prefix limits what is rep
 
 test.each([{ 200: '/x' }, { 404: 'notfound' }, { notFound: '/x' }])('%j fails at start-up', (pages) => {
   expect(thrownBy(() => errorDocuments(pages)).code).toBe('PECAN_INVALID_OPTION');
+});
+
+test('a large piped body that is already held back runs out harmlessly while the page is made', async () => {
+  const source = Readable.from(Array(100).fill('x'.repeat(10_000)));
+  const app = appOf(errorDocuments({ 404: '/page' }), hooks([{ after: () => sleep(20) }]));
+  app.get('/large', (_req, res) => source.pipe(res.status(404)));
+  app.get('/page', async (_req, res) => res.send((await finished(source), 'the page')));
+  await (await listen(app)).get('/large').expect(404, 'the page');
+});
+
+test("a plain route's page has a context of its own", async () => {
+  const app = appOf(errorDocuments({ 404: '/page' })).get('/page', (req, res) =>
+    res.send(`${context().req === req} ${context().original.url}`),
+  );
+  await (await listen(app)).get('/unknown').expect(404, 'true /unknown');
 });

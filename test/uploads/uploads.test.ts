@@ -177,6 +177,15 @@ test.each([
   await isClean();
 });
 
+test('a spooled file can be streamed, and one that is left half read keeps no descriptor', async () => {
+  const { post, isClean } = await serve({}, async ({ body }, res) => {
+    await body.file.stream().getReader().read();
+    res.json(sha(Buffer.from(await new Response(body.file.stream()).arrayBuffer())));
+  });
+  expect((await post(multipart(file(LARGE)))).body).toBe(sha(LARGE));
+  await isClean();
+});
+
 test('a method keeps its file after the client has left', async () => {
   const [began, read] = [signal(), signal()];
   const index = expose(async () => {
