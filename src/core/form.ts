@@ -1,7 +1,7 @@
 import { httpError } from './http-errors.js';
 import { decodeAs } from './text.js';
 
-export const MAX_PARAMETERS = 1000;
+const MAX_PARAMETERS = 1000;
 export const MAX_NESTING = 128;
 
 /** Flat fields. A repeated name is a list. */

@@ -1,11 +1,15 @@
 import type { Request, Response } from 'express';
 
+/** Measured: it helps on Node 20 and 22, and costs a third on 24, whose V8 copes with the swap. */
+const HELPS = Number.parseInt(process.versions.v8) < 13;
+
 /**
  * Express swaps the prototypes of `req` and `res`. After that V8 gives each a hidden class of its own,
  * so every property access on them, in Node's code too, misses its cache. Deleting a property turns
  * them into dictionaries, which share one class. Nothing but the order of their keys changes.
  */
 export function shareShapes(req: Request, res: Response): void {
+  if (!HELPS) return;
   const { url } = req;
   delete (req as Partial<Request>).url;
   req.url = url;

@@ -3,7 +3,7 @@ import { TextDecoder } from 'node:util';
 import { httpError } from './http-errors.js';
 
 /** The encoding that the bytes themselves show: a byte-order mark, or the zeros of wide ASCII. */
-export function sniffEncoding(bytes: Buffer): string | undefined {
+function sniffEncoding(bytes: Buffer): string | undefined {
   const [a, b, c, d] = bytes;
   if (a === 0xef && b === 0xbb && c === 0xbf) return 'utf-8';
   if ((a === 0 && b === 0) || (c === 0 && d === 0)) return 'utf-32';
@@ -13,7 +13,7 @@ export function sniffEncoding(bytes: Buffer): string | undefined {
 }
 
 /** ASCII is read as UTF-8, its superset; the web's own mapping to Windows-1252 would garble. */
-export function isUtf8Label(charset: string | undefined): boolean {
+function isUtf8Label(charset: string | undefined): boolean {
   return !charset || /^(utf-?8|(us-)?ascii)$/i.test(charset);
 }
 

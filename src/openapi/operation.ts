@@ -10,7 +10,7 @@ import type { Components } from './components.js';
 const TEXT: JsonSchema = { type: 'string' };
 const BYTES: JsonSchema = { type: 'string', format: 'binary' };
 
-export const BODY_METHODS = ['POST', 'PUT', 'PATCH'];
+const BODY_METHODS = ['POST', 'PUT', 'PATCH'];
 
 /** Describes one route under one HTTP method. */
 export class Operation {

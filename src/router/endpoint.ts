@@ -49,7 +49,7 @@ export interface Endpoint {
   handlers: Map<string, Endpoint> | undefined;
 }
 
-export const SPECIAL_METHODS = ['_lookup', '_default', '_route'];
+const SPECIAL_METHODS = ['_lookup', '_default', '_route'];
 
 /** These types list many extensions (`.log`, `.in`, `.so`) that are likelier to be part of a name. */
 const ONLY_EXTENSION: Record<string, string[]> = {

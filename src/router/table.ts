@@ -45,7 +45,7 @@ export function tableOf(controller: object): Table {
   return table;
 }
 
-export function nameOf(controller: object): string {
+function nameOf(controller: object): string {
   const constructor = findProperty(controller, 'constructor')?.value as AnyFunction | undefined;
   return constructor?.name || 'Controller';
 }

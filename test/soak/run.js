@@ -12,6 +12,7 @@ import { KINDS } from './requests.js';
 
 const [total = 1_000_000, seed = 1, expressPackage = 'express'] = process.argv.slice(2);
 const HEAP_CAP_MB = 96;
+const PARTS = 10;
 const STALL_MS = 20_000;
 const DECK = Object.entries(KINDS).flatMap(([kind, [weight]]) => Array(weight).fill(kind));
 
@@ -61,16 +62,19 @@ async function settled(held) {
 const { held } = await inspect();
 // The first requests fill caches and compile code, which is no leak.
 await load(Math.min(total, 20_000));
-const before = await settled(held);
+const memory = [await settled(held)];
 const start = performance.now();
-await load(Number(total));
+for (let part = 0; part < PARTS; part++) {
+  await load(Math.ceil(total / PARTS));
+  memory.push(await settled(held));
+}
 const seconds = Math.round((performance.now() - start) / 1000);
-const after = await settled(held);
 
 console.log(`${total} requests in ${seconds} s under a ${HEAP_CAP_MB} MB heap cap, with no fault.`);
+console.log(`Held before and after: ${JSON.stringify(held)}.`);
 console.log(
-  `Live memory: ${before.toFixed(1)} MB before, ${after.toFixed(1)} MB after. Held before and after: ${JSON.stringify(held)}.`,
+  `Live MB at the start and after each tenth: ${memory.map((megabytes) => megabytes.toFixed(1)).join(', ')}.`,
 );
 server.off('exit', crashed).disconnect();
-// A short run is still compiling, so only a long one can tell a leak from that.
-if (total >= 100_000) assert.ok(after < before * 1.1, 'Live memory grew.');
+// Rare paths go on being compiled for a while. A leak would not level off, which only a long run can show.
+if (total >= 500_000) assert.ok(memory[PARTS] < memory[PARTS / 2] * 1.03, 'Live memory is still growing.');
