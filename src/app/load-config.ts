@@ -38,9 +38,9 @@ let hasTypeScript = false;
 /** Uses the project's own tsx, so that this package need not depend on a compiler. */
 async function enableTypeScript(file: string): Promise<void> {
   if (hasTypeScript) return;
-  const fromProject = createRequire(file);
+  let tsx;
   try {
-    fromProject.resolve('tsx');
+    tsx = createRequire(file).resolve('tsx');
   } catch {
     throw new PecanError(
       'PECAN_MISSING_PEER',
@@ -56,7 +56,7 @@ async function enableTypeScript(file: string): Promise<void> {
     for (const subpath of Object.keys(readManifest(OWN_FOLDER)?.manifest.exports ?? {}))
       fromHere(`express-pecan${subpath.slice(1)}`);
   }
-  await import(pathToFileURL(fromProject.resolve('tsx')).href);
+  await import(pathToFileURL(tsx).href);
   hasTypeScript = true;
 }
 

@@ -13,6 +13,7 @@ import {
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { OWN_FOLDER, readManifest } from '../app/packages.js';
+import { codeOf } from '../core/errors.js';
 import { failure } from './output.js';
 
 export const TEMPLATES = ['base', 'rest-api'];
@@ -28,9 +29,7 @@ export function create(name: string, template: string): void {
   try {
     mkdirSync(folder);
   } catch (error) {
-    throw (error as NodeJS.ErrnoException).code === 'EEXIST'
-      ? failure(`${folder} already exists. Choose another name.`)
-      : error;
+    throw codeOf(error) === 'EEXIST' ? failure(`${folder} already exists. Choose another name.`) : error;
   }
 
   try {

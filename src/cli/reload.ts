@@ -4,6 +4,7 @@ import { readdirSync, statSync, watch, type FSWatcher } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
 import type { Config } from '../app/config-types.js';
 import { findConfig } from '../app/load-config.js';
+import { codeOf } from '../core/errors.js';
 import { untilStopped } from './signals.js';
 
 /** What the server tells its supervisor, which never loads the config itself. */
@@ -44,7 +45,7 @@ class FolderWatch {
           this.add(join(folder, entry.name));
       }
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'ENOENT')
+      if (codeOf(error) !== 'ENOENT')
         console.error(`pecan: cannot watch ${folder}: ${(error as Error).message}`);
     }
   }

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import type { Config } from '../app/config-types.js';
 import { createServer } from '../app/create-server.js';
 import { assembleApp } from '../app/make-app.js';
-import { messageOf } from '../core/errors.js';
+import { codeOf, messageOf } from '../core/errors.js';
 import { hooks } from '../hooks/hooks.js';
 import { failure } from './output.js';
 import { startConfiguredPlugins } from './plugins.js';
@@ -38,7 +38,7 @@ async function listen(server: Server, host: string, port: number | undefined): P
   try {
     await once(server.listen(port, host), 'listening');
   } catch (error) {
-    const isInUse = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
+    const isInUse = codeOf(error) === 'EADDRINUSE';
     throw failure(
       isInUse
         ? `Port ${port} on ${host} is already in use. Stop what has it, or pass --port.`

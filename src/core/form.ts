@@ -19,11 +19,9 @@ export function addField<T>(fields: Fields<T>, name: string, value: T): void {
   else fields[name] = [earlier, value];
 }
 
-function unescapeBuffer(ascii: string): Buffer {
-  const bytes = ascii.replace(/%([\da-f]{2})/gi, (_escape, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16)),
-  );
-  return Buffer.from(bytes, 'latin1');
+/** Each escape becomes the character with that byte's value. It never throws, and decodes no charset. */
+export function unescapeBytes(text: string): string {
+  return text.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 }
 
 /**
@@ -36,7 +34,9 @@ export function parseForm(text: string, source: 'query' | 'form', charset?: stri
   const decode = (part: string): string =>
     part
       .replaceAll('+', ' ')
-      .replace(/%[\da-f]{2}[ -~]*/gi, (run) => decodeAs(unescapeBuffer(run), charset, `The ${source}`));
+      .replace(/%[\da-f]{2}[ -~]*/gi, (run) =>
+        decodeAs(Buffer.from(unescapeBytes(run), 'latin1'), charset, `The ${source}`),
+      );
 
   let count = 0;
   for (const [pair] of text.matchAll(/[^&]+/g)) {

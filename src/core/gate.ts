@@ -195,8 +195,8 @@ export class Gate {
   };
 }
 
-/** Lets the writer of a dropped chunk carry on to its end. */
-function acknowledge(args: unknown[]): true {
+/** Calls the callback of a write that goes to no socket, so that its writer carries on to its end. */
+export function acknowledge(args: unknown[]): true {
   const callback = args.at(-1);
   if (typeof callback === 'function') process.nextTick(callback);
   return true;

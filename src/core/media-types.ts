@@ -4,6 +4,9 @@ import type { Rule } from './options.js';
 export const FORM = 'application/x-www-form-urlencoded';
 export const MULTIPART = 'multipart/form-data';
 
+/** The HTTP methods that are expected to bring a body. */
+export const BODY_METHODS: readonly string[] = ['POST', 'PUT', 'PATCH'];
+
 export const aMediaType: Rule = [
   "a content type such as 'text/plain'",
   (value) => typeof value === 'string' && /^[\w*.+-]+\/[\w*.+-]+ *(;[ -~]*)?$/.test(value),

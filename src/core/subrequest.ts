@@ -1,6 +1,7 @@
 import { IncomingMessage, ServerResponse, type OutgoingHttpHeaders } from 'node:http';
 import type { Application, Request, Response } from 'express';
 import { stateOf, storage, type OriginalRequest, type RequestState } from './context.js';
+import { acknowledge } from './gate.js';
 import { applyHead } from './head.js';
 
 export interface Page {
@@ -93,8 +94,7 @@ function capture(res: ServerResponse, fail: (error: Error) => void, done: (body:
         : chunk;
     if (bytes instanceof Uint8Array && (size += bytes.length) <= MAX_BYTES) chunks.push(bytes);
     if (size > MAX_BYTES) fail(new Error(`it is larger than ${MAX_BYTES} bytes`));
-    const callback = args.at(-1);
-    if (typeof callback === 'function') process.nextTick(callback);
+    acknowledge(args);
     return size <= MAX_BYTES;
   };
   Object.assign(res, {

@@ -1,3 +1,4 @@
+import { BODY_METHODS } from '../core/media-types.js';
 import { aPath, aString, checkOptions, either } from '../core/options.js';
 import { listRoutes, showPath, type Route } from '../router/routes.js';
 import { readTree } from '../router/tree.js';
@@ -39,8 +40,7 @@ const PROBLEM_RESPONSE = {
 /** A method that takes every HTTP method is shown under the one that suits it, if no handler has it. */
 function verbOf({ verb, endpoint }: Route): string | undefined {
   if (verb !== '*') return DESCRIBABLE.includes(verb) ? verb : undefined;
-  const likely =
-    endpoint.options.body || endpoint.consumes ? ['POST', 'PUT', 'PATCH'] : ['GET', 'POST', 'PUT'];
+  const likely = endpoint.options.body || endpoint.consumes ? BODY_METHODS : ['GET', 'POST', 'PUT'];
   return likely.find((candidate) => !endpoint.handlers?.has(candidate));
 }
 

@@ -1,4 +1,4 @@
-import { FORM, isJsonType, MULTIPART } from '../core/media-types.js';
+import { BODY_METHODS, FORM, isJsonType, MULTIPART } from '../core/media-types.js';
 import { titleOf } from '../core/problem.js';
 import type { Schema } from '../core/schema.js';
 import type { Endpoint, Parameter } from '../router/endpoint.js';
@@ -10,7 +10,9 @@ import type { Components } from './components.js';
 const TEXT: JsonSchema = { type: 'string' };
 const BYTES: JsonSchema = { type: 'string', format: 'binary' };
 
-const BODY_METHODS = ['POST', 'PUT', 'PATCH'];
+function holdsFields(type: string): boolean {
+  return isJsonType(type) || type === FORM || type === MULTIPART;
+}
 
 /** Describes one route under one HTTP method. */
 export class Operation {
@@ -27,9 +29,11 @@ export class Operation {
 
   /** `pathNames` are the names in the URL's template, which other methods of that URL may have chosen. */
   describe(operationId: string, pathNames: string[]): object {
-    const { parameters: declared = [], options } = this.#endpoint;
+    const { parameters: declared = [], options, consumes } = this.#endpoint;
     const named = declared.slice(pathNames.length).filter(({ rest }) => !rest);
-    const inBody = BODY_METHODS.includes(this.verb) && !options.body && this.#readsFields() ? named : [];
+    const takesFields =
+      BODY_METHODS.includes(this.verb) && !options.body && (consumes?.some(holdsFields) ?? true);
+    const inQuery = takesFields ? [] : named;
     const parameters = [
       ...pathNames.map((name, index) => ({
         name,
@@ -37,14 +41,12 @@ export class Operation {
         required: true,
         schema: this.#ofParameter(declared[index]),
       })),
-      ...(inBody === named ? [] : named).map((parameter) =>
+      ...inQuery.map((parameter) =>
         this.#inQuery(parameter.name, !parameter.optional, this.#ofParameter(parameter)),
       ),
-      ...this.#ofQuery().filter(
-        ({ name }) => inBody === named || !named.some((parameter) => parameter.name === name),
-      ),
+      ...this.#ofQuery().filter(({ name }) => !inQuery.some((parameter) => parameter.name === name)),
     ];
-    const requestBody = this.#requestBody(inBody);
+    const requestBody = this.#requestBody(takesFields ? named : []);
     const errors = [
       (parameters.length > 0 || requestBody) && 400,
       this.route.checks.length > 0 && 401,
@@ -69,12 +71,6 @@ export class Operation {
         ...this.#success(),
       },
     };
-  }
-
-  #readsFields(): boolean {
-    return (
-      this.#endpoint.consumes?.some((type) => isJsonType(type) || type === FORM || type === MULTIPART) ?? true
-    );
   }
 
   #embed(schema: Schema, what: string, side: 'input' | 'output' = 'input'): JsonSchema {
@@ -129,7 +125,7 @@ export class Operation {
       consumes ??
       (hasFile ? [MULTIPART] : shape.type === 'object' ? ['application/json', FORM] : ['application/json']);
     const unchecked = (type: string): JsonSchema =>
-      isJsonType(type) || type === FORM || type === MULTIPART ? {} : type.startsWith('text/') ? TEXT : BYTES;
+      holdsFields(type) ? {} : type.startsWith('text/') ? TEXT : BYTES;
     return {
       required: options.body ? !acceptsAbsence(options.body) : required.length > 0,
       content: Object.fromEntries(types.map((type) => [type, { schema: schema ?? unchecked(type) }])),

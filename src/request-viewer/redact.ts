@@ -1,3 +1,4 @@
+import { unescapeBytes } from '../core/form.js';
 import { isPlainObject } from '../core/options.js';
 
 const REDACTED = '[redacted]';
@@ -40,10 +41,7 @@ export function redact(name: string, value: unknown, isSecret: IsSecret, depth =
 
 /** For `url` and `referer`, where a token sits inside the value. */
 function redactQuery(text: string, isSecret: IsSecret): string {
-  return text.replace(/([?&])([^=&?#]*)=[^&#]*/g, (pair, lead: string, name: string) => {
-    const decoded = name.replace(/%([\da-f]{2})/gi, (_escape, hex: string) =>
-      String.fromCharCode(parseInt(hex, 16)),
-    );
-    return isSecret(decoded) ? `${lead}${name}=${REDACTED}` : pair;
-  });
+  return text.replace(/([?&])([^=&?#]*)=[^&#]*/g, (pair, lead: string, name: string) =>
+    isSecret(unescapeBytes(name)) ? `${lead}${name}=${REDACTED}` : pair,
+  );
 }

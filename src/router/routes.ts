@@ -1,4 +1,5 @@
 // Lists a tree's URLs. Candidates are only proposed here: dispatch itself decides what each one reaches.
+import { BODY_METHODS } from '../core/media-types.js';
 import type { Hook } from '../hooks/hook.js';
 import { dispatch } from './dispatch.js';
 import { handlerFor, type Endpoint } from './endpoint.js';
@@ -134,8 +135,7 @@ function* methodCandidates(
   prefix: Segment[],
   inherited: number,
 ): Generator<Candidate> {
-  const takesForm =
-    base.methods?.every((verb) => ['POST', 'PUT', 'PATCH'].includes(verb)) && !base.options.body;
+  const takesForm = base.methods?.every((verb) => BODY_METHODS.includes(verb)) && !base.options.body;
   const shown = base.parameters && (segment === 'index' || takesForm) ? 0 : requiredCount(base);
   for (const [verb, endpoint] of verbsOf(base)) {
     const needed = endpoint.options.body ? requiredCount(endpoint) : endpoint.min;

@@ -1,12 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { codeOf } from '../../core/errors.js';
 
 const ABANDONED_MS = 60 * 60 * 1000;
-
-export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException).code;
-}
 
 /** For a file that another process may have taken away. */
 export function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {

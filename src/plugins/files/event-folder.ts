@@ -1,8 +1,8 @@
 import { link, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
-import { report } from '../../core/errors.js';
+import { codeOf, report } from '../../core/errors.js';
 import { decodeEvent, eventRecord, type StoredEvent } from '../formats.js';
-import { codeOf, flushFolder, inFolder, list, readText, type Disk } from './disk.js';
+import { flushFolder, inFolder, list, readText, type Disk } from './disk.js';
 
 /** An event's file. */
 export interface Entry extends StoredEvent {

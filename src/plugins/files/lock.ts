@@ -3,7 +3,8 @@ import { rm, stat, utimes, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf, ifPresent, inFolder, list } from './disk.js';
+import { codeOf } from '../../core/errors.js';
+import { ifPresent, inFolder, list } from './disk.js';
 
 const HOST = createHash('sha1').update(hostname()).digest('hex').slice(0, 8);
 /** Tells this process from an earlier one with the same id, which is the rule in a container. */

@@ -1,6 +1,6 @@
 import type * as BullMq from 'bullmq';
 import type { Redis } from 'ioredis';
-import { PecanError } from '../../core/errors.js';
+import { codeOf, PecanError } from '../../core/errors.js';
 import type { RedisSettings } from '../../app/plugin-settings.js';
 import { quietReporter, within } from '../waiting.js';
 
@@ -13,7 +13,7 @@ async function loadPeers(): Promise<[typeof BullMq, typeof Redis]> {
     const [bullmq, ioredis] = await Promise.all([import('bullmq'), import('ioredis')]);
     return [bullmq, ioredis.default.Redis];
   } catch (cause) {
-    if ((cause as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw cause;
+    if (codeOf(cause) !== 'ERR_MODULE_NOT_FOUND') throw cause;
     throw new PecanError(
       'PECAN_MISSING_PEER',
       "The 'redis' setting needs BullMQ and ioredis. Run: npm install bullmq ioredis",
@@ -103,6 +103,6 @@ export class Connection {
   }
 
   readonly #onError = (error: Error): void => {
-    if (!this.#isClosing) this.#report(error.message || (error as NodeJS.ErrnoException).code);
+    if (!this.#isClosing) this.#report(error.message || codeOf(error));
   };
 }
