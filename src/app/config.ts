@@ -1,7 +1,6 @@
 import { dirname, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Express } from 'express';
-import { storage } from '../core/context.js';
 import { PecanError } from '../core/errors.js';
 import {
   aBoolean,
@@ -15,6 +14,7 @@ import {
   either,
   isObject,
 } from '../core/options.js';
+import { storage } from '../request/context.js';
 import { ROUTER_RULES } from '../router/settings.js';
 import type { AppConfig, Config } from './config-types.js';
 

@@ -1,8 +1,8 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Application } from 'express';
-import { reserveState } from '../core/context.js';
 import { checkValue } from '../core/options.js';
+import { reserveState } from '../request/context.js';
 
 /**
  * A Node server whose requests and responses are born with the app's prototypes. Express's own swap

@@ -1,4 +1,4 @@
-import type { Context } from '../core/context.js';
+import type { Context } from '../request/context.js';
 
 /** A plugin, or a class of one whose constructor takes nothing. */
 export type PluginSource = { readonly name: string } | (new () => { readonly name: string });

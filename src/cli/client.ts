@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import type { Express } from 'express';
 import { createServer } from '../app/create-server.js';
-import { essenceOf, isJsonType } from '../core/media-types.js';
 import { isPlainObject } from '../core/options.js';
+import { essenceOf, isJsonType } from '../request/media-types.js';
 
 export interface Answer {
   status: number;

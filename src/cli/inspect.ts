@@ -4,7 +4,7 @@ import { routerOptionsOf } from '../app/make-app.js';
 import { readManifest } from '../app/packages.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';
 import { openApi } from '../openapi/open-api.js';
-import { listRoutes, showPath } from '../router/routes.js';
+import { listRoutes, showPath } from '../router/match/list-routes.js';
 import { readSettings } from '../router/settings.js';
 import { printTable } from './output.js';
 

@@ -2,9 +2,9 @@ import { METHODS } from 'node:http';
 import type { Request, RequestHandler } from 'express';
 import typeIs from 'type-is';
 import { httpError, type HttpError } from '../core/http-errors.js';
-import { aMediaType, essenceOf, hasBody } from '../core/media-types.js';
 import { checkOptions, checkValue, either, isObject, listOf } from '../core/options.js';
 import { quote } from '../core/text.js';
+import { aMediaType, essenceOf, hasBody } from '../request/media-types.js';
 
 type Types = string | readonly string[];
 

@@ -1,7 +1,5 @@
 import { METHODS } from 'node:http';
 import type { RequestHandler } from 'express';
-import type { Context } from '../core/context.js';
-import { aMediaType } from '../core/media-types.js';
 import {
   aBoolean,
   aFunction,
@@ -15,6 +13,8 @@ import {
 } from '../core/options.js';
 import { aSchema, isSchema, type Schema } from '../core/schema.js';
 import type { Awaitable } from '../core/steps.js';
+import type { Context } from '../request/context.js';
+import { aMediaType } from '../request/media-types.js';
 
 /** `'id'`, `'page?'`, `'...path'`, or one such name with a schema: `{ id: z.int() }`. */
 export type Argument = string | { readonly [name: string]: Schema };

@@ -1,4 +1,4 @@
-import type { Context } from '../core/context.js';
+import type { Context } from '../request/context.js';
 import type { ExposeOptions } from './expose-options.js';
 
 // `any` lets a function of any signature be marked, and lets an unannotated one use its parameters.

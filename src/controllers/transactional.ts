@@ -8,7 +8,7 @@ import {
 } from './decorate.js';
 import type { Action, AnyFunction, Marks } from './marks.js';
 
-declare module '../core/context.js' {
+declare module '../request/context.js' {
   interface RequestState {
     /** The matched method's marks over its controller's. */
     marks?: Marks;

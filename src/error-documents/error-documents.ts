@@ -1,12 +1,12 @@
 import type { Application, ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
-import { stateOf, type RequestState } from '../core/context.js';
 import { messageOf, PecanError, report } from '../core/errors.js';
-import { gateOf, ORDER } from '../core/gate.js';
-import { essenceOf, isJsonType } from '../core/media-types.js';
 import { aFunction, anObject, aPath, between, checkOptions, checkValue } from '../core/options.js';
-import { titleOf } from '../core/problem.js';
 import { settle, type Awaitable, type Steps } from '../core/steps.js';
-import { fetchPage, type Page } from '../core/subrequest.js';
+import { stateOf, type RequestState } from '../request/context.js';
+import { essenceOf, isJsonType } from '../request/media-types.js';
+import { gateOf, ORDER } from '../response/gate.js';
+import { titleOf } from '../response/problem.js';
+import { fetchPage, type Page } from '../response/subrequest.js';
 import { mountFirst } from './mount-first.js';
 import { swapHead } from './swap-head.js';
 
@@ -21,7 +21,7 @@ interface Site {
   app: Application;
 }
 
-declare module '../core/context.js' {
+declare module '../request/context.js' {
   interface RequestState {
     /** Every `errorDocuments` passed so far. The last has the first say. */
     errorSites?: Site[];

@@ -1,2 +1,2 @@
-export { context, type Context, type OriginalRequest } from '../core/context.js';
+export { context, type Context, type OriginalRequest } from '../request/context.js';
 export { errorDocuments, type ErrorDocumentOptions } from './error-documents.js';

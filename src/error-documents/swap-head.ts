@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Response } from 'express';
-import { clearBodyHeaders } from '../core/problem.js';
+import { clearBodyHeaders } from '../response/problem.js';
 
 /** True of the page at its own URL, but not of an error: above all, its freshness. */
 const NOT_TAKEN =

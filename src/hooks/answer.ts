@@ -1,10 +1,10 @@
 import type { NextFunction } from 'express';
-import type { RequestState } from '../core/context.js';
-import { whenFinished } from '../core/finished.js';
 import { ClientLeft, Redirect } from '../core/http-errors.js';
-import { clearBodyHeaders } from '../core/problem.js';
 import type { Steps } from '../core/steps.js';
-import { isWebResponse, sendStream } from '../core/stream.js';
+import type { RequestState } from '../request/context.js';
+import { whenFinished } from '../request/finished.js';
+import { clearBodyHeaders } from '../response/problem.js';
+import { isWebResponse, sendStream } from '../response/stream.js';
 
 /** Acts on what `handleThrown` gave. Errors go on to Express. */
 export function* answer(state: RequestState, outcome: unknown, next: NextFunction): Steps<void> {

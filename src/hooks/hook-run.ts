@@ -1,13 +1,13 @@
-import type { RequestState } from '../core/context.js';
 import { asError } from '../core/errors.js';
-import { gateOf, ORDER, type Gate } from '../core/gate.js';
 import { ClientLeft, Redirect } from '../core/http-errors.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
-import { discard, isWebResponse } from '../core/stream.js';
+import type { RequestState } from '../request/context.js';
+import { gateOf, ORDER, type Gate } from '../response/gate.js';
+import { discard, isWebResponse } from '../response/stream.js';
 import { mergeHooks, type Hook } from './hook.js';
 import { Settlement } from './settlement.js';
 
-declare module '../core/context.js' {
+declare module '../request/context.js' {
   interface RequestState {
     hookRun?: HookRun;
   }

@@ -1,7 +1,7 @@
 import { chainOf } from '../controllers/marks.js';
-import type { Context } from '../core/context.js';
 import { PecanError } from '../core/errors.js';
 import { aList, checkValue, isObject } from '../core/options.js';
+import type { Context } from '../request/context.js';
 
 /** Code that runs around requests. Every phase may be async. */
 export interface Hook {

@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
-import { stateOf, type RequestState } from '../core/context.js';
 import type { Steps } from '../core/steps.js';
-import { refreshQuery } from '../core/url.js';
+import { stateOf, type RequestState } from '../request/context.js';
+import { refreshQuery } from '../request/url.js';
 import { hookRunOf } from './hook-run.js';
 import { prepareHooks, type Hook } from './hook.js';
 import { joinRunningRoute, observeRoutes, runPhases } from './plain-routes.js';

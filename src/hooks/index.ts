@@ -4,7 +4,7 @@ export {
   transactional,
   type TransactionalOptions,
 } from '../controllers/transactional.js';
-export { context, type Context } from '../core/context.js';
+export { context, type Context } from '../request/context.js';
 export { abort, redirect } from '../core/http-errors.js';
 export { PecanHook, type Hook } from './hook.js';
 export { hooks } from './hooks.js';
@@ -12,5 +12,5 @@ export type {
   TransactionCallbacks,
   TransactionFunctions,
   TransactionOptions,
-} from './transaction-drivers.js';
-export { TransactionHook } from './transaction-hook.js';
+} from '../transactions/drivers.js';
+export { TransactionHook } from '../transactions/transaction-hook.js';

@@ -1,13 +1,13 @@
 // The one place that reaches into Express's routes, to run `before` and `onError` around them.
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { existingState, storage, type RequestState } from '../core/context.js';
 import { asError } from '../core/errors.js';
 import { isThenable, run, type Steps } from '../core/steps.js';
+import { existingState, storage, type RequestState } from '../request/context.js';
 import { answer } from './answer.js';
 import { handleThrown, type HookRun } from './hook-run.js';
 import type { Hook } from './hook.js';
 
-declare module '../core/context.js' {
+declare module '../request/context.js' {
   interface RequestState {
     /** Present once `req.route` is observed. */
     plainRoute?: { route: Route | undefined; prepared: readonly Hook[] };

@@ -1,6 +1,6 @@
-import type { RequestState } from '../core/context.js';
-import { whenFinished } from '../core/finished.js';
-import type { Gate } from '../core/gate.js';
+import type { RequestState } from '../request/context.js';
+import { whenFinished } from '../request/finished.js';
+import type { Gate } from '../response/gate.js';
 
 /** How long a plain route gets to end a response that nobody is waiting for. */
 const GRACE_MS = 30_000;

@@ -1,8 +1,8 @@
 import type { RequestHandler } from 'express';
-import { stateOf } from '../core/context.js';
+import { stateOf } from '../request/context.js';
 import { checkJsonOptions, simplify, type JsonOptions, type JsonRule } from './encode.js';
 
-declare module '../core/context.js' {
+declare module '../request/context.js' {
   interface RequestState {
     /** The rules of every `jsonify` passed so far, nearest first. */
     jsonTypes?: readonly JsonRule[];

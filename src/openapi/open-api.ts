@@ -1,7 +1,7 @@
-import { BODY_METHODS } from '../core/media-types.js';
 import { aPath, aString, checkOptions, either } from '../core/options.js';
-import { listRoutes, showPath, type Route } from '../router/routes.js';
-import { readTree } from '../router/tree.js';
+import { BODY_METHODS } from '../request/media-types.js';
+import { listRoutes, showPath, type Route } from '../router/match/list-routes.js';
+import { readTree } from '../router/tree/tree.js';
 import { Components } from './components.js';
 import { Operation } from './operation.js';
 

@@ -1,8 +1,8 @@
-import { BODY_METHODS, FORM, isJsonType, MULTIPART } from '../core/media-types.js';
-import { titleOf } from '../core/problem.js';
 import type { Schema } from '../core/schema.js';
-import type { Endpoint, Parameter } from '../router/endpoint.js';
-import type { Route } from '../router/routes.js';
+import { BODY_METHODS, FORM, isJsonType, MULTIPART } from '../request/media-types.js';
+import { titleOf } from '../response/problem.js';
+import type { Route } from '../router/match/list-routes.js';
+import type { Endpoint, Parameter } from '../router/tree/endpoint.js';
 import { acceptsAbsence, type JsonSchema } from '../signature/json-schema.js';
 import { shapeOf } from '../signature/shape.js';
 import type { Components } from './components.js';

@@ -1,10 +1,10 @@
 import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
 import { discover, instantiate, isCommand } from '../app/packages.js';
+import type { PluginSource } from '../app/plugin-settings.js';
 import { PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 import type { CronPlugin, EventWorker, Plugin, PreferencesPlugin } from './plugin.js';
-import type { PluginSource } from '../app/plugin-settings.js';
 
 export interface Registry {
   cron: CronPlugin[];

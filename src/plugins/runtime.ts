@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
+import type { NotificationSettings, PluginSettings } from '../app/plugin-settings.js';
 import { report } from '../core/errors.js';
 import {
   aBoolean,
@@ -23,7 +24,6 @@ import type { EventWorker, PreferencesPlugin } from './plugin.js';
 import { Connection } from './redis/connection.js';
 import { redisBackend } from './redis/redis-backend.js';
 import { collectPlugins, type Registry } from './registry.js';
-import type { NotificationSettings, PluginSettings } from '../app/plugin-settings.js';
 import { quietReporter, within } from './waiting.js';
 
 export interface PluginOptions extends Pick<PluginSettings, 'plugins' | 'stateDir' | 'redis'> {

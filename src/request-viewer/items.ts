@@ -1,9 +1,9 @@
-import type { RequestState } from '../core/context.js';
 import { isPlainObject } from '../core/options.js';
-import { titleOf } from '../core/problem.js';
-import { pathOf, searchOf } from '../core/url.js';
 import type {} from '../hooks/hook-run.js';
 import { nameOfHook } from '../hooks/hook.js';
+import type { RequestState } from '../request/context.js';
+import { pathOf, searchOf } from '../request/url.js';
+import { titleOf } from '../response/problem.js';
 import { redact, type IsSecret } from './redact.js';
 
 export const DEFAULT_ITEMS = ['path', 'status', 'method', 'controller', 'params', 'hooks'];

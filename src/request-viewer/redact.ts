@@ -1,5 +1,5 @@
-import { unescapeBytes } from '../core/form.js';
 import { isPlainObject } from '../core/options.js';
+import { unescapeBytes } from '../request/form.js';
 
 const REDACTED = '[redacted]';
 const SECRET =

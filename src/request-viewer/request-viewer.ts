@@ -1,11 +1,11 @@
 import type { RequestHandler } from 'express';
-import { stateOf, type Context, type RequestState } from '../core/context.js';
 import { report } from '../core/errors.js';
-import { whenFinished } from '../core/finished.js';
-import { gateOf, ORDER } from '../core/gate.js';
 import { aBoolean, aString, checkOptions, isObject, listOf, type Rule } from '../core/options.js';
-import { pathOf } from '../core/url.js';
 import { PecanHook } from '../hooks/hook.js';
+import { stateOf, type Context, type RequestState } from '../request/context.js';
+import { whenFinished } from '../request/finished.js';
+import { pathOf } from '../request/url.js';
+import { gateOf, ORDER } from '../response/gate.js';
 import { DEFAULT_ITEMS, showItem } from './items.js';
 import { secretTest } from './redact.js';
 

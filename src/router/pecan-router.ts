@@ -1,8 +1,8 @@
 import type { RequestHandler } from 'express';
-import { stateOf, storage } from '../core/context.js';
 import { run } from '../core/steps.js';
-import { Exchange } from './exchange.js';
-import { serve } from './serve.js';
+import { stateOf, storage } from '../request/context.js';
+import { Exchange } from './serve/exchange.js';
+import { serve } from './serve/serve.js';
 import { readSettings, type RouterOptions } from './settings.js';
 
 /**

@@ -1,5 +1,4 @@
 import type { RequestHandler } from 'express';
-import { BodyReader, DEFAULT_BODY_LIMIT } from '../core/body.js';
 import {
   aBoolean,
   aFunction,
@@ -15,8 +14,9 @@ import {
 } from '../core/options.js';
 import { prepareHooks, type Hook } from '../hooks/hook.js';
 import { checkJsonOptions, type JsonRule } from '../json/encode.js';
+import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { Templates, type TemplateOptions } from '../templates/templates.js';
-import { readTree, type Tree } from './tree.js';
+import { readTree, type Tree } from './tree/tree.js';
 
 export interface RouterOptions extends TemplateOptions {
   hooks?: readonly Hook[];

@@ -1,10 +1,10 @@
-import { refuseUnreadBody } from '../core/body.js';
-import type { RequestState } from '../core/context.js';
 import { httpError, type HttpError } from '../core/http-errors.js';
-import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../core/media-types.js';
 import { isPlainObject } from '../core/options.js';
 import type { InputProblem, Schema, SchemaIssue } from '../core/schema.js';
 import { settle, type Steps } from '../core/steps.js';
+import { refuseUnreadBody } from '../request/body.js';
+import type { RequestState } from '../request/context.js';
+import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
 import { convert } from './convert.js';
 import { nest } from './nest.js';
 import { shapeOf } from './shape.js';

@@ -1,6 +1,6 @@
-import { emptyFields, MAX_NESTING } from '../core/form.js';
 import { httpError } from '../core/http-errors.js';
 import { quote } from '../core/text.js';
+import { emptyFields, MAX_NESTING } from '../request/form.js';
 import type { Shape } from './shape.js';
 
 type Tree = Record<string, unknown>;

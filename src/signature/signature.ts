@@ -1,16 +1,16 @@
 import type { Request, RequestHandler, Response } from 'express';
-import { BodyReader, DEFAULT_BODY_LIMIT } from '../core/body.js';
-import { stateOf, storage, type RequestState } from '../core/context.js';
+import type { ResultOf } from '../controllers/handler-types.js';
 import { isHttpError } from '../core/http-errors.js';
 import { aFunction, checkOptions, checkValue } from '../core/options.js';
-import { sendHttpError } from '../core/problem.js';
 import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
 import { run, settle, type Steps } from '../core/steps.js';
-import { discard, isStreamable, sendStream } from '../core/stream.js';
-import type { ResultOf } from '../controllers/handler-types.js';
 import { answer } from '../hooks/answer.js';
 import { handleThrown } from '../hooks/hook-run.js';
 import { simplify } from '../json/encode.js';
+import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
+import { stateOf, storage, type RequestState } from '../request/context.js';
+import { sendHttpError } from '../response/problem.js';
+import { discard, isStreamable, sendStream } from '../response/stream.js';
 import { Input } from './input.js';
 import { filterResult } from './output.js';
 

@@ -1,7 +1,7 @@
-import type { RequestState } from '../core/context.js';
 import { isPlainObject } from '../core/options.js';
+import type { RequestState } from '../request/context.js';
 
-declare module '../core/context.js' {
+declare module '../request/context.js' {
   interface RequestState {
     /** The fields of a form that failed validation, as they were sent. */
     submitted?: Record<string, unknown>;

@@ -1,6 +1,6 @@
 import { chainOf } from '../controllers/marks.js';
-import type { RequestState } from '../core/context.js';
 import { isPlainObject } from '../core/options.js';
+import type { RequestState } from '../request/context.js';
 import { formHelpers } from './form-helpers.js';
 import type { Namespace } from './renderer.js';
 

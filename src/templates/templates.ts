@@ -1,14 +1,14 @@
-import { currentState, type Context, type RequestState } from '../core/context.js';
 import { PecanError } from '../core/errors.js';
-import { aMediaType } from '../core/media-types.js';
 import { aString, checkValue, isObject } from '../core/options.js';
 import { settle, toPromise, type Awaitable, type Steps } from '../core/steps.js';
 import { encodeJson, type JsonOptions } from '../json/encode.js';
+import { currentState, type Context, type RequestState } from '../request/context.js';
+import { aMediaType } from '../request/media-types.js';
 import { buildNamespace } from './namespace.js';
 import { nunjucksRenderer } from './nunjucks.js';
 import type { Namespace, Renderer } from './renderer.js';
 
-declare module '../core/context.js' {
+declare module '../request/context.js' {
   interface RequestState {
     templates?: Templates;
     /** What `overrideTemplate` asked for. */

@@ -2,9 +2,9 @@ import type { Express, Request, RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
 import { loadConfig } from '../app/load-config.js';
 import { assembleApp } from '../app/make-app.js';
-import { stateOf, type RequestState } from '../core/context.js';
 import { PecanError } from '../core/errors.js';
-import type {} from '../router/respond.js';
+import { stateOf, type RequestState } from '../request/context.js';
+import type {} from '../router/serve/render-result.js';
 
 export interface Rendered {
   /** Absent when the method has none. */

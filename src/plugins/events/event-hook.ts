@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto';
+import type { NotificationSettings } from '../../app/plugin-settings.js';
 import { findProperty } from '../../controllers/marks.js';
-import type { Context, RequestState } from '../../core/context.js';
 import { report } from '../../core/errors.js';
-import { gateOf, ORDER } from '../../core/gate.js';
 import { isHttpError } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
-import { pathOf } from '../../core/url.js';
 import type { Hook } from '../../hooks/hook.js';
-import type {} from '../../hooks/transaction-hook.js';
 import { encodeJson } from '../../json/encode.js';
-import type {} from '../../router/respond.js';
+import type { Context, RequestState } from '../../request/context.js';
+import { pathOf } from '../../request/url.js';
+import { gateOf, ORDER } from '../../response/gate.js';
+import type {} from '../../router/serve/render-result.js';
+import type {} from '../../transactions/transaction-hook.js';
 import type { PecanEvent } from '../plugin.js';
-import type { NotificationSettings } from '../../app/plugin-settings.js';
 import { subjectOf, type Subject } from './resources.js';
 
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE'];

@@ -1,7 +1,7 @@
-import type { RequestState } from '../../core/context.js';
-import type {} from '../../router/exchange.js';
-import { countOwnIds } from '../../router/rest-rules.js';
-import type { Match, Place } from '../../router/walk.js';
+import type { RequestState } from '../../request/context.js';
+import type { Match, Place } from '../../router/match/walk.js';
+import type {} from '../../router/serve/exchange.js';
+import { countOwnIds } from '../../router/tree/rest-rules.js';
 
 export interface Resource {
   name: string;

@@ -1,7 +1,7 @@
 import type * as BullMq from 'bullmq';
 import type { Redis } from 'ioredis';
-import { codeOf, PecanError } from '../../core/errors.js';
 import type { RedisSettings } from '../../app/plugin-settings.js';
+import { codeOf, PecanError } from '../../core/errors.js';
 import { quietReporter, within } from '../waiting.js';
 
 const CONNECT_MS = 5000;

@@ -1,0 +1,125 @@
+import bodyParser from 'body-parser';
+import { parse as parseContentType } from 'content-type';
+import type { Request, Response } from 'express';
+import { messageOf } from '../core/errors.js';
+import { ClientLeft, httpError } from '../core/http-errors.js';
+import type { Steps } from '../core/steps.js';
+import { decodeText, quote } from '../core/text.js';
+import type { RequestState } from './context.js';
+import { whenFinished } from './finished.js';
+import { MAX_NESTING, parseForm } from './form.js';
+import { essenceOf, FORM, isBodyUnread, isJsonType, markBodyRead, MULTIPART } from './media-types.js';
+
+export const DEFAULT_BODY_LIMIT = 1024 * 1024;
+
+/** body-parser reads and inflates. Decoding is ours, because its own replaces bad bytes silently. */
+export class BodyReader {
+  readonly #raw: ReturnType<typeof bodyParser.raw>;
+
+  constructor(readonly limit: number) {
+    this.#raw = bodyParser.raw({ type: () => true, limit });
+  }
+
+  /** Fills `req.body`, unless something else has. Types that are not text are read only `asBytes`. */
+  *read(state: RequestState, asBytes = false): Steps<void> {
+    const { req, res } = state;
+    if (!isBodyUnread(req)) return;
+    const header = req.headers['content-type'] ?? '';
+    const type = essenceOf(header);
+    const isText = isJsonType(type) || type === FORM || type.startsWith('text/');
+    if (!isText && (!asBytes || type === MULTIPART)) return;
+
+    markBodyRead(req);
+    const bytes = (yield this.#bytes(req, res)) as Buffer;
+    req.body = isText ? undefined : bytes;
+    if (isText)
+      req.body = parseText(
+        bytes,
+        type,
+        header.includes(';') ? parseContentType(header).parameters.charset : undefined,
+      );
+  }
+
+  #bytes(req: Request, res: Response): Promise<Buffer> {
+    const tooLarge = (): Error => httpError(413, `The body is larger than the limit of ${this.limit} bytes.`);
+    return new Promise((resolve, reject) => {
+      // body-parser would read an oversized body to its end before saying so.
+      if (Number(req.headers['content-length']) > this.limit) return reject(tooLarge());
+      req.body = undefined;
+      this.#raw(req, res, (error?: { type?: string; encoding?: string }) => {
+        if (!error && Buffer.isBuffer(req.body)) resolve(req.body);
+        else if (!error || error.type === 'request.aborted') reject(new ClientLeft());
+        else if (error.type === 'entity.too.large') reject(tooLarge());
+        else if (error.type === 'encoding.unsupported')
+          reject(
+            httpError(
+              415,
+              `The Content-Encoding ${quote(error.encoding ?? '')} is not supported. Use gzip, deflate or br.`,
+            ),
+          );
+        else
+          reject(
+            httpError(
+              400,
+              `The body is not valid ${req.headers['content-encoding'] ?? 'data'}: ${messageOf(error)}.`,
+            ),
+          );
+      });
+      // It may never call back when the client leaves inside a compressed body.
+      if (req.headers['content-encoding']) whenFinished(res, () => reject(new ClientLeft()));
+      if (req.headers['content-length'] === undefined) {
+        let size = 0;
+        req.on('data', (chunk: Buffer) => (size += chunk.length) > this.limit && reject(tooLarge()));
+      }
+    });
+  }
+}
+
+function parseText(bytes: Buffer, type: string, charset: string | undefined): unknown {
+  const text = decodeText(bytes, charset, 'The body');
+  // A form from a file ends in a line break, and its escapes are never UTF-16 even if it is.
+  if (type === FORM)
+    return parseForm(text.trimEnd(), 'form', /^utf/i.test(charset ?? '') ? undefined : charset);
+  if (!isJsonType(type)) return text;
+  return text === '' ? undefined : parseJson(text);
+}
+
+function parseJson(text: string): unknown {
+  if (nestsTooDeep(text)) throw httpError(400, `The JSON body nests more than ${MAX_NESTING} levels deep.`);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    // V8's other messages quote the body, which may hold a password.
+    const message = messageOf(error);
+    const reason = message.includes('is not valid JSON')
+      ? (/^Unexpected token '.'/su.exec(message)?.[0] ?? 'Unexpected text')
+      : message;
+    throw httpError(400, `The body is not valid JSON: ${reason}.`);
+  }
+}
+
+function nestsTooDeep(text: string): boolean {
+  if (text.length <= MAX_NESTING) return false;
+  let depth = 0;
+  let inString = false;
+  for (let at = 0; at < text.length; at++) {
+    const character = text[at];
+    if (character === '"') inString = !inString;
+    else if (inString) at += character === '\\' ? 1 : 0;
+    else if (character === ']' || character === '}') depth--;
+    else if ((character === '[' || character === '{') && ++depth > MAX_NESTING) return true;
+  }
+  return false;
+}
+
+/** For code that needs a body which `read` left alone. */
+export function refuseUnreadBody(req: Request): never {
+  const type = essenceOf(req.headers['content-type']);
+  if (type === MULTIPART)
+    throw httpError(
+      415,
+      `This URL does not read ${MULTIPART}: the server needs the uploads() middleware for that.`,
+    );
+  const found = type ? `A body of type ${quote(type)}` : 'A body with no Content-Type';
+  throw httpError(415, `${found} cannot be read here. Send application/json or ${FORM}.`);
+}

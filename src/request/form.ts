@@ -1,0 +1,54 @@
+import { httpError } from '../core/http-errors.js';
+import { decodeAs } from '../core/text.js';
+
+const MAX_PARAMETERS = 1000;
+export const MAX_NESTING = 128;
+
+/** Flat fields. A repeated name is a list. */
+export type Fields<T = string> = Record<string, T | T[]>;
+
+/** Without a prototype, `__proto__` and `constructor` are names like any other. */
+export function emptyFields<T>(): Fields<T> {
+  return Object.create(null) as Fields<T>;
+}
+
+export function addField<T>(fields: Fields<T>, name: string, value: T): void {
+  const earlier = fields[name];
+  if (earlier === undefined) fields[name] = value;
+  else if (Array.isArray(earlier)) earlier.push(value);
+  else fields[name] = [earlier, value];
+}
+
+/** Each escape becomes the character with that byte's value. It never throws, and decodes no charset. */
+export function unescapeBytes(text: string): string {
+  return text.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+/**
+ * Parses urlencoded text. Express's parsers differ between 4 and 5, and both drop parameters and
+ * garble bad escapes without a word, so neither `req.query` nor they are used.
+ */
+export function parseForm(text: string, source: 'query' | 'form', charset?: string): Fields {
+  const fields = emptyFields<string>();
+  // A run goes on through ASCII, because in Shift_JIS and its kin a character's second byte may be a letter.
+  const decode = (part: string): string =>
+    part
+      .replaceAll('+', ' ')
+      .replace(/%[\da-f]{2}[ -~]*/gi, (run) =>
+        decodeAs(Buffer.from(unescapeBytes(run), 'latin1'), charset, `The ${source}`),
+      );
+
+  let count = 0;
+  for (const [pair] of text.matchAll(/[^&]+/g)) {
+    if (++count > MAX_PARAMETERS) {
+      throw httpError(
+        source === 'form' ? 413 : 400,
+        `The ${source} has more than ${MAX_PARAMETERS} parameters.`,
+      );
+    }
+    const equals = pair.indexOf('=');
+    if (equals < 0) addField(fields, decode(pair), '');
+    else addField(fields, decode(pair.slice(0, equals)), decode(pair.slice(equals + 1)));
+  }
+  return fields;
+}

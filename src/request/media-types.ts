@@ -1,0 +1,39 @@
+import type { IncomingMessage } from 'node:http';
+import type { Rule } from '../core/options.js';
+
+export const FORM = 'application/x-www-form-urlencoded';
+export const MULTIPART = 'multipart/form-data';
+
+/** The HTTP methods that are expected to bring a body. */
+export const BODY_METHODS: readonly string[] = ['POST', 'PUT', 'PATCH'];
+
+export const aMediaType: Rule = [
+  "a content type such as 'text/plain'",
+  (value) => typeof value === 'string' && /^[\w*.+-]+\/[\w*.+-]+ *(;[ -~]*)?$/.test(value),
+];
+
+/** A Content-Type header in lower case and without parameters; empty when there is none. */
+export function essenceOf(header: unknown): string {
+  if (typeof header !== 'string') return '';
+  const end = header.indexOf(';');
+  return (end < 0 ? header : header.slice(0, end)).trim().toLowerCase();
+}
+
+export function isJsonType(essence: string): boolean {
+  return essence === 'application/json' || essence.endsWith('+json');
+}
+
+/** Unlike type-is's test, `Content-Length: 0` is no body. */
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+}
+
+/** `req.body` is no guide: Express 4's parsers set it to `{}` even when they skip a request. */
+export function isBodyUnread(req: IncomingMessage & { _body?: boolean }): boolean {
+  return hasBody(req) && !req._body && !req.readableDidRead && !req.readableEnded;
+}
+
+/** Express 4's own parsers fail with a 500 on a consumed stream unless this flag is set. */
+export function markBodyRead(req: IncomingMessage & { _body?: boolean }): void {
+  req._body = true;
+}

@@ -1,0 +1,100 @@
+import { Blob } from 'node:buffer';
+import { Readable, Stream } from 'node:stream';
+import type { ReadableStream } from 'node:stream/web';
+import type { Response as ExpressResponse } from 'express';
+import { whenFinished } from '../request/finished.js';
+import { essenceOf } from '../request/media-types.js';
+import { clearBodyHeaders } from './problem.js';
+
+export type Streamable = AsyncIterable<unknown> | Blob | Response;
+
+/** The tag is read first because touching the `Response` global loads Node's whole fetch stack. */
+export function isWebResponse(value: unknown): value is Response {
+  return (value as { [Symbol.toStringTag]?: string } | null | undefined)?.[Symbol.toStringTag] === 'Response';
+}
+
+export function isStreamable(value: unknown): value is Streamable {
+  if (typeof value !== 'object' || value === null) return false;
+  return Symbol.asyncIterator in value || value instanceof Blob || isWebResponse(value);
+}
+
+/** Closes a source that will not be read to its end. */
+export function discard(value: unknown): void {
+  if (value instanceof Stream) (value.on('error', ignore) as Partial<Readable>).destroy?.();
+  else if (isStreamable(value) && !(value instanceof Blob)) open(value)?.destroy();
+}
+
+function ignore(): void {}
+
+function open(value: Streamable): Readable | undefined {
+  if (value instanceof Readable) return value.on('error', ignore);
+  if (value instanceof Blob) return open(value.stream());
+  if (isWebResponse(value)) return value.body ? open(value.body as ReadableStream) : undefined;
+  const readable =
+    'getReader' in value
+      ? Readable.fromWeb(value as ReadableStream, { objectMode: true, highWaterMark: 1 })
+      : Readable.from(value, { highWaterMark: 1 });
+  return readable.on('error', ignore);
+}
+
+function copyHead(from: Response, res: ExpressResponse): void {
+  if (from.headers.has('content-type')) clearBodyHeaders(res);
+  res.statusCode = from.status;
+  // fetch has already undone the encoding of a response that it received.
+  const decoded = from.url !== '' && from.headers.has('content-encoding');
+  for (const [name, value] of from.headers) {
+    if (/^(connection|keep-alive|transfer-encoding)$/.test(name)) continue;
+    if (decoded && /^content-(encoding|length)$/.test(name)) continue;
+    if (name === 'set-cookie' || name === 'vary') res.append(name, value);
+    else res.setHeader(name, value);
+  }
+}
+
+/**
+ * Streams with back-pressure, and resolves once the source is closed. The head waits for the first
+ * chunk, so a source that fails at once can still get a proper error answer.
+ */
+export async function sendStream(
+  res: ExpressResponse,
+  value: Streamable,
+  contentType?: string,
+): Promise<void> {
+  const source = open(value) ?? Readable.from([]);
+
+  const closed = new Promise((resolve) =>
+    source.closed ? resolve(undefined) : source.once('close', resolve),
+  );
+  let finished = false;
+  let wake = ignore;
+  // One lasting listener: under compression a 'drain' listener can be added but never removed.
+  res.on('drain', () => wake());
+  whenFinished(res, () => {
+    finished = true;
+    source.destroy();
+    wake();
+  });
+
+  try {
+    const type = contentType ?? (value instanceof Blob && value.type);
+    if (type) res.set('Content-Type', type);
+    if (value instanceof Blob) res.setHeader('Content-Length', value.size);
+    if (isWebResponse(value)) copyHead(value, res);
+    const events = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
+    if (res.req.method !== 'HEAD') {
+      if (events) res.flushHeaders();
+      for await (const chunk of source) {
+        if (!res.headersSent && !res.hasHeader('content-type'))
+          res.type(typeof chunk === 'string' ? 'html' : 'bin');
+        const flowing = res.write(chunk);
+        if (events) (res as { flush?: () => void }).flush?.();
+        if (!flowing && !finished) await new Promise<void>((resolve) => (wake = resolve));
+      }
+    }
+  } catch (error) {
+    if (!finished) throw error;
+  } finally {
+    source.destroy();
+  }
+  res.end();
+  await closed;
+}

@@ -1,0 +1,107 @@
+import { isPlainObject } from '../../core/options.js';
+import type { InputProblem } from '../../core/schema.js';
+import type { Steps } from '../../core/steps.js';
+import { refuseUnreadBody } from '../../request/body.js';
+import type { RequestState } from '../../request/context.js';
+import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js';
+import { convert, unsentValue } from '../../signature/convert.js';
+import { Input, isFormBody } from '../../signature/input.js';
+import { nest } from '../../signature/nest.js';
+import { shapeOf } from '../../signature/shape.js';
+import type { Endpoint, Parameter } from '../tree/endpoint.js';
+
+type Found = [where: InputProblem['in'], value: unknown];
+
+/** Whether the path's segments are the arguments, just as they are. */
+export function needsBinding({ parameters, options }: Endpoint): boolean {
+  return parameters !== undefined || options.query !== undefined || options.body !== undefined;
+}
+
+/** The method's arguments: from the path, then by name from the body and the query, then the schemas' values. */
+export function* bindArguments(
+  state: RequestState,
+  { parameters, options }: Endpoint,
+  values: readonly string[],
+): Steps<unknown[]> {
+  const input = new Input(state);
+  const args: unknown[] = parameters ? [] : [...values];
+  const byName: string[] = [];
+  for (const [index, parameter] of parameters?.entries() ?? []) {
+    if (parameter.rest) {
+      const rest = values.slice(index);
+      args.push(
+        ...(parameter.schema
+          ? (((yield* bindOne(input, parameter, ['path', rest])) ?? []) as unknown[])
+          : rest),
+      );
+    } else if (index < values.length) {
+      args.push(parameter.schema ? yield* bindOne(input, parameter, ['path', values[index]]) : values[index]);
+    } else {
+      byName.push(parameter.name);
+      args.push(yield* bindOne(input, parameter, findByName(state, parameter)));
+    }
+  }
+  if (options.query) {
+    // What `args` took from the query must not upset a strict schema.
+    const shape = shapeOf(options.query);
+    const rest = Object.entries(state.query).filter(
+      ([name]) => !byName.includes(name) || (shape?.names(name) ?? true),
+    );
+    args.push(yield* input.fields(options.query, Object.fromEntries(rest), 'query'));
+  }
+  if (options.body) args.push(yield* input.body(options.body));
+  input.finish();
+  return args;
+}
+
+function findByName(state: RequestState, parameter: Parameter): Found {
+  const { req } = state;
+  const body: unknown = req.body;
+  const inBody = isPlainObject(body) ? pick(body, parameter, isFormBody(state)) : undefined;
+  if (inBody !== undefined && (inBody !== null || parameter.schema)) return ['body', inBody];
+  const inQuery = pick(state.query, parameter, true);
+  if (inQuery !== undefined) return ['query', inQuery];
+  // The value may well be in the body, and going on without it would lose it.
+  if (isBodyUnread(req) && (!parameter.optional || essenceOf(req.headers['content-type']) === MULTIPART))
+    refuseUnreadBody(req);
+  return [isPlainObject(body) && req.headers['content-type'] ? 'body' : 'query', undefined];
+}
+
+function pick(fields: Record<string, unknown>, { name, schema }: Parameter, isText: boolean): unknown {
+  if (Object.hasOwn(fields, name)) return fields[name];
+  const shape = isText && schema && shapeOf(schema);
+  if (!shape) return undefined;
+  const group = Object.entries(fields).filter(([key]) => key.startsWith(`${name}[`));
+  return nest(Object.fromEntries(group), shape)[name];
+}
+
+function* bindOne(
+  input: Input,
+  { name, optional, schema }: Parameter,
+  [where, found]: Found,
+): Steps<unknown> {
+  if (!schema) return found === undefined && optional ? undefined : toText(input, name, [where, found]);
+  const isForm = where === 'body' && isFormBody(input.state);
+  const shape = where !== 'body' || isForm ? shapeOf(schema) : undefined;
+  let value = found;
+  if (shape && found === '' && optional) value = undefined;
+  else if (shape && found !== undefined) value = convert(found, shape, isForm);
+  else if (shape && isForm && !optional) value = unsentValue(shape);
+  if (value !== undefined || !optional) return yield* input.validate(schema, value, where, [name]);
+  // An absent `{ 'page?': schema }` takes the schema's default if it has one, and is no problem if not.
+  return yield* new Input(input.state).validate(schema, undefined, where);
+}
+
+function toText(input: Input, name: string, [where, value]: Found): string | undefined {
+  if (typeof value === 'string') return value;
+  if (value === undefined) return input.refuse(where, [name], 'Required, but missing');
+  // JSON.parse has already rounded it, so its text would not be what the client sent.
+  if (Number.isInteger(value) && !Number.isSafeInteger(value))
+    return input.refuse(where, [name], 'Too large for a JSON number: send it as a string');
+  if (typeof value === 'number' || typeof value === 'boolean') return String(value);
+  return input.refuse(
+    where,
+    [name],
+    `Must be text, not ${Array.isArray(value) ? 'a list' : value instanceof Blob ? 'a file' : 'an object'}`,
+  );
+}

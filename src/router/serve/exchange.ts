@@ -1,0 +1,130 @@
+import type { NextFunction } from 'express';
+import { PecanError } from '../../core/errors.js';
+import { hookRunOf } from '../../hooks/hook-run.js';
+import { mergeHooks, type Hook } from '../../hooks/hook.js';
+import type { BodyReader } from '../../request/body.js';
+import type { RequestState } from '../../request/context.js';
+import { refreshQuery } from '../../request/url.js';
+import { clearBodyHeaders } from '../../response/problem.js';
+import type { Live, Match, Place } from '../match/walk.js';
+import type { Settings } from '../settings.js';
+import type { Endpoint } from '../tree/endpoint.js';
+import type { Guard } from '../tree/guards.js';
+
+declare module '../../request/context.js' {
+  interface RequestState {
+    /** The first match, which an internal redirect does not replace: it is what the client asked for. */
+    match?: Match;
+  }
+}
+
+const MAX_FORWARDS = 10;
+const NO_HOOKS: readonly Hook[] = [];
+
+/** The `__hooks__` of every controller from the root down to `place`. */
+export function hooksAt(place: Place | undefined): readonly Hook[] {
+  return place ? mergeHooks(hooksAt(place.parent), place.node.hooks) : NO_HOOKS;
+}
+
+/** One request's stay in one router. */
+export class Exchange implements Live {
+  readonly body: BodyReader;
+  readonly steps: string[] | undefined;
+  place: Place | undefined;
+  passed: Guard[] = [];
+  endpoint: Endpoint | undefined;
+  forwards = 0;
+  /** The router's `use` runs once, though an internal redirect finds a second method. */
+  usedMiddlewares = false;
+  /** Set while `errorHandler`'s page is made. */
+  failedForm: { body: unknown } | undefined;
+
+  readonly #url: string;
+  readonly #method: string;
+  readonly #status: number;
+  readonly #templates: RequestState['templates'];
+
+  constructor(
+    readonly settings: Settings,
+    readonly state: RequestState,
+    readonly next: NextFunction,
+  ) {
+    this.body = settings.body;
+    this.steps = settings.debug ? [] : undefined;
+    this.#url = state.req.url;
+    this.#method = state.req.method;
+    this.#status = state.res.statusCode;
+    this.#templates = state.templates;
+    state.templates = settings.templates;
+  }
+
+  attachHooks(hooks: readonly Hook[]): void {
+    if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
+  }
+
+  /** Points the request at `url`, for dispatch to begin again. */
+  forward(url: string, status: number, error?: unknown): void {
+    const { state } = this;
+    if (++this.forwards > MAX_FORWARDS) {
+      throw new PecanError(
+        'PECAN_REDIRECT_LOOP',
+        `More than ${MAX_FORWARDS} internal redirects, the last from ${state.label ?? 'a hook or a check'}. Break the loop.`,
+      );
+    }
+    state.original ??= { status, method: this.#method, url: state.req.originalUrl, error };
+    this.steps?.push(`forwarded to ${url}`);
+    this.#forget();
+    state.req.url = url;
+    refreshQuery(state.req);
+  }
+
+  /** Makes the request a GET with no body, for `errorHandler`'s page. */
+  beginFormPage(): void {
+    const { req } = this.state;
+    this.failedForm = { body: req.body };
+    req.method = this.#method === 'HEAD' ? 'HEAD' : 'GET';
+    req.body = undefined;
+  }
+
+  /** Hooks and loggers must see the request that was really made. */
+  endFormPage(): void {
+    if (!this.failedForm) return;
+    this.state.req.method = this.#method;
+    this.state.req.body = this.failedForm.body;
+  }
+
+  /** Hands the request back to Express as it came. */
+  readonly leave: NextFunction = (error?: unknown): void => {
+    const { state } = this;
+    const { req, res } = state;
+    if (req.url !== this.#url) {
+      req.url = this.#url;
+      refreshQuery(req);
+    }
+    if (error === undefined) this.#forget();
+    else if (!res.headersSent) {
+      // The host's error handler must not inherit the head of an answer that was never sent.
+      res.statusCode = this.#status;
+      res.statusMessage = '';
+      clearBodyHeaders(res);
+    }
+    if (state.hookRun) state.hookRun.scoped = NO_HOOKS;
+    state.templates = this.#templates;
+    this.next(error);
+  };
+
+  #forget(): void {
+    const { state } = this;
+    this.place = this.endpoint = undefined;
+    this.passed = [];
+    state.controller =
+      state.action =
+      state.label =
+      state.contentType =
+      state.extension =
+      state.override =
+        undefined;
+    if (state.hookRun) state.hookRun.scoped = NO_HOOKS;
+    if (!state.res.headersSent) state.res.statusCode = this.#status;
+  }
+}

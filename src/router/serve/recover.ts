@@ -1,0 +1,64 @@
+// What happens to whatever a request throws: another dispatch, an answer, or Express's `next`.
+import { isHttpError, Redirect } from '../../core/http-errors.js';
+import { aPath, checkValue, isPlainObject } from '../../core/options.js';
+import { settle, type Steps } from '../../core/steps.js';
+import { answer } from '../../hooks/answer.js';
+import { handleThrown } from '../../hooks/hook-run.js';
+import { prefersJson } from '../../request/accept.js';
+import { isJsonType } from '../../request/media-types.js';
+import { sendHttpError } from '../../response/problem.js';
+import { isInvalidInput } from '../../signature/input.js';
+import { hooksAt, type Exchange } from './exchange.js';
+
+/** Returns true when the request was forwarded, and dispatch must begin again. */
+export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
+  const { settings, state } = exchange;
+  exchange.endFormPage();
+  if (!state.res.headersSent) exchange.attachHooks(hooksAt(exchange.place));
+  let outcome = yield* handleThrown(state, thrown);
+  try {
+    if (!state.res.headersSent && (yield* forward(exchange, outcome))) return true;
+  } catch (failure) {
+    outcome = yield* handleThrown(state, failure);
+  }
+
+  if (isHttpError(outcome) && !settings.forwardErrors && !state.res.headersSent) {
+    const isJson = isJsonType(
+      state.contentType ?? exchange.endpoint?.types[0] ?? state.extension?.replace('.', 'application/') ?? '',
+    );
+    sendHttpError(
+      state,
+      outcome,
+      isJson,
+      exchange.steps && { stack: outcome.stack, dispatch: exchange.steps },
+    );
+  } else {
+    yield* answer(state, outcome, exchange.leave);
+  }
+  return false;
+}
+
+function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
+  const { state, endpoint } = exchange;
+  if (outcome instanceof Redirect && outcome.internal) {
+    exchange.forward(outcome.location, outcome.status, state.error);
+    if (exchange.failedForm) exchange.beginFormPage();
+    return true;
+  }
+
+  const handler = endpoint?.options.errorHandler;
+  if (
+    !handler ||
+    !isInvalidInput(outcome) ||
+    exchange.failedForm ||
+    prefersJson(state.req.headers.accept, false)
+  )
+    return false;
+  const path = typeof handler === 'string' ? handler : yield* settle(handler(state));
+  checkValue(`${endpoint.label}: the result of 'errorHandler'`, path, aPath);
+  const body: unknown = state.req.body;
+  state.submitted = { ...state.query, ...(isPlainObject(body) && body) };
+  exchange.forward(path, 400, outcome);
+  exchange.beginFormPage();
+  return true;
+}

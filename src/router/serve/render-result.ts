@@ -1,0 +1,103 @@
+import type { Steps } from '../../core/steps.js';
+import { simplify } from '../../json/encode.js';
+import type { RequestState } from '../../request/context.js';
+import { essenceOf } from '../../request/media-types.js';
+import { sendJson, sendText } from '../../response/send.js';
+import { isStreamable, sendStream, type Streamable } from '../../response/stream.js';
+import { isJsonTemplate } from '../../templates/templates.js';
+import type { Settings } from '../settings.js';
+import type { Offer } from '../tree/endpoint.js';
+
+declare module '../../request/context.js' {
+  interface RequestState {
+    /** The method's result, and the template that it went to. */
+    rendered?: { template: string | undefined; result: unknown };
+  }
+}
+
+/** A result that is ready to send. */
+export type Reply =
+  | { kind: 'empty' }
+  | { kind: 'json'; value: unknown; contentType: string }
+  | { kind: 'body'; body: string | Uint8Array; contentType: string }
+  | { kind: 'stream'; source: Streamable; contentType: string | undefined };
+
+/** `ownType` is a Content-Type that the method set on `res` itself. */
+export function* renderResult(
+  settings: Settings,
+  state: RequestState,
+  offer: Offer,
+  result: unknown,
+  ownType: string | undefined,
+): Steps<Reply> {
+  const { override } = state;
+  const template = override?.template ?? offer.template;
+  const declared =
+    override?.contentType ??
+    ownType ??
+    (override ? typeAfterOverride(offer, override.template) : offer.contentType) ??
+    (state.extension && offer.type);
+  state.rendered = { template, result };
+  if (isStreamable(result))
+    return {
+      kind: 'stream',
+      source: result,
+      contentType: declared,
+    };
+
+  const isJson = isJsonTemplate(template);
+  if (result === undefined && (isJson || template === undefined)) return { kind: 'empty' };
+  if (template !== undefined && (!isJson || settings.templates.replacesJson)) {
+    const contentType = declared ?? offer.type;
+    return {
+      kind: 'body',
+      body: yield* settings.templates.render(state, template, result, essenceOf(contentType)),
+      contentType,
+    };
+  }
+  if (!isJson && typeof result === 'string')
+    return { kind: 'body', body: result, contentType: declared ?? 'text/html' };
+  if (!isJson && (result instanceof ArrayBuffer || ArrayBuffer.isView(result))) {
+    const body =
+      result instanceof ArrayBuffer
+        ? Buffer.from(result)
+        : Buffer.from(result.buffer, result.byteOffset, result.byteLength);
+    return { kind: 'body', body, contentType: declared ?? 'application/octet-stream' };
+  }
+  const types = state.jsonTypes ? [...settings.jsonTypes, ...state.jsonTypes] : settings.jsonTypes;
+  // JSON is never labelled HTML: a browser would run the markup in its strings.
+  const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
+  return { kind: 'json', value: simplify(result, types), contentType };
+}
+
+/** Switching between JSON and a page switches the type with it. */
+function typeAfterOverride(offer: Offer, template: string): string {
+  if (isJsonTemplate(template) === isJsonTemplate(offer.template)) return offer.contentType ?? offer.type;
+  return isJsonTemplate(template)
+    ? 'application/json'
+    : offer.template === undefined
+      ? (offer.contentType ?? offer.type)
+      : 'text/html';
+}
+
+/** Only a stream is waited for. */
+export function sendReply(
+  { res }: RequestState,
+  reply: Reply,
+  statusIsChosen: boolean,
+): Promise<void> | void {
+  switch (reply.kind) {
+    case 'empty':
+      if (!statusIsChosen && res.statusCode === 200) res.statusCode = 204;
+      return void res.end();
+    case 'json':
+      return sendJson(res, reply.value, reply.contentType);
+    case 'body':
+      if (typeof reply.body === 'string') return sendText(res, reply.body, reply.contentType);
+      return void res
+        .set('Content-Type', reply.contentType)
+        .send(Buffer.isBuffer(reply.body) ? reply.body : Buffer.from(reply.body));
+    case 'stream':
+      return sendStream(res, reply.source, reply.contentType);
+  }
+}

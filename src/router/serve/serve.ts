@@ -1,0 +1,151 @@
+// The life of a request, from top to bottom.
+import { refuseContentType } from '../../content-type/require-content-type.js';
+import { PecanError, report } from '../../core/errors.js';
+import { httpError } from '../../core/http-errors.js';
+import { isThenable, type Steps } from '../../core/steps.js';
+import { refuseUnreadBody } from '../../request/body.js';
+import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
+import { pathOf, refreshQuery, searchOf } from '../../request/url.js';
+import { discard, isStreamable } from '../../response/stream.js';
+import { filterResult } from '../../signature/output.js';
+import { find } from '../match/find.js';
+import type { Match } from '../match/walk.js';
+import { marksOfController } from '../tree/node.js';
+import { bindArguments, needsBinding } from './bind-arguments.js';
+import { hooksAt, type Exchange } from './exchange.js';
+import { negotiate } from './negotiate.js';
+import { recover } from './recover.js';
+import { renderResult, sendReply } from './render-result.js';
+import { PassOn, runMiddlewares } from './run-middlewares.js';
+
+export function* serve(exchange: Exchange): Steps<void> {
+  const { state } = exchange;
+  let served = true;
+  state.beginWork();
+  try {
+    for (let again = true; again;) {
+      try {
+        served = yield* attempt(exchange);
+        again = false;
+      } catch (thrown) {
+        served = !(thrown instanceof PassOn);
+        again = served && (yield* recover(exchange, thrown));
+      }
+    }
+  } finally {
+    exchange.endFormPage();
+    state.endWork();
+  }
+  if (!served) exchange.leave();
+}
+
+/** Returns false for a request that belongs to the rest of the app. */
+function* attempt(exchange: Exchange): Steps<boolean> {
+  const { settings, state } = exchange;
+  const { req, res } = state;
+  exchange.attachHooks(settings.hooks);
+  if (state.hookRun) {
+    const { url } = req;
+    yield* state.hookRun.onRoute();
+    if (res.headersSent) return true;
+    if (req.url !== url) refreshQuery(req);
+  }
+
+  const outcome = yield* find(settings, exchange, exchange.forwards > 0);
+  if (outcome.kind === 'match') {
+    yield* call(exchange, outcome);
+  } else if (outcome.kind === 'slash') {
+    // A leading `//` or `/\` would send the client to another host.
+    const location = `${pathOf(req.originalUrl).replace(/^[/\\]+/, '/')}/${searchOf(req.originalUrl)}`;
+    res.redirect(req.method === 'GET' || req.method === 'HEAD' ? 302 : 307, location);
+  } else if (outcome.kind === 'allow') {
+    const headers = { Allow: outcome.allow.join(', ') };
+    exchange.endpoint = outcome.endpoints[0];
+    if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
+    // A CORS middleware among them must see the preflight.
+    yield* runMiddlewares(state, settings.use);
+    res.set(headers).status(204).end();
+  } else if (exchange.forwards > 0) {
+    if (!exchange.failedForm) throw httpError(404);
+    report(
+      'errorHandler',
+      new PecanError('PECAN_ERROR_PAGE_FAILED', `No method of this router serves GET ${req.url}.`),
+    );
+    throw state.error;
+  }
+  return outcome.kind !== 'unmatched';
+}
+
+function* call(exchange: Exchange, match: Match): Steps<void> {
+  const { settings, state } = exchange;
+  const { req, res } = state;
+  const { endpoint, place } = match;
+  const { options } = endpoint;
+  enter(exchange, match);
+  if (state.hookRun) yield* state.hookRun.onRoute();
+  if (res.headersSent) return;
+
+  const offer = negotiate(state, endpoint, state.isSubrequest || !!exchange.failedForm);
+  state.contentType = offer.type;
+  const refusal = endpoint.consumes && !exchange.failedForm && refuseContentType(req, endpoint.consumes);
+  if (refusal) throw refusal;
+
+  if (settings.use.length > 0 && !exchange.usedMiddlewares) {
+    exchange.usedMiddlewares = true;
+    yield* runMiddlewares(state, settings.use);
+  }
+  if (options.use) yield* runMiddlewares(state, options.use);
+  const bringsBody = hasBody(req);
+  if (bringsBody) yield* settings.body.read(state, endpoint.consumes !== undefined);
+  state.args = needsBinding(endpoint)
+    ? yield* bindArguments(state, endpoint, match.values)
+    : [...match.values];
+  if (state.hookRun) yield* state.hookRun.before();
+  if (res.headersSent) return;
+
+  if (options.status) res.statusCode = options.status;
+  if (exchange.failedForm) res.statusCode = 400;
+  if (bringsBody && isBodyUnread(req) && essenceOf(req.headers['content-type']) === MULTIPART)
+    state.refuseBody = refuseUnreadBody;
+  const earlierType = res.getHeader('content-type');
+  state.gate?.watchEnd();
+  let result;
+  try {
+    result = endpoint.fn.apply(place.node.controller, state.args);
+    if (isThenable(result)) result = yield result;
+  } finally {
+    state.refuseBody = undefined;
+  }
+  if (result === res) return;
+  if (res.headersSent || res.writableEnded) return discard(result);
+
+  if (options.returns && !isStreamable(result))
+    result = yield* filterResult(options.returns, result, endpoint.label);
+  const type = res.getHeader('content-type');
+  const reply = yield* renderResult(
+    settings,
+    state,
+    offer,
+    result,
+    type === earlierType ? undefined : (type as string),
+  );
+  exchange.endFormPage();
+  const streaming = sendReply(state, reply, options.status !== undefined);
+  if (streaming) yield streaming;
+}
+
+/** Tells the context, and the controllers' hooks, which method was found. */
+function enter(exchange: Exchange, match: Match): void {
+  const { state } = exchange;
+  const { endpoint, place } = match;
+  const { controller } = place.node;
+  const onClass = marksOfController(controller)?.transactional;
+  state.controller = controller;
+  state.action = endpoint.name;
+  state.label = endpoint.label;
+  state.marks = onClass ? { transactional: onClass, ...endpoint.marks } : endpoint.marks;
+  state.match ??= match;
+  exchange.endpoint = endpoint;
+  exchange.place = place;
+  exchange.attachHooks(hooksAt(place));
+}

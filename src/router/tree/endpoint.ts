@@ -1,0 +1,152 @@
+import mime from 'mime-types';
+import { toTypeList } from '../../content-type/require-content-type.js';
+import { EXPOSE_RULES, type Argument, type ExposeOptions } from '../../controllers/expose-options.js';
+import type { AnyFunction, Marks } from '../../controllers/marks.js';
+import { PecanError } from '../../core/errors.js';
+import { checkOptions } from '../../core/options.js';
+import type { Schema } from '../../core/schema.js';
+import { essenceOf } from '../../request/media-types.js';
+import { acceptsAbsence } from '../../signature/json-schema.js';
+import { isJsonTemplate } from '../../templates/templates.js';
+
+/** One type that a method can answer in. */
+export interface Offer {
+  template: string | undefined;
+  /** Without parameters, for negotiation. */
+  type: string;
+  /** As declared. Absent when the result decides. */
+  contentType: string | undefined;
+  extensions: readonly string[];
+}
+
+export interface Parameter {
+  name: string;
+  optional: boolean;
+  rest: boolean;
+  schema: Schema | undefined;
+}
+
+/** An exposed method, with everything about it worked out once. */
+export interface Endpoint {
+  name: string;
+  /** `Books.getOne` */
+  label: string;
+  fn: AnyFunction;
+  marks: Marks;
+  /** The options of all stacked `expose` calls together. */
+  options: ExposeOptions;
+  /** HTML first, then from the topmost down: the order that settles ties. */
+  offers: Offer[];
+  types: string[];
+  /** Absent for a method that declares no `args`. */
+  parameters: Parameter[] | undefined;
+  /** How many path segments it takes. */
+  min: number;
+  max: number;
+  methods: string[] | undefined;
+  consumes: string[] | undefined;
+  /** The `when` handlers by HTTP method. */
+  handlers: Map<string, Endpoint> | undefined;
+}
+
+const SPECIAL_METHODS = ['_lookup', '_default', '_route'];
+
+/** These types list many extensions (`.log`, `.in`, `.so`) that are likelier to be part of a name. */
+const ONLY_EXTENSION: Record<string, string[]> = {
+  'text/plain': ['txt'],
+  'application/octet-stream': ['bin'],
+};
+
+export function compileEndpoint(owner: string, name: string, fn: AnyFunction, marks: Marks): Endpoint {
+  const label = `${owner}.${name}`;
+  const exposures = marks.exposures ?? [];
+  const options = combine(label, exposures);
+  const offers = exposures
+    .map(toOffer)
+    .sort((a, b) => Number(b.type === 'text/html') - Number(a.type === 'text/html'));
+  const parameters = options.args && toParameters(label, options.args, options);
+  const arity = Math.max(
+    0,
+    Math.max(fn.length, marks.arity ?? 0) - Number(!!options.query) - Number(!!options.body),
+  );
+  const takesAnyNumber = parameters ? parameters.at(-1)?.rest : SPECIAL_METHODS.includes(name);
+  return {
+    name,
+    label,
+    fn,
+    marks,
+    options,
+    offers,
+    types: offers.map(({ type }) => type),
+    parameters,
+    min: parameters ? 0 : arity,
+    max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
+    methods: options.methods?.map((method) => method.toUpperCase()),
+    consumes: options.consumes === undefined ? undefined : toTypeList(options.consumes),
+    handlers: undefined,
+  };
+}
+
+export function fits(endpoint: Endpoint, count: number): boolean {
+  return count >= endpoint.min && count <= endpoint.max;
+}
+
+/** The `when` handler for `verb`, if there is one. */
+export function handlerFor({ handlers }: Endpoint, verb: string): Endpoint | undefined {
+  return handlers?.get(verb) ?? (verb === 'HEAD' ? handlers?.get('GET') : undefined);
+}
+
+/** Only the template and its type differ between stacked calls. The rest describes the method. */
+function combine(label: string, exposures: readonly ExposeOptions[]): ExposeOptions {
+  const combined: Record<string, unknown> = {};
+  for (const exposure of exposures) {
+    checkOptions(label, exposure, EXPOSE_RULES);
+    const { template, contentType, ...shared } = exposure;
+    for (const [name, value] of Object.entries(shared)) {
+      if (value === undefined) continue;
+      if (name in combined && !isSame(combined[name], value)) {
+        throw new PecanError(
+          'PECAN_INVALID_OPTION',
+          `${label}: stacked expose calls disagree on '${name}'. Give it once.`,
+        );
+      }
+      combined[name] = value;
+    }
+  }
+  return combined;
+}
+
+function isSame(a: unknown, b: unknown): boolean {
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((item, at) => isSame(item, b[at]));
+  const isArgument = (value: unknown): value is object =>
+    typeof value === 'object' && value !== null && !('~standard' in value);
+  return a === b || (isArgument(a) && isArgument(b) && isSame(Object.entries(a), Object.entries(b)));
+}
+
+function toOffer({ template, contentType: declared }: ExposeOptions): Offer {
+  const contentType =
+    declared ??
+    (template === undefined ? undefined : isJsonTemplate(template) ? 'application/json' : 'text/html');
+  const type = essenceOf(contentType ?? 'text/html');
+  return { template, type, contentType, extensions: ONLY_EXTENSION[type] ?? mime.extensions[type] ?? [] };
+}
+
+function toParameters(label: string, args: readonly Argument[], { query, body }: ExposeOptions): Parameter[] {
+  const invalid = (reason: string): PecanError =>
+    new PecanError('PECAN_INVALID_OPTION', `${label}: in 'args', ${reason}.`);
+  const seen = new Set<string>();
+  return args.map((argument, index) => {
+    const [spec, schema] =
+      typeof argument === 'string' ? [argument] : (Object.entries(argument)[0] as [string, Schema]);
+    const [, dots, name, mark] = /^(\.\.\.)?([^\s?.*][^\s?]*)(\?)?$/.exec(spec) ?? [];
+    if (!name || (dots && mark)) throw invalid(`'${spec}' is not a name. Write 'id', 'page?' or '...path'`);
+    if (seen.has(name)) throw invalid(`'${name}' is given twice`);
+    if (dots && (index < args.length - 1 || query || body))
+      throw invalid(
+        `'${spec}' must be the method's last parameter, so nothing can follow it, not even 'query' or 'body'`,
+      );
+    seen.add(name);
+    return { name, rest: !!dots, optional: !!dots || !!mark || (!!schema && acceptsAbsence(schema)), schema };
+  });
+}

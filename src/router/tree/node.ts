@@ -1,0 +1,112 @@
+import { findProperty, marksOn, merge, type Marks } from '../../controllers/marks.js';
+import { RestController } from '../../controllers/rest-controller.js';
+import { PecanError } from '../../core/errors.js';
+import { prepareHooks, type Hook } from '../../hooks/hook.js';
+import { compileRestRules, type RestRules } from './rest-rules.js';
+import { clash, isReachableName, tableOf, type Table } from './table.js';
+
+/** One controller object, as dispatch sees it. */
+export interface Node {
+  controller: object;
+  table: Table;
+  rest: RestRules | undefined;
+  hooks: readonly Hook[];
+  /** It has a `checkPermissions` method. */
+  secured: boolean;
+  /** It has methods or checks of its own, or was seen at start-up to hold a controller. */
+  isController: boolean;
+}
+
+const PYTHON_NAMES = { check_permissions: 'checkPermissions', _custom_actions: '_customActions' };
+const PYTHON_REST_NAMES = { ...PYTHON_NAMES, get_one: 'getOne', get_all: 'getAll', get_delete: 'getDelete' };
+
+const nodes = new WeakMap<object, Node>();
+
+export function nodeOf(controller: object): Node {
+  let node = nodes.get(controller);
+  if (!node) nodes.set(controller, (node = buildNode(controller)));
+  return node;
+}
+
+/** Whether `object` has anything of a controller. Unlike `nodeOf`, it keeps nothing. */
+export function hasRoutes(object: object): boolean {
+  return object instanceof RestController || tableOf(object).endpoints.size > 0;
+}
+
+/** The object in an own data property. Getters are never run. */
+export function childOf(parent: object, name: string): object | undefined {
+  const value: unknown = Object.getOwnPropertyDescriptor(parent, name)?.value;
+  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && isReachableName(name)
+    ? value
+    : undefined;
+}
+
+export function childrenOf(parent: object): [name: string, child: object][] {
+  return Object.getOwnPropertyNames(parent).flatMap((name) => {
+    const child = childOf(parent, name);
+    return child ? [[name, child] as [string, object]] : [];
+  });
+}
+
+/**
+ * The marks on a controller, its class and the field that holds it. They are read afresh each time,
+ * since `_lookup` may secure an object that has been seen before.
+ */
+export function marksOfController(controller: object, onField?: Marks): Marks | undefined {
+  const prototype = Object.getPrototypeOf(controller) as { constructor?: unknown } | null;
+  const onClass = marksOn(prototype?.constructor);
+  const onObject = marksOn(controller);
+  const own = onObject ? merge(onClass, onObject) : onClass;
+  return onField ? merge(own, onField) : own;
+}
+
+function buildNode(controller: object): Node {
+  const table = tableOf(controller);
+  const isRest = controller instanceof RestController;
+  const node: Node = {
+    controller,
+    table,
+    rest: undefined,
+    hooks: [],
+    secured: 'checkPermissions' in controller,
+    isController: false,
+  };
+  // Plain data can be named in a URL too, and must not be held to a controller's rules.
+  if (isRest || table.endpoints.size > 0) promote(node);
+  return node;
+}
+
+/** Checks a node as a controller, and reads its special members. */
+export function promote(node: Node): Node {
+  if (node.isController) return node;
+  const { controller, table } = node;
+  const isRest = controller instanceof RestController;
+  const constructor = (findProperty(controller, 'constructor')?.value as object | undefined) ?? {};
+  const invalid = (member: string, fix: string): PecanError =>
+    new PecanError('PECAN_INVALID_CONTROLLER', `${table.name}.${member} ${fix}.`);
+  const special = (member: string): unknown => {
+    const property = findProperty(controller, member) ?? findProperty(constructor, member);
+    if (property?.get) throw invalid(member, 'is a getter, and getters are never run. Make it a field');
+    return property?.value;
+  };
+
+  for (const [python, ours] of Object.entries(isRest ? PYTHON_REST_NAMES : PYTHON_NAMES)) {
+    if (python in controller || python in constructor)
+      throw new PecanError('PECAN_PYTHON_SPELLING', `Rename ${table.name}.${python} to ${ours}.`);
+  }
+  if ('checkPermissions' in constructor)
+    throw invalid('checkPermissions', 'is static, so it would never run. Make it an instance method');
+  if (node.secured && typeof special('checkPermissions') !== 'function')
+    throw invalid('checkPermissions', 'must be a method');
+  for (const [segment, endpoint] of isRest ? [] : table.segments) {
+    const child = childOf(controller, segment);
+    if (child && hasRoutes(child))
+      throw clash(endpoint.label, `the child ${table.name}.${segment}`, `the segment '${segment}'`);
+  }
+
+  const hooks = special('__hooks__');
+  if (hooks !== undefined) node.hooks = prepareHooks(`${table.name}.__hooks__`, hooks);
+  if (isRest) node.rest = compileRestRules(table, special('_customActions'));
+  node.isController = true;
+  return node;
+}

@@ -1,0 +1,97 @@
+import { anHttpMethod } from '../../controllers/expose-options.js';
+import { PecanError } from '../../core/errors.js';
+import { anObject, checkValue, listOf } from '../../core/options.js';
+import { fits, type Endpoint } from './endpoint.js';
+import type { Table } from './table.js';
+
+/** One way into a `RestController`. */
+export interface RestRule {
+  verb: string;
+  endpoint: Endpoint;
+  /** The last segment, after the ids. */
+  suffix?: string;
+  /** Whether the URL must, or must not, hold an id of this controller's own. */
+  hasOwnIds?: boolean;
+}
+
+export interface RestRules {
+  /** The first that fits wins. */
+  rules: RestRule[];
+  /** The method whose parameters say how many ids come before a child. */
+  getter: Endpoint | undefined;
+}
+
+const CONVENTIONS: [name: string, rule: Omit<RestRule, 'endpoint'>][] = [
+  ['new', { verb: 'GET', suffix: 'new' }],
+  ['edit', { verb: 'GET', suffix: 'edit' }],
+  ['getDelete', { verb: 'GET', suffix: 'delete' }],
+  ['getAll', { verb: 'GET', hasOwnIds: false }],
+  ['getOne', { verb: 'GET', hasOwnIds: true }],
+  ['get', { verb: 'GET' }],
+  ['post', { verb: 'POST' }],
+  ['put', { verb: 'PUT' }],
+  ['patch', { verb: 'PATCH' }],
+  ['delete', { verb: 'DELETE' }],
+];
+
+function capitalise(name: string): string {
+  return name.replace(/(?:^|[-_])(.)/g, (_match, letter: string) => letter.toUpperCase());
+}
+
+export function compileRestRules(table: Table, customActions: unknown = {}): RestRules {
+  const { name, endpoints, segments } = table;
+  const base = (member: string): Endpoint | undefined =>
+    endpoints.get(member)?.marks.when?.length ? undefined : endpoints.get(member);
+  checkValue(`${name}._customActions`, customActions, anObject);
+
+  const rules: RestRule[] = [];
+  for (const [suffix, verbs] of Object.entries(customActions as Record<string, string[]>)) {
+    checkValue(`${name}._customActions.${suffix}`, verbs, listOf(anHttpMethod));
+    for (const verb of verbs) {
+      const prefixed = verb.toLowerCase() + capitalise(suffix);
+      const endpoint = base(prefixed) ?? segments.get(suffix);
+      if (endpoint) rules.push({ verb: verb.toUpperCase(), endpoint, suffix });
+      else if (endpoints.has(`${verb.toLowerCase()}_${suffix}`))
+        throw new PecanError(
+          'PECAN_PYTHON_SPELLING',
+          `Rename ${name}.${verb.toLowerCase()}_${suffix} to ${prefixed}.`,
+        );
+      else
+        throw new PecanError(
+          'PECAN_UNKNOWN_ACTION',
+          `${name}._customActions lists ${verb} '${suffix}'. Expose ${name}.${suffix} or ${name}.${prefixed}.`,
+        );
+    }
+  }
+  for (const [member, rule] of CONVENTIONS) {
+    const endpoint = base(member);
+    if (endpoint) rules.push({ ...rule, endpoint });
+  }
+  // A when handler makes its HTTP method one more way into its base's URL.
+  const viaWhen = rules.flatMap((rule) =>
+    [...(rule.endpoint.handlers?.keys() ?? [])].map((verb) => ({ ...rule, verb })),
+  );
+  return { rules: [...rules, ...viaWhen], getter: base('getOne') ?? base('get') };
+}
+
+/** How many ids of its own a controller has before a child, when its parents have `inherited`. */
+export function countOwnIds({ getter }: RestRules, inherited: number): number {
+  if (!getter?.parameters) return Math.max(0, (getter?.max ?? 0) - inherited);
+  const own = getter.parameters.slice(inherited).filter(({ rest }) => !rest);
+  // Optional parameters after the id are for the query; `get('id?')` has only the optional one.
+  return own.filter(({ optional }) => !optional).length || Math.min(own.length, 1);
+}
+
+/** Whether the URL's `own` segments, after the parents' ids, are for this rule. */
+export function ruleFits(
+  { verb, endpoint, suffix, hasOwnIds }: RestRule,
+  inherited: number,
+  own: readonly string[],
+): boolean {
+  if (suffix !== undefined && own.at(-1) !== suffix) return false;
+  if (hasOwnIds !== undefined && hasOwnIds !== own.length > 0) return false;
+  return fits(
+    endpoint.handlers?.get(verb) ?? endpoint,
+    inherited + own.length - (suffix === undefined ? 0 : 1),
+  );
+}

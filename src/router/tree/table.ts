@@ -1,0 +1,127 @@
+import {
+  chainOf,
+  declaredNames,
+  findProperty,
+  marksOfMember,
+  marksOn,
+  type AnyFunction,
+  type Marks,
+} from '../../controllers/marks.js';
+import { PecanError } from '../../core/errors.js';
+import { compileEndpoint, type Endpoint } from './endpoint.js';
+
+/** What a class offers to dispatch. Instances that add no marked functions share their class's table. */
+export interface Table {
+  name: string;
+  /** Every exposed method and `when` handler, by its name in the source. */
+  endpoints: Map<string, Endpoint>;
+  /** The methods that have a URL, by segment. */
+  segments: Map<string, Endpoint>;
+  /** The marks of every marked member, fields included. */
+  marks: Map<string, Marks>;
+  /** Kept ready because every request asks for them. */
+  route: Endpoint | undefined;
+  lookup: Endpoint | undefined;
+  fallback: Endpoint | undefined;
+}
+
+const classTables = new WeakMap<object, Table>();
+/** Lets `_route` tell a free-standing function from another controller's method, whose checks it would skip. */
+export const tabledFunctions = new WeakSet<AnyFunction>();
+
+export function isReachableName(name: string): boolean {
+  return name !== '' && !name.startsWith('_') && !(name in Object.prototype);
+}
+
+export function tableOf(controller: object): Table {
+  const prototype = (Object.getPrototypeOf(controller) as object | null) ?? Object.prototype;
+  let table = classTables.get(prototype);
+  if (!table) classTables.set(prototype, (table = buildTable(prototype)));
+  for (const name of Object.getOwnPropertyNames(controller)) {
+    const value: unknown = Object.getOwnPropertyDescriptor(controller, name)?.value;
+    if (typeof value === 'function' && (marksOn(value) || table.marks.has(name)))
+      return buildTable(controller);
+  }
+  return table;
+}
+
+function nameOf(controller: object): string {
+  const constructor = findProperty(controller, 'constructor')?.value as AnyFunction | undefined;
+  return constructor?.name || 'Controller';
+}
+
+function buildTable(holder: object): Table {
+  const name = nameOf(holder);
+  const endpoints = new Map<string, Endpoint>();
+  const marked = new Map<string, Marks>();
+  const members = chainOf(holder).flatMap((at) => [...Object.getOwnPropertyNames(at), ...declaredNames(at)]);
+  for (const member of new Set(members)) {
+    const marks = member === 'constructor' ? undefined : marksOfMember(holder, member);
+    if (!marks) continue;
+    marked.set(member, marks);
+    const property = findProperty(holder, member);
+    if (!marks.exposures?.length || !property) continue;
+    if (typeof property.value !== 'function') {
+      throw new PecanError(
+        'PECAN_INVALID_CONTROLLER',
+        `${name}.${member} is exposed but is ${property.get ? 'a getter, and getters are never run' : 'not a function'}. Make it a method.`,
+      );
+    }
+    endpoints.set(member, compileEndpoint(name, member, property.value as AnyFunction, marks));
+    tabledFunctions.add(property.value as AnyFunction);
+  }
+
+  const segments = new Map<string, Endpoint>();
+  for (const endpoint of endpoints.values()) {
+    if (endpoint.marks.when?.length) addHandler(name, endpoints, endpoint);
+    else addSegment(segments, endpoint);
+  }
+  const special = (member: string): Endpoint | undefined =>
+    marked.get(member)?.when?.length ? undefined : endpoints.get(member);
+  return {
+    name,
+    endpoints,
+    segments,
+    marks: marked,
+    route: special('_route'),
+    lookup: special('_lookup'),
+    fallback: special('_default'),
+  };
+}
+
+export function clash(first: string, second: string, what: string): PecanError {
+  return new PecanError(
+    'PECAN_ROUTE_CLASH',
+    `${first} and ${second} both claim ${what}. Rename or remove one.`,
+  );
+}
+
+function addSegment(segments: Map<string, Endpoint>, endpoint: Endpoint): void {
+  const { route } = endpoint.options;
+  if (route === undefined && !isReachableName(endpoint.name)) return;
+  const segment = route ?? endpoint.name;
+  const rival = segments.get(segment);
+  if (rival) throw clash(rival.label, endpoint.label, `the segment '${segment}'`);
+  segments.set(segment, endpoint);
+}
+
+function addHandler(owner: string, endpoints: Map<string, Endpoint>, handler: Endpoint): void {
+  if (handler.options.route || handler.methods) {
+    throw new PecanError(
+      'PECAN_INVALID_OPTION',
+      `${handler.label}: a when handler has no URL of its own. Put 'route' and 'methods' on its base.`,
+    );
+  }
+  for (const { base: name, verb } of handler.marks.when ?? []) {
+    const base = endpoints.get(name);
+    if (!base || base.marks.when?.length) {
+      throw new PecanError(
+        'PECAN_WHEN_WITHOUT_BASE',
+        `${handler.label} handles ${verb} for '${name}', but ${owner}.${name} is not exposed. Expose it, or correct the name.`,
+      );
+    }
+    const rival = (base.handlers ??= new Map()).get(verb);
+    if (rival && rival !== handler) throw clash(rival.label, handler.label, `${verb} on ${base.label}`);
+    base.handlers.set(verb, handler);
+  }
+}
