@@ -5,6 +5,7 @@ import { publishConfig } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
 import { toPromise, type Steps } from '../core/steps.js';
+import { existingHookRun, hookRunOf } from '../hooks/hook-run.js';
 import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
 import { find } from '../router/match/find.js';
@@ -18,7 +19,7 @@ import { failure, oneLine } from './output.js';
 function* dispatchOnly(exchange: Exchange): Steps<string> {
   const { settings, state } = exchange;
   exchange.attachHooks(settings.hooks);
-  if (state.hookRun) yield* state.hookRun.onRoute();
+  if (existingHookRun(state)) yield* hookRunOf(state).onRoute();
   if (state.res.headersSent) return 'Stopped: an onRoute hook answered.';
   const outcome = yield* find(settings, exchange, false);
   switch (outcome.kind) {

@@ -6,14 +6,7 @@ import {
   type Decorator,
   type MemberDecorator,
 } from './decorate.js';
-import type { Action, AnyFunction, Marks } from './marks.js';
-
-declare module '../request/context.js' {
-  interface RequestState {
-    /** The matched method's marks over its controller's. */
-    marks?: Marks;
-  }
-}
+import type { Action, AnyFunction } from './marks.js';
 
 export interface TransactionalOptions {
   /** With `false`, a redirect rolls back. */

@@ -4,6 +4,7 @@ import { aFunction, anObject, aPath, between, checkOptions, checkValue } from '.
 import { settle, type Awaitable, type Steps } from '../core/steps.js';
 import { stateOf, type RequestState } from '../request/context.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
+import { slot } from '../request/slot.js';
 import { gateOf, ORDER } from '../response/gate.js';
 import { titleOf } from '../response/problem.js';
 import { fetchPage, type Page } from '../response/subrequest.js';
@@ -21,19 +22,15 @@ interface Site {
   app: Application;
 }
 
-declare module '../request/context.js' {
-  interface RequestState {
-    /** Every `errorDocuments` passed so far. The last has the first say. */
-    errorSites?: Site[];
-    /** An error that went through Express's own handling. */
-    passedError?: unknown;
-  }
-}
+/** Every `errorDocuments` passed so far. The last has the first say. */
+const passedSites = slot<Site[]>('error sites');
+/** An error that went through Express's own handling. */
+const passedErrors = slot<unknown>('passed error');
 
 const isNotJson: Site['filter'] = (_req, res) => !isJsonType(essenceOf(res.getHeader('content-type')));
 
 const noteError: ErrorRequestHandler = (error, req, res, next) => {
-  stateOf(req, res).passedError = error;
+  passedErrors.set(stateOf(req, res), error);
   next(error);
 };
 
@@ -57,13 +54,14 @@ export function errorDocuments(
 
   const watch: RequestHandler = (req, res, next) => {
     const state = stateOf(req, res);
-    if (state.isSubrequest || state.errorSites?.some((site) => site.pages === pages)) return next();
+    const sites = passedSites.get(state) ?? passedSites.set(state, [] as Site[]);
+    if (state.isSubrequest || sites.some((site) => site.pages === pages)) return next();
     const { app } = req;
     // By the first request the app is complete, so this lands last and sees every unhandled error.
     if (!watched.has(app)) watched.add(app.use(noteError));
-    if (!state.errorSites)
+    if (sites.length === 0)
       gateOf(state).add(ORDER.errorDocuments, () => (res.statusCode >= 400 ? replace(state) : undefined));
-    (state.errorSites ??= []).push({ pages, filter, app });
+    sites.push({ pages, filter, app });
     next();
   };
   return mountFirst(watch, noteError);
@@ -72,7 +70,7 @@ export function errorDocuments(
 function* replace(state: RequestState): Steps<void> {
   const { req, res } = state;
   const status = res.statusCode;
-  const site = state.errorSites?.findLast(({ pages }) => pages.has(status));
+  const site = passedSites.get(state)?.findLast(({ pages }) => pages.has(status));
   if (!site || state.clientLeft || !(yield* settle(site.filter(req, res)))) return;
 
   const path = site.pages.get(status) as string;
@@ -84,7 +82,7 @@ function* replace(state: RequestState): Steps<void> {
       status,
       method: req.method,
       url: req.originalUrl,
-      error: state.error ?? state.passedError,
+      error: state.error ?? passedErrors.get(state),
     };
     const page = (yield fetchPage(site.app, path, state, original)) as Page;
     if (page.error) throw page.error;

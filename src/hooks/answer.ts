@@ -3,6 +3,7 @@ import { ClientLeft, Redirect } from '../core/http-errors.js';
 import type { Steps } from '../core/steps.js';
 import type { RequestState } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
+import { existingGate } from '../response/gate.js';
 import { clearBodyHeaders } from '../response/problem.js';
 import { isWebResponse, sendStream } from '../response/stream.js';
 
@@ -14,8 +15,8 @@ export function* answer(state: RequestState, outcome: unknown, next: NextFunctio
     res.end();
   } else if (res.headersSent) {
     // Express cuts the connection for a late error, so a complete response must leave first.
-    if (state.gate?.ended ?? res.writableEnded) return void whenFinished(res, () => next(outcome));
-    state.gate?.markEnded();
+    if (existingGate(state)?.ended ?? res.writableEnded) return void whenFinished(res, () => next(outcome));
+    existingGate(state)?.markEnded();
     next(outcome);
   } else if (outcome instanceof Redirect && !outcome.internal) {
     clearBodyHeaders(res);

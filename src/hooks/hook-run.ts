@@ -2,16 +2,13 @@ import { asError } from '../core/errors.js';
 import { ClientLeft, Redirect } from '../core/http-errors.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
 import type { RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
 import { gateOf, ORDER, type Gate } from '../response/gate.js';
 import { discard, isWebResponse } from '../response/stream.js';
 import { mergeHooks, type Hook } from './hook.js';
 import { Settlement } from './settlement.js';
 
-declare module '../request/context.js' {
-  interface RequestState {
-    hookRun?: HookRun;
-  }
-}
+const hookRuns = slot<HookRun>('hook run');
 
 const NONE: readonly Hook[] = [];
 
@@ -47,6 +44,11 @@ export class HookRun {
     for (const hook of hooks) if (!this.all.includes(hook)) this.#unrouted.push(hook);
     this.all = join(this.all, hooks);
     this[scope] = join(this[scope], hooks);
+  }
+
+  /** The router is done with a dispatch, and its hooks cover nothing that follows. */
+  endScope(): void {
+    this.scoped = NONE;
   }
 
   /** Runs `onRoute` for the hooks attached since the last call. */
@@ -99,7 +101,12 @@ export class HookRun {
 }
 
 export function hookRunOf(state: RequestState): HookRun {
-  return (state.hookRun ??= new HookRun(state));
+  return hookRuns.get(state) ?? hookRuns.set(state, new HookRun(state));
+}
+
+/** Absent until a hook is attached. */
+export function existingHookRun(state: RequestState): HookRun | undefined {
+  return hookRuns.get(state);
 }
 
 /**
@@ -112,8 +119,9 @@ export function* handleThrown(state: RequestState, thrown: unknown): Steps<unkno
   // Once the head is on its way the outcome is settled. A rollback now would disown a 200.
   const isLate = state.res.headersSent;
   if (!isLate) state.error = error;
-  if (!state.hookRun) return error;
-  const outcome = yield* state.hookRun.onError(error);
+  const hookRun = hookRuns.get(state);
+  if (!hookRun) return error;
+  const outcome = yield* hookRun.onError(error);
   if (!isLate) return outcome;
   discard(outcome);
   return error;

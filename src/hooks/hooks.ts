@@ -20,7 +20,7 @@ export function hooks(list: readonly Hook[]): RequestHandler {
     observeRoutes(state);
     yield* hookRun.onRoute();
     if (state.req.url !== url) refreshQuery(state.req);
-    if (state.plainRoute?.route && !state.res.headersSent) yield* joinRunningRoute(state, middleware);
+    if (state.req.route && !state.res.headersSent) yield* joinRunningRoute(state, middleware);
   }
 
   const middleware: RequestHandler = function hooks(req, res, next) {

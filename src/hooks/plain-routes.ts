@@ -3,15 +3,19 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { asError } from '../core/errors.js';
 import { isThenable, run, type Steps } from '../core/steps.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
+import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';
-import { handleThrown, type HookRun } from './hook-run.js';
+import { existingHookRun, handleThrown, hookRunOf } from './hook-run.js';
 import type { Hook } from './hook.js';
 
-declare module '../request/context.js' {
-  interface RequestState {
-    /** Present once `req.route` is observed. */
-    plainRoute?: { route: Route | undefined; prepared: readonly Hook[] };
-  }
+/** Present once `req.route` is observed. */
+const observations = slot<Observation>('observed route');
+
+interface Observation {
+  route: Route | undefined;
+  /** The hooks whose `before` has run. */
+  prepared: readonly Hook[];
 }
 
 type Handler = (req: Request, res: Response, next: NextFunction) => unknown;
@@ -30,14 +34,19 @@ type LayerClass = new (path: string, options: object, handle: unknown) => Layer;
 /** What each layer handled before it was wrapped. */
 const originals = new WeakMap<Layer, Handler>();
 
+function observationOf(req: Request): Observation | undefined {
+  const state = existingState(req);
+  return state && observations.get(state);
+}
+
 const ROUTE_ACCESSOR = {
   configurable: true,
   enumerable: true,
   get(this: Request): Route | undefined {
-    return existingState(this)?.plainRoute?.route;
+    return observationOf(this)?.route;
   },
   set(this: Request, route: Route | undefined): void {
-    const observed = existingState(this)?.plainRoute;
+    const observed = observationOf(this);
     if (observed) observed.route = route;
     if (route) surround(route);
   },
@@ -45,14 +54,14 @@ const ROUTE_ACCESSOR = {
 
 /** Express assigns `req.route` just before it runs a route, which is the moment to surround it. */
 export function observeRoutes(state: RequestState): void {
-  if (state.plainRoute) return;
-  state.plainRoute = { route: state.req.route as Route | undefined, prepared: [] };
+  if (observations.get(state)) return;
+  observations.set(state, { route: state.req.route as Route | undefined, prepared: [] });
   Object.defineProperty(state.req, 'route', ROUTE_ACCESSOR);
 }
 
 /** For `app.get(path, hooks([...]), handler)`, where the route has begun by the time it is observed. */
 export function* joinRunningRoute(state: RequestState, middleware: RequestHandler): Steps<void> {
-  const route = state.plainRoute?.route;
+  const route = state.req.route as Route | undefined;
   if (!route?.stack?.some((layer) => (originals.get(layer) ?? layer.handle) === middleware)) return;
   surround(route);
   yield* runBefore(state);
@@ -79,11 +88,12 @@ function track(layer: Layer): void {
   originals.set(layer, handle);
   layer.handle = (req, res, next) => {
     const state = existingState(req);
-    if (!state?.hookRun) return handle(req, res, next);
-    state.gate?.watchEnd();
+    const hookRun = state && existingHookRun(state);
+    if (!hookRun) return handle(req, res, next);
+    existingGate(state)?.watchEnd();
     const result = storage.run(state, handle, req, res, next);
     if (!isThenable(result)) return result;
-    const done = state.hookRun.settlement.beginHandler();
+    const done = hookRun.settlement.beginHandler();
     result.then(done, (error: unknown) => {
       next(asError(error));
       done();
@@ -94,8 +104,8 @@ function track(layer: Layer): void {
 
 /** Once for each hook, though a request may pass through several routes. */
 function* runBefore(state: RequestState): Steps<void> {
-  const observed = state.plainRoute as NonNullable<RequestState['plainRoute']>;
-  const hookRun = state.hookRun as HookRun;
+  const observed = observations.get(state) as Observation;
+  const hookRun = hookRunOf(state);
   const due = hookRun.global.filter((hook) => !observed.prepared.includes(hook));
   observed.prepared = hookRun.global;
   yield* hookRun.before(due);
@@ -122,7 +132,7 @@ function* phasesThenNext(state: RequestState, phases: Steps<void>, next: NextFun
 
 function pecanBefore(req: Request, _res: Response, next: NextFunction): void {
   const state = existingState(req);
-  const methods = state?.plainRoute?.route?.methods;
+  const methods = observationOf(req)?.route?.methods;
   // Express enters every route on a path for HEAD, even one that only takes POST.
   const serves = req.method !== 'HEAD' || methods?._all || methods?.head || methods?.get;
   if (state && methods && serves && !state.res.headersSent) runPhases(state, runBefore(state), next);
@@ -131,7 +141,7 @@ function pecanBefore(req: Request, _res: Response, next: NextFunction): void {
 
 function pecanOnError(error: unknown, req: Request, _res: Response, next: NextFunction): void {
   const state = existingState(req);
-  if (state?.plainRoute) runPhases(state, rethrow(error), next);
+  if (state && observations.get(state)) runPhases(state, rethrow(error), next);
   else next(error);
 }
 

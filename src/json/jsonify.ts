@@ -1,12 +1,13 @@
 import type { RequestHandler } from 'express';
-import { stateOf } from '../request/context.js';
+import { stateOf, type RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
 import { checkJsonOptions, simplify, type JsonOptions, type JsonRule } from './encode.js';
 
-declare module '../request/context.js' {
-  interface RequestState {
-    /** The rules of every `jsonify` passed so far, nearest first. */
-    jsonTypes?: readonly JsonRule[];
-  }
+const passedTypes = slot<readonly JsonRule[]>('json types');
+
+/** The rules of every `jsonify` that the request has passed, nearest first. */
+export function jsonTypesOf(state: RequestState): readonly JsonRule[] | undefined {
+  return passedTypes.get(state);
 }
 
 /**
@@ -19,12 +20,13 @@ export function jsonify(options: JsonOptions = {}): RequestHandler {
 
   return function jsonify(req, res, next) {
     const state = stateOf(req, res);
-    const outer = state.jsonTypes;
-    state.jsonTypes = outer ? [...types, ...outer] : types;
+    const outer = jsonTypesOf(state);
+    passedTypes.set(state, outer ? [...types, ...outer] : types);
     if (!outer) {
       // Express still does the sending, so its JSON settings and earlier wrappers hold.
       const { json } = res;
-      const encodingJson: typeof json = (value) => json.call(res, simplify(value, state.jsonTypes ?? types));
+      const encodingJson: typeof json = (value) =>
+        json.call(res, simplify(value, jsonTypesOf(state) ?? types));
       res.json = encodingJson;
     }
     next();

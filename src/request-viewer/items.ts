@@ -1,5 +1,5 @@
 import { isPlainObject } from '../core/options.js';
-import type {} from '../hooks/hook-run.js';
+import { existingHookRun } from '../hooks/hook-run.js';
 import { nameOfHook } from '../hooks/hook.js';
 import type { RequestState } from '../request/context.js';
 import { pathOf, searchOf } from '../request/url.js';
@@ -29,7 +29,7 @@ function valueOf(item: string, state: RequestState, isSecret: IsSecret): unknown
     case 'params':
       return paramPairs(state, isSecret);
     case 'hooks':
-      return state.hookRun?.all.map(nameOfHook) ?? [];
+      return existingHookRun(state)?.all.map(nameOfHook) ?? [];
     case 'rawHeaders':
       return redact(item, req.headers, isSecret);
   }

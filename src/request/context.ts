@@ -43,7 +43,7 @@ export interface Context {
 
 const NO_PROBLEMS: readonly InputProblem[] = Object.freeze([]);
 
-/** The context as the package sees it. Later layers add their own fields by declaration merging. */
+/** The context as the package sees it. What only one feature needs is in a slot of that feature's. */
 export class RequestState implements Context {
   controller: object | undefined;
   action: string | undefined;
@@ -60,6 +60,8 @@ export class RequestState implements Context {
   isSubrequest = false;
   /** Throws for a method that asks for a body which nothing could parse. */
   refuseBody: ((req: Request) => never) | undefined;
+
+  readonly slots: unknown[] = [];
 
   #queryUrl: string | undefined;
   #query: Fields | undefined;

@@ -3,14 +3,11 @@ import { PecanError, report } from '../core/errors.js';
 import { run, type Steps } from '../core/steps.js';
 import { storage, type RequestState } from '../request/context.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
+import { slot } from '../request/slot.js';
 import { applyHead, lockHead } from './head.js';
 import { prepareProblem } from './problem.js';
 
-declare module '../request/context.js' {
-  interface RequestState {
-    gate?: Gate;
-  }
-}
+const gates = slot<Gate>('gate');
 
 /** The order of the work done while a head is held, whatever order the middlewares are mounted in. */
 export const ORDER = { hooks: 0, events: 1, errorDocuments: 2, requestViewer: 3 } as const;
@@ -204,5 +201,9 @@ export function acknowledge(args: unknown[]): true {
 
 /** A request has a gate only once something asks for it. */
 export function gateOf(state: RequestState): Gate {
-  return (state.gate ??= new Gate(state));
+  return gates.get(state) ?? gates.set(state, new Gate(state));
+}
+
+export function existingGate(state: RequestState): Gate | undefined {
+  return gates.get(state);
 }

@@ -7,6 +7,7 @@ import { run, settle, type Steps } from '../core/steps.js';
 import { answer } from '../hooks/answer.js';
 import { handleThrown } from '../hooks/hook-run.js';
 import { simplify } from '../json/encode.js';
+import { jsonTypesOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { stateOf, storage, type RequestState } from '../request/context.js';
 import { sendHttpError } from '../response/problem.js';
@@ -66,7 +67,7 @@ export function signature<S extends Signature>(
       );
     if (result === undefined) res.status(res.statusCode === 200 ? 204 : res.statusCode).end();
     else if (result instanceof Uint8Array) res.send(Buffer.from(result));
-    else res.json(simplify(result, state.jsonTypes ?? []));
+    else res.json(simplify(result, jsonTypesOf(state) ?? []));
   }
 
   function* serve(state: RequestState, next: (error?: unknown) => void): Steps<void> {

@@ -1,12 +1,9 @@
 import { isPlainObject } from '../core/options.js';
 import type { RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
 
-declare module '../request/context.js' {
-  interface RequestState {
-    /** The fields of a form that failed validation, as they were sent. */
-    submitted?: Record<string, unknown>;
-  }
-}
+/** The fields of a form that failed validation, as they were sent. */
+export const submittedFields = slot<Record<string, unknown>>('submitted fields');
 
 interface FormHelpers {
   errorFor(field: string): string;
@@ -41,9 +38,10 @@ export function formHelpers(state: RequestState): FormHelpers {
       return state.errors.find(({ path }) => `${path.join('.')}.`.startsWith(prefix))?.message ?? '';
     },
     valueFor(field, fallback = '') {
-      if (!state.submitted) return fallback;
+      const submitted = submittedFields.get(state);
+      if (!submitted) return fallback;
       if (PASSWORD.test(field.replace(/(?<=[a-z])(?=[A-Z])/g, '_'))) return '';
-      const value = sentValue(state.submitted, keysOf(field));
+      const value = sentValue(submitted, keysOf(field));
       const isText = (item: unknown): boolean => item !== undefined && typeof item !== 'object';
       return Array.isArray(value) ? value.filter(isText) : isText(value) ? value : '';
     },

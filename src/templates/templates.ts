@@ -4,17 +4,15 @@ import { settle, toPromise, type Awaitable, type Steps } from '../core/steps.js'
 import { encodeJson, type JsonOptions } from '../json/encode.js';
 import { currentState, type Context, type RequestState } from '../request/context.js';
 import { aMediaType } from '../request/media-types.js';
+import { slot } from '../request/slot.js';
 import { buildNamespace } from './namespace.js';
 import { nunjucksRenderer } from './nunjucks.js';
 import type { Namespace, Renderer } from './renderer.js';
 
-declare module '../request/context.js' {
-  interface RequestState {
-    templates?: Templates;
-    /** What `overrideTemplate` asked for. */
-    override?: { template: string; contentType?: string };
-  }
-}
+/** Those of the router that has the request, for `render`. */
+export const activeTemplates = slot<Templates>('templates');
+/** What `overrideTemplate` asked for. */
+export const templateOverride = slot<{ template: string; contentType?: string }>('template override');
 
 export interface TemplateOptions {
   /** The folder of the nunjucks templates. `templates` unless given. */
@@ -112,7 +110,7 @@ export class Templates {
 export function overrideTemplate(template: string, contentType?: string): void {
   checkValue('overrideTemplate: the template', template, aString);
   if (contentType !== undefined) checkValue('overrideTemplate: the content type', contentType, aMediaType);
-  currentState('overrideTemplate()').override = { template, contentType };
+  templateOverride.set(currentState('overrideTemplate()'), { template, contentType });
 }
 
 /**
@@ -121,12 +119,13 @@ export function overrideTemplate(template: string, contentType?: string): void {
  */
 export async function render(template: string, namespace: object = {}): Promise<string> {
   const state = currentState('render()');
-  if (!state.templates)
+  const templates = activeTemplates.get(state);
+  if (!templates)
     throw new PecanError(
       'PECAN_NO_CONTEXT',
       'render() was called outside a pecanRouter. In a plain route, use res.render().',
     );
   const contentType = template.endsWith('.txt') ? 'text/plain' : 'text/html';
-  const text = await toPromise(state.templates.render(state, template, namespace, contentType));
+  const text = await toPromise(templates.render(state, template, namespace, contentType));
   return typeof text === 'string' ? text : Buffer.from(text).toString();
 }

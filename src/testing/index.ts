@@ -4,7 +4,7 @@ import { loadConfig } from '../app/load-config.js';
 import { assembleApp } from '../app/make-app.js';
 import { PecanError } from '../core/errors.js';
 import { stateOf, type RequestState } from '../request/context.js';
-import type {} from '../router/serve/render-result.js';
+import { rendering } from '../router/serve/render-result.js';
 
 export interface Rendered {
   /** Absent when the method has none. */
@@ -48,5 +48,5 @@ export function rendered({ headers }: { headers: Record<string, unknown> | Heade
       'PECAN_INVALID_OPTION',
       `rendered() needs one of the last ${REMEMBERED} responses of an app from loadTestApp, other than a static file.`,
     );
-  return { template: state.rendered?.template, namespace: state.rendered?.result };
+  return { template: rendering.get(state)?.template, namespace: rendering.get(state)?.result };
 }

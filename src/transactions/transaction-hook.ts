@@ -1,19 +1,34 @@
 import type { Action } from '../controllers/marks.js';
-import type {} from '../controllers/transactional.js';
+import { matchedMarks } from '../controllers/matched-marks.js';
 import { PecanError, report } from '../core/errors.js';
 import { ClientLeft } from '../core/http-errors.js';
 import { hookRunOf } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { currentState, storage, type Context, type RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
 import { driverFor, type Begin, type Transaction, type TransactionOptions } from './drivers.js';
 
-declare module '../request/context.js' {
-  interface RequestState {
-    /** A transaction of this request was rolled back, whatever the status says. */
-    rolledBack?: boolean;
-    /** The actions that have been taken on, so that two databases do not run one twice. */
-    actions?: { afterCommit: Set<Action>; afterRollback: Set<Action>; open: number };
-  }
+/** What a request's transactions share, when it has several databases. */
+interface Ledger {
+  open: number;
+  rolledBack: boolean;
+  /** The actions that have been taken on, so that two databases do not run one twice. */
+  afterCommit: Set<Action>;
+  afterRollback: Set<Action>;
+}
+
+const ledgers = slot<Ledger>('transactions');
+
+function ledgerOf(state: RequestState): Ledger {
+  return (
+    ledgers.get(state) ??
+    ledgers.set(state, { open: 0, rolledBack: false, afterCommit: new Set(), afterRollback: new Set() })
+  );
+}
+
+/** Whether a transaction of this request was rolled back, whatever the status says. */
+export function wasRolledBack(state: RequestState): boolean {
+  return ledgers.get(state)?.rolledBack ?? false;
 }
 
 const READS = ['GET', 'HEAD', 'OPTIONS'];
@@ -62,7 +77,10 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
 
   /** Whether the request needs a write transaction. Asked before routing, and again once the method is known. */
   isTransactional(state: Context): boolean | PromiseLike<boolean> {
-    return !READS.includes(state.req.method) || (state as RequestState).marks?.transactional !== undefined;
+    return (
+      !READS.includes(state.req.method) ||
+      matchedMarks.get(state as RequestState)?.transactional !== undefined
+    );
   }
 
   override async onRoute(context: Context): Promise<void> {
@@ -73,15 +91,16 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   override async before(context: Context): Promise<void> {
     const state = context as RequestState;
     const open = this.#open.get(state);
-    if (!open || !state.actions) return;
-    for (const action of state.marks?.afterCommit ?? []) state.actions.afterCommit.add(action);
-    for (const action of state.marks?.afterRollback ?? []) state.actions.afterRollback.add(action);
+    if (!open) return;
+    for (const action of matchedMarks.get(state)?.afterCommit ?? []) ledgerOf(state).afterCommit.add(action);
+    for (const action of matchedMarks.get(state)?.afterRollback ?? [])
+      ledgerOf(state).afterRollback.add(action);
     if (open.write || !(await this.isTransactional(state))) return;
 
     // The read transaction goes back first, or a small pool would wait on itself.
     await reporting('a rollback failed', open.transaction.rollback);
     await this.#clear(state, open);
-    state.actions.open--;
+    ledgerOf(state).open--;
     await this.#start(state, true);
   }
 
@@ -90,12 +109,12 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     const open = this.#open.get(state);
     if (!open) return;
     if (state.clientLeft) {
-      state.rolledBack = true;
+      ledgerOf(state).rolledBack = true;
       return this.#whenDone(state, () => this.#end(state, open, false));
     }
     const status = state.res.statusCode;
     const isRedirect = status >= 300 && status !== 304;
-    const keepsRedirects = state.marks?.transactional?.ignoreRedirects ?? true;
+    const keepsRedirects = matchedMarks.get(state)?.transactional?.ignoreRedirects ?? true;
     await this.#end(
       state,
       open,
@@ -105,7 +124,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
 
   async #start(state: RequestState, write: boolean): Promise<void> {
     this.#open.set(state, { transaction: await this.#begin(write), write });
-    (state.actions ??= { afterCommit: new Set(), afterRollback: new Set(), open: 0 }).open++;
+    ledgerOf(state).open++;
     // It gave up while waiting for a connection, and whatever the request did would be rolled back.
     if (state.clientLeft) throw new ClientLeft();
   }
@@ -117,7 +136,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
       committed = commit;
     } finally {
       if (!committed) {
-        state.rolledBack = true;
+        ledgerOf(state).rolledBack = true;
         await reporting('a rollback failed', open.transaction.rollback);
       }
       // The connection goes back without waiting for the actions, which may need one from the same pool.
@@ -141,7 +160,8 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
 
 /** Runs once, when the last of the request's transactions has ended. */
 async function runActions(state: RequestState): Promise<void> {
-  if (!state.actions || --state.actions.open > 0) return;
-  const kind = state.rolledBack ? 'afterRollback' : 'afterCommit';
-  for (const action of state.actions[kind]) await reporting(`an ${kind} action failed`, () => action(state));
+  if (--ledgerOf(state).open > 0) return;
+  const kind = ledgerOf(state).rolledBack ? 'afterRollback' : 'afterCommit';
+  for (const action of ledgerOf(state)[kind])
+    await reporting(`an ${kind} action failed`, () => action(state));
 }

@@ -6,11 +6,13 @@ import { isHttpError } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
 import type { Hook } from '../../hooks/hook.js';
 import { encodeJson } from '../../json/encode.js';
+import { jsonTypesOf } from '../../json/jsonify.js';
 import type { Context, RequestState } from '../../request/context.js';
 import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
-import type {} from '../../router/serve/render-result.js';
-import type {} from '../../transactions/transaction-hook.js';
+import { firstMatch } from '../../router/serve/exchange.js';
+import { rendering } from '../../router/serve/render-result.js';
+import { wasRolledBack } from '../../transactions/transaction-hook.js';
 import type { PecanEvent } from '../plugin.js';
 import { subjectOf, type Subject } from './resources.js';
 
@@ -29,7 +31,7 @@ function defaultAuthor({ req }: Context): unknown {
 /** A JSON copy of what `get` gives. Its failure costs the event a detail, and the request nothing. */
 async function detail(state: RequestState, what: string, get: () => unknown): Promise<unknown> {
   try {
-    return JSON.parse(encodeJson((await get()) ?? null, { types: state.jsonTypes }));
+    return JSON.parse(encodeJson((await get()) ?? null, { types: jsonTypesOf(state) }));
   } catch (error) {
     // A 404 is how a snapshot says that the resource is not there.
     if (!isHttpError(error)) report(`an event's ${what} failed`, error);
@@ -38,7 +40,7 @@ async function detail(state: RequestState, what: string, get: () => unknown): Pr
 }
 
 function snapshot(state: RequestState, ids: string[]): Promise<unknown> {
-  const controller = state.match?.place.node.controller;
+  const controller = firstMatch.get(state)?.place.node.controller;
   const take =
     controller &&
     (findProperty(controller, '_snapshot')?.value as ((...ids: string[]) => unknown) | undefined);
@@ -53,7 +55,7 @@ function succeeded(state: RequestState): boolean {
     statusCode !== 307 &&
     statusCode !== 308 &&
     state.error === undefined &&
-    !state.rolledBack
+    !wasRolledBack(state)
   );
 }
 
@@ -75,7 +77,7 @@ export class EventHook implements Hook {
 
   before(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
-    const method = state.match?.verb ?? state.req.method;
+    const method = firstMatch.get(state)?.verb ?? state.req.method;
     // A plain route may have passed the request on, but an internal redirect is the same write.
     if (!this.#publish || !WRITES.includes(method) || (state.original && this.#writes.has(state)))
       return undefined;
@@ -94,8 +96,8 @@ export class EventHook implements Hook {
   }
 
   async #describe(state: RequestState, { method, subject, before }: Write): Promise<PecanEvent> {
-    const { ids, isCreation, resources } = state.match ? subject : subjectOf(state);
-    const resultId = (state.rendered?.result as { id?: unknown } | null | undefined)?.id;
+    const { ids, isCreation, resources } = firstMatch.get(state) ? subject : subjectOf(state);
+    const resultId = (rendering.get(state)?.result as { id?: unknown } | null | undefined)?.id;
     const newId =
       isCreation && ['string', 'number', 'bigint'].includes(typeof resultId) ? [String(resultId)] : [];
     resources.at(-1)?.ids.push(...newId);

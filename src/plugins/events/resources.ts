@@ -1,6 +1,6 @@
 import type { RequestState } from '../../request/context.js';
 import type { Match, Place } from '../../router/match/walk.js';
-import type {} from '../../router/serve/exchange.js';
+import { firstMatch } from '../../router/serve/exchange.js';
 import { countOwnIds } from '../../router/tree/rest-rules.js';
 
 export interface Resource {
@@ -18,7 +18,9 @@ export interface Subject {
   isCreation: boolean;
 }
 
-export function subjectOf({ match, req }: RequestState): Subject {
+export function subjectOf(state: RequestState): Subject {
+  const { req } = state;
+  const match = firstMatch.get(state);
   return match
     ? fromDispatch(match)
     : fromPlainRoute(String((req.route as { path?: unknown } | undefined)?.path ?? ''), req);

@@ -1,22 +1,20 @@
 import type { NextFunction } from 'express';
 import { PecanError } from '../../core/errors.js';
-import { hookRunOf } from '../../hooks/hook-run.js';
+import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import { mergeHooks, type Hook } from '../../hooks/hook.js';
 import type { BodyReader } from '../../request/body.js';
 import type { RequestState } from '../../request/context.js';
+import { slot } from '../../request/slot.js';
 import { refreshQuery } from '../../request/url.js';
 import { clearBodyHeaders } from '../../response/problem.js';
+import { activeTemplates, templateOverride, type Templates } from '../../templates/templates.js';
 import type { Live, Match, Place } from '../match/walk.js';
 import type { Settings } from '../settings.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import type { Guard } from '../tree/guards.js';
 
-declare module '../../request/context.js' {
-  interface RequestState {
-    /** The first match, which an internal redirect does not replace: it is what the client asked for. */
-    match?: Match;
-  }
-}
+/** An internal redirect does not replace it: it is what the client asked for. */
+export const firstMatch = slot<Match>('first match');
 
 const MAX_FORWARDS = 10;
 const NO_HOOKS: readonly Hook[] = [];
@@ -42,7 +40,7 @@ export class Exchange implements Live {
   readonly #url: string;
   readonly #method: string;
   readonly #status: number;
-  readonly #templates: RequestState['templates'];
+  readonly #templates: Templates | undefined;
 
   constructor(
     readonly settings: Settings,
@@ -54,8 +52,8 @@ export class Exchange implements Live {
     this.#url = state.req.url;
     this.#method = state.req.method;
     this.#status = state.res.statusCode;
-    this.#templates = state.templates;
-    state.templates = settings.templates;
+    this.#templates = activeTemplates.get(state);
+    activeTemplates.set(state, settings.templates);
   }
 
   attachHooks(hooks: readonly Hook[]): void {
@@ -108,8 +106,8 @@ export class Exchange implements Live {
       res.statusMessage = '';
       clearBodyHeaders(res);
     }
-    if (state.hookRun) state.hookRun.scoped = NO_HOOKS;
-    state.templates = this.#templates;
+    existingHookRun(state)?.endScope();
+    activeTemplates.set(state, this.#templates);
     this.next(error);
   };
 
@@ -117,14 +115,9 @@ export class Exchange implements Live {
     const { state } = this;
     this.place = this.endpoint = undefined;
     this.passed = [];
-    state.controller =
-      state.action =
-      state.label =
-      state.contentType =
-      state.extension =
-      state.override =
-        undefined;
-    if (state.hookRun) state.hookRun.scoped = NO_HOOKS;
+    state.controller = state.action = state.label = state.contentType = state.extension = undefined;
+    templateOverride.set(state, undefined);
+    existingHookRun(state)?.endScope();
     if (!state.res.headersSent) state.res.statusCode = this.#status;
   }
 }

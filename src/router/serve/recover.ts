@@ -8,6 +8,7 @@ import { prefersJson } from '../../request/accept.js';
 import { isJsonType } from '../../request/media-types.js';
 import { sendHttpError } from '../../response/problem.js';
 import { isInvalidInput } from '../../signature/input.js';
+import { submittedFields } from '../../templates/form-helpers.js';
 import { hooksAt, type Exchange } from './exchange.js';
 
 /** Returns true when the request was forwarded, and dispatch must begin again. */
@@ -57,7 +58,7 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
   const path = typeof handler === 'string' ? handler : yield* settle(handler(state));
   checkValue(`${endpoint.label}: the result of 'errorHandler'`, path, aPath);
   const body: unknown = state.req.body;
-  state.submitted = { ...state.query, ...(isPlainObject(body) && body) };
+  submittedFields.set(state, { ...state.query, ...(isPlainObject(body) && body) });
   exchange.forward(path, 400, outcome);
   exchange.beginFormPage();
   return true;

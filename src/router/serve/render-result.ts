@@ -1,19 +1,17 @@
 import type { Steps } from '../../core/steps.js';
 import { simplify } from '../../json/encode.js';
+import { jsonTypesOf } from '../../json/jsonify.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf } from '../../request/media-types.js';
+import { slot } from '../../request/slot.js';
 import { sendJson, sendText } from '../../response/send.js';
 import { isStreamable, sendStream, type Streamable } from '../../response/stream.js';
-import { isJsonTemplate } from '../../templates/templates.js';
+import { isJsonTemplate, templateOverride } from '../../templates/templates.js';
 import type { Settings } from '../settings.js';
 import type { Offer } from '../tree/endpoint.js';
 
-declare module '../../request/context.js' {
-  interface RequestState {
-    /** The method's result, and the template that it went to. */
-    rendered?: { template: string | undefined; result: unknown };
-  }
-}
+/** The method's result, and the template that it went to. */
+export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');
 
 /** A result that is ready to send. */
 export type Reply =
@@ -30,14 +28,14 @@ export function* renderResult(
   result: unknown,
   ownType: string | undefined,
 ): Steps<Reply> {
-  const { override } = state;
+  const override = templateOverride.get(state);
   const template = override?.template ?? offer.template;
   const declared =
     override?.contentType ??
     ownType ??
     (override ? typeAfterOverride(offer, override.template) : offer.contentType) ??
     (state.extension && offer.type);
-  state.rendered = { template, result };
+  rendering.set(state, { template, result });
   if (isStreamable(result))
     return {
       kind: 'stream',
@@ -64,7 +62,8 @@ export function* renderResult(
         : Buffer.from(result.buffer, result.byteOffset, result.byteLength);
     return { kind: 'body', body, contentType: declared ?? 'application/octet-stream' };
   }
-  const types = state.jsonTypes ? [...settings.jsonTypes, ...state.jsonTypes] : settings.jsonTypes;
+  const passedTypes = jsonTypesOf(state);
+  const types = passedTypes ? [...settings.jsonTypes, ...passedTypes] : settings.jsonTypes;
   // JSON is never labelled HTML: a browser would run the markup in its strings.
   const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
   return { kind: 'json', value: simplify(result, types), contentType };

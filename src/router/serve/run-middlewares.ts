@@ -2,6 +2,7 @@ import type { RequestHandler } from 'express';
 import { asError } from '../../core/errors.js';
 import { isThenable, type Steps } from '../../core/steps.js';
 import type { RequestState } from '../../request/context.js';
+import { existingGate } from '../../response/gate.js';
 
 /** Thrown for a middleware's `next('route')` or `next('router')`: the request goes on to the rest of the app. */
 export class PassOn extends Error {}
@@ -19,7 +20,7 @@ export function* runMiddlewares(state: RequestState, middlewares: readonly Reque
       wake?.();
     };
 
-    state.gate?.watchEnd();
+    existingGate(state)?.watchEnd();
     const result: unknown = middleware(state.req, state.res, next);
     if (isThenable(result)) result.then(undefined, (error: unknown) => next(asError(error)));
     if (!called) {

@@ -1,18 +1,21 @@
 // The life of a request, from top to bottom.
 import { refuseContentType } from '../../content-type/require-content-type.js';
+import { matchedMarks } from '../../controllers/matched-marks.js';
 import { PecanError, report } from '../../core/errors.js';
 import { httpError } from '../../core/http-errors.js';
 import { isThenable, type Steps } from '../../core/steps.js';
+import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
 import { pathOf, refreshQuery, searchOf } from '../../request/url.js';
+import { existingGate } from '../../response/gate.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
 import { find } from '../match/find.js';
 import type { Match } from '../match/walk.js';
 import { marksOfController } from '../tree/node.js';
 import { bindArguments, needsBinding } from './bind-arguments.js';
-import { hooksAt, type Exchange } from './exchange.js';
+import { firstMatch, hooksAt, type Exchange } from './exchange.js';
 import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
 import { renderResult, sendReply } from './render-result.js';
@@ -44,9 +47,9 @@ function* attempt(exchange: Exchange): Steps<boolean> {
   const { settings, state } = exchange;
   const { req, res } = state;
   exchange.attachHooks(settings.hooks);
-  if (state.hookRun) {
+  if (existingHookRun(state)) {
     const { url } = req;
-    yield* state.hookRun.onRoute();
+    yield* hookRunOf(state).onRoute();
     if (res.headersSent) return true;
     if (req.url !== url) refreshQuery(req);
   }
@@ -82,7 +85,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   const { endpoint, place } = match;
   const { options } = endpoint;
   enter(exchange, match);
-  if (state.hookRun) yield* state.hookRun.onRoute();
+  if (existingHookRun(state)) yield* hookRunOf(state).onRoute();
   if (res.headersSent) return;
 
   const offer = negotiate(state, endpoint, state.isSubrequest || !!exchange.failedForm);
@@ -100,7 +103,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   state.args = needsBinding(endpoint)
     ? yield* bindArguments(state, endpoint, match.values)
     : [...match.values];
-  if (state.hookRun) yield* state.hookRun.before();
+  if (existingHookRun(state)) yield* hookRunOf(state).before();
   if (res.headersSent) return;
 
   if (options.status) res.statusCode = options.status;
@@ -108,7 +111,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   if (bringsBody && isBodyUnread(req) && essenceOf(req.headers['content-type']) === MULTIPART)
     state.refuseBody = refuseUnreadBody;
   const earlierType = res.getHeader('content-type');
-  state.gate?.watchEnd();
+  existingGate(state)?.watchEnd();
   let result;
   try {
     result = endpoint.fn.apply(place.node.controller, state.args);
@@ -143,8 +146,8 @@ function enter(exchange: Exchange, match: Match): void {
   state.controller = controller;
   state.action = endpoint.name;
   state.label = endpoint.label;
-  state.marks = onClass ? { transactional: onClass, ...endpoint.marks } : endpoint.marks;
-  state.match ??= match;
+  matchedMarks.set(state, onClass ? { transactional: onClass, ...endpoint.marks } : endpoint.marks);
+  if (!firstMatch.get(state)) firstMatch.set(state, match);
   exchange.endpoint = endpoint;
   exchange.place = place;
   exchange.attachHooks(hooksAt(place));
