@@ -8,8 +8,8 @@ import { toPromise, type Steps } from '../core/steps.js';
 import { existingHookRun, hookRunOf } from '../hooks/hook-run.js';
 import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
-import { find } from '../router/match/find.js';
 import { Exchange } from '../router/serve/exchange.js';
+import { findRoute } from '../router/serve/find-route.js';
 import { negotiate } from '../router/serve/negotiate.js';
 import { readSettings } from '../router/settings.js';
 import { connect } from './client.js';
@@ -21,13 +21,13 @@ function* dispatchOnly(exchange: Exchange): Steps<string> {
   exchange.attachHooks(settings.hooks);
   if (existingHookRun(state)) yield* hookRunOf(state).onRoute();
   if (state.res.headersSent) return 'Stopped: an onRoute hook answered.';
-  const outcome = yield* find(settings, exchange, false);
+  const outcome = yield* findRoute(exchange);
   switch (outcome.kind) {
     case 'match':
-      return `Match: ${outcome.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.endpoint, false).type}.`;
-    case 'slash':
+      return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.route.endpoint, false).type}.`;
+    case 'missing slash':
       return 'Redirect: an index needs its trailing slash.';
-    case 'allow':
+    case 'wrong verb':
       return `${state.req.method === 'OPTIONS' ? 'Answered' : 'Stopped with 405'}: this URL allows ${outcome.allow.join(', ')}.`;
     case 'unmatched':
       return 'No match: the request goes on to the rest of the app, and is a 404 if nothing takes it.';

@@ -4,7 +4,7 @@ import { routerOptionsOf } from '../app/make-app.js';
 import { readManifest } from '../app/packages.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';
 import { openApi } from '../openapi/open-api.js';
-import { listRoutes, showPath } from '../router/match/list-routes.js';
+import { listRoutes } from '../router/match/list-routes.js';
 import { readSettings } from '../router/settings.js';
 import { printTable } from './output.js';
 
@@ -12,13 +12,13 @@ export function printRoutes(config: Config, { json }: { json?: boolean }): void 
   const settings = readSettings(config.app.root, routerOptionsOf(config));
   const { routes, unreachable } = listRoutes(settings.tree);
   const rows = routes
-    .map(({ verb, segments, endpoint, isDynamic, checks, hooks }) => ({
+    .map(({ verb, pattern, endpoint, isDynamic, guards, branch }) => ({
       method: verb,
-      path: showPath(isDynamic ? [...segments, '*'] : segments),
+      path: isDynamic ? pattern.template.replace(/\/?$/, '/*') : pattern.template,
       handler: endpoint.label,
       types: isDynamic && endpoint.name !== '_default' ? [] : [...new Set(endpoint.types)],
-      checks,
-      hooks: mergeHooks(settings.hooks, hooks).map(nameOfHook),
+      checks: [...new Set(guards.map(({ label }) => label))],
+      hooks: mergeHooks(settings.hooks, branch.hooks).map(nameOfHook),
     }))
     .sort((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)));
 

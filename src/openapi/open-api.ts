@@ -1,7 +1,8 @@
 import { aPath, aString, checkOptions, either } from '../core/options.js';
 import { BODY_METHODS } from '../request/media-types.js';
-import { listRoutes, showPath, type Route } from '../router/match/list-routes.js';
-import { readTree } from '../router/tree/tree.js';
+import { listRoutes, type ListedRoute } from '../router/match/list-routes.js';
+import type { Pattern } from '../router/tree/pattern.js';
+import { Tree } from '../router/tree/tree.js';
 import { Components } from './components.js';
 import { Operation } from './operation.js';
 
@@ -38,7 +39,7 @@ const PROBLEM_RESPONSE = {
 };
 
 /** A method that takes every HTTP method is shown under the one that suits it, if no handler has it. */
-function verbOf({ verb, endpoint }: Route): string | undefined {
+function verbOf({ verb, endpoint }: ListedRoute): string | undefined {
   if (verb !== '*') return DESCRIBABLE.includes(verb) ? verb : undefined;
   const likely = endpoint.options.body || endpoint.consumes ? BODY_METHODS : ['GET', 'POST', 'PUT'];
   return likely.find((candidate) => !endpoint.handlers?.has(candidate));
@@ -56,7 +57,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
   });
   const { title = 'API', version = '0.0.0', basePath = '' } = options;
   const base = basePath.replace(/\/+$/, '');
-  const { routes, unreachable } = listRoutes(readTree(root));
+  const { routes, unreachable } = listRoutes(new Tree(root));
   const components = new Components();
   const paths: OpenApiDocument['paths'] = {};
   const undescribed: Undescribed[] = unreachable.map(({ label }) => ({
@@ -64,14 +65,14 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
     reason: 'No fixed URL reaches it.',
   }));
   // OpenAPI forbids two templates that differ only in their names, so the first of each shape names all.
-  const templates = new Map<string, Route['segments']>();
+  const templates = new Map<string, Pattern>();
   const operationIds = new Set<string>();
 
   for (const route of routes) {
     const { label } = route.endpoint;
-    const shape = showPath(route.segments).replace(/\{.*?\}/g, '{}');
-    const segments = templates.get(shape) ?? route.segments;
-    const path = base + showPath(segments);
+    const shape = route.pattern.show(() => '{}');
+    const pattern = templates.get(shape) ?? route.pattern;
+    const path = base + pattern.template;
     const onGap = (reason: string): void => void undescribed.push({ path, handler: label, reason });
     const verb = verbOf(route);
     if (route.isDynamic || !verb) {
@@ -82,13 +83,13 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
       );
       continue;
     }
-    templates.set(shape, segments);
+    templates.set(shape, pattern);
 
     const stem = label.replace(/\W+/g, '_');
     let id = stem;
     for (let count = 2; operationIds.has(id); count++) id = `${stem}_${count}`;
     operationIds.add(id);
-    const names = segments.flatMap((segment) => (typeof segment === 'string' ? [] : segment.parameter));
+    const names = pattern.placeholders.map(({ name }) => name);
     (paths[path] ??= {})[verb.toLowerCase()] = new Operation(route, verb, components, onGap).describe(
       id,
       names,

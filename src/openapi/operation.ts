@@ -1,7 +1,7 @@
 import type { Schema } from '../core/schema.js';
 import { BODY_METHODS, FORM, isJsonType, MULTIPART } from '../request/media-types.js';
 import { titleOf } from '../response/problem.js';
-import type { Route } from '../router/match/list-routes.js';
+import type { ListedRoute } from '../router/match/list-routes.js';
 import type { Endpoint, Parameter } from '../router/tree/endpoint.js';
 import { acceptsAbsence, type JsonSchema } from '../signature/json-schema.js';
 import { shapeOf } from '../signature/shape.js';
@@ -19,7 +19,7 @@ export class Operation {
   readonly #endpoint: Endpoint;
 
   constructor(
-    readonly route: Route,
+    readonly route: ListedRoute,
     readonly verb: string,
     readonly components: Components,
     readonly onGap: (reason: string) => void,
@@ -30,7 +30,8 @@ export class Operation {
   /** `pathNames` are the names in the URL's template, which other methods of that URL may have chosen. */
   describe(operationId: string, pathNames: string[]): object {
     const { parameters: declared = [], options, consumes } = this.#endpoint;
-    const named = declared.slice(pathNames.length).filter(({ rest }) => !rest);
+    const inPath = this.route.pattern.placeholders.map((placeholder) => placeholder.declared);
+    const named = declared.filter((parameter) => !parameter.rest && !inPath.includes(parameter));
     const takesFields =
       BODY_METHODS.includes(this.verb) && !options.body && (consumes?.some(holdsFields) ?? true);
     const inQuery = takesFields ? [] : named;
@@ -39,7 +40,7 @@ export class Operation {
         name,
         in: 'path',
         required: true,
-        schema: this.#ofParameter(declared[index]),
+        schema: this.#ofParameter(inPath[index]),
       })),
       ...inQuery.map((parameter) =>
         this.#inQuery(parameter.name, !parameter.optional, this.#ofParameter(parameter)),
@@ -49,7 +50,7 @@ export class Operation {
     const requestBody = this.#requestBody(takesFields ? named : []);
     const errors = [
       (parameters.length > 0 || requestBody) && 400,
-      this.route.checks.length > 0 && 401,
+      this.route.guards.length > 0 && 401,
       pathNames.length > 0 && 404,
       this.#endpoint.offers.every(({ contentType }) => contentType) && 406,
       requestBody && 413,

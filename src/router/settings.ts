@@ -16,7 +16,8 @@ import { prepareHooks, type Hook } from '../hooks/hook.js';
 import { checkJsonOptions, type JsonRule } from '../json/encode.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { Templates, type TemplateOptions } from '../templates/templates.js';
-import { readTree, type Tree } from './tree/tree.js';
+import { nodeOf } from './tree/node.js';
+import { Tree } from './tree/tree.js';
 
 export interface RouterOptions extends TemplateOptions {
   hooks?: readonly Hook[];
@@ -64,10 +65,10 @@ export interface Settings {
 export function readSettings(root: object, options: RouterOptions): Settings {
   checkOptions('pecanRouter', options, ROUTER_RULES);
   checkJsonOptions('pecanRouter: json', options.json ?? {});
-  const tree = readTree(root);
+  const tree = new Tree(root);
   const templates = new Templates(options);
-  for (const { table } of tree.children.keys()) {
-    for (const { offers, label } of table.endpoints.values()) {
+  for (const controller of tree.children.keys()) {
+    for (const { offers, label } of nodeOf(controller).table.endpoints.values()) {
       for (const { template } of offers) if (template) templates.resolve(template, label);
     }
   }

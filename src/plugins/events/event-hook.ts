@@ -40,7 +40,7 @@ async function detail(state: RequestState, what: string, get: () => unknown): Pr
 }
 
 function snapshot(state: RequestState, ids: string[]): Promise<unknown> {
-  const controller = firstMatch.get(state)?.place.node.controller;
+  const controller = firstMatch.get(state)?.branch.node.controller;
   const take =
     controller &&
     (findProperty(controller, '_snapshot')?.value as ((...ids: string[]) => unknown) | undefined);

@@ -1,7 +1,6 @@
 import type { RequestState } from '../../request/context.js';
-import type { Match, Place } from '../../router/match/walk.js';
+import type { Match } from '../../router/match/outcome.js';
 import { firstMatch } from '../../router/serve/exchange.js';
-import { countOwnIds } from '../../router/tree/rest-rules.js';
 
 export interface Resource {
   name: string;
@@ -26,27 +25,25 @@ export function subjectOf(state: RequestState): Subject {
     : fromPlainRoute(String((req.route as { path?: unknown } | undefined)?.path ?? ''), req);
 }
 
-function fromDispatch({ place, values, endpoint, verb }: Match): Subject {
-  const trail: Place[] = [];
-  for (let at: Place | undefined = place; at; at = at.parent) trail.unshift(at);
+function fromDispatch({ route, values, taken, verb }: Match): Subject {
+  const { branch, endpoint } = route;
   const named: (Resource & { isRest: boolean })[] = [];
-  for (const { name, node, ids, parent, lookedUpBy = [] } of trail) {
-    named.at(-1)?.ids.push(...ids.slice(parent?.ids.length), ...lookedUpBy);
-    if (name !== undefined) named.push({ name, ids: [], isRest: !!node.rest });
+  for (const { edge, node, parent, valueCount, takenCount } of branch.trail) {
+    const lookedUpBy = edge?.asker?.name === '_lookup' ? taken.slice(parent?.takenCount, takenCount) : [];
+    named.at(-1)?.ids.push(...values.slice(parent?.valueCount, valueCount), ...lookedUpBy);
+    if (edge?.field !== undefined) named.push({ name: edge.field, ids: [], isRest: !!node.rest });
   }
 
-  const { rest } = place.node;
-  const own = values.slice(
-    place.ids.length,
-    place.ids.length + ((rest && countOwnIds(rest, place.ids.length)) || 1),
-  );
+  const { rest, table } = branch.node;
+  const ids = values.slice(0, branch.valueCount + (branch.ownIdCount || 1));
+  const own = ids.slice(branch.valueCount);
   if (named.length === 0)
-    named.push({ name: rest ? place.node.table.name.toLowerCase() : endpoint.name, ids: [], isRest: false });
+    named.push({ name: rest ? table.name.toLowerCase() : endpoint.name, ids: [], isRest: false });
   const last = named.at(-1) as Resource;
   if (last.ids.length === 0) last.ids.push(...own);
   // A controller that only groups others, such as `api` or `v1`, is no resource.
   const resources = named.filter((entry) => entry.isRest || entry.ids.length > 0 || entry === last);
-  return { resources, ids: [...place.ids, ...own], isCreation: verb === 'POST' && last.ids.length === 0 };
+  return { resources, ids, isCreation: verb === 'POST' && last.ids.length === 0 };
 }
 
 /** Reads `/books/:id/reviews` as the books with that id, then their reviews. */

@@ -12,11 +12,6 @@ import type { Endpoint, Parameter } from '../tree/endpoint.js';
 
 type Found = [where: InputProblem['in'], value: unknown];
 
-/** Whether the path's segments are the arguments, just as they are. */
-export function needsBinding({ parameters, options }: Endpoint): boolean {
-  return parameters !== undefined || options.query !== undefined || options.body !== undefined;
-}
-
 /** The method's arguments: from the path, then by name from the body and the query, then the schemas' values. */
 export function* bindArguments(
   state: RequestState,

@@ -1,15 +1,15 @@
 import type { NextFunction } from 'express';
 import { PecanError } from '../../core/errors.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
-import { mergeHooks, type Hook } from '../../hooks/hook.js';
-import type { BodyReader } from '../../request/body.js';
+import type { Hook } from '../../hooks/hook.js';
 import type { RequestState } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
 import { refreshQuery } from '../../request/url.js';
 import { clearBodyHeaders } from '../../response/problem.js';
 import { activeTemplates, templateOverride, type Templates } from '../../templates/templates.js';
-import type { Live, Match, Place } from '../match/walk.js';
+import type { Match } from '../match/outcome.js';
 import type { Settings } from '../settings.js';
+import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import type { Guard } from '../tree/guards.js';
 
@@ -17,18 +17,14 @@ import type { Guard } from '../tree/guards.js';
 export const firstMatch = slot<Match>('first match');
 
 const MAX_FORWARDS = 10;
-const NO_HOOKS: readonly Hook[] = [];
-
-/** The `__hooks__` of every controller from the root down to `place`. */
-export function hooksAt(place: Place | undefined): readonly Hook[] {
-  return place ? mergeHooks(hooksAt(place.parent), place.node.hooks) : NO_HOOKS;
-}
 
 /** One request's stay in one router. */
-export class Exchange implements Live {
-  readonly body: BodyReader;
+export class Exchange {
+  /** The steps taken, for `debug` and `pecan explain`. */
   readonly steps: string[] | undefined;
-  place: Place | undefined;
+  /** Where the application's code last ran, so that a failure there reaches the right hooks. */
+  branch: Branch | undefined;
+  /** The checks that have passed in this dispatch. */
   passed: Guard[] = [];
   endpoint: Endpoint | undefined;
   forwards = 0;
@@ -47,7 +43,6 @@ export class Exchange implements Live {
     readonly state: RequestState,
     readonly next: NextFunction,
   ) {
-    this.body = settings.body;
     this.steps = settings.debug ? [] : undefined;
     this.#url = state.req.url;
     this.#method = state.req.method;
@@ -113,7 +108,7 @@ export class Exchange implements Live {
 
   #forget(): void {
     const { state } = this;
-    this.place = this.endpoint = undefined;
+    this.branch = this.endpoint = undefined;
     this.passed = [];
     state.controller = state.action = state.label = state.contentType = state.extension = undefined;
     templateOverride.set(state, undefined);

@@ -1,11 +1,7 @@
 import { httpError } from '../../core/http-errors.js';
 import { bestMatch } from '../../request/accept.js';
 import type { RequestState } from '../../request/context.js';
-import type { Endpoint, Offer } from '../tree/endpoint.js';
-
-export function offerForExtension({ offers }: Endpoint, extension: string): Offer | undefined {
-  return offers.find(({ extensions }) => extensions.includes(extension));
-}
+import { offerForExtension, type Endpoint, type Offer } from '../tree/endpoint.js';
 
 /** Picks the type to answer in. A page that stands in for an error is never refused. */
 export function negotiate(state: RequestState, endpoint: Endpoint, isErrorPage: boolean): Offer {

@@ -9,13 +9,13 @@ import { isJsonType } from '../../request/media-types.js';
 import { sendHttpError } from '../../response/problem.js';
 import { isInvalidInput } from '../../signature/input.js';
 import { submittedFields } from '../../templates/form-helpers.js';
-import { hooksAt, type Exchange } from './exchange.js';
+import type { Exchange } from './exchange.js';
 
 /** Returns true when the request was forwarded, and dispatch must begin again. */
 export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   const { settings, state } = exchange;
   exchange.endFormPage();
-  if (!state.res.headersSent) exchange.attachHooks(hooksAt(exchange.place));
+  if (!state.res.headersSent) exchange.attachHooks(exchange.branch?.hooks ?? []);
   let outcome = yield* handleThrown(state, thrown);
   try {
     if (!state.res.headersSent && (yield* forward(exchange, outcome))) return true;

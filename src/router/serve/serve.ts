@@ -11,11 +11,10 @@ import { pathOf, refreshQuery, searchOf } from '../../request/url.js';
 import { existingGate } from '../../response/gate.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
-import { find } from '../match/find.js';
-import type { Match } from '../match/walk.js';
-import { marksOfController } from '../tree/node.js';
-import { bindArguments, needsBinding } from './bind-arguments.js';
-import { firstMatch, hooksAt, type Exchange } from './exchange.js';
+import type { Match } from '../match/outcome.js';
+import { bindArguments } from './bind-arguments.js';
+import { firstMatch, type Exchange } from './exchange.js';
+import { findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
 import { renderResult, sendReply } from './render-result.js';
@@ -54,14 +53,14 @@ function* attempt(exchange: Exchange): Steps<boolean> {
     if (req.url !== url) refreshQuery(req);
   }
 
-  const outcome = yield* find(settings, exchange, exchange.forwards > 0);
+  const outcome = yield* findRoute(exchange);
   if (outcome.kind === 'match') {
     yield* call(exchange, outcome);
-  } else if (outcome.kind === 'slash') {
+  } else if (outcome.kind === 'missing slash') {
     // A leading `//` or `/\` would send the client to another host.
     const location = `${pathOf(req.originalUrl).replace(/^[/\\]+/, '/')}/${searchOf(req.originalUrl)}`;
     res.redirect(req.method === 'GET' || req.method === 'HEAD' ? 302 : 307, location);
-  } else if (outcome.kind === 'allow') {
+  } else if (outcome.kind === 'wrong verb') {
     const headers = { Allow: outcome.allow.join(', ') };
     exchange.endpoint = outcome.endpoints[0];
     if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
@@ -82,7 +81,7 @@ function* attempt(exchange: Exchange): Steps<boolean> {
 function* call(exchange: Exchange, match: Match): Steps<void> {
   const { settings, state } = exchange;
   const { req, res } = state;
-  const { endpoint, place } = match;
+  const { endpoint, branch } = match.route;
   const { options } = endpoint;
   enter(exchange, match);
   if (existingHookRun(state)) yield* hookRunOf(state).onRoute();
@@ -100,7 +99,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   if (options.use) yield* runMiddlewares(state, options.use);
   const bringsBody = hasBody(req);
   if (bringsBody) yield* settings.body.read(state, endpoint.consumes !== undefined);
-  state.args = needsBinding(endpoint)
+  state.args = endpoint.needsBinding
     ? yield* bindArguments(state, endpoint, match.values)
     : [...match.values];
   if (existingHookRun(state)) yield* hookRunOf(state).before();
@@ -114,7 +113,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   existingGate(state)?.watchEnd();
   let result;
   try {
-    result = endpoint.fn.apply(place.node.controller, state.args);
+    result = endpoint.fn.apply(branch.node.controller, state.args);
     if (isThenable(result)) result = yield result;
   } finally {
     state.refuseBody = undefined;
@@ -140,15 +139,13 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
 /** Tells the context, and the controllers' hooks, which method was found. */
 function enter(exchange: Exchange, match: Match): void {
   const { state } = exchange;
-  const { endpoint, place } = match;
-  const { controller } = place.node;
-  const onClass = marksOfController(controller)?.transactional;
-  state.controller = controller;
+  const { endpoint, branch, marks } = match.route;
+  state.controller = branch.node.controller;
   state.action = endpoint.name;
   state.label = endpoint.label;
-  matchedMarks.set(state, onClass ? { transactional: onClass, ...endpoint.marks } : endpoint.marks);
+  matchedMarks.set(state, marks);
   if (!firstMatch.get(state)) firstMatch.set(state, match);
   exchange.endpoint = endpoint;
-  exchange.place = place;
-  exchange.attachHooks(hooksAt(place));
+  exchange.branch = branch;
+  exchange.attachHooks(branch.hooks);
 }

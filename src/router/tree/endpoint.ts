@@ -43,6 +43,8 @@ export interface Endpoint {
   /** How many path segments it takes. */
   min: number;
   max: number;
+  /** False when the path's segments are the arguments, just as they are. */
+  needsBinding: boolean;
   methods: string[] | undefined;
   consumes: string[] | undefined;
   /** The `when` handlers by HTTP method. */
@@ -81,6 +83,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     parameters,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
+    needsBinding: !!(parameters ?? options.query ?? options.body),
     methods: options.methods?.map((method) => method.toUpperCase()),
     consumes: options.consumes === undefined ? undefined : toTypeList(options.consumes),
     handlers: undefined,
@@ -94,6 +97,10 @@ export function fits(endpoint: Endpoint, count: number): boolean {
 /** The `when` handler for `verb`, if there is one. */
 export function handlerFor({ handlers }: Endpoint, verb: string): Endpoint | undefined {
   return handlers?.get(verb) ?? (verb === 'HEAD' ? handlers?.get('GET') : undefined);
+}
+
+export function offerForExtension({ offers }: Endpoint, extension: string): Offer | undefined {
+  return offers.find(({ extensions }) => extensions.includes(extension));
 }
 
 /** Only the template and its type differ between stacked calls. The rest describes the method. */

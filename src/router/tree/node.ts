@@ -2,13 +2,16 @@ import { findProperty, marksOn, merge, type Marks } from '../../controllers/mark
 import { RestController } from '../../controllers/rest-controller.js';
 import { PecanError } from '../../core/errors.js';
 import { prepareHooks, type Hook } from '../../hooks/hook.js';
+import { childOf } from './fields.js';
 import { compileRestRules, type RestRules } from './rest-rules.js';
-import { clash, isReachableName, tableOf, type Table } from './table.js';
+import { clash, tableOf, type Table } from './table.js';
 
-/** One controller object, as dispatch sees it. */
+/** One controller object, wherever it is mounted. */
 export interface Node {
   controller: object;
   table: Table;
+  /** Those on the object itself, when it was read. */
+  marks: Marks | undefined;
   rest: RestRules | undefined;
   hooks: readonly Hook[];
   /** It has a `checkPermissions` method. */
@@ -24,28 +27,18 @@ const nodes = new WeakMap<object, Node>();
 
 export function nodeOf(controller: object): Node {
   let node = nodes.get(controller);
-  if (!node) nodes.set(controller, (node = buildNode(controller)));
+  if (!node || !isCurrent(node)) nodes.set(controller, (node = buildNode(controller)));
   return node;
+}
+
+/** Whether what was worked out from a node still holds. */
+export function isCurrent(node: Node): boolean {
+  return node.marks === marksOn(node.controller);
 }
 
 /** Whether `object` has anything of a controller. Unlike `nodeOf`, it keeps nothing. */
 export function hasRoutes(object: object): boolean {
   return object instanceof RestController || tableOf(object).endpoints.size > 0;
-}
-
-/** The object in an own data property. Getters are never run. */
-export function childOf(parent: object, name: string): object | undefined {
-  const value: unknown = Object.getOwnPropertyDescriptor(parent, name)?.value;
-  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && isReachableName(name)
-    ? value
-    : undefined;
-}
-
-export function childrenOf(parent: object): [name: string, child: object][] {
-  return Object.getOwnPropertyNames(parent).flatMap((name) => {
-    const child = childOf(parent, name);
-    return child ? [[name, child] as [string, object]] : [];
-  });
 }
 
 /**
@@ -66,13 +59,14 @@ function buildNode(controller: object): Node {
   const node: Node = {
     controller,
     table,
+    marks: marksOn(controller),
     rest: undefined,
     hooks: [],
     secured: 'checkPermissions' in controller,
     isController: false,
   };
   // Plain data can be named in a URL too, and must not be held to a controller's rules.
-  if (isRest || table.endpoints.size > 0) promote(node);
+  if (isRest || table.endpoints.size > 0 || nodes.get(controller)?.isController) promote(node);
   return node;
 }
 
@@ -98,7 +92,7 @@ export function promote(node: Node): Node {
     throw invalid('checkPermissions', 'is static, so it would never run. Make it an instance method');
   if (node.secured && typeof special('checkPermissions') !== 'function')
     throw invalid('checkPermissions', 'must be a method');
-  for (const [segment, endpoint] of isRest ? [] : table.segments) {
+  for (const [segment, { endpoint }] of isRest ? [] : table.segments) {
     const child = childOf(controller, segment);
     if (child && hasRoutes(child))
       throw clash(endpoint.label, `the child ${table.name}.${segment}`, `the segment '${segment}'`);

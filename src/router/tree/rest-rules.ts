@@ -2,16 +2,11 @@ import { anHttpMethod } from '../../controllers/expose-options.js';
 import { PecanError } from '../../core/errors.js';
 import { anObject, checkValue, listOf } from '../../core/options.js';
 import { fits, type Endpoint } from './endpoint.js';
-import type { Table } from './table.js';
+import type { Entry, Table } from './table.js';
 
 /** One way into a `RestController`. */
-export interface RestRule {
+export interface RestRule extends Entry {
   verb: string;
-  endpoint: Endpoint;
-  /** The last segment, after the ids. */
-  suffix?: string;
-  /** Whether the URL must, or must not, hold an id of this controller's own. */
-  hasOwnIds?: boolean;
 }
 
 export interface RestRules {
@@ -49,7 +44,7 @@ export function compileRestRules(table: Table, customActions: unknown = {}): Res
     checkValue(`${name}._customActions.${suffix}`, verbs, listOf(anHttpMethod));
     for (const verb of verbs) {
       const prefixed = verb.toLowerCase() + capitalise(suffix);
-      const endpoint = base(prefixed) ?? segments.get(suffix);
+      const endpoint = base(prefixed) ?? segments.get(suffix)?.endpoint;
       if (endpoint) rules.push({ verb: verb.toUpperCase(), endpoint, suffix });
       else if (endpoints.has(`${verb.toLowerCase()}_${suffix}`))
         throw new PecanError(

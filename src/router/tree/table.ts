@@ -9,6 +9,18 @@ import {
 } from '../../controllers/marks.js';
 import { PecanError } from '../../core/errors.js';
 import { compileEndpoint, type Endpoint } from './endpoint.js';
+import { isReachableName } from './fields.js';
+
+/** One way into a controller: a method, and the names that stand around its ids in a URL. */
+export interface Entry {
+  endpoint: Endpoint;
+  /** The name before the ids. */
+  segment?: string;
+  /** The name after the ids. */
+  suffix?: string;
+  /** Whether the URL must, or must not, hold an id of this controller's own. */
+  hasOwnIds?: boolean;
+}
 
 /** What a class offers to dispatch. Instances that add no marked functions share their class's table. */
 export interface Table {
@@ -16,22 +28,18 @@ export interface Table {
   /** Every exposed method and `when` handler, by its name in the source. */
   endpoints: Map<string, Endpoint>;
   /** The methods that have a URL, by segment. */
-  segments: Map<string, Endpoint>;
+  segments: Map<string, Entry>;
   /** The marks of every marked member, fields included. */
   marks: Map<string, Marks>;
   /** Kept ready because every request asks for them. */
   route: Endpoint | undefined;
   lookup: Endpoint | undefined;
-  fallback: Endpoint | undefined;
+  fallback: Entry | undefined;
 }
 
 const classTables = new WeakMap<object, Table>();
 /** Lets `_route` tell a free-standing function from another controller's method, whose checks it would skip. */
 export const tabledFunctions = new WeakSet<AnyFunction>();
-
-export function isReachableName(name: string): boolean {
-  return name !== '' && !name.startsWith('_') && !(name in Object.prototype);
-}
 
 export function tableOf(controller: object): Table {
   const prototype = (Object.getPrototypeOf(controller) as object | null) ?? Object.prototype;
@@ -71,13 +79,14 @@ function buildTable(holder: object): Table {
     tabledFunctions.add(property.value as AnyFunction);
   }
 
-  const segments = new Map<string, Endpoint>();
+  const segments = new Map<string, Entry>();
   for (const endpoint of endpoints.values()) {
     if (endpoint.marks.when?.length) addHandler(name, endpoints, endpoint);
     else addSegment(segments, endpoint);
   }
   const special = (member: string): Endpoint | undefined =>
     marked.get(member)?.when?.length ? undefined : endpoints.get(member);
+  const fallback = special('_default');
   return {
     name,
     endpoints,
@@ -85,7 +94,7 @@ function buildTable(holder: object): Table {
     marks: marked,
     route: special('_route'),
     lookup: special('_lookup'),
-    fallback: special('_default'),
+    fallback: fallback && { endpoint: fallback },
   };
 }
 
@@ -96,13 +105,13 @@ export function clash(first: string, second: string, what: string): PecanError {
   );
 }
 
-function addSegment(segments: Map<string, Endpoint>, endpoint: Endpoint): void {
+function addSegment(segments: Map<string, Entry>, endpoint: Endpoint): void {
   const { route } = endpoint.options;
   if (route === undefined && !isReachableName(endpoint.name)) return;
   const segment = route ?? endpoint.name;
   const rival = segments.get(segment);
-  if (rival) throw clash(rival.label, endpoint.label, `the segment '${segment}'`);
-  segments.set(segment, endpoint);
+  if (rival) throw clash(rival.endpoint.label, endpoint.label, `the segment '${segment}'`);
+  segments.set(segment, { endpoint, segment });
 }
 
 function addHandler(owner: string, endpoints: Map<string, Endpoint>, handler: Endpoint): void {

@@ -1,0 +1,101 @@
+// Makes sense of what `_lookup` or `_route` returned.
+import { marksOn, type AnyFunction } from '../../controllers/marks.js';
+import { PecanError } from '../../core/errors.js';
+import { Branch } from '../tree/branch.js';
+import { compileEndpoint, type Endpoint } from '../tree/endpoint.js';
+import { childrenOf } from '../tree/fields.js';
+import { nodeOf, promote, type Node } from '../tree/node.js';
+import { tabledFunctions, type Entry } from '../tree/table.js';
+import type { Position } from './outcome.js';
+import { withoutEmpty } from './search.js';
+
+/** Matching goes on at `position`: with `entry` if a method was picked, and else as at any controller. */
+export interface Onward {
+  position: Position;
+  remainder: readonly string[];
+  entry?: Entry;
+}
+
+/** Gives nothing when the code declined. */
+export function followAnswer(
+  at: Position,
+  asker: Endpoint,
+  segments: readonly string[],
+  answer: unknown,
+): Onward | undefined {
+  if (!answer) return undefined;
+  const isRoute = asker.name === '_route';
+  const [target, remainder = []] = Array.isArray(answer) ? (answer as [unknown, unknown]) : [];
+  const isTarget =
+    (typeof target === 'object' && target !== null) || (isRoute && typeof target === 'function');
+  if (!isTarget || !Array.isArray(remainder) || !remainder.every((segment) => typeof segment === 'string')) {
+    throw new PecanError(
+      'PECAN_INVALID_RESULT',
+      `${asker.label} must return [controller, remainder] with a list of strings as the remainder, or nothing.`,
+    );
+  }
+
+  const { branch } = at;
+  const { node, field, endpoint } =
+    typeof target === 'function'
+      ? holderOf(branch.node, asker, target as AnyFunction)
+      : controllerAt(branch.node, target, isRoute);
+  const used = withoutEmpty(segments.slice(0, Math.max(segments.length - remainder.length, 0)));
+  // What `_route` used up are ids, but for the very names of what it returned.
+  const name = endpoint && (endpoint.options.route ?? endpoint.name);
+  const segment = name !== undefined && used.at(-1) === name ? name : undefined;
+  const beforeMethod = segment === undefined ? used : used.slice(0, -1);
+  const namesField = field !== undefined && beforeMethod.at(-1) === field;
+  const ids = namesField ? beforeMethod.slice(0, -1) : beforeMethod;
+  const edge = {
+    asker,
+    count: ids.length,
+    field,
+    segment: namesField ? field : undefined,
+    staysPut: !!endpoint && !field,
+  };
+  return {
+    position: {
+      branch: new Branch(branch.tree, node, branch, edge),
+      values: at.values,
+      taken: [...at.taken, ...ids],
+    },
+    remainder,
+    entry: endpoint && { endpoint, segment },
+  };
+}
+
+interface Target {
+  node: Node;
+  /** The asking controller's field that holds it. */
+  field?: string;
+  endpoint?: Endpoint;
+}
+
+function controllerAt(asking: Node, controller: object, isRoute: boolean): Target {
+  const field = isRoute
+    ? childrenOf(asking.controller).find(([, child]) => child === controller)?.[0]
+    : undefined;
+  return { node: promote(nodeOf(controller)), field };
+}
+
+/** The controller whose method `_route` returned. */
+function holderOf(asking: Node, asker: Endpoint, fn: AnyFunction): Target {
+  const methodIn = ({ table }: Node): Endpoint | undefined =>
+    [...table.endpoints.values()].find((endpoint) => endpoint.fn === fn && !endpoint.marks.when?.length);
+  const own = methodIn(asking);
+  if (own) return { node: asking, endpoint: own };
+
+  const [holder, rival] = childrenOf(asking.controller)
+    .map(([field, child]): Target => ({ node: nodeOf(child), field, endpoint: methodIn(nodeOf(child)) }))
+    .filter(({ endpoint }) => endpoint);
+  if (holder && !rival) return holder;
+
+  const marks = marksOn(fn);
+  if (marks?.exposures?.length && !tabledFunctions.has(fn))
+    return { node: asking, endpoint: compileEndpoint(asking.table.name, fn.name || 'anonymous', fn, marks) };
+  throw new PecanError(
+    'PECAN_INVALID_RESULT',
+    `${asker.label} returned a function that is not an exposed method of this controller or of one child. Return [controller, ['name', ...rest]] instead.`,
+  );
+}

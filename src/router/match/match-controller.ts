@@ -1,0 +1,159 @@
+// Object dispatch: from the root controller and a list of segments to a route.
+import { quote } from '../../core/text.js';
+import { MAX_CONTROLLERS } from '../tree/branch.js';
+import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
+import { childOf } from '../tree/fields.js';
+import { guardsToMethod } from '../tree/guards.js';
+import type { RestRules } from '../tree/rest-rules.js';
+import type { Entry } from '../tree/table.js';
+import type { Tree } from '../tree/tree.js';
+import { followAnswer } from './follow-answer.js';
+import { matchMethod } from './match-method.js';
+import { matchRestMethod } from './match-rest-method.js';
+import { andThen, noMatch, type Outcome, type Position, type Progress, type Question } from './outcome.js';
+import { withoutEmpty, type Search } from './search.js';
+
+type Segments = readonly string[];
+
+const NONE: Segments = [];
+
+export function matchSegments(tree: Tree, search: Search, segments: Segments): Outcome | Question {
+  const root: Position = { branch: tree.root, values: NONE, taken: NONE };
+  const orUnmatched = (found: Outcome | undefined): Outcome =>
+    found ?? noMatch('unmatched', search.abandoned?.[0] ?? root);
+  return andThen(matchController(search, root, segments), orUnmatched) as Outcome | Question;
+}
+
+function matchController(search: Search, at: Position, segments: Segments): Progress {
+  const { node, edge } = at.branch;
+  const { table } = node;
+  search.steps?.push(
+    `at ${edge?.field ? `${edge.field} (${table.name})` : table.name} with ${segments.length > 0 ? quote(segments.join('/') || '/') : 'nothing'} left`,
+  );
+  if (++search.visited > MAX_CONTROLLERS) {
+    search.steps?.push(`gave up after ${MAX_CONTROLLERS} controllers`);
+    return noMatch('unmatched', at);
+  }
+  // A member that is called 'feed.xml' wins over reading that as 'feed' in XML.
+  const whole = segments.length === 1 ? search.cut?.whole : undefined;
+  if (whole && (table.segments.has(whole) || childOf(node.controller, whole)))
+    return noMatch('unmatched', at);
+
+  if (!table.route) return matchMembers(search, at, segments);
+  return andThen(
+    ask(search, at, table.route, segments),
+    (found) => found ?? matchMembers(search, at, segments),
+  );
+}
+
+function matchMembers(search: Search, at: Position, segments: Segments): Progress {
+  const { table, rest } = at.branch.node;
+  if (rest) return matchRestMembers(search, at, rest, segments);
+
+  const name = segments[0];
+  const entry = table.segments.get(name || 'index');
+  if (entry) {
+    const needsSlash =
+      name === undefined && !search.asked.isCanonical && !entry.endpoint.options.acceptNoncanonical;
+    return needsSlash
+      ? noMatch('missing slash', at)
+      : matchMethod(search, at, entry, withoutEmpty(segments.slice(1)));
+  }
+  const branch = at.branch.child(segments, 0);
+  if (branch) {
+    const child = { branch, values: at.values, taken: at.taken };
+    return andThen(
+      enter(search, child, segments.slice(1)),
+      (found) => found ?? fallBack(search, at, segments),
+    );
+  }
+
+  search.steps?.push(
+    `${table.name} has no ${name ? `exposed method or child called ${quote(name)}` : 'exposed index'}`,
+  );
+  return andThen(fallBack(search, at, segments), (found) => {
+    const index = table.segments.get('index');
+    return (
+      found ??
+      (index && matchIfFits(search, at, index, handlerFor(index.endpoint, search.asked.verb), segments))
+    );
+  });
+}
+
+/** A child after this controller's ids, then a child with none, then its own methods. */
+function matchRestMembers(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
+  const count = at.branch.ownIdCount;
+  const afterIds = count > 0 ? matchRestChild(search, at, segments, count) : undefined;
+  const inChild = andThen(afterIds, (found) => found ?? matchRestChild(search, at, segments, 0));
+  return andThen(inChild, (found) => found ?? matchRestOwn(search, at, rest, segments));
+}
+
+function matchRestChild(search: Search, at: Position, segments: Segments, count: number): Progress {
+  const own = withoutEmpty(segments);
+  const branch = at.branch.child(own, count);
+  if (!branch) return undefined;
+  const remainder = own.slice(count + 1);
+  if (segments.at(-1) === '') remainder.push('');
+  return enter(
+    search,
+    { branch, values: [...at.values, ...own.slice(0, count)], taken: at.taken },
+    remainder,
+  );
+}
+
+function matchRestOwn(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
+  return andThen(matchRestMethod(search, at, rest, withoutEmpty(segments)), (own) => {
+    if (own && (own.kind !== 'wrong verb' || search.asked.verb === 'OPTIONS')) return own;
+    return andThen(fallBack(search, at, segments), (found) => found ?? own);
+  });
+}
+
+/** `_lookup`, and then `_default`. */
+function fallBack(search: Search, at: Position, segments: Segments): Progress {
+  const { lookup, fallback } = at.branch.node.table;
+  const canAsk = lookup && segments.some(Boolean) && segments.length >= lookup.min;
+  return andThen(canAsk ? ask(search, at, lookup, segments) : undefined, (found) => {
+    if (found || !fallback) return found;
+    return matchIfFits(
+      search,
+      at,
+      fallback,
+      handlerFor(fallback.endpoint, search.asked.verb) ?? fallback.endpoint,
+      segments,
+    );
+  });
+}
+
+function matchIfFits(
+  search: Search,
+  at: Position,
+  entry: Entry,
+  chosen: Endpoint | undefined,
+  segments: Segments,
+): Outcome | undefined {
+  const own = withoutEmpty(segments);
+  return chosen && fits(chosen, at.values.length + own.length)
+    ? matchMethod(search, at, entry, own)
+    : undefined;
+}
+
+function ask(search: Search, at: Position, asker: Endpoint, segments: Segments): Question {
+  const resume = (answer: unknown): Progress => {
+    const onward = followAnswer(at, asker, segments, answer);
+    if (!onward) return undefined;
+    const { position, remainder, entry } = onward;
+    return entry
+      ? matchMethod(search, position, entry, withoutEmpty(remainder))
+      : enter(search, position, remainder);
+  };
+  return { ...at, kind: 'question', guards: guardsToMethod(at.branch, asker), asker, segments, resume };
+}
+
+function enter(search: Search, child: Position, segments: Segments): Progress {
+  const progress = matchController(search, child, segments);
+  if (child.branch.guards.length === 0) return progress;
+  return andThen(progress, (found) => {
+    if (!found) (search.abandoned ??= []).push(child);
+    return found;
+  });
+}

@@ -1,0 +1,56 @@
+import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
+import { guardsToMethod } from '../tree/guards.js';
+import { routeTo } from '../tree/route.js';
+import type { Entry } from '../tree/table.js';
+import { noMatch, type Outcome, type Position } from './outcome.js';
+import type { Search } from './search.js';
+
+/** Settles on the entry's method or one of its `when` handlers. If the segments do not fit it, matching ends. */
+export function matchMethod(
+  search: Search,
+  at: Position,
+  entry: Entry,
+  own: readonly string[],
+  verb = search.asked.verb,
+): Outcome {
+  const base = entry.endpoint;
+  const endpoint = handlerFor(base, verb) ?? base;
+  const values = at.values.length > 0 ? [...at.values, ...own] : own;
+  if (!fits(endpoint, values.length)) {
+    search.steps?.push(
+      `${endpoint.label} takes ${describeCount(endpoint)} path segment(s), not ${values.length}`,
+    );
+    return noMatch('unmatched', at, guardsToMethod(at.branch, base, endpoint));
+  }
+
+  const route = routeTo(at.branch, entry, endpoint, values.length);
+  const { branch, taken } = at;
+  const { methods } = endpoint;
+  if (methods && !methods.includes(verb) && !(verb === 'HEAD' && methods.includes('GET'))) {
+    search.steps?.push(`${endpoint.label} does not allow ${verb}`);
+    const allow = withImplied([...methods, ...(base.handlers?.keys() ?? [])]);
+    return {
+      kind: 'wrong verb',
+      branch,
+      values,
+      taken,
+      guards: route.guards,
+      route,
+      verb,
+      allow,
+      endpoints: [base],
+    };
+  }
+  search.steps?.push(`found ${endpoint.label}`);
+  return { kind: 'match', branch, values, taken, guards: route.guards, route, verb };
+}
+
+/** A URL's HTTP methods, with those that follow from them. */
+export function withImplied(verbs: string[]): string[] {
+  return [...new Set([...verbs.flatMap((verb) => (verb === 'GET' ? ['GET', 'HEAD'] : verb)), 'OPTIONS'])];
+}
+
+function describeCount({ min, max }: Endpoint): string {
+  if (min === max) return `${max}`;
+  return max === Infinity ? `at least ${min}` : `at most ${max}`;
+}

@@ -1,0 +1,89 @@
+// For each method, the one URL to show of the many that reach it. These are proposals: matching has the last word.
+import { BODY_METHODS } from '../../request/media-types.js';
+import type { Branch } from '../tree/branch.js';
+import { handlerFor, type Endpoint } from '../tree/endpoint.js';
+import type { RestRule } from '../tree/rest-rules.js';
+
+/** Stands for any id. No member can have it as a name in a listing. */
+export const ANY_ID = '{}';
+
+export interface Sample {
+  /** An HTTP method, or `*` for all that no other route of this URL takes. */
+  verb: string;
+  /** Below the branch. */
+  segments: string[];
+  endpoint: Endpoint;
+  /** It is a `_lookup`, `_route` or `_default`, whose code decides what the rest of the URL means. */
+  isDynamic?: boolean;
+}
+
+function ids(count: number): string[] {
+  return Array<string>(Math.max(count, 0)).fill(ANY_ID);
+}
+
+export function* samplesOf(branch: Branch): Generator<Sample> {
+  const { table, rest } = branch.node;
+  for (const rule of rest?.rules ?? []) yield* restSamples(branch, rule);
+  for (const [segment, { endpoint }] of rest ? [] : table.segments)
+    yield* methodSamples(segment, endpoint, branch.valueCount);
+  for (const special of [table.route, table.lookup, table.fallback?.endpoint]) {
+    for (const [verb, endpoint] of special ? verbsOf(special) : [])
+      yield {
+        verb,
+        segments: ids(Math.min(Math.max(endpoint.min, 1), endpoint.max)),
+        endpoint,
+        isDynamic: true,
+      };
+  }
+}
+
+function verbsOf(base: Endpoint): [verb: string, endpoint: Endpoint][] {
+  const verbs = new Set([...(base.methods ?? ['*']), ...(base.handlers?.keys() ?? [])]);
+  return [...verbs].map((verb) => [verb, handlerFor(base, verb) ?? base]);
+}
+
+function requiredCount({ parameters, min }: Endpoint): number {
+  return parameters ? parameters.findLastIndex(({ optional, rest }) => !optional || rest) + 1 : min;
+}
+
+/** A declared parameter may come by path or by name. The path is shown unless a form would send it. */
+function* methodSamples(segment: string, base: Endpoint, inherited: number): Generator<Sample> {
+  const takesForm = base.methods?.every((verb) => BODY_METHODS.includes(verb)) && !base.options.body;
+  const shown = base.parameters && (segment === 'index' || takesForm) ? 0 : requiredCount(base);
+  for (const [verb, endpoint] of verbsOf(base)) {
+    const needed = endpoint.options.body ? requiredCount(endpoint) : endpoint.min;
+    const own = ids(Math.min(Math.max(shown, needed), endpoint.max) - inherited);
+    yield { verb, endpoint, segments: [segment === 'index' && own.length === 0 ? '' : segment, ...own] };
+  }
+}
+
+function* restSamples(branch: Branch, rule: RestRule): Generator<Sample> {
+  const { verb, suffix } = rule;
+  const endpoint = handlerFor(rule.endpoint, verb) ?? rule.endpoint;
+  for (const count of ownIdCounts(branch, rule, endpoint))
+    yield { verb, endpoint, segments: [...ids(count), ...(suffix === undefined ? [] : [suffix])] };
+}
+
+function ownIdCounts(branch: Branch, rule: RestRule, endpoint: Endpoint): number[] {
+  const inherited = branch.valueCount;
+  const getter = branch.node.rest?.getter;
+  const { name, parameters } = endpoint;
+  if (!parameters) return [endpoint.min - inherited];
+  if (['getAll', 'new'].includes(name)) return [0];
+  const own = parameters.slice(inherited);
+  const count = Math.min(
+    own.length,
+    getter ? branch.ownIdCount : Math.min(requiredCount(endpoint) - inherited, 1),
+  );
+  if (name === 'get' && own[0]?.optional) return [0, count];
+  // `post` and custom actions serve the collection, unless their first parameter is the getter's id.
+  const idName = getter?.parameters?.[inherited]?.name;
+  if (name === 'post')
+    return [idName !== undefined && own[0]?.name === idName && endpoint.options.body ? count : 0];
+  const isCustom = rule.suffix !== undefined && !['edit', 'getDelete'].includes(name);
+  return [
+    isCustom && idName !== undefined && own[0]?.name !== idName && !/id$/i.test(own[0]?.name ?? '')
+      ? 0
+      : count,
+  ];
+}

@@ -1,0 +1,120 @@
+// From a request's URL to an outcome: first without its extension, if it has one, and then whole.
+import mime from 'mime-types';
+import { isHttpError, Redirect } from '../../core/http-errors.js';
+import { settle, type Steps } from '../../core/steps.js';
+import { essenceOf, FORM } from '../../request/media-types.js';
+import { pathOf } from '../../request/url.js';
+import { matchSegments } from '../match/match-controller.js';
+import { noMatch, type Outcome, type Question } from '../match/outcome.js';
+import { Search } from '../match/search.js';
+import { offerForExtension } from '../tree/endpoint.js';
+import type { Exchange } from './exchange.js';
+import { passGuards } from './pass-guards.js';
+
+/** Every guard on the way has passed by the time this returns. */
+export function* findRoute(exchange: Exchange): Steps<Outcome> {
+  const { settings, state } = exchange;
+  const path = pathOf(state.req.url);
+  if (!path.startsWith('/'))
+    return noMatch('unmatched', { branch: settings.tree.root, values: [], taken: [] });
+
+  const dot = settings.extensions && path.includes('.') ? path.lastIndexOf('.') : -1;
+  if (dot > 0 && dot > path.lastIndexOf('/') + 1 && path.slice(dot + 1).toLowerCase() in mime.types) {
+    const outcome = yield* findWithoutExtension(exchange, path, dot);
+    if (outcome) return outcome;
+  }
+
+  const isCanonical =
+    !settings.forceCanonical || exchange.forwards > 0 || state.isSubrequest || endsInSlash(exchange, path);
+  const search = beginSearch(exchange, isCanonical);
+  const progress = matchSegments(
+    settings.tree,
+    search,
+    path === '/' && !isCanonical ? [] : search.split(path),
+  );
+  const outcome =
+    progress.kind === 'question' ? yield* answerQuestions(exchange, search, progress) : progress;
+  yield* admit(exchange, search, outcome);
+  return outcome;
+}
+
+function* admit(exchange: Exchange, search: Search, outcome: Outcome): Steps<void> {
+  yield* passGuards(exchange, search.guardsAt(outcome));
+  if (outcome.kind === 'match') search.refuseMalformed(outcome.values);
+}
+
+function beginSearch({ state, steps }: Exchange, isCanonical: boolean): Search {
+  const { method, url, headers } = state.req;
+  const hasForm = method === 'POST' && essenceOf(headers['content-type']) === FORM;
+  return new Search({
+    verb: method,
+    isCanonical,
+    hasForm,
+    source: url.includes('?') ? state : undefined,
+    steps,
+  });
+}
+
+/** Under a mount, `/sub` and `/sub/` both arrive as `/`. Only the original URL tells them apart. */
+function endsInSlash({ state: { req } }: Exchange, path: string): boolean {
+  return (
+    (path.endsWith('/') && (path !== '/' || req.baseUrl === '')) || pathOf(req.originalUrl).endsWith('/')
+  );
+}
+
+function* findWithoutExtension(exchange: Exchange, path: string, dot: number): Steps<Outcome | undefined> {
+  const { settings, state, steps } = exchange;
+  const extension = path.slice(dot + 1).toLowerCase();
+  const search = beginSearch(exchange, true);
+  const segments = search.split(path.slice(0, dot));
+  search.cut = { extension, whole: `${segments.at(-1)}${path.slice(dot)}` };
+  steps?.push(`trying without the extension .${extension}`);
+
+  let outcome;
+  const bodyWasRead = state.req.readableDidRead;
+  try {
+    outcome = yield* answerQuestions(exchange, search, matchSegments(settings.tree, search, segments));
+  } catch (error) {
+    // `_lookup` may not know 'a@example' and yet know 'a@example.com'. A bad body cannot be read again.
+    if (!(isHttpError(error) || error instanceof Redirect) || state.req.readableDidRead !== bodyWasRead)
+      throw error;
+  }
+  const endpoints =
+    outcome?.kind === 'match'
+      ? [outcome.route.endpoint]
+      : outcome?.kind === 'wrong verb'
+        ? outcome.endpoints
+        : [];
+  if (!outcome || !endpoints.some((endpoint) => offerForExtension(endpoint, extension))) {
+    steps?.push(`nothing there offers .${extension}, so the segment stays whole`);
+    exchange.branch = undefined;
+    return undefined;
+  }
+  state.extension = `.${extension}`;
+  yield* admit(exchange, search, outcome);
+  return outcome;
+}
+
+function* answerQuestions(exchange: Exchange, search: Search, first: Outcome | Question): Steps<Outcome> {
+  const { settings, state } = exchange;
+  let progress = first;
+  while (progress.kind === 'question') {
+    const { asker, branch, segments } = progress;
+    yield* passGuards(exchange, search.guardsAt(progress));
+    let answer: unknown;
+    if (asker) {
+      const isRoute = asker.name === '_route';
+      if (!isRoute) search.refuseMalformed(segments);
+      exchange.branch = branch;
+      answer = yield* settle(
+        asker.fn.apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
+      );
+      search.steps?.push(`${asker.label} returned ${answer ? 'a target' : 'nothing'}`);
+    } else {
+      yield* settings.body.read(state);
+      answer = state.req.body;
+    }
+    progress = progress.resume(answer) as Outcome | Question;
+  }
+  return progress;
+}

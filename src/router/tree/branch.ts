@@ -1,0 +1,132 @@
+import { mergeHooks, type Hook } from '../../hooks/hook.js';
+import type { Endpoint } from './endpoint.js';
+import { childOf } from './fields.js';
+import { explicitGuards, guardsFor, guardsToMethod, type Guard } from './guards.js';
+import { isCurrent, marksOfController, nodeOf, promote, type Node } from './node.js';
+import { isPlaceholder, Pattern, placeholders, type Segment } from './pattern.js';
+import { countOwnIds } from './rest-rules.js';
+import type { Route } from './route.js';
+import type { Entry } from './table.js';
+import type { Tree } from './tree.js';
+
+export const MAX_CONTROLLERS = 64;
+
+/** How a controller is reached from the one before it. */
+export interface Edge {
+  /** The field that holds it. */
+  field?: string;
+  /** How many segments come first: a REST parent's ids, or what `asker` used up. */
+  count: number;
+  /** The `_lookup` or `_route` that returned it. */
+  asker?: Endpoint;
+  /** The name in the URL. */
+  segment?: string;
+  /** `_route` picked a method of its own controller, which is not entered a second time. */
+  staysPut?: boolean;
+}
+
+/** A controller at one place in the URL space, with all that it gets from those above it. */
+export class Branch {
+  readonly segments: readonly Segment[] = [];
+  /** How many ids of each kind a URL holds by here. */
+  readonly valueCount: number = 0;
+  readonly takenCount: number = 0;
+  /** A REST controller on the way was passed without its ids. */
+  readonly skipsIds: boolean = false;
+  /** What must pass to come this far, outermost first. */
+  readonly guards: readonly Guard[];
+  /** The `__hooks__` from the root down to here. */
+  readonly hooks: readonly Hook[];
+
+  /** Filled as requests and listings ask for them. */
+  routes: Map<Entry, Route[]> | undefined;
+  #afterIds: Map<string, Branch> | undefined;
+  #withoutIds: Map<string, Branch> | undefined;
+  #pattern: Pattern | undefined;
+
+  constructor(
+    readonly tree: Tree,
+    readonly node: Node,
+    readonly parent?: Branch,
+    readonly edge?: Edge,
+  ) {
+    this.hooks = mergeHooks(parent?.hooks ?? [], node.hooks);
+    if (!parent || !edge) {
+      this.guards = explicitGuards(this, marksOfController(node.controller));
+      return;
+    }
+    this.segments = [...parent.segments, ...segmentsOf(edge, parent)];
+    this.valueCount = parent.valueCount + (edge.asker ? 0 : edge.count);
+    this.takenCount = parent.takenCount + (edge.asker ? edge.count : 0);
+    this.skipsIds = parent.skipsIds || (!edge.asker && edge.count < parent.ownIdCount);
+    this.guards = this.#guardsFrom(parent, edge);
+  }
+
+  /** How many ids of its own come before a child's name. */
+  get ownIdCount(): number {
+    return this.node.rest ? countOwnIds(this.node.rest, this.valueCount) : 0;
+  }
+
+  get pattern(): Pattern {
+    return (this.#pattern ??= new Pattern(this.segments));
+  }
+
+  /** The branches from the root to this one. */
+  get trail(): Branch[] {
+    return [...(this.parent?.trail ?? []), this];
+  }
+
+  /**
+   * The branch of the controller that `segments[count]` names. The field is read each time, since it
+   * may have been added or replaced.
+   */
+  child(segments: readonly string[], count: number): Branch | undefined {
+    const field = segments[count];
+    const controller = field === undefined ? undefined : childOf(this.node.controller, field);
+    if (field === undefined || !controller) return undefined;
+    const known = (count > 0 ? this.#afterIds : this.#withoutIds)?.get(field);
+    if (known?.node.controller === controller && isCurrent(known.node)) return known;
+    if (!leadsToController(controller, segments, count + 1)) return undefined;
+
+    const child = new Branch(this.tree, promote(nodeOf(controller)), this, { field, count, segment: field });
+    (count > 0 ? (this.#afterIds ??= new Map()) : (this.#withoutIds ??= new Map())).set(field, child);
+    if (!this.trail.some(({ edge }) => edge?.asker)) this.tree.keptBranches++;
+    return child;
+  }
+
+  #guardsFrom(parent: Branch, { field, asker, staysPut }: Edge): readonly Guard[] {
+    const { controller } = this.node;
+    const marks = marksOfController(
+      controller,
+      field === undefined ? undefined : parent.node.table.marks.get(field),
+    );
+    if (asker && staysPut) return guardsToMethod(parent, asker);
+    const guards = [
+      ...(asker ? guardsToMethod(parent, asker) : parent.guards),
+      ...(field === undefined ? explicitGuards(parent, marks) : guardsFor(parent, marks)),
+    ];
+    // Reached by a way that start-up could not see, a controller keeps the checks of the way that it could.
+    return guards.length > 0 ? guards : (this.tree.usualGuards.get(controller) ?? guards);
+  }
+}
+
+export function segmentsOf({ count, asker, segment }: Edge, parent: Branch): Segment[] {
+  const guess = `${parent.segments.findLast((before): before is string => !isPlaceholder(before)) ?? 'parent'}Id`;
+  const ids = asker
+    ? placeholders('taken', parent.takenCount, count, 'id').map((placeholder, at) => {
+        const declared = asker.parameters?.[at];
+        return declared && !declared.rest ? { ...placeholder, declared, name: declared.name } : placeholder;
+      })
+    : placeholders('values', parent.valueCount, count, guess);
+  return segment === undefined ? ids : [...ids, segment];
+}
+
+/** A field that holds data or a service is a child only if the rest of the URL leads through it to a controller. */
+function leadsToController(object: object, segments: readonly string[], from: number): boolean {
+  let holder: object | undefined = object;
+  for (let at = from; holder && at - from <= MAX_CONTROLLERS; at++) {
+    if (nodeOf(holder).isController) return true;
+    holder = at < segments.length ? childOf(holder, segments[at] as string) : undefined;
+  }
+  return false;
+}

@@ -1,0 +1,20 @@
+// What a URL may name in an object.
+
+export function isReachableName(name: string): boolean {
+  return name !== '' && !name.startsWith('_') && !(name in Object.prototype);
+}
+
+/** The object in an own data property. Getters are never run. */
+export function childOf(parent: object, name: string): object | undefined {
+  const value: unknown = Object.getOwnPropertyDescriptor(parent, name)?.value;
+  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && isReachableName(name)
+    ? value
+    : undefined;
+}
+
+export function childrenOf(parent: object): [name: string, child: object][] {
+  return Object.getOwnPropertyNames(parent).flatMap((name) => {
+    const child = childOf(parent, name);
+    return child ? [[name, child] as [string, object]] : [];
+  });
+}

@@ -1,0 +1,84 @@
+import type { Marks } from '../../controllers/marks.js';
+import { Branch, type Edge } from './branch.js';
+import type { Endpoint } from './endpoint.js';
+import { guardsToMethod, type Guard } from './guards.js';
+import { marksOfController } from './node.js';
+import { Pattern, placeholders, type Segment } from './pattern.js';
+import type { Entry } from './table.js';
+
+/** Everything about serving one shape of URL with one method. Serving and the listings all read this. */
+export interface Route {
+  /** With every id in its usual place, wherever the request had it. */
+  branch: Branch;
+  entry: Entry;
+  /** The entry's method, or a `when` handler of it. */
+  endpoint: Endpoint;
+  /** How many values the path gives the method. */
+  valueCount: number;
+  pattern: Pattern;
+  /** All that must pass, outermost first. */
+  guards: readonly Guard[];
+  /** The method's over its controller's. */
+  marks: Marks;
+}
+
+/** Beyond this many values, every URL ends in a wildcard, and so has the same route. */
+const MAX_VALUES = 100;
+
+/** The route is worked out when it is first asked for, and kept. */
+export function routeTo(branch: Branch, entry: Entry, endpoint: Endpoint, values: number): Route {
+  const valueCount = Math.min(values, Math.max(MAX_VALUES, branch.valueCount + 1));
+  const known = (branch.routes ??= new Map()).get(entry) as Route[] | undefined;
+  for (const route of known ?? [])
+    if (route.endpoint === endpoint && route.valueCount === valueCount) return route;
+
+  const usual = branch.skipsIds ? withIdsInPlace(branch, entry, valueCount) : branch;
+  const onClass = marksOfController(branch.node.controller)?.transactional;
+  const route: Route = {
+    branch: usual,
+    entry,
+    endpoint,
+    valueCount,
+    pattern: new Pattern([...usual.segments, ...ownSegments(usual, entry, endpoint, valueCount)], endpoint),
+    guards: guardsToMethod(usual, entry.endpoint, endpoint),
+    marks: onClass ? { transactional: onClass, ...endpoint.marks } : endpoint.marks,
+  };
+  branch.routes.set(entry, [...(known ?? []), route]);
+  return route;
+}
+
+function ownSegments(
+  branch: Branch,
+  { segment, suffix }: Entry,
+  endpoint: Endpoint,
+  valueCount: number,
+): Segment[] {
+  const { valueCount: inherited, node } = branch;
+  const { parameters, min, max } = endpoint;
+  const fixed = max < Infinity ? max : Math.max(parameters ? parameters.length - 1 : min, inherited);
+  const own = placeholders(
+    'values',
+    inherited,
+    Math.min(valueCount, fixed) - inherited,
+    node.rest ? 'id' : 'arg',
+  );
+  if (valueCount > fixed) own.push({ from: 'values', index: fixed, name: 'rest', isWildcard: true });
+  if (segment === 'index' && own.length === 0) return [''];
+  return [...(segment === undefined ? [] : [segment]), ...own, ...(suffix === undefined ? [] : [suffix])];
+}
+
+/**
+ * `/authors/books/1/2` gives a method what `/authors/1/books/2` does, and so is the same route. Each REST
+ * parent gets its ids, outermost first, as far as the method can spare them.
+ */
+function withIdsInPlace(branch: Branch, { hasOwnIds }: Entry, valueCount: number): Branch {
+  const [root, ...below] = branch.trail;
+  for (let spared = valueCount; spared >= 0; spared--) {
+    const placed = below.reduce((parent, { tree, node, edge }) => {
+      const wanted = parent.valueCount + parent.ownIdCount <= spared ? parent.ownIdCount : 0;
+      return new Branch(tree, node, parent, edge?.asker ? edge : { ...(edge as Edge), count: wanted });
+    }, root as Branch);
+    if (hasOwnIds === undefined || hasOwnIds === valueCount > placed.valueCount) return placed;
+  }
+  return branch;
+}
