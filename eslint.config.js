@@ -1,3 +1,4 @@
+import { relative, resolve, sep } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
@@ -6,21 +7,53 @@ import ts from 'typescript-eslint';
 // A folder may import only from the layers before its own, or from its own layer.
 const LAYERS = [
   ['core'],
+  ['request'],
+  ['response'],
   ['controllers'],
-  ['json', 'uploads', 'content-type', 'hooks', 'error-documents', 'request-viewer', 'templates', 'signature'],
+  [
+    'hooks',
+    'transactions',
+    'json',
+    'uploads',
+    'content-type',
+    'error-documents',
+    'request-viewer',
+    'templates',
+    'signature',
+  ],
+  ['router/tree'],
+  ['router/match'],
+  ['router/serve'],
   ['router'],
   ['openapi', 'app', 'testing', 'plugins', 'cli'],
 ];
 
-const layering = LAYERS.slice(0, -1).map((folders, index) => ({
-  files: folders.map((folder) => `src/${folder}/**`),
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      { patterns: LAYERS.slice(index + 1).flatMap((later) => later.map((folder) => `../${folder}/*`)) },
-    ],
+const SOURCE = resolve(import.meta.dirname, 'src');
+
+/** The folders within `router` come before it in the list, so the first that fits is the deepest. */
+function layerOf(file) {
+  const path = relative(SOURCE, file).split(sep).join('/');
+  if (!path.includes('/')) return LAYERS.length;
+  return LAYERS.findIndex((folders) => folders.some((folder) => path.startsWith(`${folder}/`)));
+}
+
+const layers = {
+  create(context) {
+    const own = layerOf(context.filename);
+    return {
+      Program: (node) => own < 0 && context.report({ node, message: 'This folder is in no layer.' }),
+      'ImportDeclaration, ImportExpression, ExportAllDeclaration, ExportNamedDeclaration'({ source }) {
+        if (source?.value?.startsWith('.') && layerOf(resolve(context.filename, '..', source.value)) > own)
+          context.report({ node: source, message: 'This imports from a later layer.' });
+      },
+      TSModuleDeclaration: (node) =>
+        context.report({
+          node,
+          message: "Keep a feature's state in a slot, and not in another file's class.",
+        }),
+    };
   },
-}));
+};
 
 export default defineConfig(
   globalIgnores(['dist', '.scratch']),
@@ -35,7 +68,9 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { pecan: { rules: { layers } } },
     rules: {
+      'pecan/layers': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/await-thenable': 'error',
@@ -43,5 +78,4 @@ export default defineConfig(
   },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['**/public/**/*.js'], languageOptions: { globals: globals.browser } },
-  layering,
 );

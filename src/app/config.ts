@@ -15,7 +15,7 @@ import {
   isObject,
 } from '../core/options.js';
 import { storage } from '../request/context.js';
-import { ROUTER_RULES } from '../router/settings.js';
+import { ROUTER_RULES } from '../router/serve/settings.js';
 import type { AppConfig, Config } from './config-types.js';
 
 /** The folder that a config's paths are relative to. Enumerable, so that a spread copy keeps it. */

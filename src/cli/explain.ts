@@ -11,7 +11,7 @@ import { titleOf } from '../response/problem.js';
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
 import { negotiate } from '../router/serve/negotiate.js';
-import { readSettings } from '../router/settings.js';
+import { readSettings } from '../router/serve/settings.js';
 import { connect } from './client.js';
 import { failure, oneLine } from './output.js';
 

@@ -5,7 +5,7 @@ import { readManifest } from '../app/packages.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';
 import { openApi } from '../openapi/open-api.js';
 import { listRoutes } from '../router/match/list-routes.js';
-import { readSettings } from '../router/settings.js';
+import { readSettings } from '../router/serve/settings.js';
 import { printTable } from './output.js';
 
 export function printRoutes(config: Config, { json }: { json?: boolean }): void {

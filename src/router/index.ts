@@ -9,4 +9,4 @@ export type { InputProblem, Schema } from '../core/schema.js';
 export type { Namespace, Renderer } from '../templates/renderer.js';
 export { overrideTemplate, render } from '../templates/templates.js';
 export { pecanRouter } from './pecan-router.js';
-export type { RouterOptions } from './settings.js';
+export type { RouterOptions } from './serve/settings.js';

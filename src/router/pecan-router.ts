@@ -3,7 +3,7 @@ import { run } from '../core/steps.js';
 import { stateOf, storage } from '../request/context.js';
 import { Exchange } from './serve/exchange.js';
 import { serve } from './serve/serve.js';
-import { readSettings, type RouterOptions } from './settings.js';
+import { readSettings, type RouterOptions } from './serve/settings.js';
 
 /**
  * Routes by a tree of controller objects. What matches no method goes on to the rest of the app.

@@ -8,10 +8,10 @@ import { refreshQuery } from '../../request/url.js';
 import { clearBodyHeaders } from '../../response/problem.js';
 import { activeTemplates, templateOverride, type Templates } from '../../templates/templates.js';
 import type { Match } from '../match/outcome.js';
-import type { Settings } from '../settings.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import type { Guard } from '../tree/guards.js';
+import type { Settings } from './settings.js';
 
 /** An internal redirect does not replace it: it is what the client asked for. */
 export const firstMatch = slot<Match>('first match');

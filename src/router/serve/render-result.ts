@@ -7,8 +7,8 @@ import { slot } from '../../request/slot.js';
 import { sendJson, sendText } from '../../response/send.js';
 import { isStreamable, sendStream, type Streamable } from '../../response/stream.js';
 import { isJsonTemplate, templateOverride } from '../../templates/templates.js';
-import type { Settings } from '../settings.js';
 import type { Offer } from '../tree/endpoint.js';
+import type { Settings } from './settings.js';
 
 /** The method's result, and the template that it went to. */
 export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');

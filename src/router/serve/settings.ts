@@ -11,13 +11,13 @@ import {
   listOf,
   toBytes,
   type Rule,
-} from '../core/options.js';
-import { prepareHooks, type Hook } from '../hooks/hook.js';
-import { checkJsonOptions, type JsonRule } from '../json/encode.js';
-import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
-import { Templates, type TemplateOptions } from '../templates/templates.js';
-import { nodeOf } from './tree/node.js';
-import { Tree } from './tree/tree.js';
+} from '../../core/options.js';
+import { prepareHooks, type Hook } from '../../hooks/hook.js';
+import { checkJsonOptions, type JsonRule } from '../../json/encode.js';
+import { BodyReader, DEFAULT_BODY_LIMIT } from '../../request/body.js';
+import { Templates, type TemplateOptions } from '../../templates/templates.js';
+import { nodeOf } from '../tree/node.js';
+import { Tree } from '../tree/tree.js';
 
 export interface RouterOptions extends TemplateOptions {
   hooks?: readonly Hook[];
