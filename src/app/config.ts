@@ -14,6 +14,7 @@ import {
   either,
   isObject,
 } from '../core/options.js';
+import { shared } from '../core/registry.js';
 import { storage } from '../request/context.js';
 import { ROUTER_RULES } from '../router/serve/settings.js';
 import type { AppConfig, Config } from './config-types.js';
@@ -99,10 +100,10 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
 }
 
 const APP_SETTING = 'pecan config';
-let latest: Config | undefined;
+const loaded = shared<{ latest?: Config }>('config', () => ({}));
 
 export function publishConfig(config: Config, app?: Express): void {
-  latest = config;
+  loaded.latest = config;
   app?.set(APP_SETTING, config);
 }
 
@@ -111,7 +112,7 @@ export function publishConfig(config: Config, app?: Express): void {
  * @example const { currency } = conf<typeof config>();
  */
 export function conf<C extends Config = Config>(): C {
-  const config = (storage.getStore()?.state.req.app.get(APP_SETTING) as Config | undefined) ?? latest;
+  const config = (storage.getStore()?.state.req.app.get(APP_SETTING) as Config | undefined) ?? loaded.latest;
   if (config) return config as C;
   throw new PecanError(
     'PECAN_INVALID_CONFIG',

@@ -1,4 +1,5 @@
 import { PecanError } from '../core/errors.js';
+import { shared } from '../core/registry.js';
 import {
   chainOf,
   declarationsOn,
@@ -78,7 +79,10 @@ interface StandardDeclaration extends Declaration {
   forms: unknown[];
 }
 
-const standardDeclarations = new WeakMap<object, Map<string, StandardDeclaration>>();
+const standardDeclarations = shared(
+  'standard declarations',
+  () => new WeakMap<object, Map<string, StandardDeclaration>>(),
+);
 
 /** A standard decorator never sees its class, so the first instance carries the marks to the prototype. */
 function declareStandard(

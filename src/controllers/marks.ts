@@ -1,3 +1,4 @@
+import { incompatibleCopy, shared } from '../core/registry.js';
 import type { Context } from '../request/context.js';
 import type { ExposeOptions } from './expose-options.js';
 
@@ -30,10 +31,10 @@ export interface Declaration {
 }
 
 /** Enumerable on functions, so that a wrapper which copies properties keeps them. */
-const MARKS = Symbol('express-pecan marks');
-const onObjects = new WeakMap<object, Marks>();
+const MARKS = Symbol.for('express-pecan shared marks');
+const onObjects = shared('marks on objects', () => new WeakMap<object, Marks>());
 /** By prototype and name, where no wrapping decorator can lose them. Base classes come first. */
-const onMembers = new WeakMap<object, Map<string, Declaration[]>>();
+const onMembers = shared('marks on members', () => new WeakMap<object, Map<string, Declaration[]>>());
 
 /** Decorators apply from the bottom up, so what comes later goes first. */
 export function merge(earlier: Marks | undefined, later: Marks): Marks {
@@ -52,8 +53,15 @@ export function merge(earlier: Marks | undefined, later: Marks): Marks {
 }
 
 export function marksOn(target: unknown): Marks | undefined {
-  if (typeof target === 'function') return (target as { [MARKS]?: Marks })[MARKS];
-  return onObjects.get(target as object);
+  return typeof target === 'function'
+    ? (target as { [MARKS]?: Marks })[MARKS]
+    : onObjects.get(target as object);
+}
+
+/** A copy from before the registry marks functions under a symbol of its own. */
+export function refuseForeignMarks(fn: object, label: string): void {
+  if (Object.getOwnPropertySymbols(fn).some(({ description }) => description === 'express-pecan marks'))
+    throw incompatibleCopy(`${label} was marked by an older copy of express-pecan than the router's`);
 }
 
 export function mark<T extends object>(target: T, marks: Marks): T {

@@ -1,3 +1,5 @@
+import { shareIdentity } from '../core/identity.js';
+
 /**
  * Routes by HTTP method to `getAll`, `getOne`, `get`, `new`, `edit`, `getDelete`, `post`, `put`,
  * `patch` and `delete`, and to the actions in `_customActions = { checkout: ['POST'] }`.
@@ -6,4 +8,8 @@
  *   @expose('json') getOne(id: string) { return shelf.find(id); }
  * }
  */
-export class RestController {}
+export class RestController {
+  static {
+    shareIdentity(this, 'RestController');
+  }
+}

@@ -1,3 +1,5 @@
+import { shareIdentity } from './identity.js';
+
 /** Every code the package can throw. A test keeps this equal to the table in docs/errors.md. */
 export const ERROR_CODES = {
   PECAN_UNKNOWN_OPTION: 'An option name is not recognised.',
@@ -11,6 +13,7 @@ export const ERROR_CODES = {
   PECAN_UNKNOWN_ACTION: 'A custom action has no exposed method.',
   PECAN_UNKNOWN_CHECK: 'A `secure` names a method that the parent lacks.',
   PECAN_UNGUARDED_PATH: 'A controller is reachable both behind a check and with none.',
+  PECAN_INCOMPATIBLE_COPY: 'Two copies of the package in one process cannot read the same marks.',
   PECAN_UNKNOWN_RENDERER: 'A template names a renderer that is not registered.',
   PECAN_NO_CONTEXT: 'A helper that needs a request was called outside one.',
   PECAN_INVALID_RESULT: 'A method returned something that cannot be used or fails its `returns` schema.',
@@ -31,6 +34,10 @@ export type ErrorCode = keyof typeof ERROR_CODES;
 
 /** A mistake in the application, as opposed to one in a request. */
 export class PecanError extends Error {
+  static {
+    shareIdentity(this, 'PecanError');
+  }
+
   override readonly name = 'PecanError';
 
   constructor(

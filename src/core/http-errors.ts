@@ -1,5 +1,6 @@
 import type { Response } from 'express';
 import createError from 'http-errors';
+import { shareIdentity } from './identity.js';
 import { aBoolean, anObject, aPath, aString, between, checkOptions, checkValue } from './options.js';
 
 /** The shape of the errors that `abort`, `http-errors` and body-parser make. */
@@ -22,6 +23,10 @@ export interface RedirectOptions {
 
 /** Thrown by `redirect`. It travels like an error but is never treated as one. */
 export class Redirect extends Error {
+  static {
+    shareIdentity(this, 'Redirect');
+  }
+
   constructor(
     readonly location: string,
     readonly status: number,
@@ -66,4 +71,8 @@ export function redirect(location: string, options: RedirectOptions = {}): never
 }
 
 /** Stops work for a client that has gone. Like a redirect, it is not treated as an error. */
-export class ClientLeft extends Error {}
+export class ClientLeft extends Error {
+  static {
+    shareIdentity(this, 'ClientLeft');
+  }
+}

@@ -1,6 +1,7 @@
 // The one place that reaches into Express's routes, to run `before` and `onError` around them.
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { asError } from '../core/errors.js';
+import { shared } from '../core/registry.js';
 import { isThenable, run, type Steps } from '../core/steps.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
@@ -32,7 +33,9 @@ interface Route {
 type LayerClass = new (path: string, options: object, handle: unknown) => Layer;
 
 /** What each layer handled before it was wrapped. */
-const originals = new WeakMap<Layer, Handler>();
+const originals = shared('wrapped handlers', () => new WeakMap<Layer, Handler>());
+/** One pair for all copies of the package, so that each knows a route that another has surrounded. */
+const surrounding = shared('route surroundings', () => ({ before: pecanBefore, onError: pecanOnError }));
 
 function observationOf(req: Request): Observation | undefined {
   const state = existingState(req);
@@ -69,16 +72,16 @@ export function* joinRunningRoute(state: RequestState, middleware: RequestHandle
 
 function surround(route: Route): void {
   const first = route.stack?.[0];
-  if (!first || (route.stack.at(-1)?.handle as unknown) === pecanOnError) return;
+  if (!first || (route.stack.at(-1)?.handle as unknown) === surrounding.onError) return;
   const Layer = first.constructor as LayerClass;
   const own = route.stack.filter(
-    ({ handle }) => handle !== pecanBefore && (handle as unknown) !== pecanOnError,
+    ({ handle }) => handle !== surrounding.before && (handle as unknown) !== surrounding.onError,
   );
   for (const layer of own) track(layer);
-  const last = new Layer('/', {}, pecanOnError);
+  const last = new Layer('/', {}, surrounding.onError);
   // Requests in flight index into the old stack: it may grow at its end, but must not shift.
   route.stack.push(last);
-  route.stack = [new Layer('/', {}, pecanBefore), ...own, last];
+  route.stack = [new Layer('/', {}, surrounding.before), ...own, last];
 }
 
 /** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Request, Response } from 'express';
 import { PecanError } from '../core/errors.js';
 import { isPlainObject } from '../core/options.js';
+import { shared } from '../core/registry.js';
 import type { InputProblem } from '../core/schema.js';
 import { emptyFields, parseForm, type Fields } from './form.js';
 import { shareShapes } from './shapes.js';
@@ -121,7 +122,7 @@ export class RequestState implements Context {
   }
 }
 
-const STATE = Symbol('express-pecan state');
+const STATE = Symbol.for('express-pecan state');
 type Carrier = Request & { [STATE]?: RequestState | null };
 
 /** What code is running for: a request's state, or something of that request's, such as its gate. */
@@ -129,7 +130,7 @@ export interface Scope {
   readonly state: RequestState;
 }
 
-export const storage = new AsyncLocalStorage<Scope>();
+export const storage = shared('storage', () => new AsyncLocalStorage<Scope>());
 
 /** One state serves a request, whichever middleware meets it first. */
 export function stateOf(req: Carrier, res: Response): RequestState {

@@ -1,3 +1,4 @@
+import { shared } from '../core/registry.js';
 import type { RequestState } from './context.js';
 
 /** Where a feature keeps its own part of each request. Others reach it only through what the feature exports. */
@@ -6,7 +7,7 @@ export interface Slot<T> {
   set<V extends T | undefined>(state: RequestState, value: V): V;
 }
 
-const names: string[] = [];
+const names = shared<string[]>('slot names', () => []);
 
 export function slot<T>(name: string): Slot<T> {
   if (!names.includes(name)) names.push(name);

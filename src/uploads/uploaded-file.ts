@@ -3,6 +3,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { shareIdentity } from '../core/identity.js';
 
 /** Where a file's bytes are: in these chunks, or in a temp file. */
 export type Source = { chunks: Buffer[] } | { blob: Blob; read(): Readable };
@@ -12,6 +13,10 @@ export type Keep = (copy: Promise<void>) => Promise<void>;
 
 /** A web `File` from a multipart form. Read it or save it before the response ends. */
 export class UploadedFile extends File {
+  static {
+    shareIdentity(this, 'UploadedFile');
+  }
+
   readonly #source: Source;
   readonly #keep: Keep;
 

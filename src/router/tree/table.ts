@@ -4,6 +4,7 @@ import {
   findProperty,
   marksOfMember,
   marksOn,
+  refuseForeignMarks,
   type AnyFunction,
   type Marks,
 } from '../../controllers/marks.js';
@@ -47,8 +48,9 @@ export function tableOf(controller: object): Table {
   if (!table) classTables.set(prototype, (table = buildTable(prototype)));
   for (const name of Object.getOwnPropertyNames(controller)) {
     const value: unknown = Object.getOwnPropertyDescriptor(controller, name)?.value;
-    if (typeof value === 'function' && (marksOn(value) || table.marks.has(name)))
-      return buildTable(controller);
+    if (typeof value !== 'function') continue;
+    refuseForeignMarks(value, `${table.name}.${name}`);
+    if (marksOn(value) || table.marks.has(name)) return buildTable(controller);
   }
   return table;
 }
@@ -64,10 +66,12 @@ function buildTable(holder: object): Table {
   const marked = new Map<string, Marks>();
   const members = chainOf(holder).flatMap((at) => [...Object.getOwnPropertyNames(at), ...declaredNames(at)]);
   for (const member of new Set(members)) {
+    const property = findProperty(holder, member);
+    if (typeof property?.value === 'function')
+      refuseForeignMarks(property.value as AnyFunction, `${name}.${member}`);
     const marks = member === 'constructor' ? undefined : marksOfMember(holder, member);
     if (!marks) continue;
     marked.set(member, marks);
-    const property = findProperty(holder, member);
     if (!marks.exposures?.length || !property) continue;
     if (typeof property.value !== 'function') {
       throw new PecanError(

@@ -1,0 +1,11 @@
+/** Makes `instanceof type` true for the same class of every copy of the package. Subclasses stay as they are. */
+export function shareIdentity(type: { prototype: object }, name: string): void {
+  const brand = Symbol.for(`express-pecan ${name}`);
+  Object.defineProperty(type.prototype, brand, { value: true });
+  Object.defineProperty(type, Symbol.hasInstance, {
+    value(this: object, value: unknown): boolean {
+      if (this !== type) return Function.prototype[Symbol.hasInstance].call(this, value);
+      return typeof value === 'object' && value !== null && brand in (Object.getPrototypeOf(value) ?? {});
+    },
+  });
+}
