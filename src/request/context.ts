@@ -16,6 +16,18 @@ export interface OriginalRequest {
   error: unknown;
 }
 
+/** The route that a request has reached. It holds nothing from the query or the body. */
+export interface CurrentRoute {
+  /** Without the mount path: `/authors/:authorId/books/:id`. */
+  readonly pattern: string;
+  /** The HTTP method, after `_method`. */
+  readonly method: string;
+  /** The ids from the path, in order. */
+  readonly ids: readonly string[];
+  /** Those of them that `args` names. `'...path'` is a list. */
+  readonly params: Readonly<Record<string, string | string[]>>;
+}
+
 /** What `context()` returns and hooks receive. */
 export interface Context {
   readonly req: Request;
@@ -26,6 +38,8 @@ export interface Context {
   readonly body: Request['body'];
   /** The query, with the body's fields over it. */
   readonly params: Record<string, unknown>;
+  /** Set before permission checks run. Ahead of a `_lookup`, it is what is known so far. */
+  readonly route: CurrentRoute;
   readonly controller: object | undefined;
   /** The name of the matched method. */
   readonly action: string | undefined;
@@ -55,6 +69,8 @@ export class RequestState implements Context {
   errors = NO_PROBLEMS;
   original: OriginalRequest | undefined;
 
+  /** Present while the router serves the request. */
+  reachedRoute: CurrentRoute | undefined;
   /** `Books.getOne`, for people to read. */
   label: string | undefined;
   /** Made by this package, for an error page. */
@@ -96,6 +112,13 @@ export class RequestState implements Context {
   get params(): Record<string, unknown> {
     const { body } = this;
     return Object.assign(emptyFields(), this.query, isPlainObject(body) ? body : undefined);
+  }
+
+  get route(): CurrentRoute {
+    if (this.reachedRoute) return this.reachedRoute;
+    const { method, route } = this.req as { method: string; route?: { path: unknown } };
+    const params = route ? { ...this.req.params } : {};
+    return { pattern: String(route?.path ?? ''), method, ids: Object.values(params).flat(), params };
   }
 
   get clientLeft(): boolean {

@@ -3,7 +3,7 @@ export type { Argument, ExposeOptions } from '../controllers/expose-options.js';
 export { expose, when } from '../controllers/expose.js';
 export { RestController } from '../controllers/rest-controller.js';
 export { secure, SecureController, unlocked } from '../controllers/secure.js';
-export { context, type Context, type OriginalRequest } from '../request/context.js';
+export { context, type Context, type CurrentRoute, type OriginalRequest } from '../request/context.js';
 export { abort, redirect, type AbortOptions, type RedirectOptions } from '../core/http-errors.js';
 export type { InputProblem, Schema } from '../core/schema.js';
 export type { Namespace, Renderer } from '../templates/renderer.js';

@@ -1,4 +1,4 @@
-import type { NextFunction } from 'express';
+import type { NextFunction, Request } from 'express';
 import { PecanError } from '../../core/errors.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
@@ -7,7 +7,7 @@ import { slot } from '../../request/slot.js';
 import { refreshQuery } from '../../request/url.js';
 import { clearBodyHeaders } from '../../response/problem.js';
 import { activeTemplates, templateOverride, type Templates } from '../../templates/templates.js';
-import type { Match } from '../match/outcome.js';
+import type { Match, Outcome, Question } from '../match/outcome.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import type { Guard } from '../tree/guards.js';
@@ -18,14 +18,19 @@ export const firstMatch = slot<Match>('first match');
 
 const MAX_FORWARDS = 10;
 
+/** A guard that has passed, and the ids that it could see. */
+export interface Pass {
+  guard: Guard;
+  ids: readonly string[];
+}
+
 /** One request's stay in one router. */
 export class Exchange {
   /** The steps taken, for `debug` and `pecan explain`. */
   readonly steps: string[] | undefined;
   /** Where the application's code last ran, so that a failure there reaches the right hooks. */
   branch: Branch | undefined;
-  /** The checks that have passed in this dispatch. */
-  passed: Guard[] = [];
+  passes: Pass[] = [];
   endpoint: Endpoint | undefined;
   forwards = 0;
   /** The router's `use` runs once, though an internal redirect finds a second method. */
@@ -36,6 +41,8 @@ export class Exchange {
   readonly #url: string;
   readonly #method: string;
   readonly #status: number;
+  readonly #hostRoute: unknown;
+  readonly #hostParams: Request['params'];
   readonly #templates: Templates | undefined;
 
   constructor(
@@ -46,6 +53,8 @@ export class Exchange {
     this.steps = settings.debug ? [] : undefined;
     this.#url = state.req.url;
     this.#method = state.req.method;
+    this.#hostRoute = state.req.route;
+    this.#hostParams = state.req.params;
     this.#status = state.res.statusCode;
     this.#templates = activeTemplates.get(state);
     activeTemplates.set(state, settings.templates);
@@ -53,6 +62,25 @@ export class Exchange {
 
   attachHooks(hooks: readonly Hook[]): void {
     if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
+  }
+
+  /** Tells the context, and Express's `req`, how far the URL has led. */
+  reach(stop: Outcome | Question): void {
+    const { state } = this;
+    const { pattern } = stop.route ?? stop.branch;
+    const params = pattern.paramsOf(stop);
+    const method = 'verb' in stop ? stop.verb : state.req.method;
+    this.endpoint = stop.route?.endpoint;
+    state.reachedRoute = { pattern: pattern.text, method, ids: pattern.idsOf(stop), params };
+    state.controller = stop.branch.node.controller;
+    state.req.route = pattern.expressRoute;
+    // The mount's names win, so that no id can pose as, say, the tenant.
+    state.req.params = pattern.hasParams
+      ? ({ ...params, ...this.#hostParams } as Request['params'])
+      : this.#hostParams;
+    if (stop.kind !== 'match') return;
+    state.action = stop.route.endpoint.name;
+    state.label = stop.route.endpoint.label;
   }
 
   /** Points the request at `url`, for dispatch to begin again. */
@@ -109,7 +137,12 @@ export class Exchange {
   #forget(): void {
     const { state } = this;
     this.branch = this.endpoint = undefined;
-    this.passed = [];
+    this.passes = [];
+    if (state.reachedRoute) {
+      state.reachedRoute = undefined;
+      state.req.route = this.#hostRoute;
+      state.req.params = this.#hostParams;
+    }
     state.controller = state.action = state.label = state.contentType = state.extension = undefined;
     templateOverride.set(state, undefined);
     existingHookRun(state)?.endScope();

@@ -39,7 +39,10 @@ export function* findRoute(exchange: Exchange): Steps<Outcome> {
 }
 
 function* admit(exchange: Exchange, search: Search, outcome: Outcome): Steps<void> {
-  yield* passGuards(exchange, search.guardsAt(outcome));
+  const guards = search.guardsAt(outcome);
+  // What goes on to the rest of the app must not be given a name by us.
+  if (outcome.kind !== 'unmatched' || guards.length > 0) exchange.reach(outcome);
+  if (guards.length > 0) yield* passGuards(exchange, guards);
   if (outcome.kind === 'match') search.refuseMalformed(outcome.values);
 }
 
@@ -100,6 +103,7 @@ function* answerQuestions(exchange: Exchange, search: Search, first: Outcome | Q
   let progress = first;
   while (progress.kind === 'question') {
     const { asker, branch, segments } = progress;
+    exchange.reach(progress);
     yield* passGuards(exchange, search.guardsAt(progress));
     let answer: unknown;
     if (asker) {

@@ -1,4 +1,5 @@
 // What happens to whatever a request throws: another dispatch, an answer, or Express's `next`.
+import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { aPath, checkValue, isPlainObject } from '../../core/options.js';
 import { settle, type Steps } from '../../core/steps.js';
@@ -6,9 +7,12 @@ import { answer } from '../../hooks/answer.js';
 import { handleThrown } from '../../hooks/hook-run.js';
 import { prefersJson } from '../../request/accept.js';
 import { isJsonType } from '../../request/media-types.js';
+import { pathOf } from '../../request/url.js';
 import { sendHttpError } from '../../response/problem.js';
 import { isInvalidInput } from '../../signature/input.js';
 import { submittedFields } from '../../templates/form-helpers.js';
+import { isAsker } from '../tree/endpoint.js';
+import { nodeOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
 
 /** Returns true when the request was forwarded, and dispatch must begin again. */
@@ -24,19 +28,26 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   }
 
   if (isHttpError(outcome) && !settings.forwardErrors && !state.res.headersSent) {
-    const isJson = isJsonType(
-      state.contentType ?? exchange.endpoint?.types[0] ?? state.extension?.replace('.', 'application/') ?? '',
-    );
     sendHttpError(
       state,
       outcome,
-      isJson,
+      answersInJson(exchange),
       exchange.steps && { stack: outcome.stack, dispatch: exchange.steps },
     );
   } else {
     yield* answer(state, outcome, exchange.leave);
   }
   return false;
+}
+
+/** For a client with no preference. Until a method is known, the controller's other methods are the best guide. */
+function answersInJson({ state, endpoint }: Exchange): boolean {
+  const type = state.contentType ?? (state.extension ? mime.lookup(state.extension) : endpoint?.types[0]);
+  if (type) return isJsonType(type);
+  if (pathOf(state.req.url).endsWith('.json')) return true;
+  const methods = state.controller ? [...nodeOf(state.controller).table.endpoints.values()] : [];
+  const declared = methods.filter((other) => !isAsker(other) || other.offers[0]?.contentType);
+  return declared.length > 0 && declared.every(({ types }) => isJsonType(types[0] as string));
 }
 
 function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {

@@ -62,7 +62,6 @@ function* attempt(exchange: Exchange): Steps<boolean> {
     res.redirect(req.method === 'GET' || req.method === 'HEAD' ? 302 : 307, location);
   } else if (outcome.kind === 'wrong verb') {
     const headers = { Allow: outcome.allow.join(', ') };
-    exchange.endpoint = outcome.endpoints[0];
     if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
     // A CORS middleware among them must see the preflight.
     yield* runMiddlewares(state, settings.use);
@@ -136,16 +135,12 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   if (streaming) yield streaming;
 }
 
-/** Tells the context, and the controllers' hooks, which method was found. */
+/** The guards have passed: from here on the request is the method's, and its controllers' hooks apply. */
 function enter(exchange: Exchange, match: Match): void {
   const { state } = exchange;
-  const { endpoint, branch, marks } = match.route;
-  state.controller = branch.node.controller;
-  state.action = endpoint.name;
-  state.label = endpoint.label;
+  const { branch, marks } = match.route;
   matchedMarks.set(state, marks);
   if (!firstMatch.get(state)) firstMatch.set(state, match);
-  exchange.endpoint = endpoint;
   exchange.branch = branch;
   exchange.attachHooks(branch.hooks);
 }

@@ -52,7 +52,7 @@ export class Branch {
   ) {
     this.hooks = mergeHooks(parent?.hooks ?? [], node.hooks);
     if (!parent || !edge) {
-      this.guards = explicitGuards(this, marksOfController(node.controller));
+      this.guards = explicitGuards(this, marksOfController(node.controller), 0);
       return;
     }
     this.segments = [...parent.segments, ...segmentsOf(edge, parent)];
@@ -65,6 +65,10 @@ export class Branch {
   /** How many ids of its own come before a child's name. */
   get ownIdCount(): number {
     return this.node.rest ? countOwnIds(this.node.rest, this.valueCount) : 0;
+  }
+
+  get idCount(): number {
+    return this.valueCount + this.takenCount;
   }
 
   get pattern(): Pattern {
@@ -103,17 +107,19 @@ export class Branch {
     if (asker && staysPut) return guardsToMethod(parent, asker);
     const guards = [
       ...(asker ? guardsToMethod(parent, asker) : parent.guards),
-      ...(field === undefined ? explicitGuards(parent, marks) : guardsFor(parent, marks)),
+      ...(field === undefined
+        ? explicitGuards(parent, marks, this.idCount)
+        : guardsFor(parent, marks, this.idCount)),
     ];
     // Reached by a way that start-up could not see, a controller keeps the checks of the way that it could.
     return guards.length > 0 ? guards : (this.tree.usualGuards.get(controller) ?? guards);
   }
 }
 
-export function segmentsOf({ count, asker, segment }: Edge, parent: Branch): Segment[] {
+function segmentsOf({ count, asker, segment }: Edge, parent: Branch): Segment[] {
   const guess = `${parent.segments.findLast((before): before is string => !isPlaceholder(before)) ?? 'parent'}Id`;
   const ids = asker
-    ? placeholders('taken', parent.takenCount, count, 'id').map((placeholder, at) => {
+    ? placeholders('taken', parent.takenCount, count, guess).map((placeholder, at) => {
         const declared = asker.parameters?.[at];
         return declared && !declared.rest ? { ...placeholder, declared, name: declared.name } : placeholder;
       })

@@ -90,6 +90,11 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
   };
 }
 
+/** Whether it says where matching goes on, and sends no answer of its own. */
+export function isAsker({ name }: Pick<Endpoint, 'name'>): boolean {
+  return name === '_lookup' || name === '_route';
+}
+
 export function fits(endpoint: Endpoint, count: number): boolean {
   return count >= endpoint.min && count <= endpoint.max;
 }

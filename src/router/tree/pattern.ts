@@ -44,6 +44,10 @@ export class Pattern {
   readonly placeholders: readonly Placeholder[];
   /** As Express would write it: `/authors/:authorId/books/:id`. */
   readonly text: string;
+  /** For `req.route`, where loggers and tracers look for a request's name. */
+  readonly expressRoute: object;
+  /** Whether `args` names any of its ids. */
+  readonly hasParams: boolean;
 
   constructor(segments: readonly Segment[], endpoint?: Endpoint) {
     const named = nameDistinctly(segments.filter(isPlaceholder), endpoint?.parameters ?? []);
@@ -52,11 +56,28 @@ export class Pattern {
       isPlaceholder(segment) ? (named.shift() as Placeholder) : encodeSegment(segment),
     );
     this.text = this.show(({ name, isWildcard }) => `${isWildcard ? '*' : ':'}${name}`);
+    this.expressRoute = { path: this.text, stack: [], methods: { _all: true } };
+    this.hasParams = this.placeholders.some(({ declared }) => declared);
   }
 
   /** As OpenAPI would write it: `/authors/{authorId}/books/{id}`. */
   get template(): string {
     return this.show(({ name }) => `{${name}}`);
+  }
+
+  /** In the order of this pattern. */
+  idsOf(ids: PathIds): string[] {
+    if (ids.taken.length === 0) return ids.values.slice();
+    return this.placeholders.flatMap(({ from, index, isWildcard }) =>
+      ids[from].slice(index, isWildcard ? undefined : index + 1),
+    );
+  }
+
+  paramsOf(ids: PathIds): Record<string, string | string[]> {
+    const params: Record<string, string | string[]> = {};
+    for (const { from, index, name, declared } of this.placeholders)
+      if (declared) params[name] = declared.rest ? ids[from].slice(index) : (ids[from][index] as string);
+    return params;
   }
 
   show(fill: (placeholder: Placeholder) => string): string {
@@ -70,6 +91,8 @@ function nameDistinctly(given: Placeholder[], parameters: readonly Parameter[]):
     const declared = placeholder.from === 'values' ? parameters[placeholder.index] : undefined;
     return declared ? { ...placeholder, declared, name: declared.name } : { ...placeholder };
   });
+  const last = all.at(-1);
+  if (last?.from === 'taken' && !last.declared) last.name = 'id';
   const rank = ({ declared, from }: Placeholder): number => (declared ? 0 : 2) + Number(from === 'taken');
   const used = new Set<string>();
   for (const placeholder of all.toSorted((a, b) => rank(a) - rank(b))) {

@@ -23,7 +23,7 @@ export function checkPaths(root: Branch): Map<object, readonly Guard[]> {
     if (seen.has(node)) continue;
     seen.set(node, branch);
     // Resolving a check throws for one that names a missing method.
-    for (const { marks } of node.table.endpoints.values()) explicitGuards(branch, marks);
+    for (const { marks } of node.table.endpoints.values()) explicitGuards(branch, marks, 0);
 
     if (open.has(node) && guarded.has(node) && !node.secured) {
       throw new PecanError(
