@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import bodyParser from 'body-parser';
 import { parse as parseContentType } from 'content-type';
 import type { Request, Response } from 'express';
@@ -9,6 +10,7 @@ import type { RequestState } from './context.js';
 import { whenFinished } from './finished.js';
 import { MAX_NESTING, parseForm } from './form.js';
 import { essenceOf, FORM, isBodyUnread, isJsonType, markBodyRead, MULTIPART } from './media-types.js';
+import { peekBytes } from './peek.js';
 
 export const DEFAULT_BODY_LIMIT = 1024 * 1024;
 
@@ -24,32 +26,41 @@ export class BodyReader {
   *read(state: RequestState, asBytes = false): Steps<void> {
     const { req, res } = state;
     if (!isBodyUnread(req)) return;
-    const header = req.headers['content-type'] ?? '';
-    const type = essenceOf(header);
+    const type = essenceOf(req.headers['content-type']);
     const isText = isJsonType(type) || type === FORM || type.startsWith('text/');
     if (!isText && (!asBytes || type === MULTIPART)) return;
 
     markBodyRead(req);
     const bytes = (yield this.#bytes(req, res)) as Buffer;
     req.body = isText ? undefined : bytes;
-    if (isText)
-      req.body = parseText(
-        bytes,
-        type,
-        header.includes(';') ? parseContentType(header).parameters.charset : undefined,
-      );
+    if (isText) req.body = parseText(bytes, type, req);
+  }
+
+  /** The value of an unread form or JSON body. It stays unread, for the route's own parser or for the rest of the app. */
+  *peek({ req, res }: RequestState): Steps<unknown> {
+    if (Number(req.headers['content-length']) > this.limit) throw this.#tooLarge();
+    let bytes = (yield peekBytes(req, res, this.limit)) as Buffer;
+    if (bytes.length > this.limit) throw this.#tooLarge();
+    if (req.headers['content-encoding']) {
+      const copy = Object.assign(Readable.from([bytes], { objectMode: false }), { headers: req.headers });
+      bytes = (yield this.#bytes(copy as unknown as Request, res)) as Buffer;
+    }
+    return parseText(bytes, essenceOf(req.headers['content-type']), req);
+  }
+
+  #tooLarge(): Error {
+    return httpError(413, `The body is larger than the limit of ${this.limit} bytes.`);
   }
 
   #bytes(req: Request, res: Response): Promise<Buffer> {
-    const tooLarge = (): Error => httpError(413, `The body is larger than the limit of ${this.limit} bytes.`);
     return new Promise((resolve, reject) => {
       // body-parser would read an oversized body to its end before saying so.
-      if (Number(req.headers['content-length']) > this.limit) return reject(tooLarge());
+      if (Number(req.headers['content-length']) > this.limit) return reject(this.#tooLarge());
       req.body = undefined;
       this.#raw(req, res, (error?: { type?: string; encoding?: string }) => {
         if (!error && Buffer.isBuffer(req.body)) resolve(req.body);
         else if (!error || error.type === 'request.aborted') reject(new ClientLeft());
-        else if (error.type === 'entity.too.large') reject(tooLarge());
+        else if (error.type === 'entity.too.large') reject(this.#tooLarge());
         else if (error.type === 'encoding.unsupported')
           reject(
             httpError(
@@ -69,13 +80,15 @@ export class BodyReader {
       if (req.headers['content-encoding']) whenFinished(res, () => reject(new ClientLeft()));
       if (req.headers['content-length'] === undefined) {
         let size = 0;
-        req.on('data', (chunk: Buffer) => (size += chunk.length) > this.limit && reject(tooLarge()));
+        req.on('data', (chunk: Buffer) => (size += chunk.length) > this.limit && reject(this.#tooLarge()));
       }
     });
   }
 }
 
-function parseText(bytes: Buffer, type: string, charset: string | undefined): unknown {
+function parseText(bytes: Buffer, type: string, { headers }: Request): unknown {
+  const header = headers['content-type'] ?? '';
+  const charset = header.includes(';') ? parseContentType(header).parameters.charset : undefined;
   const text = decodeText(bytes, charset, 'The body');
   // A form from a file ends in a line break, and its escapes are never UTF-16 even if it is.
   if (type === FORM)

@@ -28,12 +28,22 @@ export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
+/** How many bytes were waiting when a body that was only looked at was put back. */
+const PUT_BACK = Symbol.for('express-pecan put back');
+
+type Message = IncomingMessage & { _body?: boolean; [PUT_BACK]?: number };
+
 /** `req.body` is no guide: Express 4's parsers set it to `{}` even when they skip a request. */
-export function isBodyUnread(req: IncomingMessage & { _body?: boolean }): boolean {
-  return hasBody(req) && !req._body && !req.readableDidRead && !req.readableEnded;
+export function isBodyUnread(req: Message): boolean {
+  if (!hasBody(req) || req._body || req.readableEnded) return false;
+  return !req.readableDidRead || req.readableLength >= (req[PUT_BACK] ?? Infinity);
+}
+
+export function markBodyPutBack(req: Message): void {
+  req[PUT_BACK] = req.readableLength;
 }
 
 /** Express 4's own parsers fail with a 500 on a consumed stream unless this flag is set. */
-export function markBodyRead(req: IncomingMessage & { _body?: boolean }): void {
+export function markBodyRead(req: Message): void {
   req._body = true;
 }

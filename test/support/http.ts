@@ -35,11 +35,15 @@ export function serveTree(root, options?) {
 }
 
 /** Sends the path and the body exactly as given, which supertest would tidy. */
-export async function raw({ port }, path, { method = 'GET', headers = {}, body = undefined } = {}) {
+export async function raw(
+  { port },
+  path,
+  { method = 'GET', headers = {}, body = undefined, agent = undefined } = {},
+) {
   const length = body !== undefined &&
     !headers['Transfer-Encoding'] && { 'Content-Length': Buffer.byteLength(body) };
   const [res] = await once(
-    request({ host: '127.0.0.1', port, method, path, headers: { ...length, ...headers } }).end(body),
+    request({ host: '127.0.0.1', port, method, path, agent, headers: { ...length, ...headers } }).end(body),
     'response',
   );
   const bytes = Buffer.concat(await res.toArray());

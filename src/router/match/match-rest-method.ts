@@ -24,7 +24,7 @@ export function matchRestMethod(
   const inQuery = asked.source?.query._method;
   const matchAs = (override: unknown): Outcome =>
     matchVerb(search, at, fitting, own, override ? String([override].flat().at(-1)).toUpperCase() : 'POST');
-  // The form is read only once this controller is sure to answer.
+  // The form is looked at only once this controller is sure to answer.
   const willAnswer = !cut || fitting.some(({ endpoint }) => offerForExtension(endpoint, cut.extension));
   if (inQuery !== undefined || !asked.hasForm || !willAnswer) return matchAs(inQuery);
   const resume = (fields: unknown): Outcome => matchAs(isObject(fields) ? fields._method : undefined);

@@ -11,6 +11,7 @@ import type { Match, Outcome, Question } from '../match/outcome.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import type { Guard } from '../tree/guards.js';
+import type { PeekedBody } from './peeked-body.js';
 import type { Settings } from './settings.js';
 
 /** An internal redirect does not replace it: it is what the client asked for. */
@@ -32,6 +33,7 @@ export class Exchange {
   branch: Branch | undefined;
   passes: Pass[] = [];
   endpoint: Endpoint | undefined;
+  peeked: PeekedBody | undefined;
   forwards = 0;
   /** The router's `use` runs once, though an internal redirect finds a second method. */
   usedMiddlewares = false;
@@ -122,8 +124,10 @@ export class Exchange {
       req.url = this.#url;
       refreshQuery(req);
     }
-    if (error === undefined) this.#forget();
-    else if (!res.headersSent) {
+    if (error === undefined) {
+      this.#forget();
+      this.peeked?.giveBack();
+    } else if (!res.headersSent) {
       // The host's error handler must not inherit the head of an answer that was never sent.
       res.statusCode = this.#status;
       res.statusMessage = '';

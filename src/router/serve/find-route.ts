@@ -2,14 +2,15 @@
 import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
-import { essenceOf, FORM } from '../../request/media-types.js';
+import { essenceOf, FORM, isBodyUnread } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { matchSegments } from '../match/match-controller.js';
 import { noMatch, type Outcome, type Question } from '../match/outcome.js';
 import { Search } from '../match/search.js';
-import { offerForExtension } from '../tree/endpoint.js';
+import { offerForExtension, type Endpoint } from '../tree/endpoint.js';
 import type { Exchange } from './exchange.js';
 import { passGuards } from './pass-guards.js';
+import { PeekedBody } from './peeked-body.js';
 
 /** Every guard on the way has passed by the time this returns. */
 export function* findRoute(exchange: Exchange): Steps<Outcome> {
@@ -74,13 +75,11 @@ function* findWithoutExtension(exchange: Exchange, path: string, dot: number): S
   steps?.push(`trying without the extension .${extension}`);
 
   let outcome;
-  const bodyWasRead = state.req.readableDidRead;
   try {
     outcome = yield* answerQuestions(exchange, search, matchSegments(settings.tree, search, segments));
   } catch (error) {
-    // `_lookup` may not know 'a@example' and yet know 'a@example.com'. A bad body cannot be read again.
-    if (!(isHttpError(error) || error instanceof Redirect) || state.req.readableDidRead !== bodyWasRead)
-      throw error;
+    // `_lookup` may not know 'a@example' and yet know 'a@example.com'.
+    if (!(isHttpError(error) || error instanceof Redirect)) throw error;
   }
   const endpoints =
     outcome?.kind === 'match'
@@ -99,26 +98,35 @@ function* findWithoutExtension(exchange: Exchange, path: string, dot: number): S
 }
 
 function* answerQuestions(exchange: Exchange, search: Search, first: Outcome | Question): Steps<Outcome> {
-  const { settings, state } = exchange;
   let progress = first;
   while (progress.kind === 'question') {
-    const { asker, branch, segments } = progress;
-    exchange.reach(progress);
-    yield* passGuards(exchange, search.guardsAt(progress));
-    let answer: unknown;
-    if (asker) {
-      const isRoute = asker.name === '_route';
-      if (!isRoute) search.refuseMalformed(segments);
-      exchange.branch = branch;
-      answer = yield* settle(
-        asker.fn.apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
-      );
-      search.steps?.push(`${asker.label} returned ${answer ? 'a target' : 'nothing'}`);
-    } else {
-      yield* settings.body.read(state);
-      answer = state.req.body;
-    }
+    const { asker } = progress;
+    const answer = asker
+      ? yield* callAsker(exchange, search, progress, asker)
+      : yield* fieldsOfBody(exchange);
     progress = progress.resume(answer) as Outcome | Question;
   }
   return progress;
+}
+
+/** Runs `_lookup` or `_route`, behind the guards on the way to it. */
+function* callAsker(exchange: Exchange, search: Search, question: Question, asker: Endpoint): Steps<unknown> {
+  const { branch, segments } = question;
+  const isRoute = asker.name === '_route';
+  exchange.reach(question);
+  yield* passGuards(exchange, search.guardsAt(question));
+  if (!isRoute) search.refuseMalformed(segments);
+  exchange.branch = branch;
+  const answer = yield* settle(
+    asker.fn.apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
+  );
+  search.steps?.push(`${asker.label} returned ${answer ? 'a target' : 'nothing'}`);
+  return answer;
+}
+
+/** It comes before the guards, since they must know the method that the body picks. */
+function* fieldsOfBody(exchange: Exchange): Steps<unknown> {
+  const { settings, state } = exchange;
+  if (!isBodyUnread(state.req)) return state.req.body;
+  return (exchange.peeked ??= yield* PeekedBody.of(state, settings.body)).fields;
 }

@@ -54,6 +54,7 @@ function* attempt(exchange: Exchange): Steps<boolean> {
   }
 
   const outcome = yield* findRoute(exchange);
+  if (outcome.route) exchange.peeked?.throwIfUnreadable();
   if (outcome.kind === 'match') {
     yield* call(exchange, outcome);
   } else if (outcome.kind === 'missing slash') {
@@ -97,6 +98,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   }
   if (options.use) yield* runMiddlewares(state, options.use);
   const bringsBody = hasBody(req);
+  exchange.peeked?.keep();
   if (bringsBody) yield* settings.body.read(state, endpoint.consumes !== undefined);
   state.args = endpoint.needsBinding
     ? yield* bindArguments(state, endpoint, match.values)

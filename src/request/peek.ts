@@ -1,0 +1,36 @@
+import type { Request, Response } from 'express';
+import { ClientLeft } from '../core/http-errors.js';
+import { markBodyPutBack } from './media-types.js';
+
+/**
+ * The body's bytes, or the first of them if there are more than `limit`. They are put back, so that
+ * whoever reads the request next gets all of it.
+ */
+export function peekBytes(req: Request, res: Response, limit: number): Promise<Buffer> {
+  // Node drains only a request that nobody began to read, and the connection would stall behind this one.
+  res.once('finish', () => req.resume());
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const leave = (): void => reject(new ClientLeft());
+    const take = (): void => {
+      // A read that finds nothing in a complete request would end the stream.
+      while (req.readableLength > 0) {
+        const read = req.read() as Buffer | string;
+        const chunk = typeof read === 'string' ? Buffer.from(read) : read;
+        chunks.push(chunk);
+        size += chunk.length;
+      }
+      if (!req.complete && size <= limit) return;
+      req.off('readable', take).off('close', leave);
+      const bytes = Buffer.concat(chunks);
+      // In the same tick as the last read, which is in time to hold back 'end'.
+      req.unshift(bytes);
+      markBodyPutBack(req);
+      resolve(bytes);
+    };
+    if (req.destroyed) leave();
+    else if (req.complete) take();
+    else req.on('readable', take).on('close', leave);
+  });
+}
