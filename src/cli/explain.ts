@@ -11,6 +11,7 @@ import { titleOf } from '../response/problem.js';
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
 import { negotiate } from '../router/serve/negotiate.js';
+import { PassOn } from '../router/serve/run-middlewares.js';
 import { readSettings } from '../router/serve/settings.js';
 import { connect } from './client.js';
 import { failure, oneLine } from './output.js';
@@ -35,6 +36,7 @@ function* dispatchOnly(exchange: Exchange): Steps<string> {
 }
 
 function describeStop(error: unknown): string {
+  if (error instanceof PassOn) return 'Passed on by a middleware to the rest of the app.';
   if (error instanceof Redirect) return `Stopped by a redirect to ${error.location}.`;
   if (!isHttpError(error)) return `Stopped by an error: ${oneLine(error)}`;
   return `Stopped with ${error.status} ${titleOf(error.status)}${error.message === titleOf(error.status) ? '.' : `: ${error.message}`}`;
@@ -53,24 +55,31 @@ export async function explain(
 
   // An app of its own: setupApp's routes could act on the request.
   const app = express();
-  const explained = new Promise<string[]>((resolve) => {
-    app.use((req, res, next) => {
-      const exchange = new Exchange(settings, stateOf(req, res), next);
-      void storage
-        .run(exchange.state, toPromise, dispatchOnly(exchange))
-        .catch(describeStop)
-        .then((verdict) => {
-          resolve([
-            ...(exchange.steps ?? []).map((step, index) => `  ${index + 1}. ${oneLine(step)}`),
-            oneLine(verdict),
-          ]);
-          // A 4xx, so that whatever a hook began is rolled back.
-          if (!res.headersSent) res.status(400).end();
-        });
-    });
+  let exchange: Exchange | undefined;
+  // It stays unset if a middleware answers, and so never comes back.
+  let verdict: string | undefined;
+  app.use((req, res, next) => {
+    exchange = new Exchange(settings, stateOf(req, res), next);
+    exchange.state.beginWork();
+    void storage
+      .run(exchange.state, toPromise, dispatchOnly(exchange))
+      .catch(describeStop)
+      .then((text) => {
+        verdict = text;
+        exchange?.state.endWork();
+        // A 4xx, so that whatever a hook began is rolled back.
+        if (!res.headersSent) res.status(400).end();
+      });
   });
   publishConfig(config, app);
   const send = await connect(app);
-  await send(method, path, undefined, Object.fromEntries(headers) as Record<string, string>);
-  console.log([`${method} ${path}`, ...(await explained)].join('\n'));
+  const { status } = await send(
+    method,
+    path,
+    undefined,
+    Object.fromEntries(headers) as Record<string, string>,
+  );
+  const steps = (exchange?.steps ?? []).map((step, index) => `  ${index + 1}. ${oneLine(step)}`);
+  verdict ??= `Stopped: a hook or a middleware answered with ${status} ${titleOf(status)}.`;
+  console.log([`${method} ${path}`, ...steps, oneLine(verdict)].join('\n'));
 }

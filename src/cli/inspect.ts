@@ -6,7 +6,12 @@ import { mergeHooks, nameOfHook } from '../hooks/hook.js';
 import { openApi } from '../openapi/open-api.js';
 import { listRoutes } from '../router/match/list-routes.js';
 import { readSettings } from '../router/serve/settings.js';
+import { checksAmong, type Guards } from '../router/tree/guards.js';
 import { printTable } from './output.js';
+
+function labelsOf(guards: Guards): string[] {
+  return [...new Set(guards.map(({ label }) => label))];
+}
 
 export function printRoutes(config: Config, { json }: { json?: boolean }): void {
   const settings = readSettings(config.app.root, routerOptionsOf(config));
@@ -17,7 +22,8 @@ export function printRoutes(config: Config, { json }: { json?: boolean }): void 
       path: isDynamic ? pattern.template.replace(/\/?$/, '/*') : pattern.template,
       handler: endpoint.label,
       types: isDynamic && endpoint.name !== '_default' ? [] : [...new Set(endpoint.types)],
-      checks: [...new Set(guards.map(({ label }) => label))],
+      checks: labelsOf(checksAmong(guards)),
+      use: labelsOf(guards.filter(({ check }) => !check)),
       hooks: mergeHooks(settings.hooks, branch.hooks).map(nameOfHook),
     }))
     .sort((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)));
@@ -29,7 +35,7 @@ export function printRoutes(config: Config, { json }: { json?: boolean }): void 
       row.path,
       row.handler,
       row.types.join(', ') || '-',
-      row.checks.join(', ') || 'unguarded',
+      [...row.use, ...row.checks].join(', ') || 'unguarded',
       row.hooks.join(', ') || '-',
     ]);
     printTable(['METHOD', 'URL', 'HANDLER', 'TYPES', 'CHECKS', 'HOOKS'], cells);

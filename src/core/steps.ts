@@ -3,7 +3,12 @@
  * `await x`. An `async` function would pay for a promise, and for AsyncLocalStorage's hook on it,
  * at every step of every request.
  */
-export type Steps<T> = Generator<PromiseLike<unknown>, T, unknown>;
+export type Steps<T> = Generator<PromiseLike<unknown> | Pause, T, unknown>;
+
+/** Waits for a callback. Unlike after a promise, what follows runs inside that call, and so in its async context. */
+export class Pause {
+  constructor(readonly begin: (resume: (value: unknown) => void) => void) {}
+}
 
 export type Awaitable<T> = T | PromiseLike<T>;
 
@@ -33,6 +38,7 @@ function advance(
     return fail(error);
   }
   if (step.done) return;
+  if (step.value instanceof Pause) return step.value.begin((value) => advance(steps, fail, false, value));
   Promise.resolve(step.value).then(
     (value) => advance(steps, fail, false, value),
     (error: unknown) => advance(steps, fail, true, error),

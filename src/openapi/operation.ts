@@ -3,6 +3,7 @@ import { BODY_METHODS, FORM, isJsonType, MULTIPART } from '../request/media-type
 import { titleOf } from '../response/problem.js';
 import type { ListedRoute } from '../router/match/list-routes.js';
 import type { Endpoint, Parameter } from '../router/tree/endpoint.js';
+import { checksAmong } from '../router/tree/guards.js';
 import { acceptsAbsence, type JsonSchema } from '../signature/json-schema.js';
 import { shapeOf } from '../signature/shape.js';
 import type { Components } from './components.js';
@@ -50,7 +51,7 @@ export class Operation {
     const requestBody = this.#requestBody(takesFields ? named : []);
     const errors = [
       (parameters.length > 0 || requestBody) && 400,
-      this.route.guards.length > 0 && 401,
+      checksAmong(this.route.guards).length > 0 && 401,
       pathNames.length > 0 && 404,
       this.#endpoint.offers.every(({ contentType }) => contentType) && 406,
       requestBody && 413,

@@ -1,5 +1,6 @@
 import { isObject } from '../../core/options.js';
 import { offerForExtension } from '../tree/endpoint.js';
+import { withMiddlewares } from '../tree/guards.js';
 import { ruleFits, type RestRule, type RestRules } from '../tree/rest-rules.js';
 import { routeTo } from '../tree/route.js';
 import { matchMethod, withImplied } from './match-method.js';
@@ -51,7 +52,7 @@ function matchVerb(
     branch,
     values,
     taken,
-    guards: branch.guards,
+    guards: withMiddlewares(branch.guards, branch, Infinity),
     route: routeTo(branch, first, first.endpoint, values.length),
     verb,
     allow: withImplied(fitting.map((other) => other.verb)),

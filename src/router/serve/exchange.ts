@@ -23,6 +23,8 @@ const MAX_FORWARDS = 10;
 export interface Pass {
   guard: Guard;
   ids: readonly string[];
+  /** How many internal redirects had been made by then. */
+  forwards: number;
 }
 
 /** One request's stay in one router. */
@@ -31,7 +33,9 @@ export class Exchange {
   readonly steps: string[] | undefined;
   /** Where the application's code last ran, so that a failure there reaches the right hooks. */
   branch: Branch | undefined;
-  passes: Pass[] = [];
+  readonly passes: Pass[] = [];
+  /** A `__use__` list has begun and has not let the request through. */
+  isInMiddleware = false;
   endpoint: Endpoint | undefined;
   peeked: PeekedBody | undefined;
   forwards = 0;
@@ -141,7 +145,7 @@ export class Exchange {
   #forget(): void {
     const { state } = this;
     this.branch = this.endpoint = undefined;
-    this.passes = [];
+    this.isInMiddleware = false;
     if (state.reachedRoute) {
       state.reachedRoute = undefined;
       state.req.route = this.#hostRoute;

@@ -79,7 +79,8 @@ function* findWithoutExtension(exchange: Exchange, path: string, dot: number): S
     outcome = yield* answerQuestions(exchange, search, matchSegments(settings.tree, search, segments));
   } catch (error) {
     // `_lookup` may not know 'a@example' and yet know 'a@example.com'.
-    if (!(isHttpError(error) || error instanceof Redirect)) throw error;
+    // A middleware's refusal stands, since a limiter among them would count twice.
+    if (exchange.isInMiddleware || !(isHttpError(error) || error instanceof Redirect)) throw error;
   }
   const endpoints =
     outcome?.kind === 'match'

@@ -1,7 +1,15 @@
 import { mergeHooks, type Hook } from '../../hooks/hook.js';
 import type { Endpoint } from './endpoint.js';
 import { childOf } from './fields.js';
-import { explicitGuards, guardsFor, guardsToMethod, type Guard } from './guards.js';
+import {
+  checksAmong,
+  checksFor,
+  explicitChecks,
+  guardsToMethod,
+  isSameGuard,
+  withMiddlewares,
+  type Guards,
+} from './guards.js';
 import { isCurrent, marksOfController, nodeOf, promote, type Node } from './node.js';
 import { isPlaceholder, Pattern, placeholders, type Segment } from './pattern.js';
 import { countOwnIds } from './rest-rules.js';
@@ -34,7 +42,7 @@ export class Branch {
   /** A REST controller on the way was passed without its ids. */
   readonly skipsIds: boolean = false;
   /** What must pass to come this far, outermost first. */
-  readonly guards: readonly Guard[];
+  readonly guards: Guards;
   /** The `__hooks__` from the root down to here. */
   readonly hooks: readonly Hook[];
 
@@ -52,7 +60,7 @@ export class Branch {
   ) {
     this.hooks = mergeHooks(parent?.hooks ?? [], node.hooks);
     if (!parent || !edge) {
-      this.guards = explicitGuards(this, marksOfController(node.controller), 0);
+      this.guards = this.#withChecks([], explicitChecks(this, marksOfController(node.controller), 0));
       return;
     }
     this.segments = [...parent.segments, ...segmentsOf(edge, parent)];
@@ -98,21 +106,29 @@ export class Branch {
     return child;
   }
 
-  #guardsFrom(parent: Branch, { field, asker, staysPut }: Edge): readonly Guard[] {
+  #guardsFrom(parent: Branch, { field, asker, staysPut }: Edge): Guards {
+    const { idCount } = this;
+    const above = asker ? guardsToMethod(parent, asker) : withMiddlewares(parent.guards, parent, idCount);
+    if (staysPut) return above;
     const { controller } = this.node;
     const marks = marksOfController(
       controller,
       field === undefined ? undefined : parent.node.table.marks.get(field),
     );
-    if (asker && staysPut) return guardsToMethod(parent, asker);
-    const guards = [
-      ...(asker ? guardsToMethod(parent, asker) : parent.guards),
-      ...(field === undefined
-        ? explicitGuards(parent, marks, this.idCount)
-        : guardsFor(parent, marks, this.idCount)),
-    ];
-    // Reached by a way that start-up could not see, a controller keeps the checks of the way that it could.
-    return guards.length > 0 ? guards : (this.tree.usualGuards.get(controller) ?? guards);
+    const checks = (field === undefined ? explicitChecks : checksFor)(parent, marks, idCount);
+
+    // Reached by a way that start-up could not see, a controller keeps the guards of the way that it could.
+    const isChecked = checks.length > 0 || checksAmong(above).length > 0;
+    const usual = (this.tree.usualGuards.get(controller) ?? []).filter((guard) =>
+      guard.check ? !isChecked : !above.some((other) => isSameGuard(guard, other)),
+    );
+    const before = [...above, ...usual];
+    return marks?.checks?.length ? this.#withChecks(before, checks) : [...before, ...checks];
+  }
+
+  /** Checks that `secure` put on a controller are its own, and so its `__use__` comes before them. */
+  #withChecks(before: Guards, checks: Guards): Guards {
+    return checks.length > 0 ? [...withMiddlewares(before, this, this.idCount), ...checks] : before;
   }
 }
 

@@ -3,9 +3,10 @@ import { PecanError } from '../../core/errors.js';
 import type { Branch } from './branch.js';
 import { isAsker, type Endpoint } from './endpoint.js';
 
-/** A permission check, ready to run. */
+/** Something that must pass on the way to a method: a permission check, or a controller's `__use__`. */
 export interface Guard {
-  check: AnyFunction;
+  /** Without one, the guard is the `__use__` of the branch's controller. */
+  check?: AnyFunction;
   /** The method to call instead, if the check was given by name: it may have been replaced since. */
   member?: string;
   label: string;
@@ -15,7 +16,16 @@ export interface Guard {
   idCount: number;
 }
 
-const NONE: readonly Guard[] = [];
+export type Guards = readonly Guard[];
+
+export function checksAmong(guards: Guards): Guard[] {
+  return guards.filter(({ check }) => check);
+}
+
+/** Whether they run the same code for the same controller. */
+export function isSameGuard(a: Guard, b: Guard): boolean {
+  return a.check === b.check && a.branch.node.controller === b.branch.node.controller;
+}
 
 function resolve(check: Check, branch: Branch, idCount: number): Guard {
   if (typeof check === 'function') return { check, label: check.name || 'anonymous check', branch, idCount };
@@ -31,26 +41,32 @@ function resolve(check: Check, branch: Branch, idCount: number): Guard {
 }
 
 /** The checks that `secure` put on a member of `parent`. */
-export function explicitGuards(parent: Branch, marks: Marks | undefined, idCount: number): readonly Guard[] {
-  return marks?.checks?.length ? marks.checks.map((check) => resolve(check, parent, idCount)) : NONE;
+export function explicitChecks(parent: Branch, marks: Marks | undefined, idCount: number): Guards {
+  return marks?.checks?.map((check) => resolve(check, parent, idCount)) ?? [];
 }
 
-/** What must pass before a member of `parent` is entered or run: its own checks, or else the parent's. */
-export function guardsFor(parent: Branch, marks: Marks | undefined, idCount: number): readonly Guard[] {
-  if (marks?.checks?.length) return explicitGuards(parent, marks, idCount);
-  return parent.node.secured && !marks?.unlocked ? [resolve('checkPermissions', parent, idCount)] : NONE;
+/** For a member of `parent`: its own checks, or else the parent's. */
+export function checksFor(parent: Branch, marks: Marks | undefined, idCount: number): Guards {
+  if (marks?.checks?.length) return explicitChecks(parent, marks, idCount);
+  return parent.node.secured && !marks?.unlocked ? [resolve('checkPermissions', parent, idCount)] : [];
+}
+
+/** `guards`, and then the `__use__` of `branch` unless they have it already. */
+export function withMiddlewares(guards: Guards, branch: Branch, idCount: number): Guards {
+  const { middlewares, table } = branch.node;
+  const isListed = branch.edge?.staysPut || guards.some((guard) => !guard.check && guard.branch === branch);
+  return middlewares.length === 0 || isListed
+    ? guards
+    : [...guards, { label: `${table.name}.__use__`, branch, idCount }];
 }
 
 /** Everything from the root to a method. A base's check covers its `when` handlers, whose `unlocked` lifts only the controller's. */
-export function guardsToMethod(branch: Branch, base: Endpoint, handler = base): readonly Guard[] {
+export function guardsToMethod(branch: Branch, base: Endpoint, handler = base): Guards {
   // `_lookup` and `_route` run before the ids that follow are known.
   const idCount = isAsker(base) ? branch.idCount : Infinity;
-  const covering = handler.marks.unlocked
-    ? explicitGuards(branch, base.marks, idCount)
-    : guardsFor(branch, base.marks, idCount);
   return [
-    ...branch.guards,
-    ...covering,
-    ...(handler === base ? NONE : explicitGuards(branch, handler.marks, idCount)),
+    ...withMiddlewares(branch.guards, branch, idCount),
+    ...(handler.marks.unlocked ? explicitChecks : checksFor)(branch, base.marks, idCount),
+    ...(handler === base ? [] : explicitChecks(branch, handler.marks, idCount)),
   ];
 }

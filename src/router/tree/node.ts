@@ -1,10 +1,14 @@
-import { findProperty, marksOn, merge, type Marks } from '../../controllers/marks.js';
+import type { ErrorRequestHandler, RequestHandler } from 'express';
+import { chainOf, findProperty, marksOn, merge, type Marks } from '../../controllers/marks.js';
 import { RestController } from '../../controllers/rest-controller.js';
 import { PecanError } from '../../core/errors.js';
+import { aFunction, aList, checkValue, listOf } from '../../core/options.js';
 import { prepareHooks, type Hook } from '../../hooks/hook.js';
 import { childOf } from './fields.js';
 import { compileRestRules, type RestRules } from './rest-rules.js';
 import { clash, tableOf, type Table } from './table.js';
+
+export type Middleware = RequestHandler | ErrorRequestHandler;
 
 /** One controller object, wherever it is mounted. */
 export interface Node {
@@ -14,6 +18,8 @@ export interface Node {
   marks: Marks | undefined;
   rest: RestRules | undefined;
   hooks: readonly Hook[];
+  /** Its `__use__`. */
+  middlewares: readonly Middleware[];
   /** It has a `checkPermissions` method. */
   secured: boolean;
   /** It has methods or checks of its own, or was seen at start-up to hold a controller. */
@@ -62,6 +68,7 @@ function buildNode(controller: object): Node {
     marks: marksOn(controller),
     rest: undefined,
     hooks: [],
+    middlewares: [],
     secured: 'checkPermissions' in controller,
     isController: false,
   };
@@ -98,8 +105,26 @@ export function promote(node: Node): Node {
       throw clash(endpoint.label, `the child ${table.name}.${segment}`, `the segment '${segment}'`);
   }
 
-  const hooks = special('__hooks__');
-  if (hooks !== undefined) node.hooks = prepareHooks(`${table.name}.__hooks__`, hooks);
+  // A field stands alone, as in any class. Static lists add up, so that a subclass cannot lose its base's guard.
+  const listIn = (member: string): unknown[] => {
+    if (special(member) === undefined) return [];
+    const holders =
+      member in controller
+        ? [controller]
+        : chainOf(constructor).filter((type) => Object.hasOwn(type, member));
+    return holders.reduceRight<unknown[]>((inherited, holder) => {
+      const list: unknown = findProperty(holder, member)?.value;
+      checkValue(`${table.name}.${member}`, list, aList);
+      return [
+        ...inherited,
+        ...(list as unknown[]).flat(Infinity).filter((item) => !inherited.includes(item)),
+      ];
+    }, []);
+  };
+  const middlewares = listIn('__use__');
+  checkValue(`${table.name}.__use__`, middlewares, listOf(aFunction));
+  node.middlewares = middlewares as Middleware[];
+  node.hooks = prepareHooks(`${table.name}.__hooks__`, listIn('__hooks__'));
   if (isRest) node.rest = compileRestRules(table, special('_customActions'));
   node.isController = true;
   return node;

@@ -13,7 +13,7 @@ const SPARE_BRANCHES = 10_000;
 export class Tree {
   /** Every controller that start-up could see. */
   readonly children: Children;
-  /** For controllers with no check of their own: the checks on their way from the root. */
+  /** What guards each controller on its way from the root, for when code finds it by another. */
   readonly usualGuards = new Map<object, readonly Guard[]>();
   keptBranches = 0;
   #root: Branch;

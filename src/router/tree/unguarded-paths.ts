@@ -1,6 +1,6 @@
 import { PecanError } from '../../core/errors.js';
 import type { Branch } from './branch.js';
-import { explicitGuards, type Guard } from './guards.js';
+import { checksAmong, explicitChecks, isSameGuard, type Guards } from './guards.js';
 import { marksOfController, type Node } from './node.js';
 
 interface Visit {
@@ -9,39 +9,61 @@ interface Visit {
   exempt: boolean;
 }
 
-/** Refuses a controller that one path guards and another leaves open. Gives the guards of those that none leaves open. */
-export function checkPaths(root: Branch): Map<object, readonly Guard[]> {
-  const open = new Map<Node, Branch>();
-  const guarded = new Map<Node, Branch>();
-  const exempt = new Map<Node, Branch>();
-  const queue: Visit[] = [{ branch: root, exempt: false }];
+/** The first path of each kind to one controller. */
+interface Paths {
+  open?: Branch;
+  checked?: Branch;
+  exempt?: Branch;
+  /** The `__use__` lists that all its paths have. */
+  middlewares: Guards;
+}
 
+/** Refuses a controller that one path guards and another leaves open. Gives each controller's usual guards. */
+export function checkPaths(root: Branch): Map<object, Guards> {
+  const found = new Map<Node, Paths>();
+  const queue: Visit[] = [{ branch: root, exempt: false }];
   for (const visit of queue) {
     const { branch } = visit;
     const { node, guards } = branch;
-    const seen = guards.length === 0 ? open : visit.exempt ? exempt : guarded;
-    if (seen.has(node)) continue;
-    seen.set(node, branch);
-    // Resolving a check throws for one that names a missing method.
-    for (const { marks } of node.table.endpoints.values()) explicitGuards(branch, marks, 0);
+    if (!found.has(node)) found.set(node, { middlewares: guards.filter(({ check }) => !check) });
+    const paths = found.get(node) as Paths;
+    if (!addPath(paths, visit)) continue;
 
-    if (open.has(node) && guarded.has(node) && !node.secured) {
+    // Resolving a check throws for one that names a missing method.
+    for (const { marks } of node.table.endpoints.values()) explicitChecks(branch, marks, 0);
+    if (paths.open && paths.checked && !node.secured) {
       throw new PecanError(
         'PECAN_UNGUARDED_PATH',
-        `${node.table.name} is behind a check at ${pathOf(guarded.get(node) as Branch)} but has none at ${pathOf(open.get(node) as Branch)}. ` +
+        `${node.table.name} is behind a check at ${pathOf(paths.checked)} but has none at ${pathOf(paths.open)}. ` +
           'If a field only holds it for use, start its name with _. If it is meant to be public, mark it unlocked.',
       );
     }
     for (const child of root.tree.branchesBelow(branch)) {
       const marks = marksOfController(child.node.controller, node.table.marks.get(child.edge?.field ?? ''));
-      queue.push({
-        branch: child,
-        exempt: child.guards.length === guards.length && (visit.exempt || !!marks?.unlocked),
-      });
+      const addsCheck = checksAmong(child.guards).length > checksAmong(guards).length;
+      queue.push({ branch: child, exempt: !addsCheck && (visit.exempt || !!marks?.unlocked) });
     }
   }
-  return new Map(
-    [...guarded].filter(([node]) => !open.has(node)).map(([node, { guards }]) => [node.controller, guards]),
+  return new Map([...found].map(([{ controller }, paths]) => [controller, usualGuardsOf(paths)]));
+}
+
+/** Returns whether it tells anything new about what lies below. */
+function addPath(paths: Paths, { branch, exempt }: Visit): boolean {
+  const shielded = exempt ? 'exempt' : 'checked';
+  const kind = checksAmong(branch.guards).length === 0 ? 'open' : shielded;
+  const common = paths.middlewares.filter((guard) =>
+    branch.guards.some((other) => isSameGuard(guard, other)),
+  );
+  const isNews = !paths[kind] || common.length < paths.middlewares.length;
+  paths[kind] ??= branch;
+  paths.middlewares = common;
+  return isNews;
+}
+
+function usualGuardsOf({ open, checked, middlewares }: Paths): Guards {
+  if (open || !checked) return middlewares;
+  return checked.guards.filter(
+    (guard) => guard.check ?? middlewares.some((other) => isSameGuard(guard, other)),
   );
 }
 
