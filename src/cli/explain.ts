@@ -1,5 +1,5 @@
 import { METHODS } from 'node:http';
-import express from 'express';
+import express, { type RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
 import { publishConfig } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
@@ -10,6 +10,7 @@ import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
+import { markAsRouter } from '../router/serve/host-layers.js';
 import { negotiate } from '../router/serve/negotiate.js';
 import { PassOn } from '../router/serve/run-middlewares.js';
 import { readSettings } from '../router/serve/settings.js';
@@ -58,7 +59,7 @@ export async function explain(
   let exchange: Exchange | undefined;
   // It stays unset if a middleware answers, and so never comes back.
   let verdict: string | undefined;
-  app.use((req, res, next) => {
+  const middleware: RequestHandler = (req, res, next) => {
     exchange = new Exchange(settings, stateOf(req, res), next);
     exchange.state.beginWork();
     void storage
@@ -70,7 +71,8 @@ export async function explain(
         // A 4xx, so that whatever a hook began is rolled back.
         if (!res.headersSent) res.status(400).end();
       });
-  });
+  };
+  app.use(markAsRouter(middleware, settings.tag));
   publishConfig(config, app);
   const send = await connect(app);
   const { status } = await send(

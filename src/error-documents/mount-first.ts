@@ -1,14 +1,5 @@
 import type { Application, ErrorRequestHandler, RequestHandler } from 'express';
-
-interface Stack {
-  stack: { name: string }[];
-}
-
-/** `app.router` throws on Express 4. */
-function stackOf(app: Application): Stack['stack'] {
-  const { _router: router = (app as unknown as { router: Stack }).router } = app as { _router?: Stack };
-  return router.stack;
-}
+import { routerOf, type ExpressRouter } from '../request/express-layers.js';
 
 /**
  * Makes `middleware` run first wherever `app.use` puts it, since nothing mounted last would see an
@@ -21,7 +12,9 @@ export function mountFirst(middleware: RequestHandler, onError: ErrorRequestHand
     set: true,
     mountpath: '/',
     emit(_event: 'mount', app: Application): void {
-      const stack = stackOf(app);
+      const { stack } = routerOf(app) as ExpressRouter;
+      // The layer that `app.use` has just made would only pass for a sub-app.
+      stack.pop();
       app.use(this.mountpath, middleware);
       // Express 4 begins with two layers of its own, which give `req` and `res` their methods.
       stack.splice(stack.findIndex(({ name }) => name === 'expressInit') + 1, 0, ...stack.splice(-1));

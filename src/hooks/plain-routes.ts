@@ -4,6 +4,13 @@ import { asError } from '../core/errors.js';
 import { shared } from '../core/registry.js';
 import { isThenable, run, type Steps } from '../core/steps.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
+import {
+  unwrap,
+  type ExpressRoute,
+  type Handler,
+  type Layer,
+  type LayerClass,
+} from '../request/express-layers.js';
 import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';
@@ -14,26 +21,12 @@ import type { Hook } from './hook.js';
 const observations = slot<Observation>('observed route');
 
 interface Observation {
-  route: Route | undefined;
+  route: ExpressRoute | undefined;
   /** The hooks whose `before` has run. */
   prepared: readonly Hook[];
 }
 
-type Handler = (req: Request, res: Response, next: NextFunction) => unknown;
-
-interface Layer {
-  handle: Handler;
-}
-
-interface Route {
-  stack: Layer[];
-  methods: Record<string, boolean | undefined>;
-}
-
-type LayerClass = new (path: string, options: object, handle: unknown) => Layer;
-
-/** What each layer handled before it was wrapped. */
-const originals = shared('wrapped handlers', () => new WeakMap<Layer, Handler>());
+const tracked = shared('tracked layers', () => new WeakSet<Layer>());
 /** One pair for all copies of the package, so that each knows a route that another has surrounded. */
 const surrounding = shared('route surroundings', () => ({ before: pecanBefore, onError: pecanOnError }));
 
@@ -45,10 +38,10 @@ function observationOf(req: Request): Observation | undefined {
 const ROUTE_ACCESSOR = {
   configurable: true,
   enumerable: true,
-  get(this: Request): Route | undefined {
+  get(this: Request): ExpressRoute | undefined {
     return observationOf(this)?.route;
   },
-  set(this: Request, route: Route | undefined): void {
+  set(this: Request, route: ExpressRoute | undefined): void {
     const observed = observationOf(this);
     if (observed) observed.route = route;
     if (route) surround(route);
@@ -58,25 +51,30 @@ const ROUTE_ACCESSOR = {
 /** Express assigns `req.route` just before it runs a route, which is the moment to surround it. */
 export function observeRoutes(state: RequestState): void {
   if (observations.get(state)) return;
-  observations.set(state, { route: state.req.route as Route | undefined, prepared: [] });
+  observations.set(state, { route: state.req.route as ExpressRoute | undefined, prepared: [] });
   Object.defineProperty(state.req, 'route', ROUTE_ACCESSOR);
 }
 
 /** For `app.get(path, hooks([...]), handler)`, where the route has begun by the time it is observed. */
 export function* joinRunningRoute(state: RequestState, middleware: RequestHandler): Steps<void> {
-  const route = state.req.route as Route | undefined;
-  if (!route?.stack?.some((layer) => (originals.get(layer) ?? layer.handle) === middleware)) return;
+  const route = state.req.route as ExpressRoute | undefined;
+  if (!route?.stack?.some((layer) => unwrap(layer.handle) === middleware)) return;
   surround(route);
   yield* runBefore(state);
 }
 
-function surround(route: Route): void {
+/** A route's layers, less the two that surround it. */
+export function ownLayersOf(route: ExpressRoute): Layer[] {
+  return route.stack.filter(
+    ({ handle }) => handle !== surrounding.before && (handle as unknown) !== surrounding.onError,
+  );
+}
+
+function surround(route: ExpressRoute): void {
   const first = route.stack?.[0];
   if (!first || (route.stack.at(-1)?.handle as unknown) === surrounding.onError) return;
   const Layer = first.constructor as LayerClass;
-  const own = route.stack.filter(
-    ({ handle }) => handle !== surrounding.before && (handle as unknown) !== surrounding.onError,
-  );
+  const own = ownLayersOf(route);
   for (const layer of own) track(layer);
   const last = new Layer('/', {}, surrounding.onError);
   // Requests in flight index into the old stack: it may grow at its end, but must not shift.
@@ -87,9 +85,9 @@ function surround(route: Route): void {
 /** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */
 function track(layer: Layer): void {
   const { handle } = layer;
-  if (originals.has(layer) || handle.length > 3) return;
-  originals.set(layer, handle);
-  layer.handle = (req, res, next) => {
+  if (tracked.has(layer) || handle.length > 3) return;
+  tracked.add(layer);
+  const tracking: Handler = (req, res, next) => {
     const state = existingState(req);
     const hookRun = state && existingHookRun(state);
     if (!hookRun) return handle(req, res, next);
@@ -103,6 +101,7 @@ function track(layer: Layer): void {
     });
     return undefined;
   };
+  layer.handle = Object.assign(tracking, { __original: handle });
 }
 
 /** Once for each hook, though a request may pass through several routes. */

@@ -7,6 +7,11 @@ export function pathOf(url: string): string {
   return path.startsWith('/') ? path : path.replace(/^[a-z][\w+.-]*:\/\/[^/]*/i, '') || '/';
 }
 
+/** For a redirect. A leading `//` or `/\` would send the client to another host. */
+export function localPath(path: string): string {
+  return path.replace(/^[/\\]+/, '/');
+}
+
 /** The query with its `?`, or the empty string. */
 export function searchOf(url: string): string {
   const start = url.indexOf('?');

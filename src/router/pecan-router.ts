@@ -2,6 +2,7 @@ import type { RequestHandler } from 'express';
 import { run } from '../core/steps.js';
 import { stateOf, storage } from '../request/context.js';
 import { Exchange } from './serve/exchange.js';
+import { markAsRouter } from './serve/host-layers.js';
 import { serve } from './serve/serve.js';
 import { readSettings, type RouterOptions } from './serve/settings.js';
 
@@ -12,9 +13,10 @@ import { readSettings, type RouterOptions } from './serve/settings.js';
 export function pecanRouter(root: object, options: RouterOptions = {}): RequestHandler {
   const settings = readSettings(root, options);
 
-  return function pecanRouter(req, res, next) {
+  const middleware: RequestHandler = function pecanRouter(req, res, next) {
     const state = stateOf(req, res);
     const exchange = new Exchange(settings, state, next);
     storage.run(state, run, serve(exchange), exchange.leave);
   };
+  return markAsRouter(middleware, settings.tag);
 }

@@ -88,3 +88,13 @@ export function thrownBy(work) {
   }
   throw new Error('Nothing was thrown.');
 }
+
+/** Collects the package's warnings, each as its code and its message. */
+export function captureWarnings() {
+  const warnings = [];
+  const spy = vi
+    .spyOn(process, 'emitWarning')
+    .mockImplementation((message, { code }) => warnings.push(`${code} ${message}`));
+  onTestFinished(() => spy.mockRestore());
+  return warnings;
+}

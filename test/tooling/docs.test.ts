@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ERROR_CODES } from '../../src/core/errors.js';
+import { WARNING_CODES } from '../../src/core/warnings.js';
 import { EXAMPLES, PAGES, readPage, runExample } from '../support/docs.js';
 import { scratchFolder } from '../support/files.js';
 import { succeed, TSC } from '../support/processes.js';
@@ -24,11 +25,12 @@ test('the TypeScript examples type-check', async () => {
 });
 
 test('the catalogue of codes equals the docs, and each code is used', () => {
+  const codes = { ...ERROR_CODES, ...WARNING_CODES };
   const rows = [...readPage('docs/errors.md').matchAll(/^\| `(PECAN_\w+)` +\| (.*?) +\|$/gm)];
-  expect(Object.fromEntries(rows.map(([, code, meaning]) => [code, meaning]))).toEqual(ERROR_CODES);
+  expect(Object.fromEntries(rows.map(([, code, meaning]) => [code, meaning]))).toEqual(codes);
   const files = readdirSync('src', { recursive: true }).filter((name) => name.endsWith('.ts'));
   const source = files.map((name) => readFileSync(join('src', name), 'utf8')).join();
-  expect(Object.keys(ERROR_CODES).filter((code) => !source.includes(`'${code}'`))).toEqual([]);
+  expect(Object.keys(codes).filter((code) => !source.includes(`'${code}'`))).toEqual([]);
 });
 
 test('every link leads somewhere, and the README lists every page', () => {

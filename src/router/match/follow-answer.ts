@@ -40,7 +40,9 @@ export function followAnswer(
     typeof target === 'function'
       ? holderOf(branch.node, asker, target as AnyFunction)
       : controllerAt(branch.node, target, isRoute);
-  const used = withoutEmpty(segments.slice(0, Math.max(segments.length - remainder.length, 0)));
+  const [given, left] = [withoutEmpty(segments), withoutEmpty(remainder)];
+  const used = given.slice(0, Math.max(given.length - left.length, 0));
+  const rewrites = left.some((segment, at) => segment !== given[used.length + at]);
   // What `_route` used up are ids, but for the very names of what it returned.
   const name = endpoint && (endpoint.options.route ?? endpoint.name);
   const segment = name !== undefined && used.at(-1) === name ? name : undefined;
@@ -53,6 +55,7 @@ export function followAnswer(
     field,
     segment: namesField ? field : undefined,
     staysPut: !!endpoint && !field,
+    rewrites,
   };
   return {
     position: {

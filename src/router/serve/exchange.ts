@@ -3,6 +3,7 @@ import { PecanError } from '../../core/errors.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
 import type { RequestState } from '../../request/context.js';
+import type { Layer } from '../../request/express-layers.js';
 import { slot } from '../../request/slot.js';
 import { refreshQuery } from '../../request/url.js';
 import { clearBodyHeaders } from '../../response/problem.js';
@@ -38,13 +39,16 @@ export class Exchange {
   isInMiddleware = false;
   endpoint: Endpoint | undefined;
   peeked: PeekedBody | undefined;
+  /** The host's layers that were run for it because its spelling had missed them. */
+  metLayers: Set<Layer> | undefined;
   forwards = 0;
   /** The router's `use` runs once, though an internal redirect finds a second method. */
   usedMiddlewares = false;
   /** Set while `errorHandler`'s page is made. */
   failedForm: { body: unknown } | undefined;
 
-  readonly #url: string;
+  /** `req.url` as Express gave it. */
+  readonly hostUrl: string;
   readonly #method: string;
   readonly #status: number;
   readonly #hostRoute: unknown;
@@ -57,7 +61,7 @@ export class Exchange {
     readonly next: NextFunction,
   ) {
     this.steps = settings.debug ? [] : undefined;
-    this.#url = state.req.url;
+    this.hostUrl = state.req.url;
     this.#method = state.req.method;
     this.#hostRoute = state.req.route;
     this.#hostParams = state.req.params;
@@ -124,8 +128,8 @@ export class Exchange {
   readonly leave: NextFunction = (error?: unknown): void => {
     const { state } = this;
     const { req, res } = state;
-    if (req.url !== this.#url) {
-      req.url = this.#url;
+    if (req.url !== this.hostUrl) {
+      req.url = this.hostUrl;
       refreshQuery(req);
     }
     if (error === undefined) {

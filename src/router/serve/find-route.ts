@@ -9,6 +9,7 @@ import { noMatch, type Outcome, type Question } from '../match/outcome.js';
 import { Search } from '../match/search.js';
 import { offerForExtension, type Endpoint } from '../tree/endpoint.js';
 import type { Exchange } from './exchange.js';
+import { isRespelt, meetHostGuards } from './host-guards.js';
 import { passGuards } from './pass-guards.js';
 import { PeekedBody } from './peeked-body.js';
 
@@ -43,6 +44,8 @@ function* admit(exchange: Exchange, search: Search, outcome: Outcome): Steps<voi
   const guards = search.guardsAt(outcome);
   // What goes on to the rest of the app must not be given a name by us.
   if (outcome.kind !== 'unmatched' || guards.length > 0) exchange.reach(outcome);
+  if (outcome.kind === 'match' && isRespelt(exchange, outcome))
+    yield* meetHostGuards(exchange, search, outcome);
   if (guards.length > 0) yield* passGuards(exchange, guards);
   if (outcome.kind === 'match') search.refuseMalformed(outcome.values);
 }
@@ -115,6 +118,7 @@ function* callAsker(exchange: Exchange, search: Search, question: Question, aske
   const { branch, segments } = question;
   const isRoute = asker.name === '_route';
   exchange.reach(question);
+  if (isRespelt(exchange, question)) yield* meetHostGuards(exchange, search, question);
   yield* passGuards(exchange, search.guardsAt(question));
   if (!isRoute) search.refuseMalformed(segments);
   exchange.branch = branch;

@@ -5,8 +5,12 @@ import { storage, type RequestState } from '../../request/context.js';
 import { existingGate } from '../../response/gate.js';
 import type { Middleware } from '../tree/node.js';
 
-/** Thrown for a middleware's `next('route')` or `next('router')`: the request goes on to the rest of the app. */
-export class PassOn extends Error {}
+/** Thrown to hand the request back to Express: for the rest of the app, or with an error of one of the host's own layers. */
+export class PassOn extends Error {
+  constructor(readonly hostError?: unknown) {
+    super();
+  }
+}
 
 /** Runs a list as an Express route would. After one that answers and never calls `next`, nothing resumes. */
 export function* runMiddlewares(state: RequestState, middlewares: readonly Middleware[]): Steps<void> {

@@ -7,7 +7,7 @@ import { isThenable, type Steps } from '../../core/steps.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
-import { pathOf, refreshQuery, searchOf } from '../../request/url.js';
+import { localPath, pathOf, refreshQuery, searchOf } from '../../request/url.js';
 import { existingGate } from '../../response/gate.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
@@ -23,6 +23,7 @@ import { PassOn, runMiddlewares } from './run-middlewares.js';
 export function* serve(exchange: Exchange): Steps<void> {
   const { state } = exchange;
   let served = true;
+  let hostError: unknown;
   state.beginWork();
   try {
     for (let again = true; again;) {
@@ -31,6 +32,7 @@ export function* serve(exchange: Exchange): Steps<void> {
         again = false;
       } catch (thrown) {
         served = !(thrown instanceof PassOn);
+        if (thrown instanceof PassOn) hostError = thrown.hostError;
         again = served && (yield* recover(exchange, thrown));
       }
     }
@@ -38,7 +40,7 @@ export function* serve(exchange: Exchange): Steps<void> {
     exchange.endFormPage();
     state.endWork();
   }
-  if (!served) exchange.leave();
+  if (!served) exchange.leave(hostError);
 }
 
 /** Returns false for a request that belongs to the rest of the app. */
@@ -58,8 +60,7 @@ function* attempt(exchange: Exchange): Steps<boolean> {
   if (outcome.kind === 'match') {
     yield* call(exchange, outcome);
   } else if (outcome.kind === 'missing slash') {
-    // A leading `//` or `/\` would send the client to another host.
-    const location = `${pathOf(req.originalUrl).replace(/^[/\\]+/, '/')}/${searchOf(req.originalUrl)}`;
+    const location = `${localPath(pathOf(req.originalUrl))}/${searchOf(req.originalUrl)}`;
     res.redirect(req.method === 'GET' || req.method === 'HEAD' ? 302 : 307, location);
   } else if (outcome.kind === 'wrong verb') {
     const headers = { Allow: outcome.allow.join(', ') };

@@ -50,6 +50,8 @@ export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
 
 /** One router's tree and options, checked and ready for use. */
 export interface Settings {
+  /** Tells this router's layer from the others in the host's app. */
+  tag: symbol;
   tree: Tree;
   templates: Templates;
   body: BodyReader;
@@ -73,6 +75,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
     }
   }
   return {
+    tag: Symbol('pecanRouter'),
     tree,
     templates,
     body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),

@@ -11,13 +11,15 @@ import {
   type Guards,
 } from './guards.js';
 import { isCurrent, marksOfController, nodeOf, promote, type Node } from './node.js';
-import { isPlaceholder, Pattern, placeholders, type Segment } from './pattern.js';
+import { isPlaceholder, Pattern, placeholders, type Placeholder, type Segment } from './pattern.js';
 import { countOwnIds } from './rest-rules.js';
 import type { Route } from './route.js';
 import type { Entry } from './table.js';
 import type { Tree } from './tree.js';
 
 export const MAX_CONTROLLERS = 64;
+/** What one `_lookup` uses up beyond this is a wildcard, so that clients cannot make up patterns without end. */
+const MAX_TAKEN = 8;
 
 /** How a controller is reached from the one before it. */
 export interface Edge {
@@ -31,6 +33,8 @@ export interface Edge {
   segment?: string;
   /** `_route` picked a method of its own controller, which is not entered a second time. */
   staysPut?: boolean;
+  /** `asker` gave a remainder that is not the end of the URL. */
+  rewrites?: boolean;
 }
 
 /** A controller at one place in the URL space, with all that it gets from those above it. */
@@ -135,12 +139,19 @@ export class Branch {
 function segmentsOf({ count, asker, segment }: Edge, parent: Branch): Segment[] {
   const guess = `${parent.segments.findLast((before): before is string => !isPlaceholder(before)) ?? 'parent'}Id`;
   const ids = asker
-    ? placeholders('taken', parent.takenCount, count, guess).map((placeholder, at) => {
-        const declared = asker.parameters?.[at];
-        return declared && !declared.rest ? { ...placeholder, declared, name: declared.name } : placeholder;
-      })
+    ? takenBy(asker, parent.takenCount, count, guess)
     : placeholders('values', parent.valueCount, count, guess);
   return segment === undefined ? ids : [...ids, segment];
+}
+
+function takenBy({ parameters }: Endpoint, start: number, count: number, guess: string): Placeholder[] {
+  const taken = placeholders('taken', start, Math.min(count, MAX_TAKEN), guess).map((placeholder, at) => {
+    const declared = parameters?.[at];
+    return declared && !declared.rest ? { ...placeholder, declared, name: declared.name } : placeholder;
+  });
+  if (count > MAX_TAKEN)
+    taken.push({ from: 'taken', index: start + MAX_TAKEN, end: start + count, name: 'rest' });
+  return taken;
 }
 
 /** A field that holds data or a service is a child only if the rest of the URL leads through it to a controller. */

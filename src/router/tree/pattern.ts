@@ -15,8 +15,8 @@ export interface Placeholder {
   name: string;
   /** The entry of `args` that declares it. Without one, the name is only a guess. */
   declared?: Parameter;
-  /** It stands for all the remaining values. */
-  isWildcard?: boolean;
+  /** For a wildcard: the index at which its ids end. */
+  end?: number;
 }
 
 export type Segment = string | Placeholder;
@@ -55,7 +55,7 @@ export class Pattern {
     this.segments = segments.map((segment) =>
       isPlaceholder(segment) ? (named.shift() as Placeholder) : encodeSegment(segment),
     );
-    this.text = this.show(({ name, isWildcard }) => `${isWildcard ? '*' : ':'}${name}`);
+    this.text = this.show(({ name, end }) => `${end ? '*' : ':'}${name}`);
     this.expressRoute = { path: this.text, stack: [], methods: { _all: true } };
     this.hasParams = this.placeholders.some(({ declared }) => declared);
   }
@@ -68,9 +68,7 @@ export class Pattern {
   /** In the order of this pattern. */
   idsOf(ids: PathIds): string[] {
     if (ids.taken.length === 0) return ids.values.slice();
-    return this.placeholders.flatMap(({ from, index, isWildcard }) =>
-      ids[from].slice(index, isWildcard ? undefined : index + 1),
-    );
+    return this.placeholders.flatMap(({ from, index, end = index + 1 }) => ids[from].slice(index, end));
   }
 
   paramsOf(ids: PathIds): Record<string, string | string[]> {
@@ -78,6 +76,17 @@ export class Pattern {
     for (const { from, index, name, declared } of this.placeholders)
       if (declared) params[name] = declared.rest ? ids[from].slice(index) : (ids[from][index] as string);
     return params;
+  }
+
+  /** The one plain way to write this URL. It is empty for the mount path itself. */
+  pathTo(ids: PathIds): string {
+    let path = '';
+    for (const segment of this.segments) {
+      if (!isPlaceholder(segment)) path += `/${segment}`;
+      else if (!segment.end) path += `/${encodeSegment(ids[segment.from][segment.index] as string)}`;
+      else path += `/${ids[segment.from].slice(segment.index, segment.end).map(encodeSegment).join('/')}`;
+    }
+    return path;
   }
 
   show(fill: (placeholder: Placeholder) => string): string {
@@ -95,10 +104,9 @@ function nameDistinctly(given: Placeholder[], parameters: readonly Parameter[]):
   if (last?.from === 'taken' && !last.declared) last.name = 'id';
   const rank = ({ declared, from }: Placeholder): number => (declared ? 0 : 2) + Number(from === 'taken');
   const used = new Set<string>();
-  for (const placeholder of all.toSorted((a, b) => rank(a) - rank(b))) {
+  for (const [at, placeholder] of [...all.entries()].sort(([, a], [, b]) => rank(a) - rank(b))) {
     const stem = placeholder.name;
-    for (let number = all.indexOf(placeholder) + 1; used.has(placeholder.name); number++)
-      placeholder.name = `${stem}${number}`;
+    for (let number = at + 1; used.has(placeholder.name); number++) placeholder.name = `${stem}${number}`;
     used.add(placeholder.name);
   }
   return all;

@@ -62,7 +62,7 @@ function ownSegments(
     Math.min(valueCount, fixed) - inherited,
     node.rest ? 'id' : 'arg',
   );
-  if (valueCount > fixed) own.push({ from: 'values', index: fixed, name: 'rest', isWildcard: true });
+  if (valueCount > fixed) own.push({ from: 'values', index: fixed, name: 'rest', end: Infinity });
   if (segment === 'index' && own.length === 0) return [''];
   return [...(segment === undefined ? [] : [segment]), ...own, ...(suffix === undefined ? [] : [suffix])];
 }

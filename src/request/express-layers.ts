@@ -1,0 +1,48 @@
+// The insides of Express's routers, which are alike in 4 and 5.
+import type { Application, NextFunction, Request, Response } from 'express';
+
+export type Handler = (req: Request, res: Response, next: NextFunction) => unknown;
+
+export interface LayerMatch {
+  /** The part of the path that it matched. */
+  path: string;
+  params: Record<string, unknown>;
+}
+
+export interface Layer extends Partial<LayerMatch> {
+  name: string;
+  handle: Handler;
+  route?: ExpressRoute;
+  /** In a route: the HTTP method, in lower case, unless it takes all. */
+  method?: string;
+  /** Older routers put the result on the layer. */
+  match(path: string): LayerMatch | boolean;
+}
+
+export type LayerClass = new (path: string, options: object, handle: unknown) => Layer;
+
+export interface ExpressRoute {
+  stack: Layer[];
+  methods: Record<string, boolean | undefined>;
+  dispatch: Handler;
+}
+
+export interface ExpressRouter {
+  stack: Layer[];
+  params: unknown;
+  mergeParams?: boolean;
+  handle: Handler;
+}
+
+/** Express 4 has none until something is mounted, and throws for `app.router`. */
+export function routerOf(app: Application): ExpressRouter | undefined {
+  return 'lazyrouter' in app
+    ? (app as { _router?: ExpressRouter })._router
+    : (app.router as unknown as ExpressRouter);
+}
+
+/** The function that the application gave. Tracers name what they wrap `__original`, and so does `hooks()`. */
+export function unwrap(handle: Handler): Handler {
+  const { __original: wrapped } = handle as { __original?: unknown };
+  return typeof wrapped === 'function' && wrapped !== handle ? unwrap(wrapped as Handler) : handle;
+}

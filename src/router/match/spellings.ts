@@ -1,0 +1,72 @@
+// The router takes several spellings of one URL, where Express and proxies know only the one they were given.
+import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
+import type { Match, Question } from './outcome.js';
+import type { Search } from './search.js';
+
+/** How the path that was matched should have been written. Paths are below the mount path. */
+export interface Spellings {
+  plain: string[];
+  /** It differs by no more than a plain Express route would let pass: escapes in ids, or a last slash. */
+  isNearlyPlain: boolean;
+}
+
+export function spellingsOf(path: string, search: Search, stop: Match | Question): Spellings {
+  const isRewritten = stop.branch.trail.some(({ edge }) => edge?.rewrites);
+  const extension = search.cut ? path.slice(path.lastIndexOf('.')) : '';
+  const sent = search.split(path.slice(0, path.length - extension.length)).map(encodeSegment);
+  const isSent = (plain: string): boolean =>
+    withoutLastSlash(plain) === withoutLastSlash(`/${sent.join('/')}${extension}`);
+
+  if (stop.kind === 'question') {
+    // Only the part that is matched so far is ours to respell.
+    const rest = stop.segments.map((segment) => `/${encodeSegment(segment)}`).join('');
+    const isOurs = !isRewritten && (rest !== '' || !extension);
+    return {
+      plain: isOurs ? [stop.branch.pattern.pathTo(stop) + rest + extension] : [],
+      isNearlyPlain: true,
+    };
+  }
+
+  const { route, branch } = stop;
+  const plain = route.pattern.pathTo(stop);
+  const tidy =
+    sent
+      .filter(Boolean)
+      .map((segment) => `/${segment}`)
+      .join('') + (plain.endsWith('/') ? '/' : '');
+  if (isRewritten && route.branch === branch) return { plain: [tidy], isNearlyPlain: isSent(tidy) };
+  // The `when` handlers of an index take their ids with or without its name.
+  const isIndexHandler = route.entry.segment === 'index' && route.endpoint !== route.entry.endpoint;
+  const isShortForm = isIndexHandler && !branch.skipsIds && !sent.includes('index');
+  return { plain: [...new Set([plain, tidy])], isNearlyPlain: isSent(isShortForm ? tidy : plain) };
+}
+
+function withoutLastSlash(path: string): string {
+  return path.endsWith('/') ? path.slice(0, -1) : path;
+}
+
+/** `path` with no needless escapes in the names of `pattern`. Its ids stay as they came. */
+export function unescapeNames(path: string, pattern: Pattern): string {
+  const names = new Set(['index', ...pattern.segments.filter((segment) => !isPlaceholder(segment))]);
+  return path.replace(/[^/]+/g, (segment) => {
+    const unescaped = segment.replace(/%[\da-f]{2}/gi, (escape) => {
+      const character = String.fromCharCode(parseInt(escape.slice(1), 16));
+      return encodeSegment(character) === character ? character : escape;
+    });
+    const name = unescaped.replace(/%../g, (escape) => escape.toUpperCase());
+    return names.has(name) || names.has(name.replace(/\.[^.]*$/, '')) ? unescaped : segment;
+  });
+}
+
+/**
+ * The application turned `outer` into `inner`, which should have been `plain`. Gives what `outer` should
+ * have been, if the fault lies in the end that the two share.
+ */
+export function respell(outer: string, inner: string, plain: string): string | undefined {
+  let shared = 0;
+  while (shared < inner.length && inner.at(-shared - 1) === outer.at(-shared - 1)) shared++;
+  const head = inner.slice(0, inner.length - shared);
+  return plain.startsWith(head)
+    ? outer.slice(0, outer.length - shared) + plain.slice(head.length)
+    : undefined;
+}

@@ -1,0 +1,142 @@
+// Express matches a request as it was spelt, so `/admin.json` goes past `app.use('/admin', requireAuth)`.
+// Before such a request gets to the application's code, it meets the layers that it missed.
+import type { Request } from 'express';
+import { httpError, Redirect } from '../../core/http-errors.js';
+import type { Steps } from '../../core/steps.js';
+import { warn } from '../../core/warnings.js';
+import type { Handler } from '../../request/express-layers.js';
+import { localPath, pathOf, searchOf } from '../../request/url.js';
+import type { Match, Question } from '../match/outcome.js';
+import type { Search } from '../match/search.js';
+import { respell, spellingsOf, unescapeNames } from '../match/spellings.js';
+import type { Exchange } from './exchange.js';
+import { findMount, type Mount } from './host-layers.js';
+import { belongTo, MissedLayers, type Difference } from './missed-layers.js';
+import { PassOn, untilNext } from './run-middlewares.js';
+import type { Settings } from './settings.js';
+
+/** Whether the host's layers may have seen something else than the plain spelling. */
+export function isRespelt({ state, forwards }: Exchange, stop: Match | Question): boolean {
+  // The application chose these URLs itself.
+  if (forwards > 0 || state.isSubrequest) return false;
+  const { originalUrl, baseUrl, method } = state.req;
+  if (stop.kind === 'match' && stop.verb !== method) return true;
+  const plain = baseUrl + (stop.route ?? stop.branch).pattern.pathTo(stop);
+  if (!originalUrl.startsWith(plain)) return true;
+  const next = originalUrl[plain.length];
+  if (next === '/' && stop.kind === 'question') return false;
+  return next !== undefined && next !== '?' && !(plain === '' && pathOf(originalUrl) === '/');
+}
+
+export function* meetHostGuards(exchange: Exchange, search: Search, stop: Match | Question): Steps<void> {
+  const { req } = exchange.state;
+  const original = pathOf(req.originalUrl);
+  const unescaped = unescapeNames(original, (stop.route ?? stop.branch).pattern);
+  // A redirect, since a proxy's guards were passed by too.
+  if (unescaped !== original)
+    throw new Redirect(localPath(unescaped) + searchOf(req.originalUrl), 308, false);
+
+  const { plain, isNearlyPlain } = spellingsOf(pathOf(req.url), search, stop);
+  const difference: Difference = {
+    sentVerb: req.method,
+    plainVerb: stop.kind === 'match' ? stop.verb : req.method,
+    hasMovedIds: !!stop.route && stop.route.branch.pattern.text !== stop.branch.pattern.text,
+  };
+  const isSameVerb = difference.sentVerb === difference.plainVerb;
+  const views = viewsOf(exchange, plain).filter((view) => !isSameVerb || view.sent !== view.plain);
+  if (views[0] === undefined) return;
+
+  const mount = findMount(req, exchange.settings.tag, views[0].arrivedBy);
+  if (mount && !views.some((view) => missesOuterLayers(mount, view, difference))) {
+    for (const view of views) yield* runMissedLayers(exchange, mount, view, difference);
+  } else if (!isNearlyPlain || !isSameVerb || (stop.kind === 'match' && req.app.enabled('strict routing'))) {
+    refuse(exchange.settings, `${difference.plainVerb} ${views[0].plain}`);
+  }
+}
+
+/** A whole path as some of the host's layers saw it, and as they should have. */
+interface View {
+  sent: string;
+  plain: string;
+  /** The path by which Express came to our layer. */
+  arrivedBy: string;
+}
+
+/** Where a middleware has rewritten the URL, the layers before it saw one path, and those after it another. */
+function viewsOf({ state: { req }, hostUrl }: Exchange, spellings: string[]): View[] {
+  const original = pathOf(req.originalUrl);
+  const current = req.baseUrl + pathOf(hostUrl);
+  // Express 4 drops an empty segment after a mount path, and both versions add a slash to a bare one.
+  const squeeze = (path: string): string => (req.baseUrl === '' ? path : path.replace(/\/+(?=\/|$)/g, ''));
+  const isRewritten = squeeze(original) !== squeeze(current);
+  const sent = pathAsExpressReads(req, req.originalUrl);
+  const arrivedBy = isRewritten ? current : sent;
+
+  return spellings.flatMap((spelling) => {
+    const beforeHooks = respell(pathOf(hostUrl), pathOf(req.url), spelling) ?? pathOf(hostUrl);
+    const plain = req.baseUrl + beforeHooks || '/';
+    const beforeRewrite = isRewritten ? respell(original, current, plain) : undefined;
+    const view = { sent: arrivedBy, plain, arrivedBy };
+    return beforeRewrite ? [{ sent, plain: beforeRewrite, arrivedBy }, view] : view;
+  });
+}
+
+/** Its parser ends a path at `#`, and then takes backslashes for slashes. */
+function pathAsExpressReads(req: Request, url: string): string {
+  return (Object.create(req, { url: { value: url } }) as Request).path;
+}
+
+function missesOuterLayers({ outer }: Mount, { sent, plain }: View, difference: Difference): boolean {
+  const missed = new MissedLayers(difference, new Set());
+  if (outer) missed.copy(outer, sent, plain);
+  return missed.count > 0;
+}
+
+const ARRIVED = Symbol('arrived');
+
+function* runMissedLayers(
+  exchange: Exchange,
+  { top, way }: Mount,
+  view: View,
+  difference: Difference,
+): Steps<void> {
+  const { state } = exchange;
+  const { req, res } = state;
+  const missed = new MissedLayers(difference, (exchange.metLayers ??= new Set()));
+  let resume: (signal?: unknown) => void;
+  const copy: Handler = missed.copy(top, view.sent, view.plain, way, () => resume(ARRIVED));
+  if (missed.count === 0) return;
+
+  const { app, method, url, originalUrl, baseUrl, params, next, route } = req;
+  const showAsSent = (): unknown => Object.assign(req, { method, originalUrl });
+  const plainUrl = view.plain + searchOf(originalUrl);
+  // The answer to a POST must have the body that its head promises.
+  const verb = difference.plainVerb === 'HEAD' && method !== 'HEAD' ? 'GET' : difference.plainVerb;
+  exchange.steps?.push(
+    `running ${missed.count} layer(s) of the app for ${difference.plainVerb} ${view.plain}`,
+  );
+  Object.assign(req, { method: verb, url: plainUrl, originalUrl: plainUrl, baseUrl: '', params: {} });
+  // For loggers, should one of the layers answer.
+  res.prependListener('finish', showAsSent);
+  const signal = yield untilNext(state, (done) => copy(req, res, (resume = done)));
+
+  res.off('finish', showAsSent);
+  belongTo(app, req, res);
+  Object.assign(req, { method, url, originalUrl, baseUrl, params, next, route });
+  if (signal !== ARRIVED) throw new PassOn(signal ?? undefined);
+}
+
+const warned = new WeakSet<Settings>();
+
+function refuse(settings: Settings, plain: string): never {
+  if (!warned.has(settings)) {
+    warned.add(settings);
+    warn({
+      code: 'PECAN_HIDDEN_MOUNT',
+      message:
+        "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other spellings that could pass a guard by. " +
+        'Give it, and the Routers and apps around it, straight to use(), and not through a function of your own.',
+    });
+  }
+  throw httpError(404, `This server takes that request only as ${plain}.`);
+}
