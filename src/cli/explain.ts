@@ -13,6 +13,7 @@ import { findRoute } from '../router/serve/find-route.js';
 import { markAsRouter } from '../router/serve/host-layers.js';
 import { negotiate } from '../router/serve/negotiate.js';
 import { PassOn } from '../router/serve/run-middlewares.js';
+import { isLeftToHost } from '../router/serve/serve.js';
 import { readSettings } from '../router/serve/settings.js';
 import { connect } from './client.js';
 import { failure, oneLine } from './output.js';
@@ -30,6 +31,8 @@ function* dispatchOnly(exchange: Exchange): Steps<string> {
     case 'missing slash':
       return 'Redirect: an index needs its trailing slash.';
     case 'wrong verb':
+      if (isLeftToHost(exchange, outcome))
+        return `Passed on to the rest of the app: here this URL allows only ${outcome.allow.join(', ')}.`;
       return `${state.req.method === 'OPTIONS' ? 'Answered' : 'Stopped with 405'}: this URL allows ${outcome.allow.join(', ')}.`;
     case 'unmatched':
       return 'No match: the request goes on to the rest of the app, and is a 404 if nothing takes it.';

@@ -1,13 +1,13 @@
 // From a request's URL to an outcome: first without its extension, if it has one, and then whole.
-import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
 import { essenceOf, FORM, isBodyUnread } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
+import { extensionOf, takesExtension } from '../match/extension.js';
 import { matchSegments } from '../match/match-controller.js';
 import { noMatch, type Outcome, type Question } from '../match/outcome.js';
 import { Search } from '../match/search.js';
-import { offerForExtension, type Endpoint } from '../tree/endpoint.js';
+import type { Endpoint } from '../tree/endpoint.js';
 import type { Exchange } from './exchange.js';
 import { isRespelt, meetHostGuards } from './host-guards.js';
 import { passGuards } from './pass-guards.js';
@@ -20,11 +20,9 @@ export function* findRoute(exchange: Exchange): Steps<Outcome> {
   if (!path.startsWith('/'))
     return noMatch('unmatched', { branch: settings.tree.root, values: [], taken: [] });
 
-  const dot = settings.extensions && path.includes('.') ? path.lastIndexOf('.') : -1;
-  if (dot > 0 && dot > path.lastIndexOf('/') + 1 && path.slice(dot + 1).toLowerCase() in mime.types) {
-    const outcome = yield* findWithoutExtension(exchange, path, dot);
-    if (outcome) return outcome;
-  }
+  const extension = settings.extensions && extensionOf(path);
+  const byExtension = extension && (yield* findWithoutExtension(exchange, path, extension));
+  if (byExtension) return byExtension;
 
   const isCanonical =
     !settings.forceCanonical || exchange.forwards > 0 || state.isSubrequest || endsInSlash(exchange, path);
@@ -69,9 +67,13 @@ function endsInSlash({ state: { req } }: Exchange, path: string): boolean {
   );
 }
 
-function* findWithoutExtension(exchange: Exchange, path: string, dot: number): Steps<Outcome | undefined> {
+function* findWithoutExtension(
+  exchange: Exchange,
+  path: string,
+  extension: string,
+): Steps<Outcome | undefined> {
   const { settings, state, steps } = exchange;
-  const extension = path.slice(dot + 1).toLowerCase();
+  const dot = path.lastIndexOf('.');
   const search = beginSearch(exchange, true);
   const segments = search.split(path.slice(0, dot));
   search.cut = { extension, whole: `${segments.at(-1)}${path.slice(dot)}` };
@@ -85,14 +87,8 @@ function* findWithoutExtension(exchange: Exchange, path: string, dot: number): S
     // A middleware's refusal stands, since a limiter among them would count twice.
     if (exchange.isInMiddleware || !(isHttpError(error) || error instanceof Redirect)) throw error;
   }
-  const endpoints =
-    outcome?.kind === 'match'
-      ? [outcome.route.endpoint]
-      : outcome?.kind === 'wrong verb'
-        ? outcome.endpoints
-        : [];
-  if (!outcome || !endpoints.some((endpoint) => offerForExtension(endpoint, extension))) {
-    steps?.push(`nothing there offers .${extension}, so the segment stays whole`);
+  if (!outcome || !takesExtension(outcome, extension, settings.extensions === 'negotiated')) {
+    steps?.push(`nothing there takes .${extension}, so the segment stays whole`);
     exchange.branch = undefined;
     return undefined;
   }

@@ -11,7 +11,7 @@ import { localPath, pathOf, refreshQuery, searchOf } from '../../request/url.js'
 import { existingGate } from '../../response/gate.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
-import type { Match } from '../match/outcome.js';
+import type { Match, Outcome } from '../match/outcome.js';
 import { bindArguments } from './bind-arguments.js';
 import { firstMatch, type Exchange } from './exchange.js';
 import { findRoute } from './find-route.js';
@@ -56,6 +56,7 @@ function* attempt(exchange: Exchange): Steps<boolean> {
   }
 
   const outcome = yield* findRoute(exchange);
+  if (isLeftToHost(exchange, outcome)) return false;
   if (outcome.route) exchange.peeked?.throwIfUnreadable();
   if (outcome.kind === 'match') {
     yield* call(exchange, outcome);
@@ -68,7 +69,7 @@ function* attempt(exchange: Exchange): Steps<boolean> {
     // A CORS middleware among them must see the preflight.
     yield* runMiddlewares(state, settings.use);
     res.set(headers).status(204).end();
-  } else if (exchange.forwards > 0) {
+  } else {
     if (!exchange.failedForm) throw httpError(404);
     report(
       'errorHandler',
@@ -76,7 +77,13 @@ function* attempt(exchange: Exchange): Steps<boolean> {
     );
     throw state.error;
   }
-  return outcome.kind !== 'unmatched';
+  return true;
+}
+
+/** After an internal redirect the request is no longer what the rest of the app would take it for. */
+export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: Outcome): boolean {
+  const isPassed = kind === 'wrong verb' && settings.passUnknownMethods && state.req.method !== 'OPTIONS';
+  return forwards === 0 && (kind === 'unmatched' || isPassed);
 }
 
 function* call(exchange: Exchange, match: Match): Steps<void> {

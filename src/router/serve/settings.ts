@@ -27,8 +27,13 @@ export interface RouterOptions extends TemplateOptions {
   bodyLimit?: number | string;
   /** Redirect to add the slash that an `index` lacks. On unless `false`. */
   forceCanonical?: boolean;
-  /** Let `/books.json` pick the type. On unless `false`. */
-  extensions?: boolean;
+  /**
+   * Let `/books.json` pick the type. On unless `false`. With `'negotiated'`, only for methods that offer
+   * several types, and after an id only for GET and HEAD.
+   */
+  extensions?: boolean | 'negotiated';
+  /** Pass what would be a 405 on to the rest of the app, for resources that are half moved. */
+  passUnknownMethods?: boolean;
   /** Pass HTTP errors to `next` as well, for the app's error handler to answer. */
   forwardErrors?: boolean;
 }
@@ -43,7 +48,8 @@ export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
   json: anObject,
   bodyLimit: aSize,
   forceCanonical: aBoolean,
-  extensions: aBoolean,
+  extensions: either(aBoolean, ["'negotiated'", (value) => value === 'negotiated']),
+  passUnknownMethods: aBoolean,
   forwardErrors: aBoolean,
   debug: aBoolean,
 };
@@ -59,7 +65,8 @@ export interface Settings {
   use: readonly RequestHandler[];
   jsonTypes: readonly JsonRule[];
   forceCanonical: boolean;
-  extensions: boolean;
+  extensions: boolean | 'negotiated';
+  passUnknownMethods: boolean;
   forwardErrors: boolean;
   debug: boolean;
 }
@@ -84,6 +91,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
     jsonTypes: options.json?.types ?? [],
     forceCanonical: options.forceCanonical ?? true,
     extensions: options.extensions ?? true,
+    passUnknownMethods: options.passUnknownMethods ?? false,
     forwardErrors: options.forwardErrors ?? false,
     debug: options.debug ?? false,
   };

@@ -53,9 +53,11 @@ export interface Endpoint {
 
 const SPECIAL_METHODS = ['_lookup', '_default', '_route'];
 
-/** These types list many extensions (`.log`, `.in`, `.so`) that are likelier to be part of a name. */
+/** These types list many extensions (`.log`, `.so`, `.map`) that are likelier to be part of a name. */
 const ONLY_EXTENSION: Record<string, string[]> = {
   'text/plain': ['txt'],
+  'application/json': ['json'],
+  'application/xml': ['xml'],
   'application/octet-stream': ['bin'],
 };
 
