@@ -2,7 +2,7 @@ import { shareIdentity } from '../core/identity.js';
 
 /**
  * Routes by HTTP method to `getAll`, `getOne`, `get`, `new`, `edit`, `getDelete`, `post`, `put`,
- * `patch` and `delete`, and to the actions in `_customActions = { checkout: ['POST'] }`.
+ * `patch`, `delete`, `head` and `options`, and to the actions in `_customActions = { checkout: ['POST'] }`.
  * @example
  * class Books extends RestController {
  *   @expose('json') getOne(id: string) { return shelf.find(id); }

@@ -145,6 +145,20 @@ describe('_lookup, _default and _route', () => {
     await app.get('/v5').expect(500, { forwarded: 'PECAN_INVALID_RESULT' });
   });
 
+  test('a _route that returns its own controller is not asked about the same segments again', async () => {
+    const asked = [];
+    const root = {
+      _route: expose(
+        (segments) => (asked.push(segments.join('/')), [root, segments.filter((name) => name !== 'v1')]),
+      ),
+      hello: expose((name) => name),
+    };
+    const app = await serveTree(root);
+    await app.get('/hello/Ann').expect(200, 'Ann');
+    await app.get('/v1/hello/Bo').expect(200, 'Bo');
+    expect(asked).toEqual(['hello/Ann', 'v1/hello/Bo', 'hello/Bo']);
+  });
+
   test('a result of the wrong shape is a coded error', async () => {
     const app = await serveTree({ _lookup: expose((id) => new User(id)) });
     await app.get('/1').expect(500, { forwarded: 'PECAN_INVALID_RESULT' });

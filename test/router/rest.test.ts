@@ -112,3 +112,32 @@ test('_method overrides POST only', async () => {
   await app.post('/books?_method=DELETE').expect(405);
   await app.get('/books/1?_method=DELETE').expect(200, 'getOne(1)');
 });
+
+test('head and options serve their HTTP methods, unless they are custom actions', async () => {
+  const head = expose((id) => void context().res.set('X-Book', id));
+  const app = await serveTree({
+    books: rest({ getAll: 0, getOne: 1, options: 1 }, { head }),
+    polls: rest({ getOne: 1, options: 1 }, { _customActions: { options: ['GET'] } }),
+  });
+  await app.head('/books/1').expect(204).expect('X-Book', '1');
+  await app.head('/books').expect(200);
+  await app.options('/books/1').expect(200, 'options(1)');
+  await app.options('/books').expect(204);
+  await app.get('/polls/1/options').expect(200, 'options(1)');
+  await app.options('/polls/1').expect(204);
+});
+
+test("an id that is a child's name reaches the parent, though the child declares args", async () => {
+  const repos = rest({ getAll: ['user'], getOne: ['user', 'id'], put: ['user', 'id'], post: ['user'] });
+  const app = await serveTree({ users: rest({ getOne: 1, put: 1, delete: 1 }, { repos }) });
+  await app.get('/users/repos').expect(200, 'getOne(repos)');
+  await app.head('/users/repos').expect(200);
+  await app.delete('/users/repos').expect(200, 'delete(repos)');
+  await app.put('/users/repos').send({ name: 'Repos' }).expect(200, 'put(repos)');
+  await app.post('/users/repos').type('form').send('_method=PUT').expect(200, 'put(repos)');
+  await app.options('/users/repos').expect('Allow', 'GET, HEAD, PUT, DELETE, OPTIONS');
+
+  await app.get('/users/repos?user=ann').expect(200, 'getAll(ann)');
+  await app.put('/users/repos').send({ user: 'ann', id: 1 }).expect(200, 'put(ann,1)');
+  await app.post('/users/repos').expect(400, /user/);
+});

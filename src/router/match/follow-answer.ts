@@ -16,7 +16,7 @@ export interface Onward {
   entry?: Entry;
 }
 
-/** Gives nothing when the code declined. */
+/** Gives nothing when the code declined, as a `_route` does by returning its own controller and all the segments. */
 export function followAnswer(
   at: Position,
   asker: Endpoint,
@@ -36,6 +36,11 @@ export function followAnswer(
   }
 
   const { branch } = at;
+  const isSameQuestion =
+    target === branch.node.controller &&
+    remainder.length === segments.length &&
+    remainder.every((segment, index) => segment === segments[index]);
+  if (isRoute && isSameQuestion) return undefined;
   const { node, field, endpoint } =
     typeof target === 'function'
       ? holderOf(branch.node, asker, target as AnyFunction)

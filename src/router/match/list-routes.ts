@@ -53,7 +53,7 @@ function* branchesFrom(branch: Branch): Generator<Branch> {
 }
 
 function confirm(branch: Branch, { segments, ...sample }: Sample): ListedRoute | undefined {
-  const search = new Search({ verb: sample.verb, isCanonical: true, hasForm: false });
+  const search = new Search({ verb: sample.verb, isCanonical: true });
   const prefix = branch.segments.map((segment) => (isPlaceholder(segment) ? ANY_ID : segment));
   const guards: Guard[] = [];
   let progress: Progress = matchSegments(branch.tree, search, [...prefix, ...segments]);

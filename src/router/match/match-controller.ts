@@ -9,7 +9,7 @@ import type { Entry } from '../tree/table.js';
 import type { Tree } from '../tree/tree.js';
 import { followAnswer } from './follow-answer.js';
 import { matchMethod } from './match-method.js';
-import { matchRestMethod } from './match-rest-method.js';
+import { matchRestMethod, unlessIdIsMissing } from './match-rest-method.js';
 import { andThen, noMatch, type Outcome, type Position, type Progress, type Question } from './outcome.js';
 import { withoutEmpty, type Search } from './search.js';
 
@@ -84,8 +84,16 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
 function matchRestMembers(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
   const count = at.branch.ownIdCount;
   const afterIds = count > 0 ? matchRestChild(search, at, segments, count) : undefined;
-  const inChild = andThen(afterIds, (found) => found ?? matchRestChild(search, at, segments, 0));
+  const inChild = andThen(afterIds, (found) => found ?? matchChildWithoutIds(search, at, rest, segments));
   return andThen(inChild, (found) => found ?? matchRestOwn(search, at, rest, segments));
+}
+
+function matchChildWithoutIds(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
+  const inChild = matchRestChild(search, at, segments, 0);
+  return (
+    inChild &&
+    andThen(inChild, (found) => found && unlessIdIsMissing(search, at, rest, withoutEmpty(segments), found))
+  );
 }
 
 function matchRestChild(search: Search, at: Position, segments: Segments, count: number): Progress {

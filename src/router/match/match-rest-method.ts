@@ -1,10 +1,11 @@
 import { isObject } from '../../core/options.js';
+import { FORM, isJsonType } from '../../request/media-types.js';
 import { offerForExtension } from '../tree/endpoint.js';
 import { withMiddlewares } from '../tree/guards.js';
 import { ruleFits, type RestRule, type RestRules } from '../tree/rest-rules.js';
 import { routeTo } from '../tree/route.js';
 import { matchMethod, withImplied } from './match-method.js';
-import type { Outcome, Position, Progress } from './outcome.js';
+import type { Outcome, Position, Progress, Question } from './outcome.js';
 import type { Search } from './search.js';
 
 /** Picks a `RestController`'s method by the ids and the HTTP method, which `_method` may change. */
@@ -27,9 +28,45 @@ export function matchRestMethod(
     matchVerb(search, at, fitting, own, override ? String([override].flat().at(-1)).toUpperCase() : 'POST');
   // The form is looked at only once this controller is sure to answer.
   const willAnswer = !cut || fitting.some(({ endpoint }) => offerForExtension(endpoint, cut.extension));
-  if (inQuery !== undefined || !asked.hasForm || !willAnswer) return matchAs(inQuery);
-  const resume = (fields: unknown): Outcome => matchAs(isObject(fields) ? fields._method : undefined);
-  return { ...at, kind: 'question', guards: at.branch.guards, segments: own, resume };
+  if (inQuery !== undefined || asked.bodyType !== FORM || !willAnswer) return matchAs(inQuery);
+  return askForFields(at, (fields) => matchAs(fields._method));
+}
+
+function askForFields(at: Position, next: (fields: Record<string, unknown>) => Progress): Question {
+  return {
+    ...at,
+    kind: 'question',
+    guards: [],
+    segments: [],
+    resume: (body) => next(isObject(body) ? body : {}),
+  };
+}
+
+/**
+ * `/users/repos` is the user called 'repos' if the child `repos` needs a user and is given none. A method with
+ * `args` fits any number of ids, so that shows only once it is found. Gives nothing if the URL is the parent's.
+ */
+export function unlessIdIsMissing(
+  { asked }: Search,
+  parent: Position,
+  { rules }: RestRules,
+  own: readonly string[],
+  found: Outcome,
+): Progress {
+  if (found.kind !== 'match' && found.kind !== 'wrong verb') return found;
+  const given = found.values.length;
+  const missing =
+    given < parent.values.length + parent.branch.ownIdCount
+      ? found.route.endpoint.parameters?.[given]
+      : undefined;
+  if (!missing || missing.optional || missing.name in (asked.source?.query ?? {})) return found;
+
+  const serves = ({ verb }: RestRule): boolean =>
+    verb === found.verb || found.verb === 'OPTIONS' || (found.verb === 'HEAD' && verb === 'GET');
+  if (!rules.some((rule) => serves(rule) && ruleFits(rule, parent.values.length, own))) return found;
+  if (asked.bodyType === undefined || found.kind === 'wrong verb') return undefined;
+  if (asked.bodyType !== FORM && !isJsonType(asked.bodyType)) return found;
+  return askForFields(parent, (fields) => (Object.hasOwn(fields, missing.name) ? found : undefined));
 }
 
 function matchVerb(

@@ -8,8 +8,8 @@ export interface Asked {
   verb: string;
   /** Whether an `index` may be served without a redirect. */
   isCanonical: boolean;
-  /** Whether the body is a form, which may hold `_method`. */
-  hasForm: boolean;
+  /** Absent when there is no body. */
+  bodyType?: string;
   /** Absent when there is none. It is parsed only if it is read. */
   source?: { readonly query: Record<string, unknown> };
   /** Gathers the steps taken, for `debug` and `pecan explain`. */

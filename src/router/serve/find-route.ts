@@ -1,7 +1,7 @@
 // From a request's URL to an outcome: first without its extension, if it has one, and then whole.
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
-import { essenceOf, FORM, isBodyUnread } from '../../request/media-types.js';
+import { essenceOf, hasBody, isBodyUnread } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { extensionOf, takesExtension } from '../match/extension.js';
 import { matchSegments } from '../match/match-controller.js';
@@ -50,11 +50,11 @@ function* admit(exchange: Exchange, search: Search, outcome: Outcome): Steps<voi
 
 function beginSearch({ state, steps }: Exchange, isCanonical: boolean): Search {
   const { method, url, headers } = state.req;
-  const hasForm = method === 'POST' && essenceOf(headers['content-type']) === FORM;
+  const bodyType = hasBody(state.req) ? essenceOf(headers['content-type']) : undefined;
   return new Search({
     verb: method,
     isCanonical,
-    hasForm,
+    bodyType,
     source: url.includes('?') ? state : undefined,
     steps,
   });

@@ -27,6 +27,8 @@ const CONVENTIONS: [name: string, rule: Omit<RestRule, 'endpoint'>][] = [
   ['put', { verb: 'PUT' }],
   ['patch', { verb: 'PATCH' }],
   ['delete', { verb: 'DELETE' }],
+  ['head', { verb: 'HEAD' }],
+  ['options', { verb: 'OPTIONS' }],
 ];
 
 function capitalise(name: string): string {
@@ -60,7 +62,10 @@ export function compileRestRules(table: Table, customActions: unknown = {}): Res
   }
   for (const [member, rule] of CONVENTIONS) {
     const endpoint = base(member);
-    if (endpoint) rules.push({ ...rule, endpoint });
+    // As the name of a custom action, `options` means a poll's, say, and not the HTTP method.
+    const isAction =
+      (member === 'head' || member === 'options') && rules.some((action) => action.endpoint === endpoint);
+    if (endpoint && !isAction) rules.push({ ...rule, endpoint });
   }
   // A when handler makes its HTTP method one more way into its base's URL.
   const viaWhen = rules.flatMap((rule) =>
