@@ -92,10 +92,10 @@ export class MissedLayers {
 
   #copyRoute(layer: Layer, route: ExpressRoute, wasMatched: boolean): Layer {
     const { sentVerb, plainVerb } = this.difference;
-    // `app.all` adds its handlers once for each HTTP method.
+    // `app.all` adds its handlers once for each HTTP method, so one of those stands for all.
     const isForAll = METHODS.every((verb) => route.methods[verb.toLowerCase()]);
-    const handlers = handlersFor(route, plainVerb);
-    const run = wasMatched ? handlersFor(route, isForAll ? plainVerb : sentVerb) : [];
+    const handlers = handlersFor(route, isForAll ? 'GET' : plainVerb);
+    const run = wasMatched ? handlersFor(route, isForAll ? 'GET' : sentVerb) : [];
     const last = handlers.findLast((handler) => !isErrorHandler(handler));
     const page = last && !isForAll && isPage(last) ? last : undefined;
 
