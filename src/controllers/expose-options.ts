@@ -48,6 +48,8 @@ export interface ExposeOptions {
   errorHandler?: string | ((state: Context) => Awaitable<string>);
   /** One line for the OpenAPI document. */
   summary?: string;
+  /** On `_lookup` or `_route`: a sample of what it returns, for start-up checks and listings. It never serves. */
+  describe?: () => object;
 }
 
 export const anHttpMethod: Rule = [
@@ -77,4 +79,5 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
   returns: aSchema,
   errorHandler: either(aPath, aFunction),
   summary: aString,
+  describe: aFunction,
 };

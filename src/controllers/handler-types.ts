@@ -41,4 +41,8 @@ export type ResultOf<O> = O extends { returns: infer S extends Schema }
   : unknown;
 
 /** The function that the options `O` describe. */
-export type Handler<O> = (this: ThisParameterType<AnyFunction>, ...args: ParametersOf<O>) => ResultOf<O>;
+export type Handler<O> = (
+  this: ThisParameterType<AnyFunction>,
+  // The `args` of a `_lookup` or a `_route` name segments, and not its parameters.
+  ...args: O extends { describe: unknown } ? Parameters<AnyFunction> : ParametersOf<O>
+) => ResultOf<O>;

@@ -126,3 +126,82 @@ test('what cannot be described is reported, and no code runs', async () => {
     'RestController.forgotten undefined',
   ]);
 });
+
+test('an id is in the path though the getter serves only the collection', async () => {
+  const byId = (...more) => method({ args: ['id', ...more] });
+  const document = await describeTree({
+    teams: rest({
+      get: method(),
+      post: byId(),
+      put: byId('name'),
+      delete: method({ args: ['slug'] }),
+      edit: byId(),
+    }),
+    settings: rest({ get: method(), put: method({ args: ['theme'] }) }),
+  });
+  expect(operationsOf(document).sort()).toEqual([
+    'delete /teams/{id}',
+    'get /settings',
+    'get /teams',
+    'get /teams/{id}/edit',
+    'post /teams',
+    'put /settings',
+    'put /teams/{id}',
+  ]);
+});
+
+test("a child with no use for its parent's id is shown without one", async () => {
+  const document = await describeTree({
+    users: rest({ getOne: method({}, (_id) => {}), search: rest({ getOne: method({}, (_words) => {}) }) }),
+  });
+  expect(operationsOf(document)).toEqual(['get /users/{id}', 'get /users/search/{id}']);
+});
+
+test('describe shows every operation behind _lookup and _route', async () => {
+  const never = () => expect.fail('ran');
+  class Review extends RestController {
+    @expose('json', { args: ['format?'] }) get() {}
+    @secure(never) @expose('json') delete() {}
+  }
+  class Book extends RestController {
+    reviews = { _lookup: expose({ describe: () => new Review() }, (_id, ..._rest) => never()) };
+    @expose('json') get() {}
+    @expose('json', { body: z.object({ title: z.string() }) }) put() {}
+  }
+  class Folder {
+    @expose('json') index() {}
+    @expose({ describe: () => new Folder() }) _lookup() {}
+  }
+  const document = await describeTree({
+    books: {
+      _lookup: expose(
+        { args: [{ isbn: z.string().length(13) }, '...rest'], describe: () => new Book() },
+        () => never(),
+      ),
+    },
+    legacy: { _route: expose({ describe: () => ({ ping: method() }) }, () => never()) },
+    tenants: { _route: expose({ args: ['tenant'], describe: () => ({ ping: method() }) }, () => never()) },
+    folders: new Folder(),
+  });
+  expect(operationsOf(document).sort()).toEqual([
+    'delete /books/{isbn}/reviews/{id}',
+    'get /books/{isbn}',
+    'get /books/{isbn}/reviews/{id}',
+    'get /books/{isbn}/reviews/{reviewsId}/{format}',
+    'get /folders/',
+    'get /folders/{id}/',
+    'get /legacy/ping',
+    'get /tenants/{tenant}/ping',
+    'put /books/{isbn}',
+  ]);
+  const { get, delete: remove } = document.paths['/books/{isbn}/reviews/{id}'];
+  expect(get.parameters).toMatchObject([
+    { name: 'isbn', in: 'path', schema: { minLength: 13 } },
+    { name: 'id', in: 'path' },
+    { name: 'format', in: 'query' },
+  ]);
+  expect([401 in get.responses, 401 in remove.responses]).toEqual([false, true]);
+  expect(document['x-pecan-undescribed']).toMatchObject([
+    { handler: expect.stringMatching(/Folder._lookup/), path: '/folders/{id}' },
+  ]);
+});

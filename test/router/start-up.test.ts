@@ -47,6 +47,26 @@ test.each([
   ['UNKNOWN_CHECK', () => shop({ page: secure(new Page(), 'isAdmin') }), /Shop\.isAdmin/],
   ['UNKNOWN_CHECK', () => shop({ list: secure(method(), 'isAdmin') }), /Shop\.isAdmin/],
   ['UNKNOWN_RENDERER', () => shop({ list: method({ template: 'mako:list' }) }), /Shop\.list.*mako/],
+  [
+    'UNKNOWN_CHECK',
+    () => shop({ _lookup: method({ describe: () => shop({ list: secure(method(), 'isAdmin') }) }) }),
+    /Shop\.isAdmin/,
+  ],
+  [
+    'UNKNOWN_RENDERER',
+    () => shop({ _route: method({ describe: () => shop({ list: method({ template: 'mako:list' }) }) }) }),
+    /Shop\.list.*mako/,
+  ],
+  [
+    'INVALID_OPTION',
+    () => shop({ _lookup: method({ describe: () => Page }) }),
+    /Shop\._lookup.*'describe'.*a controller/,
+  ],
+  [
+    'INVALID_OPTION',
+    () => shop({ list: method({ describe: () => new Page() }) }),
+    /Shop\.list.*only for _lookup/,
+  ],
   ['INVALID_CONTROLLER', () => Page, /new Page\(\)/],
 
   [

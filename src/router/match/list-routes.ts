@@ -1,12 +1,13 @@
 // Lists a tree's routes by matching a sample URL for each method, just as a request is matched.
 import { MAX_CONTROLLERS, type Branch } from '../tree/branch.js';
+import { describedBelow } from '../tree/described.js';
 import type { Endpoint } from '../tree/endpoint.js';
-import type { Guard } from '../tree/guards.js';
+import type { Guard, Guards } from '../tree/guards.js';
 import { nodeOf } from '../tree/node.js';
-import { isPlaceholder, type Pattern } from '../tree/pattern.js';
+import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
 import type { Tree } from '../tree/tree.js';
 import { matchSegments } from './match-controller.js';
-import type { Progress } from './outcome.js';
+import type { Outcome, Question } from './outcome.js';
 import { ANY_ID, samplesOf, type Sample } from './sample-urls.js';
 import { Search } from './search.js';
 
@@ -14,7 +15,7 @@ export interface ListedRoute extends Omit<Sample, 'segments'> {
   /** For a dynamic one, the part that is fixed. */
   pattern: Pattern;
   branch: Branch;
-  guards: readonly Guard[];
+  guards: Guards;
 }
 
 export interface RouteList {
@@ -25,54 +26,94 @@ export interface RouteList {
 
 export function listRoutes(tree: Tree): RouteList {
   const routes = new Map<string, ListedRoute>();
-  for (const branch of branchesFrom(tree.root)) {
-    for (const sample of samplesOf(branch)) {
-      const route = confirm(branch, sample);
-      if (route) routes.set(`${route.verb} ${route.pattern.template} ${route.endpoint.name}`, route);
-    }
-  }
-  const reached = new Set([...routes.values()].map(({ endpoint }) => endpoint));
-  const all = new Set(
+  const unreached = new Set(
     [...tree.children.keys()].flatMap((controller) => [...nodeOf(controller).table.endpoints.values()]),
   );
-  return { routes: [...routes.values()], unreachable: [...all].filter((endpoint) => !reached.has(endpoint)) };
+  const list = (branches: Iterable<Branch>, wanted?: ReadonlySet<Endpoint>): void => {
+    for (const branch of branches) {
+      const described = describedBelow(branch).map(({ edge }) => edge?.asker);
+      for (const sample of samplesOf(branch)) {
+        for (const route of wanted && !wanted.has(sample.endpoint) ? [] : routesFor(branch, sample)) {
+          unreached.delete(route.endpoint);
+          if (!described.includes(route.endpoint))
+            routes.set(`${route.verb} ${route.pattern.template} ${route.endpoint.name}`, route);
+        }
+      }
+    }
+  };
+  list(branchesFrom(tree.root, usualChildren));
+  if (unreached.size > 0) list(branchesFrom(tree.root, allChildren), new Set(unreached));
+  return { routes: [...routes.values()], unreachable: [...unreached] };
 }
 
-function* branchesFrom(branch: Branch): Generator<Branch> {
-  const { tree, node } = branch;
+function* branchesFrom(branch: Branch, childrenOf: (parent: Branch) => Branch[]): Generator<Branch> {
   const above = branch.parent?.trail ?? [];
-  if (above.some((ancestor) => ancestor.node === node) || above.length >= MAX_CONTROLLERS) return;
+  if (above.some(({ node }) => node === branch.node) || above.length >= MAX_CONTROLLERS) return;
   yield branch;
-  for (const child of tree.branchesBelow(branch)) {
-    // A REST child whose methods have no room for this controller's id is found without one.
-    const hasRoom =
-      (tree.children.get(child.node.controller)?.length ?? 0) > 0 ||
-      [...child.node.table.endpoints.values()].some(({ max }) => max >= child.valueCount);
-    yield* branchesFrom(hasRoom ? child : (branch.child([child.edge?.field ?? ''], 0) as Branch));
-  }
+  for (const child of [...childrenOf(branch), ...describedBelow(branch)])
+    yield* branchesFrom(child, childrenOf);
 }
 
-function confirm(branch: Branch, { segments, ...sample }: Sample): ListedRoute | undefined {
+/** Each after a REST parent's ids, unless its methods have no room for them. */
+function usualChildren(parent: Branch): Branch[] {
+  const { tree } = parent;
+  return tree.branchesBelow(parent).map((child) => {
+    const { controller, table } = child.node;
+    const hasRoom =
+      !!tree.children.get(controller)?.length ||
+      [...table.endpoints.values()].some(({ max }) => max >= child.valueCount);
+    return hasRoom ? child : (parent.child([child.edge?.field ?? ''], 0) as Branch);
+  });
+}
+
+function allChildren(parent: Branch): Branch[] {
+  return [...new Set([...parent.tree.branchesBelow(parent), ...parent.tree.branchesBelow(parent, 0)])];
+}
+
+const USUAL_VERBS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+
+/** Behind the `_lookup` of a `RestController`, a method for any HTTP method gets only those that the controller leaves. */
+function routesFor(branch: Branch, sample: Sample): ListedRoute[] {
+  const route = confirm(branch, sample);
+  if (!route) return [];
+  if (sample.verb !== '*' || !branch.trail.some(({ edge, parent }) => edge?.asker && parent?.node.rest))
+    return [route];
+  const verbs = USUAL_VERBS.filter((verb) => !sample.endpoint.handlers?.has(verb));
+  const left = verbs.flatMap((verb) => confirm(branch, { ...sample, verb }) ?? []);
+  return left.length === verbs.length ? [route] : left;
+}
+
+function confirm(branch: Branch, { segments: own, ...sample }: Sample): ListedRoute | undefined {
   const search = new Search({ verb: sample.verb, isCanonical: true });
-  const prefix = branch.segments.map((segment) => (isPlaceholder(segment) ? ANY_ID : segment));
+  const segments = [...branch.segments.map((segment) => (isPlaceholder(segment) ? ANY_ID : segment)), ...own];
   const guards: Guard[] = [];
-  let progress: Progress = matchSegments(branch.tree, search, [...prefix, ...segments]);
-  while (progress?.kind === 'question' && progress.asker !== sample.endpoint) {
+  let progress = matchSegments(branch.tree, search, segments);
+  while (progress.kind === 'question') {
     guards.push(...search.guardsAt(progress));
-    progress = progress.resume(undefined);
+    if (progress.asker === sample.endpoint && progress.branch.node === branch.node)
+      return { ...sample, pattern: branch.pattern, branch, guards };
+    progress = progress.resume(answerFromSample(progress)) as Outcome | Question;
   }
-  if (
-    !progress ||
-    (progress.kind !== 'question' &&
-      (progress.kind !== 'match' || progress.route.endpoint !== sample.endpoint))
-  )
-    return undefined;
-  guards.push(...search.guardsAt(progress));
+  if (progress.kind !== 'match' || progress.route.endpoint !== sample.endpoint) return undefined;
+
   const { route } = progress;
+  // With its ids elsewhere, the sample is only another spelling of the route.
+  const isPlain =
+    route.pattern.show(() => encodeSegment(ANY_ID)) === `/${segments.map(encodeSegment).join('/')}`;
+  if (!isPlain && !sample.isDynamic) return undefined;
+  guards.push(...search.guardsAt(progress));
   return {
     ...sample,
-    pattern: route && !sample.isDynamic ? route.pattern : branch.pattern,
-    branch: progress.branch,
+    pattern: sample.isDynamic ? branch.pattern : route.pattern,
+    branch: route.branch,
     guards,
   };
+}
+
+/** Code that has a `describe` is taken to accept any id, and no name. Other code is taken to decline. */
+function answerFromSample({ asker, branch, segments }: Question): unknown {
+  const sample = describedBelow(branch).find(({ edge }) => edge?.asker === asker);
+  const count = sample?.edge?.count ?? 0;
+  const areIds = segments.length >= count && segments.slice(0, count).every((segment) => segment === ANY_ID);
+  return sample && areIds && [sample.node.controller, segments.slice(count)];
 }

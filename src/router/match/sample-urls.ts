@@ -64,26 +64,24 @@ function* restSamples(branch: Branch, rule: RestRule): Generator<Sample> {
     yield { verb, endpoint, segments: [...ids(count), ...(suffix === undefined ? [] : [suffix])] };
 }
 
-function ownIdCounts(branch: Branch, rule: RestRule, endpoint: Endpoint): number[] {
-  const inherited = branch.valueCount;
-  const getter = branch.node.rest?.getter;
-  const { name, parameters } = endpoint;
+function ownIdCounts(branch: Branch, { suffix }: RestRule, endpoint: Endpoint): number[] {
+  const { name, parameters, options } = endpoint;
+  const { valueCount: inherited, ownIdCount, node } = branch;
   if (!parameters) return [endpoint.min - inherited];
-  if (['getAll', 'new'].includes(name)) return [0];
-  const own = parameters.slice(inherited);
-  const count = Math.min(
-    own.length,
-    getter ? branch.ownIdCount : Math.min(requiredCount(endpoint) - inherited, 1),
-  );
-  if (name === 'get' && own[0]?.optional) return [0, count];
-  // `post` and custom actions serve the collection, unless their first parameter is the getter's id.
+  const [first] = parameters.slice(inherited);
+  if (!first || name === 'getAll' || name === 'new') return [0];
+
+  // The getter says how many ids a record has. If it takes none, the method's first parameter may be one.
+  const getter = node.rest?.getter;
   const idName = getter?.parameters?.[inherited]?.name;
-  if (name === 'post')
-    return [idName !== undefined && own[0]?.name === idName && endpoint.options.body ? count : 0];
-  const isCustom = rule.suffix !== undefined && !['edit', 'getDelete'].includes(name);
-  return [
-    isCustom && idName !== undefined && own[0]?.name !== idName && !/id$/i.test(own[0]?.name ?? '')
-      ? 0
-      : count,
-  ];
+  const isId = first.name === idName || /id$/i.test(first.name);
+  const isOnRecord = isId || !!options.body || ['delete', 'edit', 'getDelete', 'head'].includes(name);
+  const guessed = requiredCount(endpoint) > inherited && (!getter || isOnRecord) ? 1 : 0;
+  const count = Math.min(parameters.length - inherited, ownIdCount || guessed);
+
+  if (name === 'get' && first.optional) return [0, count];
+  // `post` and custom actions serve the collection, unless their first parameter is the id.
+  if (name === 'post') return [first.name === idName && options.body ? count : 0];
+  const isCustom = suffix !== undefined && name !== 'edit' && name !== 'getDelete';
+  return [isCustom && idName !== undefined && !isId ? 0 : count];
 }

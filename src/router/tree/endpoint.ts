@@ -65,6 +65,11 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
   const label = `${owner}.${name}`;
   const exposures = marks.exposures ?? [];
   const options = combine(label, exposures);
+  if (options.describe && !isAsker({ name }))
+    throw new PecanError(
+      'PECAN_INVALID_OPTION',
+      `${label}: 'describe' is only for _lookup and _route. Remove it.`,
+    );
   const offers = exposures
     .map(toOffer)
     .sort((a, b) => Number(b.type === 'text/html') - Number(a.type === 'text/html'));

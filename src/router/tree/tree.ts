@@ -1,20 +1,22 @@
 import type { AnyFunction } from '../../controllers/marks.js';
 import { PecanError } from '../../core/errors.js';
 import { Branch } from './branch.js';
+import { describedBelow, type Samples } from './described.js';
 import { findControllers, type Children } from './find-controllers.js';
 import type { Guard } from './guards.js';
-import { isCurrent, nodeOf } from './node.js';
-import { checkPaths } from './unguarded-paths.js';
+import { isCurrent, nodeOf, type Node } from './node.js';
+import { refuseUnguardedPaths, tracePaths, usualGuardsOf, type Paths } from './unguarded-paths.js';
 
 /** Controllers that hold each other have endless URLs, so what is kept of them must be bounded. */
 const SPARE_BRANCHES = 10_000;
 
 /** A controller tree, checked at start-up. */
 export class Tree {
-  /** Every controller that start-up could see. */
+  /** Every controller that start-up could see, samples included. */
   readonly children: Children;
   /** What guards each controller on its way from the root, for when code finds it by another. */
   readonly usualGuards = new Map<object, readonly Guard[]>();
+  readonly samples: Samples = new Map();
   keptBranches = 0;
   #root: Branch;
 
@@ -28,7 +30,15 @@ export class Tree {
     }
     this.children = findControllers(root);
     this.#root = new Branch(this, nodeOf(root));
-    for (const [controller, guards] of checkPaths(this.#root)) this.usualGuards.set(controller, guards);
+    const paths = tracePaths(this.#root);
+    refuseUnguardedPaths(paths);
+    for (const [{ controller }, found] of paths) this.usualGuards.set(controller, usualGuardsOf(found));
+    this.#checkSamples(paths);
+  }
+
+  #checkSamples(paths: Map<Node, Paths>): void {
+    for (const { first } of paths.values())
+      for (const sample of describedBelow(first)) this.#checkSamples(tracePaths(sample));
   }
 
   get root(): Branch {

@@ -10,7 +10,8 @@ interface Visit {
 }
 
 /** The first path of each kind to one controller. */
-interface Paths {
+export interface Paths {
+  first: Branch;
   open?: Branch;
   checked?: Branch;
   exempt?: Branch;
@@ -18,33 +19,39 @@ interface Paths {
   middlewares: Guards;
 }
 
-/** Refuses a controller that one path guards and another leaves open. Gives each controller's usual guards. */
-export function checkPaths(root: Branch): Map<object, Guards> {
+/** The ways from `root` to each controller that its fields lead to. */
+export function tracePaths(root: Branch): Map<Node, Paths> {
   const found = new Map<Node, Paths>();
   const queue: Visit[] = [{ branch: root, exempt: false }];
   for (const visit of queue) {
     const { branch } = visit;
     const { node, guards } = branch;
-    if (!found.has(node)) found.set(node, { middlewares: guards.filter(({ check }) => !check) });
+    if (!found.has(node))
+      found.set(node, { first: branch, middlewares: guards.filter(({ check }) => !check) });
     const paths = found.get(node) as Paths;
     if (!addPath(paths, visit)) continue;
 
     // Resolving a check throws for one that names a missing method.
     for (const { marks } of node.table.endpoints.values()) explicitChecks(branch, marks, 0);
-    if (paths.open && paths.checked && !node.secured) {
-      throw new PecanError(
-        'PECAN_UNGUARDED_PATH',
-        `${node.table.name} is behind a check at ${pathOf(paths.checked)} but has none at ${pathOf(paths.open)}. ` +
-          'If a field only holds it for use, start its name with _. If it is meant to be public, mark it unlocked.',
-      );
-    }
     for (const child of root.tree.branchesBelow(branch)) {
       const marks = marksOfController(child.node.controller, node.table.marks.get(child.edge?.field ?? ''));
       const addsCheck = checksAmong(child.guards).length > checksAmong(guards).length;
       queue.push({ branch: child, exempt: !addsCheck && (visit.exempt || !!marks?.unlocked) });
     }
   }
-  return new Map([...found].map(([{ controller }, paths]) => [controller, usualGuardsOf(paths)]));
+  return found;
+}
+
+/** Refuses a controller that one path guards and another leaves open. */
+export function refuseUnguardedPaths(found: Map<Node, Paths>): void {
+  for (const [node, { open, checked }] of found) {
+    if (!open || !checked || node.secured) continue;
+    throw new PecanError(
+      'PECAN_UNGUARDED_PATH',
+      `${node.table.name} is behind a check at ${pathOf(checked)} but has none at ${pathOf(open)}. ` +
+        'If a field only holds it for use, start its name with _. If it is meant to be public, mark it unlocked.',
+    );
+  }
 }
 
 /** Returns whether it tells anything new about what lies below. */
@@ -60,7 +67,7 @@ function addPath(paths: Paths, { branch, exempt }: Visit): boolean {
   return isNews;
 }
 
-function usualGuardsOf({ open, checked, middlewares }: Paths): Guards {
+export function usualGuardsOf({ open, checked, middlewares }: Paths): Guards {
   if (open || !checked) return middlewares;
   return checked.guards.filter(
     (guard) => guard.check ?? middlewares.some((other) => isSameGuard(guard, other)),

@@ -1,0 +1,45 @@
+// Sees through `_lookup` and `_route` by the samples that their `describe` gives.
+import { anObject, checkValue } from '../../core/options.js';
+import { isThenable } from '../../core/steps.js';
+import { Branch } from './branch.js';
+import type { Endpoint } from './endpoint.js';
+import { findControllers } from './find-controllers.js';
+import { nodeOf } from './node.js';
+
+/** Samples that a function makes afresh may nest without end. */
+const MAX_NESTING = 8;
+
+/** The samples of a tree, by the controller and the method that gave them. */
+export type Samples = Map<object, Map<string, object>>;
+
+export function describedBelow(branch: Branch): Branch[] {
+  const { route, lookup } = branch.node.table;
+  if (!route?.options.describe && !lookup?.options.describe) return [];
+  const asked = branch.trail.flatMap(({ edge }) => edge?.asker?.fn ?? []);
+  return [route, lookup].flatMap((asker) => {
+    if (!asker?.options.describe || asked.includes(asker.fn) || asked.length >= MAX_NESTING) return [];
+    return new Branch(branch.tree, nodeOf(sampleOf(branch, asker)), branch, {
+      asker,
+      count: segmentsTakenBy(asker),
+    });
+  });
+}
+
+function sampleOf({ tree, node: { controller } }: Branch, { name, label, options }: Endpoint): object {
+  const samples = tree.samples.get(controller) ?? new Map<string, object>();
+  if (!samples.has(name)) {
+    const sample = options.describe?.call(controller);
+    checkValue(`${label}: the result of 'describe'`, sample, [
+      'a controller',
+      (value) => anObject[1](value) && !isThenable(value),
+    ]);
+    for (const [found, fields] of findControllers(sample as object)) tree.children.set(found, fields);
+    tree.samples.set(controller, samples.set(name, sample as object));
+  }
+  return samples.get(name) as object;
+}
+
+function segmentsTakenBy({ name, parameters, min }: Endpoint): number {
+  const named = parameters?.filter(({ rest }) => !rest).length;
+  return name === '_route' ? (named ?? 0) : Math.max(named ?? min, 1);
+}
