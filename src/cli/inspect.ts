@@ -40,6 +40,8 @@ export function printRoutes(config: Config, { json }: { json?: boolean }): void 
     ]);
     printTable(['METHOD', 'URL', 'HANDLER', 'TYPES', 'CHECKS', 'HOOKS'], cells);
   }
+  for (const { code, message } of settings.tree.audit.warnings)
+    console.error(`pecan: warning: ${message} [${code}]`);
   for (const { label } of unreachable)
     console.error(`pecan: ${label} is exposed, but no fixed URL reaches it.`);
 }

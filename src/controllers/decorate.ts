@@ -1,5 +1,6 @@
 import { PecanError } from '../core/errors.js';
 import { shared } from '../core/registry.js';
+import { noteChange } from './late-marks.js';
 import {
   chainOf,
   declarationsOn,
@@ -71,6 +72,7 @@ export function decorate(decorator: string, marks: Marks, args: unknown[], allow
   const bare = Object.getOwnPropertyDescriptor(target, name)?.value as AnyFunction | undefined;
   const declarations = declarationsOn(target, name);
   declarations[0] = { marks: merge(declarations[0]?.marks, { ...marks, arity: bare?.length }) };
+  noteChange(target);
   return undefined;
 }
 
@@ -110,8 +112,11 @@ function declareStandard(
     const exact = holders.find((holder) =>
       declaration.forms.includes(Object.getOwnPropertyDescriptor(holder, name)?.value),
     );
-    const declarations = declarationsOn(exact ?? holders[0] ?? prototype, name);
-    if (!declarations.includes(declaration)) declarations.push(declaration);
+    const holder = exact ?? holders[0] ?? prototype;
+    const declarations = declarationsOn(holder, name);
+    if (declarations.includes(declaration)) return value;
+    declarations.push(declaration);
+    noteChange(holder);
     return value;
   }
   if (!method) return place;

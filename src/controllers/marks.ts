@@ -1,6 +1,9 @@
 import { incompatibleCopy, shared } from '../core/registry.js';
 import type { Context } from '../request/context.js';
+import { carryChecks, checksCarriedBy } from './carried-checks.js';
 import type { ExposeOptions } from './expose-options.js';
+import { noteChange, noteRead } from './late-marks.js';
+import { claim, watchIfStray } from './stray-checks.js';
 
 // `any` lets a function of any signature be marked, and lets an unannotated one use its parameters.
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -65,10 +68,34 @@ export function refuseForeignMarks(fn: object, label: string): void {
 }
 
 export function mark<T extends object>(target: T, marks: Marks): T {
-  const merged = merge(marksOn(target), marks);
-  if (typeof target === 'function') Object.assign(target, { [MARKS]: merged });
-  else onObjects.set(target, merged);
+  const earlier = marksOn(target);
+  const merged = merge(earlier, marks);
+  if (typeof target === 'function') {
+    Object.assign(target, { [MARKS]: merged });
+    claim(earlier);
+    watchIfStray(target as AnyFunction, merged);
+  } else {
+    onObjects.set(target, merged);
+  }
+
+  const added = marks.checks?.filter((check) => !earlier?.checks?.includes(check)) ?? [];
+  if (added.length > 0) carryChecks(target, added);
+  if (added.length > 0 || merged.unlocked !== earlier?.unlocked) noteChange(target, added.length > 0);
   return target;
+}
+
+/** The marks on a controller, its class and the field that holds it. */
+export function marksOfController(controller: object, onField?: Marks): Marks | undefined {
+  const chain = chainOf(controller);
+  for (const holder of chain) noteRead(holder);
+  const type: unknown = Object.getPrototypeOf(controller)?.constructor;
+  if (typeof type === 'function') for (const base of chainOf(type)) noteRead(base);
+  const onClass = marksOn(type);
+  claim(onClass);
+
+  const checks = chain.flatMap(checksCarriedBy);
+  const layers = [checks.length > 0 ? { checks } : undefined, onClass, marksOn(controller), onField];
+  return layers.reduce((earlier, later) => (later ? merge(earlier, later) : earlier));
 }
 
 /** The list is live: callers add to it. */
@@ -111,14 +138,19 @@ export function marksOfMember(object: object, name: string): Marks | undefined {
   let own: Marks | undefined;
   let inheritedChecks: readonly Check[] | undefined;
   let overridden = false;
+  // A function's `unlocked` may open the method that it replaces, but not the field that holds it.
+  const isMethod = !!findProperty(Object.getPrototypeOf(object) ?? {}, name);
   for (const holder of chainOf(object)) {
     const descriptor = Object.getOwnPropertyDescriptor(holder, name);
     const value: unknown = descriptor?.value;
     const declared = (onMembers.get(holder)?.get(name) ?? []).map(({ marks }) => marks).reverse();
+    noteRead(holder);
+    if (typeof value === 'function') noteRead(value);
     const onFunction = typeof value === 'function' ? marksOn(value) : undefined;
     for (const marks of onFunction ? [onFunction, ...declared] : declared) {
       if (overridden) inheritedChecks ??= marks.checks?.length ? marks.checks : undefined;
-      else if (own?.exposures?.length) own = merge({ checks: own.unlocked ? [] : marks.checks }, own);
+      else if (own?.exposures?.length)
+        own = merge({ checks: own.unlocked && isMethod ? [] : marks.checks }, own);
       else own = merge(marks, own ?? {});
     }
     if (descriptor && (holder !== object || Object.hasOwn(holder, 'constructor'))) overridden = true;

@@ -1,6 +1,11 @@
 /** Every code the package can warn with. A test keeps this equal to the table in docs/errors.md. */
 export const WARNING_CODES = {
   PECAN_HIDDEN_MOUNT: "A function hides the router from Express's layers, so it serves only plain spellings.",
+  PECAN_LOST_CHECK:
+    'A `secure` seems to guard nothing, or a function is served without the check of the controller that it came from.',
+  PECAN_PILED_CHECKS: '`secure` was called during a request on something that other requests share.',
+  PECAN_WEAKER_PATH: 'A controller, or another of its class, can also be reached with fewer guards.',
+  PECAN_NO_EFFECT: 'A mark, an option or a field is ignored where it stands.',
 } as const;
 
 /** A likely mistake in an application that is allowed to run all the same. */

@@ -1,5 +1,6 @@
 import type { RequestHandler } from 'express';
 import { run } from '../core/steps.js';
+import { warn } from '../core/warnings.js';
 import { stateOf, storage } from '../request/context.js';
 import { Exchange } from './serve/exchange.js';
 import { markAsRouter } from './serve/host-layers.js';
@@ -12,6 +13,9 @@ import { readSettings, type RouterOptions } from './serve/settings.js';
  */
 export function pecanRouter(root: object, options: RouterOptions = {}): RequestHandler {
   const settings = readSettings(root, options);
+  const { audit } = settings.tree;
+  audit.warnings.forEach(warn);
+  audit.listener = warn;
 
   const middleware: RequestHandler = function pecanRouter(req, res, next) {
     const state = stateOf(req, res);

@@ -41,9 +41,9 @@ async function detail(state: RequestState, what: string, get: () => unknown): Pr
 
 function snapshot(state: RequestState, ids: string[]): Promise<unknown> {
   const controller = firstMatch.get(state)?.branch.node.controller;
-  const take =
-    controller &&
-    (findProperty(controller, '_snapshot')?.value as ((...ids: string[]) => unknown) | undefined);
+  const isMethod = controller && typeof findProperty(controller, '_snapshot')?.value === 'function';
+  // Read from the controller itself, which may be a Proxy that binds its methods.
+  const take = isMethod ? (Reflect.get(controller, '_snapshot') as (...ids: string[]) => unknown) : undefined;
   return detail(state, '_snapshot', () => take?.apply(controller, ids));
 }
 

@@ -1,9 +1,11 @@
 // Makes sense of what `_lookup` or `_route` returned.
+import { isOfSecuredObject } from '../../controllers/carried-checks.js';
 import { marksOn, type AnyFunction } from '../../controllers/marks.js';
 import { PecanError } from '../../core/errors.js';
 import { Branch } from '../tree/branch.js';
 import { compileEndpoint, type Endpoint } from '../tree/endpoint.js';
 import { childrenOf } from '../tree/fields.js';
+import { isHeldBehindCheck } from '../tree/held-functions.js';
 import { nodeOf, promote, type Node } from '../tree/node.js';
 import { tabledFunctions, type Entry } from '../tree/table.js';
 import type { Position } from './outcome.js';
@@ -43,7 +45,7 @@ export function followAnswer(
   if (isRoute && isSameQuestion) return undefined;
   const { node, field, endpoint } =
     typeof target === 'function'
-      ? holderOf(branch.node, asker, target as AnyFunction)
+      ? holderOf(branch, asker, target as AnyFunction)
       : controllerAt(branch.node, target, isRoute);
   const [given, left] = [withoutEmpty(segments), withoutEmpty(remainder)];
   const used = given.slice(0, Math.max(given.length - left.length, 0));
@@ -62,12 +64,10 @@ export function followAnswer(
     staysPut: !!endpoint && !field,
     rewrites,
   };
+  const found = new Branch(branch.tree, node, branch, edge);
+  branch.tree.audit.checkFound(found);
   return {
-    position: {
-      branch: new Branch(branch.tree, node, branch, edge),
-      values: at.values,
-      taken: [...at.taken, ...ids],
-    },
+    position: { branch: found, values: at.values, taken: [...at.taken, ...ids] },
     remainder,
     entry: endpoint && { endpoint, segment },
   };
@@ -88,7 +88,7 @@ function controllerAt(asking: Node, controller: object, isRoute: boolean): Targe
 }
 
 /** The controller whose method `_route` returned. */
-function holderOf(asking: Node, asker: Endpoint, fn: AnyFunction): Target {
+function holderOf({ node: asking, tree }: Branch, asker: Endpoint, fn: AnyFunction): Target {
   const methodIn = ({ table }: Node): Endpoint | undefined =>
     [...table.endpoints.values()].find((endpoint) => endpoint.fn === fn && !endpoint.marks.when?.length);
   const own = methodIn(asking);
@@ -100,8 +100,16 @@ function holderOf(asking: Node, asker: Endpoint, fn: AnyFunction): Target {
   if (holder && !rival) return holder;
 
   const marks = marksOn(fn);
-  if (marks?.exposures?.length && !tabledFunctions.has(fn))
+  const isBehindCheck = isOfSecuredObject(fn) || isHeldBehindCheck(asking.controller, fn);
+  if (marks?.exposures?.length && !tabledFunctions.has(fn) && !isBehindCheck) {
+    if (isBehindCheck === undefined && !marks.checks?.length && !marks.unlocked) {
+      tree.audit.warn({
+        code: 'PECAN_LOST_CHECK',
+        message: `${asker.label} returned a function of no controller that it holds. If it is another's method, that one's checks do not run: return [controller, ['name', ...rest]]. If it stands alone, mark it secure or unlocked.`,
+      });
+    }
     return { node: asking, endpoint: compileEndpoint(asking.table.name, fn.name || 'anonymous', fn, marks) };
+  }
   throw new PecanError(
     'PECAN_INVALID_RESULT',
     `${asker.label} returned a function that is not an exposed method of this controller or of one child. Return [controller, ['name', ...rest]] instead.`,

@@ -3,7 +3,7 @@ import { quote } from '../../core/text.js';
 import { MAX_CONTROLLERS } from '../tree/branch.js';
 import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
 import { childOf } from '../tree/fields.js';
-import { guardsToMethod } from '../tree/guards.js';
+import { guardsToMethod, withLateChecks } from '../tree/guards.js';
 import type { RestRules } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
 import type { Tree } from '../tree/tree.js';
@@ -154,7 +154,8 @@ function ask(search: Search, at: Position, asker: Endpoint, segments: Segments):
       ? matchMethod(search, position, entry, withoutEmpty(remainder))
       : enter(search, position, remainder);
   };
-  return { ...at, kind: 'question', guards: guardsToMethod(at.branch, asker), asker, segments, resume };
+  const guards = withLateChecks(guardsToMethod(at.branch, asker), at.branch, asker);
+  return { ...at, kind: 'question', guards, asker, segments, resume };
 }
 
 function enter(search: Search, child: Position, segments: Segments): Progress {

@@ -1,5 +1,5 @@
 import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
-import { guardsToMethod } from '../tree/guards.js';
+import { guardsToMethod, withLateChecks } from '../tree/guards.js';
 import { routeTo } from '../tree/route.js';
 import type { Entry } from '../tree/table.js';
 import { noMatch, type Outcome, type Position } from './outcome.js';
@@ -42,7 +42,9 @@ export function matchMethod(
     };
   }
   search.steps?.push(`found ${endpoint.label}`);
-  return { kind: 'match', branch, values, taken, guards: route.guards, route, verb };
+  const ofBase = withLateChecks(route.guards, branch, base);
+  const guards = endpoint === base ? ofBase : withLateChecks(ofBase, branch, endpoint);
+  return { kind: 'match', branch, values, taken, guards, route, verb };
 }
 
 /** A URL's HTTP methods, with those that follow from them. */

@@ -8,6 +8,7 @@ import { matchSegments } from '../match/match-controller.js';
 import { noMatch, type Outcome, type Question } from '../match/outcome.js';
 import { Search } from '../match/search.js';
 import type { Endpoint } from '../tree/endpoint.js';
+import { functionOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
 import { isRespelt, meetHostGuards } from './host-guards.js';
 import { passGuards } from './pass-guards.js';
@@ -119,7 +120,7 @@ function* callAsker(exchange: Exchange, search: Search, question: Question, aske
   if (!isRoute) search.refuseMalformed(segments);
   exchange.branch = branch;
   const answer = yield* settle(
-    asker.fn.apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
+    functionOf(branch.node, asker).apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
   );
   search.steps?.push(`${asker.label} returned ${answer ? 'a target' : 'nothing'}`);
   return answer;

@@ -3,7 +3,6 @@
 import type { Request } from 'express';
 import { httpError, Redirect } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
-import { warn } from '../../core/warnings.js';
 import type { Handler } from '../../request/express-layers.js';
 import { localPath, pathOf, searchOf } from '../../request/url.js';
 import type { Match, Question } from '../match/outcome.js';
@@ -126,17 +125,12 @@ function* runMissedLayers(
   if (signal !== ARRIVED) throw new PassOn(signal ?? undefined);
 }
 
-const warned = new WeakSet<Settings>();
-
 function refuse(settings: Settings, plain: string): never {
-  if (!warned.has(settings)) {
-    warned.add(settings);
-    warn({
-      code: 'PECAN_HIDDEN_MOUNT',
-      message:
-        "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other spellings that could pass a guard by. " +
-        'Give it, and the Routers and apps around it, straight to use(), and not through a function of your own.',
-    });
-  }
+  settings.tree.audit.warn({
+    code: 'PECAN_HIDDEN_MOUNT',
+    message:
+      "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other spellings that could pass a guard by. " +
+      'Give it, and the Routers and apps around it, straight to use(), and not through a function of your own.',
+  });
   throw httpError(404, `This server takes that request only as ${plain}.`);
 }

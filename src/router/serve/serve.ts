@@ -12,6 +12,7 @@ import { existingGate } from '../../response/gate.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
 import type { Match, Outcome } from '../match/outcome.js';
+import { functionOf } from '../tree/node.js';
 import { bindArguments } from './bind-arguments.js';
 import { firstMatch, type Exchange } from './exchange.js';
 import { findRoute } from './find-route.js';
@@ -122,7 +123,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   existingGate(state)?.watchEnd();
   let result;
   try {
-    result = endpoint.fn.apply(branch.node.controller, state.args);
+    result = functionOf(branch.node, endpoint).apply(branch.node.controller, state.args);
     if (isThenable(result)) result = yield result;
   } finally {
     state.refuseBody = undefined;

@@ -1,4 +1,5 @@
 import type { RequestHandler } from 'express';
+import { takeStrayChecks } from '../../controllers/stray-checks.js';
 import {
   aBoolean,
   aFunction,
@@ -75,6 +76,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
   checkOptions('pecanRouter', options, ROUTER_RULES);
   checkJsonOptions('pecanRouter: json', options.json ?? {});
   const tree = new Tree(root);
+  for (const warning of takeStrayChecks()) tree.audit.warn(warning);
   const templates = new Templates(options);
   for (const controller of tree.children.keys()) {
     for (const { offers, label } of nodeOf(controller).table.endpoints.values()) {

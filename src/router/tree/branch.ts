@@ -1,3 +1,4 @@
+import { marksOfController } from '../../controllers/marks.js';
 import { mergeHooks, type Hook } from '../../hooks/hook.js';
 import type { Endpoint } from './endpoint.js';
 import { childOf } from './fields.js';
@@ -10,7 +11,7 @@ import {
   withMiddlewares,
   type Guards,
 } from './guards.js';
-import { isCurrent, marksOfController, nodeOf, promote, type Node } from './node.js';
+import { isCurrent, nodeOf, promote, type Node } from './node.js';
 import { isPlaceholder, Pattern, placeholders, type Placeholder, type Segment } from './pattern.js';
 import { countOwnIds } from './rest-rules.js';
 import type { Route } from './route.js';
@@ -85,6 +86,11 @@ export class Branch {
 
   get pattern(): Pattern {
     return (this.#pattern ??= new Pattern(this.segments));
+  }
+
+  /** For messages. */
+  get path(): string {
+    return this.pattern.template.replace(/\/?$/, '/');
   }
 
   /** The branches from the root to this one. */

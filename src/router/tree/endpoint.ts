@@ -70,6 +70,11 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
       'PECAN_INVALID_OPTION',
       `${label}: 'describe' is only for _lookup and _route. Remove it.`,
     );
+  if (options.route && isAsker({ name }))
+    throw new PecanError(
+      'PECAN_INVALID_OPTION',
+      `${label}: with 'route', the controller that it returns would be sent to the client. Remove it.`,
+    );
   const offers = exposures
     .map(toOffer)
     .sort((a, b) => Number(b.type === 'text/html') - Number(a.type === 'text/html'));

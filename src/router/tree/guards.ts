@@ -1,4 +1,4 @@
-import { findProperty, type AnyFunction, type Check, type Marks } from '../../controllers/marks.js';
+import { findProperty, marksOn, type AnyFunction, type Check, type Marks } from '../../controllers/marks.js';
 import { PecanError } from '../../core/errors.js';
 import type { Branch } from './branch.js';
 import { isAsker, type Endpoint } from './endpoint.js';
@@ -68,5 +68,15 @@ export function guardsToMethod(branch: Branch, base: Endpoint, handler = base): 
     ...withMiddlewares(branch.guards, branch, idCount),
     ...(handler.marks.unlocked ? explicitChecks : checksFor)(branch, base.marks, idCount),
     ...(handler === base ? [] : explicitChecks(branch, handler.marks, idCount)),
+  ];
+}
+
+/** `guards`, and the checks on a function that has taken the method's place since it was read. */
+export function withLateChecks(guards: Guards, branch: Branch, endpoint: Endpoint): Guards {
+  const current: unknown = Reflect.get(branch.node.controller, endpoint.name);
+  if (current === endpoint.fn || typeof current !== 'function') return guards;
+  return [
+    ...guards,
+    ...explicitChecks(branch, marksOn(current), isAsker(endpoint) ? branch.idCount : Infinity),
   ];
 }

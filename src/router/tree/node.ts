@@ -1,9 +1,12 @@
+import { types } from 'node:util';
 import type { ErrorRequestHandler, RequestHandler } from 'express';
-import { chainOf, findProperty, marksOn, merge, type Marks } from '../../controllers/marks.js';
+import { beginEra, currentEra } from '../../controllers/late-marks.js';
+import { chainOf, findProperty, type AnyFunction } from '../../controllers/marks.js';
 import { RestController } from '../../controllers/rest-controller.js';
 import { PecanError } from '../../core/errors.js';
 import { aFunction, aList, checkValue, listOf } from '../../core/options.js';
 import { prepareHooks, type Hook } from '../../hooks/hook.js';
+import type { Endpoint } from './endpoint.js';
 import { childOf } from './fields.js';
 import { compileRestRules, type RestRules } from './rest-rules.js';
 import { clash, tableOf, type Table } from './table.js';
@@ -14,8 +17,7 @@ export type Middleware = RequestHandler | ErrorRequestHandler;
 export interface Node {
   controller: object;
   table: Table;
-  /** Those on the object itself, when it was read. */
-  marks: Marks | undefined;
+  isProxy: boolean;
   rest: RestRules | undefined;
   hooks: readonly Hook[];
   /** Its `__use__`. */
@@ -32,14 +34,18 @@ const PYTHON_REST_NAMES = { ...PYTHON_NAMES, get_one: 'getOne', get_all: 'getAll
 const nodes = new WeakMap<object, Node>();
 
 export function nodeOf(controller: object): Node {
-  let node = nodes.get(controller);
-  if (!node || !isCurrent(node)) nodes.set(controller, (node = buildNode(controller)));
+  const known = nodes.get(controller);
+  if (known && isCurrent(known)) return known;
+  // It has gained or lost `checkPermissions`, which matters to all that is below it.
+  if (known?.table.era === currentEra()) beginEra();
+  const node = buildNode(controller);
+  nodes.set(controller, node);
   return node;
 }
 
 /** Whether what was worked out from a node still holds. */
 export function isCurrent(node: Node): boolean {
-  return node.marks === marksOn(node.controller);
+  return node.table.era === currentEra() && node.secured === 'checkPermissions' in node.controller;
 }
 
 /** Whether `object` has anything of a controller. Unlike `nodeOf`, it keeps nothing. */
@@ -47,16 +53,10 @@ export function hasRoutes(object: object): boolean {
   return object instanceof RestController || tableOf(object).endpoints.size > 0;
 }
 
-/**
- * The marks on a controller, its class and the field that holds it. They are read afresh each time,
- * since `_lookup` may secure an object that has been seen before.
- */
-export function marksOfController(controller: object, onField?: Marks): Marks | undefined {
-  const prototype = Object.getPrototypeOf(controller) as { constructor?: unknown } | null;
-  const onClass = marksOn(prototype?.constructor);
-  const onObject = marksOn(controller);
-  const own = onObject ? merge(onClass, onObject) : onClass;
-  return onField ? merge(own, onField) : own;
+/** The function to call. A Proxy is asked for it, since it may bind it to an object with `#fields`. */
+export function functionOf({ controller, table, isProxy }: Node, endpoint: Endpoint): AnyFunction {
+  const isAsked = isProxy && table.endpoints.get(endpoint.name) === endpoint;
+  return isAsked ? (Reflect.get(controller, endpoint.name) as AnyFunction) : endpoint.fn;
 }
 
 function buildNode(controller: object): Node {
@@ -65,7 +65,7 @@ function buildNode(controller: object): Node {
   const node: Node = {
     controller,
     table,
-    marks: marksOn(controller),
+    isProxy: types.isProxy(controller),
     rest: undefined,
     hooks: [],
     middlewares: [],

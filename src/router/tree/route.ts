@@ -1,8 +1,7 @@
-import type { Marks } from '../../controllers/marks.js';
+import { marksOfController, type Marks } from '../../controllers/marks.js';
 import { Branch, type Edge } from './branch.js';
 import type { Endpoint } from './endpoint.js';
 import { guardsToMethod, type Guard } from './guards.js';
-import { marksOfController } from './node.js';
 import { Pattern, placeholders, type Segment } from './pattern.js';
 import type { Entry } from './table.js';
 

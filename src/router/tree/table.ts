@@ -1,3 +1,4 @@
+import { currentEra } from '../../controllers/late-marks.js';
 import {
   chainOf,
   declaredNames,
@@ -8,6 +9,7 @@ import {
   type AnyFunction,
   type Marks,
 } from '../../controllers/marks.js';
+import { claim } from '../../controllers/stray-checks.js';
 import { PecanError } from '../../core/errors.js';
 import { compileEndpoint, type Endpoint } from './endpoint.js';
 import { isReachableName } from './fields.js';
@@ -25,6 +27,8 @@ export interface Entry {
 
 /** What a class offers to dispatch. Instances that add no marked functions share their class's table. */
 export interface Table {
+  /** When the marks were read. */
+  era: number;
   name: string;
   /** Every exposed method and `when` handler, by its name in the source. */
   endpoints: Map<string, Endpoint>;
@@ -45,7 +49,7 @@ export const tabledFunctions = new WeakSet<AnyFunction>();
 export function tableOf(controller: object): Table {
   const prototype = (Object.getPrototypeOf(controller) as object | null) ?? Object.prototype;
   let table = classTables.get(prototype);
-  if (!table) classTables.set(prototype, (table = buildTable(prototype)));
+  if (table?.era !== currentEra()) classTables.set(prototype, (table = buildTable(prototype)));
   for (const name of Object.getOwnPropertyNames(controller)) {
     const value: unknown = Object.getOwnPropertyDescriptor(controller, name)?.value;
     if (typeof value !== 'function') continue;
@@ -80,6 +84,7 @@ function buildTable(holder: object): Table {
       );
     }
     endpoints.set(member, compileEndpoint(name, member, property.value as AnyFunction, marks));
+    claim(marksOn(property.value));
     tabledFunctions.add(property.value as AnyFunction);
   }
 
@@ -92,6 +97,7 @@ function buildTable(holder: object): Table {
     marked.get(member)?.when?.length ? undefined : endpoints.get(member);
   const fallback = special('_default');
   return {
+    era: currentEra(),
     name,
     endpoints,
     segments,

@@ -1,11 +1,13 @@
 import type { AnyFunction } from '../../controllers/marks.js';
-import { PecanError } from '../../core/errors.js';
+import { PecanError, report } from '../../core/errors.js';
+import { Audit } from './audit.js';
 import { Branch } from './branch.js';
-import { describedBelow, type Samples } from './described.js';
+import type { Samples } from './described.js';
 import { findControllers, type Children } from './find-controllers.js';
 import type { Guard } from './guards.js';
 import { isCurrent, nodeOf, type Node } from './node.js';
-import { refuseUnguardedPaths, tracePaths, usualGuardsOf, type Paths } from './unguarded-paths.js';
+import { tracePaths, usualGuardsOf, type Paths } from './trace-paths.js';
+import { refuseUnguardedPaths } from './weaker-paths.js';
 
 /** Controllers that hold each other have endless URLs, so what is kept of them must be bounded. */
 const SPARE_BRANCHES = 10_000;
@@ -17,6 +19,7 @@ export class Tree {
   /** What guards each controller on its way from the root, for when code finds it by another. */
   readonly usualGuards = new Map<object, readonly Guard[]>();
   readonly samples: Samples = new Map();
+  readonly audit = new Audit();
   keptBranches = 0;
   #root: Branch;
 
@@ -30,28 +33,35 @@ export class Tree {
     }
     this.children = findControllers(root);
     this.#root = new Branch(this, nodeOf(root));
-    const paths = tracePaths(this.#root);
+    const paths = this.#trace();
     refuseUnguardedPaths(paths);
-    for (const [{ controller }, found] of paths) this.usualGuards.set(controller, usualGuardsOf(found));
-    this.#checkSamples(paths);
+    this.audit.checkTree(paths);
   }
 
-  #checkSamples(paths: Map<Node, Paths>): void {
-    for (const { first } of paths.values())
-      for (const sample of describedBelow(first)) this.#checkSamples(tracePaths(sample));
+  #trace(): Map<Node, Paths> {
+    const paths = tracePaths(this.#root);
+    for (const [{ controller }, found] of paths) this.usualGuards.set(controller, usualGuardsOf(found));
+    return paths;
   }
 
   get root(): Branch {
     const { node } = this.#root;
     if (isCurrent(node) && this.keptBranches < SPARE_BRANCHES + 4 * this.children.size) return this.#root;
     this.keptBranches = 0;
-    return (this.#root = new Branch(this, nodeOf(node.controller)));
+    this.#root = new Branch(this, nodeOf(node.controller));
+    try {
+      if (this.#root.node !== node) this.#trace();
+    } catch (error) {
+      // The requests that come to the mistake will fail. The rest need not.
+      report('a controller was changed after start-up', error);
+    }
+    return this.#root;
   }
 
   /** The children that start-up saw in `branch`, each after the ids of a REST parent unless `count` says otherwise. */
-  branchesBelow(branch: Branch, count = branch.ownIdCount): Branch[] {
+  branchesBelow(branch: Branch, count = branch.ownIdCount, children = this.children): Branch[] {
     const ids = Array<string>(count).fill('');
-    return (this.children.get(branch.node.controller) ?? []).flatMap(
+    return (children.get(branch.node.controller) ?? []).flatMap(
       (field) => branch.child([...ids, field], count) ?? [],
     );
   }

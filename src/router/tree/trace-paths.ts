@@ -1,7 +1,7 @@
-import { PecanError } from '../../core/errors.js';
+import { marksOfController } from '../../controllers/marks.js';
 import type { Branch } from './branch.js';
 import { checksAmong, explicitChecks, isSameGuard, type Guards } from './guards.js';
-import { marksOfController, type Node } from './node.js';
+import type { Node } from './node.js';
 
 interface Visit {
   branch: Branch;
@@ -9,9 +9,11 @@ interface Visit {
   exempt: boolean;
 }
 
-/** The first path of each kind to one controller. */
+/** The paths to one controller, and the first of each kind. */
 export interface Paths {
   first: Branch;
+  /** Those on which it is not `unlocked`. */
+  locked: Branch[];
   open?: Branch;
   checked?: Branch;
   exempt?: Branch;
@@ -20,38 +22,28 @@ export interface Paths {
 }
 
 /** The ways from `root` to each controller that its fields lead to. */
-export function tracePaths(root: Branch): Map<Node, Paths> {
+export function tracePaths(root: Branch, children = root.tree.children): Map<Node, Paths> {
   const found = new Map<Node, Paths>();
-  const queue: Visit[] = [{ branch: root, exempt: false }];
+  const queue: Visit[] = [
+    { branch: root, exempt: !!root.parent && !!marksOfController(root.node.controller)?.unlocked },
+  ];
   for (const visit of queue) {
     const { branch } = visit;
     const { node, guards } = branch;
     if (!found.has(node))
-      found.set(node, { first: branch, middlewares: guards.filter(({ check }) => !check) });
+      found.set(node, { first: branch, locked: [], middlewares: guards.filter(({ check }) => !check) });
     const paths = found.get(node) as Paths;
     if (!addPath(paths, visit)) continue;
 
     // Resolving a check throws for one that names a missing method.
     for (const { marks } of node.table.endpoints.values()) explicitChecks(branch, marks, 0);
-    for (const child of root.tree.branchesBelow(branch)) {
+    for (const child of root.tree.branchesBelow(branch, branch.ownIdCount, children)) {
       const marks = marksOfController(child.node.controller, node.table.marks.get(child.edge?.field ?? ''));
       const addsCheck = checksAmong(child.guards).length > checksAmong(guards).length;
       queue.push({ branch: child, exempt: !addsCheck && (visit.exempt || !!marks?.unlocked) });
     }
   }
   return found;
-}
-
-/** Refuses a controller that one path guards and another leaves open. */
-export function refuseUnguardedPaths(found: Map<Node, Paths>): void {
-  for (const [node, { open, checked }] of found) {
-    if (!open || !checked || node.secured) continue;
-    throw new PecanError(
-      'PECAN_UNGUARDED_PATH',
-      `${node.table.name} is behind a check at ${pathOf(checked)} but has none at ${pathOf(open)}. ` +
-        'If a field only holds it for use, start its name with _. If it is meant to be public, mark it unlocked.',
-    );
-  }
 }
 
 /** Returns whether it tells anything new about what lies below. */
@@ -63,6 +55,7 @@ function addPath(paths: Paths, { branch, exempt }: Visit): boolean {
   );
   const isNews = !paths[kind] || common.length < paths.middlewares.length;
   paths[kind] ??= branch;
+  if (!exempt) paths.locked.push(branch);
   paths.middlewares = common;
   return isNews;
 }
@@ -72,8 +65,4 @@ export function usualGuardsOf({ open, checked, middlewares }: Paths): Guards {
   return checked.guards.filter(
     (guard) => guard.check ?? middlewares.some((other) => isSameGuard(guard, other)),
   );
-}
-
-function pathOf({ pattern }: Branch): string {
-  return pattern.template.replace(/\/?$/, '/');
 }

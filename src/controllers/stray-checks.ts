@@ -1,0 +1,37 @@
+// `secure` marks the very function that it is given. On a factory, or inside a wrapper, the mark guards nothing.
+import { shared } from '../core/registry.js';
+import type { Warning } from '../core/warnings.js';
+import type { AnyFunction, Marks } from './marks.js';
+
+const MAX_KEPT = 100;
+
+/** Marks with a check that no method or controller has claimed, each with its function's name. */
+const strays = shared('stray checks', () => new Map<Marks, string>());
+
+export function watchIfStray(fn: AnyFunction, marks: Marks): void {
+  if (marks.checks?.length && !marks.exposures?.length && strays.size < MAX_KEPT && !makesItsOwnInstances(fn))
+    strays.set(marks, fn.name || 'an anonymous function');
+}
+
+export function claim(marks: Marks | undefined): void {
+  if (marks) strays.delete(marks);
+}
+
+/** A secured class may be in no tree, since only a `_lookup` makes one. */
+function makesItsOwnInstances(fn: AnyFunction): boolean {
+  const prototype = fn.prototype as object | undefined;
+  if (!prototype) return false;
+  if (prototype.constructor !== fn || Object.getOwnPropertyNames(prototype).length > 1) return true;
+  const source = Function.prototype.toString.call(fn);
+  return source.startsWith('class') && !/\bconstructor\s*\([^]*\breturn\b/.test(source);
+}
+
+/** Each is given once. */
+export function takeStrayChecks(): Warning[] {
+  const names = [...strays.values()];
+  strays.clear();
+  return names.map((name) => ({
+    code: 'PECAN_LOST_CHECK',
+    message: `secure() was given ${name}, which is neither an exposed method nor the class of a controller, so that check never runs. Secure the controller that it makes, or the wrapper around it.`,
+  }));
+}

@@ -1,0 +1,39 @@
+// `_route` may return any exposed function. One that belongs to a secured controller would run without its check.
+import { chainOf, marksOfController } from '../../controllers/marks.js';
+import { isObject } from '../../core/options.js';
+
+/** Private fields may hold services, whose insides are not worth walking to the end. */
+const MAX_OBJECTS = 10_000;
+
+/** For each function in reach of a controller, private fields included: whether a check stands over it. */
+const held = new WeakMap<object, WeakMap<object, boolean>>();
+
+/** Gives nothing for a function that no field of `controller` leads to. */
+export function isHeldBehindCheck(controller: object, fn: object): boolean | undefined {
+  if (!held.has(controller)) held.set(controller, functionsBelow(controller));
+  return held.get(controller)?.get(fn);
+}
+
+function functionsBelow(root: object): WeakMap<object, boolean> {
+  const functions = new WeakMap<object, boolean>();
+  const objects = new Map([[root, false]]);
+  for (const [object, isBelowCheck] of objects) {
+    const isChecked =
+      isBelowCheck ||
+      (object !== root && ('checkPermissions' in object || !!marksOfController(object)?.checks?.length));
+    for (const holder of chainOf(object)) {
+      for (const name of Object.getOwnPropertyNames(holder)) {
+        const value: unknown = Object.getOwnPropertyDescriptor(holder, name)?.value;
+        if (typeof value === 'function') functions.set(value, isChecked || !!functions.get(value));
+        else if (
+          isObject(value) &&
+          !ArrayBuffer.isView(value) &&
+          !objects.has(value) &&
+          objects.size < MAX_OBJECTS
+        )
+          objects.set(value, isChecked);
+      }
+    }
+  }
+  return functions;
+}

@@ -1,0 +1,132 @@
+// Things in a controller that look as if they guard or route, and do not.
+import { isOfFrozenSecuredObject } from '../../controllers/carried-checks.js';
+import { chainOf, findProperty, marksOfController } from '../../controllers/marks.js';
+import { isObject } from '../../core/options.js';
+import type { Warning } from '../../core/warnings.js';
+import type { Branch } from './branch.js';
+import { isAsker } from './endpoint.js';
+import { childOf } from './fields.js';
+import { checksAmong } from './guards.js';
+import type { Node } from './node.js';
+
+export function mistakesAt(branch: Branch): Warning[] {
+  const { node } = branch;
+  return [
+    ...[...ignoredMarks(node), ...ignoredFields(node)].map((message): Warning => ({
+      code: 'PECAN_NO_EFFECT',
+      message,
+    })),
+    ...[...refilledFields(node), ...frozenCopy(branch)].map((message): Warning => ({
+      code: 'PECAN_LOST_CHECK',
+      message,
+    })),
+  ];
+}
+
+function classesOf({ controller }: Node): object[] {
+  return chainOf(controller)
+    .slice(1)
+    .flatMap(
+      (prototype) =>
+        (Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value as object | undefined) ?? [],
+    );
+}
+
+function* ignoredMarks({ controller, table, rest, secured }: Node): Generator<string> {
+  for (const [member, marks] of table.marks) {
+    if (marks.unlocked && !secured && marksOfController(controller)?.checks?.length)
+      yield `${table.name}.${member} is unlocked, but secure() on ${table.name} covers all that is in it. Give ${table.name} a checkPermissions method in place of that.`;
+  }
+  for (const endpoint of table.endpoints.values()) {
+    const { label, options, marks } = endpoint;
+    if (
+      options.route &&
+      rest?.rules.some((rule) => rule.endpoint === endpoint) &&
+      !rest.rules.some(({ suffix }) => suffix === options.route)
+    )
+      yield `${label}: 'route' is ignored, since a RestController goes by this method's name. For a URL of its own, make it one of _customActions.`;
+    if (isAsker(endpoint) && options.use)
+      yield `${label}: 'use' never runs here. Put the middlewares in a controller's __use__.`;
+    for (const { base } of marks.when ?? []) {
+      if (isAsker({ name: base }))
+        yield `${label} never runs, since ${base} takes no when handlers. Put it on the controller that ${base} returns.`;
+    }
+  }
+}
+
+const isMiddleware = (item: unknown): boolean => typeof item === 'function';
+const isHook = (item: unknown): boolean =>
+  isObject(item) && ['onRoute', 'before', 'after', 'onError'].some((phase) => phase in item);
+
+const SPECIAL_LISTS = [
+  {
+    meant: '__use__',
+    lookalikes: ['use', '_use', '__use', 'middleware', 'middlewares'],
+    isItem: isMiddleware,
+  },
+  { meant: '__hooks__', lookalikes: ['hooks', '_hooks', '__hooks'], isItem: isHook },
+];
+
+function* ignoredFields(node: Node): Generator<string> {
+  const { controller, table, rest } = node;
+  const classes = classesOf(node);
+  const [type = {}] = classes;
+  const listIn = (holder: object, member: string): unknown[] => {
+    const value: unknown = findProperty(holder, member)?.value;
+    return Array.isArray(value) ? value : [];
+  };
+
+  for (const { meant, lookalikes, isItem } of SPECIAL_LISTS) {
+    const own = listIn(controller, meant);
+    if (meant in controller && listIn(type, meant).some((item) => !own.includes(item)))
+      yield `${table.name}.${meant} is a field, and so takes the place of the static list. Make it static too, and both will run.`;
+    for (const member of meant in controller || meant in type ? [] : lookalikes) {
+      if ([...listIn(controller, member), ...listIn(type, member)].some(isItem))
+        yield `${table.name}.${member} is an ordinary field, so nothing in it runs. Rename it to ${meant}.`;
+    }
+  }
+  if (!rest && classes.some((base) => Reflect.get(base, 'name') === 'RestController'))
+    yield `${table.name} extends a RestController that is not this package's, so GET can reach each of its methods by name. Look for an older copy with 'npm ls express-pecan'.`;
+}
+
+const securedFields = new WeakMap<object, string[]>();
+
+/** A base class's value is gone by the time that an instance is seen, so its source is the only trace. */
+function fieldsSecuredBy(type: object): string[] {
+  if (!securedFields.has(type)) {
+    const assignments = Function.prototype.toString
+      .call(type)
+      .matchAll(/\b([\w$]+)(?:\s*=|["'],)\s*(?:\(0,\s*)?[\w$.]*\bsecure\d*\)?\(/g);
+    securedFields.set(
+      type,
+      [...assignments].map(([, field]) => field as string),
+    );
+  }
+  return securedFields.get(type) as string[];
+}
+
+function* refilledFields(node: Node): Generator<string> {
+  const { controller, table } = node;
+  for (const base of classesOf(node).slice(1)) {
+    for (const field of typeof base === 'function' ? fieldsSecuredBy(base) : []) {
+      const child = childOf(controller, field);
+      if (!Object.hasOwn(controller, field) || (!child && !table.endpoints.has(field))) continue;
+      const marks = child ? marksOfController(child, table.marks.get(field)) : table.marks.get(field);
+      if (!marks?.checks?.length && !marks?.unlocked)
+        yield `${table.name}.${field} replaces a value that ${(base as () => void).name} secures, and the check went with it. Secure the new value too, or mark it unlocked.`;
+    }
+  }
+}
+
+function* frozenCopy({
+  node: { controller, table, isProxy, secured },
+  guards,
+  path,
+}: Branch): Generator<string> {
+  if (secured || checksAmong(guards).length > 0) return;
+  const parts = Object.values(Object.getOwnPropertyDescriptors(controller)).map(
+    ({ value }): unknown => value,
+  );
+  if ([...parts, isProxy && Object.getPrototypeOf(controller)].some(isOfFrozenSecuredObject))
+    yield `${table.name} at ${path} has no check, but seems to be a copy or a Proxy of a frozen object that has one. Call secure() before you freeze it, or on the copy.`;
+}

@@ -1,0 +1,96 @@
+// A guard is worth little if the same controller can be reached around it.
+import { RestController } from '../../controllers/rest-controller.js';
+import { SecureController } from '../../controllers/secure.js';
+import { PecanError } from '../../core/errors.js';
+import type { Warning } from '../../core/warnings.js';
+import type { Branch } from './branch.js';
+import { checksAmong, type Guard } from './guards.js';
+import type { Node } from './node.js';
+import type { Paths } from './trace-paths.js';
+
+const FIX =
+  'If a field only holds it for use, start its name with _. If it is meant to be public, mark it unlocked.';
+
+/** Refuses a controller that one path guards and another leaves open. */
+export function refuseUnguardedPaths(found: Map<Node, Paths>): void {
+  for (const [node, { open, checked }] of found) {
+    if (open && checked && !node.secured)
+      throw new PecanError(
+        'PECAN_UNGUARDED_PATH',
+        `${node.table.name} is behind a check at ${checked.path} but has none at ${open.path}. ${FIX}`,
+      );
+  }
+}
+
+function functionsOf({ check, branch }: Guard): readonly unknown[] {
+  return check ? [check] : branch.node.middlewares;
+}
+
+function guardMissing(stronger: Branch, weaker: Branch): Guard | undefined {
+  const met = weaker.guards.flatMap(functionsOf);
+  return stronger.guards.find((guard) => functionsOf(guard).some((fn) => !met.includes(fn)));
+}
+
+/** Whether the two differ only further up, where they are compared too. */
+function followsFromParents(a: Branch, b: Branch): boolean {
+  return a.parent !== b.parent && a.parent?.node === b.parent?.node && a.edge?.field === b.edge?.field;
+}
+
+/** One for each controller that some path reaches without a guard that another has. */
+export function* weakerPathsAmong(found: Map<Node, Paths>): Generator<Warning> {
+  for (const [node, { locked }] of found) {
+    if (locked.length < 2) continue;
+    const [first, ...others] = locked.filter(
+      ({ parent }) => !parent?.trail.some((above) => above.node === node),
+    );
+    const pairs = first
+      ? others
+          .filter((other) => !followsFromParents(first, other))
+          .flatMap(
+            (other) =>
+              [
+                [first, other],
+                [other, first],
+              ] as const,
+          )
+      : [];
+    for (const [stronger, weaker] of pairs) {
+      const missing = guardMissing(stronger, weaker);
+      if (!missing) continue;
+      yield {
+        code: 'PECAN_WEAKER_PATH',
+        message: `${node.table.name} is behind ${missing.label} at ${stronger.path} but not at ${weaker.path}. ${FIX} If both are meant, give each an instance of its own.`,
+      };
+      break;
+    }
+  }
+}
+
+const SHARED_BASES = ['Object', RestController.name, SecureController.name, 'Controller'];
+
+function classOf({ controller, table }: Node): object | undefined {
+  return SHARED_BASES.includes(table.name) ? undefined : (Object.getPrototypeOf(controller) as object);
+}
+
+/** Notices an open instance of a class whose other instances are behind a check, as a container's transient may be. */
+export class Instances {
+  readonly #byClass = new WeakMap<object, { checked?: Branch; open?: Branch }>();
+
+  *add(found: Map<Node, Paths>): Generator<Warning> {
+    for (const [node, { locked }] of found) {
+      const type = classOf(node);
+      const seen = (type && this.#byClass.get(type)) ?? {};
+      if (!type || node.secured || node.table.endpoints.size === 0 || (seen.checked && seen.open)) continue;
+      this.#byClass.set(type, seen);
+      for (const branch of locked)
+        seen[checksAmong(branch.guards).length > 0 ? 'checked' : 'open'] ??= branch;
+
+      const { checked, open } = seen;
+      if (!checked || !open || checked.node === open.node) continue;
+      yield {
+        code: 'PECAN_WEAKER_PATH',
+        message: `${node.table.name} is behind a check at ${checked.path} but another instance has none at ${open.path}. ${FIX}`,
+      };
+    }
+  }
+}
