@@ -10,6 +10,7 @@ import { simplify } from '../json/encode.js';
 import { jsonTypesOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { stateOf, storage, type RequestState } from '../request/context.js';
+import { OwnAnswer } from '../response/own-answer.js';
 import { sendHttpError } from '../response/problem.js';
 import { discard, isStreamable, sendStream } from '../response/stream.js';
 import { Input } from './input.js';
@@ -55,8 +56,9 @@ export function signature<S extends Signature>(
     const body: unknown = schemas.body ? yield* input.body(schemas.body) : req.body;
     input.finish();
 
+    const ownAnswer = new OwnAnswer(res);
     let result = yield* settle<unknown>(handler({ params, query, body } as SignatureInput<S>, req, res));
-    if (result === res) return;
+    if (ownAnswer.isMeantBy(result)) return;
     if (res.headersSent) return discard(result);
     if (isStreamable(result)) return void (yield sendStream(res, result));
     if (schemas.returns)

@@ -9,6 +9,7 @@ import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
 import { localPath, pathOf, refreshQuery, searchOf } from '../../request/url.js';
 import { existingGate } from '../../response/gate.js';
+import { OwnAnswer } from '../../response/own-answer.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
 import type { Match, Outcome } from '../match/outcome.js';
@@ -121,6 +122,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
     state.refuseBody = refuseUnreadBody;
   const earlierType = res.getHeader('content-type');
   existingGate(state)?.watchEnd();
+  const ownAnswer = new OwnAnswer(res);
   let result;
   try {
     result = functionOf(branch.node, endpoint).apply(branch.node.controller, state.args);
@@ -128,7 +130,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   } finally {
     state.refuseBody = undefined;
   }
-  if (result === res) return;
+  if (ownAnswer.isMeantBy(result)) return;
   if (res.headersSent || res.writableEnded) return discard(result);
 
   if (options.returns && !isStreamable(result))
