@@ -4,7 +4,7 @@ import type { Steps } from '../core/steps.js';
 import type { RequestState } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
 import { existingGate } from '../response/gate.js';
-import { clearBodyHeaders } from '../response/problem.js';
+import { clearBodyHeaders, clearFreshness } from '../response/problem.js';
 import { isWebResponse, sendStream } from '../response/stream.js';
 
 /** Acts on what `handleThrown` gave. Errors go on to Express. */
@@ -23,6 +23,7 @@ export function* answer(state: RequestState, outcome: unknown, next: NextFunctio
     outcome.send(res);
   } else if (isWebResponse(outcome)) {
     clearBodyHeaders(res);
+    clearFreshness(res);
     yield sendStream(res, outcome);
   } else {
     next(outcome);

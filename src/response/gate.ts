@@ -117,7 +117,7 @@ export class Gate {
     const res = this.#res;
     report(what, error);
     this.state.error = error;
-    for (const name of ['location', 'cache-control', 'expires']) res.removeHeader(name);
+    res.removeHeader('location');
     this.replace(prepareProblem(res, { status: 500 }, isJsonType(essenceOf(res.getHeader('content-type')))));
   }
 

@@ -37,6 +37,18 @@ export function clearBodyHeaders(res: ServerResponse): void {
   for (const name of BODY_HEADERS) if (res.hasHeader(name)) res.removeHeader(name);
 }
 
+const CACHE_HEADER = /^(expires|surrogate-control|(.+-)?cache-control)$/;
+const FORBIDS_REUSE = /\b(no-store|no-cache|private|max-age=0)(?![\w=])/i;
+const ALLOWS_REUSE = /\b(max-age|s-maxage|stale-while-revalidate)=0*[1-9]/i;
+
+/** An error must not be kept for as long as the answer that it replaces. What forbids caching stays. */
+export function clearFreshness(res: ServerResponse): void {
+  for (const name of res.getHeaderNames()) {
+    const value = CACHE_HEADER.test(name) && String(res.getHeader(name));
+    if (value && (ALLOWS_REUSE.test(value) || !FORBIDS_REUSE.test(value))) res.removeHeader(name);
+  }
+}
+
 export function titleOf(status: number): string {
   return STATUS_CODES[status] ?? 'Error';
 }
@@ -46,6 +58,7 @@ export function prepareProblem(res: Response, problem: Problem, jsonByDefault: b
   const json = prefersJson(res.req.headers.accept, jsonByDefault);
   const title = titleOf(problem.status);
   clearBodyHeaders(res);
+  clearFreshness(res);
   res.statusCode = problem.status;
   res.statusMessage = '';
   res.vary('Accept');

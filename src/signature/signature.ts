@@ -1,6 +1,6 @@
 import type { Request, RequestHandler, Response } from 'express';
 import type { ResultOf } from '../controllers/handler-types.js';
-import { isHttpError } from '../core/http-errors.js';
+import { isHttpError, Redirect } from '../core/http-errors.js';
 import { aFunction, checkOptions, checkValue } from '../core/options.js';
 import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
 import { run, settle, type Steps } from '../core/steps.js';
@@ -11,7 +11,7 @@ import { jsonTypesOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { stateOf, storage, type RequestState } from '../request/context.js';
 import { OwnAnswer } from '../response/own-answer.js';
-import { sendHttpError } from '../response/problem.js';
+import { clearFreshness, sendHttpError } from '../response/problem.js';
 import { discard, isStreamable, sendStream } from '../response/stream.js';
 import { Input } from './input.js';
 import { filterResult } from './output.js';
@@ -78,6 +78,7 @@ export function signature<S extends Signature>(
       yield* call(state);
     } catch (thrown) {
       const outcome = yield* handleThrown(state, thrown);
+      if (!state.res.headersSent && !(outcome instanceof Redirect)) clearFreshness(state.res);
       if (isHttpError(outcome) && !state.res.headersSent) sendHttpError(state, outcome, true);
       else yield* answer(state, outcome, next);
     } finally {

@@ -6,7 +6,7 @@ import type { RequestState } from '../../request/context.js';
 import type { Layer } from '../../request/express-layers.js';
 import { slot } from '../../request/slot.js';
 import { refreshQuery } from '../../request/url.js';
-import { clearBodyHeaders } from '../../response/problem.js';
+import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import { activeTemplates, templateOverride, type Templates } from '../../templates/templates.js';
 import type { Match, Outcome, Question } from '../match/outcome.js';
 import type { Branch } from '../tree/branch.js';
@@ -140,6 +140,7 @@ export class Exchange {
       res.statusCode = this.#status;
       res.statusMessage = '';
       clearBodyHeaders(res);
+      clearFreshness(res);
     }
     existingHookRun(state)?.endScope();
     activeTemplates.set(state, this.#templates);
