@@ -5,15 +5,14 @@ import { publishConfig } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
 import { toPromise, type Steps } from '../core/steps.js';
-import { existingHookRun, hookRunOf } from '../hooks/hook-run.js';
 import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
+import { isLeftToHost } from '../router/serve/answer-without-method.js';
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
-import { markAsRouter } from '../router/serve/host-layers.js';
+import { markAsRouter } from '../router/serve/host/find-mount.js';
 import { negotiate } from '../router/serve/negotiate.js';
 import { PassOn } from '../router/serve/run-middlewares.js';
-import { isLeftToHost } from '../router/serve/serve.js';
 import { readSettings } from '../router/serve/settings.js';
 import { connect } from './client.js';
 import { failure, oneLine } from './output.js';
@@ -21,13 +20,13 @@ import { failure, oneLine } from './output.js';
 /** The router's own first steps, as far as the method and no further. */
 function* dispatchOnly(exchange: Exchange): Steps<string> {
   const { settings, state } = exchange;
-  exchange.attachHooks(settings.hooks);
-  if (existingHookRun(state)) yield* hookRunOf(state).onRoute();
+  const hookRun = exchange.attachHooks(settings.hooks);
+  if (hookRun) yield* hookRun.onRoute();
   if (state.res.headersSent) return 'Stopped: an onRoute hook answered.';
   const outcome = yield* findRoute(exchange);
   switch (outcome.kind) {
     case 'match':
-      return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.route.endpoint, false).type}.`;
+      return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.route.endpoint, false).type}. Its route is ${state.route.pattern}.`;
     case 'missing slash':
       return 'Redirect: an index needs its trailing slash.';
     case 'wrong verb':

@@ -3,7 +3,7 @@ import { run } from '../core/steps.js';
 import { warn } from '../core/warnings.js';
 import { stateOf, storage } from '../request/context.js';
 import { Exchange } from './serve/exchange.js';
-import { markAsRouter } from './serve/host-layers.js';
+import { markAsRouter } from './serve/host/find-mount.js';
 import { serve } from './serve/serve.js';
 import { readSettings, type RouterOptions } from './serve/settings.js';
 

@@ -118,6 +118,23 @@ test.each([
   expect(output).not.toContain('THE METHOD RAN');
 });
 
+test('routes and explain know of __use__, and routes lists the warnings', async () => {
+  const cwd = scratchFolder({
+    'pecan.config.mjs': `
+      import { expose } from 'express-pecan';
+      const needsKey = (req, res, next) => (req.get('X-Key') ? next() : res.sendStatus(403));
+      const show = expose('json', { args: ['id'], methods: ['GET'] }, () => {});
+      export default { app: { passUnknownMethods: true, root: { use: [needsKey], admin: { __use__: [needsKey], show } } } };`,
+  });
+  const { stdout, stderr } = await exec('node', [PECAN, 'routes'], { cwd });
+  expect(stdout).toMatch(/GET +\/admin\/show\/\{id\} .* Controller\.__use__/);
+  expect(stderr).toMatch(/^pecan: warning: Controller\.use .*\[PECAN_NO_EFFECT\]\n$/);
+  const explain = (method, ...rest) => pecan(cwd, 'explain', method, '/admin/show/1.json', ...rest);
+  expect(await explain('GET')).toMatch(/running Controller\.__use__\nStopped: .* 403 Forbidden/);
+  expect(await explain('GET', '-H', 'X-Key: 1')).toContain('Its route is /admin/show/:id.');
+  expect(await explain('PUT', '-H', 'X-Key: 1')).toContain('Passed on');
+});
+
 test('openapi prints the document', async () => {
   expect(
     JSON.parse(await pecan(project(), 'openapi', '--title', 'Shop', '--base-path', '/v1')),

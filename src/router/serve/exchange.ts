@@ -1,6 +1,6 @@
 import type { NextFunction, Request } from 'express';
 import { PecanError } from '../../core/errors.js';
-import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
+import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
 import type { RequestState } from '../../request/context.js';
 import type { Layer } from '../../request/express-layers.js';
@@ -70,8 +70,10 @@ export class Exchange {
     activeTemplates.set(state, settings.templates);
   }
 
-  attachHooks(hooks: readonly Hook[]): void {
+  /** Gives the request's hooks, if it has any from anywhere. */
+  attachHooks(hooks: readonly Hook[]): HookRun | undefined {
     if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
+    return existingHookRun(this.state);
   }
 
   /** Tells the context, and Express's `req`, how far the URL has led. */

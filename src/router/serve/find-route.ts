@@ -1,18 +1,16 @@
 // From a request's URL to an outcome: first without its extension, if it has one, and then whole.
 import { isHttpError, Redirect } from '../../core/http-errors.js';
-import { settle, type Steps } from '../../core/steps.js';
-import { essenceOf, hasBody, isBodyUnread } from '../../request/media-types.js';
+import type { Steps } from '../../core/steps.js';
+import { essenceOf, hasBody } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { extensionOf, takesExtension } from '../match/extension.js';
 import { matchSegments } from '../match/match-controller.js';
-import { noMatch, type Outcome, type Question } from '../match/outcome.js';
+import { noMatch, type Outcome } from '../match/outcome.js';
 import { Search } from '../match/search.js';
-import type { Endpoint } from '../tree/endpoint.js';
-import { functionOf } from '../tree/node.js';
+import { answerQuestions } from './answer-questions.js';
 import type { Exchange } from './exchange.js';
-import { isRespelt, meetHostGuards } from './host-guards.js';
+import { isRespelt, meetHostGuards } from './host/meet-host-guards.js';
 import { passGuards } from './pass-guards.js';
-import { PeekedBody } from './peeked-body.js';
 
 /** Every guard on the way has passed by the time this returns. */
 export function* findRoute(exchange: Exchange): Steps<Outcome> {
@@ -96,39 +94,4 @@ function* findWithoutExtension(
   state.extension = `.${extension}`;
   yield* admit(exchange, search, outcome);
   return outcome;
-}
-
-function* answerQuestions(exchange: Exchange, search: Search, first: Outcome | Question): Steps<Outcome> {
-  let progress = first;
-  while (progress.kind === 'question') {
-    const { asker } = progress;
-    const answer = asker
-      ? yield* callAsker(exchange, search, progress, asker)
-      : yield* fieldsOfBody(exchange);
-    progress = progress.resume(answer) as Outcome | Question;
-  }
-  return progress;
-}
-
-/** Runs `_lookup` or `_route`, behind the guards on the way to it. */
-function* callAsker(exchange: Exchange, search: Search, question: Question, asker: Endpoint): Steps<unknown> {
-  const { branch, segments } = question;
-  const isRoute = asker.name === '_route';
-  exchange.reach(question);
-  if (isRespelt(exchange, question)) yield* meetHostGuards(exchange, search, question);
-  yield* passGuards(exchange, search.guardsAt(question));
-  if (!isRoute) search.refuseMalformed(segments);
-  exchange.branch = branch;
-  const answer = yield* settle(
-    functionOf(branch.node, asker).apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
-  );
-  search.steps?.push(`${asker.label} returned ${answer ? 'a target' : 'nothing'}`);
-  return answer;
-}
-
-/** It comes before the guards, since they must know the method that the body picks. */
-function* fieldsOfBody(exchange: Exchange): Steps<unknown> {
-  const { settings, state } = exchange;
-  if (!isBodyUnread(state.req)) return state.req.body;
-  return (exchange.peeked ??= yield* PeekedBody.of(state, settings.body)).fields;
 }

@@ -1,19 +1,18 @@
 // The life of a request, from top to bottom.
 import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
-import { PecanError, report } from '../../core/errors.js';
-import { httpError } from '../../core/http-errors.js';
 import { isThenable, type Steps } from '../../core/steps.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
-import { localPath, pathOf, refreshQuery, searchOf } from '../../request/url.js';
+import { refreshQuery } from '../../request/url.js';
 import { existingGate } from '../../response/gate.js';
 import { OwnAnswer } from '../../response/own-answer.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
-import type { Match, Outcome } from '../match/outcome.js';
+import type { Match } from '../match/outcome.js';
 import { functionOf } from '../tree/node.js';
+import { answerWithoutMethod, isLeftToHost } from './answer-without-method.js';
 import { bindArguments } from './bind-arguments.js';
 import { firstMatch, type Exchange } from './exchange.js';
 import { findRoute } from './find-route.js';
@@ -22,79 +21,58 @@ import { recover } from './recover.js';
 import { renderResult, sendReply } from './render-result.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
 
+/** How one dispatch ends. After an internal redirect there is another. */
+type Ending = 'answered' | 'redirected' | 'passed on';
+
 export function* serve(exchange: Exchange): Steps<void> {
   const { state } = exchange;
-  let served = true;
+  let ending: Ending;
   let hostError: unknown;
   state.beginWork();
   try {
-    for (let again = true; again;) {
+    do {
       try {
-        served = yield* attempt(exchange);
-        again = false;
+        ending = yield* dispatch(exchange);
       } catch (thrown) {
-        served = !(thrown instanceof PassOn);
-        if (thrown instanceof PassOn) hostError = thrown.hostError;
-        again = served && (yield* recover(exchange, thrown));
+        if (thrown instanceof PassOn) [ending, hostError] = ['passed on', thrown.hostError];
+        else ending = (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
       }
-    }
+    } while (ending === 'redirected');
   } finally {
     exchange.endFormPage();
     state.endWork();
   }
-  if (!served) exchange.leave(hostError);
+  if (ending === 'passed on') exchange.leave(hostError);
 }
 
-/** Returns false for a request that belongs to the rest of the app. */
-function* attempt(exchange: Exchange): Steps<boolean> {
+function* dispatch(exchange: Exchange): Steps<Ending> {
   const { settings, state } = exchange;
   const { req, res } = state;
-  exchange.attachHooks(settings.hooks);
-  if (existingHookRun(state)) {
-    const { url } = req;
-    yield* hookRunOf(state).onRoute();
-    if (res.headersSent) return true;
-    if (req.url !== url) refreshQuery(req);
-  }
+  const { url } = req;
+  const hookRun = exchange.attachHooks(settings.hooks);
+  if (hookRun) yield* hookRun.onRoute();
+  if (hookRun && res.headersSent) return 'answered';
+  if (req.url !== url) refreshQuery(req);
 
   const outcome = yield* findRoute(exchange);
-  if (isLeftToHost(exchange, outcome)) return false;
+  if (isLeftToHost(exchange, outcome)) return 'passed on';
   if (outcome.route) exchange.peeked?.throwIfUnreadable();
-  if (outcome.kind === 'match') {
-    yield* call(exchange, outcome);
-  } else if (outcome.kind === 'missing slash') {
-    const location = `${localPath(pathOf(req.originalUrl))}/${searchOf(req.originalUrl)}`;
-    res.redirect(req.method === 'GET' || req.method === 'HEAD' ? 302 : 307, location);
-  } else if (outcome.kind === 'wrong verb') {
-    const headers = { Allow: outcome.allow.join(', ') };
-    if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
-    // A CORS middleware among them must see the preflight.
-    yield* runMiddlewares(state, settings.use);
-    res.set(headers).status(204).end();
-  } else {
-    if (!exchange.failedForm) throw httpError(404);
-    report(
-      'errorHandler',
-      new PecanError('PECAN_ERROR_PAGE_FAILED', `No method of this router serves GET ${req.url}.`),
-    );
-    throw state.error;
-  }
-  return true;
+  if (outcome.kind === 'match') yield* serveMatch(exchange, outcome);
+  else yield* answerWithoutMethod(exchange, outcome);
+  return 'answered';
 }
 
-/** After an internal redirect the request is no longer what the rest of the app would take it for. */
-export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: Outcome): boolean {
-  const isPassed = kind === 'wrong verb' && settings.passUnknownMethods && state.req.method !== 'OPTIONS';
-  return forwards === 0 && (kind === 'unmatched' || isPassed);
-}
-
-function* call(exchange: Exchange, match: Match): Steps<void> {
+/** Its guards have passed. */
+function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
   const { settings, state } = exchange;
   const { req, res } = state;
-  const { endpoint, branch } = match.route;
+  const { endpoint, branch, marks } = match.route;
   const { options } = endpoint;
-  enter(exchange, match);
-  if (existingHookRun(state)) yield* hookRunOf(state).onRoute();
+  matchedMarks.set(state, marks);
+  if (!firstMatch.get(state)) firstMatch.set(state, match);
+  exchange.branch = branch;
+  const hookRun = exchange.attachHooks(branch.hooks);
+  if (hookRun) yield* hookRun.onRoute();
   if (res.headersSent) return;
 
   const offer = negotiate(state, endpoint, state.isSubrequest || !!exchange.failedForm);
@@ -113,6 +91,7 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   state.args = endpoint.needsBinding
     ? yield* bindArguments(state, endpoint, match.values)
     : [...match.values];
+  // Asked again, since `hooks()` may be among the middlewares.
   if (existingHookRun(state)) yield* hookRunOf(state).before();
   if (res.headersSent) return;
 
@@ -146,14 +125,4 @@ function* call(exchange: Exchange, match: Match): Steps<void> {
   exchange.endFormPage();
   const streaming = sendReply(state, reply, options.status !== undefined);
   if (streaming) yield streaming;
-}
-
-/** The guards have passed: from here on the request is the method's, and its controllers' hooks apply. */
-function enter(exchange: Exchange, match: Match): void {
-  const { state } = exchange;
-  const { branch, marks } = match.route;
-  matchedMarks.set(state, marks);
-  if (!firstMatch.get(state)) firstMatch.set(state, match);
-  exchange.branch = branch;
-  exchange.attachHooks(branch.hooks);
 }

@@ -1,18 +1,18 @@
 // Express matches a request as it was spelt, so `/admin.json` goes past `app.use('/admin', requireAuth)`.
 // Before such a request gets to the application's code, it meets the layers that it missed.
 import type { Request } from 'express';
-import { httpError, Redirect } from '../../core/http-errors.js';
-import type { Steps } from '../../core/steps.js';
-import type { Handler } from '../../request/express-layers.js';
-import { localPath, pathOf, searchOf } from '../../request/url.js';
-import type { Match, Question } from '../match/outcome.js';
-import type { Search } from '../match/search.js';
-import { respell, spellingsOf, unescapeNames } from '../match/spellings.js';
-import type { Exchange } from './exchange.js';
-import { findMount, type Mount } from './host-layers.js';
+import { httpError, Redirect } from '../../../core/http-errors.js';
+import type { Steps } from '../../../core/steps.js';
+import type { Handler } from '../../../request/express-layers.js';
+import { localPath, pathOf, searchOf } from '../../../request/url.js';
+import type { Match, Question } from '../../match/outcome.js';
+import type { Search } from '../../match/search.js';
+import { respell, spellingsOf, unescapeNames } from '../../match/spellings.js';
+import type { Exchange } from '../exchange.js';
+import { PassOn, untilNext } from '../run-middlewares.js';
+import type { Settings } from '../settings.js';
+import { findMount, type Mount } from './find-mount.js';
 import { belongTo, MissedLayers, type Difference } from './missed-layers.js';
-import { PassOn, untilNext } from './run-middlewares.js';
-import type { Settings } from './settings.js';
 
 /** Whether the host's layers may have seen something else than the plain spelling. */
 export function isRespelt({ state, forwards }: Exchange, stop: Match | Question): boolean {

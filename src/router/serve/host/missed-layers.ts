@@ -1,7 +1,7 @@
 // Copies the host's app down to the layers that a plain spelling would have met, and the one that was sent did not.
 import { METHODS } from 'node:http';
 import type { Application, Request, Response } from 'express';
-import { ownLayersOf } from '../../hooks/plain-routes.js';
+import { ownLayersOf } from '../../../hooks/plain-routes.js';
 import {
   unwrap,
   type ExpressRoute,
@@ -10,8 +10,8 @@ import {
   type Layer,
   type LayerClass,
   type LayerMatch,
-} from '../../request/express-layers.js';
-import { matchLayer, stackIn, type Stack } from './host-layers.js';
+} from '../../../request/express-layers.js';
+import { matchLayer, stackIn, type Stack } from './find-mount.js';
 
 export interface Difference {
   /** HTTP methods, as sent and after `_method`. */

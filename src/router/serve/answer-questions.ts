@@ -1,0 +1,50 @@
+// Matching asks for what only the application's code or the body can tell.
+import { settle, type Steps } from '../../core/steps.js';
+import { isBodyUnread } from '../../request/media-types.js';
+import type { Outcome, Question } from '../match/outcome.js';
+import { Search } from '../match/search.js';
+import type { Endpoint } from '../tree/endpoint.js';
+import { functionOf } from '../tree/node.js';
+import type { Exchange } from './exchange.js';
+import { isRespelt, meetHostGuards } from './host/meet-host-guards.js';
+import { passGuards } from './pass-guards.js';
+import { PeekedBody } from './peeked-body.js';
+
+export function* answerQuestions(
+  exchange: Exchange,
+  search: Search,
+  first: Outcome | Question,
+): Steps<Outcome> {
+  let progress = first;
+  while (progress.kind === 'question') {
+    const { asker } = progress;
+    const answer = asker
+      ? yield* callAsker(exchange, search, progress, asker)
+      : yield* fieldsOfBody(exchange);
+    progress = progress.resume(answer) as Outcome | Question;
+  }
+  return progress;
+}
+
+/** Runs `_lookup` or `_route`, behind the guards on the way to it. */
+function* callAsker(exchange: Exchange, search: Search, question: Question, asker: Endpoint): Steps<unknown> {
+  const { branch, segments } = question;
+  const isRoute = asker.name === '_route';
+  exchange.reach(question);
+  if (isRespelt(exchange, question)) yield* meetHostGuards(exchange, search, question);
+  yield* passGuards(exchange, search.guardsAt(question));
+  if (!isRoute) search.refuseMalformed(segments);
+  exchange.branch = branch;
+  const answer = yield* settle(
+    functionOf(branch.node, asker).apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
+  );
+  search.steps?.push(`${asker.label} returned ${answer ? 'a target' : 'nothing'}`);
+  return answer;
+}
+
+/** It comes before the guards, since they must know the method that the body picks. */
+function* fieldsOfBody(exchange: Exchange): Steps<unknown> {
+  const { settings, state } = exchange;
+  if (!isBodyUnread(state.req)) return state.req.body;
+  return (exchange.peeked ??= yield* PeekedBody.of(state, settings.body)).fields;
+}

@@ -1,0 +1,38 @@
+import { PecanError, report } from '../../core/errors.js';
+import { httpError } from '../../core/http-errors.js';
+import type { Steps } from '../../core/steps.js';
+import { localPath, pathOf, searchOf } from '../../request/url.js';
+import type { NoMatch, Outcome, WrongVerb } from '../match/outcome.js';
+import type { Exchange } from './exchange.js';
+import { runMiddlewares } from './run-middlewares.js';
+
+/** After an internal redirect the request is no longer what the rest of the app would take it for. */
+export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: Outcome): boolean {
+  const isPassed = kind === 'wrong verb' && settings.passUnknownMethods && state.req.method !== 'OPTIONS';
+  return forwards === 0 && (kind === 'unmatched' || isPassed);
+}
+
+/** The slash redirect, 405, OPTIONS, and the 404 of an internal redirect that led nowhere. */
+export function* answerWithoutMethod(
+  { settings, state, failedForm }: Exchange,
+  outcome: NoMatch | WrongVerb,
+): Steps<void> {
+  const { req, res } = state;
+  if (outcome.kind === 'missing slash') {
+    const location = `${localPath(pathOf(req.originalUrl))}/${searchOf(req.originalUrl)}`;
+    return res.redirect(req.method === 'GET' || req.method === 'HEAD' ? 302 : 307, location);
+  }
+  if (outcome.kind === 'wrong verb') {
+    const headers = { Allow: outcome.allow.join(', ') };
+    if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
+    // A CORS middleware among them must see the preflight.
+    yield* runMiddlewares(state, settings.use);
+    return void res.set(headers).status(204).end();
+  }
+  if (!failedForm) throw httpError(404);
+  report(
+    'errorHandler',
+    new PecanError('PECAN_ERROR_PAGE_FAILED', `No method of this router serves GET ${req.url}.`),
+  );
+  throw state.error;
+}
