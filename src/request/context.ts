@@ -71,6 +71,8 @@ export class RequestState implements Context {
 
   /** Present while the router serves the request. */
   reachedRoute: CurrentRoute | undefined;
+  /** Tells a check that looks at the route from one that does not. */
+  routeReads = 0;
   /** `Books.getOne`, for people to read. */
   label: string | undefined;
   /** Made by this package, for an error page. */
@@ -115,6 +117,7 @@ export class RequestState implements Context {
   }
 
   get route(): CurrentRoute {
+    this.routeReads++;
     if (this.reachedRoute) return this.reachedRoute;
     const { method, route } = this.req as { method: string; route?: { path: unknown } };
     const params = route ? { ...this.req.params } : {};

@@ -130,6 +130,28 @@ describe('a check', () => {
     await app.get('/folders/team/private/').expect(401);
   });
 
+  test('that never looks at the route runs once all the same', async () => {
+    let runs = 0;
+    const app = await serveTree(
+      rest({ checkPermissions: () => ++runs, getOne: account(), _route: expose(() => {}) }),
+    );
+    await app.get('/1').expect(200);
+    expect(runs).toBe(1);
+  });
+
+  test('runs for each record that _lookup leaves in locals', async () => {
+    const find = () =>
+      expose((name, ...remainder) => name && ((context().res.locals.name = name), [folder, remainder]));
+    const folder = {
+      checkPermissions: () => context().res.locals.name !== 'private',
+      index: expose(() => 'files'),
+      _lookup: find(),
+    };
+    const app = await serveTree({ _lookup: find() });
+    await app.get('/team/open/').expect(200);
+    await app.get('/team/private/').expect(401);
+  });
+
   test('cannot change what the method receives', async () => {
     const app = await serveTree({ show: secure(account(), () => context().route.ids.pop()) });
     await app.get('/show/1').expect(200, '"1"');

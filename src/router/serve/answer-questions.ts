@@ -32,7 +32,7 @@ function* callAsker(exchange: Exchange, search: Search, question: Question, aske
   const isRoute = asker.name === '_route';
   exchange.reach(question);
   if (isRespelt(exchange, question)) yield* meetHostGuards(exchange, search, question);
-  yield* passGuards(exchange, search.guardsAt(question));
+  yield* passGuards(exchange, search.guardsAt(question), question);
   if (!isRoute) search.refuseMalformed(segments);
   exchange.branch = branch;
   const answer = yield* settle(

@@ -20,12 +20,15 @@ export const firstMatch = slot<Match>('first match');
 
 const MAX_FORWARDS = 10;
 
-/** A guard that has passed, and the ids that it could see. */
+/** A guard that has passed, and what was known then. */
 export interface Pass {
   guard: Guard;
   ids: readonly string[];
-  /** How many internal redirects had been made by then. */
+  /** Those of the ids that `_lookup` and `_route` had used up. */
+  taken: readonly string[];
+  /** How many internal redirects had been made. */
   forwards: number;
+  readRoute: boolean;
 }
 
 /** One request's stay in one router. */

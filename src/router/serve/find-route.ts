@@ -43,7 +43,7 @@ function* admit(exchange: Exchange, search: Search, outcome: Outcome): Steps<voi
   if (outcome.kind !== 'unmatched' || guards.length > 0) exchange.reach(outcome);
   if (outcome.kind === 'match' && isRespelt(exchange, outcome))
     yield* meetHostGuards(exchange, search, outcome);
-  if (guards.length > 0) yield* passGuards(exchange, guards);
+  if (guards.length > 0) yield* passGuards(exchange, guards, outcome);
   if (outcome.kind === 'match') search.refuseMalformed(outcome.values);
 }
 
