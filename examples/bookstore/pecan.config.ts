@@ -12,6 +12,7 @@ export default defineConfig({
   server: { port: Number(process.env.PORT ?? 8080) },
   app: {
     root,
+    extensions: 'negotiated',
     staticRoot: 'public',
     errors: { 404: '/notfound', 500: '/error' },
     hooks: [transactions],

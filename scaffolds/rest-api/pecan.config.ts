@@ -3,5 +3,5 @@ import { Root } from './controllers/root.js';
 
 export default defineConfig({
   server: { host: process.env.HOST ?? '127.0.0.1', port: Number(process.env.PORT ?? 8080) },
-  app: { root: new Root('__NAME__') },
+  app: { root: new Root('__NAME__'), extensions: 'negotiated' },
 });

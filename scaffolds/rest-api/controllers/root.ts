@@ -12,7 +12,7 @@ export class Root {
     return { name: this.title, tasks: '/tasks', openapi: '/openapi.json' };
   }
 
-  @expose('json')
+  @expose('json', { route: 'openapi.json' })
   openapi() {
     return openApi(this, { title: this.title, version: '0.1.0' });
   }
