@@ -29,8 +29,13 @@ export function peekBytes(req: Request, res: Response, limit: number): Promise<B
       markBodyPutBack(req);
       resolve(bytes);
     };
-    if (req.destroyed) leave();
-    else if (req.complete) take();
-    else req.on('readable', take).on('close', leave);
+    const begin = (): void => {
+      if (req.destroyed) leave();
+      else if (req.complete) take();
+      else req.on('readable', take).on('close', leave);
+    };
+    // The parser first finishes the packet in hand: listening for 'readable' would end a body that it finds empty.
+    if (req.complete) begin();
+    else setImmediate(begin);
   });
 }

@@ -110,3 +110,14 @@ test('a form may come slowly, be empty, or never end', async () => {
   cut.destroy();
   await eventually(() => expect(ended).toEqual(['post', 'put', 'post', undefined]));
 });
+
+test('an empty form in chunks is left unread too', async () => {
+  const late = (req, res) => setTimeout(() => req.on('end', () => res.send('ended')).resume(), 20);
+  const root = {
+    own: books({ use: [express.urlencoded({ extended: false })] }),
+    skipped: books({ use: [(_req, _res, next) => next('route')] }),
+  };
+  const app = await listen(appOf(pecanRouter(root), late));
+  expect((await post(app, '/own', '', { 'Transfer-Encoding': 'chunked' })).text).toBe('["post",{}]');
+  expect((await post(app, '/skipped', '', { 'Transfer-Encoding': 'chunked' })).text).toBe('ended');
+});
