@@ -1,4 +1,5 @@
-import type { Response } from 'express';
+import type { NextFunction, Response } from 'express';
+import { clearFreshness } from './problem.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -12,11 +13,24 @@ export class OwnAnswer {
     const { sendFile, render } = methods;
     // Named first, for the reason given in the gate. `download` calls `sendFile`.
     const watchedSendFile: Method = (...args) => {
-      const result = sendFile.apply(res, args);
-      this.#wasAskedFor = true;
+      clearHeadOnFailure(res);
+      const callback = args.findLast((argument) => typeof argument === 'function') as Method | undefined;
+      let isOver = false;
+      // Once its callback knows of a failure, nothing more will be written.
+      const noteEnd: Method = (...outcome) => {
+        isOver = true;
+        this.#wasAskedFor = false;
+        return callback?.(...outcome);
+      };
+      const result = sendFile.apply(
+        res,
+        args.map((argument) => (callback && argument === callback ? noteEnd : argument)),
+      );
+      this.#wasAskedFor = !isOver;
       return result;
     };
     const watchedRender: Method = (...args) => {
+      clearHeadOnFailure(res);
       const result = render.apply(res, args);
       // With a callback, it only gives the text.
       this.#wasAskedFor ||= !args.some((argument) => typeof argument === 'function');
@@ -32,4 +46,14 @@ export class OwnAnswer {
     if (result !== undefined) return result === this.#res;
     return this.#wasAskedFor || this.#res.listenerCount('unpipe') > 0;
   }
+}
+
+/** Express gives their errors straight to `req.next`. */
+function clearHeadOnFailure(res: Response): void {
+  const { next } = res.req;
+  const clearingNext: NextFunction = (error?: unknown) => {
+    if (!res.headersSent) clearFreshness(res);
+    next?.(error);
+  };
+  res.req.next = clearingNext;
 }

@@ -38,6 +38,12 @@ describe.each(Object.entries(KINDS))('%s', (_kind, mount) => {
     await (await serve((res) => res.render('page.html', () => {}))).get('/').expect(204);
   });
 
+  test('answers for a sendFile whose failure it has awaited', async () => {
+    const work = async (res, path) =>
+      void res.status((await new Promise((done) => res.sendFile(`${path}.missing`, done))).status);
+    await (await serve(work)).get('/').timeout(5000).expect(404);
+  });
+
   const FRESH = {
     'Cache-Control': 'public, max-age=31536000',
     Expires: 'Fri, 01 Jan 2100 00:00:00 GMT',
@@ -48,6 +54,8 @@ describe.each(Object.entries(KINDS))('%s', (_kind, mount) => {
 
   test.each([
     ['abort', () => abort(503), []],
+    ['a missing file', (res, path) => res.sendFile(`${path}.missing`), []],
+    ['a missing view', (res) => res.render('missing.html'), []],
     ['an error for the host', () => JSON.parse(''), []],
     [
       'abort with a header of its own',
@@ -55,7 +63,9 @@ describe.each(Object.entries(KINDS))('%s', (_kind, mount) => {
       ['max-age=5'],
     ],
   ])('does not give %s the freshness of the answer that failed', async (_name, fail, left) => {
-    expect(cachingOf(await (await serve((res) => (res.set(FRESH), fail()))).get('/'))).toEqual(left);
+    expect(cachingOf(await (await serve((res, path) => (res.set(FRESH), fail(res, path)))).get('/'))).toEqual(
+      left,
+    );
   });
 
   test.each(['no-store', 'private, no-cache', 'max-age=0, must-revalidate'])(
