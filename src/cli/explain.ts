@@ -7,6 +7,7 @@ import { isHttpError, Redirect } from '../core/http-errors.js';
 import { toPromise, type Steps } from '../core/steps.js';
 import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
+import { admit } from '../router/serve/admit.js';
 import { isLeftToHost } from '../router/serve/answer-without-method.js';
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
@@ -23,7 +24,8 @@ function* dispatchOnly(exchange: Exchange): Steps<string> {
   const hookRun = exchange.attachHooks(settings.hooks);
   if (hookRun) yield* hookRun.onRoute();
   if (state.res.headersSent) return 'Stopped: an onRoute hook answered.';
-  const outcome = yield* findRoute(exchange);
+  const { outcome, search } = yield* findRoute(exchange);
+  yield* admit(exchange, search, outcome);
   switch (outcome.kind) {
     case 'match':
       return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.route.endpoint, false).type}. Its route is ${state.route.pattern}.`;

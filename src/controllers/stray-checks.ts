@@ -23,7 +23,7 @@ function makesItsOwnInstances(fn: AnyFunction): boolean {
   if (!prototype) return false;
   if (prototype.constructor !== fn || Object.getOwnPropertyNames(prototype).length > 1) return true;
   const source = Function.prototype.toString.call(fn);
-  return source.startsWith('class') && !/\bconstructor\s*\([^]*\breturn\b/.test(source);
+  return source.startsWith('class') && !/\bconstructor\s*\([^)]*\)\s*\{[^{}]*\breturn\b/.test(source);
 }
 
 /** Each is given once. */

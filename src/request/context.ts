@@ -61,7 +61,6 @@ const NO_PROBLEMS: readonly InputProblem[] = Object.freeze([]);
 /** The context as the package sees it. What only one feature needs is in a slot of that feature's. */
 export class RequestState implements Context {
   controller: object | undefined;
-  action: string | undefined;
   args: unknown[] = [];
   contentType: string | undefined;
   extension: string | undefined;
@@ -71,8 +70,10 @@ export class RequestState implements Context {
 
   /** Present while the router serves the request. */
   reachedRoute: CurrentRoute | undefined;
-  /** Tells a check that looks at the route from one that does not. */
+  reachedAction: string | undefined;
+  /** They tell a guard that looks at the route, or the action, from one that does not. */
   routeReads = 0;
+  actionReads = 0;
   /** `Books.getOne`, for people to read. */
   label: string | undefined;
   /** Made by this package, for an error page. */
@@ -114,6 +115,11 @@ export class RequestState implements Context {
   get params(): Record<string, unknown> {
     const { body } = this;
     return Object.assign(emptyFields(), this.query, isPlainObject(body) ? body : undefined);
+  }
+
+  get action(): string | undefined {
+    this.actionReads++;
+    return this.reachedAction;
   }
 
   get route(): CurrentRoute {

@@ -29,7 +29,8 @@ export interface ExpressRoute {
 
 export interface ExpressRouter {
   stack: Layer[];
-  params: unknown;
+  /** The callbacks of `app.param`, by name. */
+  params: Record<string, unknown>;
   mergeParams?: boolean;
   handle: Handler;
 }

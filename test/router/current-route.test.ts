@@ -152,6 +152,36 @@ describe('a check', () => {
     await app.get('/team/private/').expect(401);
   });
 
+  test.each(['check', '__use__'])(
+    'or a __use__ ahead of a _lookup gets to see _method (%s)',
+    async (kind) => {
+      let counted = 0;
+      const allows = () => context().route.method !== 'DELETE';
+      const guard =
+        kind === 'check'
+          ? { checkPermissions: allows }
+          : { __use__: [(_req, res, next) => (allows() ? next() : res.sendStatus(401))] };
+      const book = rest({ delete: expose(() => 'deleted'), put: expose(() => 'put') });
+      const books = { ...guard, _lookup: expose((_id, ...remainder) => [book, remainder]) };
+      const app = await serveTree({ __use__: [(_req, _res, next) => (counted++, next())], books });
+      await app.post('/books/1?_method=DELETE').expect(401);
+      await app.post('/books/1').type('form').send('_method=DELETE').expect(401);
+      await app.post('/books/1?_method=PUT').expect(200);
+      expect(counted).toBe(3);
+    },
+  );
+
+  test.each([
+    ['req.params', () => context().req.params.id !== 'theirs', '/theirs'],
+    ['the action', () => context().action !== 'getAll', '/'],
+  ])('that missed %s ahead of a _route runs again', async (_name, checkPermissions, path) => {
+    const app = await serveTree(
+      rest({ checkPermissions, getAll: showRoute(), getOne: account(), _route: expose(() => {}) }),
+    );
+    await app.get(path).expect(401);
+    await app.get('/mine').expect(200);
+  });
+
   test('cannot change what the method receives', async () => {
     const app = await serveTree({ show: secure(account(), () => context().route.ids.pop()) });
     await app.get('/show/1').expect(200, '"1"');

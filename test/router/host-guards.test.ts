@@ -157,6 +157,62 @@ describe('the layers that were missed', () => {
     await app.get('/authors/books/theirs/2').expect(403);
   });
 
+  test.each([
+    [
+      'in a Router',
+      (host, owns) => host.use('/authors/:id', express.Router({ mergeParams: true }).use(owns)),
+    ],
+    ['by a regular expression', (host, owns) => host.use(/^\/authors\/([^/]+)/, owns)],
+  ])('do include one that did so %s', async (_name, mount) => {
+    const owns = (req, res, next) =>
+      Object.values(req.params).includes('theirs') ? res.sendStatus(403) : next();
+    await (await serve((host) => mount(host, owns))).get('/authors/books/theirs/2').expect(403);
+  });
+
+  test('include app.param on its own, once for each value', async () => {
+    const owns = (_req, res, next, id) => (log.push(id), id === 'theirs' ? res.sendStatus(403) : next());
+    const app = await serve((host) =>
+      host
+        .param('id', owns)
+        .use('/authors/:id', express.Router())
+        .get('/authors/:id/books/2', (_req, _res, next) => next()),
+    );
+    await app.get('/authors//theirs/books/3').expect(403);
+    await app.get('/authors/mine/books/2.json').expect(200);
+    expect(log).toEqual(['theirs', 'mine']);
+  });
+
+  test('include those on the route that holds the router', async () => {
+    const router = pecanRouter(tree());
+    const shared = appOf();
+    shared.route(/.*/).delete(deny).all(router);
+    await (await listen(shared)).post('/books/1?_method=DELETE').expect(403);
+    await (await listen(shared)).post('/books/1?_method=GET').expect(200);
+    await (
+      await listen(appOf().post(/.*/, router).delete(/.*/, deny, router))
+    )
+      .post('/books/1?_method=DELETE')
+      .expect(404);
+  });
+
+  test('run once for two routers, and leave out static files', async () => {
+    const skips = pecanRouter({
+      login: expose('json', { use: [(_req, _res, next) => next('route')] }, () => {}),
+    });
+    const app = await serve((host) => host.use('/login', note, express.static(tempFolder())).use(skips));
+    await app.get('/login.json').expect(200);
+    expect(log).toHaveLength(1);
+  });
+
+  test('may be another router, which leaves our route and our hooks as they were', async () => {
+    const seen = () => log.push(`${context().action} ${context().extension} ${context().route.pattern}`);
+    const serveBehind = (other) =>
+      serve((host) => host.use('/admin', pecanRouter(other)), { hooks: [{ before: seen }] });
+    await (await serveBehind({ stats: json() })).get('/admin.json').expect(200, '"index"');
+    expect(log).toEqual(['index .json /admin/']);
+    await (await serveBehind({ index: expose(() => 'first') })).get('/admin.json').expect(200, 'first');
+  });
+
   test('come before a _lookup', async () => {
     await (
       await serve((app) => app.use('/authors/:id/notes', deny))

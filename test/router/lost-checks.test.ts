@@ -125,6 +125,7 @@ describe("_route cannot hand out a secured controller's function", () => {
   }
   test.each([
     ['a private field', () => new Admin(), (root) => root._admin.users],
+    ['a controller with a __use__', () => ({ __use__: [deny], users: says() }), (root) => root._admin.users],
     ['a child of it', () => new Admin(), (root) => root._admin.reports.index],
     [
       'a class that is secured',

@@ -141,3 +141,8 @@ test("an id that is a child's name reaches the parent, though the child declares
   await app.put('/users/repos').send({ user: 'ann', id: 1 }).expect(200, 'put(ann,1)');
   await app.post('/users/repos').expect(400, /user/);
 });
+
+test('a bad query is a 400, and never a reason to read the URL another way', async () => {
+  const app = await serveTree(rest({ getOne: 1, delete: 1 }, { repos: rest({ delete: ['user'] }) }));
+  await app.delete('/repos.html?a=%ff').expect(400);
+});

@@ -118,6 +118,33 @@ test('an internal redirect runs a list again only for ids that it has not seen',
   expect(log).toEqual(['root', '1', 'root', '1', '2']);
 });
 
+test('a list runs once though an extension makes _lookup build its controller twice', async () => {
+  class User {
+    static __use__ = [note('user')];
+    @expose() _lookup(file, ...remainder) {
+      return [{ index: expose({ acceptNoncanonical: true }, () => file) }, remainder];
+    }
+  }
+  const app = await serveTree({ _lookup: expose((_name, ...remainder) => [new User(), remainder]) });
+  await app.get('/ann/a.pdf').expect(200, 'a.pdf');
+  expect(log).toEqual(['user']);
+});
+
+test("the status that a middleware sets for its error reaches the host's handler", async () => {
+  const refuse = (_req, res, next) => (res.status(401), next(new Error('No')));
+  const root = { ours: { __use__: [refuse], index: says('x') }, theirs: expose('json', () => 1) };
+  const app = await listen(appOf().use('/theirs', refuse).use(pecanRouter(root)));
+  await app.get('/ours/').expect(401);
+  await app.get('/theirs.json').expect(401);
+});
+
+test('a router in a list leaves the outer route and hooks as they were', async () => {
+  const inner = pecanRouter({ other: says('other') });
+  const root = { __use__: [inner], index: expose({ use: [inner] }, () => context().action) };
+  await (await serveTree(root, { hooks: [{ before: check('before') }] })).get('/').expect(200, 'index');
+  expect(log).toEqual(['before']);
+});
+
 test('a list behaves as that of an Express route', async () => {
   const tenant = new AsyncLocalStorage();
   const fail = (_req, _res, next) => next(createError(403, 'No'));

@@ -1,6 +1,6 @@
 import type { RequestState } from '../../request/context.js';
 import type { Match } from '../../router/match/outcome.js';
-import { firstMatch } from '../../router/serve/exchange.js';
+import { firstMatch } from '../../router/serve/routing-state.js';
 
 export interface Resource {
   name: string;

@@ -50,6 +50,9 @@ export function followAnswer(
   const [given, left] = [withoutEmpty(segments), withoutEmpty(remainder)];
   const used = given.slice(0, Math.max(given.length - left.length, 0));
   const rewrites = left.some((segment, at) => segment !== given[used.length + at]);
+  const usedOnlyNothing =
+    segments[0] === '' && remainder.length < segments.length && used.length === 0 && left.length > 0;
+  if (usedOnlyNothing && !rewrites && node !== branch.node && field === undefined) return undefined;
   // What `_route` used up are ids, but for the very names of what it returned.
   const name = endpoint && (endpoint.options.route ?? endpoint.name);
   const segment = name !== undefined && used.at(-1) === name ? name : undefined;

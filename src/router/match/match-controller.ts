@@ -119,7 +119,8 @@ function matchRestOwn(search: Search, at: Position, rest: RestRules, segments: S
 /** `_lookup`, and then `_default`. */
 function fallBack(search: Search, at: Position, segments: Segments): Progress {
   const { lookup, fallback } = at.branch.node.table;
-  const canAsk = lookup && segments.some(Boolean) && segments.length >= lookup.min;
+  const canAsk =
+    lookup && segments.some(Boolean) && segments.length >= lookup.min && !hasEmptyId(lookup, segments);
   return andThen(canAsk ? ask(search, at, lookup, segments) : undefined, (found) => {
     if (found || !fallback) return found;
     return matchIfFits(
@@ -130,6 +131,13 @@ function fallBack(search: Search, at: Position, segments: Segments): Progress {
       segments,
     );
   });
+}
+
+/** As with Express's `:id`, nothing is no id. It would go past `/shops/:id`, and shift the ids after it. */
+function hasEmptyId({ parameters, min }: Endpoint, segments: Segments): boolean {
+  const named = parameters?.filter(({ rest }) => !rest).length ?? min;
+  const empty = segments.indexOf('');
+  return empty >= 0 && empty < named && empty < segments.findLastIndex(Boolean);
 }
 
 function matchIfFits(

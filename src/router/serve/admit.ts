@@ -1,23 +1,41 @@
 import type { AnyFunction } from '../../controllers/marks.js';
 import { httpError } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
-import type { Stop } from '../match/outcome.js';
-import { isSameGuard, type Guard, type Guards } from '../tree/guards.js';
-import type { Exchange, Pass } from './exchange.js';
+import type { Outcome, Question } from '../match/outcome.js';
+import type { Search } from '../match/search.js';
+import type { Guard, Guards } from '../tree/guards.js';
+import type { Exchange } from './exchange.js';
+import { isRespelt, meetHostGuards } from './host/meet-host-guards.js';
+import { standsFor, type GuardRun } from './passed-guards.js';
 import { runMiddlewares } from './run-middlewares.js';
 
-/** Runs the guards that have not passed yet, and throws at the first that refuses. */
-export function* passGuards(exchange: Exchange, guards: Guards, stop: Stop): Steps<void> {
-  const { state, steps, passes, forwards } = exchange;
-  const ids = (stop.route ?? stop.branch).pattern.idsOf(stop);
+/** Everything that must let a request through before the code at `stop` runs. It throws at the first refusal. */
+export function* admit(exchange: Exchange, search: Search, stop: Outcome | Question): Steps<void> {
+  const guards = search.guardsAt(stop);
+  // What goes on to the rest of the app must not be given a name by us.
+  if (stop.kind !== 'unmatched' || guards.length > 0) exchange.reach(stop);
+  const runsCode = stop.kind === 'match' || stop.kind === 'question';
+  if (runsCode && isRespelt(exchange, stop)) yield* meetHostGuards(exchange, search, stop);
+  if (guards.length > 0) yield* passGuards(exchange, guards, stop);
+  if (stop.kind === 'match') search.refuseMalformed(stop.values);
+}
+
+function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Question): Steps<void> {
+  const { state, steps, guardRuns, forwards } = exchange;
+  const known = {
+    verb: 'verb' in stop ? stop.verb : state.req.method,
+    ids: (stop.route ?? stop.branch).pattern.idsOf(stop),
+    taken: stop.taken,
+    isEarly: stop.kind === 'question',
+    forwards,
+  };
   for (const guard of guards) {
-    const due: Pass = { guard, ids, taken: stop.taken, forwards, readRoute: false };
-    if (passes.some((pass) => covers(pass, due))) continue;
+    const due: GuardRun = { guard, ...known, readRoute: false, readAction: false };
+    if (guardRuns.some((past) => standsFor(past, due))) continue;
     exchange.branch = guard.branch;
+    const { routeReads, actionReads } = state;
     if (guard.check) {
-      const { routeReads } = state;
       const allowed = yield* settle(callCheck(guard));
-      due.readRoute = state.routeReads > routeReads;
       steps?.push(`check ${guard.label}: ${allowed ? 'passed' : 'refused'}`);
       if (!allowed) throw httpError(401);
     } else {
@@ -26,24 +44,13 @@ export function* passGuards(exchange: Exchange, guards: Guards, stop: Stop): Ste
       yield* runMiddlewares(state, guard.branch.node.middlewares);
       exchange.isInMiddleware = false;
     }
-    passes.push(due);
+    due.readRoute = state.routeReads > routeReads;
+    due.readAction = state.actionReads > actionReads;
+    guardRuns.push(due);
   }
 }
 
 function callCheck({ check, member, branch }: Guard): unknown {
   const { controller } = branch.node;
   return ((member ? Reflect.get(controller, member) : check) as AnyFunction).call(controller);
-}
-
-function covers(pass: Pass, { guard, ids, taken, forwards }: Pass): boolean {
-  if (!isSameGuard(pass.guard, guard)) return false;
-  const sawIds = ids.every((id, at) => at >= guard.idCount || id === pass.ids[at]);
-  // After an internal redirect, checks start afresh. A limiter must not count the request twice, though.
-  if (pass.forwards !== forwards) return !guard.check && sawIds;
-  if (guard.check && sawIds) return true;
-  // One controller may stand for many records, as when `_lookup` returns it for each folder of a path.
-  const isSameRecord =
-    pass.guard.branch.takenCount === guard.branch.takenCount &&
-    pass.taken.every((id, at) => id === (taken[at] ?? id));
-  return isSameRecord && !pass.readRoute;
 }

@@ -1,13 +1,13 @@
 // Matching asks for what only the application's code or the body can tell.
+import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
 import { isBodyUnread } from '../../request/media-types.js';
-import type { Outcome, Question } from '../match/outcome.js';
+import { noMatch, type Outcome, type Question } from '../match/outcome.js';
 import { Search } from '../match/search.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { functionOf } from '../tree/node.js';
+import { admit } from './admit.js';
 import type { Exchange } from './exchange.js';
-import { isRespelt, meetHostGuards } from './host/meet-host-guards.js';
-import { passGuards } from './pass-guards.js';
 import { PeekedBody } from './peeked-body.js';
 
 export function* answerQuestions(
@@ -18,9 +18,16 @@ export function* answerQuestions(
   let progress = first;
   while (progress.kind === 'question') {
     const { asker } = progress;
-    const answer = asker
-      ? yield* callAsker(exchange, search, progress, asker)
-      : yield* fieldsOfBody(exchange);
+    let answer;
+    try {
+      answer = asker ? yield* callAsker(exchange, search, progress, asker) : yield* fieldsOfBody(exchange);
+    } catch (error) {
+      // `_lookup` may not know 'a@example' and yet know 'a@example.com', so that attempt just ends.
+      // A middleware's refusal stands, since a limiter among them would count twice.
+      const isRefusal = isHttpError(error) || error instanceof Redirect;
+      if (search.cut && isRefusal && !exchange.isInMiddleware) return noMatch('unmatched', progress);
+      throw error;
+    }
     progress = progress.resume(answer) as Outcome | Question;
   }
   return progress;
@@ -30,9 +37,7 @@ export function* answerQuestions(
 function* callAsker(exchange: Exchange, search: Search, question: Question, asker: Endpoint): Steps<unknown> {
   const { branch, segments } = question;
   const isRoute = asker.name === '_route';
-  exchange.reach(question);
-  if (isRespelt(exchange, question)) yield* meetHostGuards(exchange, search, question);
-  yield* passGuards(exchange, search.guardsAt(question), question);
+  yield* admit(exchange, search, question);
   if (!isRoute) search.refuseMalformed(segments);
   exchange.branch = branch;
   const answer = yield* settle(

@@ -1,35 +1,21 @@
 import type { NextFunction, Request } from 'express';
+import { matchedMarks } from '../../controllers/matched-marks.js';
 import { PecanError } from '../../core/errors.js';
 import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
 import type { RequestState } from '../../request/context.js';
-import type { Layer } from '../../request/express-layers.js';
-import { slot } from '../../request/slot.js';
 import { refreshQuery } from '../../request/url.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
-import { activeTemplates, templateOverride, type Templates } from '../../templates/templates.js';
-import type { Match, Outcome, Question } from '../match/outcome.js';
+import { activeTemplates, type Templates } from '../../templates/templates.js';
+import type { Outcome, Question } from '../match/outcome.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
-import type { Guard } from '../tree/guards.js';
+import type { GuardRun } from './passed-guards.js';
 import type { PeekedBody } from './peeked-body.js';
+import { clearRouting, firstMatch, setRoutingAside } from './routing-state.js';
 import type { Settings } from './settings.js';
 
-/** An internal redirect does not replace it: it is what the client asked for. */
-export const firstMatch = slot<Match>('first match');
-
 const MAX_FORWARDS = 10;
-
-/** A guard that has passed, and what was known then. */
-export interface Pass {
-  guard: Guard;
-  ids: readonly string[];
-  /** Those of the ids that `_lookup` and `_route` had used up. */
-  taken: readonly string[];
-  /** How many internal redirects had been made. */
-  forwards: number;
-  readRoute: boolean;
-}
 
 /** One request's stay in one router. */
 export class Exchange {
@@ -37,16 +23,16 @@ export class Exchange {
   readonly steps: string[] | undefined;
   /** Where the application's code last ran, so that a failure there reaches the right hooks. */
   branch: Branch | undefined;
-  readonly passes: Pass[] = [];
+  /** The guards that have passed. */
+  readonly guardRuns: GuardRun[] = [];
   /** A `__use__` list has begun and has not let the request through. */
   isInMiddleware = false;
   endpoint: Endpoint | undefined;
   peeked: PeekedBody | undefined;
-  /** The host's layers that were run for it because its spelling had missed them. */
-  metLayers: Set<Layer> | undefined;
   forwards = 0;
   /** The router's `use` runs once, though an internal redirect finds a second method. */
   usedMiddlewares = false;
+  hasCalledMethod = false;
   /** Set while `errorHandler`'s page is made. */
   failedForm: { body: unknown } | undefined;
 
@@ -57,6 +43,8 @@ export class Exchange {
   readonly #hostRoute: unknown;
   readonly #hostParams: Request['params'];
   readonly #templates: Templates | undefined;
+  /** Present when this router is among the middlewares of another. */
+  readonly #restoreOuter: (() => void) | undefined;
 
   constructor(
     readonly settings: Settings,
@@ -71,6 +59,7 @@ export class Exchange {
     this.#status = state.res.statusCode;
     this.#templates = activeTemplates.get(state);
     activeTemplates.set(state, settings.templates);
+    this.#restoreOuter = state.reachedRoute && setRoutingAside(state);
   }
 
   /** Gives the request's hooks, if it has any from anywhere. */
@@ -93,8 +82,9 @@ export class Exchange {
     state.req.params = pattern.hasParams
       ? ({ ...params, ...this.#hostParams } as Request['params'])
       : this.#hostParams;
+    if (stop.kind === 'question') state.req.params = noticingMisses(state, state.req.params);
     if (stop.kind !== 'match') return;
-    state.action = stop.route.endpoint.name;
+    state.reachedAction = stop.route.endpoint.name;
     state.label = stop.route.endpoint.label;
   }
 
@@ -140,15 +130,19 @@ export class Exchange {
     if (error === undefined) {
       this.#forget();
       this.peeked?.giveBack();
+      matchedMarks.set(state, undefined);
+      firstMatch.set(state, undefined);
     } else if (!res.headersSent) {
       // The host's error handler must not inherit the head of an answer that was never sent.
-      res.statusCode = this.#status;
+      // A middleware may have set the status for its error, as on any route.
+      if (this.hasCalledMethod || res.statusCode < 400) res.statusCode = this.#status;
       res.statusMessage = '';
       clearBodyHeaders(res);
       clearFreshness(res);
     }
     existingHookRun(state)?.endScope();
     activeTemplates.set(state, this.#templates);
+    this.#restoreOuter?.();
     this.next(error);
   };
 
@@ -157,13 +151,21 @@ export class Exchange {
     this.branch = this.endpoint = undefined;
     this.isInMiddleware = false;
     if (state.reachedRoute) {
-      state.reachedRoute = undefined;
       state.req.route = this.#hostRoute;
       state.req.params = this.#hostParams;
     }
-    state.controller = state.action = state.label = state.contentType = state.extension = undefined;
-    templateOverride.set(state, undefined);
+    clearRouting(state);
     existingHookRun(state)?.endScope();
     if (!state.res.headersSent) state.res.statusCode = this.#status;
   }
+}
+
+/** To look in `req.params` for an id that is not known yet is to read the route. */
+function noticingMisses(state: RequestState, params: Request['params'] = {}): Request['params'] {
+  return new Proxy(params, {
+    get(known, name) {
+      if (typeof name === 'string' && !(name in known)) state.routeReads++;
+      return Reflect.get(known, name);
+    },
+  });
 }

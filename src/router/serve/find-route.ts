@@ -1,5 +1,4 @@
 // From a request's URL to an outcome: first without its extension, if it has one, and then whole.
-import { isHttpError, Redirect } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
 import { essenceOf, hasBody } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
@@ -9,15 +8,20 @@ import { noMatch, type Outcome } from '../match/outcome.js';
 import { Search } from '../match/search.js';
 import { answerQuestions } from './answer-questions.js';
 import type { Exchange } from './exchange.js';
-import { isRespelt, meetHostGuards } from './host/meet-host-guards.js';
-import { passGuards } from './pass-guards.js';
 
-/** Every guard on the way has passed by the time this returns. */
-export function* findRoute(exchange: Exchange): Steps<Outcome> {
+export interface Found {
+  outcome: Outcome;
+  /** The attempt that led to it. */
+  search: Search;
+}
+
+export function* findRoute(exchange: Exchange): Steps<Found> {
   const { settings, state } = exchange;
   const path = pathOf(state.req.url);
-  if (!path.startsWith('/'))
-    return noMatch('unmatched', { branch: settings.tree.root, values: [], taken: [] });
+  if (!path.startsWith('/')) {
+    const outcome = noMatch('unmatched', { branch: settings.tree.root, values: [], taken: [] }, []);
+    return { outcome, search: beginSearch(exchange, true) };
+  }
 
   const extension = settings.extensions && extensionOf(path);
   const byExtension = extension && (yield* findWithoutExtension(exchange, path, extension));
@@ -33,18 +37,7 @@ export function* findRoute(exchange: Exchange): Steps<Outcome> {
   );
   const outcome =
     progress.kind === 'question' ? yield* answerQuestions(exchange, search, progress) : progress;
-  yield* admit(exchange, search, outcome);
-  return outcome;
-}
-
-function* admit(exchange: Exchange, search: Search, outcome: Outcome): Steps<void> {
-  const guards = search.guardsAt(outcome);
-  // What goes on to the rest of the app must not be given a name by us.
-  if (outcome.kind !== 'unmatched' || guards.length > 0) exchange.reach(outcome);
-  if (outcome.kind === 'match' && isRespelt(exchange, outcome))
-    yield* meetHostGuards(exchange, search, outcome);
-  if (guards.length > 0) yield* passGuards(exchange, guards, outcome);
-  if (outcome.kind === 'match') search.refuseMalformed(outcome.values);
+  return { outcome, search };
 }
 
 function beginSearch({ state, steps }: Exchange, isCanonical: boolean): Search {
@@ -70,7 +63,7 @@ function* findWithoutExtension(
   exchange: Exchange,
   path: string,
   extension: string,
-): Steps<Outcome | undefined> {
+): Steps<Found | undefined> {
   const { settings, state, steps } = exchange;
   const dot = path.lastIndexOf('.');
   const search = beginSearch(exchange, true);
@@ -78,20 +71,12 @@ function* findWithoutExtension(
   search.cut = { extension, whole: `${segments.at(-1)}${path.slice(dot)}` };
   steps?.push(`trying without the extension .${extension}`);
 
-  let outcome;
-  try {
-    outcome = yield* answerQuestions(exchange, search, matchSegments(settings.tree, search, segments));
-  } catch (error) {
-    // `_lookup` may not know 'a@example' and yet know 'a@example.com'.
-    // A middleware's refusal stands, since a limiter among them would count twice.
-    if (exchange.isInMiddleware || !(isHttpError(error) || error instanceof Redirect)) throw error;
-  }
-  if (!outcome || !takesExtension(outcome, extension, settings.extensions === 'negotiated')) {
+  const outcome = yield* answerQuestions(exchange, search, matchSegments(settings.tree, search, segments));
+  if (!takesExtension(outcome, extension, settings.extensions === 'negotiated')) {
     steps?.push(`nothing there takes .${extension}, so the segment stays whole`);
     exchange.branch = undefined;
     return undefined;
   }
   state.extension = `.${extension}`;
-  yield* admit(exchange, search, outcome);
-  return outcome;
+  return { outcome, search };
 }

@@ -12,13 +12,15 @@ import { discard, isStreamable } from '../../response/stream.js';
 import { filterResult } from '../../signature/output.js';
 import type { Match } from '../match/outcome.js';
 import { functionOf } from '../tree/node.js';
+import { admit } from './admit.js';
 import { answerWithoutMethod, isLeftToHost } from './answer-without-method.js';
 import { bindArguments } from './bind-arguments.js';
-import { firstMatch, type Exchange } from './exchange.js';
+import type { Exchange } from './exchange.js';
 import { findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
 import { renderResult, sendReply } from './render-result.js';
+import { firstMatch } from './routing-state.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
 
 /** How one dispatch ends. After an internal redirect there is another. */
@@ -54,7 +56,8 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   if (hookRun && res.headersSent) return 'answered';
   if (req.url !== url) refreshQuery(req);
 
-  const outcome = yield* findRoute(exchange);
+  const { outcome, search } = yield* findRoute(exchange);
+  yield* admit(exchange, search, outcome);
   if (isLeftToHost(exchange, outcome)) return 'passed on';
   if (outcome.route) exchange.peeked?.throwIfUnreadable();
   if (outcome.kind === 'match') yield* serveMatch(exchange, outcome);
@@ -101,6 +104,7 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
     state.refuseBody = refuseUnreadBody;
   const earlierType = res.getHeader('content-type');
   existingGate(state)?.watchEnd();
+  exchange.hasCalledMethod = true;
   const ownAnswer = new OwnAnswer(res);
   let result;
   try {

@@ -1,11 +1,11 @@
 // `_route` may return any exposed function. One that belongs to a secured controller would run without its check.
-import { chainOf, marksOfController } from '../../controllers/marks.js';
+import { chainOf, findProperty, marksOfController } from '../../controllers/marks.js';
 import { isObject } from '../../core/options.js';
 
 /** Private fields may hold services, whose insides are not worth walking to the end. */
 const MAX_OBJECTS = 10_000;
 
-/** For each function in reach of a controller, private fields included: whether a check stands over it. */
+/** For each function in reach of a controller, private fields included: whether a guard stands over it. */
 const held = new WeakMap<object, WeakMap<object, boolean>>();
 
 /** Gives nothing for a function that no field of `controller` leads to. */
@@ -18,9 +18,7 @@ function functionsBelow(root: object): WeakMap<object, boolean> {
   const functions = new WeakMap<object, boolean>();
   const objects = new Map([[root, false]]);
   for (const [object, isBelowCheck] of objects) {
-    const isChecked =
-      isBelowCheck ||
-      (object !== root && ('checkPermissions' in object || !!marksOfController(object)?.checks?.length));
+    const isChecked = isBelowCheck || (object !== root && hasGuards(object));
     for (const holder of chainOf(object)) {
       for (const name of Object.getOwnPropertyNames(holder)) {
         const value: unknown = Object.getOwnPropertyDescriptor(holder, name)?.value;
@@ -36,4 +34,14 @@ function functionsBelow(root: object): WeakMap<object, boolean> {
     }
   }
   return functions;
+}
+
+function hasGuards(object: object): boolean {
+  const type = (findProperty(object, 'constructor')?.value as object | undefined) ?? {};
+  return (
+    'checkPermissions' in object ||
+    '__use__' in object ||
+    '__use__' in Object(type) ||
+    !!marksOfController(object)?.checks?.length
+  );
 }

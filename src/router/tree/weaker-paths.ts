@@ -59,7 +59,7 @@ export function* weakerPathsAmong(found: Map<Node, Paths>): Generator<Warning> {
       if (!missing) continue;
       yield {
         code: 'PECAN_WEAKER_PATH',
-        message: `${node.table.name} is behind ${missing.label} at ${stronger.path} but not at ${weaker.path}. ${FIX} If both are meant, give each an instance of its own.`,
+        message: `${node.table.name} is behind ${missing.label} at ${stronger.path} but not behind that same ${missing.check ? 'check' : 'list'} at ${weaker.path}. ${FIX} If both are meant, give each an instance of its own.`,
       };
       break;
     }

@@ -4,15 +4,17 @@ import type { Request } from 'express';
 import { httpError, Redirect } from '../../../core/http-errors.js';
 import type { Steps } from '../../../core/steps.js';
 import type { Handler } from '../../../request/express-layers.js';
+import { slot } from '../../../request/slot.js';
 import { localPath, pathOf, searchOf } from '../../../request/url.js';
 import type { Match, Question } from '../../match/outcome.js';
 import type { Search } from '../../match/search.js';
 import { respell, spellingsOf, unescapeNames } from '../../match/spellings.js';
 import type { Exchange } from '../exchange.js';
+import { setRoutingAside } from '../routing-state.js';
 import { PassOn, untilNext } from '../run-middlewares.js';
 import type { Settings } from '../settings.js';
 import { findMount, type Mount } from './find-mount.js';
-import { belongTo, MissedLayers, type Difference } from './missed-layers.js';
+import { belongTo, Met, MissedLayers, type Difference } from './missed-layers.js';
 
 /** Whether the host's layers may have seen something else than the plain spelling. */
 export function isRespelt({ state, forwards }: Exchange, stop: Match | Question): boolean {
@@ -61,7 +63,10 @@ interface View {
   arrivedBy: string;
 }
 
-/** Where a middleware has rewritten the URL, the layers before it saw one path, and those after it another. */
+/**
+ * Where a middleware has rewritten the URL, the layers before it saw one path, and those after it another.
+ * If it made `/admin.json` of `/en/admin.json`, then some missed `/admin/`, and some `/en/admin/`.
+ */
 function viewsOf({ state: { req }, hostUrl }: Exchange, spellings: string[]): View[] {
   const original = pathOf(req.originalUrl);
   const current = req.baseUrl + pathOf(hostUrl);
@@ -86,11 +91,12 @@ function pathAsExpressReads(req: Request, url: string): string {
 }
 
 function missesOuterLayers({ outer }: Mount, { sent, plain }: View, difference: Difference): boolean {
-  const missed = new MissedLayers(difference, new Set());
+  const missed = new MissedLayers(difference, new Met());
   if (outer) missed.copy(outer, sent, plain);
   return missed.count > 0;
 }
 
+const metLayers = slot<Met>('met layers');
 const ARRIVED = Symbol('arrived');
 
 function* runMissedLayers(
@@ -101,9 +107,10 @@ function* runMissedLayers(
 ): Steps<void> {
   const { state } = exchange;
   const { req, res } = state;
-  const missed = new MissedLayers(difference, (exchange.metLayers ??= new Set()));
+  const missed = new MissedLayers(difference, metLayers.get(state) ?? metLayers.set(state, new Met()));
   let resume: (signal?: unknown) => void;
   const copy: Handler = missed.copy(top, view.sent, view.plain, way, () => resume(ARRIVED));
+  if (missed.isShutOut) throw httpError(404);
   if (missed.count === 0) return;
 
   const { app, method, url, originalUrl, baseUrl, params, next, route } = req;
@@ -117,8 +124,10 @@ function* runMissedLayers(
   Object.assign(req, { method: verb, url: plainUrl, originalUrl: plainUrl, baseUrl: '', params: {} });
   // For loggers, should one of the layers answer.
   res.prependListener('finish', showAsSent);
+  const restoreRouting = setRoutingAside(state);
   const signal = yield untilNext(state, (done) => copy(req, res, (resume = done)));
 
+  restoreRouting();
   res.off('finish', showAsSent);
   belongTo(app, req, res);
   Object.assign(req, { method, url, originalUrl, baseUrl, params, next, route });

@@ -1,0 +1,36 @@
+import { matchedMarks } from '../../controllers/matched-marks.js';
+import { existingHookRun } from '../../hooks/hook-run.js';
+import type { RequestState } from '../../request/context.js';
+import { slot } from '../../request/slot.js';
+import { templateOverride } from '../../templates/templates.js';
+import type { Match } from '../match/outcome.js';
+
+/** An internal redirect does not replace it: it is what the client asked for. */
+export const firstMatch = slot<Match>('first match');
+
+/** Takes from the context all that a router has told it. */
+export function clearRouting(state: RequestState): void {
+  state.reachedRoute = state.controller = state.reachedAction = undefined;
+  state.label = state.contentType = state.extension = undefined;
+  templateOverride.set(state, undefined);
+}
+
+/** For while a router runs middlewares, among which may be another router. Returns the undo. */
+export function setRoutingAside(state: RequestState): () => void {
+  const { reachedRoute, controller, reachedAction, label, contentType, extension } = state;
+  const [marks, match, override] = [
+    matchedMarks.get(state),
+    firstMatch.get(state),
+    templateOverride.get(state),
+  ];
+  const hookRun = existingHookRun(state);
+  const scoped = hookRun?.scoped ?? [];
+  clearRouting(state);
+  return () => {
+    Object.assign(state, { reachedRoute, controller, reachedAction, label, contentType, extension });
+    matchedMarks.set(state, marks);
+    firstMatch.set(state, match);
+    templateOverride.set(state, override);
+    if (hookRun) hookRun.scoped = scoped;
+  };
+}
