@@ -14,8 +14,8 @@ export function* answer(state: RequestState, outcome: unknown, next: NextFunctio
     if (!res.headersSent) res.statusCode = 400;
     res.end();
   } else if (res.headersSent) {
-    // Express cuts the connection for a late error, so a complete response must leave first.
-    if (existingGate(state)?.ended ?? res.writableEnded) return void whenFinished(res, () => next(outcome));
+    // Express cuts the connection for a late error, so a response that a wrapper is still ending must leave first.
+    if (existingGate(state)?.ended && !res.writableEnded) return void whenFinished(res, () => next(outcome));
     existingGate(state)?.markEnded();
     next(outcome);
   } else if (outcome instanceof Redirect && !outcome.internal) {

@@ -1,10 +1,13 @@
+import { ServerResponse } from 'node:http';
 import type { Response } from 'express';
 import { PecanError, report } from '../core/errors.js';
 import { run, type Steps } from '../core/steps.js';
 import { storage, type RequestState } from '../request/context.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
-import { applyHead, lockHead } from './head.js';
+import { Disguise } from './disguise.js';
+import { applyHead, checkChunk, checkStatusLine } from './head.js';
+import { acknowledge, HeldCalls, type Method } from './held-calls.js';
 import { prepareProblem } from './problem.js';
 
 const gates = slot<Gate>('gate');
@@ -16,14 +19,6 @@ interface Stage {
   order: number;
   work: () => Steps<void> | void;
 }
-
-type Method = (...args: unknown[]) => unknown;
-
-/**
- * Writes are accepted up to this size while held. It is no less than zlib's high-water mark, so that
- * replaying them makes `compression` owe a 'drain'; it hides its listeners from any that we emit.
- */
-const HELD_BYTES = 64 * 1024;
 
 /** The response gate: holds the head while stages run, then releases the response or replaces it. */
 export class Gate {
@@ -39,10 +34,10 @@ export class Gate {
   readonly #stages: Stage[] = [];
   #watchedEnd: Method;
   #phase: 'waiting' | 'announcing' | 'holding' | 'open' = 'waiting';
-  #held: [Method, unknown[]][] = [];
-  #heldBytes = 0;
+  /** Present while stages keep the response waiting. Most finish at once, and then nothing is held. */
+  #calls: HeldCalls | undefined;
+  #disguise: Disguise | undefined;
   #replacement: Buffer | undefined;
-  #unlock: (() => void) | undefined;
 
   constructor(state: RequestState) {
     const res = state.res as unknown as Record<'writeHead' | 'write' | 'end' | 'flushHeaders', Method>;
@@ -53,14 +48,16 @@ export class Gate {
     // Named first: V8 puts a function that is written straight into a property in its old generation,
     // where it would keep the whole request alive until a full collection.
     const gatedWriteHead: Method = (...args) => this.#writeHead(writeHead, args);
-    const gatedWrite: Method = (...args) => this.#write(write, args);
+    const gatedWrite: Method = (...args) => this.#writeChunk(write, args);
     const gatedFlush: Method = () => void this.#write(flushHeaders, []);
     const gatedEnd: Method = (...args) => {
       if (this.#phase === 'holding' && !this.#replacement && storage.getStore() === this)
         this.#refuseSecondAnswer();
-      this.ended = true;
-      this.#write(end, args);
-      this.observer?.check();
+      const hasChunk = !!args[0] && typeof args[0] !== 'function';
+      if (state.res.writableEnded && this.#phase === 'waiting') end.apply(res, args);
+      else if (hasChunk && !state.res.writableEnded) this.#writeChunk(end, args);
+      else this.#write(end, args);
+      this.markEnded();
       return res;
     };
     res.writeHead = this.#ownWriteHead = gatedWriteHead;
@@ -82,9 +79,8 @@ export class Gate {
     const { end } = res;
     if (end === this.#watchedEnd) return;
     const watchedEnd: Method = (...args) => {
-      this.ended = true;
       const result = end.apply(res, args);
-      this.observer?.check();
+      this.markEnded();
       return result;
     };
     res.end = this.#watchedEnd = watchedEnd;
@@ -98,18 +94,14 @@ export class Gate {
 
   /** Runs the stages now, for a response that may never be written. */
   force(): void {
-    if (this.#phase === 'waiting') this.#hold();
+    if (this.#phase === 'waiting') this.#hold('nothing');
   }
 
   /** Sends `body` in place of the held one. The caller sets the status and the headers. */
   replace(body: Buffer | string): void {
     this.#replacement = Buffer.from(body);
     // The old body's maker is woken in its own scope, in which the head stays locked.
-    storage.run(this.state, () => {
-      for (const [, args] of this.#held.splice(0)) acknowledge(args);
-      if (this.#heldBytes >= HELD_BYTES) process.nextTick(() => this.#res.emit('drain'));
-    });
-    this.#heldBytes = 0;
+    storage.run(this.state, () => this.#calls?.drop());
   }
 
   /** Turns the held response into a 500. */
@@ -131,32 +123,53 @@ export class Gate {
     const res = this.#res;
     if (this.#phase === 'open')
       return this.#replacement && res.headersSent ? res : writeHead.apply(res, args);
-    if (this.#phase === 'holding') return res;
+    // Node's own method throws, since the head looks sent.
+    if (this.#phase === 'holding')
+      return res.headersSent ? ServerResponse.prototype.writeHead.call(res, 200) : res;
     applyHead(res, args);
-    if (this.#phase === 'waiting') this.#write(() => writeHead.call(res, res.statusCode), []);
+    checkStatusLine(res);
+    if (this.#phase === 'announcing') return res;
+    this.#hold('head');
+    this.#write(() => writeHead.call(res, res.statusCode), []);
     return res;
   }
 
-  #write(method: Method, args: unknown[]): unknown {
-    if (this.#phase === 'waiting') this.#hold();
-    if (this.#replacement) return acknowledge(args);
-    if (this.#phase === 'open') return method.apply(this.#res, args);
-    this.#held.push([method, args]);
-    this.#heldBytes += (args[0] as { length?: number } | undefined)?.length ?? 0;
-    return this.#heldBytes < HELD_BYTES;
+  #writeChunk(method: Method, args: unknown[]): unknown {
+    if (this.#phase !== 'open') checkChunk(this.#res, args[0], args[1]);
+    // Node refuses it without making a head, so there is none to hold.
+    if (this.#phase === 'waiting' && this.#res.destroyed) return method.apply(this.#res, args);
+    return this.#write(method, args);
   }
 
-  #hold(): void {
+  #write(method: Method, args: unknown[]): unknown {
+    if (this.#phase === 'waiting') {
+      checkStatusLine(this.#res);
+      this.#hold('body');
+    }
+    const isEnd = method === this.#end;
+    if (isEnd) this.#disguise?.showEnded();
+    if (this.#replacement) return acknowledge(args);
+    if (this.#phase === 'open') return method.apply(this.#res, args);
+    return (this.#calls ??= new HeldCalls(this.#res)).add(method, args, isEnd);
+  }
+
+  /** `cause` is what was written. */
+  #hold(cause: 'head' | 'body' | 'nothing'): void {
     const res = this.#res;
     // Later wrappers of writeHead (a session's cookie) must have their say before the head is locked.
-    if (res.writeHead !== this.#ownWriteHead) {
+    if (cause === 'body' && res.writeHead !== this.#ownWriteHead) {
       this.#phase = 'announcing';
-      res.writeHead(res.statusCode);
+      try {
+        res.writeHead(res.statusCode);
+      } finally {
+        this.#phase = 'waiting';
+      }
     }
     this.#phase = 'holding';
     // Being the scope tells a stage's own code, across its awaits, from the code that made the response.
     storage.run(this, run, this.#runStages(), this.#abandon);
-    if (this.#phase === 'holding') this.#unlock = lockHead(res, () => storage.getStore() === this);
+    if (this.#phase === 'holding')
+      this.#disguise = new Disguise(res, () => storage.getStore() === this, cause !== 'nothing');
   }
 
   *#runStages(): Steps<void> {
@@ -172,17 +185,20 @@ export class Gate {
   }
 
   #release(): void {
-    const res = this.#res;
-    this.#unlock?.();
+    const [calls, disguise] = [this.#calls, this.#disguise];
+    this.#calls = this.#disguise = undefined;
     this.#phase = 'open';
-    if (this.#replacement) {
-      res.setHeader('Content-Length', this.#replacement.length);
-      this.#end.call(res, res.req.method === 'HEAD' ? undefined : this.#replacement);
-      return;
-    }
-    let flowing = true;
-    for (const [method, args] of this.#held.splice(0)) flowing = method.apply(res, args) !== false;
-    if (flowing && this.#heldBytes >= HELD_BYTES) res.emit('drain');
+    disguise?.remove();
+    const sendReplacement = this.#replacement && (() => this.#sendReplacement());
+    if (calls) calls.replay(sendReplacement);
+    else sendReplacement?.();
+    if (!sendReplacement) disguise?.keepLateStatus();
+  }
+
+  #sendReplacement(): void {
+    const res = this.#res;
+    res.setHeader('Content-Length', this.#replacement?.length ?? 0);
+    this.#end.call(res, res.req.method === 'HEAD' ? undefined : this.#replacement);
   }
 
   /** A replayed call threw, and its caller is long gone. */
@@ -190,13 +206,6 @@ export class Gate {
     report('a held response could not be sent', error);
     this.#res.destroy();
   };
-}
-
-/** Calls the callback of a write that goes to no socket, so that its writer carries on to its end. */
-export function acknowledge(args: unknown[]): true {
-  const callback = args.at(-1);
-  if (typeof callback === 'function') process.nextTick(callback);
-  return true;
 }
 
 /** A request has a gate only once something asks for it. */

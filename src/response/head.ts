@@ -1,7 +1,10 @@
-import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+import { ServerResponse, type OutgoingHttpHeader } from 'node:http';
+import { types } from 'node:util';
 
 /** Puts the arguments of a `writeHead` call on `res`, where they can still be read and changed. */
 export function applyHead(res: ServerResponse, [status, second, third]: unknown[]): void {
+  // Node's own method throws, and leaves the response as it was.
+  if (!isStatus(status)) ServerResponse.prototype.writeHead.call(res, status as number);
   res.statusCode = status as number;
   if (typeof second === 'string') res.statusMessage = second;
   const headers = typeof second === 'string' ? third : (third ?? second);
@@ -15,40 +18,23 @@ export function applyHead(res: ServerResponse, [status, second, third]: unknown[
   for (let at = 0; at < flat.length; at += 2) res.appendHeader(flat[at] as string, flat[at + 1] as string);
 }
 
-const HEADER_SETTERS = ['setHeader', 'appendHeader', 'removeHeader'] as const;
+function isStatus(value: unknown): boolean {
+  const code = (value as number) | 0;
+  return code >= 100 && code <= 999;
+}
 
-/**
- * Makes a held head look sent to everyone but its `owner`, as it would be without the hold. Otherwise
- * a second `res.send`, or Express's final handler, would rewrite it. Returns the undo.
- */
-export function lockHead(res: ServerResponse, isOwner: () => boolean): () => void {
-  let status = res.statusCode;
-  const saved = [...HEADER_SETTERS, 'headersSent'].map(
-    (name) => [name, Object.getOwnPropertyDescriptor(res, name)] as const,
-  );
-  Object.defineProperties(res, {
-    headersSent: { configurable: true, get: () => !isOwner() },
-    statusCode: {
-      configurable: true,
-      get: () => status,
-      set: (value: number) => void (isOwner() && (status = value)),
-    },
-  });
-  for (const name of HEADER_SETTERS) {
-    const original = res[name] as (...args: unknown[]) => never;
-    const guarded = (...args: unknown[]): never => {
-      if (isOwner()) return original.apply(res, args);
-      const error = new Error('Cannot set headers after they are sent to the client');
-      throw Object.assign(error, { code: 'ERR_HTTP_HEADERS_SENT' });
-    };
-    res[name] = guarded;
-  }
+const BAD_REASON = /[^\t\x20-\x7e\x80-\xff]/;
 
-  return () => {
-    Object.defineProperty(res, 'statusCode', { value: status, writable: true, enumerable: true });
-    for (const [name, descriptor] of saved) {
-      if (descriptor) Object.defineProperty(res, name, descriptor);
-      else Reflect.deleteProperty(res, name);
-    }
-  };
+/** Throws what Node would for this status line. It must come now, since a held call is made long after its caller has gone. */
+export function checkStatusLine(res: ServerResponse): void {
+  if (!isStatus(res.statusCode) || BAD_REASON.test(res.statusMessage ?? ''))
+    ServerResponse.prototype.writeHead.call(res, res.statusCode);
+}
+
+/** The same for a chunk of the body. */
+export function checkChunk(res: ServerResponse, chunk: unknown, encoding: unknown): void {
+  if (typeof chunk !== 'string' && !types.isUint8Array(chunk))
+    ServerResponse.prototype.write.call(res, chunk, 'utf8');
+  if (typeof chunk === 'string' && encoding && typeof encoding === 'string' && encoding !== 'buffer')
+    Buffer.from(' ', encoding as BufferEncoding);
 }

@@ -1,8 +1,8 @@
 import { IncomingMessage, ServerResponse, type OutgoingHttpHeaders } from 'node:http';
 import type { Application, Request, Response } from 'express';
 import { stateOf, storage, type OriginalRequest, type RequestState } from '../request/context.js';
-import { acknowledge } from './gate.js';
 import { applyHead } from './head.js';
+import { acknowledge } from './held-calls.js';
 
 export interface Page {
   status: number;

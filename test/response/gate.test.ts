@@ -124,9 +124,9 @@ test('a bare end keeps its Content-Length and its callback', async () => {
 
 test('a replayed call that throws cuts the connection and is reported', async () => {
   const reports = captureReports();
-  await expect((await listen(appOf(hold(), (_req, res) => res.end(42)))).get('/')).rejects.toThrow(
-    'socket hang up',
-  );
+  await expect(
+    (await listen(appOf(hold(), (_req, res) => res.set('Trailer', 'X-Sum').send('no chunks')))).get('/'),
+  ).rejects.toThrow('socket hang up');
   expect(reports).toHaveLength(1);
 });
 
