@@ -25,27 +25,7 @@ import {
   signal,
   thrownBy,
 } from '../support/http.js';
-
-function database(overrides = {}) {
-  const log = [];
-  const step = (name, result?) => async (handle) => {
-    await sleep(1);
-    log.push(handle ? `${name} ${handle}` : name);
-    return result;
-  };
-  const hook = new TransactionHook({
-    start: step('start', 'rw'),
-    startReadOnly: step('read', 'ro'),
-    commit: step('commit'),
-    rollback: step('rollback'),
-    clear: step('clear'),
-    ...overrides,
-  });
-  const saw = (expected) => eventually(() => expect(log.join(', ')).toBe(expected)).then(() => log.splice(0));
-  return { log, hook, saw };
-}
-const COMMITTED = 'start, commit rw, clear rw';
-const ROLLED_BACK = 'start, rollback rw, clear rw';
+import { COMMITTED, database, ROLLED_BACK } from './logging-database.js';
 
 test.each([
   ['succeeds', expose(() => 'ok'), 200, COMMITTED],
