@@ -70,9 +70,28 @@ export function redirect(location: string, options: RedirectOptions = {}): never
   throw new Redirect(location, options.status ?? 302, options.internal ?? false);
 }
 
-/** Stops work for a client that has gone. Like a redirect, it is not treated as an error. */
+/** Stops work for a client that has gone, or has had its answer. Like a redirect, it is not treated as an error. */
 export class ClientLeft extends Error {
   static {
     shareIdentity(this, 'ClientLeft');
   }
+}
+
+/** Why work was stopped whose answer nobody will read. Like a redirect, it is not treated as an error. */
+export class Abandoned extends Error {
+  static {
+    shareIdentity(this, 'Abandoned');
+  }
+
+  // What callers of `fetch` and of Node's own functions look for.
+  override readonly name = 'AbortError';
+  readonly code = 'ABORT_ERR';
+}
+
+/** Libraries wrap what they are given in errors of their own. */
+export function isCausedByAbandonment(error: unknown, depth = 4): boolean {
+  return (
+    error instanceof Abandoned ||
+    (depth > 0 && error instanceof Error && isCausedByAbandonment(error.cause, depth - 1))
+  );
 }

@@ -11,6 +11,8 @@ import { isWebResponse, sendStream } from '../response/stream.js';
 export function* answer(state: RequestState, outcome: unknown, next: NextFunction): Steps<void> {
   const { res } = state;
   if (outcome instanceof ClientLeft) {
+    // Someone else's answer may still be on its way.
+    if (res.headersSent && !state.clientLeft) return;
     if (!res.headersSent) res.statusCode = 400;
     res.end();
   } else if (res.headersSent) {

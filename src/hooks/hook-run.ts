@@ -1,5 +1,5 @@
 import { asError } from '../core/errors.js';
-import { ClientLeft, Redirect } from '../core/http-errors.js';
+import { ClientLeft, isCausedByAbandonment, Redirect } from '../core/http-errors.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
 import type { RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
@@ -115,6 +115,7 @@ export function existingHookRun(state: RequestState): HookRun | undefined {
  */
 export function* handleThrown(state: RequestState, thrown: unknown): Steps<unknown> {
   if (thrown instanceof Redirect || thrown instanceof ClientLeft) return thrown;
+  if ((state.res.headersSent || state.clientLeft) && isCausedByAbandonment(thrown)) return new ClientLeft();
   const error = asError(thrown);
   // Once the head is on its way the outcome is settled. A rollback now would disown a 200.
   const isLate = state.res.headersSent;

@@ -6,6 +6,7 @@ import { shared } from '../core/registry.js';
 import type { InputProblem } from '../core/schema.js';
 import { emptyFields, parseForm, type Fields } from './form.js';
 import { shareShapes } from './shapes.js';
+import { watchForAbandonment } from './signal.js';
 import { searchOf } from './url.js';
 
 /** The request that led to an internal redirect, an error page or a form shown again. */
@@ -54,6 +55,8 @@ export interface Context {
   /** What validation found wrong. */
   readonly errors: readonly InputProblem[];
   readonly original: OriginalRequest | undefined;
+  /** Aborted when the client leaves, or when an error or someone else has answered. */
+  readonly signal: AbortSignal;
 }
 
 const NO_PROBLEMS: readonly InputProblem[] = Object.freeze([]);
@@ -85,6 +88,7 @@ export class RequestState implements Context {
 
   #queryUrl: string | undefined;
   #query: Fields | undefined;
+  #signal: AbortSignal | undefined;
   #running = 0;
   #onIdle: (() => void)[] | undefined;
 
@@ -128,6 +132,10 @@ export class RequestState implements Context {
     const { method, route } = this.req as { method: string; route?: { path: unknown } };
     const params = route ? { ...this.req.params } : {};
     return { pattern: String(route?.path ?? ''), method, ids: Object.values(params).flat(), params };
+  }
+
+  get signal(): AbortSignal {
+    return (this.#signal ??= watchForAbandonment(this.res, () => storage.getStore()?.state === this));
   }
 
   get clientLeft(): boolean {

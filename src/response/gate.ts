@@ -1,8 +1,10 @@
 import { ServerResponse } from 'node:http';
+import { Transform, type Readable } from 'node:stream';
 import type { Response } from 'express';
 import { PecanError, report } from '../core/errors.js';
 import { run, type Steps } from '../core/steps.js';
-import { storage, type RequestState } from '../request/context.js';
+import { existingState, storage, type RequestState } from '../request/context.js';
+import { whenFinished } from '../request/finished.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { Disguise } from './disguise.js';
@@ -64,6 +66,7 @@ export class Gate {
     res.write = gatedWrite;
     res.flushHeaders = gatedFlush;
     res.end = this.#watchedEnd = gatedEnd;
+    state.res.on('pipe', noticePipe);
   }
 
   add(order: number, work: Stage['work']): void {
@@ -90,6 +93,14 @@ export class Gate {
   markEnded(): void {
     this.ended = true;
     this.observer?.check();
+  }
+
+  /** A pipe that is cut short never ends the response, and nothing else will. */
+  followPipe(source: Readable): void {
+    whenFinished(this.#res, () => {
+      if (this.#replacement) letGo(source);
+      this.markEnded();
+    });
   }
 
   /** Runs the stages now, for a response that may never be written. */
@@ -206,6 +217,21 @@ export class Gate {
     report('a held response could not be sent', error);
     this.#res.destroy();
   };
+}
+
+function noticePipe(this: Response, source: Readable): void {
+  const state = existingState(this.req);
+  if (state) gates.get(state)?.followPipe(source);
+}
+
+/** For a source whose body was replaced. Left paused, it would keep its file or its upstream socket for good. */
+function letGo(source: Readable): void {
+  setImmediate(() => {
+    if (source.listenerCount('data') > 0) return;
+    // In the middle of a chain, only reading on reaches the start.
+    if (source instanceof Transform) source.resume();
+    else source.destroy?.();
+  });
 }
 
 /** A request has a gate only once something asks for it. */

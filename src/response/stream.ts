@@ -6,6 +6,9 @@ import { whenFinished } from '../request/finished.js';
 import { essenceOf } from '../request/media-types.js';
 import { clearBodyHeaders } from './problem.js';
 
+/** How long a source gets to close once its response is over. */
+const CLOSING_MS = 100;
+
 export type Streamable = AsyncIterable<unknown> | Blob | Response;
 
 /** The tag is read first because touching the `Response` global loads Node's whole fetch stack. */
@@ -51,7 +54,7 @@ function copyHead(from: Response, res: ExpressResponse): void {
 }
 
 /**
- * Streams with back-pressure, and resolves once the source is closed. The head waits for the first
+ * Streams with back-pressure, and resolves once the source is closed or given up. The head waits for the first
  * chunk, so a source that fails at once can still get a proper error answer.
  */
 export async function sendStream(
@@ -60,41 +63,44 @@ export async function sendStream(
   contentType?: string,
 ): Promise<void> {
   const source = open(value) ?? Readable.from([]);
-
-  const closed = new Promise((resolve) =>
-    source.closed ? resolve(undefined) : source.once('close', resolve),
-  );
+  const closed = new Promise<void>((resolve) => (source.closed ? resolve() : source.once('close', resolve)));
   let finished = false;
   let wake = ignore;
   // One lasting listener: under compression a 'drain' listener can be added but never removed.
   res.on('drain', () => wake());
-  whenFinished(res, () => {
-    finished = true;
-    source.destroy();
-    wake();
-  });
+  const givenUp = new Promise<void>((resolve) =>
+    whenFinished(res, () => {
+      finished = true;
+      source.destroy();
+      wake();
+      // A generator that waits for an event cannot be closed until that comes, which may be never.
+      if (!source.closed) setTimeout(resolve, CLOSING_MS).unref();
+    }),
+  );
+
+  async function pump(): Promise<void> {
+    const events = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
+    if (events) res.flushHeaders();
+    for await (const chunk of source) {
+      if (!res.headersSent && !res.hasHeader('content-type'))
+        res.type(typeof chunk === 'string' ? 'html' : 'bin');
+      const flowing = res.write(chunk);
+      if (events) (res as { flush?: () => void }).flush?.();
+      if (!flowing && !finished) await new Promise<void>((resolve) => (wake = resolve));
+    }
+  }
 
   try {
     const type = contentType ?? (value instanceof Blob && value.type);
     if (type) res.set('Content-Type', type);
     if (value instanceof Blob) res.setHeader('Content-Length', value.size);
     if (isWebResponse(value)) copyHead(value, res);
-    const events = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
-    if (res.req.method !== 'HEAD') {
-      if (events) res.flushHeaders();
-      for await (const chunk of source) {
-        if (!res.headersSent && !res.hasHeader('content-type'))
-          res.type(typeof chunk === 'string' ? 'html' : 'bin');
-        const flowing = res.write(chunk);
-        if (events) (res as { flush?: () => void }).flush?.();
-        if (!flowing && !finished) await new Promise<void>((resolve) => (wake = resolve));
-      }
-    }
+    if (res.req.method !== 'HEAD') await Promise.race([pump(), givenUp]);
   } catch (error) {
     if (!finished) throw error;
   } finally {
     source.destroy();
   }
   res.end();
-  await closed;
+  await Promise.race([closed, givenUp]);
 }
