@@ -21,7 +21,7 @@ export interface Marks {
   readonly when?: readonly { base: string; verb: string }[];
   readonly checks?: readonly Check[];
   readonly unlocked?: boolean;
-  readonly transactional?: { ignoreRedirects?: boolean };
+  readonly transactional?: { ignoreRedirects?: boolean; none?: boolean };
   readonly afterCommit?: readonly Action[];
   readonly afterRollback?: readonly Action[];
   /** `fn.length` from before a wrapper could hide it. */

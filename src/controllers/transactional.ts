@@ -14,18 +14,20 @@ export interface TransactionalOptions {
 }
 
 /**
- * Gives a method, or all of a class's, a write transaction even for GET.
+ * Gives a method, or all of a class's, a write transaction even for GET. With `false`, it gets none at all.
  * @example @transactional() @expose() confirm(token: string) {}
  */
 export function transactional<T extends AnyFunction | (abstract new (...args: never[]) => object)>(
   target: T,
-  options?: TransactionalOptions,
+  options?: TransactionalOptions | false,
 ): T;
-export function transactional(options?: TransactionalOptions): Decorator;
+export function transactional(options?: TransactionalOptions | false): Decorator;
 export function transactional(...args: unknown[]): unknown {
   if (isDecoratorCall(args)) return decorate('transactional', { transactional: {} }, args, true);
   const target = typeof args[0] === 'function' || args.length > 1 ? (args.shift() as object) : undefined;
   const options = args[0] ?? {};
+  if (options === false)
+    return decoratorOrMark('transactional', { transactional: { none: true } }, target, true);
   checkOptions('transactional', options, { ignoreRedirects: aBoolean });
   return decoratorOrMark('transactional', { transactional: options }, target, true);
 }

@@ -27,10 +27,14 @@ export class HookRun {
   /** From the current router and its controllers: they cover one dispatch. */
   scoped = NONE;
 
+  /** Set while `before` runs for a plain route that has yet to read its body. */
+  isBodyPending = false;
+
   readonly #state: RequestState;
   readonly #gate: Gate;
   #unrouted: Hook[] = [];
   #seenError: unknown;
+  #afterBody: (() => Promise<void>)[] | undefined;
 
   constructor(state: RequestState) {
     this.#state = state;
@@ -66,6 +70,20 @@ export class HookRun {
       if (isThenable(result)) yield result;
       if (this.#state.res.headersSent) return;
     }
+  }
+
+  /** For a `before` that must not wait on a slow client. Returns false if there is no body to wait for. */
+  waitForBody(task: () => Promise<void>): boolean {
+    if (this.isBodyPending) (this.#afterBody ??= []).push(task);
+    return this.isBodyPending;
+  }
+
+  get isWaitingForBody(): boolean {
+    return !!this.#afterBody?.length;
+  }
+
+  *bodyIsRead(): Steps<void> {
+    for (const task of this.#afterBody?.splice(0) ?? []) yield task();
   }
 
   /** Gives the answer of the first hook that has one, or else the error, which a hook may replace by throwing. */

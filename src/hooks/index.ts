@@ -12,5 +12,6 @@ export type {
   TransactionCallbacks,
   TransactionFunctions,
   TransactionOptions,
+  TransactionTiming,
 } from '../transactions/drivers.js';
 export { TransactionHook } from '../transactions/transaction-hook.js';

@@ -11,6 +11,7 @@ import {
   type Layer,
   type LayerClass,
 } from '../request/express-layers.js';
+import { isBodyUnread } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';
@@ -64,10 +65,16 @@ export function* joinRunningRoute(state: RequestState, middleware: RequestHandle
 }
 
 /** A route's layers, less the two that surround it. */
-export function ownLayersOf(route: ExpressRoute): Layer[] {
+function ownLayersOf(route: ExpressRoute): Layer[] {
   return route.stack.filter(
     ({ handle }) => handle !== surrounding.before && (handle as unknown) !== surrounding.onError,
   );
+}
+
+/** The application's layers that a route runs for this HTTP method. */
+export function handlersFor(route: ExpressRoute, verb: string): Layer[] {
+  const method = verb === 'HEAD' && !route.methods.head ? 'get' : verb.toLowerCase();
+  return ownLayersOf(route).filter((handler) => !handler.method || handler.method === method);
 }
 
 function surround(route: ExpressRoute): void {
@@ -75,7 +82,7 @@ function surround(route: ExpressRoute): void {
   if (!first || (route.stack.at(-1)?.handle as unknown) === surrounding.onError) return;
   const Layer = first.constructor as LayerClass;
   const own = ownLayersOf(route);
-  for (const layer of own) track(layer);
+  for (const layer of own) track(layer, route);
   const last = new Layer('/', {}, surrounding.onError);
   // Requests in flight index into the old stack: it may grow at its end, but must not shift.
   route.stack.push(last);
@@ -83,7 +90,7 @@ function surround(route: ExpressRoute): void {
 }
 
 /** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */
-function track(layer: Layer): void {
+function track(layer: Layer, route: ExpressRoute): void {
   const { handle } = layer;
   if (tracked.has(layer) || handle.length > 3) return;
   tracked.add(layer);
@@ -91,6 +98,13 @@ function track(layer: Layer): void {
     const state = existingState(req);
     const hookRun = state && existingHookRun(state);
     if (!hookRun) return handle(req, res, next);
+    const canBegin = (): boolean =>
+      !isBodyUnread(req) || (layer === handlersOf(route, req).at(-1) && !readsItsBody(layer));
+    if (hookRun.isWaitingForBody && canBegin())
+      return runPhases(state, hookRun.bodyIsRead(), (error?: unknown) =>
+        error ? next(error) : tracking(req, res, next),
+      );
+
     existingGate(state)?.watchEnd();
     const result = storage.run(state, handle, req, res, next);
     if (!isThenable(result)) return result;
@@ -104,13 +118,30 @@ function track(layer: Layer): void {
   layer.handle = Object.assign(tracking, { __original: handle });
 }
 
+function handlersOf(route: ExpressRoute, { method }: Request): Layer[] {
+  return handlersFor(route, method).filter(({ handle }) => handle.length <= 3);
+}
+
+/** Such a handler calls `bodyIsRead` itself. */
+export const READS_ITS_BODY = Symbol.for('express-pecan reads its body');
+
+function readsItsBody({ handle }: Layer): boolean {
+  return READS_ITS_BODY in unwrap(handle);
+}
+
 /** Once for each hook, though a request may pass through several routes. */
 function* runBefore(state: RequestState): Steps<void> {
   const observed = observations.get(state) as Observation;
   const hookRun = hookRunOf(state);
   const due = hookRun.global.filter((hook) => !observed.prepared.includes(hook));
+  const handlers = observed.route && isBodyUnread(state.req) ? handlersOf(observed.route, state.req) : [];
   observed.prepared = hookRun.global;
-  yield* hookRun.before(due);
+  hookRun.isBodyPending = handlers.length > 1 || handlers.some(readsItsBody);
+  try {
+    yield* hookRun.before(due);
+  } finally {
+    hookRun.isBodyPending = false;
+  }
 }
 
 /** Runs hook phases as a middleware would: on to `next`, unless they answer or throw. */

@@ -7,6 +7,7 @@ import { existingState, storage, type RequestState } from '../request/context.js
 import { whenFinished } from '../request/finished.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
+import { cookiesOf, freezeCookies, setCookies, type Cookies } from './cookies.js';
 import { Disguise } from './disguise.js';
 import { applyHead, checkChunk, checkStatusLine } from './head.js';
 import { acknowledge, HeldCalls, type Method } from './held-calls.js';
@@ -40,6 +41,9 @@ export class Gate {
   #calls: HeldCalls | undefined;
   #disguise: Disguise | undefined;
   #replacement: Buffer | undefined;
+  /** Those that were set before the request came to us. */
+  readonly #earlyCookies: Cookies;
+  #isWithdrawn = false;
 
   constructor(state: RequestState) {
     const res = state.res as unknown as Record<'writeHead' | 'write' | 'end' | 'flushHeaders', Method>;
@@ -47,6 +51,7 @@ export class Gate {
     this.state = state;
     this.#res = state.res;
     this.#end = end;
+    this.#earlyCookies = cookiesOf(state.res);
     // Named first: V8 puts a function that is written straight into a property in its old generation,
     // where it would keep the whole request alive until a full collection.
     const gatedWriteHead: Method = (...args) => this.#writeHead(writeHead, args);
@@ -67,6 +72,11 @@ export class Gate {
     res.flushHeaders = gatedFlush;
     res.end = this.#watchedEnd = gatedEnd;
     state.res.on('pipe', noticePipe);
+  }
+
+  /** Whether the response is past changing, so that a stage added now would never run. */
+  get hasBegun(): boolean {
+    return this.#phase !== 'waiting';
   }
 
   add(order: number, work: Stage['work']): void {
@@ -115,13 +125,22 @@ export class Gate {
     storage.run(this.state, () => this.#calls?.drop());
   }
 
-  /** Turns the held response into a 500. */
+  /** Reports `error`, and turns the held response into a 500. */
   fail(what: string, error: unknown): void {
-    const res = this.#res;
     report(what, error);
+    this.withdraw(error);
+  }
+
+  /** Turns the held response into a 500, without what it promised. Returns whether it was JSON. */
+  withdraw(error: unknown): boolean {
+    const res = this.#res;
+    const isJson = isJsonType(essenceOf(res.getHeader('content-type')));
     this.state.error = error;
+    this.#isWithdrawn = true;
     res.removeHeader('location');
-    this.replace(prepareProblem(res, { status: 500 }, isJsonType(essenceOf(res.getHeader('content-type')))));
+    setCookies(res, this.#earlyCookies);
+    this.replace(prepareProblem(res, { status: 500 }, isJson));
+    return isJson;
   }
 
   /** It has rewritten the held head. A throw is no answer, since the call may come from an event. */
@@ -208,6 +227,7 @@ export class Gate {
 
   #sendReplacement(): void {
     const res = this.#res;
+    if (this.#isWithdrawn) freezeCookies(res);
     res.setHeader('Content-Length', this.#replacement?.length ?? 0);
     this.#end.call(res, res.req.method === 'HEAD' ? undefined : this.#replacement);
   }

@@ -67,17 +67,29 @@ export function prepareProblem(res: Response, problem: Problem, jsonByDefault: b
   return json ? JSON.stringify({ type: 'about:blank', title, ...problem }) : page(title, problem);
 }
 
-export function sendHttpError(
-  { res }: RequestState,
+type Debug = Pick<Problem, 'stack' | 'dispatch'>;
+
+/** Sets the head for `error` and returns its body. */
+export function prepareHttpError(
+  res: Response,
   error: HttpError & { problems?: InputProblem[] },
   jsonByDefault: boolean,
-  debug?: Pick<Problem, 'stack' | 'dispatch'>,
-): void {
+  debug?: Debug,
+): string {
   const { status, message, problems } = error;
   const detail = (error.expose || debug) && message !== titleOf(status) ? message : undefined;
   const body = prepareProblem(res, { status, detail, errors: problems, ...debug }, jsonByDefault);
   for (const [name, value] of Object.entries(error.headers ?? {})) res.setHeader(name, value);
-  res.send(body);
+  return body;
+}
+
+export function sendHttpError(
+  { res }: RequestState,
+  error: HttpError,
+  jsonByDefault: boolean,
+  debug?: Debug,
+): void {
+  res.send(prepareHttpError(res, error, jsonByDefault, debug));
 }
 
 function page(title: string, { status, detail, errors, stack, dispatch }: Problem): string {

@@ -40,7 +40,7 @@ function open(value: Streamable): Readable | undefined {
   return readable.on('error', ignore);
 }
 
-function copyHead(from: Response, res: ExpressResponse): void {
+export function copyHead(from: Response, res: ExpressResponse): void {
   if (from.headers.has('content-type')) clearBodyHeaders(res);
   res.statusCode = from.status;
   // fetch has already undone the encoding of a response that it received.

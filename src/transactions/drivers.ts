@@ -1,20 +1,31 @@
-import { aFunction, checkOptions, checkValue } from '../core/options.js';
+// The two forms in which an application describes its database, brought to one.
+import { aFunction, checkOptions, checkValue, type Rule } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
+import { suspend } from './suspend.js';
+
+export interface TransactionTiming {
+  /**
+   * `'method'` starts just before the method or route, so after the checks and the body, and gives the
+   * connection back at the commit. `'request'` starts before routing.
+   */
+  begin?: 'request' | 'method';
+}
 
 /** For drivers with explicit statements, such as `pg`. */
-export interface TransactionFunctions<Handle> {
+export interface TransactionFunctions<Handle> extends TransactionTiming {
   start(): Awaitable<Handle>;
   /** For GET, HEAD and OPTIONS. `start` unless given. */
   startReadOnly?(): Awaitable<Handle>;
   commit(handle: Handle): unknown;
   rollback(handle: Handle): unknown;
-  clear?(handle: Handle): unknown;
+  /** `error` is that of a failed rollback or commit. With one, the connection must not be used again. */
+  clear?(handle: Handle, error: Error | undefined): unknown;
 }
 
-type Runner<Handle> = (work: (handle: Handle) => Promise<void>) => PromiseLike<unknown>;
+export type Runner<Handle> = (work: (handle: Handle) => Promise<void>) => PromiseLike<unknown>;
 
-/** For libraries that run a callback in a transaction, such as Prisma, Drizzle and Kysely. */
-export interface TransactionCallbacks<Handle> {
+/** For libraries that run a callback in a transaction. */
+export interface TransactionCallbacks<Handle> extends TransactionTiming {
   transaction: Runner<Handle>;
   /** For GET, HEAD and OPTIONS. `transaction` unless given. */
   readOnly?: Runner<Handle>;
@@ -22,21 +33,41 @@ export interface TransactionCallbacks<Handle> {
 
 export type TransactionOptions<Handle> = TransactionFunctions<Handle> | TransactionCallbacks<Handle>;
 
-/** An open transaction, in either form. */
-export interface Transaction<Handle> {
+/** A transaction that a driver has begun. */
+export interface Begun<Handle> {
   handle: Handle;
   commit(): unknown;
+  /** It also follows a commit that failed. */
   rollback(): unknown;
-  clear(): unknown;
+  clear?(error: Error | undefined): unknown;
+  /** Its handle reaches the connection until `clear`, which must therefore wait for the code that has it. */
+  lastsUntilCleared?: boolean;
 }
 
-export type Begin<Handle> = (write: boolean) => Promise<Transaction<Handle>>;
+export type Driver<Handle> = (write: boolean) => Promise<Begun<Handle>>;
 
-export function driverFor<Handle>(options: TransactionOptions<Handle>): Begin<Handle> {
+export const aBeginning: Rule = [
+  "'request' or 'method'",
+  (value) => value === 'request' || value === 'method',
+];
+
+const adapters = new WeakMap<object, Driver<unknown>>();
+
+/** Options that stand for a driver of our own. */
+export function optionsFor<Handle>(
+  driver: Driver<Handle>,
+  timing: TransactionTiming,
+): TransactionOptions<Handle> {
+  adapters.set(timing, driver);
+  return timing as TransactionOptions<Handle>;
+}
+
+export function driverFor<Handle>(options: TransactionOptions<Handle>): Driver<Handle> {
   const where = 'TransactionHook';
+  if (adapters.has(options)) return adapters.get(options) as Driver<Handle>;
   if ('transaction' in Object(options)) {
     const callbacks = options as TransactionCallbacks<Handle>;
-    checkOptions(where, callbacks, { transaction: aFunction, readOnly: aFunction });
+    checkOptions(where, callbacks, { transaction: aFunction, readOnly: aFunction, begin: aBeginning });
     checkValue(`${where}: 'transaction'`, callbacks.transaction, aFunction);
     return (write) =>
       suspend((work) =>
@@ -51,6 +82,7 @@ export function driverFor<Handle>(options: TransactionOptions<Handle>): Begin<Ha
     commit: aFunction,
     rollback: aFunction,
     clear: aFunction,
+    begin: aBeginning,
   });
   for (const name of ['start', 'commit', 'rollback'] as const)
     checkValue(`${where}: '${name}'`, functions[name], aFunction);
@@ -60,36 +92,8 @@ export function driverFor<Handle>(options: TransactionOptions<Handle>): Begin<Ha
       handle,
       commit: () => functions.commit(handle),
       rollback: () => functions.rollback(handle),
-      clear: () => functions.clear?.(handle),
+      clear: (error) => functions.clear?.(handle, error),
+      lastsUntilCleared: true,
     };
   };
-}
-
-/** Keeps the library's callback waiting until the request's outcome is known. */
-function suspend<Handle>(runner: Runner<Handle>): Promise<Transaction<Handle>> {
-  return new Promise((opened, failedToOpen) => {
-    let entered = false;
-    const work = (handle: Handle): Promise<void> => {
-      // A retry would commit an empty transaction and pass it off as the request's.
-      if (entered)
-        return Promise.reject(
-          new Error('The transaction callback cannot be retried: its request has already run.'),
-        );
-      entered = true;
-      return new Promise((finish, fail) =>
-        opened({
-          handle,
-          commit: () => (finish(), outcome),
-          rollback: () => (fail(new Error('The request was rolled back.')), outcome.catch(() => {})),
-          clear: () => {},
-        }),
-      );
-    };
-    const outcome = Promise.resolve(runner(work));
-    outcome.then(
-      () =>
-        entered || failedToOpen(new Error("TransactionHook: 'transaction' finished without calling work.")),
-      failedToOpen,
-    );
-  });
 }

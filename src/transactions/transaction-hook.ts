@@ -1,81 +1,82 @@
-import type { Action } from '../controllers/marks.js';
 import { matchedMarks } from '../controllers/matched-marks.js';
-import { PecanError, report } from '../core/errors.js';
+import { PecanError } from '../core/errors.js';
 import { ClientLeft } from '../core/http-errors.js';
+import { aFunction, checkValue } from '../core/options.js';
+import type { Awaitable } from '../core/steps.js';
 import { hookRunOf } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { currentState, storage, type Context, type RequestState } from '../request/context.js';
-import { slot } from '../request/slot.js';
-import { driverFor, type Begin, type Transaction, type TransactionOptions } from './drivers.js';
-
-/** What a request's transactions share, when it has several databases. */
-interface Ledger {
-  open: number;
-  rolledBack: boolean;
-  /** The actions that have been taken on, so that two databases do not run one twice. */
-  afterCommit: Set<Action>;
-  afterRollback: Set<Action>;
-}
-
-const ledgers = slot<Ledger>('transactions');
-
-function ledgerOf(state: RequestState): Ledger {
-  return (
-    ledgers.get(state) ??
-    ledgers.set(state, { open: 0, rolledBack: false, afterCommit: new Set(), afterRollback: new Set() })
-  );
-}
-
-/** Whether a transaction of this request was rolled back, whatever the status says. */
-export function wasRolledBack(state: RequestState): boolean {
-  return ledgers.get(state)?.rolledBack ?? false;
-}
+import { gateOf } from '../response/gate.js';
+import { driverFor, type Driver, type TransactionOptions } from './drivers.js';
+import { answerFailedCommit } from './failed-commit.js';
+import { ledgerOf } from './ledger.js';
+import { ownScope, runActions, withTransaction } from './own-scope.js';
+import { rolledBackError, Transaction } from './transaction.js';
 
 const READS = ['GET', 'HEAD', 'OPTIONS'];
-
-interface Open<Handle> {
-  transaction: Transaction<Handle>;
-  write: boolean;
-}
-
-async function reporting(what: string, work: () => unknown): Promise<void> {
-  try {
-    await work();
-  } catch (error) {
-    report(what, error);
-  }
-}
+const ROLLBACK_PATIENCE_MS = 1000;
 
 /**
  * Wraps each request in a transaction, which is committed before the first byte of the response leaves.
+ * `transactionsFor` makes one for each well-known library.
  * @example
- * const db = new TransactionHook({ transaction: (work) => kysely.transaction().execute(work) });
+ * const db = new TransactionHook({ begin: 'method', transaction: (work) => pglite.transaction(work) });
  * app.use(hooks([db]));
- * app.get('/books', async (req, res) => res.json(await db.current().selectFrom('books').selectAll().execute()));
+ * app.get('/books', async (req, res) => res.json(await db.current().query('table books')));
  */
 export class TransactionHook<Handle = unknown> extends PecanHook {
   /** Outermost, so that other hooks can use the transaction, and one that fails still rolls it back. */
   override priority = 0;
 
-  readonly #begin: Begin<Handle>;
-  readonly #open = new WeakMap<Context, Open<Handle>>();
+  readonly #driver: Driver<Handle>;
+  readonly #beginsAtMethod: boolean;
+  readonly #ofRequests = new WeakMap<Context, Transaction<Handle>>();
 
   constructor(options: TransactionOptions<Handle>) {
     super();
-    this.#begin = driverFor(options);
+    this.#driver = driverFor(options);
+    this.#beginsAtMethod = options.begin === 'method';
   }
 
-  /** The handle of the current request's transaction. */
+  /** The handle of the transaction that this code runs in. Ask for it at each use: it throws once that is over. */
   current(): Handle {
-    const open = this.#open.get(currentState('current()'));
-    if (open) return open.transaction.handle;
-    throw new PecanError(
-      'PECAN_NO_TRANSACTION',
-      'This request has no open transaction. Attach the hook ahead of this code, and await work before answering.',
-    );
+    return this.#require('current()').handle;
   }
 
-  /** Whether the request needs a write transaction. Asked before routing, and again once the method is known. */
+  /**
+   * Runs `work` in the open transaction, or else in one of its own, which commits when `work` is done.
+   * @example await db.run(() => db.current().query('delete from sessions'));
+   */
+  async run<Result>(work: (handle: Handle) => Awaitable<Result>): Promise<Result> {
+    checkValue('run: the work', work, aFunction);
+    const around = this.#find();
+    if (around?.phase === 'open') return await work(around.handle);
+    if (around?.phase === 'committing') await around.ended();
+    // Or the rest of what was rolled back would be stored on its own.
+    if (around?.isRolledBack && (!ownScope()?.isAftermath || ownScope()?.transactions.has(this)))
+      throw rolledBackError();
+
+    const transaction = new Transaction<Handle>(true, false);
+    await transaction.start(this.#driver);
+    try {
+      const result = await withTransaction(this, transaction, () => work(transaction.handle));
+      await transaction.commit();
+      return result;
+    } finally {
+      await transaction.rollback();
+      await Promise.all([this.#act(transaction), transaction.clear()]);
+    }
+  }
+
+  /** Runs `action` once the open transaction has committed, if that is one for writing. */
+  afterCommit(action: () => unknown): void {
+    checkValue('afterCommit: the action', action, aFunction);
+    const transaction = this.#require('afterCommit()');
+    if (transaction.phase !== 'open') throw transaction.whyNotOpen();
+    transaction.actions.push(action);
+  }
+
+  /** Whether the request needs a write transaction. Asked when one starts, and again once the method is known. */
   isTransactional(state: Context): boolean | PromiseLike<boolean> {
     return (
       !READS.includes(state.req.method) ||
@@ -83,85 +84,144 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     );
   }
 
-  override async onRoute(context: Context): Promise<void> {
+  override onRoute(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
-    await this.#start(state, await this.isTransactional(state));
+    return this.#beginsAtMethod || wantsNone(state) ? undefined : this.#startFirst(state);
   }
 
   override async before(context: Context): Promise<void> {
     const state = context as RequestState;
-    const open = this.#open.get(state);
-    if (!open) return;
-    for (const action of matchedMarks.get(state)?.afterCommit ?? []) ledgerOf(state).afterCommit.add(action);
-    for (const action of matchedMarks.get(state)?.afterRollback ?? [])
-      ledgerOf(state).afterRollback.add(action);
-    if (open.write || !(await this.isTransactional(state))) return;
-
-    // The read transaction goes back first, or a small pool would wait on itself.
-    await reporting('a rollback failed', open.transaction.rollback);
-    await this.#clear(state, open);
-    ledgerOf(state).open--;
-    await this.#start(state, true);
+    const prepare = (): Promise<void> => this.#prepareForMethod(state);
+    if (!this.#beginsAtMethod || !hookRunOf(state).waitForBody(prepare)) await prepare();
   }
 
   override async after(context: Context): Promise<void> {
     const state = context as RequestState;
-    const open = this.#open.get(state);
-    if (!open) return;
+    const transaction = this.#ofRequests.get(state);
+    // One that is still starting finds the response gone, and ends itself.
+    if (transaction?.phase !== 'open') return;
     if (state.clientLeft) {
       ledgerOf(state).rolledBack = true;
-      return this.#whenDone(state, () => this.#end(state, open, false));
+      return whenSettled(state, () => this.#end(state, transaction, false));
     }
     const status = state.res.statusCode;
     const isRedirect = status >= 300 && status !== 304;
     const keepsRedirects = matchedMarks.get(state)?.transactional?.ignoreRedirects ?? true;
-    await this.#end(
-      state,
-      open,
-      status < 400 && state.error === undefined && (keepsRedirects || !isRedirect),
+    const isSuccess = status < 400 && state.error === undefined && (keepsRedirects || !isRedirect);
+    const ending = this.#end(state, transaction, isSuccess);
+    await (isSuccess ? ending : patiently(transaction, ending));
+  }
+
+  #find(): Transaction<Handle> | undefined {
+    const state = storage.getStore()?.state;
+    return (
+      (ownScope()?.transactions.get(this) as Transaction<Handle> | undefined) ??
+      (state && this.#ofRequests.get(state))
     );
   }
 
-  async #start(state: RequestState, write: boolean): Promise<void> {
-    this.#open.set(state, { transaction: await this.#begin(write), write });
-    ledgerOf(state).open++;
-    // It gave up while waiting for a connection, and whatever the request did would be rolled back.
-    if (state.clientLeft) throw new ClientLeft();
+  #require(caller: string): Transaction<Handle> {
+    const transaction = this.#find();
+    if (transaction) return transaction;
+    currentState(caller);
+    const fix = this.#beginsAtMethod
+      ? 'It starts just before the method, so use run() in a check or a _lookup.'
+      : 'Attach the hook ahead of this code, or use run().';
+    throw new PecanError('PECAN_NO_TRANSACTION', `This request has no transaction. ${fix}`);
   }
 
-  async #end(state: RequestState, open: Open<Handle>, commit: boolean): Promise<void> {
-    let committed = false;
+  async #startFirst(state: RequestState): Promise<void> {
+    await this.#start(state, await this.isTransactional(state));
+  }
+
+  async #start(state: RequestState, write: boolean): Promise<void> {
+    // With the response past its `after` hooks, nothing else would end the transaction.
+    const isAnswered = (): boolean => gateOf(state).hasBegun || state.res.headersSent;
+    if (isAnswered()) throw new ClientLeft();
+    const transaction = new Transaction<Handle>(write, !this.#beginsAtMethod);
+    this.#ofRequests.set(state, transaction);
     try {
-      if (commit) await open.transaction.commit();
-      committed = commit;
+      await transaction.start(this.#driver);
+    } catch (error) {
+      // An error page is most needed when the database is down, and may well do without it.
+      if (state.isSubrequest) return;
+      throw error;
+    }
+    if (!isAnswered() && !state.clientLeft) return;
+    await this.#discard(transaction);
+    throw new ClientLeft();
+  }
+
+  /** Gives the method the kind of transaction that it needs. */
+  async #prepareForMethod(state: RequestState): Promise<void> {
+    const early = this.#ofRequests.get(state);
+    if (wantsNone(state)) {
+      // After an internal redirect, it holds the work of the first method.
+      if (early?.phase === 'open' && !state.original) await this.#endEarly(state, early);
+    } else if (!early) {
+      await this.#startFirst(state);
+    } else if (
+      early.phase === 'open' &&
+      !early.write &&
+      (await this.isTransactional(state)) &&
+      early.phase === 'open'
+    ) {
+      // The read transaction goes back first, or a small pool would wait on itself.
+      await this.#discard(early);
+      await this.#start(state, true);
+    }
+    const transaction = this.#ofRequests.get(state);
+    if (transaction?.phase === 'open' && transaction.write) ledgerOf(state).enter(transaction);
+  }
+
+  /** For a method that wants none. What the checks wrote is kept, since the answer may be a 2xx. */
+  async #endEarly(state: RequestState, transaction: Transaction<Handle>): Promise<void> {
+    try {
+      await (transaction.write ? transaction.commit() : transaction.rollback());
     } finally {
-      if (!committed) {
-        ledgerOf(state).rolledBack = true;
-        await reporting('a rollback failed', open.transaction.rollback);
-      }
-      // The connection goes back without waiting for the actions, which may need one from the same pool.
-      const acting = runActions(state);
-      if (hookRunOf(state).settlement.done) await this.#clear(state, open);
-      else this.#whenDone(state, () => this.#clear(state, open));
-      await acting;
+      await Promise.all([this.#act(transaction), transaction.clear()]);
+      this.#ofRequests.delete(state);
     }
   }
 
-  #whenDone(state: RequestState, work: () => Promise<void>): void {
-    hookRunOf(state).settlement.whenDone(() => void storage.run(state, work));
+  /** For one that no method has had. */
+  async #discard(transaction: Transaction<Handle>): Promise<void> {
+    await transaction.rollback();
+    await transaction.clear();
   }
 
-  async #clear(state: RequestState, open: Open<Handle>): Promise<void> {
-    const clearing = reporting('clearing a transaction failed', open.transaction.clear);
-    this.#open.delete(state);
-    await clearing;
+  async #end(state: RequestState, transaction: Transaction<Handle>, commit: boolean): Promise<void> {
+    let failure: { error: unknown } | undefined;
+    if (commit) await transaction.commit().catch((error: unknown) => (failure = { error }));
+    else await transaction.rollback();
+
+    // The connection goes back without waiting for the actions or `onError`, which may need one from the same pool.
+    const acting = Promise.all([ledgerOf(state).close(transaction), this.#act(transaction)]);
+    if (!transaction.isStillLent || hookRunOf(state).settlement.done) await transaction.clear();
+    else whenSettled(state, () => transaction.clear());
+    await acting;
+    if (failure) await answerFailedCommit(state, failure.error);
+  }
+
+  async #act({ phase, write, actions }: Transaction<Handle>): Promise<void> {
+    if (phase === 'committed' && write) await runActions('afterCommit', actions);
   }
 }
 
-/** Runs once, when the last of the request's transactions has ended. */
-async function runActions(state: RequestState): Promise<void> {
-  if (--ledgerOf(state).open > 0) return;
-  const kind = ledgerOf(state).rolledBack ? 'afterRollback' : 'afterCommit';
-  for (const action of ledgerOf(state)[kind])
-    await reporting(`an ${kind} action failed`, () => action(state));
+/** A rollback queues behind a statement that hangs, and a timeout's answer must not. */
+async function patiently(transaction: Transaction<unknown>, ending: Promise<void>): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<void>((resolve) => {
+    timer = setTimeout(() => transaction.phase === 'rolling back' && resolve(), ROLLBACK_PATIENCE_MS);
+  });
+  await Promise.race([ending, late]).finally(() => clearTimeout(timer));
+}
+
+function wantsNone(state: RequestState): boolean {
+  return matchedMarks.get(state)?.transactional?.none === true;
+}
+
+/** Once the request's own code is done, which may be long after its client is. */
+function whenSettled(state: RequestState, work: () => Promise<void>): void {
+  hookRunOf(state).settlement.whenDone(() => void storage.run(state, work));
 }

@@ -12,7 +12,7 @@ import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
 import { rendering } from '../../router/serve/render-result.js';
 import { firstMatch } from '../../router/serve/routing-state.js';
-import { wasRolledBack } from '../../transactions/transaction-hook.js';
+import { wasRolledBack } from '../../transactions/ledger.js';
 import type { PecanEvent } from '../plugin.js';
 import { subjectOf, type Subject } from './resources.js';
 

@@ -1,7 +1,7 @@
 // Copies the host's app down to the layers that a plain spelling would have met, and the one that was sent did not.
 import { METHODS } from 'node:http';
 import type { Application, Request, Response } from 'express';
-import { ownLayersOf } from '../../../hooks/plain-routes.js';
+import { handlersFor } from '../../../hooks/plain-routes.js';
 import {
   unwrap,
   type ExpressRoute,
@@ -168,11 +168,6 @@ function passingThrough(layer: Layer): Layer {
 /** `express.static` guards nothing, and would answer `/docs.json` with a redirect to its folder. */
 function isStaticFiles({ name }: Layer): boolean {
   return name === 'serveStatic';
-}
-
-function handlersFor(route: ExpressRoute, verb: string): Layer[] {
-  const method = verb === 'HEAD' && !route.methods.head ? 'get' : verb.toLowerCase();
-  return ownLayersOf(route).filter((handler) => !handler.method || handler.method === method);
 }
 
 function isErrorHandler({ handle }: Layer): boolean {

@@ -1,0 +1,29 @@
+import { asError, report } from '../core/errors.js';
+import { isHttpError } from '../core/http-errors.js';
+import { toPromise } from '../core/steps.js';
+import { hookRunOf } from '../hooks/hook-run.js';
+import type { RequestState } from '../request/context.js';
+import { gateOf } from '../response/gate.js';
+import { clearBodyHeaders, prepareHttpError } from '../response/problem.js';
+import { copyHead, discard, isWebResponse } from '../response/stream.js';
+import { inAftermath } from './own-scope.js';
+
+/** Puts an error in the place of the held success. An `onError` hook may choose which, but not call it a success. */
+export async function answerFailedCommit(state: RequestState, thrown: unknown): Promise<void> {
+  const error = asError(thrown);
+  const gate = gateOf(state);
+  const isJson = gate.withdraw(error);
+  const answer = await inAftermath(() => toPromise(hookRunOf(state).onError(error)));
+
+  if (isWebResponse(answer) && answer.status >= 400) {
+    const body = Buffer.from(await answer.arrayBuffer());
+    clearBodyHeaders(state.res);
+    copyHead(answer, state.res);
+    gate.replace(body);
+  } else if (isHttpError(answer)) {
+    gate.replace(prepareHttpError(state.res, answer, isJson));
+  } else {
+    discard(answer);
+  }
+  if (state.res.statusCode >= 500) report('a commit failed', error);
+}

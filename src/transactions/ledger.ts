@@ -1,0 +1,49 @@
+import type { Action } from '../controllers/marks.js';
+import { matchedMarks } from '../controllers/matched-marks.js';
+import type { RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
+import { runActions } from './own-scope.js';
+import type { Transaction } from './transaction.js';
+
+/** What a request's write transactions share, when it has several databases. */
+class Ledger {
+  rolledBack = false;
+  readonly #state: RequestState;
+  readonly #open = new Set<Transaction<unknown>>();
+  /** Sets, so that two databases do not run one action twice. */
+  readonly #actions = { afterCommit: new Set<Action>(), afterRollback: new Set<Action>() };
+
+  constructor(state: RequestState) {
+    this.#state = state;
+  }
+
+  /** Takes on the actions of the method that is about to run in `transaction`. */
+  enter(transaction: Transaction<unknown>): void {
+    const marks = matchedMarks.get(this.#state);
+    this.#open.add(transaction);
+    for (const kind of ['afterCommit', 'afterRollback'] as const)
+      for (const action of marks?.[kind] ?? []) this.#actions[kind].add(action);
+  }
+
+  /** Runs the actions when the last of them has ended. */
+  async close(transaction: Transaction<unknown>): Promise<void> {
+    this.rolledBack ||= transaction.isRolledBack;
+    if (!this.#open.delete(transaction) || this.#open.size > 0) return;
+    const kind = this.rolledBack ? 'afterRollback' : 'afterCommit';
+    await runActions(
+      kind,
+      [...this.#actions[kind]].map((action) => () => action(this.#state)),
+    );
+  }
+}
+
+const ledgers = slot<Ledger>('transactions');
+
+export function ledgerOf(state: RequestState): Ledger {
+  return ledgers.get(state) ?? ledgers.set(state, new Ledger(state));
+}
+
+/** Whether a transaction of this request was rolled back, whatever the status says. */
+export function wasRolledBack(state: RequestState): boolean {
+  return ledgers.get(state)?.rolledBack ?? false;
+}

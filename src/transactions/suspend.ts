@@ -1,0 +1,40 @@
+import type { Begun, Runner } from './drivers.js';
+
+/** Keeps a library's callback waiting until the outcome is known: it returns to commit, and throws to roll back. */
+export function suspend<Handle>(runner: Runner<Handle>): Promise<Begun<Handle>> {
+  return new Promise((opened, failedToOpen) => {
+    let phase: 'starting' | 'waiting' | 'over' = 'starting';
+    const work = (handle: Handle): Promise<void> => {
+      // A retry would commit an empty transaction and pass it off as the request's.
+      if (phase !== 'starting')
+        return Promise.reject(
+          new Error('The transaction callback cannot be retried: its request has already run.'),
+        );
+      phase = 'waiting';
+      return new Promise((finish, fail) => {
+        const commit = async (): Promise<void> => {
+          const hasEnded = phase === 'over';
+          finish();
+          await outcome;
+          if (hasEnded) throw new Error('The library ended the transaction before its request was done.');
+        };
+        const rollback = async (): Promise<void> => {
+          if (phase === 'over') return finish();
+          const reason = new Error('The request was rolled back.');
+          fail(reason);
+          await outcome.catch((error: unknown) => {
+            if (error !== reason && (error as Error | undefined)?.cause !== reason) throw error;
+          });
+        };
+        opened({ handle, commit, rollback });
+      });
+    };
+
+    const outcome = Promise.resolve(runner(work));
+    const end = (error: unknown): void => {
+      phase = 'over';
+      failedToOpen(error);
+    };
+    outcome.then(() => end(new Error("TransactionHook: 'transaction' finished without calling work.")), end);
+  });
+}
