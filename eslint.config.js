@@ -56,7 +56,7 @@ const layers = {
 };
 
 export default defineConfig(
-  globalIgnores(['dist', '.scratch']),
+  globalIgnores(['dist', '.scratch', 'test/stack/generated']),
   js.configs.recommended,
   ts.configs.recommended,
   {

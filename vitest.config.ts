@@ -11,6 +11,7 @@ const express4 = [{ find: /^express$/, replacement: 'express4' }];
 // These run other programs against the built package, so once is enough.
 const TOOLING = ['test/tooling/**/*.test.ts', 'test/cli/**/*.test.ts'];
 const SERVICES = ['test/services/**/*.test.ts'];
+const STACK = ['test/stack/**/*.test.ts'];
 const PACKAGE = ['test/package/**/*.test.ts'];
 
 function project(name: string, test: object, alias: typeof ownName = []) {
@@ -23,8 +24,9 @@ function project(name: string, test: object, alias: typeof ownName = []) {
 
 const suite = {
   include: ['test/**/*.test.ts'],
-  exclude: [...TOOLING, ...SERVICES, ...PACKAGE, '**/node_modules/**'],
+  exclude: [...TOOLING, ...SERVICES, ...STACK, ...PACKAGE, '**/node_modules/**'],
 };
+const stack = { include: STACK, exclude: ['**/node_modules/**'], testTimeout: 60_000 };
 const slow = { testTimeout: 240_000, hookTimeout: 240_000 };
 
 export default defineConfig({
@@ -34,6 +36,8 @@ export default defineConfig({
       project('express4', { ...suite, env: { EXPRESS: '4' } }, express4),
       project('tooling', { include: TOOLING, ...slow }),
       project('services', { include: SERVICES, ...slow }),
+      project('stack5', stack),
+      project('stack4', { ...stack, env: { EXPRESS: '4' } }, express4),
       project('package', { include: PACKAGE, ...slow }),
     ],
   },

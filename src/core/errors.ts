@@ -20,7 +20,7 @@ export const ERROR_CODES = {
   PECAN_THROWN_SIGNAL: 'A value was thrown that Express would not treat as an error.',
   PECAN_REDIRECT_LOOP: 'One request made more than ten internal redirects.',
   PECAN_JSON_CYCLE: 'A value to encode contains itself.',
-  PECAN_NO_TRANSACTION: '`current()` was called while the request had no transaction.',
+  PECAN_NO_TRANSACTION: 'A transaction was used while there was none, or after its end.',
   PECAN_RESPONSE_HELD: 'An `after` hook or a filter sent a response of its own. Reported, never thrown.',
   PECAN_ERROR_PAGE_FAILED: 'An error page is missing or failed. Reported, never thrown.',
   PECAN_INVALID_CONFIG: 'The configuration is missing, cannot be loaded or is not an object.',

@@ -15,3 +15,4 @@ export type {
   TransactionTiming,
 } from '../transactions/drivers.js';
 export { TransactionHook } from '../transactions/transaction-hook.js';
+export { transactionsFor, type TransactionAdapters } from '../transactions/transactions-for.js';

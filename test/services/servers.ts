@@ -1,45 +1,15 @@
 // Throwaway servers on free loopback ports, each ended with its test.
-import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, readdirSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { freePort, start, succeed } from '../support/processes.js';
-
-function findProgram(name, extraFolders = []) {
-  const path = [...extraFolders, ...process.env.PATH.split(delimiter)]
-    .map((folder) => join(folder, name))
-    .find(existsSync);
-  if (!path) throw new Error(`${name} is not installed. See docs/development.md.`);
-  return path;
-}
+import { launchPostgres } from '../support/postgres.js';
+import { findProgram, freePort, start } from '../support/processes.js';
 
 export async function startPostgres() {
-  // Debian keeps the server's programs off the PATH.
-  const debian = existsSync('/usr/lib/postgresql')
-    ? readdirSync('/usr/lib/postgresql').map((version) => `/usr/lib/postgresql/${version}/bin`)
-    : [];
-  const cwd = tempFolder();
-  // PostgreSQL refuses to run as root.
-  const [uid, gid] =
-    process.getuid() === 0 ? ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody']))) : [];
-  if (uid) chownSync(cwd, uid, gid);
-  const port = await freePort();
-  const options = { cwd, uid, gid, env: { LC_ALL: 'C' } };
-  await succeed(
-    findProgram('initdb', debian),
-    ['-D', 'data', '-U', 'test', '-A', 'trust', '--no-sync'],
-    options,
-  );
-  const server = start(
-    findProgram('postgres', debian),
-    ['-D', 'data', '-F', '-h', '127.0.0.1', '-p', port, '-k', ''],
-    options,
-  );
-  onTestFinished(() => (server.child.kill('SIGQUIT'), server.exited.then(() => {})));
-  await server.waitFor(/ready to accept/);
-  return `postgres://test@127.0.0.1:${port}/postgres`;
+  const postgres = await launchPostgres();
+  onTestFinished(postgres.remove);
+  return postgres.url;
 }
 
 export async function startRedis() {

@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { ROOT, tempFolder } from './files.js';
 import { eventually } from './http.js';
@@ -71,4 +72,12 @@ export function serveExample(name) {
   return startServer('node', [PECAN, 'serve', `examples/${name}/pecan.config.ts`], {
     env: { STATE_DIR: tempFolder() },
   });
+}
+
+export function findProgram(name, extraFolders = []) {
+  const path = [...extraFolders, ...process.env.PATH.split(delimiter)]
+    .map((folder) => join(folder, name))
+    .find(existsSync);
+  if (!path) throw new Error(`${name} is not installed. See docs/development.md.`);
+  return path;
 }

@@ -6,7 +6,8 @@ import { succeed } from '../support/processes.js';
 const SUBPATHS = {
   router:
     'RestController SecureController abort context expose overrideTemplate pecanRouter redirect render secure unlocked when',
-  hooks: 'PecanHook TransactionHook abort afterCommit afterRollback context hooks redirect transactional',
+  hooks:
+    'PecanHook TransactionHook abort afterCommit afterRollback context hooks redirect transactional transactionsFor',
   'error-documents': 'context errorDocuments',
   'request-viewer': 'RequestViewerHook requestViewer',
   uploads: 'UploadedFile uploads',

@@ -1,0 +1,140 @@
+// A node-postgres client works for as long as someone has it, and PostgreSQL answers a commit after a failed
+// statement by rolling back. Most libraries hide the second and do nothing about the first, so they get a stand-in.
+import { PecanError } from '../../core/errors.js';
+import type { Begun } from '../drivers.js';
+import { rolledBackError } from '../transaction.js';
+
+export interface PgClient {
+  query(...args: unknown[]): unknown;
+  on(event: 'error', listener: () => void): unknown;
+  off(event: 'error', listener: () => void): unknown;
+}
+
+type Ending = 'commit' | 'rollback';
+type Callback = (error: unknown, result?: unknown) => void;
+
+function endingIn(query: unknown): Ending | undefined {
+  const text = typeof query === 'string' ? query : (query as { text?: unknown } | undefined)?.text;
+  const word = /^\s*(commit|end|rollback|abort)(?:\s+(?:work|transaction))?\s*(?:;\s*)?$/i.exec(
+    String(text),
+  )?.[1];
+  return word === undefined ? undefined : /^(commit|end)$/i.test(word) ? 'commit' : 'rollback';
+}
+
+/** Its queries fail when the connection does, and an `error` with no listener would end the process. */
+function ignore(): void {}
+
+export class GuardedClient<Client extends PgClient> {
+  /** What the library, or the application, is given in the client's place. */
+  readonly standIn: Client;
+  /** What the database has confirmed. Until it has, the connection must not go back to the pool. */
+  outcome: Ending | undefined;
+  mayCommit = false;
+
+  readonly #client: Client;
+  #sent: Ending | undefined;
+  #isRevoked = false;
+
+  constructor(client: Client) {
+    this.#client = client;
+    client.on('error', ignore);
+    const query = (...args: unknown[]): unknown => this.#query(args);
+    const release = (): never => {
+      throw new PecanError(
+        'PECAN_NO_TRANSACTION',
+        'The hook releases this client itself. Remove the call of release().',
+      );
+    };
+    this.standIn = new Proxy(client, {
+      get(target, name) {
+        if (name === 'query') return query;
+        if (name === 'release') return release;
+        const value: unknown = Reflect.get(target, name);
+        return typeof value === 'function' && name !== 'constructor' ? value.bind(target) : value;
+      },
+    });
+  }
+
+  /** Once the connection may be another's. */
+  revoke(): void {
+    this.#isRevoked = true;
+    if (this.outcome) this.#client.off('error', ignore);
+  }
+
+  #query(args: unknown[]): unknown {
+    const ending = endingIn(args[0]);
+    const callback = typeof args.at(-1) === 'function' ? (args.at(-1) as Callback) : undefined;
+    const refusal = this.#refusalOf(ending);
+    if (refusal) {
+      // A cursor or a stream is its own result, and no promise can stand in for it.
+      if (typeof (args[0] as { submit?: unknown } | undefined)?.submit === 'function') throw refusal;
+      return callback ? process.nextTick(callback, refusal) : Promise.reject(refusal);
+    }
+    if (!ending) return this.#client.query(...args);
+
+    this.#sent = ending;
+    const confirmed = this.#confirm(ending, callback ? args.slice(0, -1) : args);
+    if (!callback) return confirmed;
+    confirmed.then((result) => callback(null, result), callback);
+    return undefined;
+  }
+
+  #refusalOf(ending: Ending | undefined): Error | undefined {
+    if (ending === 'rollback' && !this.#isRevoked) return undefined;
+    if (this.#sent === 'rollback') return rolledBackError();
+    if (this.#sent || this.#isRevoked)
+      return new PecanError(
+        'PECAN_NO_TRANSACTION',
+        'The transaction is over. Await all work before answering.',
+      );
+    if (ending === 'commit' && !this.mayCommit)
+      return new PecanError(
+        'PECAN_NO_TRANSACTION',
+        'A commit by hand would store half a request. Leave it to the hook, or use a savepoint.',
+      );
+    return undefined;
+  }
+
+  async #confirm(ending: Ending, args: unknown[]): Promise<unknown> {
+    const result = (await this.#client.query(...args)) as { command?: string };
+    this.outcome ??= result.command === 'COMMIT' ? 'commit' : 'rollback';
+    if (this.outcome !== ending)
+      throw new Error('The transaction was rolled back, since a statement in it had failed.');
+    return result;
+  }
+}
+
+/** Runs a library's transaction on `client`. `release` is told whether the connection is fit for another. */
+export async function beginOnClient<Client extends PgClient, Handle>(
+  client: Client,
+  release: (isSound: boolean) => unknown,
+  begin: (standIn: Client) => Promise<Begun<Handle>>,
+): Promise<Begun<Handle>> {
+  const guarded = new GuardedClient(client);
+  const clear = (): unknown => {
+    guarded.revoke();
+    return release(guarded.outcome !== undefined);
+  };
+
+  let begun: Begun<Handle>;
+  try {
+    begun = await begin(guarded.standIn);
+  } catch (error) {
+    await clear();
+    throw error;
+  }
+  return {
+    handle: begun.handle,
+    async commit() {
+      guarded.mayCommit = true;
+      await begun.commit();
+      // With a savepoint still open, a library ends only that.
+      if (guarded.outcome !== 'commit') throw new Error('The library did not commit the transaction.');
+    },
+    async rollback() {
+      await begun.rollback();
+      if (!guarded.outcome) await guarded.standIn.query('rollback');
+    },
+    clear,
+  };
+}

@@ -1,0 +1,34 @@
+import type { Driver } from '../drivers.js';
+import { suspend } from '../suspend.js';
+import { refusal } from './pool.js';
+import { withProbe } from './probed.js';
+
+interface Selecting {
+  selectNoFrom(select: (builder: { val(value: number): { as(name: string): unknown } }) => unknown): {
+    compile(): { sql: string };
+    execute(): Promise<unknown>;
+  };
+}
+
+interface Builder {
+  setAccessMode(mode: 'read only'): Builder;
+  execute(work: (handle: Selecting) => Promise<void>): Promise<unknown>;
+}
+
+type Kysely = Selecting & { transaction(): Builder };
+
+function selectOne(db: Selecting): ReturnType<Selecting['selectNoFrom']> {
+  return db.selectNoFrom((builder) => builder.val(1).as('one'));
+}
+
+export function kyselyDriver(given: unknown): Driver<unknown> {
+  const db = Object(given) as Kysely;
+  // Its dialect is private, but shows in how it writes a parameter.
+  if (!('selectNoFrom' in db) || !selectOne(db).compile().sql.includes('$1'))
+    throw refusal('kysely', 'a Kysely for PostgreSQL');
+  return async (write) => {
+    const builder = write ? db.transaction() : db.transaction().setAccessMode('read only');
+    const begun = await suspend<Selecting>((work) => builder.execute(work));
+    return withProbe(begun, () => selectOne(begun.handle).execute());
+  };
+}

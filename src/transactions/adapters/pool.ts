@@ -1,0 +1,36 @@
+import { PecanError, report } from '../../core/errors.js';
+import type { Begun } from '../drivers.js';
+import { beginOnClient, type PgClient } from './guarded-client.js';
+
+export interface PgPool {
+  connect(): Promise<PgClient & { release(destroy: boolean): void }>;
+  on(event: 'error', listener: (error: unknown) => void): unknown;
+  listenerCount(event: 'error'): number;
+}
+
+export function refusal(adapter: string, needs: string): PecanError {
+  return new PecanError(
+    'PECAN_INVALID_OPTION',
+    `transactionsFor.${adapter} needs ${needs}. For anything else, write a TransactionHook.`,
+  );
+}
+
+export function isPool(value: unknown): value is PgPool {
+  return (
+    typeof (value as Partial<PgPool> | undefined)?.connect === 'function' && 'totalCount' in (value as object)
+  );
+}
+
+/** When the database restarts, each idle connection makes the pool emit an `error`. */
+export function outliveRestarts(pool: PgPool): void {
+  if (pool.listenerCount('error') === 0)
+    pool.on('error', (error) => report('an idle database connection failed', error));
+}
+
+export async function beginOnPool<Handle>(
+  pool: PgPool,
+  begin: (standIn: PgClient) => Promise<Begun<Handle>>,
+): Promise<Begun<Handle>> {
+  const client = await pool.connect();
+  return beginOnClient<PgClient, Handle>(client, (isSound) => client.release(!isSound), begin);
+}

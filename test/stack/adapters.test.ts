@@ -1,0 +1,58 @@
+import { drizzle } from 'drizzle-orm/pg-proxy';
+import { transactionsFor } from 'express-pecan';
+import knex from 'knex';
+import { DummyDriver, Kysely, SqliteAdapter, SqliteQueryCompiler } from 'kysely';
+import pg from 'pg';
+import { Sequelize } from 'sequelize';
+import { expect, onTestFinished, test } from 'vitest';
+import { ROOT } from '../support/files.js';
+import { thrownBy } from '../support/http.js';
+import { launchPostgres } from '../support/postgres.js';
+import { succeed, TSC } from '../support/processes.js';
+
+const sqlite = {
+  createAdapter: () => new SqliteAdapter(),
+  createDriver: () => new DummyDriver(),
+  createQueryCompiler: () => new SqliteQueryCompiler(),
+};
+
+test.each([
+  ['pg', () => new pg.Client()],
+  ['kysely', () => new Kysely({ dialect: sqlite })],
+  ['drizzle', () => drizzle(async () => ({ rows: [] }))],
+  ['knex', () => knex({ client: 'mysql2' })],
+  ['prisma', () => ({ _engineConfig: { activeProvider: 'sqlite' } })],
+  ['sequelize', () => new Sequelize({ dialect: 'mysql', dialectModule: {} })],
+  ['typeorm', () => ({ options: { type: 'mysql' } })],
+])('transactionsFor.%s refuses what it cannot keep the rules for', (name, make) => {
+  for (const db of [make(), undefined]) {
+    expect(thrownBy(() => transactionsFor[name](db))).toMatchObject({
+      code: 'PECAN_INVALID_OPTION',
+      message: expect.stringContaining(`transactionsFor.${name} needs`),
+    });
+  }
+});
+
+test('a pg handle cannot be committed or released by hand, and takes callbacks', async () => {
+  const postgres = await launchPostgres();
+  const pool = new pg.Pool({ connectionString: postgres.url, max: 1 });
+  onTestFinished(() => pool.end().then(postgres.remove));
+  const db = transactionsFor.pg(pool);
+  const create = (client) => new Promise((done) => client.query('create table made ()', done));
+  await expect(db.run((client) => create(client).then(() => client.query('COMMIT;')))).rejects.toThrow(
+    /by hand/,
+  );
+  await expect(db.run((client) => create(client).then(() => client.query('rollback')))).rejects.toThrow(
+    /rolled back/,
+  );
+  await expect(db.run((client) => client.release())).rejects.toThrow(/release/);
+  expect((await pool.query("select to_regclass('made') as made")).rows).toEqual([{ made: null }]);
+
+  const kept = await db.run((client) => ({ client }));
+  await expect(kept.client.query('rollback')).rejects.toMatchObject({ code: 'PECAN_NO_TRANSACTION' });
+});
+
+test.skipIf(process.env.EXPRESS === '4')("current() has each library's own type", async () => {
+  const flags = '--noEmit --strict --skipLibCheck --types node --target es2022 --module nodenext';
+  await succeed('node', [TSC, ...flags.split(' '), 'test/stack/fixtures/handles.ts'], { cwd: ROOT });
+});
