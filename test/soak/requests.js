@@ -80,7 +80,37 @@ const book = (id) => JSON.stringify({ id, pages: 7 });
 const junk = ({ random }) =>
   `/${Array.from({ length: 1 + random(4) }, () => JUNK[random(JUNK.length)]).join('/')}x/y/z`;
 
+/** A transfer's path, and the header that says what goes wrong in it. */
+function transfer({ id, random }) {
+  const pick = (...choices) => choices[random(choices.length)];
+  const sometimes = (value) => (random(4) === 0 ? value : undefined);
+  const plan = {
+    id,
+    from: random(10),
+    to: random(10),
+    amount: 1 + random(100),
+    pause: random(5),
+    startTurns: random(5),
+    timeoutAt: sometimes(random(20)),
+    throwAt: sometimes(random(6)),
+    fails: sometimes(['commit', 'rollback', 'clear'].filter(() => random(2))),
+  };
+  const path = `/bank/${pick('functions', 'callback')}/${pick('request', 'method')}/${pick('method', 'plain')}`;
+  // Express cuts the connection for an error that follows a timeout's answer, which would hit its next request.
+  const closing = plan.timeoutAt !== undefined && { Connection: 'close' };
+  return [path, { 'X-Plan': JSON.stringify(plan), ...closing }];
+}
+
 export const KINDS = {
+  transfer: [120, [200, 402, 500, 503], (c) => send(c, ...transfer(c), 'x')],
+  droppedTransfer: [
+    6,
+    ['dropped'],
+    (c) => {
+      const [path, headers] = transfer(c);
+      return drop(c, head(`POST ${path}`, c.id, headers));
+    },
+  ],
   get: [300, [200], (c) => send(c, `/books/${c.id}`)],
   lookup: [60, [200], (c) => send(c, `/users/${c.id}/`)],
   forwarded: [30, [200], (c) => send(c, `/moved/${c.id}`)],

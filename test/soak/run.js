@@ -71,6 +71,9 @@ for (let part = 0; part < PARTS; part++) {
 const seconds = Math.round((performance.now() - start) / 1000);
 
 console.log(`${total} requests in ${seconds} s under a ${HEAP_CAP_MB} MB heap cap, with no fault.`);
+const { transfers } = await inspect();
+assert.ok(transfers > 0, 'No transfer was stored.');
+console.log(`${transfers} transfers were stored, and the total never changed.`);
 console.log(`Held before and after: ${JSON.stringify(held)}.`);
 console.log(
   `Live MB at the start and after each tenth: ${memory.map((megabytes) => megabytes.toFixed(1)).join(', ')}.`,

@@ -5,6 +5,7 @@ import compression from 'compression';
 import * as pecan from 'express-pecan';
 import session from 'express-session';
 import { z } from 'zod';
+import { openBank } from './bank.js';
 
 const { abort, context, expose, redirect, RestController, secure, signature } = pecan;
 const [directory, expressPackage] = process.argv.slice(2);
@@ -78,6 +79,8 @@ app.use(
   pecan.errorDocuments({ 404: '/page', 500: '/page' }),
 );
 app.use(compression(), session({ secret: 'soak', resave: false, saveUninitialized: false }));
+const bank = openBank(express, fault);
+app.use('/bank', bank.routes);
 app.use(pecan.jsonify(), pecan.hooks([db, { before: turn, after: turn }]));
 app.use(
   pecan.requireContentType(['application/json', 'application/x-www-form-urlencoded', 'multipart/form-data']),
@@ -98,8 +101,10 @@ process.on('message', async () => {
   process.send({
     faults,
     memory: heapUsed + arrayBuffers,
+    transfers: bank.transfers(),
     held: {
-      connections: 8 - free,
+      money: bank.total(),
+      connections: 8 - free + bank.inUse(),
       descriptors: readdirSync('/dev/fd').length,
       tempFiles: readdirSync(directory).length,
     },
