@@ -1,5 +1,5 @@
 import { CronPlugin, EventWorker, type PecanEvent } from 'express-pecan/plugins';
-import { database } from './model/database.js';
+import { transactions } from './model/database.js';
 import type { Book } from './model/schemas.js';
 
 export class SalesReport extends CronPlugin {
@@ -10,8 +10,10 @@ export class SalesReport extends CronPlugin {
   }
 
   async run(start: Date, end: Date) {
-    const { rows } = await database.sql<{ sold: number }>`
-      select count(*)::int as sold from orders where placed >= ${start} and placed < ${end}`;
+    const { rows } = await transactions.run(
+      (transaction) => transaction.sql<{ sold: number }>`
+        select count(*)::int as sold from orders where placed >= ${start} and placed < ${end}`,
+    );
     console.log(`Sold ${rows[0]?.sold} book(s) from ${start.toISOString()} to ${end.toISOString()}.`);
   }
 }

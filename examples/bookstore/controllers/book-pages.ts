@@ -1,4 +1,5 @@
 import { abort, expose } from 'express-pecan';
+import { transactions } from '../model/database.js';
 import type { Book } from '../model/schemas.js';
 import { books, covers } from '../model/shelf.js';
 
@@ -25,7 +26,8 @@ export class BookPages {
   /** Turns `/books/3/…` into the controller of that book. */
   @expose()
   async _lookup(id: string, ...remainder: string[]) {
-    const book = /^\d{1,9}$/.test(id) ? await books.find(Number(id)) : undefined;
+    // The request's own transaction starts later, at the method.
+    const book = /^\d{1,9}$/.test(id) ? await transactions.run(() => books.find(Number(id))) : undefined;
     return book && [new BookPage(book), remainder];
   }
 }

@@ -1,4 +1,4 @@
-import { context, expose } from 'express-pecan';
+import { context, expose, transactional } from 'express-pecan';
 import { books } from '../model/shelf.js';
 import { Admin } from './admin.js';
 import { Authors } from './api.js';
@@ -15,11 +15,13 @@ export class Root {
     return { books: await books.all() };
   }
 
+  @transactional(false)
   @expose('error.html')
   notfound() {
     return { heading: 'Not on our shelves', url: context().original?.url };
   }
 
+  @transactional(false)
   @expose('error.html')
   error() {
     return { heading: 'Something went wrong' };

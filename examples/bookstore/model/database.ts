@@ -2,10 +2,18 @@ import { PGlite, type Transaction } from '@electric-sql/pglite';
 import { TransactionHook } from 'express-pecan';
 
 /** PostgreSQL inside this process. It is in memory, so each start has the same few books. */
-export const database = new PGlite();
+const database = new PGlite();
 
+// With a server's pool this would be one line: transactionsFor.pg(pool).
 export const transactions = new TransactionHook<Transaction>({
-  transaction: (work) => database.transaction(work),
+  // PGlite has one connection, which an upload or a refused request must not hold.
+  begin: 'method',
+  transaction: (work) =>
+    database.transaction(async (transaction) => {
+      await work(transaction);
+      // It fails if any statement has, where the commit would roll back in silence.
+      await transaction.query('select 1');
+    }),
 });
 
 await database.exec(`
