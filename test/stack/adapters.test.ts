@@ -6,7 +6,7 @@ import pg from 'pg';
 import { Sequelize } from 'sequelize';
 import { expect, onTestFinished, test } from 'vitest';
 import { ROOT } from '../support/files.js';
-import { thrownBy } from '../support/http.js';
+import { captureReports, thrownBy } from '../support/http.js';
 import { launchPostgres } from '../support/postgres.js';
 import { succeed, TSC } from '../support/processes.js';
 
@@ -48,8 +48,23 @@ test('a pg handle cannot be committed or released by hand, and takes callbacks',
   await expect(db.run((client) => client.release())).rejects.toThrow(/release/);
   expect((await pool.query("select to_regclass('made') as made")).rows).toEqual([{ made: null }]);
 
+  // The connection was opened in the first `run`, whose context its callbacks would otherwise have.
+  await db
+    .run((client) => new Promise((done) => client.query('select 1', () => done(db.current() === client))))
+    .then((isOwn) => expect(isOwn).toBe(true));
+
   const kept = await db.run((client) => ({ client }));
   await expect(kept.client.query('rollback')).rejects.toMatchObject({ code: 'PECAN_NO_TRANSACTION' });
+});
+
+test("Sequelize's own afterCommit has the pool to itself, and cannot disown the commit", async () => {
+  const reports = captureReports();
+  const postgres = await launchPostgres();
+  const sequelize = new Sequelize(postgres.url, { pool: { max: 1, acquire: 3000 }, logging: false });
+  onTestFinished(() => sequelize.close().then(postgres.remove));
+  const action = () => sequelize.query('select 1').then(() => Promise.reject(new Error('smtp')));
+  await transactionsFor.sequelize(sequelize).run((transaction) => transaction.afterCommit(action));
+  expect(reports).toEqual([expect.stringContaining('smtp')]);
 });
 
 test.skipIf(process.env.EXPRESS === '4')("current() has each library's own type", async () => {

@@ -210,6 +210,50 @@ describe.each(Object.keys(LIBRARIES))('%s', (name) => {
       expect([await stored(), mailed]).toEqual([[1], ['mail']]);
     });
 
+    test('a failing statement that nobody awaits never makes a success that is not stored', async () => {
+      const { db, library, insert } = await open();
+      let [id, delay] = [0, 0];
+      async function hasty() {
+        const kept = db.current();
+        await insert(++id);
+        const again = async () => library.insert(kept, id);
+        (delay ? sleep(delay) : Promise.resolve()).then(again).catch(() => {});
+        context().res.sendStatus(201);
+      }
+      const app = await serve(db, { hasty });
+      for (delay of [0, 0, 1, 1, 2, 3]) {
+        const { status } = await app.post(`${at}/hasty`);
+        expect((await stored()).includes(id), `${status}`).toBe(status === 201);
+      }
+    });
+
+    test.each([402, 201])(
+      'a savepoint that is still open at a %i stores all that the status says, or nothing',
+      async (status) => {
+        const { db, library, insert } = await open();
+        let nested;
+        async function hasty() {
+          await insert(1);
+          const began = signal();
+          nested = library
+            .savepoint(
+              db.current(),
+              async (inner) => (began.fire(), await library.insert(inner, 2), await library.insert(inner, 3)),
+            )
+            .catch(() => {});
+          await began;
+          context().res.sendStatus(status);
+        }
+        const answer = await (await serve(db, { hasty })).post(`${at}/hasty`);
+        await nested;
+        await db.run(() => insert(4));
+        expect((await stored()).filter((id) => answer.status >= 400 || id === 1 || id === 4)).toEqual(
+          answer.status < 400 ? [1, 4] : [4],
+        );
+        await noneIsOpen();
+      },
+    );
+
     test('a deferred constraint fails the commit, and the connection serves on', async () => {
       const { db, insert, query } = await open();
       const app = await serve(db, {

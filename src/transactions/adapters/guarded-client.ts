@@ -1,6 +1,7 @@
 // A node-postgres client works for as long as someone has it, and PostgreSQL answers a commit after a failed
 // statement by rolling back. Most libraries hide the second and do nothing about the first, so they get a stand-in.
-import { PecanError } from '../../core/errors.js';
+import { AsyncResource } from 'node:async_hooks';
+import { PecanError, report } from '../../core/errors.js';
 import type { Begun } from '../drivers.js';
 import { rolledBackError } from '../transaction.js';
 
@@ -30,10 +31,10 @@ export class GuardedClient<Client extends PgClient> {
   /** What the database has confirmed. Until it has, the connection must not go back to the pool. */
   outcome: Ending | undefined;
   mayCommit = false;
+  isRevoked = false;
 
   readonly #client: Client;
   #sent: Ending | undefined;
-  #isRevoked = false;
 
   constructor(client: Client) {
     this.#client = client;
@@ -57,20 +58,22 @@ export class GuardedClient<Client extends PgClient> {
 
   /** Once the connection may be another's. */
   revoke(): void {
-    this.#isRevoked = true;
+    this.isRevoked = true;
     if (this.outcome) this.#client.off('error', ignore);
   }
 
   #query(args: unknown[]): unknown {
     const ending = endingIn(args[0]);
-    const callback = typeof args.at(-1) === 'function' ? (args.at(-1) as Callback) : undefined;
+    // node-postgres would call it in the context of whichever request opened the connection.
+    const callback =
+      typeof args.at(-1) === 'function' ? AsyncResource.bind(args.at(-1) as Callback) : undefined;
     const refusal = this.#refusalOf(ending);
     if (refusal) {
       // A cursor or a stream is its own result, and no promise can stand in for it.
       if (typeof (args[0] as { submit?: unknown } | undefined)?.submit === 'function') throw refusal;
       return callback ? process.nextTick(callback, refusal) : Promise.reject(refusal);
     }
-    if (!ending) return this.#client.query(...args);
+    if (!ending) return this.#client.query(...(callback ? args.with(-1, callback) : args));
 
     this.#sent = ending;
     const confirmed = this.#confirm(ending, callback ? args.slice(0, -1) : args);
@@ -80,9 +83,9 @@ export class GuardedClient<Client extends PgClient> {
   }
 
   #refusalOf(ending: Ending | undefined): Error | undefined {
-    if (ending === 'rollback' && !this.#isRevoked) return undefined;
+    if (ending === 'rollback' && !this.isRevoked) return undefined;
     if (this.#sent === 'rollback') return rolledBackError();
-    if (this.#sent || this.#isRevoked)
+    if (this.#sent || this.isRevoked)
       return new PecanError(
         'PECAN_NO_TRANSACTION',
         'The transaction is over. Await all work before answering.',
@@ -108,17 +111,18 @@ export class GuardedClient<Client extends PgClient> {
 export async function beginOnClient<Client extends PgClient, Handle>(
   client: Client,
   release: (isSound: boolean) => unknown,
-  begin: (standIn: Client) => Promise<Begun<Handle>>,
+  begin: (standIn: Client, clear: () => unknown) => Promise<Begun<Handle>>,
 ): Promise<Begun<Handle>> {
   const guarded = new GuardedClient(client);
   const clear = (): unknown => {
+    if (guarded.isRevoked) return undefined;
     guarded.revoke();
     return release(guarded.outcome !== undefined);
   };
 
   let begun: Begun<Handle>;
   try {
-    begun = await begin(guarded.standIn);
+    begun = await begin(guarded.standIn, clear);
   } catch (error) {
     await clear();
     throw error;
@@ -127,13 +131,18 @@ export async function beginOnClient<Client extends PgClient, Handle>(
     handle: begun.handle,
     async commit() {
       guarded.mayCommit = true;
-      await begun.commit();
+      try {
+        await begun.commit();
+      } catch (error) {
+        if (guarded.outcome !== 'commit') throw error;
+        report("a library's own action failed after the commit", error);
+      }
       // With a savepoint still open, a library ends only that.
       if (guarded.outcome !== 'commit') throw new Error('The library did not commit the transaction.');
     },
     async rollback() {
       await begun.rollback();
-      if (!guarded.outcome) await guarded.standIn.query('rollback');
+      if (!guarded.outcome && !guarded.isRevoked) await guarded.standIn.query('rollback');
     },
     clear,
   };

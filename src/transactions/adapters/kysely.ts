@@ -1,7 +1,6 @@
 import type { Driver } from '../drivers.js';
 import { suspend } from '../suspend.js';
-import { refusal } from './pool.js';
-import { withProbe } from './probed.js';
+import { refusal, repeatUntilAnswered } from './pool.js';
 
 interface Selecting {
   selectNoFrom(select: (builder: { val(value: number): { as(name: string): unknown } }) => unknown): {
@@ -29,6 +28,12 @@ export function kyselyDriver(given: unknown): Driver<unknown> {
   return async (write) => {
     const builder = write ? db.transaction() : db.transaction().setAccessMode('read only');
     const begun = await suspend<Selecting>((work) => builder.execute(work));
-    return withProbe(begun, () => selectOne(begun.handle).execute());
+    const probe = (): Promise<unknown> => selectOne(begun.handle).execute();
+    return {
+      handle: begun.handle,
+      // The probe fails if any statement has. Not every Kysely notices that in the commit.
+      commit: () => probe().then(begun.commit),
+      rollback: () => repeatUntilAnswered(probe).then(begun.rollback),
+    };
   };
 }

@@ -1,4 +1,4 @@
-import { PecanError, report } from '../../core/errors.js';
+import { messageOf, PecanError, report } from '../../core/errors.js';
 import type { Begun } from '../drivers.js';
 import { beginOnClient, type PgClient } from './guarded-client.js';
 
@@ -33,4 +33,13 @@ export async function beginOnPool<Handle>(
 ): Promise<Begun<Handle>> {
   const client = await pool.connect();
   return beginOnClient<PgClient, Handle>(client, (isSound) => client.release(!isSound), begin);
+}
+
+/**
+ * For libraries that hide their connection. Behind a statement that still runs, their rollback could time
+ * out unsent, and the connection go back to the pool open.
+ */
+export async function repeatUntilAnswered(statement: () => PromiseLike<unknown>): Promise<void> {
+  const isUnanswered = (error: unknown): boolean => messageOf(error).includes('Query read timeout');
+  while (await statement().then(() => false, isUnanswered));
 }

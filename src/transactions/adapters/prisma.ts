@@ -1,20 +1,33 @@
-import type { Driver } from '../drivers.js';
+// Prisma hides its connection. It does not notice a commit that PostgreSQL turned into a rollback, and its own
+// rollback can end in a commit while a nested transaction is open. So its handle is closed first, and we send the rest.
+import { PecanError } from '../../core/errors.js';
+import type { Begun, Driver } from '../drivers.js';
 import { suspend } from '../suspend.js';
-import { refusal } from './pool.js';
-import { withProbe } from './probed.js';
+import { rolledBackError } from '../transaction.js';
+import { refusal, repeatUntilAnswered } from './pool.js';
 
 interface Handle {
   $executeRawUnsafe(sql: string): PromiseLike<unknown>;
+  $transaction(...args: unknown[]): Promise<unknown>;
 }
 
-interface Prisma {
+interface Operation {
+  args: unknown;
+  query(args: unknown): PromiseLike<unknown>;
+}
+
+interface Prisma extends Handle {
   _engineConfig?: { activeProvider?: string; transactionOptions?: { timeout?: number } };
-  $transaction(work: (handle: Handle) => Promise<void>, options: object): Promise<unknown>;
+  $extends(extension: { query: { $allOperations(operation: Operation): PromiseLike<unknown> } }): Prisma;
 }
 
 const PRISMAS_OWN_TIMEOUT_MS = 5000;
 /** The longest that a timer can wait. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
+
+/** The two statements that a closed handle still takes. */
+const PROBE = 'select 1 -- express-pecan';
+const ROLLBACK = 'rollback -- express-pecan';
 
 export function prismaDriver(given: unknown): Driver<unknown> {
   const prisma = Object(given) as Prisma;
@@ -22,18 +35,56 @@ export function prismaDriver(given: unknown): Driver<unknown> {
   if (activeProvider !== 'postgresql')
     throw refusal('prisma', "a PrismaClient whose provider is 'postgresql'");
   // Its default would fail any method that takes five seconds. A limit that the application chose stays.
-  const options =
-    (transactionOptions?.timeout ?? PRISMAS_OWN_TIMEOUT_MS) === PRISMAS_OWN_TIMEOUT_MS
-      ? { timeout: NO_TIMEOUT_MS }
-      : {};
+  const isDefault = (transactionOptions?.timeout ?? PRISMAS_OWN_TIMEOUT_MS) === PRISMAS_OWN_TIMEOUT_MS;
+  return (write) => begin(prisma, write, isDefault ? { timeout: NO_TIMEOUT_MS } : {});
+}
 
-  return async (write) => {
-    const begun = await suspend<Handle>((work) =>
-      prisma.$transaction(async (handle) => {
-        if (!write) await handle.$executeRawUnsafe('set transaction read only');
-        await work(handle);
-      }, options),
-    );
-    return withProbe(begun, () => begun.handle.$executeRawUnsafe('select 1'));
+async function begin(prisma: Prisma, write: boolean, options: object): Promise<Begun<Handle>> {
+  let refuse: (() => Error) | undefined;
+  const statements = new Set<Promise<unknown>>();
+  const nested = new Set<Promise<unknown>>();
+  const guarded = prisma.$extends({
+    query: {
+      $allOperations({ args, query }) {
+        const isOurs = Array.isArray(args) && (args[0] === PROBE || args[0] === ROLLBACK);
+        return refuse && !isOurs ? Promise.reject(refuse()) : keepIn(statements, query(args));
+      },
+    },
+  });
+
+  const begun = await suspend<Handle>((work) =>
+    guarded.$transaction(async (handle: Handle) => {
+      if (!write) await handle.$executeRawUnsafe('set transaction read only');
+      await work(handle);
+    }, options),
+  );
+  const { handle } = begun;
+  const $transaction = (...args: unknown[]): Promise<unknown> =>
+    refuse ? Promise.reject(refuse()) : keepIn(nested, handle.$transaction(...args));
+  return {
+    handle: new Proxy(handle, {
+      get: (target, name) => (name === '$transaction' ? $transaction : Reflect.get(target, name)),
+    }),
+    async commit() {
+      refuse = () =>
+        new PecanError('PECAN_NO_TRANSACTION', 'The transaction is over. Await all work before answering.');
+      await Promise.allSettled(statements);
+      if (nested.size > 0) throw new Error('A nested transaction is still open. Await it before answering.');
+      // It fails if any statement before it has.
+      await handle.$executeRawUnsafe(PROBE);
+      await begun.commit();
+    },
+    async rollback() {
+      refuse = rolledBackError;
+      await Promise.allSettled(statements);
+      await repeatUntilAnswered(() => handle.$executeRawUnsafe(ROLLBACK));
+      await begun.rollback();
+    },
   };
+}
+
+function keepIn(running: Set<Promise<unknown>>, work: PromiseLike<unknown>): Promise<unknown> {
+  const promise = Promise.resolve(work).finally(() => running.delete(promise));
+  running.add(promise);
+  return promise;
 }

@@ -29,9 +29,9 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
       transaction.finished ??= 'rollback';
       return (isSound ? cleanup : forceCleanup).call(transaction);
     };
-    return beginOnClient(connection, release, async (standIn) => {
-      // Whether the connection is fit for another is known only when the database has answered.
-      Object.assign(transaction, { connection: standIn, cleanup() {}, forceCleanup() {} });
+    return beginOnClient(connection, release, async (standIn, clear) => {
+      // It goes back as Sequelize would give it, ahead of its own afterCommit, but as unfit unless the database confirmed the end.
+      Object.assign(transaction, { connection: standIn, cleanup: clear, forceCleanup() {} });
       if (!write) await standIn.query('set transaction read only');
       return {
         handle: transaction,
