@@ -86,12 +86,18 @@ export class Abandoned extends Error {
   // What callers of `fetch` and of Node's own functions look for.
   override readonly name = 'AbortError';
   readonly code = 'ABORT_ERR';
+
+  /** `losesWork` if the code that it stops did not ask to be, as it does by using the signal. */
+  constructor(
+    message: string,
+    readonly losesWork = false,
+  ) {
+    super(message);
+  }
 }
 
 /** Libraries wrap what they are given in errors of their own. */
-export function isCausedByAbandonment(error: unknown, depth = 4): boolean {
-  return (
-    error instanceof Abandoned ||
-    (depth > 0 && error instanceof Error && isCausedByAbandonment(error.cause, depth - 1))
-  );
+export function abandonmentIn(error: unknown, depth = 4): Abandoned | undefined {
+  if (error instanceof Abandoned) return error;
+  return depth > 0 && error instanceof Error ? abandonmentIn(error.cause, depth - 1) : undefined;
 }

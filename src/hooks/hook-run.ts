@@ -1,5 +1,5 @@
-import { asError } from '../core/errors.js';
-import { ClientLeft, isCausedByAbandonment, Redirect } from '../core/http-errors.js';
+import { asError, report } from '../core/errors.js';
+import { abandonmentIn, ClientLeft, Redirect } from '../core/http-errors.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
 import type { RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
@@ -11,6 +11,10 @@ import { Settlement } from './settlement.js';
 const hookRuns = slot<HookRun>('hook run');
 
 const NONE: readonly Hook[] = [];
+
+/** True on a hook whose `before` takes something scarce, such as a connection. */
+export const WAITS_FOR_BODY = Symbol.for('express-pecan waits for the body');
+type Waiting = { [WAITS_FOR_BODY]?: boolean };
 
 /** `mergeHooks` for lists that are already in order, without the cost in the usual case of one list. */
 function join(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
@@ -27,14 +31,12 @@ export class HookRun {
   /** From the current router and its controllers: they cover one dispatch. */
   scoped = NONE;
 
-  /** Set while `before` runs for a plain route that has yet to read its body. */
-  isBodyPending = false;
-
   readonly #state: RequestState;
   readonly #gate: Gate;
   #unrouted: Hook[] = [];
   #seenError: unknown;
-  #afterBody: (() => Promise<void>)[] | undefined;
+  /** The hooks whose `before` waits for a plain route's body parser. */
+  #afterParser = NONE;
 
   constructor(state: RequestState) {
     this.#state = state;
@@ -65,6 +67,7 @@ export class HookRun {
   }
 
   *before(hooks = join(this.global, this.scoped)): Steps<void> {
+    this.#afterParser = NONE;
     for (const hook of hooks) {
       const result = hook.before?.(this.#state);
       if (isThenable(result)) yield result;
@@ -72,18 +75,20 @@ export class HookRun {
     }
   }
 
-  /** For a `before` that must not wait on a slow client. Returns false if there is no body to wait for. */
-  waitForBody(task: () => Promise<void>): boolean {
-    if (this.isBodyPending) (this.#afterBody ??= []).push(task);
-    return this.isBodyPending;
+  /** For a plain route. A hook that must not wait on a slow client, and those after it, wait for its parser as in the router. */
+  *beforeRoute(due: readonly Hook[], hasParser: boolean): Steps<void> {
+    const hooks = [...this.#afterParser, ...due];
+    const first = hasParser ? hooks.findIndex((hook) => (hook as Waiting)[WAITS_FOR_BODY]) : -1;
+    yield* this.before(first < 0 ? hooks : hooks.slice(0, first));
+    if (first >= 0) this.#afterParser = hooks.slice(first);
   }
 
-  get isWaitingForBody(): boolean {
-    return !!this.#afterBody?.length;
+  get isWaitingForParser(): boolean {
+    return this.#afterParser.length > 0;
   }
 
-  *bodyIsRead(): Steps<void> {
-    for (const task of this.#afterBody?.splice(0) ?? []) yield task();
+  afterParser(): Steps<void> {
+    return this.before(this.#afterParser);
   }
 
   /** Gives the answer of the first hook that has one, or else the error, which a hook may replace by throwing. */
@@ -133,7 +138,12 @@ export function existingHookRun(state: RequestState): HookRun | undefined {
  */
 export function* handleThrown(state: RequestState, thrown: unknown): Steps<unknown> {
   if (thrown instanceof Redirect || thrown instanceof ClientLeft) return thrown;
-  if ((state.res.headersSent || state.clientLeft) && isCausedByAbandonment(thrown)) return new ClientLeft();
+  const abandonment = (state.res.headersSent || state.clientLeft) && abandonmentIn(thrown);
+  if (abandonment) {
+    // Given to Express, it would cut a connection that may be serving its next request by now.
+    if (abandonment.losesWork) report('work was refused after its rollback', thrown);
+    return new ClientLeft();
+  }
   const error = asError(thrown);
   // Once the head is on its way the outcome is settled. A rollback now would disown a 200.
   const isLate = state.res.headersSent;

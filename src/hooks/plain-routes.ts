@@ -11,7 +11,6 @@ import {
   type Layer,
   type LayerClass,
 } from '../request/express-layers.js';
-import { isBodyUnread } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';
@@ -25,6 +24,8 @@ interface Observation {
   route: ExpressRoute | undefined;
   /** The hooks whose `before` has run. */
   prepared: readonly Hook[];
+  /** What a handler failed with, until it leaves the route. */
+  routeError?: unknown;
 }
 
 const tracked = shared('tracked layers', () => new WeakSet<Layer>());
@@ -89,7 +90,15 @@ function surround(route: ExpressRoute): void {
   route.stack = [new Layer('/', {}, surrounding.before), ...own, last];
 }
 
-/** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */
+/** By the names that body-parser, multer and this package give their middlewares. */
+const PARSERS = /^((json|urlencoded|raw|text)Parser|multerMiddleware|uploads|signature)\d*$/;
+
+/** Whether the route has a body parser for this request at `from`, or after it. */
+function hasParser(route: ExpressRoute, { method }: Request, from?: Layer): boolean {
+  const handlers = handlersFor(route, method);
+  return handlers.slice(from ? handlers.indexOf(from) : 0).some(({ name }) => PARSERS.test(name));
+}
+
 function track(layer: Layer, route: ExpressRoute): void {
   const { handle } = layer;
   if (tracked.has(layer) || handle.length > 3) return;
@@ -98,35 +107,50 @@ function track(layer: Layer, route: ExpressRoute): void {
     const state = existingState(req);
     const hookRun = state && existingHookRun(state);
     if (!hookRun) return handle(req, res, next);
-    const canBegin = (): boolean =>
-      !isBodyUnread(req) || (layer === handlersOf(route, req).at(-1) && !readsItsBody(layer));
-    if (hookRun.isWaitingForBody && canBegin())
-      return runPhases(state, hookRun.bodyIsRead(), (error?: unknown) =>
-        error ? next(error) : tracking(req, res, next),
-      );
-
-    existingGate(state)?.watchEnd();
-    const result = storage.run(state, handle, req, res, next);
-    if (!isThenable(result)) return result;
-    const done = hookRun.settlement.beginHandler();
-    result.then(done, (error: unknown) => {
-      next(asError(error));
-      done();
-    });
-    return undefined;
+    if (!hookRun.isWaitingForParser || hasParser(route, req, layer)) return callHandler(state, handle, next);
+    return runPhases(state, hookRun.afterParser(), (error?: unknown) =>
+      error ? next(error) : callHandler(state, handle, next),
+    );
   };
   layer.handle = Object.assign(tracking, { __original: handle });
 }
 
-function handlersOf(route: ExpressRoute, { method }: Request): Layer[] {
-  return handlersFor(route, method).filter(({ handle }) => handle.length <= 3);
-}
+/** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */
+function callHandler(state: RequestState, handle: Handler, next: NextFunction): unknown {
+  const { req, res } = state;
+  const observed = observations.get(state);
+  // An error handler of the route has dealt with it, and let the request go on.
+  if (observed?.routeError && state.error === observed.routeError) state.error = undefined;
 
-/** Such a handler calls `bodyIsRead` itself. */
-export const READS_ITS_BODY = Symbol.for('express-pecan reads its body');
+  let hasPassedOn = false;
+  const passOn = (signal?: unknown): void => {
+    hasPassedOn = true;
+    // The route's own error handlers come before ours, and may answer with a redirect.
+    if (observed && signal && signal !== 'route' && signal !== 'router' && !res.headersSent)
+      state.error = observed.routeError = signal;
+    next(signal);
+  };
 
-function readsItsBody({ handle }: Layer): boolean {
-  return READS_ITS_BODY in unwrap(handle);
+  existingGate(state)?.watchEnd();
+  let result;
+  try {
+    result = storage.run(state, handle, req, res, passOn);
+  } catch (error) {
+    return passOn(error);
+  }
+  if (!isThenable(result)) return result;
+  const done = hookRunOf(state).settlement.beginHandler();
+  result.then(
+    () => {
+      if (state.clientLeft && !hasPassedOn) existingGate(state)?.markEnded();
+      done();
+    },
+    (error: unknown) => {
+      passOn(asError(error));
+      done();
+    },
+  );
+  return undefined;
 }
 
 /** Once for each hook, though a request may pass through several routes. */
@@ -134,14 +158,8 @@ function* runBefore(state: RequestState): Steps<void> {
   const observed = observations.get(state) as Observation;
   const hookRun = hookRunOf(state);
   const due = hookRun.global.filter((hook) => !observed.prepared.includes(hook));
-  const handlers = observed.route && isBodyUnread(state.req) ? handlersOf(observed.route, state.req) : [];
   observed.prepared = hookRun.global;
-  hookRun.isBodyPending = handlers.length > 1 || handlers.some(readsItsBody);
-  try {
-    yield* hookRun.before(due);
-  } finally {
-    hookRun.isBodyPending = false;
-  }
+  yield* hookRun.beforeRoute(due, !!observed.route && hasParser(observed.route, state.req));
 }
 
 /** Runs hook phases as a middleware would: on to `next`, unless they answer or throw. */
@@ -174,8 +192,12 @@ function pecanBefore(req: Request, _res: Response, next: NextFunction): void {
 
 function pecanOnError(error: unknown, req: Request, _res: Response, next: NextFunction): void {
   const state = existingState(req);
-  if (state && observations.get(state)) runPhases(state, rethrow(error), next);
-  else next(error);
+  const observed = state && observations.get(state);
+  if (!observed) return next(error);
+  // From here `handleThrown` decides whether it counts as an error.
+  if (state.error === observed.routeError) state.error = undefined;
+  observed.routeError = undefined;
+  runPhases(state, rethrow(error), next);
 }
 
 // eslint-disable-next-line require-yield -- it has the shape of a phase, and nothing to wait for

@@ -16,7 +16,13 @@ import { prepareProblem } from './problem.js';
 const gates = slot<Gate>('gate');
 
 /** The order of the work done while a head is held, whatever order the middlewares are mounted in. */
-export const ORDER = { hooks: 0, events: 1, errorDocuments: 2, requestViewer: 3 } as const;
+export const ORDER = {
+  ownTransactions: -1,
+  hooks: 0,
+  events: 1,
+  errorDocuments: 2,
+  requestViewer: 3,
+} as const;
 
 interface Stage {
   order: number;

@@ -37,7 +37,7 @@ export class HeldCalls {
   /** Returns what `write` would. */
   add(method: Method, args: unknown[], isEnd: boolean): boolean {
     // By now a sent response would be closed, and would take the call without raising an error.
-    if (this.#hasEnded && !this.#isSameTick) return refuse(args);
+    if (this.#hasEnded && !this.#isSameTick) return refuse(args, isEnd);
     // Node's own methods see that it has ended, and raise their error. A wrapper may have other ideas.
     if (this.#res.writableEnded && this.#hasEnded && UNWRAPPED.includes(method))
       return method.apply(this.#res, args) === true;
@@ -112,7 +112,9 @@ export function acknowledge(args: unknown[], error?: Error): true {
   return true;
 }
 
-function refuse(args: unknown[]): false {
-  acknowledge(args, Object.assign(new Error('write after end'), { code: 'ERR_STREAM_WRITE_AFTER_END' }));
+function refuse(args: unknown[], isEnd: boolean): false {
+  const isBareEnd = isEnd && (!args[0] || typeof args[0] === 'function');
+  const code = isBareEnd ? 'ERR_STREAM_ALREADY_FINISHED' : 'ERR_STREAM_WRITE_AFTER_END';
+  acknowledge(args, Object.assign(new Error('The response has ended.'), { code }));
   return false;
 }

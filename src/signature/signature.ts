@@ -6,7 +6,6 @@ import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
 import { run, settle, type Steps } from '../core/steps.js';
 import { answer } from '../hooks/answer.js';
 import { existingHookRun, handleThrown } from '../hooks/hook-run.js';
-import { READS_ITS_BODY } from '../hooks/plain-routes.js';
 import { simplify } from '../json/encode.js';
 import { jsonTypesOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
@@ -56,7 +55,11 @@ export function signature<S extends Signature>(
     const query = schemas.query ? yield* input.fields(schemas.query, state.query, 'query') : req.query;
     const body: unknown = schemas.body ? yield* input.body(schemas.body) : req.body;
     input.finish();
-    yield* existingHookRun(state)?.bodyIsRead() ?? [];
+    const hookRun = existingHookRun(state);
+    if (hookRun?.isWaitingForParser) {
+      yield* hookRun.afterParser();
+      if (res.headersSent) return;
+    }
 
     const ownAnswer = new OwnAnswer(res);
     let result = yield* settle<unknown>(handler({ params, query, body } as SignatureInput<S>, req, res));
@@ -88,9 +91,8 @@ export function signature<S extends Signature>(
     }
   }
 
-  const middleware: RequestHandler = function signature(req, res, next) {
+  return function signature(req, res, next) {
     const state = stateOf(req, res);
     storage.run(state, run, serve(state, next), next);
   };
-  return Object.assign(middleware, { [READS_ITS_BODY]: true });
 }

@@ -1,5 +1,5 @@
 import { asError, report } from '../core/errors.js';
-import { isHttpError } from '../core/http-errors.js';
+import { isHttpError, Redirect } from '../core/http-errors.js';
 import { toPromise } from '../core/steps.js';
 import { hookRunOf } from '../hooks/hook-run.js';
 import type { RequestState } from '../request/context.js';
@@ -26,4 +26,6 @@ export async function answerFailedCommit(state: RequestState, thrown: unknown): 
     discard(answer);
   }
   if (state.res.statusCode >= 500) report('a commit failed', error);
+  if (answer !== error && answer instanceof Error && !isHttpError(answer) && !(answer instanceof Redirect))
+    report('an onError hook failed', answer);
 }

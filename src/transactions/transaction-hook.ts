@@ -3,10 +3,10 @@ import { PecanError } from '../core/errors.js';
 import { ClientLeft } from '../core/http-errors.js';
 import { aFunction, checkValue } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
-import { hookRunOf } from '../hooks/hook-run.js';
+import { hookRunOf, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { currentState, storage, type Context, type RequestState } from '../request/context.js';
-import { gateOf } from '../response/gate.js';
+import { gateOf, ORDER } from '../response/gate.js';
 import { driverFor, type Driver, type TransactionOptions } from './drivers.js';
 import { answerFailedCommit } from './failed-commit.js';
 import { ledgerOf } from './ledger.js';
@@ -36,6 +36,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     super();
     this.#driver = driverFor(options);
     this.#beginsAtMethod = options.begin === 'method';
+    Object.defineProperty(this, WAITS_FOR_BODY, { value: this.#beginsAtMethod });
   }
 
   /** The handle of the transaction that this code runs in. Ask for it at each use: it throws once that is over. */
@@ -56,11 +57,16 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     if (around?.isRolledBack && (!ownScope()?.isAftermath || ownScope()?.transactions.has(this)))
       throw rolledBackError();
 
+    // A small pool would otherwise wait for the connection that this very request still has.
+    if (around?.phase === 'committed') await around.clear();
+
     const transaction = new Transaction<Handle>(true, false);
     await transaction.start(this.#driver);
+    this.#commitBeforeAnswer(transaction);
     try {
       const result = await withTransaction(this, transaction, () => work(transaction.handle));
-      await transaction.commit();
+      if (transaction.phase === 'committing') await transaction.ended();
+      if (transaction.phase !== 'committed') await transaction.commit();
       return result;
     } finally {
       await transaction.rollback();
@@ -89,10 +95,8 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     return this.#beginsAtMethod || wantsNone(state) ? undefined : this.#startFirst(state);
   }
 
-  override async before(context: Context): Promise<void> {
-    const state = context as RequestState;
-    const prepare = (): Promise<void> => this.#prepareForMethod(state);
-    if (!this.#beginsAtMethod || !hookRunOf(state).waitForBody(prepare)) await prepare();
+  override before(context: Context): Promise<void> {
+    return this.#prepareForMethod(context as RequestState);
   }
 
   override async after(context: Context): Promise<void> {
@@ -110,6 +114,17 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     const isSuccess = status < 400 && state.error === undefined && (keepsRedirects || !isRedirect);
     const ending = this.#end(state, transaction, isSuccess);
     await (isSuccess ? ending : patiently(transaction, ending));
+  }
+
+  /** A success that is sent from inside `run` must be stored, like any other. */
+  #commitBeforeAnswer(transaction: Transaction<Handle>): void {
+    const state = storage.getStore()?.state;
+    if (!state || state.res.headersSent || gateOf(state).hasBegun) return;
+    const isInside = (): boolean => ownScope()?.transactions.get(this) === transaction;
+    gateOf(state).add(ORDER.ownTransactions, function* () {
+      if (transaction.phase === 'open' && isInside() && state.res.statusCode < 400)
+        yield transaction.commit().catch((error: unknown) => answerFailedCommit(state, error));
+    });
   }
 
   #find(): Transaction<Handle> | undefined {

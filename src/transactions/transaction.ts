@@ -3,7 +3,8 @@
 // 1. A 2xx or 3xx means stored: `commit` settles before the head leaves, and rejects unless it was.
 // 2. After a rollback nothing more runs: `handle` is there only while the phase allows it.
 // 3. Every start is ended and cleared: each phase below leads on, whatever the driver throws.
-// 4. A connection whose rollback failed is not reused: `clear` is given the failure.
+// 4. A connection whose rollback failed is not reused: `clear` is given the failure. The adapters
+//    go further, and give back only a connection whose end the database confirmed.
 //
 //   starting ─▶ open ─▶ committing ─▶ committed ───▶ cleared
 //       │         │          ▼
@@ -30,7 +31,7 @@ export function rolledBackError(): PecanError {
     'PECAN_NO_TRANSACTION',
     'The transaction is rolled back, so no more of its work may run.',
     {
-      cause: new Abandoned('The transaction is rolled back.'),
+      cause: new Abandoned('The transaction is rolled back.', true),
     },
   );
 }

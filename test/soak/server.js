@@ -16,7 +16,9 @@ const fault = (what) => void (faults.length < 20 && faults.push(what));
 process.on('unhandledRejection', (error) => fault(`unhandled rejection: ${error?.stack}`));
 process.on('warning', (warning) => fault(`warning: ${warning.message}`));
 console.error = (_format, ...parts) =>
-  parts.at(-1)?.message === 'expected' || fault(`reported: ${parts.join(' ')}`);
+  parts.at(-1)?.message === 'expected' ||
+  parts[0] === 'work was refused after its rollback' ||
+  fault(`reported: ${parts.join(' ')}`);
 
 // A pool as small as a real one, so that a connection that is never given back stalls the run.
 let free = 8;

@@ -1,4 +1,5 @@
 // Transactions that end while their request's code still runs, or that fail to end.
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   abort,
@@ -213,4 +214,48 @@ test('actions follow write transactions only', async () => {
   await saw(`read, rollback ro, clear ro, ${COMMITTED.replace('clear', 'mail, clear')}`);
   await app.get('/write/400');
   await saw(`read, rollback ro, clear ro, ${ROLLED_BACK.replace('clear', 'undo, clear')}`);
+});
+
+test("a route's own error handler cannot commit what threw, but one that recovers can", async () => {
+  const { hook, saw } = database();
+  const fail = async () => Promise.reject(new Error('half done'));
+  const host = appOf(hooks([hook]))
+    .post('/redirects', fail, (_error, _req, res, _next) => res.redirect('/form'))
+    .post(
+      '/recovers',
+      fail,
+      (_error, _req, _res, next) => next(),
+      (_req, res) => res.end(),
+    );
+  const app = await listen(host);
+  await app.post('/redirects').expect(302);
+  await saw(ROLLED_BACK);
+  await app.post('/recovers').expect(200);
+  await saw(COMMITTED);
+});
+
+test('work that is refused after an error answer is reported, and leaves the connection alone', async () => {
+  const reports = captureReports();
+  const { hook } = database();
+  const login = expose(async () => (context().res.sendStatus(401), await sleep(5), hook.current()));
+  await (await serveTree({ login }, { hooks: [hook] })).post('/login').expect(401);
+  await eventually(() => expect(reports).toEqual([expect.stringContaining('PECAN_NO_TRANSACTION')]));
+});
+
+test('an async route that gives up on a client who left is rolled back at once', async () => {
+  const { hook, saw } = database();
+  const host = appOf(hooks([hook])).post('/', async (_req, res) => void (await once(res.destroy(), 'close')));
+  await expect((await listen(host)).post('/')).rejects.toThrow();
+  await saw(ROLLED_BACK);
+});
+
+test("an onError hook's own failure over a failed commit is reported too", async () => {
+  const reports = captureReports();
+  const { hook } = database({ commit: failing('conflict') });
+  await (
+    await serveTree({ save: expose(() => '') }, { hooks: [hook, { onError: failing('typo') }] })
+  )
+    .post('/save')
+    .expect(500);
+  expect(reports.join()).toMatch(/conflict.*typo/s);
 });

@@ -79,16 +79,6 @@ describe("begin: 'method'", () => {
       (work) => express.Router().post('/save', signature({ body: z.object({}) }, work)),
     ],
     [
-      'a route with a last handler that reads nothing',
-      'application/json',
-      (work) =>
-        express.Router().post(
-          '/save',
-          (req, _res, next) => req.once('data', () => next()),
-          (_req, res) => res.send(work()),
-        ),
-    ],
-    [
       "a route's uploads",
       'multipart/form-data; boundary=b',
       (work) => express.Router().post('/save', uploads(), (_req, res) => res.send(work())),
@@ -116,21 +106,43 @@ describe("begin: 'method'", () => {
     await saw(COMMITTED);
   });
 
-  test('starts for a plain route whose body nothing reads, and fails it if the start does', async () => {
-    const pass = (_req, _res, next) => next();
-    const serve = ({ hook }) =>
-      listen(
-        appOf(hooks([hook]))
-          .post('/', pass, (_req, res) => res.send(hook.current()))
-          .use(showError),
-      );
-    await (await serve(late())).post('/').send({ a: 1 }).expect(200, 'rw');
-    await (
-      await serve(late({ start: failing('down') }))
-    )
-      .post('/')
-      .send({ a: 1 })
-      .expect(500, { forwarded: 'down' });
+  test.each([undefined, { a: 1 }])(
+    "starts after a route's parser, and before later hooks, for the body %j",
+    async (body) => {
+      const serve = ({ hook, log }) => {
+        const early = (_req, _res, next) => (log.push(thrownBy(() => hook.current()).code), next());
+        const host = appOf(hooks([hook, { before: () => log.push(`before ${hook.current()}`) }]));
+        return listen(
+          host.post('/', early, express.json(), (_req, res) => res.send(hook.current())).use(showError),
+        );
+      };
+      const db = late();
+      await (await serve(db)).post('/').send(body).expect(200, 'rw');
+      await db.saw('PECAN_NO_TRANSACTION, start, before rw, commit rw, clear rw');
+      await (
+        await serve(late({ start: failing('down') }))
+      )
+        .post('/')
+        .send(body)
+        .expect(500, { forwarded: 'down' });
+    },
+  );
+
+  test('lets no handler past a before hook that waited for a parser', async () => {
+    const { hook, log } = late();
+    const ran = (_req, res) => (log.push('ran'), res.end());
+    const host = appOf(hooks([hook, { before: () => abort(401) }]))
+      .post('/one', express.json(), ran)
+      .post('/two', express.json())
+      .post('/two', ran);
+    const app = await listen(
+      host.post(
+        '/three',
+        signature({}, (_input, req, res) => ran(req, res)),
+      ),
+    );
+    for (const path of ['/one', '/two', '/three']) await app.post(path).send({}).expect(401);
+    expect(log).not.toContain('ran');
   });
 
   test('gives the connection back at the commit, though a stream goes on', async () => {
@@ -265,6 +277,27 @@ describe('run', () => {
     await (await listen(appOf(timeout, pecanRouter({ save }, { hooks: [hook] })))).post('/save').expect(503);
     answered.fire();
     await saw(ROLLED_BACK);
+  });
+
+  test('takes over the connection that a committed request still has', async () => {
+    const { hook, log, saw } = database();
+    const save = expose(async () => (context().res.send('ok'), await hook.run(() => log.push('late'))));
+    await (await serveTree({ save }, { hooks: [hook] })).post('/save').expect(200);
+    await saw(`${COMMITTED}, start, late, commit rw, clear rw`);
+  });
+
+  test('commits before an answer from inside it leaves', async () => {
+    captureReports();
+    for (const [overrides, status, steps] of [
+      [{}, 201, COMMITTED],
+      [{ commit: failing('conflict') }, 500, ROLLED_BACK],
+    ]) {
+      const { hook, saw } = database({ begin: 'method', ...overrides });
+      const inside = (_req, res, next) =>
+        void hook.run(() => res.sendStatus(201)).catch(() => res.headersSent || next());
+      await (await listen(appOf(hooks([hook]), inside))).post('/').expect(status);
+      await saw(steps);
+    }
   });
 
   test('does not lend its transaction to a server that is started inside it', async () => {
