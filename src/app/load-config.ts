@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { messageOf, PecanError } from '../core/errors.js';
 import type { Config } from './config-types.js';
 import { publishConfig, resolveConfig } from './config.js';
-import { defaultExport, OWN_FOLDER, readManifest } from './packages.js';
+import { defaultExport, importFile, IS_UNDER_JEST, ownFolder } from './packages.js';
 
 const DEFAULT_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map(
   (extension) => `pecan.config.${extension}`,
@@ -37,7 +37,7 @@ let hasTypeScript = false;
 
 /** Uses the project's own tsx, so that this package need not depend on a compiler. */
 async function enableTypeScript(file: string): Promise<void> {
-  if (hasTypeScript) return;
+  if (hasTypeScript || IS_UNDER_JEST) return;
   let tsx;
   try {
     tsx = createRequire(file).resolve('tsx');
@@ -50,12 +50,6 @@ async function enableTypeScript(file: string): Promise<void> {
   const tsconfig = join(dirname(file), 'tsconfig.json');
   if (existsSync(tsconfig)) process.env.TSX_TSCONFIG_PATH ??= tsconfig;
 
-  if (file.endsWith('.cts') || readManifest(dirname(file))?.manifest.type !== 'module') {
-    // tsx would compile this package into a second, CommonJS copy, whose marks and context the first cannot see.
-    const fromHere = createRequire(import.meta.url);
-    for (const subpath of Object.keys(readManifest(OWN_FOLDER)?.manifest.exports ?? {}))
-      fromHere(`express-pecan${subpath.slice(1)}`);
-  }
   await import(pathToFileURL(tsx).href);
   hasTypeScript = true;
 }
@@ -70,7 +64,7 @@ function whereThrown(error: unknown): string {
         place &&
         !/node_modules|^\/modules\//.test(place) &&
         existsSync(place.replace(/:\d+$/, '')) &&
-        !place.startsWith(join(OWN_FOLDER, 'dist')),
+        !place.startsWith(join(ownFolder(), 'dist')),
     );
   return own && !messageOf(error).includes(own) ? ` (${own})` : '';
 }
@@ -84,7 +78,7 @@ export async function loadConfig(path?: string): Promise<Config> {
   if (/\.[cm]?ts$/.test(file)) await enableTypeScript(file);
   let exported;
   try {
-    exported = defaultExport((await import(pathToFileURL(file).href)) as object);
+    exported = defaultExport(await importFile(file));
   } catch (cause) {
     if (cause instanceof PecanError) throw cause;
     throw new PecanError(

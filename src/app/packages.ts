@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
+import vm from 'node:vm';
 import { messageOf, PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 
@@ -8,7 +10,6 @@ export interface Manifest {
   name?: string;
   version?: string;
   type?: string;
-  exports?: object;
   files?: string[];
   dependencies?: Record<string, string>;
   devDependencies?: Record<string, string>;
@@ -16,7 +17,19 @@ export interface Manifest {
   pecan?: { plugins?: string; commands?: string };
 }
 
-export const OWN_FOLDER = fileURLToPath(new URL('../..', import.meta.url));
+/** A function, since an ES module bundle has no `__dirname`, and only commands ask. */
+export function ownFolder(): string {
+  return resolve(__dirname, '../..');
+}
+
+/** Jest's sandbox refuses `import()`, and compiles what is required by its own rules. A child process has the variable too. */
+export const IS_UNDER_JEST =
+  process.env.JEST_WORKER_ID !== undefined && 'expect' in globalThis && !('SourceTextModule' in vm);
+
+export async function importFile(file: string): Promise<object> {
+  if (!IS_UNDER_JEST) return (await import(pathToFileURL(file).href)) as object;
+  return { default: createRequire(file)(file) as unknown };
+}
 
 /** The nearest package.json at `within`, looking in `start` and then in each folder above it. */
 export function readManifest(
@@ -59,7 +72,7 @@ export async function discover(start: string): Promise<unknown[]> {
     for (const file of new Set([plugins, commands])) {
       if (!installed || file === undefined) continue;
       try {
-        const module = (await import(pathToFileURL(resolve(installed.folder, file)).href)) as object;
+        const module = await importFile(resolve(installed.folder, file));
         found.push(...[defaultExport(module) ?? Object.values(module)].flat(2).map(instantiate));
       } catch (cause) {
         throw new PecanError(

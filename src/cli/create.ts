@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
-import { OWN_FOLDER, readManifest } from '../app/packages.js';
+import { ownFolder, readManifest } from '../app/packages.js';
 import { codeOf } from '../core/errors.js';
 import { failure } from './output.js';
 
@@ -34,7 +34,7 @@ export function create(name: string, template: string): void {
 
   try {
     for (const part of ['common', template])
-      cpSync(join(OWN_FOLDER, 'scaffolds', part), folder, { recursive: true });
+      cpSync(join(ownFolder(), 'scaffolds', part), folder, { recursive: true });
     // npm leaves .gitignore out of a package, and tools would take a package.json for a real one.
     renameSync(join(folder, '_gitignore'), join(folder, '.gitignore'));
     renameSync(join(folder, '_package.json'), join(folder, 'package.json'));
@@ -59,15 +59,15 @@ export function create(name: string, template: string): void {
 
 /** The package is on no registry, so a project carries the very copy that made it. */
 function packSelf(destination: string): string {
-  const { scripts, devDependencies, ...manifest } = readManifest(OWN_FOLDER)?.manifest as {
+  const { scripts, devDependencies, ...manifest } = readManifest(ownFolder())?.manifest as {
     files: string[];
   } & Record<string, unknown>;
   const staging = mkdtempSync(join(tmpdir(), 'pecan-create-'));
   try {
     for (const file of [...manifest.files, 'README.md'].filter((entry) =>
-      existsSync(join(OWN_FOLDER, entry)),
+      existsSync(join(ownFolder(), entry)),
     )) {
-      cpSync(join(OWN_FOLDER, file), join(staging, file), { recursive: true });
+      cpSync(join(ownFolder(), file), join(staging, file), { recursive: true });
     }
     // Without its scripts, because `prepare` would try to build from sources that are not there.
     writeFileSync(join(staging, 'package.json'), JSON.stringify(manifest, null, 2));

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Config } from '../app/config-types.js';
 import { loadConfig } from '../app/load-config.js';
-import { OWN_FOLDER, readManifest } from '../app/packages.js';
+import { ownFolder, readManifest } from '../app/packages.js';
 import { create, TEMPLATES } from './create.js';
 import { addCustomCommands } from './custom.js';
 import { explain } from './explain.js';
@@ -33,7 +33,7 @@ export async function runProgram(words: string[]): Promise<void> {
   const argv = liftConfig(words);
   const program = new Command('pecan')
     .description('Creates, serves and inspects an express-pecan application.')
-    .version(readManifest(OWN_FOLDER)?.manifest.version ?? '')
+    .version(readManifest(ownFolder())?.manifest.version ?? '')
     .option('-c, --config <file>', 'the config (default: $PECAN_CONFIG, or ./pecan.config.*)')
     .configureHelp({ showGlobalOptions: true });
   const pathOf = (positional?: string): string | undefined =>

@@ -17,7 +17,7 @@ export function mountFirst(middleware: RequestHandler, onError: ErrorRequestHand
       stack.pop();
       app.use(this.mountpath, middleware);
       // Express 4 begins with two layers of its own, which give `req` and `res` their methods.
-      stack.splice(stack.findIndex(({ name }) => name === 'expressInit') + 1, 0, ...stack.splice(-1));
+      stack.splice('lazyrouter' in app ? 2 : 0, 0, ...stack.splice(-1));
       app.use(this.mountpath, onError);
     },
   };

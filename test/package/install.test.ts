@@ -1,6 +1,6 @@
 // The package as a user gets it: installed outside the checkout. This needs the npm registry.
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -30,24 +30,77 @@ async function install(files, ...packages) {
   return cwd;
 }
 
-const PROGRAM = `
-  const server = express().use(pecanRouter({ hello: expose('json', (name) => ({ name })) })).listen(0, '127.0.0.1', async () => {
-    console.log(await (await fetch('http://127.0.0.1:' + server.address().port + '/hello/Ann')).text());
+const SUBPATHS = Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).exports)
+  .slice(0, -1)
+  .map((subpath) => `express-pecan${subpath.slice(1)}`);
+
+const APP = `
+  const guards = express().use('/admin', (req, res, next) => res.sendStatus(403));
+  const root = { hello: expose('json', (name) => ({ name, action: context().action })), admin: expose('json', () => 1), page: expose(() => 'Gone') };
+  const server = express().use(errorDocuments({ 404: '/page' }), guards, express().use(pecanRouter(root))).listen(0, '127.0.0.1', async () => {
+    const get = (path) => fetch('http://127.0.0.1:' + server.address().port + path).then((answer) => answer.text());
+    console.log(await get('/hello/Ann.json'), await get('/admin.json'), await get('/missing'));
     server.close();
   });`;
+const NAMES = '{ context, errorDocuments, expose, pecanRouter }';
 const PROGRAMS = {
-  'import.mjs': `import express from 'express'; import { expose, pecanRouter } from 'express-pecan'; ${PROGRAM}`,
-  'require.cjs': `const express = require('express'); const { expose, pecanRouter } = require('express-pecan'); ${PROGRAM}`,
+  'import.mjs': `import express from 'express'; import ${NAMES} from 'express-pecan'; ${SUBPATHS.map((name, at) => `export * as part${at} from '${name}';`).join('')} ${APP}`,
+  'require.cjs': `const express = require('express'); const ${NAMES} = require('express-pecan'); ${APP}`,
+  'both.mjs': `
+    import assert from 'node:assert/strict';
+    import { createRequire } from 'node:module';
+    import express from 'express';
+    import { errorDocuments, pecanRouter } from 'express-pecan';
+    const require = createRequire(import.meta.url);
+    for (const name of ${JSON.stringify(SUBPATHS)}) assert.deepEqual({ ...(await import(name)) }, { ...require(name) });
+    const { context, expose } = require('express-pecan/router');
+    ${APP}`,
+};
+const ANSWERS = '{"name":"Ann","action":"hello"} Forbidden Gone\n';
+
+const JEST_FILES = {
+  'pecan.config.js': `
+    const { context, expose } = require('express-pecan');
+    module.exports = { app: { root: { hello: expose('json', { args: ['name'] }, async (name) => ({ name, action: context().action })) } } };`,
+  'app.test.js': `
+    const request = require('supertest');
+    test.each(${JSON.stringify(SUBPATHS)})('%s loads', (name) => expect(Object.keys(require(name))).not.toEqual([]));
+    test('an app serves', async () => {
+      const app = await require('express-pecan/testing').loadTestApp('pecan.config.js');
+      await request(app).post('/hello').send({ name: 'Ann' }).expect(200, { name: 'Ann', action: 'hello' });
+      await request(app).post('/hello').expect(400);
+    });`,
 };
 
 test.each([
-  ['the tarball', () => tarball, 'express@5'],
-  ['the tarball', () => tarball, 'express@4'],
-  ['a git URL', () => `git+file://${ROOT}`, 'express@5'],
-])('from %s it serves through import and require (%#)', async (_source, spec, express) => {
-  const cwd = await install(PROGRAMS, spec(), express);
-  for (const program of Object.keys(PROGRAMS))
-    expect(await succeed('node', [program], { cwd })).toBe('{"name":"Ann"}\n');
+  ['the tarball', () => tarball, 'express@5', 'jest@29'],
+  ['the tarball', () => tarball, 'express@4', 'jest@30'],
+  ['a git URL', () => `git+file://${ROOT}`, 'express@5', 'jest@30'],
+])(
+  'from %s it serves through import, require, Jest and a minified bundle (%#)',
+  async (_source, spec, express, jest) => {
+    const cwd = await install({ ...PROGRAMS, ...JEST_FILES }, spec(), express, jest, 'supertest', 'esbuild');
+    for (const program of Object.keys(PROGRAMS))
+      expect(await succeed('node', [program], { cwd })).toBe(ANSWERS);
+    await succeed('npx', ['jest'], { cwd });
+
+    const elsewhere = tempFolder();
+    await succeed(
+      'npx',
+      ['esbuild', 'import.mjs', '--bundle', '--minify', '--platform=node', `--outfile=${elsewhere}/app.cjs`],
+      { cwd },
+    );
+    expect(await succeed('node', ['app.cjs'], { cwd: elsewhere })).toBe(ANSWERS);
+  },
+);
+
+test("the README's command makes a project from outside any", async () => {
+  const cwd = tempFolder();
+  const [command] = /npx --package \S+ pecan create shop/.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'));
+  await succeed('npx', ['--yes', ...command.replace('/path/to/express-pecan', ROOT).split(' ').slice(1)], {
+    cwd,
+  });
+  expect(existsSync(join(cwd, 'shop/pecan.config.ts'))).toBe(true);
 });
 
 test.each([
@@ -77,13 +130,19 @@ test.each([
     `typescript@${typescript}`,
     '@types/node@20',
   ];
-  await succeed('npx', ['tsc'], {
-    cwd: await install(
-      { 'app.mts': source, 'app.cts': source, 'tsconfig.json': tsconfig },
-      tarball,
-      ...packages,
-    ),
-  });
+  const cwd = await install(
+    { 'app.mts': source, 'app.cts': source, 'tsconfig.json': tsconfig },
+    tarball,
+    ...packages,
+  );
+  await succeed('npx', ['tsc'], { cwd });
+  // What ts-jest and older projects resolve by.
+  if (typescript === '5')
+    await succeed(
+      'npx',
+      ['tsc', '--module', 'commonjs', '--moduleResolution', 'node10', '--esModuleInterop'],
+      { cwd },
+    );
 });
 
 describe.each(['base', 'rest-api'])('pecan create -t %s', (template) => {

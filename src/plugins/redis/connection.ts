@@ -10,7 +10,9 @@ const LOCK_MS = 15_000;
 
 async function loadPeers(): Promise<[typeof BullMq, typeof Redis]> {
   try {
-    const [bullmq, ioredis] = await Promise.all([import('bullmq'), import('ioredis')]);
+    // Awaited one by one, which is how a bundler knows that they may be missing.
+    const bullmq = await import('bullmq');
+    const ioredis = await import('ioredis');
     return [bullmq, ioredis.default.Redis];
   } catch (cause) {
     if (codeOf(cause) !== 'ERR_MODULE_NOT_FOUND') throw cause;

@@ -58,7 +58,15 @@ function stackOfApp(value: unknown): Stack | undefined {
 export function stackIn(layer: Layer): Stack | undefined {
   const handle = unwrap(layer.handle);
   if ('stack' in handle && Array.isArray(handle.stack)) return { router: handle as unknown as ExpressRouter };
-  return stackOfApp(layer.name === 'mounted_app' ? appBehind(handle) : handle);
+  return stackOfApp(isMountedApp(layer.name, handle) ? appBehind(handle) : handle);
+}
+
+/** A minifier takes its name, but not the properties that it reads. */
+function isMountedApp(name: string, handle: Handler): boolean {
+  return (
+    name === 'mounted_app' ||
+    /^function\s*\w*\(\w+,\w+,\w+\)\{var \w+=\w+\.app;\w+\.handle\(/.test(String(handle))
+  );
 }
 
 const mountedApps = new WeakMap<Handler, unknown>();
