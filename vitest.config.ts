@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -23,6 +24,8 @@ function project(name: string, test: object, alias: typeof ownName = []) {
 }
 
 const suite = {
+  // Loading the package afresh for each file took longer than its tests.
+  isolate: false,
   include: ['test/**/*.test.ts'],
   exclude: [...TOOLING, ...SERVICES, ...STACK, ...PACKAGE, '**/node_modules/**'],
 };
@@ -31,6 +34,8 @@ const slow = { testTimeout: 240_000, hookTimeout: 240_000 };
 
 export default defineConfig({
   test: {
+    // Vitest would leave one of two cores idle.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
       project('express5', suite),
       project('express4', { ...suite, env: { EXPRESS: '4' } }, express4),

@@ -1,5 +1,5 @@
 import * as first from 'express-pecan';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { appOf, listen, serveTree, thrownBy } from '../support/http.js';
 
 const { expose, pecanRouter } = first;
@@ -10,6 +10,9 @@ function loadAgain(subpath = () => import('express-pecan')) {
 }
 
 const second = await loadAgain();
+
+// Test files share their modules, and the copy that refuses to load would be the next file's.
+afterAll(() => void vi.resetModules());
 
 test("another copy's marks hold, on functions, objects, classes and members", async () => {
   expect(second.secure).not.toBe(first.secure);
