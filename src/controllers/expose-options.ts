@@ -1,5 +1,4 @@
 import { METHODS } from 'node:http';
-import type { RequestHandler } from 'express';
 import {
   aBoolean,
   aFunction,
@@ -15,6 +14,7 @@ import { aSchema, isSchema, type Schema } from '../core/schema.js';
 import type { Awaitable } from '../core/steps.js';
 import type { Context } from '../request/context.js';
 import { aMediaType } from '../request/media-types.js';
+import { aMiddlewareList, type Middlewares } from './middlewares.js';
 
 /** `'id'`, `'page?'`, `'...path'`, or one such name with a schema: `{ id: z.int() }`. */
 export type Argument = string | { readonly [name: string]: Schema };
@@ -35,7 +35,7 @@ export interface ExposeOptions {
   /** The status on success. */
   status?: number;
   /** Express middlewares for this method alone. */
-  use?: readonly RequestHandler[];
+  use?: Middlewares;
   /** Serve `index` without the trailing slash. */
   acceptNoncanonical?: boolean;
   /** Validates the query, which follows `args` as a parameter. */
@@ -72,7 +72,7 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
   methods: listOf(anHttpMethod),
   consumes: either(aMediaType, listOf(aMediaType)),
   status: between(200, 599),
-  use: listOf(aFunction),
+  use: aMiddlewareList,
   acceptNoncanonical: aBoolean,
   query: aSchema,
   body: aSchema,

@@ -1,5 +1,7 @@
 // The insides of Express's routers, which are alike in 4 and 5.
+import { types } from 'node:util';
 import type { Application, NextFunction, Request, Response } from 'express';
+import { isThenable } from '../core/steps.js';
 
 export type Handler = (req: Request, res: Response, next: NextFunction) => unknown;
 
@@ -46,4 +48,13 @@ export function routerOf(app: Application): ExpressRouter | undefined {
 export function unwrap(handle: Handler): Handler {
   const { __original: wrapped } = handle as { __original?: unknown };
   return typeof wrapped === 'function' && wrapped !== handle ? unwrap(wrapped as Handler) : handle;
+}
+
+/**
+ * Whether to wait for what a handler returned. Express 4 never calls `then`, which would run
+ * a query builder, so there only promises that are already under way count: native ones and Bluebird's.
+ */
+export function isHandlerPromise(result: unknown, { app }: Request): result is PromiseLike<unknown> {
+  if (!isThenable(result)) return false;
+  return !app || !('lazyrouter' in app) || types.isPromise(result) || 'isFulfilled' in result;
 }

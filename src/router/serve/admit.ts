@@ -41,7 +41,7 @@ function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Questio
     } else {
       steps?.push(`running ${guard.label}`);
       exchange.isInMiddleware = true;
-      yield* runMiddlewares(state, guard.branch.node.middlewares);
+      yield* runMiddlewares(exchange, guard.branch.node.middlewares);
       exchange.isInMiddleware = false;
     }
     due.readRoute = state.routeReads > routeReads;

@@ -13,10 +13,8 @@ export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: 
 }
 
 /** The slash redirect, 405, OPTIONS, and the 404 of an internal redirect that led nowhere. */
-export function* answerWithoutMethod(
-  { settings, state, failedForm }: Exchange,
-  outcome: NoMatch | WrongVerb,
-): Steps<void> {
+export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | WrongVerb): Steps<void> {
+  const { settings, state, failedForm } = exchange;
   const { req, res } = state;
   if (outcome.kind === 'missing slash') {
     const location = `${localPath(pathOf(req.originalUrl))}/${searchOf(req.originalUrl)}`;
@@ -26,7 +24,7 @@ export function* answerWithoutMethod(
     const headers = { Allow: outcome.allow.join(', ') };
     if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
     // A CORS middleware among them must see the preflight.
-    yield* runMiddlewares(state, settings.use);
+    yield* runMiddlewares(exchange, settings.use);
     return void res.set(headers).status(204).end();
   }
   if (!failedForm) throw httpError(404);

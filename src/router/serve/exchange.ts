@@ -33,6 +33,10 @@ export class Exchange {
   /** The router's `use` runs once, though an internal redirect finds a second method. */
   usedMiddlewares = false;
   hasCalledMethod = false;
+  /** A middleware failed after it had let the request through. That error has the answer. */
+  interruption: unknown;
+  /** The request is with Express again. */
+  hasLeft = false;
   /** Set while `errorHandler`'s page is made. */
   failedForm: { body: unknown } | undefined;
 
@@ -66,6 +70,10 @@ export class Exchange {
   attachHooks(hooks: readonly Hook[]): HookRun | undefined {
     if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
     return existingHookRun(this.state);
+  }
+
+  throwIfInterrupted(): void {
+    if (this.interruption) throw this.interruption;
   }
 
   /** Tells the context, and Express's `req`, how far the URL has led. */
@@ -123,6 +131,8 @@ export class Exchange {
   readonly leave: NextFunction = (error?: unknown): void => {
     const { state } = this;
     const { req, res } = state;
+    if (this.hasLeft) return this.next(error);
+    this.hasLeft = true;
     if (req.url !== this.hostUrl) {
       req.url = this.hostUrl;
       refreshQuery(req);

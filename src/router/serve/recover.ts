@@ -2,10 +2,11 @@
 import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { aPath, checkValue, isPlainObject } from '../../core/options.js';
-import { settle, type Steps } from '../../core/steps.js';
+import { run, settle, type Steps } from '../../core/steps.js';
 import { answer } from '../../hooks/answer.js';
 import { handleThrown } from '../../hooks/hook-run.js';
 import { prefersJson } from '../../request/accept.js';
+import { storage } from '../../request/context.js';
 import { isJsonType } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { sendHttpError } from '../../response/problem.js';
@@ -15,6 +16,22 @@ import { isAsker } from '../tree/endpoint.js';
 import { nodeOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
 
+/** Answers for a middleware's late error, beside whatever is still running for the request. */
+export function interrupt(exchange: Exchange, error: unknown): void {
+  const { state } = exchange;
+  if (exchange.hasLeft || exchange.interruption) return exchange.next(error);
+  exchange.interruption = error;
+  function* recovering(): Steps<void> {
+    state.beginWork();
+    try {
+      yield* recover(exchange, error);
+    } finally {
+      state.endWork();
+    }
+  }
+  storage.run(state, run, recovering(), exchange.leave);
+}
+
 /** Returns true when the request was forwarded, and dispatch must begin again. */
 export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   const { settings, state } = exchange;
@@ -22,7 +39,7 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   if (!state.res.headersSent) exchange.attachHooks(exchange.branch?.hooks ?? []);
   let outcome = yield* handleThrown(state, thrown);
   try {
-    if (!state.res.headersSent && (yield* forward(exchange, outcome))) return true;
+    if (!state.res.headersSent && !exchange.interruption && (yield* forward(exchange, outcome))) return true;
   } catch (failure) {
     outcome = yield* handleThrown(state, failure);
   }

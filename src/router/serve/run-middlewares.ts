@@ -1,9 +1,14 @@
 import type { ErrorRequestHandler, RequestHandler } from 'express';
-import { asError, report } from '../../core/errors.js';
-import { isThenable, Pause, type Steps } from '../../core/steps.js';
-import { storage, type RequestState } from '../../request/context.js';
+import type { Middleware } from '../../controllers/middlewares.js';
+import { asError } from '../../core/errors.js';
+import { Pause, type Steps } from '../../core/steps.js';
+import { storage } from '../../request/context.js';
+import { isHandlerPromise } from '../../request/express-layers.js';
 import { existingGate } from '../../response/gate.js';
-import type { Middleware } from '../tree/node.js';
+import type { Exchange } from './exchange.js';
+import { interrupt } from './recover.js';
+
+type Next = (signal?: unknown) => void;
 
 /** Thrown to hand the request back to Express: for the rest of the app, or with an error of one of the host's own layers. */
 export class PassOn extends Error {
@@ -13,38 +18,48 @@ export class PassOn extends Error {
 }
 
 /** Runs a list as an Express route would. After one that answers and never calls `next`, nothing resumes. */
-export function* runMiddlewares(state: RequestState, middlewares: readonly Middleware[]): Steps<void> {
-  const { req, res } = state;
+export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middleware[]): Steps<void> {
+  const { req, res } = exchange.state;
   let error: unknown;
+  // A late error takes the place of the signal of whichever middleware is running by then.
+  let runningNext: Next | undefined;
+  const onLateError: Next = (late) => (runningNext ? runningNext(late) : interrupt(exchange, late));
+
   for (const middleware of middlewares) {
     if (error ? middleware.length !== 4 : middleware.length > 3) continue;
-    error = yield untilNext(state, (next) =>
-      error
+    const call = (next: Next): unknown => {
+      runningNext = next;
+      return error
         ? (middleware as ErrorRequestHandler)(error, req, res, next)
-        : (middleware as RequestHandler)(req, res, next),
-    );
+        : (middleware as RequestHandler)(req, res, next);
+    };
+    exchange.throwIfInterrupted();
+    error = yield untilNext(exchange, call, onLateError);
+    runningNext = undefined;
     if (error === 'route' || error === 'router') throw new PassOn();
   }
   if (error) throw error;
 }
 
-/** Calls code that ends by calling `next`, and gives what it passed. */
-export function untilNext(state: RequestState, call: (next: (signal?: unknown) => void) => unknown): Pause {
+/** Calls code that ends by calling `next`, and gives what it passed. A timeout calls it again, with an error. */
+export function untilNext({ state }: Exchange, call: (next: Next) => unknown, onLateError: Next): Pause {
   return new Pause((resume) => {
     let phase: 'called' | 'waiting' | 'done' = 'called';
-    const next = (signal?: unknown): void => {
-      if (phase === 'done') return;
+    let lastSignal: unknown;
+    const next: Next = (signal) => {
+      const isNewError = signal && signal !== lastSignal && signal !== 'route' && signal !== 'router';
+      lastSignal = signal;
+      if (phase === 'done') return isNewError ? onLateError(signal) : undefined;
       if (phase === 'waiting') state.beginWork();
       phase = 'done';
       storage.run(state, resume, signal);
     };
-    const fail = (error: unknown): void =>
-      phase === 'done' ? report('a middleware failed after it had called next', error) : next(asError(error));
+    const fail = (error: unknown): void => next(asError(error));
 
     existingGate(state)?.watchEnd();
     try {
       const result = call(next);
-      if (isThenable(result)) result.then(undefined, fail);
+      if (isHandlerPromise(result, state.req)) result.then(undefined, fail);
     } catch (error) {
       fail(error);
     }

@@ -1,6 +1,9 @@
 // The life of a request, from top to bottom.
 import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
+import { flatten } from '../../controllers/middlewares.js';
+import { report } from '../../core/errors.js';
+import { abandonmentIn, Redirect } from '../../core/http-errors.js';
 import { isThenable, type Steps } from '../../core/steps.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import { refuseUnreadBody } from '../../request/body.js';
@@ -36,7 +39,8 @@ export function* serve(exchange: Exchange): Steps<void> {
       try {
         ending = yield* dispatch(exchange);
       } catch (thrown) {
-        if (thrown instanceof PassOn) [ending, hostError] = ['passed on', thrown.hostError];
+        if (exchange.interruption) ending = endInterrupted(exchange, thrown);
+        else if (thrown instanceof PassOn) [ending, hostError] = ['passed on', thrown.hostError];
         else ending = (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
       }
     } while (ending === 'redirected');
@@ -45,6 +49,14 @@ export function* serve(exchange: Exchange): Steps<void> {
     state.endWork();
   }
   if (ending === 'passed on') exchange.leave(hostError);
+}
+
+function endInterrupted({ interruption }: Exchange, thrown: unknown): Ending {
+  const abandonment = abandonmentIn(thrown);
+  const isExpected = thrown === interruption || thrown instanceof PassOn || thrown instanceof Redirect;
+  if (abandonment ? abandonment.losesWork : !isExpected)
+    report("a request failed again after its middleware's error", thrown);
+  return 'answered';
 }
 
 function* dispatch(exchange: Exchange): Steps<Ending> {
@@ -58,6 +70,7 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
 
   const { outcome, search } = yield* findRoute(exchange);
   yield* admit(exchange, search, outcome);
+  exchange.throwIfInterrupted();
   if (isLeftToHost(exchange, outcome)) return 'passed on';
   if (outcome.route) exchange.peeked?.throwIfUnreadable();
   if (outcome.kind === 'match') yield* serveMatch(exchange, outcome);
@@ -85,17 +98,19 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
 
   if (settings.use.length > 0 && !exchange.usedMiddlewares) {
     exchange.usedMiddlewares = true;
-    yield* runMiddlewares(state, settings.use);
+    yield* runMiddlewares(exchange, settings.use);
   }
-  if (options.use) yield* runMiddlewares(state, options.use);
+  if (options.use) yield* runMiddlewares(exchange, flatten(options.use));
   const bringsBody = hasBody(req);
   exchange.peeked?.keep();
   if (bringsBody) yield* settings.body.read(state, endpoint.consumes !== undefined);
   state.args = endpoint.needsBinding
     ? yield* bindArguments(state, endpoint, match.values)
     : [...match.values];
+  exchange.throwIfInterrupted();
   // Asked again, since `hooks()` may be among the middlewares.
   if (existingHookRun(state)) yield* hookRunOf(state).before();
+  exchange.throwIfInterrupted();
   if (res.headersSent) return;
 
   if (options.status) res.statusCode = options.status;
@@ -114,7 +129,7 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
     state.refuseBody = undefined;
   }
   if (ownAnswer.isMeantBy(result)) return;
-  if (res.headersSent || res.writableEnded) return discard(result);
+  if (res.headersSent || res.writableEnded || exchange.interruption) return discard(result);
 
   if (options.returns && !isStreamable(result))
     result = yield* filterResult(options.returns, result, endpoint.label);
@@ -126,6 +141,7 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
     result,
     type === earlierType ? undefined : (type as string),
   );
+  if (exchange.interruption) return discard(result);
   exchange.endFormPage();
   const streaming = sendReply(state, reply, options.status !== undefined);
   if (streaming) yield streaming;

@@ -1,4 +1,9 @@
-import type { RequestHandler } from 'express';
+import {
+  aMiddlewareList,
+  flatten,
+  type Middleware,
+  type Middlewares,
+} from '../../controllers/middlewares.js';
 import { takeStrayChecks } from '../../controllers/stray-checks.js';
 import {
   aBoolean,
@@ -9,7 +14,6 @@ import {
   aString,
   checkOptions,
   either,
-  listOf,
   toBytes,
   type Rule,
 } from '../../core/options.js';
@@ -23,7 +27,7 @@ import { Tree } from '../tree/tree.js';
 export interface RouterOptions extends TemplateOptions {
   hooks?: readonly Hook[];
   /** Express middlewares that run once a method is found and its checks have passed. */
-  use?: readonly RequestHandler[];
+  use?: Middlewares;
   /** The most bytes of JSON, form or text to read. 1 MiB unless given. */
   bodyLimit?: number | string;
   /** Redirect to add the slash that an `index` lacks. On unless `false`. */
@@ -41,7 +45,7 @@ export interface RouterOptions extends TemplateOptions {
 
 export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
   hooks: aList,
-  use: listOf(aFunction),
+  use: aMiddlewareList,
   templatePath: aString,
   defaultRenderer: aString,
   renderers: anObject,
@@ -63,7 +67,7 @@ export interface Settings {
   templates: Templates;
   body: BodyReader;
   hooks: readonly Hook[];
-  use: readonly RequestHandler[];
+  use: readonly Middleware[];
   jsonTypes: readonly JsonRule[];
   forceCanonical: boolean;
   extensions: boolean | 'negotiated';
@@ -89,7 +93,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
     templates,
     body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),
-    use: [...(options.use ?? [])],
+    use: flatten(options.use ?? []),
     jsonTypes: options.json?.types ?? [],
     forceCanonical: options.forceCanonical ?? true,
     extensions: options.extensions ?? true,

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import type { ErrorRequestHandler, RequestHandler } from 'express';
 import { beginEra, currentEra } from '../../controllers/late-marks.js';
 import { chainOf, findProperty, type AnyFunction } from '../../controllers/marks.js';
+import type { Middleware } from '../../controllers/middlewares.js';
 import { RestController } from '../../controllers/rest-controller.js';
 import { PecanError } from '../../core/errors.js';
 import { aFunction, aList, checkValue, listOf } from '../../core/options.js';
@@ -10,8 +10,6 @@ import type { Endpoint } from './endpoint.js';
 import { childOf } from './fields.js';
 import { compileRestRules, type RestRules } from './rest-rules.js';
 import { clash, tableOf, type Table } from './table.js';
-
-export type Middleware = RequestHandler | ErrorRequestHandler;
 
 /** One controller object, wherever it is mounted. */
 export interface Node {

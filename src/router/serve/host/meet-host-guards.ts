@@ -10,6 +10,7 @@ import type { Match, Question } from '../../match/outcome.js';
 import type { Search } from '../../match/search.js';
 import { respell, spellingsOf, unescapeNames } from '../../match/spellings.js';
 import type { Exchange } from '../exchange.js';
+import { interrupt } from '../recover.js';
 import { setRoutingAside } from '../routing-state.js';
 import { PassOn, untilNext } from '../run-middlewares.js';
 import type { Settings } from '../settings.js';
@@ -125,7 +126,13 @@ function* runMissedLayers(
   // For loggers, should one of the layers answer.
   res.prependListener('finish', showAsSent);
   const restoreRouting = setRoutingAside(state);
-  const signal = yield untilNext(state, (done) => copy(req, res, (resume = done)));
+  const signal = yield untilNext(
+    exchange,
+    (done) => copy(req, res, (resume = done)),
+    (late) => {
+      if (late !== ARRIVED) interrupt(exchange, late);
+    },
+  );
 
   restoreRouting();
   res.off('finish', showAsSent);
