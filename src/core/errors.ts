@@ -63,8 +63,3 @@ export function messageOf(error: unknown): string {
 export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException).code;
 }
-
-/** For failures that no response can carry. */
-export function report(what: string, error: unknown): void {
-  console.error('express-pecan: %s:', what, error);
-}

@@ -1,6 +1,7 @@
 import type { Application, ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
-import { messageOf, PecanError, report } from '../core/errors.js';
+import { messageOf, PecanError } from '../core/errors.js';
 import { aFunction, anObject, aPath, between, checkOptions, checkValue } from '../core/options.js';
+import { report } from '../core/report.js';
 import { settle, type Awaitable, type Steps } from '../core/steps.js';
 import { stateOf, type RequestState } from '../request/context.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';

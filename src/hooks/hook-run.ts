@@ -1,5 +1,6 @@
-import { asError, report } from '../core/errors.js';
+import { asError } from '../core/errors.js';
 import { abandonmentIn, ClientLeft, Redirect } from '../core/http-errors.js';
+import { report } from '../core/report.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
 import type { RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';

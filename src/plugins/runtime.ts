@@ -2,7 +2,6 @@ import { resolve } from 'node:path';
 import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
 import type { NotificationSettings, PluginSettings } from '../app/plugin-settings.js';
-import { report } from '../core/errors.js';
 import {
   aBoolean,
   aFunction,
@@ -15,6 +14,7 @@ import {
   either,
   type Rule,
 } from '../core/options.js';
+import { report } from '../core/report.js';
 import type { Backend } from './backend.js';
 import { Schedule } from './cron/schedule.js';
 import { Outbox } from './events/outbox.js';

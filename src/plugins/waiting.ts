@@ -1,4 +1,5 @@
-import { messageOf, report } from '../core/errors.js';
+import { messageOf } from '../core/errors.js';
+import { report } from '../core/report.js';
 
 const POLL_MS = 250;
 const REPEAT_REPORT_MS = 60_000;

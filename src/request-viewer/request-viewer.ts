@@ -1,6 +1,6 @@
 import type { RequestHandler } from 'express';
-import { report } from '../core/errors.js';
 import { aBoolean, aString, checkOptions, isObject, listOf, type Rule } from '../core/options.js';
+import { report } from '../core/report.js';
 import { PecanHook } from '../hooks/hook.js';
 import { stateOf, type Context, type RequestState } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';

@@ -1,7 +1,8 @@
 import { ServerResponse } from 'node:http';
 import { Transform, type Readable } from 'node:stream';
 import type { Response } from 'express';
-import { PecanError, report } from '../core/errors.js';
+import { PecanError } from '../core/errors.js';
+import { report } from '../core/report.js';
 import { run, type Steps } from '../core/steps.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';

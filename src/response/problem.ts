@@ -2,6 +2,7 @@ import { STATUS_CODES, type ServerResponse } from 'node:http';
 import escapeHtml from 'escape-html';
 import type { Response } from 'express';
 import type { HttpError } from '../core/http-errors.js';
+import { tellListeners } from '../core/report.js';
 import type { InputProblem } from '../core/schema.js';
 import { prefersJson } from '../request/accept.js';
 import type { RequestState } from '../request/context.js';
@@ -89,6 +90,7 @@ export function sendHttpError(
   jsonByDefault: boolean,
   debug?: Debug,
 ): void {
+  if (error.status >= 500) tellListeners(`a request was answered with ${error.status}`, error);
   res.send(prepareHttpError(res, error, jsonByDefault, debug));
 }
 

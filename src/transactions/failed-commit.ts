@@ -1,5 +1,6 @@
-import { asError, report } from '../core/errors.js';
+import { asError } from '../core/errors.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
+import { report } from '../core/report.js';
 import { toPromise } from '../core/steps.js';
 import { hookRunOf } from '../hooks/hook-run.js';
 import type { RequestState } from '../request/context.js';

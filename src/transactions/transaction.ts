@@ -11,8 +11,9 @@
 //       │         └───▶ rolling back ─▶ rolled back ─▶ cleared
 //       └─▶ never started
 import { setImmediate as turn } from 'node:timers/promises';
-import { messageOf, PecanError, report } from '../core/errors.js';
+import { messageOf, PecanError } from '../core/errors.js';
 import { Abandoned } from '../core/http-errors.js';
+import { report } from '../core/report.js';
 import type { Begun, Driver } from './drivers.js';
 
 type Phase =

@@ -3,7 +3,7 @@ import { createReadStream, createWriteStream, openAsBlob, type WriteStream } fro
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { report } from '../core/errors.js';
+import { report } from '../core/report.js';
 import type { Source } from './uploaded-file.js';
 
 const MEMORY_PER_REQUEST = 1024 * 1024;

@@ -7,7 +7,7 @@ const SUBPATHS = {
   router:
     'RestController SecureController abort context expose overrideTemplate pecanRouter redirect render secure unlocked when',
   hooks:
-    'PecanHook TransactionHook abort afterCommit afterRollback context hooks redirect transactional transactionsFor',
+    'PecanHook TransactionHook abort afterCommit afterRollback context hooks onReport redirect transactional transactionsFor',
   'error-documents': 'context errorDocuments',
   'request-viewer': 'RequestViewerHook requestViewer',
   uploads: 'UploadedFile uploads',

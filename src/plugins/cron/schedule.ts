@@ -1,5 +1,6 @@
 import { Cron } from 'croner';
-import { messageOf, report } from '../../core/errors.js';
+import { messageOf } from '../../core/errors.js';
+import { report } from '../../core/report.js';
 import type { Windows } from '../backend.js';
 import type { CronPlugin } from '../plugin.js';
 import { invalidPlugin } from '../registry.js';

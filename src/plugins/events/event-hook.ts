@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { NotificationSettings } from '../../app/plugin-settings.js';
 import { findProperty } from '../../controllers/marks.js';
-import { report } from '../../core/errors.js';
 import { isHttpError } from '../../core/http-errors.js';
+import { report } from '../../core/report.js';
 import type { Steps } from '../../core/steps.js';
 import type { Hook } from '../../hooks/hook.js';
 import { encodeJson } from '../../json/encode.js';

@@ -1,6 +1,7 @@
 import { link, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
-import { codeOf, report } from '../../core/errors.js';
+import { codeOf } from '../../core/errors.js';
+import { report } from '../../core/report.js';
 import { decodeEvent, eventRecord, type StoredEvent } from '../formats.js';
 import { flushFolder, inFolder, list, readText, type Disk } from './disk.js';
 

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { messageOf, report } from '../../core/errors.js';
+import { messageOf } from '../../core/errors.js';
+import { report } from '../../core/report.js';
 import type { Backend, Queues, Retries, Windows } from '../backend.js';
 import { decodeWindow, encodeWindow, FIRST_WINDOW, storedName } from '../formats.js';
 import type { EventWorker } from '../plugin.js';

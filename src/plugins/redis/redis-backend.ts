@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, report } from '../../core/errors.js';
+import { messageOf } from '../../core/errors.js';
+import { report } from '../../core/report.js';
 import type { Backend, Queues, Retries, Windows } from '../backend.js';
 import { decodeEvent, decodeWindow, encodeWindow, eventRecord, storedName } from '../formats.js';
 import type { Connection } from './connection.js';

@@ -1,5 +1,6 @@
-import { PecanError, report } from '../../core/errors.js';
+import { PecanError } from '../../core/errors.js';
 import { httpError } from '../../core/http-errors.js';
+import { report } from '../../core/report.js';
 import type { Steps } from '../../core/steps.js';
 import { localPath, pathOf, searchOf } from '../../request/url.js';
 import type { NoMatch, Outcome, WrongVerb } from '../match/outcome.js';

@@ -2,8 +2,8 @@
 import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
 import { flatten } from '../../controllers/middlewares.js';
-import { report } from '../../core/errors.js';
 import { abandonmentIn, Redirect } from '../../core/http-errors.js';
+import { report } from '../../core/report.js';
 import { isThenable, type Steps } from '../../core/steps.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
 import { refuseUnreadBody } from '../../request/body.js';

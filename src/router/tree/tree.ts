@@ -1,5 +1,6 @@
 import type { AnyFunction } from '../../controllers/marks.js';
-import { PecanError, report } from '../../core/errors.js';
+import { PecanError } from '../../core/errors.js';
+import { report } from '../../core/report.js';
 import { Audit } from './audit.js';
 import { Branch } from './branch.js';
 import type { Samples } from './described.js';

@@ -1,7 +1,8 @@
 // A node-postgres client works for as long as someone has it, and PostgreSQL answers a commit after a failed
 // statement by rolling back. Most libraries hide the second and do nothing about the first, so they get a stand-in.
 import { AsyncResource } from 'node:async_hooks';
-import { PecanError, report } from '../../core/errors.js';
+import { PecanError } from '../../core/errors.js';
+import { report } from '../../core/report.js';
 import type { Begun } from '../drivers.js';
 import { rolledBackError } from '../transaction.js';
 

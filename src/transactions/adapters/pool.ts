@@ -1,4 +1,5 @@
-import { messageOf, PecanError, report } from '../../core/errors.js';
+import { messageOf, PecanError } from '../../core/errors.js';
+import { report } from '../../core/report.js';
 import type { Begun } from '../drivers.js';
 import { beginOnClient, type PgClient } from './guarded-client.js';
 
