@@ -4,7 +4,7 @@ import { nameOfHook } from '../hooks/hook.js';
 import type { RequestState } from '../request/context.js';
 import { pathOf, searchOf } from '../request/url.js';
 import { titleOf } from '../response/problem.js';
-import { redact, type IsSecret } from './redact.js';
+import { isSecretJsonAsForm, redact, REDACTED, type IsSecret } from './redact.js';
 
 export const DEFAULT_ITEMS = ['path', 'status', 'method', 'controller', 'params', 'hooks'];
 const MAX_LENGTH = 512;
@@ -14,6 +14,7 @@ function paramPairs({ req }: RequestState, isSecret: IsSecret): unknown {
   const body: unknown = req.body;
   const query = [...new URLSearchParams(searchOf(req.originalUrl))];
   const pairs = [...query, ...(isPlainObject(body) ? Object.entries(body) : [])].slice(0, 100);
+  if (isSecretJsonAsForm(pairs, isSecret)) return [[REDACTED, REDACTED]];
   return pairs.map(([name, value]) => [name, redact(name, value, isSecret)]);
 }
 

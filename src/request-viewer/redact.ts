@@ -1,9 +1,12 @@
 import { isPlainObject } from '../core/options.js';
 import { unescapeBytes } from '../request/form.js';
 
-const REDACTED = '[redacted]';
+export const REDACTED = '[redacted]';
 const SECRET =
-  /pass(word|wd|phrase|code)|^(pass|pwd)$|secret|token|cookie|authori[sz]ation|credential|session|api[-_]?key|private[-_]?key/i;
+  /pass(word|wd|phrase|code)|secret|token|cookie|authori[sz]ation|credential|session|api[-_]?key|private[-_]?key/i;
+/** Secret only as whole words, unlike in `keyword` or `passenger`. */
+const SECRET_WORD = /(^|[^a-z])(keys?|pass|pwd|pin|otp|jwt|auth|sig|signature)([^a-z]|$)/i;
+const MAX_LENGTH = 4096;
 const MAX_DEPTH = 4;
 const MAX_ENTRIES = 50;
 
@@ -16,13 +19,16 @@ export function secretTest(extra: readonly (string | RegExp)[] | false): IsSecre
     typeof pattern === 'string'
       ? name.toLowerCase().includes(pattern.toLowerCase())
       : name.search(pattern) >= 0;
-  return (name) => SECRET.test(name) || extra.some((pattern) => matches(name, pattern));
+  return (name) =>
+    SECRET.test(name) ||
+    SECRET_WORD.test(name.replace(/(?<=[a-z])(?=[A-Z])/g, ' ')) ||
+    extra.some((pattern) => matches(name, pattern));
 }
 
 /** A small, JSON-safe copy of `value` with its secrets hidden. */
 export function redact(name: string, value: unknown, isSecret: IsSecret, depth = 0): unknown {
   if (isSecret(name)) return REDACTED;
-  if (typeof value === 'string') return redactQuery(value.slice(0, 4096), isSecret);
+  if (typeof value === 'string') return redactText(value.slice(0, MAX_LENGTH), isSecret);
   if (typeof value === 'bigint' || value instanceof Date) return String(value);
   if (typeof value !== 'object' || value === null) return value;
   if (value instanceof Blob) return `[file ${(value as File).name}, ${value.size} bytes]`;
@@ -34,14 +40,36 @@ export function redact(name: string, value: unknown, isSecret: IsSecret, depth =
   const entries = Object.entries(value).filter(
     ([key, item]) => isPlainObject(value) || (!key.startsWith('_') && typeof item !== 'object'),
   );
+  if (isSecretJsonAsForm(entries, isSecret)) return REDACTED;
   return Object.fromEntries(
     entries.slice(0, MAX_ENTRIES).map(([key, item]) => [key, redact(key, item, isSecret, depth + 1)]),
   );
 }
 
-/** For `url` and `referer`, where a token sits inside the value. */
-function redactQuery(text: string, isSecret: IsSecret): string {
-  return text.replace(/([?&])([^=&?#]*)=[^&#]*/g, (pair, lead: string, name: string) =>
-    isSecret(unescapeBytes(name)) ? `${lead}${name}=${REDACTED}` : pair,
+/** JSON that was read as a form is cut into names and values wherever it has an `=` or an `&`. */
+export function isSecretJsonAsForm(entries: readonly [string, unknown][], isSecret: IsSecret): boolean {
+  return entries.some(
+    ([name, value]) =>
+      name.includes('"') && holdsSecretJson(`${name}=${typeof value === 'string' ? value : ''}`, isSecret),
   );
+}
+
+function holdsSecretJson(text: string, isSecret: IsSecret): boolean {
+  return [...text.matchAll(/"([^"\\]{1,100})\\*"\s*:/g)].some(([, name]) => isSecret(name as string));
+}
+
+/** For a secret inside a value: in JSON, in a URL, or in a URL within that one's query. */
+function redactText(text: string, isSecret: IsSecret, depth = 0): string {
+  if (holdsSecretJson(text, isSecret)) return REDACTED;
+  const hidesSecret = (value: string): boolean =>
+    depth < MAX_DEPTH && redactText(value, isSecret, depth + 1) !== value;
+  return text
+    .replace(/(:\/\/[^/:@\s]*:)[^/@\s]+@/g, (all, lead: string) =>
+      isSecret('password') ? `${lead}${REDACTED}@` : all,
+    )
+    .replace(/([?&#])([^=&?#]*)=([^&#]*)/g, (pair, lead: string, name: string, value: string) =>
+      isSecret(unescapeBytes(name)) || hidesSecret(unescapeBytes(value))
+        ? `${lead}${name}=${REDACTED}`
+        : pair,
+    );
 }
