@@ -4,7 +4,9 @@ import type { ReadableStream } from 'node:stream/web';
 import type { Response as ExpressResponse } from 'express';
 import { whenFinished } from '../request/finished.js';
 import { essenceOf } from '../request/media-types.js';
+import { correctingEncoding } from './encoding.js';
 import { clearBodyHeaders } from './problem.js';
+import { requestedPart } from './range.js';
 
 /** How long a source gets to close once its response is over. */
 const CLOSING_MS = 100;
@@ -59,9 +61,10 @@ export function copyHead(from: Response, res: ExpressResponse): void {
  */
 export async function sendStream(
   res: ExpressResponse,
-  value: Streamable,
+  given: Streamable,
   contentType?: string,
 ): Promise<void> {
+  const value = given instanceof Blob ? requestedPart(res, given) : given;
   const source = open(value) ?? Readable.from([]);
   const closed = new Promise<void>((resolve) => (source.closed ? resolve() : source.once('close', resolve)));
   let finished = false;
@@ -80,8 +83,9 @@ export async function sendStream(
 
   async function pump(): Promise<void> {
     const events = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
-    if (events) res.flushHeaders();
-    for await (const chunk of source) {
+    const mayBeDecoded = isWebResponse(value) && res.hasHeader('content-encoding');
+    if (events && !mayBeDecoded) res.flushHeaders();
+    for await (const chunk of mayBeDecoded ? correctingEncoding(source, res) : source) {
       if (!res.headersSent && !res.hasHeader('content-type'))
         res.type(typeof chunk === 'string' ? 'html' : 'bin');
       const flowing = res.write(chunk);

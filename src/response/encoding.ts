@@ -1,0 +1,62 @@
+import { brotliDecompressSync, constants, gunzipSync, inflateSync } from 'node:zlib';
+import type { Response } from 'express';
+import { codeOf } from '../core/errors.js';
+import { essenceOf } from '../request/media-types.js';
+
+const SAMPLE_BYTES = 1024;
+const ZSTD_MAGIC = Buffer.from('28b52ffd', 'hex');
+const whole = { maxOutputLength: 64 * 1024 };
+const partial = { ...whole, finishFlush: constants.Z_SYNC_FLUSH };
+
+/** Each throws for bytes that cannot be the start of its encoding. */
+const CHECKS: Record<string, (start: Buffer, isWhole: boolean) => unknown> = {
+  gzip: (start, isWhole) => gunzipSync(start, isWhole ? whole : partial),
+  deflate: (start, isWhole) => inflateSync(start, isWhole ? whole : partial),
+  br: (start, isWhole) =>
+    brotliDecompressSync(
+      start,
+      isWhole ? whole : { ...partial, finishFlush: constants.BROTLI_OPERATION_FLUSH },
+    ),
+  zstd(start) {
+    if (!start.subarray(0, 4).equals(ZSTD_MAGIC)) throw new Error('No zstd frame.');
+  },
+};
+
+/**
+ * `new Response(fetched.body, fetched)` has the decoded body with the encoded one's headers, and only
+ * its bytes can tell. This passes the chunks on, and drops those headers first if they do not hold.
+ */
+export async function* correctingEncoding(
+  source: AsyncIterable<Uint8Array>,
+  res: Response,
+): AsyncIterable<Uint8Array> {
+  let start: Buffer | undefined = Buffer.alloc(0);
+  for await (const chunk of source) {
+    if (!start) yield chunk;
+    else if ((start = Buffer.concat([start, chunk])).length >= SAMPLE_BYTES || isEventStream(res)) {
+      correctHead(res, start.subarray(0, SAMPLE_BYTES), false);
+      yield start;
+      start = undefined;
+    }
+  }
+  if (!start) return;
+  correctHead(res, start, true);
+  if (start.length > 0) yield start;
+}
+
+function isEventStream(res: Response): boolean {
+  return essenceOf(res.getHeader('content-type')) === 'text/event-stream';
+}
+
+function correctHead(res: Response, start: Buffer, isWhole: boolean): void {
+  const encoding = String(res.getHeader('content-encoding')).toLowerCase();
+  // A part of an encoded body looks like nothing.
+  if (!Object.hasOwn(CHECKS, encoding) || res.statusCode === 206 || res.statusCode === 304) return;
+  try {
+    CHECKS[encoding]?.(start, isWhole);
+  } catch (error) {
+    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') return;
+    res.removeHeader('content-encoding');
+    res.removeHeader('content-length');
+  }
+}
