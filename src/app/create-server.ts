@@ -37,5 +37,24 @@ export function createServer(app: Application, options: https.ServerOptions = {}
     ServerResponse: Response,
   } as unknown as https.ServerOptions;
   const isSecure = options.key ?? options.pfx ?? options.SNICallback;
-  return isSecure ? https.createServer(all, app) : http.createServer(all, app);
+  return keepOtherEventsPlain(isSecure ? https.createServer(all, app) : http.createServer(all, app));
+}
+
+const EVENTS_WITHOUT_EXPRESS = new Set(['upgrade', 'connect', 'checkContinue', 'checkExpectation']);
+
+/** Express's prototype has getters without setters, and a WebSocket library may assign `req.ip`. */
+function keepOtherEventsPlain(server: http.Server): http.Server {
+  server.emit = (event: string, ...args: unknown[]): boolean => {
+    if (EVENTS_WITHOUT_EXPRESS.has(event)) {
+      const [req, res] = args;
+      if (req instanceof http.IncomingMessage) Object.setPrototypeOf(req, http.IncomingMessage.prototype);
+      if (res instanceof http.ServerResponse) Object.setPrototypeOf(res, http.ServerResponse.prototype);
+    }
+    // Looked up each time, since tracers replace it.
+    return Reflect.apply((Object.getPrototypeOf(server) as http.Server).emit, server, [
+      event,
+      ...args,
+    ]) as boolean;
+  };
+  return server;
 }

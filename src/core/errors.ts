@@ -13,6 +13,7 @@ export const ERROR_CODES = {
   PECAN_UNKNOWN_ACTION: 'A custom action has no exposed method.',
   PECAN_UNKNOWN_CHECK: 'A `secure` names a method that the parent lacks.',
   PECAN_UNGUARDED_PATH: 'A controller is reachable both behind a check and with none.',
+  PECAN_BODY_ALREADY_READ: 'Something tried to read a form that uploads() had read.',
   PECAN_INCOMPATIBLE_COPY: 'Two copies of the package in one process cannot read the same marks.',
   PECAN_UNKNOWN_RENDERER: 'A template names a renderer that is not registered.',
   PECAN_NO_CONTEXT: 'A helper that needs a request was called outside one.',

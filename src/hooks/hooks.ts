@@ -27,5 +27,6 @@ export function hooks(list: readonly Hook[]): RequestHandler {
     const state = stateOf(req, res);
     runPhases(state, begin(state), next);
   };
-  return middleware;
+  // express-async-errors hides the function in a wrapper, but copies its properties.
+  return Object.assign(middleware, { pecanHooks: middleware });
 }

@@ -2,9 +2,10 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { asError } from '../core/errors.js';
 import { shared } from '../core/registry.js';
-import { isThenable, run, type Steps } from '../core/steps.js';
+import { run, type Steps } from '../core/steps.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
 import {
+  isHandlerPromise,
   unwrap,
   type ExpressRoute,
   type Handler,
@@ -29,8 +30,8 @@ interface Observation {
 }
 
 const tracked = shared('tracked layers', () => new WeakSet<Layer>());
-/** One pair for all copies of the package, so that each knows a route that another has surrounded. */
-const surrounding = shared('route surroundings', () => ({ before: pecanBefore, onError: pecanOnError }));
+/** Known by the layer, since express-async-errors and tracers replace its function. */
+const surrounding = shared('surrounding layers', () => new WeakSet<Layer>());
 
 function observationOf(req: Request): Observation | undefined {
   const state = existingState(req);
@@ -60,16 +61,19 @@ export function observeRoutes(state: RequestState): void {
 /** For `app.get(path, hooks([...]), handler)`, where the route has begun by the time it is observed. */
 export function* joinRunningRoute(state: RequestState, middleware: RequestHandler): Steps<void> {
   const route = state.req.route as ExpressRoute | undefined;
-  if (!route?.stack?.some((layer) => unwrap(layer.handle) === middleware)) return;
+  if (
+    !route?.stack?.some(
+      (layer) => (unwrap(layer.handle) as { pecanHooks?: unknown }).pecanHooks === middleware,
+    )
+  )
+    return;
   surround(route);
   yield* runBefore(state);
 }
 
 /** A route's layers, less the two that surround it. */
 function ownLayersOf(route: ExpressRoute): Layer[] {
-  return route.stack.filter(
-    ({ handle }) => handle !== surrounding.before && (handle as unknown) !== surrounding.onError,
-  );
+  return route.stack.filter((layer) => !surrounding.has(layer));
 }
 
 /** The application's layers that a route runs for this HTTP method. */
@@ -80,14 +84,15 @@ export function handlersFor(route: ExpressRoute, verb: string): Layer[] {
 
 function surround(route: ExpressRoute): void {
   const first = route.stack?.[0];
-  if (!first || (route.stack.at(-1)?.handle as unknown) === surrounding.onError) return;
+  if (!first || surrounding.has(route.stack.at(-1) as Layer)) return;
   const Layer = first.constructor as LayerClass;
   const own = ownLayersOf(route);
   for (const layer of own) track(layer, route);
-  const last = new Layer('/', {}, surrounding.onError);
+  const [before, last] = [new Layer('/', {}, pecanBefore), new Layer('/', {}, pecanOnError)];
+  surrounding.add(before).add(last);
   // Requests in flight index into the old stack: it may grow at its end, but must not shift.
   route.stack.push(last);
-  route.stack = [new Layer('/', {}, surrounding.before), ...own, last];
+  route.stack = [before, ...own, last];
 }
 
 /** By the names that body-parser, multer and this package give their middlewares. */
@@ -123,7 +128,11 @@ function callHandler(state: RequestState, handle: Handler, next: NextFunction): 
   if (observed?.routeError && state.error === observed.routeError) state.error = undefined;
 
   let hasPassedOn = false;
+  let lastSignal: unknown;
   const passOn = (signal?: unknown): void => {
+    // express-async-errors follows the same promise.
+    if (signal instanceof Object && signal === lastSignal) return;
+    lastSignal = signal;
     hasPassedOn = true;
     // The route's own error handlers come before ours, and may answer with a redirect.
     if (observed && signal && signal !== 'route' && signal !== 'router' && !res.headersSent)
@@ -138,7 +147,7 @@ function callHandler(state: RequestState, handle: Handler, next: NextFunction): 
   } catch (error) {
     return passOn(error);
   }
-  if (!isThenable(result)) return result;
+  if (!isHandlerPromise(result, req)) return result;
   const done = hookRunOf(state).settlement.beginHandler();
   result.then(
     () => {

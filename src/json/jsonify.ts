@@ -25,8 +25,9 @@ export function jsonify(options: JsonOptions = {}): RequestHandler {
     if (!outer) {
       // Express still does the sending, so its JSON settings and earlier wrappers hold.
       const { json } = res;
-      const encodingJson: typeof json = (value) =>
-        json.call(res, simplify(value, jsonTypesOf(state) ?? types));
+      // Express 4 also takes a status, before or after the body.
+      const encodingJson: typeof json = (...values: unknown[]) =>
+        json.apply(res, values.map((value) => simplify(value, jsonTypesOf(state) ?? types)) as [unknown]);
       res.json = encodingJson;
     }
     next();

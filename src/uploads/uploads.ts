@@ -1,7 +1,9 @@
 import { mkdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
+import { Readable } from 'node:stream';
 import type { RequestHandler } from 'express';
+import { PecanError } from '../core/errors.js';
 import { anObject, aString, checkOptions } from '../core/options.js';
 import { stateOf } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
@@ -42,9 +44,23 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
     new MultipartReader(limits, spool, keep).read(req).then(
       (fields) => {
         req.body = fields;
+        req.pipe = refuseSecondReader;
         next();
       },
       (error: unknown) => spool.remove().then(() => next(error)),
     );
   };
+}
+
+/** multer would blame the client for an empty form, and a proxy would wait for ever. */
+function refuseSecondReader<T extends NodeJS.WritableStream>(
+  this: Readable,
+  reader: T,
+  options?: { end?: boolean },
+): T {
+  if (reader.listenerCount('error') === 0) return Readable.prototype.pipe.call(this, reader, options) as T;
+  const message =
+    'uploads() has read this form already, so multer or a proxy cannot. Mount uploads() after their routes, or put it in the use list of the router.';
+  process.nextTick(() => reader.emit('error', new PecanError('PECAN_BODY_ALREADY_READ', message)));
+  return reader;
 }

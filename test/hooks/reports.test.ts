@@ -58,7 +58,7 @@ test("each 5xx that we answer is reported once, and what Express's handlers get 
   const refuse = { '~standard': { version: 1, vendor: 'test', validate: () => abort(503, 'busy') } };
   const app = await listen(
     appOf(hooks([]))
-      .get('/plain', signature({ query: refuse }), nothing)
+      .get('/plain', signature({ query: refuse }, nothing))
       .use(pecanRouter(root)),
   );
   for (const [path, status] of Object.entries({ gateway: 502, missing: 404, bug: 500, plain: 503 }))
