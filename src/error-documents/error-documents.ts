@@ -1,26 +1,32 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { IncomingMessage } from 'node:http';
 import type { Application, ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { messageOf, PecanError } from '../core/errors.js';
 import { aFunction, anObject, aPath, between, checkOptions, checkValue } from '../core/options.js';
 import { report } from '../core/report.js';
 import { settle, type Awaitable, type Steps } from '../core/steps.js';
-import { stateOf, type RequestState } from '../request/context.js';
+import { existingState, stateOf, type RequestState } from '../request/context.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { gateOf, ORDER } from '../response/gate.js';
 import { titleOf } from '../response/problem.js';
-import { fetchPage, type Page } from '../response/subrequest.js';
-import { mountFirst } from './mount-first.js';
+import { fetchPage, type Page, type PageSource } from '../response/subrequest.js';
+import { isAtRootOf, mountFirst } from './mount-first.js';
+import { watchSession } from './page-session.js';
 import { swapHead } from './swap-head.js';
 
 export interface ErrorDocumentOptions {
   /** Whether to replace this response. Unless given, all but JSON ones are. */
   filter?: (req: Request, res: Response) => Awaitable<boolean>;
+  /** The router or handler that serves the pages, so that the app's other middlewares do not run again. */
+  from?: RequestHandler;
 }
 
-interface Site {
+interface Site extends PageSource {
   pages: ReadonlyMap<number, string>;
   filter: NonNullable<ErrorDocumentOptions['filter']>;
-  app: Application;
+  /** Leaves the failed request's async context, in which a tracer would give its trace the page's name. */
+  apart: <T>(work: () => T) => T;
 }
 
 /** Every `errorDocuments` passed so far. The last has the first say. */
@@ -44,13 +50,14 @@ export function errorDocuments(
   options: ErrorDocumentOptions = {},
 ): RequestHandler {
   checkValue('errorDocuments: the first argument', paths, anObject);
-  checkOptions('errorDocuments', options, { filter: aFunction });
+  checkOptions('errorDocuments', options, { filter: aFunction, from: aFunction });
   const pages = new Map(Object.entries(paths).map(([status, path]) => [Number(status), path]));
   for (const [status, path] of pages) {
     checkValue('errorDocuments: each status', status, between(400, 599));
     checkValue(`errorDocuments: the page for ${status}`, path, aPath);
   }
-  const { filter = isNotJson } = options;
+  const { filter = isNotJson, from } = options;
+  const apart = AsyncLocalStorage.snapshot();
   const watched = new WeakSet<Application>();
 
   const watch: RequestHandler = (req, res, next) => {
@@ -62,10 +69,25 @@ export function errorDocuments(
     if (!watched.has(app)) watched.add(app.use(noteError));
     if (sites.length === 0)
       gateOf(state).add(ORDER.errorDocuments, () => (res.statusCode >= 400 ? replace(state) : undefined));
-    sites.push({ pages, filter, app });
+    sites.push({ pages, filter, apart, app, baseUrl: baseUrlOfApp(req, watch), handler: from });
     next();
   };
   return mountFirst(watch, noteError);
+}
+
+/**
+ * Whether this is the request that `errorDocuments` makes for a page.
+ * @example app.use(rateLimit({ skip: isErrorPage }));
+ */
+export function isErrorPage(req: IncomingMessage): boolean {
+  return existingState(req as Request)?.isSubrequest ?? false;
+}
+
+/** `app.path()` is a pattern, and `req.baseUrl` also holds the path at which `middleware` is mounted. */
+function baseUrlOfApp({ app, baseUrl }: Request, middleware: RequestHandler): string {
+  if (baseUrl === '' || isAtRootOf(app, middleware)) return baseUrl;
+  const depth = app.path().split('/').filter(Boolean).length;
+  return baseUrl.split('/', depth + 1).join('/');
 }
 
 function* replace(state: RequestState): Steps<void> {
@@ -85,9 +107,15 @@ function* replace(state: RequestState): Steps<void> {
       url: req.originalUrl,
       error: state.error ?? passedErrors.get(state),
     };
-    const page = (yield fetchPage(site.app, path, state, original)) as Page;
+    const saveSession = watchSession(state, site, original);
+    const page = (yield site.apart(() => fetchPage(site, path, state, original))) as Page;
     if (page.error) throw page.error;
     if (page.status !== 200 && page.status !== status) throw new Error(`it answered ${page.status}`);
+    const cookies = (yield site
+      .apart(saveSession)
+      .catch((error: unknown) => report("an error page's session could not be saved", error))) as
+      string[] | undefined;
+    if (cookies?.length) res.appendHeader('set-cookie', cookies);
     swapHead(res, page.headers);
     gate.replace(page.body);
   } catch (cause) {

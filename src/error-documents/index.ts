@@ -1,2 +1,2 @@
 export { context, type Context, type OriginalRequest } from '../request/context.js';
-export { errorDocuments, type ErrorDocumentOptions } from './error-documents.js';
+export { errorDocuments, isErrorPage, type ErrorDocumentOptions } from './error-documents.js';

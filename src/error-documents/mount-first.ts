@@ -1,6 +1,13 @@
 import type { Application, ErrorRequestHandler, RequestHandler } from 'express';
 import { routerOf, type ExpressRouter } from '../request/express-layers.js';
 
+const atRoot = new WeakMap<RequestHandler, WeakSet<Application>>();
+
+/** Whether `app.use` was given what `mountFirst` made of `middleware`, with no path. */
+export function isAtRootOf(app: Application, middleware: RequestHandler): boolean {
+  return atRoot.get(middleware)?.has(app) ?? false;
+}
+
 /**
  * Makes `middleware` run first wherever `app.use` puts it, since nothing mounted last would see an
  * earlier route's response. Express tells whatever looks like a sub-app when it is mounted, and that
@@ -19,6 +26,7 @@ export function mountFirst(middleware: RequestHandler, onError: ErrorRequestHand
       // Express 4 begins with two layers of its own, which give `req` and `res` their methods.
       stack.splice('lazyrouter' in app ? 2 : 0, 0, ...stack.splice(-1));
       app.use(this.mountpath, onError);
+      if (this.mountpath === '/') atRoot.set(middleware, (atRoot.get(middleware) ?? new WeakSet()).add(app));
     },
   };
   return Object.assign(

@@ -58,3 +58,9 @@ export function isHandlerPromise(result: unknown, { app }: Request): result is P
   if (!isThenable(result)) return false;
   return !app || !('lazyrouter' in app) || types.isPromise(result) || 'isFulfilled' in result;
 }
+
+export function belongTo(app: Application, req: Request, res: Response): void {
+  const { request, response } = app as Application & { request: object; response: object };
+  Object.setPrototypeOf(req, request);
+  Object.setPrototypeOf(res, response);
+}

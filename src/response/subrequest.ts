@@ -1,6 +1,9 @@
 import { IncomingMessage, ServerResponse, type OutgoingHttpHeaders } from 'node:http';
-import type { Application, Request, Response } from 'express';
+import type { Application, NextFunction, Request, Response } from 'express';
+import { asError } from '../core/errors.js';
 import { stateOf, storage, type OriginalRequest, type RequestState } from '../request/context.js';
+import { belongTo, isHandlerPromise, type Handler } from '../request/express-layers.js';
+import { searchOf } from '../request/url.js';
 import { applyHead } from './head.js';
 import { acknowledge } from './held-calls.js';
 
@@ -21,17 +24,26 @@ const DROPPED_HEADERS = /^(content-|if-|range$|transfer-encoding$|expect$|upgrad
 /** Express's own routing state, and the first request's input. */
 const DROPPED_PROPERTIES = /^(_|(baseUrl|originalUrl|params|query|route|next|res|body)$)/;
 
+/** What serves a page, and where. */
+export interface PageSource {
+  app: Application;
+  /** The URL that leads to `app` in this request. */
+  baseUrl: string;
+  /** Serves in the place of the app's layers. */
+  handler: Handler | undefined;
+}
+
 /**
- * GETs `path` from `app` with a request and response of its own. The first pair cannot be used again:
+ * GETs `path` with a request and response of its own. The first pair cannot be used again:
  * wrappers such as `compression` ignore a response after its first `end`.
  */
 export function fetchPage(
-  app: Application,
+  source: PageSource,
   path: string,
   from: RequestState,
   original: OriginalRequest,
 ): Promise<Page> {
-  const req = pageRequest(from.req, path, app.path());
+  const req = pageRequest(from.req, path, source.baseUrl);
   const res = new ServerResponse(req) as Response;
   res.locals = Object.assign(Object.create(null) as object, from.res.locals);
   const state = stateOf(req, res);
@@ -54,12 +66,29 @@ export function fetchPage(
       if (!res.headersSent) res.statusCode = error ? 500 : 404;
       res.end();
     };
-    storage.run(state, () => app(req, res, unanswered));
+    storage.run(state, serve, source, req, res, unanswered);
   }).finally(() => {
     clearTimeout(timer);
     res.emit('finish');
     res.emit('close');
   });
+}
+
+function serve({ app, handler }: PageSource, req: Request, res: Response, next: NextFunction): void {
+  if (!handler) return void app(req, res, next);
+  const { url } = req;
+  belongTo(app, req, res);
+  Object.assign(req, { res, next, params: {} });
+  // Express 4 parses the query in a layer of the app.
+  if (!('query' in req))
+    Object.assign(req, { query: app.get('query parser fn')?.(searchOf(url).slice(1)) ?? {} });
+  const fail = (error: unknown): void => next(asError(error));
+  try {
+    const result = handler(req, res, next);
+    if (isHandlerPromise(result, req)) result.then(undefined, fail);
+  } catch (error) {
+    fail(error);
+  }
 }
 
 function pageRequest(from: Request, path: string, baseUrl: string): Request {

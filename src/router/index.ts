@@ -1,6 +1,7 @@
 export type { Decorator, MemberDecorator } from '../controllers/decorate.js';
 export type { Argument, ExposeOptions } from '../controllers/expose-options.js';
 export { expose, when } from '../controllers/expose.js';
+export type { Middlewares } from '../controllers/middlewares.js';
 export { RestController } from '../controllers/rest-controller.js';
 export { secure, SecureController, unlocked } from '../controllers/secure.js';
 export { context, type Context, type CurrentRoute, type OriginalRequest } from '../request/context.js';

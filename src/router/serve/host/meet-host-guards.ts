@@ -3,7 +3,7 @@
 import type { Request } from 'express';
 import { httpError, Redirect } from '../../../core/http-errors.js';
 import type { Steps } from '../../../core/steps.js';
-import type { Handler } from '../../../request/express-layers.js';
+import { belongTo, type Handler } from '../../../request/express-layers.js';
 import { slot } from '../../../request/slot.js';
 import { localPath, pathOf, searchOf } from '../../../request/url.js';
 import type { Match, Question } from '../../match/outcome.js';
@@ -15,7 +15,7 @@ import { setRoutingAside } from '../routing-state.js';
 import { PassOn, untilNext } from '../run-middlewares.js';
 import type { Settings } from '../settings.js';
 import { findMount, type Mount } from './find-mount.js';
-import { belongTo, Met, MissedLayers, type Difference } from './missed-layers.js';
+import { Met, MissedLayers, type Difference } from './missed-layers.js';
 
 /** Whether the host's layers may have seen something else than the plain spelling. */
 export function isRespelt({ state, forwards }: Exchange, stop: Match | Question): boolean {

@@ -1,8 +1,9 @@
 // Copies the host's app down to the layers that a plain spelling would have met, and the one that was sent did not.
 import { METHODS } from 'node:http';
-import type { Application, Request, Response } from 'express';
+import type { Application } from 'express';
 import { handlersFor } from '../../../hooks/plain-routes.js';
 import {
+  belongTo,
   unwrap,
   type ExpressRoute,
   type ExpressRouter,
@@ -201,10 +202,4 @@ function handlerOf(router: ExpressRouter, app: Application | undefined): Handler
       next(error);
     });
   };
-}
-
-export function belongTo(app: Application, req: Request, res: Response): void {
-  const { request, response } = app as Application & { request: object; response: object };
-  Object.setPrototypeOf(req, request);
-  Object.setPrototypeOf(res, response);
 }

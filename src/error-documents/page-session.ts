@@ -1,0 +1,78 @@
+// express-session has saved, and decided on its cookie, by the time a page reads a flash or makes a CSRF token.
+import { promisify } from 'node:util';
+import type { Application, Request } from 'express';
+import type { OriginalRequest, RequestState } from '../request/context.js';
+import { routerOf, type Handler } from '../request/express-layers.js';
+import { fetchPage, type PageSource } from '../response/subrequest.js';
+
+interface Session extends Record<string, unknown> {
+  save(done: (error?: unknown) => void): void;
+}
+type WithSession = Request & { session?: Session; sessionID?: string };
+
+/** Call it before the page is made. What it returns stores whatever the page has changed, and gives any new cookie. */
+export function watchSession(
+  state: RequestState,
+  source: PageSource,
+  original: OriginalRequest,
+): () => Promise<string[]> {
+  const { session, sessionID, headers } = state.req as WithSession;
+  if (!sessionID || typeof session?.save !== 'function') return async () => [];
+  const earlier = snapshotOf(session);
+
+  return async () => {
+    const now = snapshotOf(session);
+    const changed = [...new Set([...earlier.keys(), ...now.keys()])].filter(
+      (key) => earlier.get(key) !== now.get(key),
+    );
+    if (changed.length === 0) return [];
+    const cookies = [headers.cookie, state.res.getHeader('set-cookie')].join();
+    if (!cookies.includes(encodeURIComponent(sessionID)))
+      return startSession(
+        state,
+        source,
+        original,
+        Object.fromEntries(changed.map((key) => [key, session[key]])),
+      );
+    await promisify(session.save).call(session);
+    return [];
+  };
+}
+
+function snapshotOf(session: Session): Map<string, string> {
+  const entries = Object.entries(session).filter(([key]) => key !== 'cookie');
+  return new Map(entries.map(([key, value]) => [key, JSON.stringify(value)]));
+}
+
+/**
+ * Only the app's own middleware can sign a cookie. The new session gets the page's values alone,
+ * since the failed request's may be a sign-in that was rolled back.
+ */
+async function startSession(
+  state: RequestState,
+  source: PageSource,
+  original: OriginalRequest,
+  values: object,
+): Promise<string[]> {
+  const middleware = sessionMiddlewareOf(state.req.app) ?? sessionMiddlewareOf(source.app);
+  if (!middleware) return [];
+  const handler: Handler = (req: WithSession, res, next) => {
+    delete req.session;
+    delete req.headers.cookie;
+    Object.assign(req, { cookies: undefined, signedCookies: undefined, originalUrl: original.url });
+    middleware(req, res, (error?: unknown) => {
+      if (error) return next(error);
+      Object.assign(req.session ?? {}, values);
+      res.end();
+    });
+  };
+  const { headers } = await fetchPage({ ...source, handler }, '/', state, original);
+  return [headers['set-cookie'] ?? []].flat();
+}
+
+function sessionMiddlewareOf(app: (Application & { parent?: Application }) | undefined): Handler | undefined {
+  return (
+    app &&
+    (routerOf(app)?.stack.find(({ name }) => name === 'session')?.handle ?? sessionMiddlewareOf(app.parent))
+  );
+}
