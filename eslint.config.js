@@ -25,7 +25,7 @@ const LAYERS = [
   ['router/match'],
   ['router/serve'],
   ['router'],
-  ['openapi', 'app', 'testing', 'plugins', 'cli'],
+  ['openapi', 'tracing', 'app', 'testing', 'plugins', 'cli'],
 ];
 
 const SOURCE = resolve(import.meta.dirname, 'src');

@@ -8,7 +8,7 @@ const SUBPATHS = {
     'RestController SecureController abort context expose overrideTemplate pecanRouter redirect render secure unlocked when',
   hooks:
     'PecanHook TransactionHook abort afterCommit afterRollback context hooks onReport redirect transactional transactionsFor',
-  'error-documents': 'context errorDocuments',
+  'error-documents': 'context errorDocuments isErrorPage',
   'request-viewer': 'RequestViewerHook requestViewer',
   uploads: 'UploadedFile uploads',
   json: 'encodeJson jsonify',
@@ -18,6 +18,7 @@ const APART = {
   openapi: 'openApi',
   app: 'conf defineConfig loadConfig makeApp',
   testing: 'loadTestApp rendered',
+  tracing: 'tracing',
   plugins: 'CronPlugin EventWorker PreferencesPlugin startPlugins',
 };
 const ROOT_NAMES = [...new Set(`${Object.values(SUBPATHS).join(' ')} createServer signature`.split(' '))]
