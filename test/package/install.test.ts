@@ -94,6 +94,14 @@ test.each([
   },
 );
 
+test("Node's type stripping runs the function forms", async () => {
+  const program = `import express from 'express'; import type { Hook } from 'express-pecan'; import ${NAMES} from 'express-pecan'; const none: Hook[] = []; ${APP}`;
+  const cwd = await install({ 'app.mts': program }, tarball, 'express@5');
+  expect(await succeed('npx', ['--yes', '--package', 'node@24', '--', 'node', 'app.mts'], { cwd })).toBe(
+    ANSWERS,
+  );
+});
+
 test("the README's command makes a project from outside any", async () => {
   const cwd = tempFolder();
   const [command] = /npx --package \S+ pecan create shop/.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'));

@@ -1,0 +1,25 @@
+import { context, expose, pecanRouter } from 'express-pecan';
+import { expect, test } from 'vitest';
+
+/** Each serves `handler(req, res)`, which returns the body, at /books/:id behind the middlewares. */
+const WAYS = {
+  plain: (host, use, handler) =>
+    host.all('/books/:id', use, (req, res, next) =>
+      Promise.resolve()
+        .then(() => handler(req, res))
+        .then((body) => res.headersSent || res.json(body), next),
+    ),
+  ours(host, use, handler, routerOptions = {}) {
+    const method = () => handler(context().req, context().res);
+    return host.use(
+      pecanRouter({ books: expose({ template: 'json', args: ['id'], use }, method) }, routerOptions),
+    );
+  },
+};
+
+/** Runs a case on a plain route and on a controller. Both must give `expected`. */
+export function twice(name, expected, observe) {
+  test.each(Object.keys(WAYS))(`${name}: %s`, async (way) => {
+    expect(await observe(WAYS[way])).toEqual(expected);
+  });
+}
