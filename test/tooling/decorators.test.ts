@@ -34,7 +34,7 @@ const ANSWERS = {
   'GET /retyped.json': '404',
   'GET /write': 'write, write, committed',
   'GET /writes/': 'page, write',
-  'GET /refuse': '409, rolled back',
+  'GET /refuse': '409, write, rolled back',
 };
 
 describe.each([
