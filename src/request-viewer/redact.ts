@@ -3,7 +3,7 @@ import { unescapeBytes } from '../request/form.js';
 
 export const REDACTED = '[redacted]';
 const SECRET =
-  /pass(word|wd|phrase|code)|secret|token|cookie|authori[sz]ation|credential|session|api[-_]?key|private[-_]?key/i;
+  /pass(word|wd|phrase|code)|secret|token|cookie|authori[sz]ation|credential|session|(api|private|access)[-_]?key/i;
 /** Secret only as whole words, unlike in `keyword` or `passenger`. */
 const SECRET_WORD = /(^|[^a-z])(keys?|pass|pwd|pin|otp|jwt|auth|sig|signature)([^a-z]|$)/i;
 const MAX_LENGTH = 4096;
@@ -21,7 +21,7 @@ export function secretTest(extra: readonly (string | RegExp)[] | false): IsSecre
       : name.search(pattern) >= 0;
   return (name) =>
     SECRET.test(name) ||
-    SECRET_WORD.test(name.replace(/(?<=[a-z])(?=[A-Z])/g, ' ')) ||
+    SECRET_WORD.test(name.replace(/(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, ' ')) ||
     extra.some((pattern) => matches(name, pattern));
 }
 
@@ -64,12 +64,14 @@ function redactText(text: string, isSecret: IsSecret, depth = 0): string {
   const hidesSecret = (value: string): boolean =>
     depth < MAX_DEPTH && redactText(value, isSecret, depth + 1) !== value;
   return text
-    .replace(/(:\/\/[^/:@\s]*:)[^/@\s]+@/g, (all, lead: string) =>
+    .replace(/(:\/\/[^/:@\s]*:)[^/\s]+@/g, (all, lead: string) =>
       isSecret('password') ? `${lead}${REDACTED}@` : all,
     )
-    .replace(/([?&#])([^=&?#]*)=([^&#]*)/g, (pair, lead: string, name: string, value: string) =>
-      isSecret(unescapeBytes(name)) || hidesSecret(unescapeBytes(value))
-        ? `${lead}${name}=${REDACTED}`
-        : pair,
+    .replace(
+      /([?&#]|^(?=[\w.[\]%-]+=))([^=&?#]*)=([^&#]*)/g,
+      (pair, lead: string, name: string, value: string) =>
+        isSecret(unescapeBytes(name)) || hidesSecret(unescapeBytes(value))
+          ? `${lead}${name}=${REDACTED}`
+          : pair,
     );
 }

@@ -23,6 +23,9 @@ test.each([
   'db.pass',
   'X-Amz-Signature',
   'jwt',
+  'SSHKey',
+  'JWTValue',
+  'accesskey',
   'otp',
 ])('%s is hidden in a query and in a form', async (name) => {
   expect(await shownFor(`/page?${name}=hunter2`)).not.toContain('hunter2');
@@ -32,6 +35,8 @@ test.each([
 const once = encodeURIComponent;
 test.each([
   '/reset?token=hunter2',
+  once('token=hunter2&x=1'),
+  once('https://ann:a@hunter2@host/'),
   once('/reset?a=1&token=hunter2'),
   once('/back#access_token=hunter2'),
   once(`/login?next=${once('/reset?token=hunter2')}`),
