@@ -4,6 +4,7 @@ import { codeOf } from '../core/errors.js';
 import { essenceOf } from '../request/media-types.js';
 
 const SAMPLE_BYTES = 1024;
+const WHITESPACE = Buffer.from('\t\n\r');
 const ZSTD_MAGIC = Buffer.from('28b52ffd', 'hex');
 const whole = { maxOutputLength: 64 * 1024 };
 const partial = { ...whole, finishFlush: constants.Z_SYNC_FLUSH };
@@ -49,14 +50,27 @@ function isEventStream(res: Response): boolean {
 }
 
 function correctHead(res: Response, start: Buffer, isWhole: boolean): void {
-  const encoding = String(res.getHeader('content-encoding')).toLowerCase();
+  // The last of several is the outermost.
+  const encoding =
+    /(?:x-)?([a-z]*)$/.exec(String(res.getHeader('content-encoding')).toLowerCase())?.[1] ?? '';
   // A part of an encoded body looks like nothing.
   if (!Object.hasOwn(CHECKS, encoding) || res.statusCode === 206 || res.statusCode === 304) return;
+  const length = res.getHeader('content-length');
+  const hasOtherLength = isWhole && length !== undefined && Number(length) !== start.length;
+  // A wrong guess must not make the body spill into the connection's next response.
+  if (!isWhole || hasOtherLength) res.removeHeader('content-length');
+  if (!hasOtherLength && isEncoded(encoding, start, isWhole)) return;
+  res.removeHeader('content-encoding');
+}
+
+function isEncoded(encoding: string, start: Buffer, isWhole: boolean): boolean {
+  // Brotli has no signature, and takes some text for its own start.
+  if (start.length >= SAMPLE_BYTES && start.every((byte) => byte >= 0x20 || WHITESPACE.includes(byte)))
+    return false;
   try {
     CHECKS[encoding]?.(start, isWhole);
+    return true;
   } catch (error) {
-    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') return;
-    res.removeHeader('content-encoding');
-    res.removeHeader('content-length');
+    return codeOf(error) === 'ERR_BUFFER_TOO_LARGE';
   }
 }

@@ -5,6 +5,8 @@ import { listen, raw, serveTree } from '../support/http.js';
 
 describe.each([
   ['gzip', gzipSync],
+  ['x-gzip', gzipSync],
+  ['gzip, br', (text) => brotliCompressSync(gzipSync(text))],
   ['deflate', deflateSync],
   ['br', brotliCompressSync],
 ])('a Response that says it is %s', (encoding, encode) => {
@@ -16,6 +18,10 @@ describe.each([
     '<!doctype html><p>Dune</p>',
     'id,title\n1,Dune\n'.repeat(5000),
     'ok',
+    '3',
+    'Lorem ipsum '.repeat(500),
+    'login,id\n'.repeat(500),
+    '5,Zoë\n'.repeat(500),
     '',
   ])('is readable when fetch has decoded it (%#)', async (text) => {
     const bytes = encode(text);
@@ -29,14 +35,14 @@ describe.each([
   });
 
   test.each([1, 7, 100_000])('keeps its encoding when it has one, in chunks of %i', async (size) => {
-    const bytes = encode('Dune '.repeat(100_000));
+    const bytes = encode(Array.from({ length: 2000 }, (_, at) => at ** 3).join());
     const chunks = Array.from({ length: Math.ceil(bytes.length / size) }, (_, at) =>
       bytes.subarray(at * size, (at + 1) * size),
     );
     const app = await serveTree({
       own: expose(() => new Response(ReadableStream.from(chunks), { headers: headersFor(bytes) })),
     });
-    expect(await raw(app, '/own')).toMatchObject({ headers: headersFor(bytes), bytes });
+    expect(await raw(app, '/own')).toMatchObject({ headers: { 'content-encoding': encoding }, bytes });
   });
 });
 
