@@ -8,7 +8,9 @@ const NOT_TAKEN =
 
 /** Exchanges the old body's headers for the page's. The rest, such as `Allow` or a request id, stay. */
 export function swapHead(res: Response, page: OutgoingHttpHeaders): void {
+  const size = res.statusCode === 416 && res.getHeader('content-range');
   clearBodyHeaders(res);
+  if (size) res.setHeader('Content-Range', size);
   // Express's final handler sets this for its own bare page. It would strip ours of its styles.
   if (res.getHeader('content-security-policy') === "default-src 'none'")
     res.removeHeader('content-security-policy');

@@ -109,3 +109,9 @@ test('a page that leaves the session alone starts none', async () => {
   const app = await listen(host.get('/oops', (_req, res) => res.send('page')));
   expect((await app.get('/a').expect(404, 'page')).headers['set-cookie']).toBeUndefined();
 });
+
+test('a 416 page keeps the size of the file', async () => {
+  const root = { file: expose(() => new Blob(['abc'])), oops: expose(() => 'page') };
+  const app = await listen(appOf(errorDocuments({ 416: '/oops' }), pecanRouter(root)));
+  await app.get('/file').set('Range', 'bytes=9-').expect(416, 'page').expect('Content-Range', 'bytes */3');
+});
