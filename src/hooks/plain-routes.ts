@@ -17,6 +17,7 @@ import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';
 import { existingHookRun, handleThrown, hookRunOf } from './hook-run.js';
 import type { Hook } from './hook.js';
+import { beginLateError, scopeToKeep } from './late-error.js';
 
 /** Present once `req.route` is observed. */
 const observations = slot<Observation>('observed route');
@@ -133,11 +134,13 @@ function callHandler(state: RequestState, handle: Handler, next: NextFunction): 
     // express-async-errors follows the same promise.
     if (signal instanceof Object && signal === lastSignal) return;
     lastSignal = signal;
+    const isError = signal && signal !== 'route' && signal !== 'router';
+    const isLate = isError && hasPassedOn;
     hasPassedOn = true;
     // The route's own error handlers come before ours, and may answer with a redirect.
-    if (observed && signal && signal !== 'route' && signal !== 'router' && !res.headersSent)
-      state.error = observed.routeError = signal;
-    next(signal);
+    if (observed && isError && !res.headersSent) state.error = observed.routeError = signal;
+    if (isLate) storage.run(beginLateError(state), () => next(signal));
+    else next(signal);
   };
 
   existingGate(state)?.watchEnd();
@@ -173,7 +176,7 @@ function* runBefore(state: RequestState): Steps<void> {
 
 /** Runs hook phases as a middleware would: on to `next`, unless they answer or throw. */
 export function runPhases(state: RequestState, phases: Steps<void>, next: NextFunction): void {
-  storage.run(state, run, phasesThenNext(state, phases, next), next);
+  storage.run(scopeToKeep(state), run, phasesThenNext(state, phases, next), next);
 }
 
 function* phasesThenNext(state: RequestState, phases: Steps<void>, next: NextFunction): Steps<void> {

@@ -4,7 +4,7 @@ import type { Response } from 'express';
 import { PecanError } from '../core/errors.js';
 import { report } from '../core/report.js';
 import { run, type Steps } from '../core/steps.js';
-import { existingState, storage, type RequestState } from '../request/context.js';
+import { existingState, storage, type RequestState, type Scope } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
@@ -36,6 +36,8 @@ export class Gate {
   ended = false;
   /** Told when that happens. */
   observer: { check(): void } | undefined;
+  /** The scope of the code that began the response. */
+  maker: Scope | undefined;
 
   readonly state: RequestState;
   readonly #res: Response;
@@ -203,6 +205,7 @@ export class Gate {
       }
     }
     this.#phase = 'holding';
+    this.maker = storage.getStore();
     // Being the scope tells a stage's own code, across its awaits, from the code that made the response.
     storage.run(this, run, this.#runStages(), this.#abandon);
     if (this.#phase === 'holding')

@@ -30,3 +30,11 @@ export async function answerFailedCommit(state: RequestState, thrown: unknown): 
   if (answer !== error && answer instanceof Error && !isHttpError(answer) && !(answer instanceof Redirect))
     report('an onError hook failed', answer);
 }
+
+/** For a success that was made though the request had failed, and so is about to be rolled back. */
+export function answerWithError(state: RequestState): void {
+  const { error } = state;
+  const gate = gateOf(state);
+  const isJson = gate.withdraw(error);
+  if (isHttpError(error)) gate.replace(prepareHttpError(state.res, error, isJson));
+}

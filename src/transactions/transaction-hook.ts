@@ -5,10 +5,11 @@ import { aFunction, checkValue } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
 import { hookRunOf, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
+import { hasOvertakenError } from '../hooks/late-error.js';
 import { currentState, storage, type Context, type RequestState } from '../request/context.js';
 import { gateOf, ORDER } from '../response/gate.js';
 import { driverFor, type Driver, type TransactionOptions } from './drivers.js';
-import { answerFailedCommit } from './failed-commit.js';
+import { answerFailedCommit, answerWithError } from './failed-commit.js';
 import { ledgerOf } from './ledger.js';
 import { ownScope, runActions, withTransaction } from './own-scope.js';
 import { rolledBackError, Transaction } from './transaction.js';
@@ -108,6 +109,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
       ledgerOf(state).rolledBack = true;
       return whenSettled(state, () => this.#end(state, transaction, false));
     }
+    if (transaction.write && state.res.statusCode < 400 && hasOvertakenError(state)) answerWithError(state);
     const status = state.res.statusCode;
     const isRedirect = status >= 300 && status !== 304;
     const keepsRedirects = matchedMarks.get(state)?.transactional?.ignoreRedirects ?? true;

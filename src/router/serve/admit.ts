@@ -11,12 +11,14 @@ import { runMiddlewares } from './run-middlewares.js';
 
 /** Everything that must let a request through before the code at `stop` runs. It throws at the first refusal. */
 export function* admit(exchange: Exchange, search: Search, stop: Outcome | Question): Steps<void> {
+  exchange.throwIfInterrupted();
   const guards = search.guardsAt(stop);
   // What goes on to the rest of the app must not be given a name by us.
   if (stop.kind !== 'unmatched' || guards.length > 0) exchange.reach(stop);
   const runsCode = stop.kind === 'match' || stop.kind === 'question';
   if (runsCode && isRespelt(exchange, stop)) yield* meetHostGuards(exchange, search, stop);
   if (guards.length > 0) yield* passGuards(exchange, guards, stop);
+  exchange.throwIfInterrupted();
   if (stop.kind === 'match') search.refuseMalformed(stop.values);
 }
 
@@ -32,6 +34,7 @@ function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Questio
   for (const guard of guards) {
     const due: GuardRun = { guard, ...known, readRoute: false, readAction: false };
     if (guardRuns.some((past) => standsFor(past, due))) continue;
+    exchange.throwIfInterrupted();
     exchange.branch = guard.branch;
     const { routeReads, actionReads } = state;
     if (guard.check) {

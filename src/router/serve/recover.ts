@@ -5,6 +5,7 @@ import { aPath, checkValue, isPlainObject } from '../../core/options.js';
 import { run, settle, type Steps } from '../../core/steps.js';
 import { answer } from '../../hooks/answer.js';
 import { handleThrown } from '../../hooks/hook-run.js';
+import { beginLateError } from '../../hooks/late-error.js';
 import { prefersJson } from '../../request/accept.js';
 import { storage } from '../../request/context.js';
 import { isJsonType } from '../../request/media-types.js';
@@ -29,7 +30,7 @@ export function interrupt(exchange: Exchange, error: unknown): void {
       state.endWork();
     }
   }
-  storage.run(state, run, recovering(), exchange.leave);
+  storage.run(beginLateError(state), run, recovering(), exchange.leave);
 }
 
 /** Returns true when the request was forwarded, and dispatch must begin again. */

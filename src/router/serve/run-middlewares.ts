@@ -1,6 +1,7 @@
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
 import { asError } from '../../core/errors.js';
+import { Redirect } from '../../core/http-errors.js';
 import { Pause, type Steps } from '../../core/steps.js';
 import { storage } from '../../request/context.js';
 import { isHandlerPromise } from '../../request/express-layers.js';
@@ -19,7 +20,8 @@ export class PassOn extends Error {
 
 /** Runs a list as an Express route would. After one that answers and never calls `next`, nothing resumes. */
 export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middleware[]): Steps<void> {
-  const { req, res } = exchange.state;
+  const { state } = exchange;
+  const { req, res } = state;
   let error: unknown;
   // A late error takes the place of the signal of whichever middleware is running by then.
   let runningNext: Next | undefined;
@@ -34,7 +36,12 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
         : (middleware as RequestHandler)(req, res, next);
     };
     exchange.throwIfInterrupted();
+    // An error middleware may answer with a redirect, which must not pass for a success.
+    const handled = error instanceof Redirect || res.headersSent ? undefined : error;
+    if (handled) state.error = handled;
     error = yield untilNext(exchange, call, onLateError);
+    if (handled && state.error === handled && (!error || error === 'route' || error === 'router'))
+      state.error = undefined;
     runningNext = undefined;
     if (error === 'route' || error === 'router') throw new PassOn();
   }

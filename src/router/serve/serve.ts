@@ -2,7 +2,7 @@
 import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
 import { flatten } from '../../controllers/middlewares.js';
-import { abandonmentIn, Redirect } from '../../core/http-errors.js';
+import { abandonmentIn, ClientLeft, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { isThenable, type Steps } from '../../core/steps.js';
 import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
@@ -53,7 +53,8 @@ export function* serve(exchange: Exchange): Steps<void> {
 
 function endInterrupted({ interruption }: Exchange, thrown: unknown): Ending {
   const abandonment = abandonmentIn(thrown);
-  const isExpected = thrown === interruption || thrown instanceof PassOn || thrown instanceof Redirect;
+  const isExpected =
+    thrown === interruption || [PassOn, Redirect, ClientLeft].some((signal) => thrown instanceof signal);
   if (abandonment ? abandonment.losesWork : !isExpected)
     report("a request failed again after its middleware's error", thrown);
   return 'answered';
@@ -70,7 +71,6 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
 
   const { outcome, search } = yield* findRoute(exchange);
   yield* admit(exchange, search, outcome);
-  exchange.throwIfInterrupted();
   if (isLeftToHost(exchange, outcome)) return 'passed on';
   if (outcome.route) exchange.peeked?.throwIfUnreadable();
   if (outcome.kind === 'match') yield* serveMatch(exchange, outcome);
