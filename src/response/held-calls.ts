@@ -20,7 +20,7 @@ export class HeldCalls {
   readonly #res: ServerResponse;
   /** Without one, a write never gets as far as the socket. */
   readonly #hasBody: boolean;
-  #calls: [Method, unknown[]][] = [];
+  #calls: [method: Method, args: unknown[], beginsTick: boolean][] = [];
   #bytes = 0;
   #hasEnded = false;
   #isDestroyed = false;
@@ -45,7 +45,7 @@ export class HeldCalls {
       this.#closing.closers.push(() => method.apply(this.#res, args));
       return this.#accept(args);
     }
-    this.#calls.push([method, args]);
+    this.#calls.push([method, args, !this.#isSameTick]);
     if (this.#hasEnded) return false;
     this.#hasEnded = isEnd;
     if (!this.#isSameTick) process.nextTick(() => (this.#isSameTick = false));
@@ -77,12 +77,19 @@ export class HeldCalls {
     if (wasDestroyed) res.destroyed = false;
 
     let flowing = true;
-    for (const [method, args] of this.#calls.splice(0)) flowing = method.apply(res, args) !== false;
+    // Node 26 makes one chunk of a tick's writes, and drops it if the response is destroyed by then.
+    const ownCorks = res.writableCorked;
+    const endTick = (): void => void (res.writableCorked > ownCorks && res.uncork());
+    for (const [method, args, beginsTick] of this.#calls.splice(0)) {
+      if (beginsTick) endTick();
+      flowing = method.apply(res, args) !== false;
+    }
     instead?.();
     if (!closing) return void (flowing && this.#bytes >= HELD_BYTES && res.emit('drain'));
 
     // Under `compression` or a session, the end takes several turns to come out.
     if ((this.#hasEnded || instead) && !res.writableEnded) return whenFinished(res, () => this.#close());
+    if (!closing.isSameTick) endTick();
     if (wasDestroyed) res.destroyed = true;
     if (closing.isSameTick) this.#close();
     else process.nextTick(() => this.#close());
