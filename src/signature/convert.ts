@@ -75,8 +75,9 @@ export function unsentValue(shape: Shape, outer: Shape[] = []): unknown {
   if (takesBoolean(shape)) return false;
   if (shape.types.has('array')) return [];
   if (shape.types.has('null')) return null;
-  // The depth is bounded because a schema may require itself.
-  if (!shape.types.has('object') || outer.length > 8) return undefined;
+  // A schema may require itself.
+  if (!shape.types.has('object') || outer.some((other) => shape.sharesObjectWith(other)) || outer.length > 8)
+    return undefined;
   const entries = shape.required.map(
     (name) => [name, unsentValue(shape.property(name), [...outer, shape])] as const,
   );

@@ -71,19 +71,24 @@ export function acceptsAbsence(schema: Schema): boolean {
   return false;
 }
 
-/** The plain alternatives that `schema` allows, with references followed and unions opened. */
+/** One object, so that lists of branches can be compared. */
+const ANYTHING: JsonSchema = {};
+
+/** The plain alternatives that `schemas` allow, each once, with references followed and unions opened. */
 export function branchesOf(
-  schema: JsonSchema | boolean | undefined,
+  schemas: readonly (JsonSchema | boolean | undefined)[],
   root: JsonSchema,
-  seen: JsonSchema[] = [],
+  seen = new Set<JsonSchema>(),
 ): JsonSchema[] {
-  if (!isObject(schema)) return schema === false ? [] : [{}];
-  if (seen.includes(schema)) return [];
-  const parts = schema.$ref
-    ? [resolveRef(schema.$ref, root)]
-    : (schema.anyOf ?? schema.oneOf ?? schema.allOf);
-  if (!parts || schema.type) return [schema];
-  return parts.flatMap((part) => branchesOf(part, root, [...seen, schema]));
+  return schemas.flatMap((given) => {
+    const schema = isObject(given) ? given : ANYTHING;
+    if (given === false || seen.has(schema)) return [];
+    seen.add(schema);
+    const parts = schema.$ref
+      ? [resolveRef(schema.$ref, root)]
+      : (schema.anyOf ?? schema.oneOf ?? schema.allOf);
+    return !parts || schema.type ? [schema] : branchesOf(parts, root, seen);
+  });
 }
 
 function resolveRef(ref: string, root: JsonSchema): JsonSchema | undefined {

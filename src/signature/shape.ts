@@ -13,11 +13,10 @@ export class Shape {
   readonly isOpen: boolean;
   readonly #objects: JsonSchema[];
   readonly #arrays: JsonSchema[];
-  readonly #root: JsonSchema;
+  readonly #family: Family;
   readonly #parts = new Map<string | number | undefined, Shape>();
 
-  constructor(schemas: (JsonSchema | boolean | undefined)[], root: JsonSchema) {
-    const branches = schemas.flatMap((schema) => branchesOf(schema, root));
+  constructor(branches: readonly JsonSchema[], family: Family) {
     for (const branch of branches) {
       const literals = 'const' in branch ? [branch.const] : branch.enum;
       if (literals) this.literals.push(...literals);
@@ -25,7 +24,7 @@ export class Shape {
     }
     const ofType = (type: string): JsonSchema[] =>
       branches.filter((branch) => [branch.type].flat().includes(type));
-    this.#root = root;
+    this.#family = family;
     this.#objects = ofType('object');
     this.#arrays = ofType('array');
     this.required = (this.#objects[0]?.required ?? []).filter((name) =>
@@ -39,6 +38,10 @@ export class Shape {
 
   names(name: string): boolean {
     return this.#objects.some(({ properties }) => properties && Object.hasOwn(properties, name));
+  }
+
+  sharesObjectWith(other: Shape): boolean {
+    return this.#objects.some((object) => other.#objects.includes(object));
   }
 
   /** Whether any branch requires `name`. */
@@ -65,8 +68,28 @@ export class Shape {
 
   #part(key: string | number | undefined, schemas: () => (JsonSchema | boolean | undefined)[]): Shape {
     let part = this.#parts.get(key);
-    if (!part) this.#parts.set(key, (part = new Shape(schemas(), this.#root)));
+    if (!part) this.#parts.set(key, (part = this.#family.shapeFor(schemas())));
     return part;
+  }
+}
+
+/** One schema's shapes. Places that allow the same branches share one, so no input can make them more. */
+class Family {
+  readonly #ids = new Map<JsonSchema, number>();
+  readonly #shapes = new Map<string, Shape>();
+
+  constructor(readonly root: JsonSchema) {}
+
+  shapeFor(schemas: (JsonSchema | boolean | undefined)[]): Shape {
+    const branches = branchesOf(schemas, this.root);
+    for (const branch of branches) if (!this.#ids.has(branch)) this.#ids.set(branch, this.#ids.size);
+    const key = branches
+      .map((branch) => this.#ids.get(branch))
+      .sort()
+      .join();
+    let shape = this.#shapes.get(key);
+    if (!shape) this.#shapes.set(key, (shape = new Shape(branches, this)));
+    return shape;
   }
 }
 
@@ -74,6 +97,6 @@ const shapes = new WeakMap<JsonSchema, Shape>();
 
 export function shapeOf(schema: Schema, side?: 'input' | 'output'): Shape | undefined {
   const root = jsonSchemaOf(schema, side);
-  if (root && !shapes.has(root)) shapes.set(root, new Shape([root], root));
+  if (root && !shapes.has(root)) shapes.set(root, new Family(root).shapeFor([root]));
   return root && shapes.get(root);
 }
