@@ -9,6 +9,7 @@ const PROBLEM: JsonSchema = {
     title: { type: 'string' },
     status: { type: 'integer' },
     detail: { type: 'string' },
+    omitted: { type: 'integer' },
     errors: {
       type: 'array',
       items: {

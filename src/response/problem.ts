@@ -12,6 +12,8 @@ export interface Problem {
   status: number;
   detail?: string;
   errors?: readonly InputProblem[];
+  /** How many more there are than `errors` lists. */
+  omitted?: number;
   stack?: string;
   dispatch?: readonly string[];
 }
@@ -73,13 +75,17 @@ type Debug = Pick<Problem, 'stack' | 'dispatch'>;
 /** Sets the head for `error` and returns its body. */
 export function prepareHttpError(
   res: Response,
-  error: HttpError & { problems?: InputProblem[] },
+  error: HttpError & { problems?: InputProblem[]; omitted?: number },
   jsonByDefault: boolean,
   debug?: Debug,
 ): string {
-  const { status, message, problems } = error;
+  const { status, message, problems, omitted } = error;
   const detail = (error.expose || debug) && message !== titleOf(status) ? message : undefined;
-  const body = prepareProblem(res, { status, detail, errors: problems, ...debug }, jsonByDefault);
+  const body = prepareProblem(
+    res,
+    { status, detail, errors: problems, omitted: problems && omitted, ...debug },
+    jsonByDefault,
+  );
   for (const [name, value] of Object.entries(error.headers ?? {})) res.setHeader(name, value);
   return body;
 }
@@ -94,7 +100,7 @@ export function sendHttpError(
   res.send(prepareHttpError(res, error, jsonByDefault, debug));
 }
 
-function page(title: string, { status, detail, errors, stack, dispatch }: Problem): string {
+function page(title: string, { status, detail, errors, omitted, stack, dispatch }: Problem): string {
   const tag = (name: string, text?: string): string =>
     text ? `<${name}>${escapeHtml(text)}</${name}>\n` : '';
   const heading = `${status} ${title}`;
@@ -106,6 +112,7 @@ function page(title: string, { status, detail, errors, stack, dispatch }: Proble
     tag('title', heading),
     tag('h1', heading),
     items ? `<ul>\n${items.join('')}</ul>\n` : tag('p', detail),
+    tag('p', omitted ? `and ${omitted} more` : undefined),
     tag('pre', dispatch?.join('\n')),
     tag('pre', stack),
     '</html>\n',

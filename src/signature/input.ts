@@ -7,6 +7,7 @@ import type { RequestState } from '../request/context.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
 import { convert } from './convert.js';
 import { nest } from './nest.js';
+import { ProblemList } from './problem-list.js';
 import { shapeOf } from './shape.js';
 
 export type InvalidInput = HttpError & { problems: InputProblem[] };
@@ -28,14 +29,14 @@ export function pathOfIssue({ path = [] }: SchemaIssue): InputProblem['path'] {
   });
 }
 
-/** Validates one request's input, and gathers every problem before it refuses. */
+/** Validates one request's input, and gathers its problems before it refuses. */
 export class Input {
-  readonly #problems: InputProblem[] = [];
+  readonly #problems = new ProblemList();
 
   constructor(readonly state: RequestState) {}
 
   refuse(where: InputProblem['in'], path: InputProblem['path'], message: string): undefined {
-    this.#problems.push({ in: where, path, message });
+    this.#problems.add(() => ({ in: where, path, message }));
     return undefined;
   }
 
@@ -47,7 +48,12 @@ export class Input {
   ): Steps<unknown> {
     const result = yield* settle(schema['~standard'].validate(value));
     if (!result.issues) return result.value;
-    for (const issue of result.issues) this.refuse(where, [...path, ...pathOfIssue(issue)], issue.message);
+    for (const issue of result.issues)
+      this.#problems.add(() => ({
+        in: where,
+        path: [...path, ...pathOfIssue(issue)],
+        message: issue.message,
+      }));
     return undefined;
   }
 
@@ -72,15 +78,11 @@ export class Input {
     return yield* this.validate(schema, body, 'body');
   }
 
-  /** Throws the 400 that lists every problem, if there are any. */
+  /** Throws the 400 that lists the problems, if there are any. */
   finish(): void {
-    const problems = this.#problems;
+    const { listed: problems, omitted } = this.#problems;
     if (problems.length === 0) return;
     this.state.errors = problems;
-    const shown = problems
-      .slice(0, 10)
-      .map(({ path, message, in: where }) => `${path.join('.') || where}: ${message}`);
-    const more = problems.length > shown.length ? `; and ${problems.length - shown.length} more` : '';
-    throw Object.assign(httpError(400, shown.join('; ') + more), { problems });
+    throw Object.assign(httpError(400, this.#problems.summary), { problems }, omitted > 0 && { omitted });
   }
 }

@@ -8,6 +8,8 @@ import { shapeOf, type Shape } from './shape.js';
 /** These drop undeclared properties themselves. Others, ArkType for one, pass them through. */
 const SELF_FILTERING = ['zod', 'valibot'];
 
+const MAX_PLACES = 10;
+
 function prune(value: unknown, shape: Shape): unknown {
   if (Array.isArray(value)) return value.map((item, index) => prune(item, shape.item(index)));
   if (!isObject(value) || !shape.types.has('object') || value instanceof Date) return value;
@@ -21,10 +23,10 @@ export function* filterResult(schema: Schema, result: unknown, label: string): S
   const checked = yield* settle(schema['~standard'].validate(result));
   if (checked.issues) {
     // Only the places are named: a library's message may quote the value, and this one may reach a client.
-    const places = Array.from(
-      checked.issues,
-      (issue) => pathOfIssue(issue).join('.') || 'the top level',
-    ).join(', ');
+    const places = Array.from(checked.issues)
+      .slice(0, MAX_PLACES)
+      .map((issue) => pathOfIssue(issue).join('.') || 'the top level')
+      .join(', ');
     throw new PecanError(
       'PECAN_INVALID_RESULT',
       `${label} returned a value that fails its 'returns' schema at ${places}.`,
