@@ -113,25 +113,6 @@ class Simplifier {
   }
 }
 
-/** Applies what the application wrote, and leaves the built-in types for a schema to check. */
-class ModelEncoder extends Simplifier {
-  override bigint(value: bigint): unknown {
-    return value;
-  }
-
-  override contents(value: Encodable, depth: number): unknown {
-    if (value instanceof Set) return new Set(this.items([...(value as Set<unknown>)], depth));
-    if (value instanceof Map)
-      return new Map(
-        [...(value as Map<unknown, unknown>)].map(([key, item]) => [
-          key,
-          this.value(item, String(key), depth),
-        ]),
-      );
-    return value instanceof URLSearchParams ? value : super.contents(value, depth);
-  }
-}
-
 function fromSearchParams(params: URLSearchParams): object {
   const valueOf = (values: string[]): unknown => (values.length === 1 ? values[0] : values);
   return Object.fromEntries([...new Set(params.keys())].map((name) => [name, valueOf(params.getAll(name))]));
@@ -145,41 +126,14 @@ function cycleError(keys: Key[]): PecanError {
   );
 }
 
-function walk(Walker: typeof Simplifier, value: unknown, types: readonly JsonRule[]): unknown {
-  try {
-    return new Walker(types).value(value, '', 0);
-  } catch (error) {
-    if (error !== TOO_DEEP) throw error;
-    return new Walker(types, new Map()).value(value, '', 0);
-  }
-}
-
 /** `value` in the terms that `JSON.stringify` understands. */
 export function simplify(value: unknown, types: readonly JsonRule[]): unknown {
-  return walk(Simplifier, value, types);
-}
-
-/** `value` after `types`, `__json__` and `toJSON`. Its Dates, BigInts, Sets and Maps stay what they are. */
-export function encodeModels(value: unknown, types: readonly JsonRule[]): unknown {
-  return walk(ModelEncoder, value, types);
-}
-
-/** Stops at a model's own fields, and so never meets a cycle. */
-class OuterEncoder extends Simplifier {
-  override contents(value: Encodable): unknown {
-    return value;
+  try {
+    return new Simplifier(types).value(value, '', 0);
+  } catch (error) {
+    if (error !== TOO_DEEP) throw error;
+    return new Simplifier(types, new Map()).value(value, '', 0);
   }
-}
-
-export function encodeOutermost(value: unknown, types: readonly JsonRule[]): unknown {
-  return walk(OuterEncoder, value, types);
-}
-
-export function isModel(value: object, types: readonly JsonRule[]): boolean {
-  const { __json__, toJSON } = value as Encodable;
-  if (typeof __json__ === 'function' || types.some(([type]) => value instanceof (type as typeof Object)))
-    return true;
-  return typeof toJSON === 'function' && toJSON !== Date.prototype.toJSON;
 }
 
 /**

@@ -71,7 +71,6 @@ export function signature<S extends Signature>(
         schemas.returns,
         result,
         `The handler of ${req.method} ${String(req.route?.path)}`,
-        jsonTypesOf(state) ?? [],
       );
     if (result === undefined) res.status(res.statusCode === 200 ? 204 : res.statusCode).end();
     else if (result instanceof Uint8Array) res.send(Buffer.from(result));

@@ -1,5 +1,5 @@
 import type { Steps } from '../../core/steps.js';
-import { simplify, type JsonRule } from '../../json/encode.js';
+import { simplify } from '../../json/encode.js';
 import { jsonTypesOf } from '../../json/jsonify.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf } from '../../request/media-types.js';
@@ -62,24 +62,11 @@ export function* renderResult(
         : Buffer.from(result.buffer, result.byteOffset, result.byteLength);
     return { kind: 'body', body, contentType: declared ?? 'application/octet-stream' };
   }
+  const passedTypes = jsonTypesOf(state);
+  const types = passedTypes ? [...settings.jsonTypes, ...passedTypes] : settings.jsonTypes;
   // JSON is never labelled HTML: a browser would run the markup in its strings.
   const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
-  return { kind: 'json', value: simplify(result, allJsonTypes(settings, state)), contentType };
-}
-
-function allJsonTypes(settings: Settings, state: RequestState): readonly JsonRule[] {
-  const passedTypes = jsonTypesOf(state);
-  return passedTypes ? [...settings.jsonTypes, ...passedTypes] : settings.jsonTypes;
-}
-
-/** The rules by which the result will be encoded, unless it goes to a page's template. */
-export function jsonTypesOfResult(
-  settings: Settings,
-  state: RequestState,
-  offer: Offer,
-): readonly JsonRule[] | undefined {
-  const template = templateOverride.get(state)?.template ?? offer.template;
-  return template === undefined || isJsonTemplate(template) ? allJsonTypes(settings, state) : undefined;
+  return { kind: 'json', value: simplify(result, types), contentType };
 }
 
 /** Switching between JSON and a page switches the type with it. */

@@ -22,7 +22,7 @@ import type { Exchange } from './exchange.js';
 import { findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
-import { jsonTypesOfResult, renderResult, sendReply } from './render-result.js';
+import { renderResult, sendReply } from './render-result.js';
 import { firstMatch } from './routing-state.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
 
@@ -132,12 +132,7 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
   if (res.headersSent || res.writableEnded || exchange.interruption) return discard(result);
 
   if (options.returns && !isStreamable(result))
-    result = yield* filterResult(
-      options.returns,
-      result,
-      endpoint.label,
-      jsonTypesOfResult(settings, state, offer),
-    );
+    result = yield* filterResult(options.returns, result, endpoint.label);
   const type = res.getHeader('content-type');
   const reply = yield* renderResult(
     settings,
