@@ -1,7 +1,6 @@
 // The life of a request, from top to bottom.
 import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
-import { flatten } from '../../controllers/middlewares.js';
 import { abandonmentIn, ClientLeft, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { isThenable, type Steps } from '../../core/steps.js';
@@ -100,7 +99,7 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
     exchange.usedMiddlewares = true;
     yield* runMiddlewares(exchange, settings.use);
   }
-  if (options.use) yield* runMiddlewares(exchange, flatten(options.use));
+  if (endpoint.middlewares.length > 0) yield* runMiddlewares(exchange, endpoint.middlewares);
   const bringsBody = hasBody(req);
   exchange.peeked?.keep();
   if (bringsBody) yield* settings.body.read(state, endpoint.consumes !== undefined);

@@ -2,6 +2,7 @@ import mime from 'mime-types';
 import { toTypeList } from '../../content-type/require-content-type.js';
 import { EXPOSE_RULES, type Argument, type ExposeOptions } from '../../controllers/expose-options.js';
 import type { AnyFunction, Marks } from '../../controllers/marks.js';
+import { flatten, type Middleware } from '../../controllers/middlewares.js';
 import { PecanError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
 import type { Schema } from '../../core/schema.js';
@@ -45,6 +46,8 @@ export interface Endpoint {
   max: number;
   /** False when the path's segments are the arguments, just as they are. */
   needsBinding: boolean;
+  /** Its `use`, flattened. */
+  middlewares: readonly Middleware[];
   methods: string[] | undefined;
   consumes: string[] | undefined;
   /** The `when` handlers by HTTP method. */
@@ -96,6 +99,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
     needsBinding: !!(parameters ?? options.query ?? options.body),
+    middlewares: flatten(options.use ?? []),
     methods: options.methods?.map((method) => method.toUpperCase()),
     consumes: options.consumes === undefined ? undefined : toTypeList(options.consumes),
     handlers: undefined,
