@@ -50,9 +50,14 @@ export class PecanError extends Error {
   }
 }
 
-/** Express reads falsy values, 'route' and 'router' as signals, so they must not reach `next` bare. */
+/** Whether `next` would take this for an error. Express reads falsy values, 'route' and 'router' as signals. */
+export function isErrorToExpress(value: unknown): boolean {
+  return !!value && value !== 'route' && value !== 'router';
+}
+
+/** What was thrown must not reach `next` as a signal. */
 export function asError(thrown: unknown): unknown {
-  if (thrown && thrown !== 'route' && thrown !== 'router') return thrown;
+  if (isErrorToExpress(thrown)) return thrown;
   const shown = typeof thrown === 'string' ? `'${thrown}'` : String(thrown);
   return new PecanError('PECAN_THROWN_SIGNAL', `${shown} was thrown. Throw an Error instead.`);
 }

@@ -1,6 +1,6 @@
 // The one place that reaches into Express's routes, to run `before` and `onError` around them.
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { asError } from '../core/errors.js';
+import { asError, isErrorToExpress } from '../core/errors.js';
 import { shared } from '../core/registry.js';
 import { run, type Steps } from '../core/steps.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
@@ -134,7 +134,7 @@ function callHandler(state: RequestState, handle: Handler, next: NextFunction): 
     // express-async-errors follows the same promise.
     if (signal instanceof Object && signal === lastSignal) return;
     lastSignal = signal;
-    const isError = signal && signal !== 'route' && signal !== 'router';
+    const isError = isErrorToExpress(signal);
     const isLate = isError && hasPassedOn;
     hasPassedOn = true;
     // The route's own error handlers come before ours, and may answer with a redirect.

@@ -1,6 +1,6 @@
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
-import { asError } from '../../core/errors.js';
+import { asError, isErrorToExpress } from '../../core/errors.js';
 import { Redirect } from '../../core/http-errors.js';
 import { Pause, type Steps } from '../../core/steps.js';
 import { storage } from '../../request/context.js';
@@ -40,8 +40,7 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
     const handled = error instanceof Redirect || res.headersSent ? undefined : error;
     if (handled) state.error = handled;
     error = yield untilNext(exchange, call, onLateError);
-    if (handled && state.error === handled && (!error || error === 'route' || error === 'router'))
-      state.error = undefined;
+    if (handled && state.error === handled && !isErrorToExpress(error)) state.error = undefined;
     runningNext = undefined;
     if (error === 'route' || error === 'router') throw new PassOn();
   }
@@ -54,7 +53,7 @@ export function untilNext({ state }: Exchange, call: (next: Next) => unknown, on
     let phase: 'called' | 'waiting' | 'done' = 'called';
     let lastSignal: unknown;
     const next: Next = (signal) => {
-      const isNewError = signal && signal !== lastSignal && signal !== 'route' && signal !== 'router';
+      const isNewError = isErrorToExpress(signal) && signal !== lastSignal;
       lastSignal = signal;
       if (phase === 'done') return isNewError ? onLateError(signal) : undefined;
       if (phase === 'waiting') state.beginWork();
