@@ -1,5 +1,6 @@
 import type { Schema } from '../core/schema.js';
-import { jsonSchemaOf, type JsonSchema } from '../signature/json-schema.js';
+import { HINT_PREFIX } from '../signature/dialects.js';
+import { descriptionOf, type JsonSchema } from '../signature/json-schema.js';
 
 const PROBLEM: JsonSchema = {
   type: 'object',
@@ -36,7 +37,7 @@ export class Components {
 
   /** `schema` as the document can hold it, or undefined if its library gives no JSON Schema. */
   embed(schema: Schema, side: 'input' | 'output'): JsonSchema | undefined {
-    const source = jsonSchemaOf(schema, side);
+    const source = descriptionOf(schema, side)?.root;
     if (!source) return undefined;
     const { $schema, $defs, ...root } = source;
     const definitions = ($defs ?? {}) as Record<string, JsonSchema>;
@@ -58,10 +59,15 @@ export class Components {
       if (typeof value !== 'object' || value === null) return value;
       if (Array.isArray(value)) return value.map((item) => rewrite(item));
       const isKeywords = parentKey !== 'properties';
-      const entries = Object.entries(value).map(([key, item]) => {
-        if (isKeywords && key === '$ref') return [key, hoist(item as string)];
-        return [key, isKeywords && DATA_KEYWORDS.includes(key) ? item : rewrite(item, isKeywords ? key : '')];
-      });
+      const entries = Object.entries(value)
+        .filter(([key]) => !isKeywords || !key.startsWith(HINT_PREFIX))
+        .map(([key, item]) => {
+          if (isKeywords && key === '$ref') return [key, hoist(item as string)];
+          return [
+            key,
+            isKeywords && DATA_KEYWORDS.includes(key) ? item : rewrite(item, isKeywords ? key : ''),
+          ];
+        });
       return Object.fromEntries(entries);
     };
     return rewrite(root) as JsonSchema;

@@ -8,7 +8,8 @@ import type { Steps } from '../core/steps.js';
 import { decodeText, quote } from '../core/text.js';
 import type { RequestState } from './context.js';
 import { whenFinished } from './finished.js';
-import { MAX_NESTING, parseForm } from './form.js';
+import { parseForm } from './form.js';
+import { parseJson } from './json-text.js';
 import { essenceOf, FORM, isBodyUnread, isJsonType, markBodyRead, MULTIPART } from './media-types.js';
 import { peekBytes } from './peek.js';
 
@@ -94,35 +95,7 @@ function parseText(bytes: Buffer, type: string, { headers }: Request): unknown {
   if (type === FORM)
     return parseForm(text.trimEnd(), 'form', /^utf/i.test(charset ?? '') ? undefined : charset);
   if (!isJsonType(type)) return text;
-  return text === '' ? undefined : parseJson(text);
-}
-
-function parseJson(text: string): unknown {
-  if (nestsTooDeep(text)) throw httpError(400, `The JSON body nests more than ${MAX_NESTING} levels deep.`);
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    // V8's other messages quote the body, which may hold a password.
-    const message = messageOf(error);
-    const reason = message.includes('is not valid JSON')
-      ? (/^Unexpected token '.'/su.exec(message)?.[0] ?? 'Unexpected text')
-      : message;
-    throw httpError(400, `The body is not valid JSON: ${reason}.`);
-  }
-}
-
-function nestsTooDeep(text: string): boolean {
-  if (text.length <= MAX_NESTING) return false;
-  let depth = 0;
-  let inString = false;
-  for (let at = 0; at < text.length; at++) {
-    const character = text[at];
-    if (character === '"') inString = !inString;
-    else if (inString) at += character === '\\' ? 1 : 0;
-    else if (character === ']' || character === '}') depth--;
-    else if ((character === '[' || character === '{') && ++depth > MAX_NESTING) return true;
-  }
-  return false;
+  return text === '' ? undefined : parseJson(text, 'The body');
 }
 
 /** For code that needs a body which `read` left alone. */

@@ -1,85 +1,192 @@
 import { isPlainObject } from '../core/options.js';
+import { isThenable } from '../core/steps.js';
+import { parseJson } from '../request/json-text.js';
+import { kindOf, type Branch } from './branch.js';
+import type { Helper } from './dialects.js';
+import { Fitter } from './fits.js';
+import { fromJson, fromText } from './scalars.js';
 import type { Shape } from './shape.js';
 
-const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const BOOLEANS = new Map([
-  ...['true', 'on', 'yes', '1'].map((word) => [word, true] as const),
-  ...['false', 'off', 'no', '0'].map((word) => [word, false] as const),
-]);
+/** A form is text too, but browsers leave things out of it: an unticked box, and a list with nothing chosen. */
+export type Source = 'json' | 'text' | 'form';
+
+type Fields = Record<string, unknown>;
+
+/** A schema may require itself, or be a list of itself. */
+const MAX_IMPLIED_DEPTH = 8;
+const FAILED = Symbol('failed');
 
 function isBlank(value: unknown): boolean {
   return isPlainObject(value) ? Object.values(value).every(isBlank) : value === '';
 }
 
-function takesText({ types }: Shape): boolean {
-  return types.has('string') || types.has('any');
+function copyOf(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copyOf);
+  return isPlainObject(value)
+    ? Object.fromEntries(Object.entries(value).map(([name, field]) => [name, copyOf(field)]))
+    : value;
 }
 
-function takesBoolean({ types, literals }: Shape): boolean {
-  return types.has('boolean') || literals.some((literal) => typeof literal === 'boolean');
-}
-
-/**
- * Turns text into what `shape` asks for. What cannot be converted is left for the schema to refuse.
- * `isForm` adds what browsers leave out: an unticked box, and a list with nothing chosen.
- */
-export function convert(value: unknown, shape: Shape, isForm: boolean): unknown {
-  if (isPlainObject(value) && shape.types.has('object')) return convertObject(value, shape, isForm);
-  const isSingle = !Array.isArray(value) && !isPlainObject(value);
-  if (shape.types.has('array') && !(isSingle && takesText(shape))) return convertList(value, shape, isForm);
-  // A hidden "off" before a checkbox is the usual way to send an unticked one.
-  if (Array.isArray(value) && isForm && takesBoolean(shape)) return convert(value.at(-1), shape, isForm);
-  return typeof value === 'string' ? convertText(value, shape) : value;
-}
-
-function convertText(text: string, shape: Shape): unknown {
-  const { types, literals } = shape;
-  if (takesText(shape) || literals.includes(text)) return text;
-  const word = text.trim().toLowerCase();
-  // Undefined rather than '', which a coercing schema would read as 0.
-  if (word === '') return types.has('null') || literals.includes(null) ? null : undefined;
-  const takesNumber =
-    types.has('number') || types.has('integer') || literals.some((literal) => typeof literal === 'number');
-  if (takesNumber && DECIMAL.test(word)) {
-    const number = Number(word);
-    const isExact = /[.e]/.test(word) ? Number.isFinite(number) : Number.isSafeInteger(number);
-    if (isExact) return number;
+/** On a copy, since the schema will run it again. */
+function attempt(preprocess: Helper, value: unknown): unknown {
+  try {
+    const result = preprocess(copyOf(value));
+    if (isThenable(result)) result.then(undefined, () => {});
+    return result;
+  } catch {
+    return FAILED;
   }
-  return takesBoolean(shape) ? (BOOLEANS.get(word) ?? text) : text;
 }
 
-function convertList(value: unknown, shape: Shape, isForm: boolean): unknown {
-  if (value === '') return [];
-  if (isPlainObject(value) && !Object.keys(value).every((key) => /^\d{1,9}$/.test(key))) return value;
-  // Integer keys come out in rising order, so `items[2]` and `items[7]` make a list of two.
-  const items = isPlainObject(value) ? Object.values(value) : [value].flat();
-  return items.map((item, index) => convert(item, shape.item(index), isForm));
-}
+/** Turns what was sent into what a shape asks for. What cannot be converted is left for the schema to refuse. */
+export class Converter {
+  readonly #fitter = new Fitter();
+  #unions: Map<Fields, Map<Shape, object>> | undefined;
 
-function convertObject(fields: Record<string, unknown>, shape: Shape, isForm: boolean): object {
-  const entries: [string, unknown][] = [];
-  for (const [name, value] of Object.entries(fields)) {
-    if (isBlank(value) && !shape.mayRequire(name)) continue;
-    const converted = convert(value, shape.property(name), isForm);
-    if (converted !== undefined) entries.push([name, converted]);
+  /** `jsonTexts` are those that the client labelled as JSON. */
+  constructor(
+    readonly source: Source,
+    readonly jsonTexts?: ReadonlySet<string>,
+  ) {}
+
+  convert(sent: unknown, shape: Shape, depth = 0): unknown {
+    const converted =
+      this.source === 'json' ? this.#fromJson(sent, shape) : this.#fromText(sent, shape, depth);
+    return this.#aheadOfPreprocessing(sent, converted, shape);
   }
-  for (const name of isForm ? shape.required : []) {
-    const unsent = Object.hasOwn(fields, name) ? undefined : unsentValue(shape.property(name));
-    if (unsent !== undefined) entries.push([name, unsent]);
-  }
-  return Object.fromEntries(entries);
-}
 
-/** What a browser means by leaving a required field out. */
-export function unsentValue(shape: Shape, outer: Shape[] = []): unknown {
-  if (takesBoolean(shape)) return false;
-  if (shape.types.has('array')) return [];
-  if (shape.types.has('null')) return null;
-  // A schema may require itself.
-  if (!shape.types.has('object') || outer.some((other) => shape.sharesObjectWith(other)) || outer.length > 8)
-    return undefined;
-  const entries = shape.required.map(
-    (name) => [name, unsentValue(shape.property(name), [...outer, shape])] as const,
-  );
-  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+  /** What a browser means by leaving a required field out. */
+  unsent(shape: Shape, outer: Shape[] = []): unknown {
+    return this.#aheadOfPreprocessing(undefined, this.#implied(shape, outer), shape);
+  }
+
+  #implied(shape: Shape, outer: Shape[]): unknown {
+    if (shape.has('boolean')) return false;
+    if (shape.has('array')) return [];
+    if (shape.has('null')) return null;
+    const isRepeated = outer.some(({ objects }) => objects.some((branch) => shape.objects.includes(branch)));
+    if (!shape.has('object') || isRepeated || outer.length > MAX_IMPLIED_DEPTH) return undefined;
+    const entries = shape.required.map(
+      (name) => [name, this.unsent(shape.property(name), [...outer, shape])] as const,
+    );
+    return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+  }
+
+  /** A schema's own preprocessing gets what was sent, unless it leaves the converting to us, as one that only trims does. */
+  #aheadOfPreprocessing(sent: unknown, converted: unknown, shape: Shape): unknown {
+    const { preprocess, branches } = shape;
+    if (!preprocess || converted === sent) return converted;
+    const fits = (result: unknown): boolean =>
+      result !== FAILED && branches.some((branch) => this.#fitter.fitsBranch(result, branch));
+    const ofSent = attempt(preprocess, sent);
+    if (isThenable(ofSent)) return converted;
+    if (fits(ofSent)) return sent;
+    const ofConverted = attempt(preprocess, converted);
+    if (fits(ofConverted)) return converted;
+    // It is invalid either way, and the schema's message should be about the value, and not its type.
+    return ofConverted === FAILED || (!isPlainObject(sent) && shape.has(kindOf(ofSent))) ? sent : converted;
+  }
+
+  #fromJson(sent: unknown, shape: Shape): unknown {
+    if (isPlainObject(sent)) return shape.has('object') ? this.#group(sent, shape) : sent;
+    if (!Array.isArray(sent)) return fromJson(sent, shape);
+    return shape.has('array') ? sent.map((item, index) => this.convert(item, shape.item(index))) : sent;
+  }
+
+  #fromText(sent: unknown, shape: Shape, depth: number): unknown {
+    if (isPlainObject(sent) && shape.has('object')) return this.#group(sent, shape);
+    const embedded =
+      typeof sent === 'string' && !shape.takesText ? this.#embeddedJson(sent, shape) : undefined;
+    if (embedded) return new Converter('json').#fromJson(embedded, shape);
+    if (shape.has('array') && (Array.isArray(sent) || isPlainObject(sent) || !this.#staysSingle(sent, shape)))
+      return depth > MAX_IMPLIED_DEPTH ? sent : this.#list(sent, shape, depth);
+    // A hidden "off" before a checkbox is the usual way to send an unticked one.
+    if (Array.isArray(sent) && this.source === 'form' && shape.has('boolean'))
+      return this.#fromText(sent.at(-1), shape, depth);
+    return typeof sent === 'string' ? fromText(sent, shape) : sent;
+  }
+
+  /** For a union of a list and something else. */
+  #staysSingle(sent: unknown, shape: Shape): boolean {
+    if (shape.takesText) return true;
+    const fitsItem = (): boolean =>
+      this.#fitter.fits(typeof sent === 'string' ? fromText(sent, shape.item(0)) : sent, shape.item(0));
+    if (sent === '' || shape.branches.length === shape.arrays.length || fitsItem()) return false;
+    return this.#fitter.fits(typeof sent === 'string' ? fromText(sent, shape) : sent, shape);
+  }
+
+  #embeddedJson(text: string, shape: Shape): unknown {
+    const opening = /^\s*([[{])/.exec(text)?.[1];
+    if (!opening || !shape.has(opening === '{' ? 'object' : 'array')) return undefined;
+    if (this.jsonTexts?.has(text)) return parseJson(text, 'A JSON part of the form');
+    // Someone may have typed it, as one item.
+    if (opening === '[' && shape.item(0).takesText) return undefined;
+    try {
+      return parseJson(text, 'The field');
+    } catch {
+      return undefined;
+    }
+  }
+
+  #list(sent: unknown, shape: Shape, depth: number): unknown {
+    if (sent === '') return [];
+    if (!isPlainObject(sent) && !Array.isArray(sent)) return [this.convert(sent, shape.item(0), depth + 1)];
+    if (isPlainObject(sent) && !Object.keys(sent).every((key) => /^\d{1,9}$/.test(key))) return sent;
+    // Integer keys come out in rising order, so `items[2]` and `items[7]` make a list of two.
+    return Object.values(sent).map((item, index) => this.convert(item, shape.item(index)));
+  }
+
+  #group(sent: Fields, shape: Shape): object {
+    if (shape.objects.length === 1) return this.#fields(sent, shape);
+    // Remembered, since each branch that is tried comes down to the same inner groups.
+    let known = (this.#unions ??= new Map<Fields, Map<Shape, object>>()).get(sent);
+    if (!known) this.#unions.set(sent, (known = new Map()));
+    if (!known.has(shape)) known.set(shape, this.#byBranch(sent, shape));
+    return known.get(shape) as object;
+  }
+
+  #byBranch(sent: Fields, shape: Shape): object {
+    const by = (branches: Branch[]): object => this.#fields(sent, shape.family.shapeOf(branches));
+    const tagged = shape.objects.filter((branch) => this.#hasTagsOf(branch, sent));
+    if (tagged.length <= 1) return by(tagged.length === 1 ? tagged : shape.objects);
+
+    // First those that lose nothing of what was sent. Together first, so that text stays text where it can.
+    const covering = tagged.filter((branch) => Object.keys(sent).every((name) => branch.declares(name)));
+    for (const group of [covering, tagged]) {
+      for (const branches of [group, ...group.map((branch) => [branch])]) {
+        const converted = branches.length > 0 && by(branches);
+        if (converted && branches.some((branch) => this.#fitter.fitsBranch(converted, branch)))
+          return converted;
+      }
+    }
+    return by(tagged);
+  }
+
+  /** Whether the fields for which `branch` has fixed values, such as `kind`, have them. */
+  #hasTagsOf(branch: Branch, sent: Fields): boolean {
+    return branch.required.every((name) => {
+      const shape = branch.property(name);
+      if (!shape.branches.every(({ literals }) => literals)) return true;
+      const value = Object.hasOwn(sent, name)
+        ? this.convert(sent[name], shape)
+        : this.source === 'form'
+          ? this.unsent(shape)
+          : undefined;
+      return this.#fitter.fits(value, shape);
+    });
+  }
+
+  #fields(sent: Fields, shape: Shape): object {
+    const entries: [string, unknown][] = [];
+    for (const [name, value] of Object.entries(sent)) {
+      if (this.source !== 'json' && isBlank(value) && !shape.mayRequire(name)) continue;
+      const converted = this.convert(value, shape.property(name));
+      if (converted !== undefined) entries.push([name, converted]);
+    }
+    for (const name of this.source === 'form' ? shape.required : []) {
+      const unsent = Object.hasOwn(sent, name) ? undefined : this.unsent(shape.property(name));
+      if (unsent !== undefined) entries.push([name, unsent]);
+    }
+    return Object.fromEntries(entries);
+  }
 }

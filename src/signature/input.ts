@@ -4,11 +4,14 @@ import type { InputProblem, Schema, SchemaIssue } from '../core/schema.js';
 import { settle, type Steps } from '../core/steps.js';
 import { refuseUnreadBody } from '../request/body.js';
 import type { RequestState } from '../request/context.js';
+import { jsonParts } from '../request/json-text.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
-import { convert } from './convert.js';
+import { Converter, type Source } from './convert.js';
+import { JsonFiles } from './json-files.js';
 import { nest } from './nest.js';
 import { ProblemList } from './problem-list.js';
-import { shapeOf } from './shape.js';
+import { adviceOn } from './scalars.js';
+import { shapeOf, type Shape } from './shape.js';
 
 export type InvalidInput = HttpError & { problems: InputProblem[] };
 
@@ -29,6 +32,17 @@ export function pathOfIssue({ path = [] }: SchemaIssue): InputProblem['path'] {
   });
 }
 
+function adviceAt(
+  [key, ...rest]: InputProblem['path'],
+  value: unknown,
+  shape: Shape,
+  message: string,
+): string | undefined {
+  if (key === undefined) return typeof value === 'string' ? adviceOn(value, shape, message) : undefined;
+  if (Array.isArray(value)) return adviceAt(rest, value[Number(key)], shape.item(Number(key)), message);
+  return isPlainObject(value) ? adviceAt(rest, value[key], shape.property(String(key)), message) : undefined;
+}
+
 /** Validates one request's input, and gathers its problems before it refuses. */
 export class Input {
   readonly #problems = new ProblemList();
@@ -40,30 +54,46 @@ export class Input {
     return undefined;
   }
 
-  *validate(
+  /** Validates one value, once what `source` could only send as text is converted. */
+  *value(
     schema: Schema,
-    value: unknown,
+    sent: unknown,
+    source: Source,
     where: InputProblem['in'],
     path: InputProblem['path'] = [],
   ): Steps<unknown> {
+    const shape = shapeOf(schema);
+    const value = shape ? yield* this.#convert(sent, shape, source) : sent;
     const result = yield* settle(schema['~standard'].validate(value));
     if (!result.issues) return result.value;
-    for (const issue of result.issues)
-      this.#problems.add(() => ({
-        in: where,
-        path: [...path, ...pathOfIssue(issue)],
-        message: issue.message,
-      }));
+    for (const issue of result.issues) {
+      this.#problems.add(() => {
+        const inner = pathOfIssue(issue);
+        const advice = shape && source !== 'json' ? adviceAt(inner, value, shape, issue.message) : undefined;
+        return { in: where, path: [...path, ...inner], message: advice ?? issue.message };
+      });
+    }
     return undefined;
+  }
+
+  *#convert(sent: unknown, shape: Shape, source: Source): Steps<unknown> {
+    if (source === 'json' && !shape.family.needsReviving) return sent;
+    if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
+    if (source !== 'form' || essenceOf(this.state.req.headers['content-type']) !== MULTIPART)
+      return new Converter(source).convert(sent, shape);
+    const texts = new Set(jsonParts.get(this.state));
+    const read = yield* new JsonFiles(texts).read(sent, shape);
+    return new Converter(source, texts).convert(read, shape);
   }
 
   /** Validates fields that arrived as text. */
   *fields(schema: Schema, fields: Record<string, unknown>, where: InputProblem['in']): Steps<unknown> {
     const shape = shapeOf(schema);
     const { _method, ...sent } = fields;
-    return yield* this.validate(
+    return yield* this.value(
       schema,
-      shape ? convert(nest(sent, shape), shape, where === 'body') : sent,
+      shape ? nest(sent, shape) : sent,
+      where === 'body' ? 'form' : 'text',
       where,
     );
   }
@@ -75,7 +105,7 @@ export class Input {
     // A form whose boxes are all unticked has no bytes at all.
     if (isFormBody(this.state) && (body === undefined || isPlainObject(body)))
       return yield* this.fields(schema, body ?? {}, 'body');
-    return yield* this.validate(schema, body, 'body');
+    return yield* this.value(schema, body, 'json', 'body');
   }
 
   /** Throws the 400 that lists the problems, if there are any. */

@@ -1,9 +1,10 @@
-import { isObject } from '../core/options.js';
+import { unescape } from 'node:querystring';
 import type { Schema } from '../core/schema.js';
 import { isThenable } from '../core/steps.js';
+import { libraryOptions, type Helper, type Hints, type Side } from './dialects.js';
 
 /** The keywords that are read here. */
-export interface JsonSchema {
+export interface JsonSchema extends Hints {
   $ref?: string;
   type?: string | string[];
   const?: unknown;
@@ -12,48 +13,53 @@ export interface JsonSchema {
   oneOf?: JsonSchema[];
   allOf?: JsonSchema[];
   properties?: Record<string, JsonSchema>;
+  patternProperties?: Record<string, JsonSchema>;
   additionalProperties?: JsonSchema | boolean;
   required?: string[];
   items?: JsonSchema | boolean;
   prefixItems?: JsonSchema[];
+  format?: string;
+  pattern?: string;
+  minLength?: number;
+  maxLength?: number;
+  minItems?: number;
+  maxItems?: number;
+  minimum?: number;
+  maximum?: number;
+  exclusiveMinimum?: number;
+  exclusiveMaximum?: number;
+  multipleOf?: number;
   [keyword: string]: unknown;
 }
 
-type Side = 'input' | 'output';
-type Converter = Record<Side, (options: { target: string; libraryOptions?: object }) => JsonSchema>;
-
-/** Without these, one Date or File in a schema would cost every other field its JSON Schema. */
-const LENIENCY: Record<string, object> = {
-  zod: { unrepresentable: 'any', override: nameUnrepresentable },
-  valibot: { errorMode: 'ignore' },
-  arktype: { fallback: (context: { base: object }) => context.base },
-};
-
-function nameUnrepresentable({
-  zodSchema,
-  jsonSchema,
-}: {
-  zodSchema: { _zod: { def: { type: string } } };
-  jsonSchema: JsonSchema;
-}): void {
-  if (zodSchema._zod.def.type === 'date') Object.assign(jsonSchema, { type: 'string', format: 'date-time' });
+/** A schema's own account of itself. Its hints name helpers by their index. */
+export interface Description {
+  root: JsonSchema;
+  helpers: Helper[];
 }
 
+type Converter = Record<Side, (options: { target: string; libraryOptions?: object }) => JsonSchema>;
+
 const known = {
-  input: new WeakMap<Schema, JsonSchema | undefined>(),
-  output: new WeakMap<Schema, JsonSchema | undefined>(),
+  input: new WeakMap<Schema, Description | undefined>(),
+  output: new WeakMap<Schema, Description | undefined>(),
 };
 
-/** The schema's own account of itself, through Standard JSON Schema, if it can give one. */
-export function jsonSchemaOf(schema: Schema, side: Side = 'input'): JsonSchema | undefined {
+/** Through Standard JSON Schema, if the schema's library has that. */
+export function descriptionOf(schema: Schema, side: Side = 'input'): Description | undefined {
   if (!known[side].has(schema)) known[side].set(schema, ask(schema, side));
   return known[side].get(schema);
 }
 
-function ask(schema: Schema, side: Side): JsonSchema | undefined {
+function ask(schema: Schema, side: Side): Description | undefined {
   const { vendor, jsonSchema } = schema['~standard'] as { vendor: string; jsonSchema?: Converter };
+  const helpers: Helper[] = [];
   try {
-    return jsonSchema?.[side]({ target: 'draft-2020-12', libraryOptions: LENIENCY[vendor] });
+    const root = jsonSchema?.[side]({
+      target: 'draft-2020-12',
+      libraryOptions: libraryOptions(vendor, side, helpers),
+    });
+    return root && { root, helpers };
   } catch {
     return undefined;
   }
@@ -71,30 +77,12 @@ export function acceptsAbsence(schema: Schema): boolean {
   return false;
 }
 
-/** One object, so that lists of branches can be compared. */
-const ANYTHING: JsonSchema = {};
-
-/** The plain alternatives that `schemas` allow, each once, with references followed and unions opened. */
-export function branchesOf(
-  schemas: readonly (JsonSchema | boolean | undefined)[],
-  root: JsonSchema,
-  seen = new Set<JsonSchema>(),
-): JsonSchema[] {
-  return schemas.flatMap((given) => {
-    const schema = isObject(given) ? given : ANYTHING;
-    if (given === false || seen.has(schema)) return [];
-    seen.add(schema);
-    const parts = schema.$ref
-      ? [resolveRef(schema.$ref, root)]
-      : (schema.anyOf ?? schema.oneOf ?? schema.allOf);
-    return !parts || schema.type ? [schema] : branchesOf(parts, root, seen);
-  });
-}
-
-function resolveRef(ref: string, root: JsonSchema): JsonSchema | undefined {
-  const keys = ref
+export function resolveRef(ref: string, root: JsonSchema): JsonSchema | undefined {
+  return ref
     .split('/')
     .slice(1)
-    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'));
-  return keys.reduce<JsonSchema | undefined>((at, key) => at?.[key] as JsonSchema | undefined, root);
+    .reduce<JsonSchema | undefined>((at, escaped) => {
+      const key = escaped.replaceAll('~1', '/').replaceAll('~0', '~');
+      return (at?.[key] ?? at?.[unescape(key)]) as JsonSchema | undefined;
+    }, root);
 }

@@ -5,24 +5,85 @@ import type { Shape } from './shape.js';
 
 type Tree = Record<string, unknown>;
 
+const MAX_GROUP_NAME = 200;
+
 /** `a[b][]` gives a and b. A name with stray brackets is one key. */
-function keysOf(name: string): string[] {
+function splitBrackets(given: string): string[] {
+  // `lines[0].n`, as ASP.NET and Spring write it.
+  const name = given.replace(/\]\.([^[\]]+)/g, '][$1]');
   const start = name.indexOf('[');
-  if (start <= 0 || !name.endsWith(']')) return [name];
+  if (start <= 0 || !name.endsWith(']')) return [given];
   const inner = name.slice(start + 1, -1).split('][');
   if (inner.at(-1) === '') inner.pop();
-  return inner.some((key) => key === '' || /[[\]]/.test(key)) ? [name] : [name.slice(0, start), ...inner];
+  return inner.some((key) => key === '' || /[[\]]/.test(key)) ? [given] : [name.slice(0, start), ...inner];
 }
 
-/**
- * Turns `address[city]` into `{ address: { city } }`. qs is not used: it merges clashing names and
- * flattens what is too deep, where both must be refused.
- */
+function isGroup(shape: Shape): boolean {
+  return (shape.has('object') || shape.has('array')) && !shape.takesText;
+}
+
+/** Where the first key of `address.city` or `colors-0` ends, if `shape` has such a group. */
+function endOfFirstKey(key: string, shape: Shape): number | undefined {
+  if (shape.names.has(key)) return undefined;
+  const index = shape.has('array') && /^\d{1,9}(?=\..|-\d)/.exec(key);
+  if (index) return index[0].length;
+  // Bounded, since each try costs the length of the name.
+  for (const { index: end, 0: mark } of key
+    .slice(0, MAX_GROUP_NAME)
+    .matchAll(/\.(?=.)|-(?=\d+(?:$|[.-]))/g)) {
+    const name = key.slice(0, end);
+    const inner = shape.property(name);
+    if (shape.names.has(name) && (mark === '-' ? inner.has('array') : isGroup(inner))) return end;
+  }
+  return undefined;
+}
+
+/** `keys`, with those split that stand for several. */
+function splitGroups(keys: string[], root: Shape): string[] {
+  const split: string[] = [];
+  let shape = root;
+  const add = (key: string): void => {
+    shape = shape.has('array') && /^\d+$/.test(key) ? shape.item(Number(key)) : shape.property(key);
+    split.push(key);
+  };
+  for (let key of keys) {
+    for (let end; split.length <= MAX_NESTING && (end = endOfFirstKey(key, shape)); key = key.slice(end + 1))
+      add(key.slice(0, end));
+    add(key);
+  }
+  return split;
+}
+
+/** The keys that lead to the field called `name`. */
+export function keysOf(name: string, shape: Shape): string[] {
+  return shape.names.has(name) ? [name] : splitGroups(splitBrackets(name), shape);
+}
+
+/** Turns `address[city]` into `{ address: { city } }`. */
 export function nest(fields: Tree, shape: Shape): Tree {
+  return build(fields, (name) => keysOf(name, shape));
+}
+
+/** The value that `group[city]`, `group.city` or `group-0` among `fields` give to a `group` of this shape. */
+export function nestOne(fields: Tree, group: string, shape: Shape): unknown {
+  return build(fields, (name) => {
+    const [first = '', ...inner] = splitBrackets(name);
+    if (!first.startsWith(group)) return [];
+    const rest = first.slice(group.length);
+    if (rest.startsWith('.') ? isGroup(shape) : /^-\d+($|[.-])/.test(rest) && shape.has('array'))
+      inner.unshift(rest.slice(1));
+    else if (rest !== '') return [];
+    return [group, ...splitGroups(inner, shape)];
+  })[group];
+}
+
+/** qs is not used: it merges clashing names and flattens what is too deep, where both must be refused. */
+function build(fields: Tree, keysOf: (name: string) => string[]): Tree {
   const root: Tree = emptyFields();
   const made = new Set<unknown>();
   for (const [name, value] of Object.entries(fields)) {
-    const keys = shape.names(name) ? [name] : keysOf(name);
+    const keys = keysOf(name);
+    if (keys.length === 0) continue;
     if (keys.length > MAX_NESTING)
       throw httpError(400, `The field ${quote(name)} nests more than ${MAX_NESTING} levels deep.`);
     const clash = (): Error =>

@@ -12,9 +12,9 @@ const MAX_PLACES = 10;
 
 function prune(value: unknown, shape: Shape): unknown {
   if (Array.isArray(value)) return value.map((item, index) => prune(item, shape.item(index)));
-  if (!isObject(value) || !shape.types.has('object') || value instanceof Date) return value;
+  if (!isObject(value) || !shape.has('object') || value instanceof Date) return value;
   const names = new Set([...Object.keys(value), ...shape.required]);
-  const kept = [...names].filter((name) => shape.isOpen || shape.names(name));
+  const kept = [...names].filter((name) => shape.isOpen || shape.names.has(name));
   return Object.fromEntries(kept.map((name) => [name, prune(value[name], shape.property(name))]));
 }
 

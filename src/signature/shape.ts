@@ -1,102 +1,162 @@
 import { isObject } from '../core/options.js';
 import type { Schema } from '../core/schema.js';
-import { branchesOf, jsonSchemaOf, type JsonSchema } from './json-schema.js';
+import { Branch, kindsAllowedBy, type Kind } from './branch.js';
+import type { Helper, Side } from './dialects.js';
+import { descriptionOf, resolveRef, type Description, type JsonSchema } from './json-schema.js';
 
-/** What a JSON Schema asks for at one place in a value. Worked out on first use, as schemas may recurse. */
+/** What a schema allows at one place in a value. Its parts are worked out on first use, as schemas may recurse. */
 export class Shape {
-  /** The JSON types asked for. `any` stands for a branch that names none. */
-  readonly types = new Set<string>();
-  readonly literals: unknown[] = [];
-  /** Required by every branch that is an object. */
+  readonly objects: Branch[];
+  readonly arrays: Branch[];
+  /** The properties that any branch names. */
+  readonly names: ReadonlySet<string>;
+  /** Those that every branch requires. */
   readonly required: string[];
-  /** Whether properties that the schema does not name are expected. */
+  /** Whether properties that no branch names are expected. */
   readonly isOpen: boolean;
-  readonly #objects: JsonSchema[];
-  readonly #arrays: JsonSchema[];
-  readonly #family: Family;
+  /** Whether it takes text other than a few fixed words. */
+  readonly takesText: boolean;
+  readonly preprocess: Helper | undefined;
+  readonly #kinds: ReadonlySet<Kind>;
+  readonly #prefixLength: number;
+  readonly #hasNamePatterns: boolean;
   readonly #parts = new Map<string | number | undefined, Shape>();
 
-  constructor(branches: readonly JsonSchema[], family: Family) {
-    for (const branch of branches) {
-      const literals = 'const' in branch ? [branch.const] : branch.enum;
-      if (literals) this.literals.push(...literals);
-      else for (const type of [branch.type ?? 'any'].flat()) this.types.add(type);
-    }
-    const ofType = (type: string): JsonSchema[] =>
-      branches.filter((branch) => [branch.type].flat().includes(type));
-    this.#family = family;
-    this.#objects = ofType('object');
-    this.#arrays = ofType('array');
-    this.required = (this.#objects[0]?.required ?? []).filter((name) =>
-      this.#objects.every(({ required }) => required?.includes(name)),
+  constructor(
+    readonly branches: readonly Branch[],
+    readonly family: Family,
+  ) {
+    this.#kinds = new Set(branches.map(({ kind }) => kind));
+    this.objects = branches.filter(({ kind }) => kind === 'object');
+    this.arrays = branches.filter(({ kind }) => kind === 'array');
+    this.names = new Set(this.objects.flatMap(({ names }) => [...names]));
+    this.required = (this.objects[0]?.required ?? []).filter((name) =>
+      this.objects.every(({ required }) => required.includes(name)),
     );
-    this.isOpen = this.#objects.some(
-      ({ properties, additionalProperties, patternProperties }) =>
-        !properties || additionalProperties || patternProperties,
-    );
+    this.#hasNamePatterns = this.objects.some(({ namePatterns }) => namePatterns.length > 0);
+    this.isOpen = this.#hasNamePatterns || this.objects.some(({ isOpen }) => isOpen);
+    this.takesText =
+      this.has('any') ||
+      this.has('unseen') ||
+      branches.some(({ kind, literals }) => kind === 'string' && !literals);
+    this.preprocess = branches.find(({ preprocess }) => preprocess)?.preprocess;
+    this.#prefixLength = Math.max(0, ...this.arrays.map(({ prefixLength }) => prefixLength));
   }
 
-  names(name: string): boolean {
-    return this.#objects.some(({ properties }) => properties && Object.hasOwn(properties, name));
-  }
-
-  sharesObjectWith(other: Shape): boolean {
-    return this.#objects.some((object) => other.#objects.includes(object));
+  has(kind: Kind | undefined): boolean {
+    return this.#kinds.has(kind as Kind);
   }
 
   /** Whether any branch requires `name`. */
   mayRequire(name: string): boolean {
-    return this.#objects.some(({ required }) => required?.includes(name));
+    return this.objects.some(({ required }) => required.includes(name));
   }
 
   property(name: string): Shape {
-    // Unnamed properties share one entry, or a client could grow the cache without end.
-    if (!this.names(name)) {
-      return this.#part(undefined, () =>
-        this.#objects.map(({ additionalProperties: rest }) => (isObject(rest) ? rest : true)),
-      );
-    }
-    return this.#part(name, () =>
-      this.#objects.map(({ properties = {} }) => Object.hasOwn(properties, name) && properties[name]),
-    );
+    const isNamed = this.names.has(name);
+    const key = isNamed ? name : undefined;
+    const known = this.#parts.get(key);
+    if (known) return known;
+    const holders = isNamed ? this.objects.filter(({ names }) => names.has(name)) : this.objects;
+    const shape = this.family.shapeOf(holders.flatMap((branch) => branch.property(name).branches));
+    if (isNamed || !this.#hasNamePatterns) this.#parts.set(key, shape);
+    return shape;
   }
 
   item(index: number): Shape {
-    const key = this.#arrays.some(({ prefixItems }) => prefixItems?.[index]) ? index : -1;
-    return this.#part(key, () => this.#arrays.map(({ prefixItems, items }) => prefixItems?.[index] ?? items));
-  }
-
-  #part(key: string | number | undefined, schemas: () => (JsonSchema | boolean | undefined)[]): Shape {
-    let part = this.#parts.get(key);
-    if (!part) this.#parts.set(key, (part = this.#family.shapeFor(schemas())));
-    return part;
+    const key = Math.min(index, this.#prefixLength);
+    let shape = this.#parts.get(key);
+    if (!shape)
+      this.#parts.set(
+        key,
+        (shape = this.family.shapeOf(this.arrays.flatMap((branch) => branch.item(index).branches))),
+      );
+    return shape;
   }
 }
 
-/** One schema's shapes. Places that allow the same branches share one, so no input can make them more. */
-class Family {
+type Conjunction = JsonSchema[];
+
+/** One schema's shapes and branches. Each is made once, so no input can make them more. */
+export class Family {
+  readonly helpers: readonly Helper[];
+  /** Whether it asks anywhere for a Date or a bigint, which JSON cannot hold. */
+  readonly needsReviving: boolean;
+  readonly #root: JsonSchema;
   readonly #ids = new Map<JsonSchema, number>();
+  readonly #branches = new Map<string, Branch>();
   readonly #shapes = new Map<string, Shape>();
 
-  constructor(readonly root: JsonSchema) {}
+  constructor({ root, helpers }: Description) {
+    this.#root = root;
+    this.helpers = helpers;
+    this.needsReviving = asksToRevive(root);
+  }
 
-  shapeFor(schemas: (JsonSchema | boolean | undefined)[]): Shape {
-    const branches = branchesOf(schemas, this.root);
-    for (const branch of branches) if (!this.#ids.has(branch)) this.#ids.set(branch, this.#ids.size);
+  /** The shape of a value that must meet each of `schemas`. */
+  shapeFor(schemas: readonly (JsonSchema | boolean | undefined)[]): Shape {
+    const alternatives = combine(schemas.map((schema) => this.#open(schema, [])));
+    return this.shapeOf(
+      alternatives.flatMap((parts) => kindsAllowedBy(parts).map((kind) => this.#branchOf(kind, parts))),
+    );
+  }
+
+  shapeOf(given: readonly Branch[]): Shape {
+    const branches = [...new Set(given)];
     const key = branches
-      .map((branch) => this.#ids.get(branch))
+      .map(({ id }) => id)
       .sort()
       .join();
     let shape = this.#shapes.get(key);
     if (!shape) this.#shapes.set(key, (shape = new Shape(branches, this)));
     return shape;
   }
+
+  #branchOf(kind: Kind, parts: Conjunction): Branch {
+    for (const part of parts) if (!this.#ids.has(part)) this.#ids.set(part, this.#ids.size);
+    const key = `${kind} ${parts
+      .map((part) => this.#ids.get(part))
+      .sort()
+      .join()}`;
+    let branch = this.#branches.get(key);
+    if (!branch) this.#branches.set(key, (branch = new Branch(this.#branches.size, kind, parts, this)));
+    return branch;
+  }
+
+  /** Follows references and opens unions. */
+  #open(schema: JsonSchema | boolean | undefined, outer: JsonSchema[]): Conjunction[] {
+    if (!isObject(schema)) return schema === false ? [] : [[]];
+    if (outer.includes(schema)) return [];
+    const open = (part: JsonSchema | undefined): Conjunction[] => this.#open(part, [...outer, schema]);
+    const { $ref, anyOf, oneOf, allOf = [], $schema, $defs, ...own } = schema;
+    return combine([
+      [Object.keys(own).length > 0 ? [schema] : []],
+      ...($ref ? [open(resolveRef($ref, this.#root))] : []),
+      ...[anyOf, oneOf].flatMap((union) => (union ? [union.flatMap(open)] : [])),
+      ...allOf.map(open),
+    ]);
+  }
 }
 
-const shapes = new WeakMap<JsonSchema, Shape>();
+/** Each way to take one alternative from every list. */
+function combine(lists: Conjunction[][]): Conjunction[] {
+  return lists.reduce(
+    (ways, list) => ways.flatMap((way) => list.map((parts) => [...new Set([...way, ...parts])])),
+    [[]],
+  );
+}
 
-export function shapeOf(schema: Schema, side?: 'input' | 'output'): Shape | undefined {
-  const root = jsonSchemaOf(schema, side);
-  if (root && !shapes.has(root)) shapes.set(root, new Family(root).shapeFor([root]));
-  return root && shapes.get(root);
+function asksToRevive(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  const kind = (value as JsonSchema)['x-pecan-kind'];
+  return kind === 'date' || kind === 'bigint' || Object.values(value).some(asksToRevive);
+}
+
+const shapes = new WeakMap<Description, Shape>();
+
+export function shapeOf(schema: Schema, side?: Side): Shape | undefined {
+  const description = descriptionOf(schema, side);
+  if (description && !shapes.has(description))
+    shapes.set(description, new Family(description).shapeFor([description.root]));
+  return description && shapes.get(description);
 }

@@ -5,6 +5,8 @@ import { messageOf } from '../core/errors.js';
 import { httpError } from '../core/http-errors.js';
 import { quote } from '../core/text.js';
 import { addField, emptyFields, type Fields } from '../request/form.js';
+import { isJsonType } from '../request/media-types.js';
+import { FieldDecoder } from './field-decoder.js';
 import { overLimit, type Limits } from './limits.js';
 import { fieldName, fileName, GarbleDetector } from './names.js';
 import type { Spool } from './spool.js';
@@ -18,8 +20,11 @@ function malformed(reason: unknown): Error {
 
 /** Reads one multipart body. Limits are counted here, because busboy's truncate and are off by one. */
 export class MultipartReader {
+  /** The texts of the fields that are labelled as JSON. */
+  readonly jsonTexts = new Set<string>();
   readonly #entries: Promise<[name: string, value: Value | undefined]>[] = [];
   readonly #garbling = new GarbleDetector();
+  readonly #decoder = new FieldDecoder();
   readonly #counts = { files: 0, fields: 0 };
   #abort: ((error: unknown) => void) | undefined;
 
@@ -49,9 +54,7 @@ export class MultipartReader {
       };
       this.#abort = abort;
 
-      parser.on('field', (name, value, { valueTruncated }) =>
-        this.#field(fieldName(name), value, valueTruncated),
-      );
+      parser.on('field', (name, value, info) => this.#field(fieldName(name), value, info));
       parser.on('file', (name, stream, { filename, mimeType }) =>
         this.#file(fieldName(name), stream, filename, mimeType),
       );
@@ -85,6 +88,7 @@ export class MultipartReader {
       return busboy({
         headers,
         defParamCharset: 'utf8',
+        defCharset: this.#decoder.charset,
         preservePath: true,
         limits: { fieldSize: this.limits.fieldSize + 1 },
       });
@@ -104,13 +108,19 @@ export class MultipartReader {
       this.#fail(httpError(400, `The part ${quote(name)} is not valid UTF-8.`));
   }
 
-  #field(name: string, value: string | undefined, isTruncated: boolean): void {
+  #field(name: string, sent: string | undefined, { valueTruncated, mimeType }: busboy.FieldInfo): void {
     if (!this.#count('fields')) return;
-    if (isTruncated) return this.#fail(overLimit(this.limits, 'fieldSize', `The field ${quote(name)}`));
-    if (value === undefined)
+    if (valueTruncated) return this.#fail(overLimit(this.limits, 'fieldSize', `The field ${quote(name)}`));
+    if (sent === undefined)
       return this.#fail(httpError(415, `The field ${quote(name)} is in an unsupported charset. Send UTF-8.`));
-    this.#checkText(name, value);
-    this.#entries.push(Promise.resolve([name, value.replace(/^\ufeff/, '')]));
+    this.#checkText(name, sent);
+    try {
+      const text = this.#decoder.decode(sent, `The part ${quote(name)}`);
+      if (isJsonType(mimeType)) this.jsonTexts.add(text);
+      this.#entries.push(Promise.resolve([name, text]));
+    } catch (error) {
+      this.#fail(error);
+    }
   }
 
   #file(name: string, stream: Readable, sentName: string | undefined, type: string): void {

@@ -7,6 +7,7 @@ import { PecanError } from '../core/errors.js';
 import { anObject, aString, checkOptions } from '../core/options.js';
 import { stateOf } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
+import { jsonParts } from '../request/json-text.js';
 import { essenceOf, isBodyUnread, markBodyRead, MULTIPART } from '../request/media-types.js';
 import { readLimits, type UploadLimits } from './limits.js';
 import { MultipartReader } from './multipart.js';
@@ -40,10 +41,12 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
       return copy.finally(() => state.endWork());
     };
 
+    const reader = new MultipartReader(limits, spool, keep);
     // A promise also brings back the async context, which busboy's callbacks lose.
-    new MultipartReader(limits, spool, keep).read(req).then(
+    reader.read(req).then(
       (fields) => {
         req.body = fields;
+        jsonParts.set(state, reader.jsonTexts);
         req.pipe = refuseSecondReader;
         next();
       },

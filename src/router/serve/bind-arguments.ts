@@ -4,9 +4,8 @@ import type { Steps } from '../../core/steps.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js';
-import { convert, unsentValue } from '../../signature/convert.js';
 import { Input, isFormBody } from '../../signature/input.js';
-import { nest } from '../../signature/nest.js';
+import { nestOne } from '../../signature/nest.js';
 import { shapeOf } from '../../signature/shape.js';
 import type { Endpoint, Parameter } from '../tree/endpoint.js';
 
@@ -40,7 +39,7 @@ export function* bindArguments(
     // What `args` took from the query must not upset a strict schema.
     const shape = shapeOf(options.query);
     const rest = Object.entries(state.query).filter(
-      ([name]) => !byName.includes(name) || (shape?.names(name) ?? true),
+      ([name]) => !byName.includes(name) || (shape?.names.has(name) ?? true),
     );
     args.push(yield* input.fields(options.query, Object.fromEntries(rest), 'query'));
   }
@@ -65,9 +64,7 @@ function findByName(state: RequestState, parameter: Parameter): Found {
 function pick(fields: Record<string, unknown>, { name, schema }: Parameter, isText: boolean): unknown {
   if (Object.hasOwn(fields, name)) return fields[name];
   const shape = isText && schema && shapeOf(schema);
-  if (!shape) return undefined;
-  const group = Object.entries(fields).filter(([key]) => key.startsWith(`${name}[`));
-  return nest(Object.fromEntries(group), shape)[name];
+  return shape ? nestOne(fields, name, shape) : undefined;
 }
 
 function* bindOne(
@@ -76,15 +73,14 @@ function* bindOne(
   [where, found]: Found,
 ): Steps<unknown> {
   if (!schema) return found === undefined && optional ? undefined : toText(input, name, [where, found]);
-  const isForm = where === 'body' && isFormBody(input.state);
-  const shape = where !== 'body' || isForm ? shapeOf(schema) : undefined;
-  let value = found;
-  if (shape && found === '' && optional) value = undefined;
-  else if (shape && found !== undefined) value = convert(found, shape, isForm);
-  else if (shape && isForm && !optional) value = unsentValue(shape);
-  if (value !== undefined || !optional) return yield* input.validate(schema, value, where, [name]);
+  const source = where !== 'body' ? 'text' : isFormBody(input.state) ? 'form' : 'json';
+  const shape = source === 'json' ? undefined : shapeOf(schema);
+  const isBlank =
+    shape && typeof found === 'string' && (found === '' || (found.trim() === '' && !shape.takesText));
+  if (!optional || (found !== undefined && !isBlank))
+    return yield* input.value(schema, found, source, where, [name]);
   // An absent `{ 'page?': schema }` takes the schema's default if it has one, and is no problem if not.
-  return yield* new Input(input.state).validate(schema, undefined, where);
+  return yield* new Input(input.state).value(schema, undefined, 'json', where);
 }
 
 function toText(input: Input, name: string, [where, value]: Found): string | undefined {

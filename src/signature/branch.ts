@@ -1,0 +1,137 @@
+import { isObject } from '../core/options.js';
+import type { Helper } from './dialects.js';
+import type { JsonSchema } from './json-schema.js';
+import type { Family, Shape } from './shape.js';
+
+export type Kind =
+  | 'string'
+  | 'number'
+  | 'boolean'
+  | 'null'
+  | 'object'
+  | 'array'
+  | 'date'
+  | 'bigint'
+  | 'file'
+  | 'unseen'
+  | 'any';
+
+export function kindOf(value: unknown): Kind | undefined {
+  const type = typeof value;
+  if (type === 'string' || type === 'number' || type === 'boolean' || type === 'bigint') return type;
+  if (type !== 'object') return undefined;
+  if (value === null) return 'null';
+  if (Array.isArray(value)) return 'array';
+  return value instanceof Date ? 'date' : value instanceof Blob ? 'file' : 'object';
+}
+
+function literalsIn(part: JsonSchema): unknown[] | undefined {
+  return 'const' in part ? [part.const] : part.enum;
+}
+
+function kindsIn(part: JsonSchema): Kind[] | undefined {
+  if (part['x-pecan-kind']) return [part['x-pecan-kind']];
+  if (part.format === 'binary') return ['file'];
+  const named = literalsIn(part)?.map(kindOf) ?? (part.type === undefined ? undefined : [part.type].flat());
+  return named?.map((type) => (type === 'integer' ? 'number' : type) as Kind);
+}
+
+function inAll<T>(lists: (T[] | undefined)[]): T[] | undefined {
+  const [first, ...others] = lists.filter((list) => list !== undefined);
+  return first && [...new Set(first)].filter((item) => others.every((list) => list.includes(item)));
+}
+
+/** The kinds of value that all of `parts` allow. */
+export function kindsAllowedBy(parts: readonly JsonSchema[]): Kind[] {
+  return inAll(parts.map(kindsIn)) ?? ['any'];
+}
+
+function compile(pattern: string): RegExp {
+  for (const flags of ['u', '']) {
+    try {
+      return new RegExp(pattern, flags);
+    } catch {
+      // Libraries give the source of a pattern without its flags.
+    }
+  }
+  return /^/;
+}
+
+/** One alternative of a schema: a value of one kind that must meet each of `parts`. */
+export class Branch {
+  readonly literals: unknown[] | undefined;
+  readonly patterns: RegExp[];
+  readonly names: ReadonlySet<string>;
+  readonly required: string[];
+  /** Whether it asks for properties that it does not name. */
+  readonly isOpen: boolean;
+  readonly namePatterns: [RegExp, JsonSchema][];
+  /** How many items have a schema of their own. */
+  readonly prefixLength: number;
+  readonly coerces: boolean;
+  readonly preprocess: Helper | undefined;
+  readonly tests: Helper[];
+  readonly #family: Family;
+  readonly #shapes = new Map<string | number | undefined, Shape>();
+
+  constructor(
+    readonly id: number,
+    readonly kind: Kind,
+    readonly parts: readonly JsonSchema[],
+    family: Family,
+  ) {
+    const helper = (index: number | undefined): Helper[] =>
+      index === undefined ? [] : family.helpers.slice(index, index + 1);
+    this.#family = family;
+    this.literals = inAll(parts.map(literalsIn));
+    this.patterns = parts.flatMap(({ pattern }) => (pattern ? compile(pattern) : []));
+    this.names = new Set(parts.flatMap(({ properties = {} }) => Object.keys(properties)));
+    this.required = [...new Set(parts.flatMap(({ required = [] }) => required))];
+    this.namePatterns = parts.flatMap(({ patternProperties = {} }) =>
+      Object.entries(patternProperties).map(([pattern, schema]): [RegExp, JsonSchema] => [
+        compile(pattern),
+        schema,
+      ]),
+    );
+    // An object that names nothing stands for any object.
+    this.isOpen =
+      parts.some(({ additionalProperties }) => additionalProperties) ||
+      (this.names.size + this.namePatterns.length === 0 &&
+        parts.every(({ additionalProperties }) => additionalProperties !== false));
+    this.prefixLength = Math.max(0, ...parts.map(({ prefixItems = [] }) => prefixItems.length));
+    this.coerces = parts.some((part) => part['x-pecan-coerces']);
+    this.preprocess = parts.flatMap((part) => helper(part['x-pecan-preprocess']))[0];
+    this.tests = parts.flatMap((part) => part['x-pecan-tests']?.flatMap(helper) ?? []);
+  }
+
+  declares(name: string): boolean {
+    return this.isOpen || this.names.has(name) || this.namePatterns.some(([pattern]) => pattern.test(name));
+  }
+
+  property(name: string): Shape {
+    if (this.names.has(name))
+      return this.#shape(name, ({ properties = {} }) =>
+        Object.hasOwn(properties, name) ? properties[name] : true,
+      );
+    const matched = this.namePatterns.filter(([pattern]) => pattern.test(name));
+    if (matched.length > 0) return this.#family.shapeFor(matched.map(([, schema]) => schema));
+    // Unnamed properties share one entry, or a client could grow the cache without end.
+    return this.#shape(undefined, ({ additionalProperties: rest }) => !isObject(rest) || rest);
+  }
+
+  item(index: number): Shape {
+    return this.#shape(
+      Math.min(index, this.prefixLength),
+      ({ prefixItems, items }) => prefixItems?.[index] ?? items,
+    );
+  }
+
+  #shape(
+    key: string | number | undefined,
+    pick: (part: JsonSchema) => JsonSchema | boolean | undefined,
+  ): Shape {
+    let shape = this.#shapes.get(key);
+    if (!shape) this.#shapes.set(key, (shape = this.#family.shapeFor(this.parts.map(pick))));
+    return shape;
+  }
+}

@@ -1,0 +1,90 @@
+// Tells which branch of a union a value is meant for. Whether it is valid is for the schema's library to say.
+import { kindOf, type Branch } from './branch.js';
+import type { Helper } from './dialects.js';
+import type { JsonSchema } from './json-schema.js';
+import type { Shape } from './shape.js';
+
+/** Some libraries name a format and give no pattern. These are loose, and only rule text out. */
+const FORMATS = new Map([
+  ['uuid', /^[\da-f]{8}-/i],
+  ['email', /@/],
+  ['uri', /:/],
+  ['date', /^\d{4}-\d\d-\d\d$/],
+  ['date-time', /^\d{4}-\d\d-\d\d.*\S$/],
+  ['time', /^\d\d:\d\d/],
+  ['ipv4', /^\d+\.\d+\./],
+  ['ipv6', /:/],
+]);
+
+function isWithin(value: number, low = -Infinity, high = Infinity): boolean {
+  return value >= low && value <= high;
+}
+
+function meets(value: unknown, part: JsonSchema): boolean {
+  if (Array.isArray(value)) return isWithin(value.length, part.minItems, part.maxItems);
+  if (typeof value === 'string')
+    return (
+      isWithin(value.length, part.minLength, part.maxLength) &&
+      (!!part.pattern || FORMATS.get(part.format ?? '')?.test(value) !== false)
+    );
+  if (typeof value !== 'number') return true;
+  const { type = [], exclusiveMinimum = -Infinity, exclusiveMaximum = Infinity, multipleOf = 0 } = part;
+  return (
+    isWithin(value, part.minimum, part.maximum) &&
+    value > exclusiveMinimum &&
+    value < exclusiveMaximum &&
+    (Number.isInteger(value) || !type.includes('integer') || type.includes('number')) &&
+    !(Number.isInteger(multipleOf) && value % multipleOf)
+  );
+}
+
+function passes(test: Helper, value: unknown): boolean {
+  try {
+    return Boolean(test(value));
+  } catch {
+    return false;
+  }
+}
+
+/** It remembers its verdicts, or nested unions would take time that is exponential in their depth. */
+export class Fitter {
+  #verdicts: Map<object, Map<Branch, boolean>> | undefined;
+
+  fits(value: unknown, { branches }: Shape): boolean {
+    return branches.some((branch) => branch.preprocess !== undefined || this.fitsBranch(value, branch));
+  }
+
+  /** For a value that has had its preprocessing. */
+  fitsBranch(value: unknown, branch: Branch): boolean {
+    if (typeof value !== 'object' || value === null) return this.#judge(value, branch);
+    let verdicts = (this.#verdicts ??= new Map()).get(value);
+    if (!verdicts) this.#verdicts.set(value, (verdicts = new Map()));
+    // Set ahead, for a value that contains itself.
+    if (!verdicts.has(branch)) verdicts.set(branch, true).set(branch, this.#judge(value, branch));
+    return verdicts.get(branch) === true;
+  }
+
+  #judge(value: unknown, branch: Branch): boolean {
+    const { kind, literals, patterns, parts, tests } = branch;
+    if (kind !== 'any' && kind !== 'unseen' && kind !== kindOf(value))
+      return branch.coerces && (typeof value === 'string' || typeof value === 'number');
+    return (
+      literals?.includes(value) !== false &&
+      parts.every((part) => meets(value, part)) &&
+      (typeof value !== 'string' || patterns.every((pattern) => pattern.test(value))) &&
+      (kind !== 'array' ||
+        (value as unknown[]).every((item, index) => this.fits(item, branch.item(index)))) &&
+      (kind !== 'object' || this.#hasFields(value as Record<string, unknown>, branch)) &&
+      tests.every((test) => passes(test, value))
+    );
+  }
+
+  #hasFields(fields: Record<string, unknown>, branch: Branch): boolean {
+    return (
+      branch.required.every((name) => name in fields) &&
+      Object.keys(fields).every(
+        (name) => fields[name] === undefined || this.fits(fields[name], branch.property(name)),
+      )
+    );
+  }
+}

@@ -1,0 +1,47 @@
+import { httpError } from '../core/http-errors.js';
+import { isPlainObject } from '../core/options.js';
+import { settle, type Steps } from '../core/steps.js';
+import { decodeText } from '../core/text.js';
+import { DEFAULT_BODY_LIMIT } from '../request/body.js';
+import { essenceOf, isJsonType } from '../request/media-types.js';
+import type { Shape } from './shape.js';
+
+const WHAT = 'A JSON part of the form';
+
+function wantsGroup(shape: Shape): boolean {
+  return (
+    !shape.takesText &&
+    !shape.has('file') &&
+    (shape.has('object') || (shape.has('array') && !shape.item(0).has('file') && !shape.item(0).has('any')))
+  );
+}
+
+/** A browser can label a part as JSON only by sending it as a file. Where no file is asked for, its text takes its place. */
+export class JsonFiles {
+  #size = 0;
+
+  /** Each text is added to `texts`. */
+  constructor(readonly texts: Set<string>) {}
+
+  *read(sent: unknown, shape: Shape): Steps<unknown> {
+    if (sent instanceof Blob)
+      return isJsonType(essenceOf(sent.type)) && wantsGroup(shape) ? yield* this.#textOf(sent) : sent;
+    if (!isPlainObject(sent) && !Array.isArray(sent)) return sent;
+    const isList = Array.isArray(sent) || !shape.has('object');
+    const entries: [string, unknown][] = [];
+    for (const [key, value] of Object.entries(sent))
+      entries.push([key, yield* this.read(value, isList ? shape.item(entries.length) : shape.property(key))]);
+    return Array.isArray(sent) ? entries.map(([, value]) => value) : Object.fromEntries(entries);
+  }
+
+  *#textOf(file: Blob): Steps<string> {
+    if ((this.#size += file.size) > DEFAULT_BODY_LIMIT)
+      throw httpError(
+        413,
+        `The JSON parts of the form are larger than the limit of ${DEFAULT_BODY_LIMIT} bytes.`,
+      );
+    const text = decodeText(Buffer.from(yield* settle(file.arrayBuffer())), undefined, WHAT);
+    this.texts.add(text);
+    return text;
+  }
+}

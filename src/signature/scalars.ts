@@ -1,0 +1,89 @@
+// Single values: from text, and from the forms that JSON gives to dates and bigints.
+import { Fitter } from './fits.js';
+import type { Shape } from './shape.js';
+
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+/** Bounded, since the time to parse one grows faster than its length. */
+const INTEGER = /^[+-]?\d{1,4096}$/;
+const ISO_DATE =
+  /^((?:\d{4}|[+-]\d{6})-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/i;
+const BOOLEANS = new Map([
+  ...['true', 'on', 'yes', '1'].map((word) => [word, true] as const),
+  ...['false', 'off', 'no', '0'].map((word) => [word, false] as const),
+]);
+
+/** It has nothing to remember of single values. */
+const fitter = new Fitter();
+
+function toNumber(word: string): number | undefined {
+  const number = DECIMAL.test(word) ? Number(word) : NaN;
+  return (/[.e]/i.test(word) ? Number.isFinite(number) : Number.isSafeInteger(number)) ? number : undefined;
+}
+
+/** A time with no zone is UTC, so that the server's own zone changes nothing. */
+function toDate(word: string): Date | undefined {
+  const [, day, time = '00:00', zone = 'Z'] = ISO_DATE.exec(word) ?? [];
+  // Date would take 30 February for a day in March.
+  if (!day || new Date(`${day}T00:00Z`).getUTCDate() !== Number(day.slice(-2))) return undefined;
+  const date = new Date(`${day}T${time}${zone}`);
+  return Number.isNaN(date.getTime()) ? undefined : date;
+}
+
+function takesAsItIs(text: string, { branches }: Shape): boolean {
+  return branches.some(
+    (branch) => (branch.kind === 'string' || !branch.coerces) && fitter.fitsBranch(text, branch),
+  );
+}
+
+function revived(word: string, shape: Shape): Date | bigint | undefined {
+  if (shape.has('bigint') && INTEGER.test(word)) return BigInt(word);
+  // A schema that coerces has its own idea of a date.
+  return shape.branches.some(({ kind, coerces }) => kind === 'date' && !coerces) ? toDate(word) : undefined;
+}
+
+/** `value`, or the Date or the bigint that `shape` wants it to stand for. */
+export function fromJson(value: unknown, shape: Shape): unknown {
+  if (!shape.has('date') && !shape.has('bigint')) return value;
+  if (typeof value === 'string') return takesAsItIs(value, shape) ? value : (revived(value, shape) ?? value);
+  return Number.isSafeInteger(value) && shape.has('bigint') && !shape.has('number')
+    ? BigInt(value as number)
+    : value;
+}
+
+/** What `text` stands for in `shape`. Text that a branch takes stays text, as does what cannot be converted. */
+export function fromText(text: string, shape: Shape): unknown {
+  const word = text.trim();
+  const isOnlyText = shape.branches.length === 1 && shape.takesText;
+  if ((isOnlyText && word === text) || takesAsItIs(text, shape)) return text;
+  // Undefined rather than '', which a coercing schema would read as 0.
+  if (word === '') return shape.has('null') ? null : shape.takesText ? text : undefined;
+
+  const readings = [
+    shape.has('number') ? toNumber(word) : undefined,
+    revived(word, shape),
+    shape.has('boolean') ? BOOLEANS.get(word.toLowerCase()) : undefined,
+  ].filter((reading) => reading !== undefined);
+  if (shape.branches.length === 1 && readings.length > 0) return readings[0];
+  const fitting = readings.find((reading) =>
+    shape.branches.some((branch) => fitter.fitsBranch(reading, branch)),
+  );
+  if (fitting !== undefined) return fitting;
+  if (ISO_DATE.test(word) && (shape.has('date') || takesAsItIs(word, shape))) return word;
+  return shape.takesText ? text : (readings[0] ?? text);
+}
+
+/** How the libraries say that a value has the wrong type. A message of the application's own is kept. */
+const WRONG_TYPE =
+  /\breceived (string|NaN|Date|")|\bmust be an? (number|integer|bigint|Date)( or null)?( \(was .*)?$/;
+
+/** For text that was not converted: a message that says how to write it, in place of one about types. */
+export function adviceOn(text: string, shape: Shape, message: string): string | undefined {
+  if (shape.takesText || !WRONG_TYPE.test(message)) return undefined;
+  if (shape.has('date')) return 'Write a real date, as 2030-01-31 or 2030-01-31T09:30:00Z';
+  if (shape.has('bigint')) return 'Write a whole number in digits alone, as 1000';
+  if (!shape.branches.some(({ kind, literals }) => kind === 'number' && !literals)) return undefined;
+  if (DECIMAL.test(text.trim())) return 'Too large to be held exactly as a number';
+  return /\d/.test(text)
+    ? 'Write the number in digits, with no separator of thousands and a point for decimals, as 1000 or 7.25'
+    : undefined;
+}
