@@ -6,6 +6,8 @@ export const WARNING_CODES = {
   PECAN_PILED_CHECKS: '`secure` was called during a request on something that other requests share.',
   PECAN_WEAKER_PATH: 'A controller, or another of its class, can also be reached with fewer guards.',
   PECAN_NO_EFFECT: 'A mark, an option or a field is ignored where it stands.',
+  PECAN_UNFILTERED_RESULT:
+    'A `returns` schema gives no JSON Schema, so the package cannot drop what it does not declare.',
 } as const;
 
 /** A likely mistake in an application that is allowed to run all the same. */

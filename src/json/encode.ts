@@ -19,6 +19,13 @@ export function checkJsonOptions(where: string, options: JsonOptions): void {
   checkOptions(where, options, { types: listOf(aRule) });
 }
 
+/** The model that an object stands in for. A rule is written for the real one. */
+export const ORIGINAL = Symbol('original');
+
+function originalOf(value: object): object {
+  return (value as { [ORIGINAL]?: object })[ORIGINAL] ?? value;
+}
+
 /** Only data this deep is searched for cycles, which spares ordinary data the bookkeeping. */
 const SUSPICIOUS_DEPTH = 100;
 const TOO_DEEP = Symbol('too deep');
@@ -58,7 +65,8 @@ class Simplifier {
   object(value: Encodable, key: Key, depth: number): unknown {
     for (let at = 0; at < this.types.length; at++) {
       const [type, encode] = this.types[at] as JsonRule;
-      if (value instanceof (type as typeof Object)) return this.converted(value, encode(value), key, depth);
+      if (value instanceof (type as typeof Object))
+        return this.converted(value, encode(originalOf(value)), key, depth);
     }
     if (typeof value.__json__ === 'function') return this.converted(value, value.__json__(), key, depth);
     if (typeof value.toJSON !== 'function') return this.contents(value, depth);
@@ -124,6 +132,27 @@ function cycleError(keys: Key[]): PecanError {
     'PECAN_JSON_CYCLE',
     `Cannot encode a cycle: $${path} contains itself. Leave it out with __json__().`,
   );
+}
+
+/** What the rules, `__json__` and `toJSON` make of `value` itself. Its parts are left as they are. */
+export function encodeShallowly(value: object | bigint, key: Key, types: readonly JsonRule[]): unknown {
+  if (typeof value === 'bigint') return new Simplifier(types).bigint(value);
+  const model = value as Encodable;
+  const rule = types.length > 0 && types.find(([type]) => model instanceof (type as typeof Object));
+  if (rule || typeof model.__json__ === 'function')
+    return further(model, rule ? rule[1](originalOf(model)) : model.__json__?.(), key, types);
+  if (typeof model.toJSON !== 'function')
+    return model instanceof URLSearchParams ? fromSearchParams(model) : model;
+  const result = model.toJSON(String(key)) as Encodable | undefined;
+  if (typeof result?.toJSON !== 'function') return further(model, result, key, types);
+  const { toJSON, ...fields } = result;
+  return fields;
+}
+
+function further(model: object, result: unknown, key: Key, types: readonly JsonRule[]): unknown {
+  // A Date is left for a schema that asks for one.
+  const isDone = result === model || typeof result !== 'object' || result === null || result instanceof Date;
+  return isDone ? result : encodeShallowly(result, key, types);
 }
 
 /** `value` in the terms that `JSON.stringify` understands. */

@@ -16,6 +16,8 @@ export class Shape {
   readonly isOpen: boolean;
   /** Whether it takes text other than a few fixed words. */
   readonly takesText: boolean;
+  /** Whether it says nothing of the value, as for `unknown` or an instance of a class. */
+  readonly isOpaque: boolean;
   readonly preprocess: Helper | undefined;
   readonly #kinds: ReadonlySet<Kind>;
   readonly #prefixLength: number;
@@ -39,6 +41,7 @@ export class Shape {
       this.has('any') ||
       this.has('unseen') ||
       branches.some(({ kind, literals }) => kind === 'string' && !literals);
+    this.isOpaque = branches.every(({ kind }) => kind === 'any' || kind === 'null');
     this.preprocess = branches.find(({ preprocess }) => preprocess)?.preprocess;
     this.#prefixLength = Math.max(0, ...this.arrays.map(({ prefixLength }) => prefixLength));
   }

@@ -4,6 +4,7 @@ import { isHttpError, Redirect } from '../core/http-errors.js';
 import { aFunction, checkOptions, checkValue } from '../core/options.js';
 import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
 import { run, settle, type Steps } from '../core/steps.js';
+import { warn } from '../core/warnings.js';
 import { answer } from '../hooks/answer.js';
 import { existingHookRun, handleThrown } from '../hooks/hook-run.js';
 import { simplify } from '../json/encode.js';
@@ -14,7 +15,7 @@ import { OwnAnswer } from '../response/own-answer.js';
 import { clearFreshness, sendHttpError } from '../response/problem.js';
 import { discard, isStreamable, sendStream } from '../response/stream.js';
 import { Input } from './input.js';
-import { filterResult } from './output.js';
+import { ResultFilter } from './returns/result-filter.js';
 
 export interface Signature {
   params?: Schema;
@@ -46,6 +47,9 @@ export function signature<S extends Signature>(
 ): RequestHandler {
   checkOptions('signature', schemas, { params: aSchema, query: aSchema, body: aSchema, returns: aSchema });
   checkValue('signature: the handler', handler, aFunction);
+  const resultFilter = schemas.returns && new ResultFilter(schemas.returns);
+  const warning = resultFilter?.warningFor('signature');
+  if (warning) warn(warning);
 
   function* call(state: RequestState): Steps<void> {
     const { req, res } = state;
@@ -66,15 +70,16 @@ export function signature<S extends Signature>(
     if (ownAnswer.isMeantBy(result)) return;
     if (res.headersSent) return discard(result);
     if (isStreamable(result)) return void (yield sendStream(res, result));
-    if (schemas.returns)
-      result = yield* filterResult(
-        schemas.returns,
+    const types = jsonTypesOf(state) ?? [];
+    if (resultFilter)
+      result = yield* resultFilter.apply(
         result,
+        types,
         `The handler of ${req.method} ${String(req.route?.path)}`,
       );
     if (result === undefined) res.status(res.statusCode === 200 ? 204 : res.statusCode).end();
     else if (result instanceof Uint8Array) res.send(Buffer.from(result));
-    else res.json(simplify(result, jsonTypesOf(state) ?? []));
+    else res.json(simplify(result, types));
   }
 
   function* serve(state: RequestState, next: (error?: unknown) => void): Steps<void> {

@@ -1,5 +1,5 @@
 import type { Steps } from '../../core/steps.js';
-import { simplify } from '../../json/encode.js';
+import { simplify, type JsonRule } from '../../json/encode.js';
 import { jsonTypesOf } from '../../json/jsonify.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf } from '../../request/media-types.js';
@@ -19,6 +19,21 @@ export type Reply =
   | { kind: 'json'; value: unknown; contentType: string }
   | { kind: 'body'; body: string | Uint8Array; contentType: string }
   | { kind: 'stream'; source: Streamable; contentType: string | undefined };
+
+export function allJsonTypes({ jsonTypes }: Settings, state: RequestState): readonly JsonRule[] {
+  const passedTypes = jsonTypesOf(state);
+  return passedTypes ? [...jsonTypes, ...passedTypes] : jsonTypes;
+}
+
+/** The rules that the method's result will be encoded by, unless it goes to a template. */
+export function jsonTypesFor(
+  settings: Settings,
+  state: RequestState,
+  offer: Offer,
+): readonly JsonRule[] | undefined {
+  const template = templateOverride.get(state)?.template ?? offer.template;
+  return template === undefined || isJsonTemplate(template) ? allJsonTypes(settings, state) : undefined;
+}
 
 /** `ownType` is a Content-Type that the method set on `res` itself. */
 export function* renderResult(
@@ -62,11 +77,9 @@ export function* renderResult(
         : Buffer.from(result.buffer, result.byteOffset, result.byteLength);
     return { kind: 'body', body, contentType: declared ?? 'application/octet-stream' };
   }
-  const passedTypes = jsonTypesOf(state);
-  const types = passedTypes ? [...settings.jsonTypes, ...passedTypes] : settings.jsonTypes;
   // JSON is never labelled HTML: a browser would run the markup in its strings.
   const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
-  return { kind: 'json', value: simplify(result, types), contentType };
+  return { kind: 'json', value: simplify(result, allJsonTypes(settings, state)), contentType };
 }
 
 /** Switching between JSON and a page switches the type with it. */

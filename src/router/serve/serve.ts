@@ -11,7 +11,6 @@ import { refreshQuery } from '../../request/url.js';
 import { existingGate } from '../../response/gate.js';
 import { OwnAnswer } from '../../response/own-answer.js';
 import { discard, isStreamable } from '../../response/stream.js';
-import { filterResult } from '../../signature/output.js';
 import type { Match } from '../match/outcome.js';
 import { functionOf } from '../tree/node.js';
 import { admit } from './admit.js';
@@ -21,7 +20,7 @@ import type { Exchange } from './exchange.js';
 import { findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
-import { renderResult, sendReply } from './render-result.js';
+import { jsonTypesFor, renderResult, sendReply } from './render-result.js';
 import { firstMatch } from './routing-state.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
 
@@ -130,8 +129,8 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
   if (ownAnswer.isMeantBy(result)) return;
   if (res.headersSent || res.writableEnded || exchange.interruption) return discard(result);
 
-  if (options.returns && !isStreamable(result))
-    result = yield* filterResult(options.returns, result, endpoint.label);
+  if (endpoint.resultFilter && !isStreamable(result))
+    result = yield* endpoint.resultFilter.apply(result, jsonTypesFor(settings, state, offer), endpoint.label);
   const type = res.getHeader('content-type');
   const reply = yield* renderResult(
     settings,

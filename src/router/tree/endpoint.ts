@@ -8,6 +8,7 @@ import { checkOptions } from '../../core/options.js';
 import type { Schema } from '../../core/schema.js';
 import { essenceOf } from '../../request/media-types.js';
 import { acceptsAbsence } from '../../signature/json-schema.js';
+import { ResultFilter } from '../../signature/returns/result-filter.js';
 import { isJsonTemplate } from '../../templates/templates.js';
 
 /** One type that a method can answer in. */
@@ -48,6 +49,7 @@ export interface Endpoint {
   needsBinding: boolean;
   /** Its `use`, flattened. */
   middlewares: readonly Middleware[];
+  resultFilter: ResultFilter | undefined;
   methods: string[] | undefined;
   consumes: string[] | undefined;
   /** The `when` handlers by HTTP method. */
@@ -100,6 +102,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
     needsBinding: !!(parameters ?? options.query ?? options.body),
     middlewares: flatten(options.use ?? []),
+    resultFilter: options.returns && new ResultFilter(options.returns),
     methods: options.methods?.map((method) => method.toUpperCase()),
     consumes: options.consumes === undefined ? undefined : toTypeList(options.consumes),
     handlers: undefined,

@@ -20,6 +20,9 @@ export function mistakesAt(branch: Branch): Warning[] {
       code: 'PECAN_LOST_CHECK',
       message,
     })),
+    ...[...node.table.endpoints.values()].flatMap(
+      ({ resultFilter, label }) => resultFilter?.warningFor(label) ?? [],
+    ),
   ];
 }
 

@@ -1,0 +1,92 @@
+// For a schema that does not say what it reads. Each part of the result is encoded at the moment that it is read.
+import { isPlainObject } from '../../core/options.js';
+import { encodeShallowly, ORIGINAL, type JsonRule } from '../../json/encode.js';
+
+type Fields = Record<string | symbol, unknown>;
+
+const FIELD = { enumerable: true, configurable: true };
+
+export class LazyView {
+  /** Instances that encode as one value, such as decimals, and were shown as they are. */
+  readonly #values = new Set<unknown>();
+  /** Whether `encodesValues` would have changed anything. */
+  hasKeptValues = false;
+  hasEncoded = false;
+
+  /** With `encodesValues`, dates, bigints, decimals, sets and the like are shown as JSON has them, too. */
+  constructor(
+    readonly types: readonly JsonRule[],
+    readonly encodesValues: boolean,
+  ) {}
+
+  of(value: unknown, key: string | number = ''): unknown {
+    if (typeof value !== 'bigint' && (typeof value !== 'object' || value === null)) return value;
+    if (ArrayBuffer.isView(value)) return value;
+    const encoded = encodeShallowly(value, key, this.types);
+    if (typeof encoded === 'object' && encoded !== null && !(encoded instanceof Date)) {
+      this.hasEncoded ||= encoded !== value;
+      return this.#contents(encoded, value as object);
+    }
+    if (this.encodesValues) return encoded instanceof Date ? this.of(encoded, key) : encoded;
+    this.hasKeptValues = true;
+    this.#values.add(value);
+    return value;
+  }
+
+  /** Whether the schema took one of the instances in `result` for an object, and copied its fields to `output`. */
+  hasOpenedValue(result: unknown, output: unknown, depth = 0): boolean {
+    if (this.#values.size === 0 || depth > 100 || typeof result !== 'object' || result === null) return false;
+    if (!isPlainObject(output) && !Array.isArray(output)) return false;
+    return Object.entries(output).some(([name, field]) =>
+      this.#values.has(result)
+        ? Object.hasOwn(result, name) && (result as Fields)[name] === field
+        : typeof field === 'object' && this.hasOpenedValue((result as Fields)[name], field, depth + 1),
+    );
+  }
+
+  #contents(encoded: object, model: object): unknown {
+    if (Array.isArray(encoded)) return encoded.map((item, index) => this.of(item, index));
+    if (encoded instanceof Set || encoded instanceof Map) {
+      this.hasKeptValues = true;
+      if (encoded instanceof Set) {
+        const items = [...(encoded as Set<unknown>)].map((item, index) => this.of(item, index));
+        return this.encodesValues ? items : new Set(items);
+      }
+      const entries = [...(encoded as Map<string, unknown>)].map(
+        ([name, item]) => [name, this.of(item, name)] as const,
+      );
+      return this.encodesValues ? Object.fromEntries(entries) : new Map(entries);
+    }
+    const fields = this.#lazyCopy(encoded as Fields);
+    return encoded === model && isPlainObject(model)
+      ? fields
+      : this.#standIn(fields, encoded as Fields, model as Fields);
+  }
+
+  #lazyCopy(source: Fields): Fields {
+    const copy = { ...source };
+    for (const name of Object.keys(copy)) {
+      const field = copy[name];
+      if (typeof field !== 'bigint' && (typeof field !== 'object' || field === null)) continue;
+      const set = (value: unknown): unknown =>
+        Object.defineProperty(copy, name, { ...FIELD, writable: true, value })[name];
+      Object.defineProperty(copy, name, { ...FIELD, get: () => set(this.of(field, name)), set });
+    }
+    return copy;
+  }
+
+  /** An instance of the model's class, with its methods, that holds only what its encoding has. */
+  #standIn(fields: Fields, encoded: Fields, model: Fields): object {
+    const inherited = (name: string | symbol): unknown => {
+      if (name === ORIGINAL) return model;
+      const member = model[name];
+      if (typeof member === 'function') return name === 'constructor' ? member : member.bind(model);
+      return this.of(encoded === model ? member : encoded[name], String(name));
+    };
+    return new Proxy(fields, {
+      getPrototypeOf: () => Object.getPrototypeOf(model) as object | null,
+      has: (_fields, name) => name in fields || name in encoded,
+      get: (_fields, name) => (Object.hasOwn(fields, name) ? fields[name] : inherited(name)),
+    });
+  }
+}

@@ -1,0 +1,101 @@
+import { PecanError } from '../../core/errors.js';
+import type { Schema, SchemaIssue, SchemaResult } from '../../core/schema.js';
+import { settle, type Steps } from '../../core/steps.js';
+import type { Warning } from '../../core/warnings.js';
+import type { JsonRule } from '../../json/encode.js';
+import { pathOfIssue } from '../input.js';
+import { shapeOf, type Shape } from '../shape.js';
+import { LazyView } from './lazy-view.js';
+import { Presenter } from './present.js';
+import { prune, pruneForYup, type YupSchema } from './prune.js';
+
+/** These drop undeclared properties themselves. Others, ArkType for one, pass them through. */
+const SELF_FILTERING = ['zod', 'valibot'];
+
+const MAX_PLACES = 10;
+
+interface Checked {
+  outcome: SchemaResult<unknown>;
+  hasEncoded: boolean;
+}
+
+/** A `returns` schema, with what can be known of it worked out. */
+export class ResultFilter {
+  readonly #schema: Schema;
+  readonly #shape: Shape | undefined;
+  /** Ahead of the schema too, since what its pipes give has no description. */
+  readonly #prunesInput: boolean;
+  readonly #outputShape: Shape | undefined;
+  readonly #isYup: boolean;
+  readonly #dropsUndeclared: boolean;
+
+  constructor(schema: Schema) {
+    const { vendor } = schema['~standard'];
+    const filtersItself = SELF_FILTERING.includes(vendor);
+    this.#schema = schema;
+    this.#shape = shapeOf(schema);
+    this.#isYup = vendor === 'yup' && 'resolve' in schema;
+    this.#prunesInput = !filtersItself && !this.#isYup;
+    this.#outputShape = this.#prunesInput ? shapeOf(schema, 'output') : undefined;
+    this.#dropsUndeclared = !this.#prunesInput || !!(this.#shape ?? this.#outputShape);
+  }
+
+  warningFor(label: string): Warning | undefined {
+    if (this.#dropsUndeclared) return undefined;
+    return {
+      code: 'PECAN_UNFILTERED_RESULT',
+      message: `${label}: its 'returns' schema, from ${this.#schema['~standard'].vendor}, gives no JSON Schema, so undeclared fields are sent unless it drops or refuses them itself. See that it does, or give it a Standard JSON Schema.`,
+    };
+  }
+
+  /** What may be sent of `result`. `types` are absent when it is for a template, which gets the models themselves. */
+  *apply(result: unknown, types: readonly JsonRule[] | undefined, label: string): Steps<unknown> {
+    const { outcome, hasEncoded } =
+      types && !this.#shape ? yield* this.#checkUnseen(result, types) : yield* this.#check(result, types);
+    if (outcome.issues) throw mismatch(label, outcome.issues, hasEncoded);
+    if (this.#isYup) return pruneForYup(outcome.value, this.#schema as unknown as YupSchema);
+    return this.#outputShape
+      ? prune(new Presenter(types).present(outcome.value, this.#outputShape), this.#outputShape)
+      : outcome.value;
+  }
+
+  *#check(result: unknown, types: readonly JsonRule[] | undefined): Steps<Checked> {
+    const shape = this.#shape;
+    const presenter = new Presenter(types);
+    const shown = shape && (types || this.#prunesInput) ? presenter.present(result, shape) : result;
+    const outcome = yield* settle(
+      this.#schema['~standard'].validate(shape && this.#prunesInput ? prune(shown, shape) : shown),
+    );
+    return { outcome, hasEncoded: presenter.hasEncoded };
+  }
+
+  /** With no shape to go by, dates and their like are tried as they are, and then as JSON has them. */
+  *#checkUnseen(result: unknown, types: readonly JsonRule[]): Steps<Checked> {
+    const standard = this.#schema['~standard'];
+    const view = new LazyView(types, false);
+    const outcome = yield* settle(standard.validate(view.of(result)));
+    const isSettled = outcome.issues ? !view.hasKeptValues : !view.hasOpenedValue(result, outcome.value);
+    if (isSettled) return { outcome, hasEncoded: view.hasEncoded };
+    const second = yield* settle(standard.validate(new LazyView(types, true).of(result)));
+    return {
+      outcome: second.issues && outcome.issues ? outcome : second,
+      hasEncoded: view.hasEncoded || !outcome.issues,
+    };
+  }
+}
+
+/** Only the places are named: a library's message may quote the value, and this one may reach a client. */
+function mismatch(label: string, issues: readonly SchemaIssue[], hasEncoded: boolean): PecanError {
+  const places = Array.from(issues)
+    .slice(0, MAX_PLACES)
+    .map((issue) => pathOfIssue(issue).join('.') || 'the top level')
+    .join(', ');
+  const hint = hasEncoded
+    ? " The schema sees a model as its toJSON, __json__ or 'types' rule gives it, so it cannot require what those leave out."
+    : '';
+  return new PecanError(
+    'PECAN_INVALID_RESULT',
+    `${label} returned a value that fails its 'returns' schema at ${places}.${hint}`,
+    { cause: issues },
+  );
+}
