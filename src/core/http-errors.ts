@@ -2,16 +2,23 @@ import type { Response } from 'express';
 import createError from 'http-errors';
 import { shareIdentity } from './identity.js';
 import { aBoolean, anObject, aPath, aString, between, checkOptions, checkValue } from './options.js';
+import type { InputProblem } from './schema.js';
 
 /** The shape of the errors that `abort`, `http-errors` and body-parser make. */
 export interface HttpError extends Error {
   status: number;
   expose: boolean;
   headers?: Record<string, string | number | string[]>;
+  /** What `abort` was given. */
+  data?: Record<string, unknown>;
+  /** What validation found wrong. */
+  problems?: InputProblem[];
 }
 
 export interface AbortOptions {
   headers?: HttpError['headers'];
+  /** Further members of the problem. */
+  data?: object;
 }
 
 export interface RedirectOptions {
@@ -40,7 +47,11 @@ export class Redirect extends Error {
   }
 }
 
-/** A bare `status` is not enough: HTTP clients put the upstream's status on their errors. */
+/**
+ * Whether `error` comes from `abort`, bad input or `http-errors`. A bare `status` is not enough: HTTP clients
+ * put the upstream's status on their errors.
+ * @example onError: (state, error) => { if (!isHttpError(error)) logger.error(error); }
+ */
 export function isHttpError(error: unknown): error is HttpError {
   return createError.isHttpError(error) && error.status >= 400 && error.status <= 599;
 }
@@ -56,8 +67,16 @@ export function httpError(status: number, detail?: string, headers?: HttpError['
  */
 export function abort(status: number, detail?: string, options: AbortOptions = {}): never {
   checkValue('abort: the status', status, between(400, 599));
-  checkOptions('abort', options, { headers: anObject });
-  throw httpError(status, detail === undefined ? undefined : String(detail), options.headers);
+  checkOptions('abort', options, { headers: anObject, data: anObject });
+  const error = httpError(status, detail === undefined ? undefined : String(detail), options.headers);
+  throw options.data ? Object.assign(error, { data: options.data, [SENDS_DATA]: true }) : error;
+}
+
+const SENDS_DATA = Symbol.for('express-pecan sends data');
+
+/** Only `abort`'s is meant for the client. Another error's `data` may be an upstream's answer. */
+export function dataToSend(error: HttpError): object | undefined {
+  return SENDS_DATA in error ? error.data : undefined;
 }
 
 /**

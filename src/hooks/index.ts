@@ -6,7 +6,7 @@ export {
 } from '../controllers/transactional.js';
 export { context, type Context } from '../request/context.js';
 export { onReport, type Report } from '../request/on-report.js';
-export { abort, redirect } from '../core/http-errors.js';
+export { abort, isHttpError, redirect, type HttpError } from '../core/http-errors.js';
 export { PecanHook, type Hook } from './hook.js';
 export { hooks } from './hooks.js';
 export type {

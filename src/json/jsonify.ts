@@ -1,6 +1,7 @@
 import type { RequestHandler } from 'express';
 import { stateOf, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
+import type { AnswerStyle, ProblemOptions } from '../response/answer-style.js';
 import { checkJsonOptions, simplify, type JsonOptions, type JsonRule } from './encode.js';
 
 const passedTypes = slot<readonly JsonRule[]>('json types');
@@ -8,6 +9,16 @@ const passedTypes = slot<readonly JsonRule[]>('json types');
 /** The rules of every `jsonify` that the request has passed, nearest first. */
 export function jsonTypesOf(state: RequestState): readonly JsonRule[] | undefined {
   return passedTypes.get(state);
+}
+
+/** `own` rules, and then those of every `jsonify` that the request has passed. */
+export function allJsonTypes(own: readonly JsonRule[], state: RequestState): readonly JsonRule[] {
+  const passed = jsonTypesOf(state);
+  return passed ? [...own, ...passed] : own;
+}
+
+export function styleOf(problems: ProblemOptions | undefined, types: readonly JsonRule[]): AnswerStyle {
+  return { problems, toJson: (value, state) => JSON.stringify(simplify(value, allJsonTypes(types, state))) };
 }
 
 /**

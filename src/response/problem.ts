@@ -1,19 +1,23 @@
 import { STATUS_CODES, type ServerResponse } from 'node:http';
 import escapeHtml from 'escape-html';
 import type { Response } from 'express';
-import type { HttpError } from '../core/http-errors.js';
-import { tellListeners } from '../core/report.js';
-import type { InputProblem } from '../core/schema.js';
+import { PecanError } from '../core/errors.js';
+import { ClientLeft, dataToSend, isHttpError, Redirect, type HttpError } from '../core/http-errors.js';
+import { report, tellListeners } from '../core/report.js';
+import { isThenable } from '../core/steps.js';
 import { prefersJson } from '../request/accept.js';
-import type { RequestState } from '../request/context.js';
+import { existingState, type RequestState } from '../request/context.js';
+import {
+  answerStyle,
+  PROBLEM_JSON,
+  problemTypeOf,
+  toJsonFor,
+  type Problem,
+  type ProblemOptions,
+} from './answer-style.js';
 
-/** An error answer, in the terms of RFC 9457. */
-export interface Problem {
-  status: number;
-  detail?: string;
-  errors?: readonly InputProblem[];
-  /** How many more there are than `errors` lists. */
-  omitted?: number;
+/** What an error answer is made from. */
+interface Facts extends Pick<Problem, 'status' | 'detail' | 'errors' | 'omitted'> {
   stack?: string;
   dispatch?: readonly string[];
 }
@@ -56,26 +60,60 @@ export function titleOf(status: number): string {
   return STATUS_CODES[status] ?? 'Error';
 }
 
-/** Sets the head for `problem` and returns its body. */
-export function prepareProblem(res: Response, problem: Problem, jsonByDefault: boolean): string {
-  const json = prefersJson(res.req.headers.accept, jsonByDefault);
-  const title = titleOf(problem.status);
+/** Sets the head for a problem and returns its body. */
+export function prepareProblem(res: Response, facts: Facts, jsonByDefault: boolean, data?: object): string {
+  const state = existingState(res.req);
+  const options = state && answerStyle.get(state)?.problems;
+  const isJson = prefersJson(res.req.headers.accept, jsonByDefault || !!options?.format);
+  const title = titleOf(facts.status);
+  const [type, body] = isJson
+    ? asJson(res, { type: 'about:blank', title, ...withoutGaps(facts) }, data, options)
+    : ['text/html', page(title, facts)];
   clearBodyHeaders(res);
   clearFreshness(res);
-  res.statusCode = problem.status;
+  res.statusCode = facts.status;
   res.statusMessage = '';
   res.vary('Accept');
   res.setHeader('X-Content-Type-Options', 'nosniff');
-  res.setHeader('Content-Type', `${json ? 'application/problem+json' : 'text/html'}; charset=utf-8`);
-  return json ? JSON.stringify({ type: 'about:blank', title, ...problem }) : page(title, problem);
+  res.setHeader('Content-Type', /charset=/i.test(type) ? type : `${type}; charset=utf-8`);
+  return body;
 }
 
-type Debug = Pick<Problem, 'stack' | 'dispatch'>;
+function withoutGaps(facts: Facts): Facts {
+  return Object.fromEntries(Object.entries(facts).filter(([, value]) => value !== undefined)) as Facts;
+}
+
+/** Whatever the application's part does, the client gets an answer with the right status. */
+function asJson(
+  { req }: Response,
+  plain: Problem,
+  data: object | undefined,
+  options: ProblemOptions | undefined,
+): [type: string, body: string] {
+  try {
+    // Through JSON, so that a model given as `data` hides what it always does.
+    const problem = data
+      ? { ...plain, ...(JSON.parse(toJsonFor(req, data)) as object), status: plain.status }
+      : plain;
+    const body = options?.format ? options.format(problem, existingState(req) as RequestState) : problem;
+    if (body !== undefined && !isThenable(body)) return [problemTypeOf(options), toJsonFor(req, body)];
+    body?.then(undefined, () => {});
+    throw new PecanError(
+      'PECAN_INVALID_RESULT',
+      "The 'format' of 'problems' must return the body, and cannot be async.",
+    );
+  } catch (error) {
+    report("an error's answer could not be formatted", error);
+    return [PROBLEM_JSON, JSON.stringify(plain)];
+  }
+}
+
+type Debug = Pick<Facts, 'stack' | 'dispatch'>;
 
 /** Sets the head for `error` and returns its body. */
 export function prepareHttpError(
   res: Response,
-  error: HttpError & { problems?: InputProblem[]; omitted?: number },
+  error: HttpError & { omitted?: number },
   jsonByDefault: boolean,
   debug?: Debug,
 ): string {
@@ -85,6 +123,7 @@ export function prepareHttpError(
     res,
     { status, detail, errors: problems, omitted: problems && omitted, ...debug },
     jsonByDefault,
+    dataToSend(error),
   );
   for (const [name, value] of Object.entries(error.headers ?? {})) res.setHeader(name, value);
   return body;
@@ -100,7 +139,21 @@ export function sendHttpError(
   res.send(prepareHttpError(res, error, jsonByDefault, debug));
 }
 
-function page(title: string, { status, detail, errors, omitted, stack, dispatch }: Problem): string {
+/** With `unexpected`, answers an error that is no HTTP error. Returns whether it did. */
+export function sendUnexpected(
+  state: RequestState,
+  error: unknown,
+  jsonByDefault: boolean,
+  debug?: Debug,
+): boolean {
+  const isOurs = answerStyle.get(state)?.problems?.unexpected && !state.res.headersSent;
+  if (!isOurs || error instanceof Redirect || error instanceof ClientLeft || isHttpError(error)) return false;
+  report('a request was answered with 500', error);
+  state.res.send(prepareProblem(state.res, { status: 500, ...debug }, jsonByDefault));
+  return true;
+}
+
+function page(title: string, { status, detail, errors, omitted, stack, dispatch }: Facts): string {
   const tag = (name: string, text?: string): string =>
     text ? `<${name}>${escapeHtml(text)}</${name}>\n` : '';
   const heading = `${status} ${title}`;

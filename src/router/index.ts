@@ -5,8 +5,16 @@ export type { Middlewares } from '../controllers/middlewares.js';
 export { RestController } from '../controllers/rest-controller.js';
 export { secure, SecureController, unlocked } from '../controllers/secure.js';
 export { context, type Context, type CurrentRoute, type OriginalRequest } from '../request/context.js';
-export { abort, redirect, type AbortOptions, type RedirectOptions } from '../core/http-errors.js';
+export {
+  abort,
+  isHttpError,
+  redirect,
+  type AbortOptions,
+  type HttpError,
+  type RedirectOptions,
+} from '../core/http-errors.js';
 export type { InputProblem, Schema } from '../core/schema.js';
+export type { Problem, ProblemOptions } from '../response/answer-style.js';
 export type { Namespace, Renderer } from '../templates/renderer.js';
 export { overrideTemplate, render } from '../templates/templates.js';
 export { pecanRouter } from './pecan-router.js';

@@ -6,6 +6,7 @@ import { refuseUnreadBody } from '../request/body.js';
 import type { RequestState } from '../request/context.js';
 import { jsonParts } from '../request/json-text.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
+import { answerStyle } from '../response/answer-style.js';
 import { Converter, type Source } from './convert.js';
 import { JsonFiles } from './json-files.js';
 import { nest } from './nest.js';
@@ -108,11 +109,12 @@ export class Input {
     return yield* this.value(schema, body, 'json', 'body');
   }
 
-  /** Throws the 400 that lists the problems, if there are any. */
+  /** Throws the error that lists the problems, if there are any. */
   finish(): void {
     const { listed: problems, omitted } = this.#problems;
     if (problems.length === 0) return;
     this.state.errors = problems;
-    throw Object.assign(httpError(400, this.#problems.summary), { problems }, omitted > 0 && { omitted });
+    const status = answerStyle.get(this.state)?.problems?.invalidStatus ?? 400;
+    throw Object.assign(httpError(status, this.#problems.summary), { problems }, omitted > 0 && { omitted });
   }
 }

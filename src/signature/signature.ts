@@ -1,19 +1,20 @@
 import type { Request, RequestHandler, Response } from 'express';
 import type { ResultOf } from '../controllers/handler-types.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
-import { aFunction, checkOptions, checkValue } from '../core/options.js';
+import { aFunction, anObject, checkOptions, checkValue } from '../core/options.js';
 import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
 import { run, settle, type Steps } from '../core/steps.js';
 import { warn } from '../core/warnings.js';
 import { answer } from '../hooks/answer.js';
 import { existingHookRun, handleThrown } from '../hooks/hook-run.js';
 import { simplify } from '../json/encode.js';
-import { jsonTypesOf } from '../json/jsonify.js';
+import { allJsonTypes, styleOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { stateOf, storage, type RequestState } from '../request/context.js';
+import { answerStyle, checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
 import { OwnAnswer } from '../response/own-answer.js';
-import { clearFreshness, sendHttpError } from '../response/problem.js';
-import { discard, isStreamable, sendStream } from '../response/stream.js';
+import { clearFreshness, sendHttpError, sendUnexpected } from '../response/problem.js';
+import { discard, isStreamable, isWebResponse, sendStream } from '../response/stream.js';
 import { Input } from './input.js';
 import { ResultFilter } from './returns/result-filter.js';
 
@@ -22,6 +23,7 @@ export interface Signature {
   query?: Schema;
   body?: Schema;
   returns?: Schema;
+  problems?: ProblemOptions;
 }
 
 type Part<S, Key extends string, Otherwise> =
@@ -45,7 +47,15 @@ export function signature<S extends Signature>(
   schemas: S,
   handler: (input: SignatureInput<S>, req: Request, res: Response) => ResultOf<S>,
 ): RequestHandler {
-  checkOptions('signature', schemas, { params: aSchema, query: aSchema, body: aSchema, returns: aSchema });
+  checkOptions('signature', schemas, {
+    params: aSchema,
+    query: aSchema,
+    body: aSchema,
+    returns: aSchema,
+    problems: anObject,
+  });
+  checkProblemOptions('signature', schemas.problems);
+  const style = styleOf(schemas.problems, []);
   checkValue('signature: the handler', handler, aFunction);
   const resultFilter = schemas.returns && new ResultFilter(schemas.returns);
   const warning = resultFilter?.warningFor('signature');
@@ -70,7 +80,7 @@ export function signature<S extends Signature>(
     if (ownAnswer.isMeantBy(result)) return;
     if (res.headersSent) return discard(result);
     if (isStreamable(result)) return void (yield sendStream(res, result));
-    const types = jsonTypesOf(state) ?? [];
+    const types = allJsonTypes([], state);
     if (resultFilter)
       result = yield* resultFilter.apply(
         result,
@@ -83,6 +93,7 @@ export function signature<S extends Signature>(
   }
 
   function* serve(state: RequestState, next: (error?: unknown) => void): Steps<void> {
+    answerStyle.set(state, style);
     state.beginWork();
     try {
       yield* call(state);
@@ -90,7 +101,8 @@ export function signature<S extends Signature>(
       const outcome = yield* handleThrown(state, thrown);
       if (!state.res.headersSent && !(outcome instanceof Redirect)) clearFreshness(state.res);
       if (isHttpError(outcome) && !state.res.headersSent) sendHttpError(state, outcome, true);
-      else yield* answer(state, outcome, next);
+      else if (isWebResponse(outcome) || !sendUnexpected(state, outcome, true))
+        yield* answer(state, outcome, next);
     } finally {
       state.endWork();
     }

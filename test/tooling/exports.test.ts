@@ -5,9 +5,9 @@ import { succeed } from '../support/processes.js';
 // A name here is a promise: it may be added to, and never taken away.
 const SUBPATHS = {
   router:
-    'RestController SecureController abort context expose overrideTemplate pecanRouter redirect render secure unlocked when',
+    'RestController SecureController abort context expose isHttpError overrideTemplate pecanRouter redirect render secure unlocked when',
   hooks:
-    'PecanHook TransactionHook abort afterCommit afterRollback context hooks onReport redirect transactional transactionsFor',
+    'PecanHook TransactionHook abort afterCommit afterRollback context hooks isHttpError onReport redirect transactional transactionsFor',
   'error-documents': 'context errorDocuments isErrorPage',
   'request-viewer': 'RequestViewerHook requestViewer',
   uploads: 'UploadedFile uploads',

@@ -5,6 +5,7 @@ import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.j
 import type { Hook } from '../../hooks/hook.js';
 import type { RequestState } from '../../request/context.js';
 import { refreshQuery } from '../../request/url.js';
+import { answerStyle, type AnswerStyle } from '../../response/answer-style.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import { activeTemplates, type Templates } from '../../templates/templates.js';
 import type { Outcome, Question } from '../match/outcome.js';
@@ -38,7 +39,7 @@ export class Exchange {
   /** The request is with Express again. */
   hasLeft = false;
   /** Set while `errorHandler`'s page is made. */
-  failedForm: { body: unknown } | undefined;
+  failedForm: { body: unknown; status: number } | undefined;
 
   /** `req.url` as Express gave it. */
   readonly hostUrl: string;
@@ -47,6 +48,7 @@ export class Exchange {
   readonly #hostRoute: unknown;
   readonly #hostParams: Request['params'];
   readonly #templates: Templates | undefined;
+  readonly #style: AnswerStyle | undefined;
   /** Present when this router is among the middlewares of another. */
   readonly #restoreOuter: (() => void) | undefined;
 
@@ -63,6 +65,8 @@ export class Exchange {
     this.#status = state.res.statusCode;
     this.#templates = activeTemplates.get(state);
     activeTemplates.set(state, settings.templates);
+    this.#style = answerStyle.get(state);
+    answerStyle.set(state, settings.style);
     this.#restoreOuter = state.reachedRoute && setRoutingAside(state);
   }
 
@@ -113,9 +117,9 @@ export class Exchange {
   }
 
   /** Makes the request a GET with no body, for `errorHandler`'s page. */
-  beginFormPage(): void {
+  beginFormPage(status: number): void {
     const { req } = this.state;
-    this.failedForm = { body: req.body };
+    this.failedForm = { body: req.body, status };
     req.method = this.#method === 'HEAD' ? 'HEAD' : 'GET';
     req.body = undefined;
   }
@@ -152,6 +156,7 @@ export class Exchange {
     }
     existingHookRun(state)?.endScope();
     activeTemplates.set(state, this.#templates);
+    answerStyle.set(state, this.#style);
     this.#restoreOuter?.();
     this.next(error);
   };

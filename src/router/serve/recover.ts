@@ -10,7 +10,8 @@ import { prefersJson } from '../../request/accept.js';
 import { storage } from '../../request/context.js';
 import { isJsonType } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
-import { sendHttpError } from '../../response/problem.js';
+import { sendHttpError, sendUnexpected } from '../../response/problem.js';
+import { isWebResponse } from '../../response/stream.js';
 import { isInvalidInput } from '../../signature/input.js';
 import { submittedFields } from '../../templates/form-helpers.js';
 import { isAsker } from '../tree/endpoint.js';
@@ -45,16 +46,11 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
     outcome = yield* handleThrown(state, failure);
   }
 
-  if (isHttpError(outcome) && !settings.forwardErrors && !state.res.headersSent) {
-    sendHttpError(
-      state,
-      outcome,
-      answersInJson(exchange),
-      exchange.steps && { stack: outcome.stack, dispatch: exchange.steps },
-    );
-  } else {
+  const debug = exchange.steps && { stack: (outcome as Error).stack, dispatch: exchange.steps };
+  if (isHttpError(outcome) && !settings.forwardErrors && !state.res.headersSent)
+    sendHttpError(state, outcome, answersInJson(exchange), debug);
+  else if (isWebResponse(outcome) || !sendUnexpected(state, outcome, answersInJson(exchange), debug))
     yield* answer(state, outcome, exchange.leave);
-  }
   return false;
 }
 
@@ -72,7 +68,7 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
   const { state, endpoint } = exchange;
   if (outcome instanceof Redirect && outcome.internal) {
     exchange.forward(outcome.location, outcome.status, state.error);
-    if (exchange.failedForm) exchange.beginFormPage();
+    if (exchange.failedForm) exchange.beginFormPage(exchange.failedForm.status);
     return true;
   }
 
@@ -88,7 +84,7 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
   checkValue(`${endpoint.label}: the result of 'errorHandler'`, path, aPath);
   const body: unknown = state.req.body;
   submittedFields.set(state, { ...state.query, ...(isPlainObject(body) && body) });
-  exchange.forward(path, 400, outcome);
-  exchange.beginFormPage();
+  exchange.forward(path, outcome.status, outcome);
+  exchange.beginFormPage(outcome.status);
   return true;
 }

@@ -1,6 +1,6 @@
 import type { Steps } from '../../core/steps.js';
 import { simplify, type JsonRule } from '../../json/encode.js';
-import { jsonTypesOf } from '../../json/jsonify.js';
+import { allJsonTypes } from '../../json/jsonify.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf } from '../../request/media-types.js';
 import { slot } from '../../request/slot.js';
@@ -20,11 +20,6 @@ export type Reply =
   | { kind: 'body'; body: string | Uint8Array; contentType: string }
   | { kind: 'stream'; source: Streamable; contentType: string | undefined };
 
-export function allJsonTypes({ jsonTypes }: Settings, state: RequestState): readonly JsonRule[] {
-  const passedTypes = jsonTypesOf(state);
-  return passedTypes ? [...jsonTypes, ...passedTypes] : jsonTypes;
-}
-
 /** The rules that the method's result will be encoded by, unless it goes to a template. */
 export function jsonTypesFor(
   settings: Settings,
@@ -32,7 +27,9 @@ export function jsonTypesFor(
   offer: Offer,
 ): readonly JsonRule[] | undefined {
   const template = templateOverride.get(state)?.template ?? offer.template;
-  return template === undefined || isJsonTemplate(template) ? allJsonTypes(settings, state) : undefined;
+  return template === undefined || isJsonTemplate(template)
+    ? allJsonTypes(settings.jsonTypes, state)
+    : undefined;
 }
 
 /** `ownType` is a Content-Type that the method set on `res` itself. */
@@ -79,7 +76,7 @@ export function* renderResult(
   }
   // JSON is never labelled HTML: a browser would run the markup in its strings.
   const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
-  return { kind: 'json', value: simplify(result, allJsonTypes(settings, state)), contentType };
+  return { kind: 'json', value: simplify(result, allJsonTypes(settings.jsonTypes, state)), contentType };
 }
 
 /** Switching between JSON and a page switches the type with it. */

@@ -112,7 +112,7 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
   if (res.headersSent) return;
 
   if (options.status) res.statusCode = options.status;
-  if (exchange.failedForm) res.statusCode = 400;
+  if (exchange.failedForm) res.statusCode = exchange.failedForm.status;
   if (bringsBody && isBodyUnread(req) && essenceOf(req.headers['content-type']) === MULTIPART)
     state.refuseBody = refuseUnreadBody;
   const earlierType = res.getHeader('content-type');

@@ -19,7 +19,9 @@ import {
 } from '../../core/options.js';
 import { prepareHooks, type Hook } from '../../hooks/hook.js';
 import { checkJsonOptions, type JsonRule } from '../../json/encode.js';
+import { styleOf } from '../../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../../request/body.js';
+import { checkProblemOptions, type AnswerStyle, type ProblemOptions } from '../../response/answer-style.js';
 import { Templates, type TemplateOptions } from '../../templates/templates.js';
 import { nodeOf } from '../tree/node.js';
 import { Tree } from '../tree/tree.js';
@@ -41,6 +43,7 @@ export interface RouterOptions extends TemplateOptions {
   passUnknownMethods?: boolean;
   /** Pass HTTP errors to `next` as well, for the app's error handler to answer. */
   forwardErrors?: boolean;
+  problems?: ProblemOptions;
 }
 
 export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
@@ -56,6 +59,7 @@ export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
   extensions: either(aBoolean, ["'negotiated'", (value) => value === 'negotiated']),
   passUnknownMethods: aBoolean,
   forwardErrors: aBoolean,
+  problems: anObject,
   debug: aBoolean,
 };
 
@@ -69,6 +73,7 @@ export interface Settings {
   hooks: readonly Hook[];
   use: readonly Middleware[];
   jsonTypes: readonly JsonRule[];
+  style: AnswerStyle;
   forceCanonical: boolean;
   extensions: boolean | 'negotiated';
   passUnknownMethods: boolean;
@@ -79,6 +84,7 @@ export interface Settings {
 export function readSettings(root: object, options: RouterOptions): Settings {
   checkOptions('pecanRouter', options, ROUTER_RULES);
   checkJsonOptions('pecanRouter: json', options.json ?? {});
+  checkProblemOptions('pecanRouter', options.problems);
   const tree = new Tree(root);
   for (const warning of takeStrayChecks()) tree.audit.warn(warning);
   const templates = new Templates(options);
@@ -95,6 +101,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),
     use: flatten(options.use ?? []),
     jsonTypes: options.json?.types ?? [],
+    style: styleOf(options.problems, options.json?.types ?? []),
     forceCanonical: options.forceCanonical ?? true,
     extensions: options.extensions ?? true,
     passUnknownMethods: options.passUnknownMethods ?? false,
