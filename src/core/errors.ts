@@ -17,6 +17,7 @@ export const ERROR_CODES = {
   PECAN_INCOMPATIBLE_COPY: 'Two copies of the package in one process cannot read the same marks.',
   PECAN_UNKNOWN_RENDERER: 'A template names a renderer that is not registered.',
   PECAN_NO_CONTEXT: 'A helper that needs a request was called outside one.',
+  PECAN_NO_IDENTITY: 'An identity was asked for its user before it had passed, or after it found nobody.',
   PECAN_INVALID_RESULT: 'A method returned something that cannot be used or fails its `returns` schema.',
   PECAN_THROWN_SIGNAL: 'A value was thrown that Express would not treat as an error.',
   PECAN_REDIRECT_LOOP: 'One request made more than ten internal redirects.',

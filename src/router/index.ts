@@ -1,6 +1,12 @@
 export type { Decorator, MemberDecorator } from '../controllers/decorate.js';
 export type { Argument, ExposeOptions } from '../controllers/expose-options.js';
 export { expose, when } from '../controllers/expose.js';
+export {
+  identity,
+  type Identity,
+  type IdentityOptions,
+  type SecurityScheme,
+} from '../controllers/identity.js';
 export type { Middlewares } from '../controllers/middlewares.js';
 export { RestController } from '../controllers/rest-controller.js';
 export { secure, SecureController, unlocked } from '../controllers/secure.js';

@@ -1,3 +1,4 @@
+import { challengeHeaders } from '../../controllers/identity.js';
 import type { AnyFunction } from '../../controllers/marks.js';
 import { httpError } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
@@ -40,7 +41,7 @@ function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Questio
     if (guard.check) {
       const allowed = yield* settle(callCheck(guard));
       steps?.push(`check ${guard.label}: ${allowed ? 'passed' : 'refused'}`);
-      if (!allowed) throw httpError(401);
+      if (!allowed) throw httpError(401, undefined, challengeHeaders(state));
     } else {
       steps?.push(`running ${guard.label}`);
       exchange.isInMiddleware = true;

@@ -1,0 +1,157 @@
+import { PecanError } from '../core/errors.js';
+import { isHttpError, type HttpError } from '../core/http-errors.js';
+import { aFunction, checkOptions, checkValue, isObject } from '../core/options.js';
+import { isThenable, type Awaitable } from '../core/steps.js';
+import { currentState, type Context, type RequestState } from '../request/context.js';
+import { PROVIDE, type Providable } from '../request/provide.js';
+import { slot } from '../request/slot.js';
+
+/** OpenAPI's Security Scheme Object. */
+export type SecurityScheme = { description?: string } & (
+  | { type: 'http'; scheme: string; bearerFormat?: string }
+  | { type: 'apiKey'; name: string; in: 'header' | 'query' | 'cookie' }
+  | { type: 'oauth2'; flows: object }
+  | { type: 'openIdConnect'; openIdConnectUrl: string }
+  | { type: 'mutualTLS' }
+);
+
+export interface IdentityOptions {
+  /** For OpenAPI, `pecan routes` and messages. */
+  name?: string;
+  /** How a client signs in. */
+  scheme?: SecurityScheme;
+}
+
+/** A check for `secure` that also knows who passed it. */
+export interface Identity<User> {
+  (): Awaitable<boolean>;
+  /** Who made the request. It throws unless the check has passed, or `find` has found someone. */
+  current(): User;
+  /** Who made the request, if anyone, for code that also serves strangers. */
+  find(): Promise<User | undefined>;
+}
+
+type Nobody = undefined | null | false | '' | 0;
+
+/** What one request's call of `find` has come to. */
+interface Lookup<User> {
+  outcome: Awaitable<User | undefined>;
+  user?: User;
+}
+
+const SCHEME = Symbol.for('express-pecan security scheme');
+const SCHEME_TYPES: unknown[] = ['http', 'apiKey', 'oauth2', 'openIdConnect', 'mutualTLS'];
+
+/** Those of the identities that found nobody. */
+const challenges = slot<Set<string>>('challenges');
+
+function isScheme(value: unknown): boolean {
+  return (
+    isObject(value) &&
+    SCHEME_TYPES.includes(value.type) &&
+    (value.type !== 'http' || (typeof value.scheme === 'string' && /^[\w-]+$/.test(value.scheme)))
+  );
+}
+
+function challengeOf(scheme: SecurityScheme | undefined, realm: string): string | undefined {
+  if (scheme?.type !== 'http') return undefined;
+  const name = scheme.scheme.replace(/^./, (first) => first.toUpperCase());
+  return /^bearer$/i.test(name) ? name : `${name} realm="${realm}"`;
+}
+
+/** The headers for the 401 of a refused check. */
+export function challengeHeaders(state: RequestState): HttpError['headers'] {
+  const all = challenges.get(state);
+  return all && { 'WWW-Authenticate': [...all] };
+}
+
+export function schemeOf(check: object | undefined): SecurityScheme | undefined {
+  return (check as { [SCHEME]?: SecurityScheme } | undefined)?.[SCHEME];
+}
+
+/**
+ * A check that passes when `find` gives someone. `find` runs at most once a request.
+ * @example
+ * const user = identity(({ req }) => sessions.find(req), { name: 'token', scheme: { type: 'http', scheme: 'bearer' } });
+ * class Root { @secure(user) @expose('json') me() { return user.current(); } }
+ */
+export function identity<Found>(
+  find: (context: Context) => Awaitable<Found>,
+  options: IdentityOptions = {},
+): Identity<Exclude<Found, Nobody | void>> {
+  type User = Exclude<Found, Nobody | void>;
+  checkValue('identity: the first argument', find, aFunction);
+  checkOptions('identity', options, {
+    name: [
+      'a name of letters, digits, dots and dashes',
+      (value) => typeof value === 'string' && /^[\w.-]+$/.test(value),
+    ],
+    scheme: ["a security scheme such as { type: 'http', scheme: 'bearer' }", isScheme],
+  });
+  const { name = 'identity', scheme } = options;
+  const challenge = challengeOf(scheme, name);
+  const lookups = new WeakMap<RequestState, Lookup<User>>();
+
+  /** For a 401 of `find`'s own, as for a token that has expired. */
+  function challenging(error: unknown): never {
+    if (
+      challenge &&
+      isHttpError(error) &&
+      error.status === 401 &&
+      !Object.keys(error.headers ?? {}).some((header) => /^www-authenticate$/i.test(header))
+    )
+      error.headers = { ...error.headers, 'WWW-Authenticate': challenge };
+    throw error;
+  }
+
+  function lookUp(state: RequestState): Awaitable<User | undefined> {
+    const earlier = lookups.get(state);
+    if (earlier) return earlier.outcome;
+    const lookup: Lookup<User> = { outcome: undefined };
+    lookups.set(state, lookup);
+    const keep = (found: unknown): User | undefined =>
+      (lookup.outcome = lookup.user = (found || undefined) as User | undefined);
+    let found: unknown;
+    try {
+      found = find(state);
+    } catch (error) {
+      found = Promise.reject(error);
+    }
+    return isThenable(found)
+      ? (lookup.outcome = Promise.resolve(found).then(keep, challenging))
+      : keep(found);
+  }
+
+  function check(): Awaitable<boolean> {
+    const state = currentState(`The identity '${name}'`);
+    const judge = (user: unknown): boolean => {
+      if (!user && challenge)
+        challenges.set(state, (challenges.get(state) ?? new Set<string>()).add(challenge));
+      return user !== undefined;
+    };
+    const outcome = lookUp(state);
+    return isThenable(outcome) ? outcome.then(judge) : judge(outcome);
+  }
+
+  function current(): User {
+    const lookup = lookups.get(currentState(`current() of '${name}'`));
+    if (lookup?.user) return lookup.user;
+    throw new PecanError(
+      'PECAN_NO_IDENTITY',
+      lookup && !lookup.outcome
+        ? `The identity '${name}' found nobody. Put this code behind it with secure(), or use 'await find()' where strangers are welcome.`
+        : `The identity '${name}' has not passed for this request. Put it first with secure(), or use 'await find()'.`,
+    );
+  }
+
+  const provide: Providable[typeof PROVIDE] = (state, value) => {
+    const user = (value || undefined) as User | undefined;
+    lookups.set(state, { outcome: user, user });
+  };
+  return Object.assign(Object.defineProperty(check, 'name', { value: name }), {
+    current,
+    find: async () => await lookUp(currentState(`find() of '${name}'`)),
+    [SCHEME]: scheme,
+    [PROVIDE]: provide,
+  });
+}
