@@ -40,8 +40,10 @@ export interface ExposeOptions {
   acceptNoncanonical?: boolean;
   /** Validates the query, which follows `args` as a parameter. */
   query?: Schema;
-  /** Validates the body, which comes last as a parameter. */
+  /** Validates the body, which follows `query` as a parameter. */
   body?: Schema;
+  /** Validates headers, by their lower-case names. They come last as a parameter. */
+  headers?: Schema;
   /** Checks and filters the result. */
   returns?: Schema;
   /** The page to show, with status 400, when validation fails. */
@@ -76,6 +78,7 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
   acceptNoncanonical: aBoolean,
   query: aSchema,
   body: aSchema,
+  headers: aSchema,
   returns: aSchema,
   errorHandler: either(aPath, aFunction),
   summary: aString,

@@ -25,6 +25,7 @@ type DeclaredParameters<O> = [
   ...(O extends { args: infer Args } ? ParametersOfArguments<Args> : []),
   ...ParameterOf<O, 'query'>,
   ...ParameterOf<O, 'body'>,
+  ...ParameterOf<O, 'headers'>,
 ];
 
 /** A list of `args` built at run time says nothing that the compiler could check. */
@@ -32,7 +33,7 @@ type ParametersOf<O> = O extends { args: { length: infer Length } }
   ? number extends Length
     ? Parameters<AnyFunction>
     : DeclaredParameters<O>
-  : O extends { query: Schema } | { body: Schema }
+  : O extends { query: Schema } | { body: Schema } | { headers: Schema }
     ? DeclaredParameters<O>
     : Parameters<AnyFunction>;
 

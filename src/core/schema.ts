@@ -23,7 +23,7 @@ export type OutputOf<S extends Schema> = NonNullable<S['~standard']['types']>['o
 
 /** One thing wrong with a request's input. */
 export interface InputProblem {
-  in: 'path' | 'query' | 'body';
+  in: 'path' | 'query' | 'body' | 'header';
   /** The keys that lead to the value: `['address', 'city']`. */
   path: (string | number)[];
   message: string;

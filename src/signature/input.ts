@@ -1,3 +1,4 @@
+import { PecanError } from '../core/errors.js';
 import { httpError, type HttpError } from '../core/http-errors.js';
 import { isPlainObject } from '../core/options.js';
 import type { InputProblem, Schema, SchemaIssue } from '../core/schema.js';
@@ -42,6 +43,22 @@ function adviceAt(
   if (key === undefined) return typeof value === 'string' ? adviceOn(value, shape, message) : undefined;
   if (Array.isArray(value)) return adviceAt(rest, value[Number(key)], shape.item(Number(key)), message);
   return isPlainObject(value) ? adviceAt(rest, value[key], shape.property(String(key)), message) : undefined;
+}
+
+/** For when a route is made, so that no request waits for its schemas to describe themselves. */
+export function checkSchemas(
+  label: string,
+  { query, body, headers }: Partial<Record<'query' | 'body' | 'headers', Schema>>,
+): void {
+  for (const schema of [query, body]) if (schema) shapeOf(schema);
+  const unmatchable = [...((headers && shapeOf(headers)?.names) ?? [])].find(
+    (name) => name !== name.toLowerCase(),
+  );
+  if (unmatchable)
+    throw new PecanError(
+      'PECAN_INVALID_OPTION',
+      `${label}: in 'headers', '${unmatchable}' would never be found. Write '${unmatchable.toLowerCase()}'.`,
+    );
 }
 
 /** Validates one request's input, and gathers its problems before it refuses. */
@@ -107,6 +124,23 @@ export class Input {
     if (isFormBody(this.state) && (body === undefined || isPlainObject(body)))
       return yield* this.fields(schema, body ?? {}, 'body');
     return yield* this.value(schema, body, 'json', 'body');
+  }
+
+  /** The schema gets only the headers that it names, if it can say which: a strict one would refuse every request. */
+  *headers(schema: Schema): Steps<unknown> {
+    const shape = shapeOf(schema);
+    const sent = Object.entries(this.state.req.headers)
+      .filter(([name]) => !shape || shape.isOpaque || shape.isOpen || shape.names.has(name))
+      .map(([name, text]) => [
+        name,
+        typeof text === 'string' && shape?.property(name).has('array')
+          ? text
+              .split(',')
+              .map((item) => item.trim())
+              .filter(Boolean)
+          : text,
+      ]);
+    return yield* this.value(schema, Object.fromEntries(sent), 'text', 'header');
   }
 
   /** Throws the error that lists the problems, if there are any. */

@@ -15,13 +15,14 @@ import { answerStyle, checkProblemOptions, type ProblemOptions } from '../respon
 import { OwnAnswer } from '../response/own-answer.js';
 import { clearFreshness, sendHttpError, sendUnexpected } from '../response/problem.js';
 import { discard, isStreamable, isWebResponse, sendStream } from '../response/stream.js';
-import { Input } from './input.js';
+import { checkSchemas, Input } from './input.js';
 import { ResultFilter } from './returns/result-filter.js';
 
 export interface Signature {
   params?: Schema;
   query?: Schema;
   body?: Schema;
+  headers?: Schema;
   returns?: Schema;
   problems?: ProblemOptions;
 }
@@ -34,6 +35,7 @@ export interface SignatureInput<S> {
   params: Part<S, 'params', Request['params']>;
   query: Part<S, 'query', Request['query']>;
   body: Part<S, 'body', unknown>;
+  headers: Part<S, 'headers', Request['headers']>;
 }
 
 const reader = new BodyReader(DEFAULT_BODY_LIMIT);
@@ -51,12 +53,14 @@ export function signature<S extends Signature>(
     params: aSchema,
     query: aSchema,
     body: aSchema,
+    headers: aSchema,
     returns: aSchema,
     problems: anObject,
   });
   checkProblemOptions('signature', schemas.problems);
   const style = styleOf(schemas.problems, []);
   checkValue('signature: the handler', handler, aFunction);
+  checkSchemas('signature', schemas);
   const resultFilter = schemas.returns && new ResultFilter(schemas.returns);
   const warning = resultFilter?.warningFor('signature');
   if (warning) warn(warning);
@@ -68,6 +72,7 @@ export function signature<S extends Signature>(
     const params = schemas.params ? yield* input.fields(schemas.params, req.params, 'path') : req.params;
     const query = schemas.query ? yield* input.fields(schemas.query, state.query, 'query') : req.query;
     const body: unknown = schemas.body ? yield* input.body(schemas.body) : req.body;
+    const headers = schemas.headers ? yield* input.headers(schemas.headers) : req.headers;
     input.finish();
     const hookRun = existingHookRun(state);
     if (hookRun?.isWaitingForParser) {
@@ -76,7 +81,9 @@ export function signature<S extends Signature>(
     }
 
     const ownAnswer = new OwnAnswer(res);
-    let result = yield* settle<unknown>(handler({ params, query, body } as SignatureInput<S>, req, res));
+    let result = yield* settle<unknown>(
+      handler({ params, query, body, headers } as SignatureInput<S>, req, res),
+    );
     if (ownAnswer.isMeantBy(result)) return;
     if (res.headersSent) return discard(result);
     if (isStreamable(result)) return void (yield sendStream(res, result));

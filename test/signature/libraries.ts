@@ -25,6 +25,7 @@ export const LIBRARIES = {
     int: z.int(),
     ints: z.array(z.int()),
     text: z.string(),
+    headers: z.strictObject({ 'x-version': z.int(), 'x-tags': z.array(z.string()).optional() }),
     filter: z.object({
       page: z.int().default(1),
       'in-stock': z.boolean().optional(),
@@ -50,6 +51,7 @@ export const LIBRARIES = {
       int: vInt,
       ints: v.array(vInt),
       text: v.string(),
+      headers: v.strictObject({ 'x-version': vInt, 'x-tags': v.optional(v.array(v.string())) }),
       filter: v.object({
         page: v.optional(vInt, 1),
         'in-stock': v.optional(v.boolean()),
@@ -75,6 +77,7 @@ export const LIBRARIES = {
     int: type('number.integer'),
     ints: type('number.integer[]'),
     text: type('string'),
+    headers: type({ 'x-version': 'number.integer', 'x-tags?': 'string[]' }),
     filter: type({ page: 'number.integer = 1', 'in-stock?': 'boolean', 'tags?': 'string[]' }),
     form: type({
       code: 'string',

@@ -10,7 +10,7 @@ const echo = (options) => expose('json', options, (...args) => args);
 const places = ({ body }) => body.errors.map((problem) => `${problem.in} ${problem.path.join('.')}`).sort();
 
 describe.each(Object.keys(LIBRARIES))('%s', (library) => {
-  const { int, ints, text, filter, form, upload, user, shown } = LIBRARIES[library];
+  const { int, ints, text, filter, form, upload, user, shown, headers } = LIBRARIES[library];
   const postForm = async (body) =>
     (await serveTree({ index: echo({ body: form }) })).post('/').type('form').send(body);
 
@@ -22,6 +22,22 @@ describe.each(Object.keys(LIBRARIES))('%s', (library) => {
       .post('/go/7/007/8?in-stock=on&tags=a')
       .send({ name: 'Ann' })
       .expect(200, [7, '007', '8', { page: 1, 'in-stock': true, tags: ['a'] }, { name: 'Ann' }]);
+  });
+
+  test('headers come last, converted, and without those that the schema does not name', async () => {
+    const root = { go: expose('json', { body: user, headers }, (id, body, sent) => [id, body, sent]) };
+    const plain = signature({ headers }, (input) => input.headers);
+    const app = await listen(appOf().get('/plain', plain).use(pecanRouter(root)));
+    await app
+      .post('/go/1')
+      .set({ 'X-Version': '2', 'X-Tags': 'a, b' })
+      .send({ name: 'Ann' })
+      .expect(200, ['1', { name: 'Ann' }, { 'x-version': 2, 'x-tags': ['a', 'b'] }]);
+    await app.get('/plain').set('X-Version', '2').expect(200, { 'x-version': 2 });
+    expect(places(await app.post('/go/1?x-version=1').send({}).expect(400))).toEqual([
+      'body name',
+      'header x-version',
+    ]);
   });
 
   test('named, optional and rest arguments are converted too', async () => {
@@ -225,4 +241,10 @@ test("signature answers its handler's aborts, sends nothing for undefined, and p
   await app.get('/nothing').expect(204);
   await app.get('/own').expect(200, 'own');
   await app.get('/fail').expect(500, { forwarded: 'boom' });
+});
+
+test('a header name that could never be found stops start-up', () => {
+  const headers = z.object({ 'X-Version': z.string() });
+  expect(() => pecanRouter({ go: echo({ headers }) })).toThrow(/go: .* Write 'x-version'/);
+  expect(() => signature({ headers }, () => {})).toThrow(/Write 'x-version'/);
 });

@@ -44,6 +44,7 @@ export function* bindArguments(
     args.push(yield* input.fields(options.query, Object.fromEntries(rest), 'query'));
   }
   if (options.body) args.push(yield* input.body(options.body));
+  if (options.headers) args.push(yield* input.headers(options.headers));
   input.finish();
   return args;
 }

@@ -7,6 +7,7 @@ import { PecanError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
 import type { Schema } from '../../core/schema.js';
 import { essenceOf } from '../../request/media-types.js';
+import { checkSchemas } from '../../signature/input.js';
 import { acceptsAbsence } from '../../signature/json-schema.js';
 import { ResultFilter } from '../../signature/returns/result-filter.js';
 import { isJsonTemplate } from '../../templates/templates.js';
@@ -80,13 +81,15 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
       'PECAN_INVALID_OPTION',
       `${label}: with 'route', the controller that it returns would be sent to the client. Remove it.`,
     );
+  checkSchemas(label, options);
   const offers = exposures
     .map(toOffer)
     .sort((a, b) => Number(b.type === 'text/html') - Number(a.type === 'text/html'));
   const parameters = options.args && toParameters(label, options.args, options);
   const arity = Math.max(
     0,
-    Math.max(fn.length, marks.arity ?? 0) - Number(!!options.query) - Number(!!options.body),
+    Math.max(fn.length, marks.arity ?? 0) -
+      [options.query, options.body, options.headers].filter(Boolean).length,
   );
   const takesAnyNumber = parameters ? parameters.at(-1)?.rest : SPECIAL_METHODS.includes(name);
   return {
@@ -100,7 +103,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     parameters,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
-    needsBinding: !!(parameters ?? options.query ?? options.body),
+    needsBinding: !!(parameters ?? options.query ?? options.body ?? options.headers),
     middlewares: flatten(options.use ?? []),
     resultFilter: options.returns && new ResultFilter(options.returns),
     methods: options.methods?.map((method) => method.toUpperCase()),
@@ -163,7 +166,11 @@ function toOffer({ template, contentType: declared }: ExposeOptions): Offer {
   return { template, type, contentType, extensions: ONLY_EXTENSION[type] ?? mime.extensions[type] ?? [] };
 }
 
-function toParameters(label: string, args: readonly Argument[], { query, body }: ExposeOptions): Parameter[] {
+function toParameters(
+  label: string,
+  args: readonly Argument[],
+  { query, body, headers }: ExposeOptions,
+): Parameter[] {
   const invalid = (reason: string): PecanError =>
     new PecanError('PECAN_INVALID_OPTION', `${label}: in 'args', ${reason}.`);
   const seen = new Set<string>();
@@ -173,9 +180,9 @@ function toParameters(label: string, args: readonly Argument[], { query, body }:
     const [, dots, name, mark] = /^(\.\.\.)?([^\s?.*][^\s?]*)(\?)?$/.exec(spec) ?? [];
     if (!name || (dots && mark)) throw invalid(`'${spec}' is not a name. Write 'id', 'page?' or '...path'`);
     if (seen.has(name)) throw invalid(`'${name}' is given twice`);
-    if (dots && (index < args.length - 1 || query || body))
+    if (dots && (index < args.length - 1 || query || body || headers))
       throw invalid(
-        `'${spec}' must be the method's last parameter, so nothing can follow it, not even 'query' or 'body'`,
+        `'${spec}' must be the method's last parameter, so nothing can follow it, not even 'query', 'body' or 'headers'`,
       );
     seen.add(name);
     return { name, rest: !!dots, optional: !!dots || !!mark || (!!schema && acceptsAbsence(schema)), schema };
