@@ -5,6 +5,7 @@ import type { Response as ExpressResponse } from 'express';
 import { whenFinished } from '../request/finished.js';
 import { essenceOf } from '../request/media-types.js';
 import { correctingEncoding } from './encoding.js';
+import { EventWriter } from './events.js';
 import { clearBodyHeaders } from './problem.js';
 import { requestedPart } from './range.js';
 
@@ -67,6 +68,7 @@ export async function sendStream(
   const value = given instanceof Blob ? requestedPart(res, given) : given;
   const source = open(value) ?? Readable.from([]);
   const closed = new Promise<void>((resolve) => (source.closed ? resolve() : source.once('close', resolve)));
+  let events: EventWriter | undefined;
   let finished = false;
   let wake = ignore;
   // One lasting listener: under compression a 'drain' listener can be added but never removed.
@@ -82,14 +84,13 @@ export async function sendStream(
   );
 
   async function pump(): Promise<void> {
-    const events = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
+    if (essenceOf(res.getHeader('content-type')) === 'text/event-stream') events = new EventWriter(res);
     const mayBeDecoded = isWebResponse(value) && res.hasHeader('content-encoding');
     if (events && !mayBeDecoded) res.flushHeaders();
     for await (const chunk of mayBeDecoded ? correctingEncoding(source, res) : source) {
       if (!res.headersSent && !res.hasHeader('content-type'))
         res.type(typeof chunk === 'string' ? 'html' : 'bin');
-      const flowing = res.write(chunk);
-      if (events) (res as { flush?: () => void }).flush?.();
+      const flowing = (events ?? res).write(chunk);
       if (!flowing && !finished) await new Promise<void>((resolve) => (wake = resolve));
     }
   }
@@ -103,6 +104,7 @@ export async function sendStream(
   } catch (error) {
     if (!finished) throw error;
   } finally {
+    events?.close();
     source.destroy();
   }
   res.end();

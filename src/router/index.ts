@@ -21,6 +21,7 @@ export {
 } from '../core/http-errors.js';
 export type { InputProblem, Schema } from '../core/schema.js';
 export type { Problem, ProblemOptions } from '../response/answer-style.js';
+export type { ServerEvent } from '../response/events.js';
 export type { Namespace, Renderer } from '../templates/renderer.js';
 export { overrideTemplate, render } from '../templates/templates.js';
 export { pecanRouter } from './pecan-router.js';
