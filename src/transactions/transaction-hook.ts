@@ -7,6 +7,7 @@ import { hookRunOf, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { hasOvertakenError } from '../hooks/late-error.js';
 import { currentState, storage, type Context, type RequestState } from '../request/context.js';
+import { PROVIDE } from '../request/provide.js';
 import { gateOf, ORDER } from '../response/gate.js';
 import { driverFor, type Driver, type TransactionOptions } from './drivers.js';
 import { answerFailedCommit, answerWithError } from './failed-commit.js';
@@ -38,6 +39,9 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     this.#driver = driverFor(options);
     this.#beginsAtMethod = options.begin === 'method';
     Object.defineProperty(this, WAITS_FOR_BODY, { value: this.#beginsAtMethod });
+    Object.defineProperty(this, PROVIDE, {
+      value: (state: Context, handle: Handle) => this.#ofRequests.set(state, Transaction.standingIn(handle)),
+    });
   }
 
   /** The handle of the transaction that this code runs in. Ask for it at each use: it throws once that is over. */

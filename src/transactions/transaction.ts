@@ -52,6 +52,14 @@ export class Transaction<Handle> {
     readonly outlivesCommit: boolean,
   ) {}
 
+  /** One that is open on a unit test's handle, and never ends. */
+  static standingIn<Handle>(handle: Handle): Transaction<Handle> {
+    const transaction = new Transaction<Handle>(true, false);
+    transaction.#begun = { handle, commit() {}, rollback() {} };
+    transaction.phase = 'open';
+    return transaction;
+  }
+
   get isRolledBack(): boolean {
     return this.phase === 'rolling back' || this.phase === 'rolled back';
   }

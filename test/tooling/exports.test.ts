@@ -17,7 +17,7 @@ const SUBPATHS = {
 const APART = {
   openapi: 'openApi',
   app: 'conf defineConfig loadConfig makeApp',
-  testing: 'loadTestApp rendered',
+  testing: 'loadTestApp rendered withContext',
   tracing: 'tracing',
   plugins: 'CronPlugin EventWorker PreferencesPlugin startPlugins',
 };
