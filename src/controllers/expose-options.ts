@@ -48,6 +48,8 @@ export interface ExposeOptions {
   returns?: Schema;
   /** The page to show, with status 400, when validation fails. */
   errorHandler?: string | ((state: Context) => Awaitable<string>);
+  /** Refill the fields of `errorHandler`'s page with what was sent, and mark the bad ones. */
+  fillForm?: boolean;
   /** One line for the OpenAPI document. */
   summary?: string;
   /** On `_lookup` or `_route`: a sample of what it returns, for start-up checks and listings. It never serves. */
@@ -81,6 +83,7 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
   headers: aSchema,
   returns: aSchema,
   errorHandler: either(aPath, aFunction),
+  fillForm: aBoolean,
   summary: aString,
   describe: aFunction,
 };

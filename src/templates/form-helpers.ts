@@ -1,48 +1,30 @@
-import { isPlainObject } from '../core/options.js';
 import type { RequestState } from '../request/context.js';
-import { slot } from '../request/slot.js';
-
-/** The fields of a form that failed validation, as they were sent. */
-export const submittedFields = slot<Record<string, unknown>>('submitted fields');
+import { failedForm, isNamedLikePassword, isText, keysOf, leadsTo, sentValues } from './failed-form.js';
 
 interface FormHelpers {
   errorFor(field: string): string;
   valueFor(field: string, fallback?: unknown): unknown;
 }
 
-const PASSWORD = /pass(word|wd|phrase|code)|secret|(^|[^a-z])(pass|pwd?|pin)($|[^a-z])/i;
-
-/** `address[city]` and `address.city` name the same field, as do `tags[]` and `tags`. */
-function keysOf(field: string): string[] {
-  return field.split(/[[\].]+/).filter(Boolean);
-}
-
-function sentValue(submitted: Record<string, unknown>, keys: string[]): unknown {
-  const wanted = keys.join('.');
-  const flat = Object.keys(submitted).find((name) => keysOf(name).join('.') === wanted);
-  if (flat !== undefined) return submitted[flat];
-  // A JSON body, or the host's own form parser, gives nested objects.
-  return keys.reduce<unknown>(
-    (at, key) =>
-      (isPlainObject(at) || Array.isArray(at)) && Object.hasOwn(at, key)
-        ? (at as Record<string, unknown>)[key]
-        : undefined,
-    submitted,
-  );
-}
-
 export function formHelpers(state: RequestState): FormHelpers {
+  let sentFor: ((field: string) => unknown) | undefined;
   return {
     errorFor(field) {
-      const prefix = `${keysOf(field).join('.')}.`;
-      return state.errors.find(({ path }) => `${path.join('.')}.`.startsWith(prefix))?.message ?? '';
+      const keys = keysOf(field);
+      const problems = state.errors.filter(({ path }) =>
+        keys.length > 0 ? leadsTo(path, keys) : path.length === 0,
+      );
+      const [first] = problems;
+      // Of a group's problems, only those of the first bad field are told.
+      for (const problem of problems)
+        if (problem.path.join() === first?.path.join()) failedForm.get(state)?.shown.add(problem);
+      return first?.message ?? '';
     },
     valueFor(field, fallback = '') {
-      const submitted = submittedFields.get(state);
-      if (!submitted) return fallback;
-      if (PASSWORD.test(field.replace(/(?<=[a-z])(?=[A-Z])/g, '_'))) return '';
-      const value = sentValue(submitted, keysOf(field));
-      const isText = (item: unknown): boolean => item !== undefined && typeof item !== 'object';
+      const form = failedForm.get(state);
+      if (!form) return fallback;
+      if (isNamedLikePassword(field)) return '';
+      const value = (sentFor ??= sentValues(form))(field);
       return Array.isArray(value) ? value.filter(isText) : isText(value) ? value : '';
     },
   };

@@ -29,6 +29,7 @@ const HEAVY = {
   busboy: ['', 'uploads', 'app', 'testing'],
   'body-parser': ['', 'router', 'openapi', 'app', 'testing', 'plugins'],
   bullmq: [],
+  parse5: [],
   commander: [],
 };
 

@@ -2,6 +2,7 @@
 import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { aPath, checkValue, isPlainObject } from '../../core/options.js';
+import type { InputProblem } from '../../core/schema.js';
 import { run, settle, type Steps } from '../../core/steps.js';
 import { answer } from '../../hooks/answer.js';
 import { handleThrown } from '../../hooks/hook-run.js';
@@ -13,7 +14,8 @@ import { pathOf } from '../../request/url.js';
 import { sendHttpError, sendUnexpected } from '../../response/problem.js';
 import { isWebResponse } from '../../response/stream.js';
 import { isInvalidInput } from '../../signature/input.js';
-import { submittedFields } from '../../templates/form-helpers.js';
+import { failedForm } from '../../templates/failed-form.js';
+import { fillComingPage } from '../../templates/fill/fill-form.js';
 import { isAsker } from '../tree/endpoint.js';
 import { nodeOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
@@ -83,7 +85,11 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
   const path = typeof handler === 'string' ? handler : yield* settle(handler(state));
   checkValue(`${endpoint.label}: the result of 'errorHandler'`, path, aPath);
   const body: unknown = state.req.body;
-  submittedFields.set(state, { ...state.query, ...(isPlainObject(body) && body) });
+  const form = failedForm.set(state, {
+    fields: { ...state.query, ...(isPlainObject(body) && body) },
+    shown: new Set<InputProblem>(),
+  });
+  if (endpoint.options.fillForm) fillComingPage(state, form);
   exchange.forward(path, outcome.status, outcome);
   exchange.beginFormPage(outcome.status);
   return true;

@@ -81,6 +81,11 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
       'PECAN_INVALID_OPTION',
       `${label}: with 'route', the controller that it returns would be sent to the client. Remove it.`,
     );
+  if (options.fillForm && !options.errorHandler)
+    throw new PecanError(
+      'PECAN_INVALID_OPTION',
+      `${label}: 'fillForm' needs 'errorHandler', to say which page has the form.`,
+    );
   checkSchemas(label, options);
   const offers = exposures
     .map(toOffer)

@@ -1,0 +1,144 @@
+import { isUtf8 } from 'node:buffer';
+import escapeHtml from 'escape-html';
+import type { InputProblem } from '../../core/schema.js';
+import type { RequestState } from '../../request/context.js';
+import { essenceOf } from '../../request/media-types.js';
+import { isNamedLikePassword, isText, keysOf, leadsTo, sentValues, type FailedForm } from '../failed-form.js';
+import { attributeOf, elementsIn, Page, textOf, type Control, type Element } from './page.js';
+
+const NOT_TYPED_IN = ['hidden', 'submit', 'button', 'reset', 'image'];
+const NEVER_SHOWN = ['password', 'file'];
+const TICKED = ['checkbox', 'radio'];
+
+function groupBy<Key>(controls: Control[], keyOf: (control: Control) => Key): Control[][] {
+  const groups = new Map<Key, Control[]>();
+  for (const control of controls)
+    (groups.get(keyOf(control)) ?? groups.set(keyOf(control), []).get(keyOf(control)))?.push(control);
+  return [...groups.values()];
+}
+
+function valueOfOption(option: Element): string {
+  return (
+    attributeOf(option, 'value') ??
+    textOf(option)
+      .replace(/[\t\n\f\r ]+/g, ' ')
+      .replace(/^ | $/g, '')
+  );
+}
+
+/** `path` with the indexes that were sent: `lines[2]` and `lines[7]` made a list of two. */
+function asSent(path: InputProblem['path'], sentKeys: string[][]): InputProblem['path'] {
+  return path.reduce<InputProblem['path']>((above, step) => {
+    if (typeof step !== 'number') return [...above, step];
+    const keys = keysOf(above.join('.'));
+    const indexes = sentKeys.filter((sent) => leadsTo(sent, keys)).map((sent) => Number(sent[keys.length]));
+    return [...above, [...new Set(indexes)].filter(Number.isInteger).sort((a, b) => a - b)[step] ?? step];
+  }, []);
+}
+
+class Filler {
+  readonly #sentFor: (field: string) => unknown;
+  readonly #problems: { path: InputProblem['path']; message: string | undefined }[];
+
+  constructor(
+    readonly page: Page,
+    form: FailedForm,
+    problems: readonly InputProblem[],
+  ) {
+    const sentKeys = Object.keys(form.fields).map(keysOf);
+    this.#sentFor = sentValues(form);
+    this.#problems = problems
+      .filter((problem) => problem.in !== 'header')
+      .map((problem) => ({
+        path: asSent(problem.path, sentKeys),
+        message: form.shown.has(problem) ? undefined : problem.message,
+      }));
+  }
+
+  /** Only the form that was sent, since another's boxes were not unticked. Where several are as likely, all of those. */
+  fill(): void {
+    const forms = groupBy(this.page.controls, ({ form }) => form).map((controls) =>
+      groupBy(controls, ({ name }) => name),
+    );
+    const scores = forms.map((fields) => fields.reduce((sum, field) => sum + this.#evidenceFor(field), 0));
+    const best = Math.max(...scores);
+    for (const field of forms.filter((_fields, at) => scores[at] === best).flat()) {
+      this.#refill(field);
+      this.#mark(field);
+    }
+  }
+
+  #sent(name: string): string[] {
+    return [this.#sentFor(name)].flat().filter(isText).map(String);
+  }
+
+  /** How far the controls of one name suggest that their form is the one that was sent. */
+  #evidenceFor(field: Control[]): number {
+    const { name, type, element, isDisabled } = field[0] as Control;
+    const sent = this.#sent(name);
+    if (sent.length > 0)
+      return type !== 'hidden' || sent.includes(attributeOf(element, 'value') ?? '') ? 1 : -1;
+    return Number(!isDisabled && this.#problems.some(({ path }) => leadsTo(path, keysOf(name))));
+  }
+
+  #refill(field: Control[]): void {
+    const { name } = field[0] as Control;
+    const sent = this.#sent(name);
+    const enabled = field.filter(({ isDisabled }) => !isDisabled);
+    const inTurn = enabled.filter(({ type }) => !TICKED.includes(type));
+    for (const control of enabled) {
+      const { element, type, isStatic } = control;
+      if (isStatic || NOT_TYPED_IN.includes(type) || NEVER_SHOWN.includes(type)) continue;
+      const own = sent[inTurn.indexOf(control)];
+      if (TICKED.includes(type))
+        this.page.setAttribute(element, 'checked', sent.includes(attributeOf(element, 'value') ?? 'on'));
+      else if (type === 'select' && attributeOf(element, 'multiple') !== undefined)
+        this.#select(element, sent);
+      else if (own === undefined) continue;
+      else if (type === 'select') this.#select(element, [own]);
+      else if (isNamedLikePassword(name)) continue;
+      else if (type === 'textarea') this.page.setText(element, own);
+      else this.page.setAttribute(element, 'value', own);
+    }
+  }
+
+  #select(select: Element, values: string[]): void {
+    for (const option of elementsIn(select))
+      if (option.tagName === 'option')
+        this.page.setAttribute(option, 'selected', values.includes(valueOfOption(option)));
+  }
+
+  #mark(field: Control[]): void {
+    const keys = keysOf((field[0] as Control).name);
+    const problems = this.#problems.filter(({ path }) => leadsTo(path, keys));
+    const marked = field.filter(({ type, isStatic }) => !isStatic && !NOT_TYPED_IN.includes(type));
+    for (const [at, { element, type }] of marked.entries()) {
+      // Boxes of one name are one field, with one message. Each of several text inputs is an item of a list.
+      const isItem = marked.length > 1 && !TICKED.includes(type);
+      const problem = problems.find(({ path }) => !isItem || (path[keys.length] ?? marked.length - 1) === at);
+      if (!problem) continue;
+      if (!NEVER_SHOWN.includes(type)) this.page.setAttribute(element, 'aria-invalid', 'true');
+      if (problem.message && (isItem || at === marked.length - 1))
+        this.page.addAfter(element, `<span class="error-message">${escapeHtml(problem.message)}</span>`);
+    }
+  }
+}
+
+/** Fills in the page that is about to be sent. Every view engine's goes through `res.send`. */
+export function fillComingPage(state: RequestState, form: FailedForm): void {
+  const { res, errors } = state;
+  const { send } = res;
+  res.send = function sendFilled(...args: [body?: unknown]) {
+    const [body] = args;
+    const type = essenceOf(res.getHeader('content-type'));
+    const isPage =
+      typeof body === 'string'
+        ? type === '' || type === 'text/html'
+        : type === 'text/html' && Buffer.isBuffer(body) && isUtf8(body);
+    res.send = send;
+    if (!isPage) return send.apply(res, args);
+    const page = new Page(String(body));
+    new Filler(page, form, errors).fill();
+    return send.call(res, page.toString());
+  };
+}

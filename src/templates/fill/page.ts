@@ -1,0 +1,128 @@
+// An HTML page that can be edited in places, with every other byte kept.
+import escapeHtml from 'escape-html';
+import type { DefaultTreeAdapterTypes as Tree } from 'parse5';
+
+export type Element = Tree.Element;
+
+/** An `input`, a `select` or a `textarea`. */
+export interface Control {
+  element: Element;
+  name: string;
+  /** An input's type, or else the element's name. */
+  type: string;
+  /** The form that sends it, if any. */
+  form: Element | undefined;
+  /** It is, or is inside, something marked `data-static`. */
+  isStatic: boolean;
+  /** A browser does not send it. */
+  isDisabled: boolean;
+}
+
+export function attributeOf({ attrs }: Element, name: string): string | undefined {
+  return attrs.find((attribute) => attribute.name === name)?.value;
+}
+
+export function* elementsIn(parent: Tree.ParentNode): Generator<Element> {
+  const waiting = parent.childNodes.toReversed();
+  for (let node; (node = waiting.pop());) {
+    if (!('tagName' in node)) continue;
+    yield node;
+    for (const child of node.childNodes.toReversed()) waiting.push(child);
+  }
+}
+
+export function textOf({ childNodes }: Element): string {
+  return childNodes
+    .map((node) => ('value' in node ? node.value : 'tagName' in node ? textOf(node) : ''))
+    .join('');
+}
+
+/** `element`, and those around it. */
+function lineOf(element: Element): Element[] {
+  const line = [];
+  for (let node: Tree.ParentNode | null = element; node && 'tagName' in node; node = node.parentNode)
+    line.push(node);
+  return line;
+}
+
+export class Page {
+  readonly controls: Control[];
+  readonly #html: string;
+  readonly #edits: [start: number, end: number, text: string][] = [];
+
+  constructor(html: string) {
+    // Only pages with `fillForm` need the parser, and Jest's sandbox refuses `import()`.
+    // eslint-disable-next-line @typescript-eslint/no-require-imports
+    const { parse } = require('parse5') as typeof import('parse5');
+    const elements = [...elementsIn(parse(html, { sourceCodeLocationInfo: true, scriptingEnabled: false }))];
+    const forms = elements.filter(({ tagName }) => tagName === 'form');
+    this.#html = html;
+    this.controls = elements.flatMap((element) => {
+      const name = attributeOf(element, 'name');
+      if (!name || !['input', 'select', 'textarea'].includes(element.tagName)) return [];
+      const line = lineOf(element);
+      const formId = attributeOf(element, 'form');
+      return {
+        element,
+        name,
+        type:
+          element.tagName === 'input'
+            ? (attributeOf(element, 'type')?.toLowerCase() ?? 'text')
+            : element.tagName,
+        form: formId
+          ? forms.find((form) => attributeOf(form, 'id') === formId)
+          : line.find((around) => forms.includes(around)),
+        isStatic: line.some((around) => attributeOf(around, 'data-static') !== undefined),
+        isDisabled: line.some(
+          (around) =>
+            (around === element || around.tagName === 'fieldset') &&
+            attributeOf(around, 'disabled') !== undefined,
+        ),
+      };
+    });
+  }
+
+  /** `true` and `false` are for an attribute with no value. */
+  setAttribute(element: Element, name: string, value: string | boolean): void {
+    const { attrs = {}, startOffset = 0 } = element.sourceCodeLocation ?? {};
+    const old = attributeOf(element, name);
+    if (typeof value === 'boolean' ? value === (old !== undefined) : value === old) return;
+    const text = typeof value === 'string' ? `${name}="${escapeHtml(value)}"` : value ? name : '';
+    const place = attrs[name];
+    const end = Math.max(
+      startOffset + 1 + element.tagName.length,
+      ...Object.values(attrs).map(({ endOffset }) => endOffset),
+    );
+    if (!place) this.#edits.push([end, end, ` ${text}`]);
+    else
+      this.#edits.push([
+        place.startOffset - Number(!text && this.#html[place.startOffset - 1] === ' '),
+        place.endOffset,
+        text,
+      ]);
+  }
+
+  setText({ sourceCodeLocation: place }: Element, text: string): void {
+    // A browser drops a line break that comes first.
+    if (place?.startTag && place.endTag)
+      this.#edits.push([
+        place.startTag.endOffset,
+        place.endTag.startOffset,
+        escapeHtml(text).replace(/^[\r\n]/, '\n$&'),
+      ]);
+  }
+
+  addAfter({ sourceCodeLocation: place }: Element, html: string): void {
+    if (place) this.#edits.push([place.endOffset, place.endOffset, html]);
+  }
+
+  toString(): string {
+    let done = 0;
+    let html = '';
+    for (const [start, end, text] of this.#edits.toSorted(([a, aEnd], [b, bEnd]) => a - b || aEnd - bEnd)) {
+      html += this.#html.slice(done, start) + text;
+      done = end;
+    }
+    return html + this.#html.slice(done);
+  }
+}
