@@ -52,7 +52,12 @@ export function printOpenApi(
 ): void {
   const project = readManifest(folderOf(config))?.manifest;
   const { title = project?.name, apiVersion = project?.version, basePath } = options;
-  const document = openApi(config.app.root, { title, version: apiVersion, basePath });
+  const document = openApi(config.app.root, {
+    title,
+    version: apiVersion,
+    basePath,
+    problems: config.app.problems,
+  });
   console.log(JSON.stringify(document, null, 2));
   for (const { path = '', handler, reason } of document['x-pecan-undescribed']) {
     console.error(`pecan: not described: ${handler}${path && ` at ${path}`}. ${reason}`);

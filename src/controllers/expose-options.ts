@@ -2,6 +2,7 @@ import { METHODS } from 'node:http';
 import {
   aBoolean,
   aFunction,
+  anObject,
   aPath,
   aString,
   between,
@@ -52,6 +53,18 @@ export interface ExposeOptions {
   fillForm?: boolean;
   /** One line for the OpenAPI document. */
   summary?: string;
+  /** For OpenAPI, by status: a description, or the schema of the `data` that `abort` is given. */
+  errors?: Readonly<Record<number, string | Schema>>;
+  /** Merged over the generated operation. `false` leaves the method out of the document. */
+  openapi?:
+    | false
+    | {
+        readonly operationId?: string;
+        readonly description?: string;
+        readonly tags?: readonly string[];
+        readonly deprecated?: boolean;
+        readonly [field: string]: unknown;
+      };
   /** On `_lookup` or `_route`: a sample of what it returns, for start-up checks and listings. It never serves. */
   describe?: () => object;
 }
@@ -85,5 +98,14 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
   errorHandler: either(aPath, aFunction),
   fillForm: aBoolean,
   summary: aString,
+  errors: [
+    'an object of statuses from 400 to 599, each with a description or a schema',
+    (value) =>
+      isObject(value) &&
+      Object.entries(value).every(
+        ([status, given]) => /^[45]\d\d$/.test(status) && (aString[1](given) || isSchema(given)),
+      ),
+  ],
+  openapi: either(anObject, ['false', (value) => value === false]),
   describe: aFunction,
 };

@@ -1,88 +1,133 @@
+import { isObject } from '../core/options.js';
 import type { Schema } from '../core/schema.js';
-import { HINT_PREFIX } from '../signature/dialects.js';
-import { descriptionOf, type JsonSchema } from '../signature/json-schema.js';
+import { HINT_PREFIX, type Side } from '../signature/dialects.js';
+import { descriptionOf, resolveRef, type JsonSchema } from '../signature/json-schema.js';
 
-const PROBLEM: JsonSchema = {
-  type: 'object',
-  required: ['type', 'title', 'status'],
-  properties: {
-    type: { type: 'string' },
-    title: { type: 'string' },
-    status: { type: 'integer' },
-    detail: { type: 'string' },
-    omitted: { type: 'integer' },
-    errors: {
-      type: 'array',
-      items: {
-        type: 'object',
-        required: ['in', 'path', 'message'],
-        properties: {
-          in: { enum: ['path', 'query', 'body'] },
-          path: { type: 'array', items: { type: ['string', 'integer'] } },
-          message: { type: 'string' },
-        },
-      },
-    },
-  },
-};
+export const SCHEMAS = '#/components/schemas/';
 
 /** Keywords whose values are data, in which a `$ref` means nothing. */
-const DATA_KEYWORDS = ['const', 'enum', 'default', 'examples'];
+const DATA_KEYWORDS = ['const', 'enum', 'default', 'examples', 'example'];
+/** Keywords whose keys are names. */
+const MAPS = ['properties', 'patternProperties', 'dependentSchemas'];
+
+/** A named or recursive schema, within the description that it came from. */
+interface Definition {
+  /** Empty where the library made one up. */
+  name: string;
+  body: JsonSchema;
+}
+
+interface Component {
+  stem: string;
+  isOutput: boolean;
+  schema: JsonSchema;
+  /** The objects that refer to it. They get its name once all names are known. */
+  references: JsonSchema[];
+}
+
+function definitionAt(schema: JsonSchema, root: JsonSchema): Definition | undefined {
+  const { $ref } = schema;
+  const body = $ref === undefined ? undefined : resolveRef($ref, root);
+  if (!$ref || !body) return undefined;
+  const name =
+    typeof body.id === 'string'
+      ? body.id
+      : Object.entries(root.$defs ?? {}).find(([, other]) => other === body)?.[0];
+  // `type` is ArkType's name for a type that refers to `this`.
+  return { name: name && /^[a-z][\w.-]*$/i.test(name) && name !== 'type' ? name : '', body };
+}
+
+/** A copy of `schema` in which `refer` has replaced each reference, and each named schema within. */
+function copy(
+  schema: JsonSchema,
+  root: JsonSchema,
+  refer: (definition: Definition, siblings: JsonSchema) => JsonSchema,
+  isBody = false,
+): JsonSchema {
+  // Valibot writes a named schema out wherever it is used.
+  if (!isBody && typeof schema.id === 'string' && /^[a-z][\w.-]*$/i.test(schema.id))
+    return refer({ name: schema.id, body: schema }, {});
+  const inner = (value: unknown): unknown =>
+    Array.isArray(value) ? value.map(inner) : isObject(value) ? copy(value, root, refer) : value;
+  const definition = definitionAt(schema, root);
+  const dropped = ['$schema', '$defs', definition && '$ref', isBody && 'id'];
+  const entries = Object.entries(schema)
+    .filter(([key]) => !dropped.includes(key) && !key.startsWith(HINT_PREFIX))
+    .map(([key, value]) => {
+      if (MAPS.includes(key))
+        return [
+          key,
+          Object.fromEntries(Object.entries(value as object).map(([name, part]) => [name, inner(part)])),
+        ];
+      return [key, DATA_KEYWORDS.includes(key) ? value : inner(value)];
+    });
+  const own = Object.fromEntries(entries) as JsonSchema;
+  return definition ? refer(definition, own) : own;
+}
+
+/** The same text for the same schema, whichever description it is met in. */
+function fingerprint(first: Definition, root: JsonSchema): string {
+  const textOf = ({ name, body }: Definition): string =>
+    name + JSON.stringify({ ...body, $schema: undefined, $defs: undefined });
+  const reached = [first];
+  const indexes = new Map([[textOf(first), 0]]);
+  const bodies: unknown[] = [];
+  for (const { name, body } of reached) {
+    const refer = (definition: Definition, siblings: JsonSchema): JsonSchema => {
+      const text = textOf(definition);
+      if (!indexes.has(text)) indexes.set(text, reached.push(definition) - 1);
+      return { ...siblings, $ref: String(indexes.get(text)) };
+    };
+    bodies.push(name, copy(body, root, refer, true));
+  }
+  return JSON.stringify(bodies);
+}
 
 /** The document's shared schemas. A library's local references mean nothing once its schema is embedded. */
 export class Components {
-  readonly schemas: Record<string, JsonSchema> = { Problem: PROBLEM };
-  /** By the text of a definition together with all that it may refer to. */
-  readonly #names = new Map<string, string>();
+  readonly #byFingerprint = new Map<string, Component>();
+  readonly #byBody = new Map<JsonSchema, Component>();
 
-  /** `schema` as the document can hold it, or undefined if its library gives no JSON Schema. */
-  embed(schema: Schema, side: 'input' | 'output'): JsonSchema | undefined {
-    const source = descriptionOf(schema, side)?.root;
-    if (!source) return undefined;
-    const { $schema, $defs, ...root } = source;
-    const definitions = ($defs ?? {}) as Record<string, JsonSchema>;
-
-    const hoist = (ref: string): string => {
-      const key = decodeURIComponent(ref.slice('#/$defs/'.length));
-      const definition = ref === '#' ? root : definitions[key];
-      if (!definition) return ref;
-      const text = JSON.stringify(definition);
-      const identity = `${key} ${text} ${text.includes('"$ref"') ? JSON.stringify(source) : ''}`;
-      if (!this.#names.has(identity)) {
-        const name = this.#reserve(key);
-        this.#names.set(identity, name);
-        this.schemas[name] = rewrite(definition) as JsonSchema;
+  /** `schema`, or a `part` of its JSON Schema, as the document can hold it. Undefined if its library gives none. */
+  embed(schema: Schema, side: Side, part?: JsonSchema): JsonSchema | undefined {
+    const root = descriptionOf(schema, side)?.root;
+    if (!root) return undefined;
+    const refer = (definition: Definition, siblings: JsonSchema): JsonSchema => {
+      const { name, body } = definition;
+      let component = this.#byBody.get(body);
+      if (!component) {
+        const key = fingerprint(definition, root);
+        const known = this.#byFingerprint.get(key);
+        component = known ?? { stem: name || 'Schema', isOutput: false, schema: {}, references: [] };
+        this.#byFingerprint.set(key, component);
+        this.#byBody.set(body, component);
+        // Copied again even if it is known, so that what it refers to is marked as output too.
+        const copied = copy(body, root, refer, true);
+        if (!known) component.schema = copied;
       }
-      return `#/components/schemas/${this.#names.get(identity)}`;
+      component.isOutput ||= side === 'output';
+      const reference = { $ref: SCHEMAS, ...siblings };
+      component.references.push(reference);
+      return reference;
     };
-    const rewrite = (value: unknown, parentKey = ''): unknown => {
-      if (typeof value !== 'object' || value === null) return value;
-      if (Array.isArray(value)) return value.map((item) => rewrite(item));
-      const isKeywords = parentKey !== 'properties';
-      const entries = Object.entries(value)
-        .filter(([key]) => !isKeywords || !key.startsWith(HINT_PREFIX))
-        .map(([key, item]) => {
-          if (isKeywords && key === '$ref') return [key, hoist(item as string)];
-          return [
-            key,
-            isKeywords && DATA_KEYWORDS.includes(key) ? item : rewrite(item, isKeywords ? key : ''),
-          ];
-        });
-      return Object.fromEntries(entries);
-    };
-    return rewrite(root) as JsonSchema;
+    return copy(part ?? root, root, refer);
   }
 
-  /** What `schema` stands for, when it is only a reference. */
-  resolve(schema: JsonSchema): JsonSchema {
-    return this.schemas[schema.$ref?.split('/').at(-1) ?? ''] ?? schema;
-  }
-
-  #reserve(key: string): string {
-    const stem = /^[a-z][\w.-]*$/i.test(key) ? key : 'Schema';
-    let name = stem;
-    for (let count = 2; name in this.schemas; count++) name = `${stem}${count}`;
-    this.schemas[name] = {};
-    return name;
+  /** Names the components, beside those that are `fixed`, and completes the references to them. */
+  finish(fixed: Record<string, JsonSchema>): Record<string, JsonSchema> {
+    const all = [...this.#byFingerprint.values()];
+    const outputs = all.filter(({ isOutput }) => isOutput);
+    const schemas = new Map(Object.entries(fixed));
+    for (const { stem, isOutput, schema, references } of [
+      ...outputs,
+      ...all.filter(({ isOutput }) => !isOutput),
+    ]) {
+      const wanted = !isOutput && outputs.some((output) => output.stem === stem) ? `${stem}Input` : stem;
+      let name = wanted;
+      for (let count = 2; schemas.has(name); count++) name = `${wanted}${count}`;
+      schemas.set(name, schema);
+      for (const reference of references) reference.$ref = SCHEMAS + name;
+    }
+    return Object.fromEntries(schemas);
   }
 }

@@ -1,1 +1,2 @@
-export { openApi, type OpenApiDocument, type OpenApiOptions, type Undescribed } from './open-api.js';
+export type { OpenApiDocument, OpenApiOperation, Undescribed } from './document.js';
+export { openApi, type OpenApiOptions } from './open-api.js';

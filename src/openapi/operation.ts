@@ -5,14 +5,47 @@ import type { ListedRoute } from '../router/match/list-routes.js';
 import type { Endpoint, Parameter } from '../router/tree/endpoint.js';
 import { checksAmong } from '../router/tree/guards.js';
 import { acceptsAbsence, type JsonSchema } from '../signature/json-schema.js';
-import { shapeOf } from '../signature/shape.js';
+import { shapeOf, type Shape } from '../signature/shape.js';
 import type { Components } from './components.js';
+import type { OpenApiOperation, OpenApiParameter } from './document.js';
+import type { ErrorResponses } from './error-responses.js';
+import { merge } from './merge.js';
+import type { Security } from './security.js';
 
 const TEXT: JsonSchema = { type: 'string' };
 const BYTES: JsonSchema = { type: 'string', format: 'binary' };
 
 function holdsFields(type: string): boolean {
   return isJsonType(type) || type === FORM || type === MULTIPART;
+}
+
+function holdsFile(shape: Shape, seen = new Set<Shape>()): boolean {
+  if (seen.has(shape)) return false;
+  seen.add(shape);
+  const inner = [...[...shape.names, ''].map((name) => shape.property(name)), shape.item(0)];
+  return shape.has('file') || inner.some((part) => holdsFile(part, seen));
+}
+
+function joined(keyword: 'anyOf' | 'allOf', schemas: JsonSchema[]): JsonSchema {
+  return schemas.length === 1 ? (schemas[0] as JsonSchema) : { [keyword]: schemas };
+}
+
+function asParameter(
+  where: string,
+  name: string,
+  required: boolean,
+  schema: JsonSchema,
+  shape: Shape | undefined,
+): OpenApiParameter {
+  const isGroup = where === 'query' && shape?.has('object') && !shape.takesText;
+  return { name, in: where, required, schema, ...(isGroup && { style: 'deepObject', explode: true }) };
+}
+
+/** What the operations of one document have in common. */
+export interface Shared {
+  components: Components;
+  errors: ErrorResponses;
+  security: Security;
 }
 
 /** Describes one route under one HTTP method. */
@@ -22,14 +55,14 @@ export class Operation {
   constructor(
     readonly route: ListedRoute,
     readonly verb: string,
-    readonly components: Components,
+    readonly shared: Shared,
     readonly onGap: (reason: string) => void,
   ) {
     this.#endpoint = route.endpoint;
   }
 
   /** `pathNames` are the names in the URL's template, which other methods of that URL may have chosen. */
-  describe(operationId: string, pathNames: string[]): object {
+  describe(operationId: string, pathNames: string[]): OpenApiOperation {
     const { parameters: declared = [], options, consumes } = this.#endpoint;
     const inPath = this.route.pattern.placeholders.map((placeholder) => placeholder.declared);
     const named = declared.filter((parameter) => !parameter.rest && !inPath.includes(parameter));
@@ -44,39 +77,64 @@ export class Operation {
         schema: this.#ofParameter(inPath[index]),
       })),
       ...inQuery.map((parameter) =>
-        this.#inQuery(parameter.name, !parameter.optional, this.#ofParameter(parameter)),
+        asParameter(
+          'query',
+          parameter.name,
+          !parameter.optional,
+          this.#ofParameter(parameter),
+          parameter.schema && shapeOf(parameter.schema),
+        ),
       ),
-      ...this.#ofQuery().filter(({ name }) => !inQuery.some((parameter) => parameter.name === name)),
+      ...this.#parametersOf(options.query, 'query').filter(
+        ({ name }) => !inQuery.some((parameter) => parameter.name === name),
+      ),
+      ...this.#parametersOf(options.headers, 'header'),
     ];
     const requestBody = this.#requestBody(takesFields ? named : []);
-    const errors = [
-      (parameters.length > 0 || requestBody) && 400,
-      checksAmong(this.route.guards).length > 0 && 401,
-      pathNames.length > 0 && 404,
-      this.#endpoint.offers.every(({ contentType }) => contentType) && 406,
-      requestBody && 413,
-      requestBody && 415,
-    ];
-    return {
-      operationId,
+    const security = this.shared.security.requiredBy(this.route.guards);
+    const generated = {
       ...(options.summary && { summary: options.summary }),
       tags: [this.#endpoint.label.slice(0, -this.#endpoint.name.length - 1)],
+      ...(security && { security }),
       ...(parameters.length > 0 && { parameters }),
       ...(requestBody && { requestBody }),
       responses: {
-        ...Object.fromEntries(
-          [...errors.filter(Boolean), 'default'].map((status) => [
-            status,
-            { $ref: '#/components/responses/Problem' },
-          ]),
-        ),
+        ...this.#errors(parameters.length > 0, !!requestBody, pathNames.length > 0),
         ...this.#success(),
       },
     };
+    return Object.assign({ operationId }, merge(generated, options.openapi || {}) as OpenApiOperation, {
+      operationId,
+    });
+  }
+
+  #errors(hasParameters: boolean, hasBody: boolean, hasIds: boolean): OpenApiOperation['responses'] {
+    const { errors } = this.shared;
+    const { offers, options } = this.#endpoint;
+    const hasPages =
+      !!options.errorHandler ||
+      !offers.every(({ type, contentType }) => (contentType ? isJsonType(type) : options.returns));
+    const ofRouter = [
+      (hasParameters || hasBody) && (errors.options.invalidStatus ?? 400),
+      hasBody && 400,
+      checksAmong(this.route.guards).length > 0 && 401,
+      offers.every(({ contentType }) => contentType) && 406,
+      hasBody && 413,
+      hasBody && 415,
+    ];
+    const declared = Object.entries(options.errors ?? {}).map(([key, given]) => {
+      if (typeof given === 'string') return [key, errors.described(given, hasPages)];
+      if (!shapeOf(given, 'output')) this.onGap(`The schema of the error ${key} gives no JSON Schema.`);
+      return [key, errors.withData(Number(key), given, hasPages, ofRouter.includes(Number(key)))];
+    });
+    const usual = [...ofRouter, hasIds && 404, 'default']
+      .filter(Boolean)
+      .map((status) => [status, errors.usual(hasPages)]);
+    return Object.fromEntries([...usual, ...declared]) as OpenApiOperation['responses'];
   }
 
   #embed(schema: Schema, what: string, side: 'input' | 'output' = 'input'): JsonSchema {
-    const embedded = this.components.embed(schema, side);
+    const embedded = this.shared.components.embed(schema, side);
     if (!embedded) this.onGap(`The schema of ${what} gives no JSON Schema.`);
     return embedded ?? {};
   }
@@ -86,24 +144,38 @@ export class Operation {
     return parameter?.schema ? this.#embed(parameter.schema, `'${parameter.name}'`) : TEXT;
   }
 
-  #inQuery(name: string, required: boolean, schema: JsonSchema): { name: string } {
-    const isGroup = this.components.resolve(schema).type === 'object';
-    return Object.assign(
-      { name },
-      { in: 'query', required, schema },
-      isGroup && { style: 'deepObject', explode: true },
-    );
-  }
-
-  #ofQuery(): { name: string }[] {
-    const { query } = this.#endpoint.options;
-    if (!query) return [];
-    const { properties, required = [] } = this.components.resolve(this.#embed(query, 'the query'));
-    if (!properties && shapeOf(query))
-      this.onGap('The query schema is not a plain object, so its parameters cannot be listed.');
-    return Object.entries(properties ?? {}).map(([name, schema]) =>
-      this.#inQuery(name, required.includes(name), schema),
-    );
+  /** One for each property, through unions and intersections. */
+  #parametersOf(schema: Schema | undefined, where: 'query' | 'header'): OpenApiParameter[] {
+    if (!schema) return [];
+    this.#embed(schema, `the ${where === 'query' ? 'query' : 'headers'}`);
+    const shape = shapeOf(schema);
+    if (
+      shape?.names.size === 0 &&
+      (shape.objects.length === 0 ||
+        shape.objects.some(({ parts }) => parts.some((part) => part.additionalProperties)))
+    )
+      this.onGap(`The ${where} schema names no properties, so its parameters cannot be listed.`);
+    return [...(shape?.names ?? [])].map((name) => {
+      const ways = (shape as Shape).objects.map(({ parts }) =>
+        parts.flatMap<JsonSchema>(({ properties = {} }) =>
+          Object.hasOwn(properties, name) ? (properties[name] as JsonSchema) : [],
+        ),
+      );
+      const distinct = new Map(ways.filter((way) => way.length > 0).map((way) => [JSON.stringify(way), way]));
+      const embedded = [...distinct.values()].map((way) =>
+        joined(
+          'allOf',
+          way.map((part) => this.shared.components.embed(schema, 'input', part) ?? {}),
+        ),
+      );
+      return asParameter(
+        where,
+        name,
+        !!shape?.required.includes(name),
+        joined('anyOf', embedded),
+        shape?.property(name),
+      );
+    });
   }
 
   #requestBody(fields: Parameter[]): object | undefined {
@@ -121,11 +193,13 @@ export class Operation {
     const schema = options.body ? this.#embed(options.body, 'the body') : ofFields;
     if (!schema && !consumes?.length) return undefined;
 
-    const shape = this.components.resolve(schema ?? {});
-    const hasFile = JSON.stringify(shape).includes('"format":"binary"');
+    const shapes = (options.body ? [options.body] : fields.map((field) => field.schema)).map(
+      (part) => part && shapeOf(part),
+    );
+    const hasFile = shapes.some((shape) => shape && holdsFile(shape));
+    const isGroup = !options.body || shapes[0]?.has('object');
     const types =
-      consumes ??
-      (hasFile ? [MULTIPART] : shape.type === 'object' ? ['application/json', FORM] : ['application/json']);
+      consumes ?? (hasFile ? [MULTIPART] : isGroup ? ['application/json', FORM] : ['application/json']);
     const unchecked = (type: string): JsonSchema =>
       holdsFields(type) ? {} : type.startsWith('text/') ? TEXT : BYTES;
     return {
@@ -148,6 +222,10 @@ export class Operation {
         description: titleOf(status),
         ...(status !== 204 && { content: Object.fromEntries(content) as object }),
       },
+      ...(returns &&
+        !options.status &&
+        acceptsAbsence(returns) &&
+        shapeOf(returns)?.isOpaque === false && { 204: { description: titleOf(204) } }),
     };
   }
 }

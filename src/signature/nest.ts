@@ -19,7 +19,7 @@ function splitBrackets(given: string): string[] {
 }
 
 function isGroup(shape: Shape): boolean {
-  return (shape.has('object') || shape.has('array')) && !shape.takesText;
+  return shape.has('object') || shape.has('array');
 }
 
 /** Where the first key of `address.city` or `colors-0` ends, if `shape` has such a group. */

@@ -1,19 +1,13 @@
-import { Validator } from '@seriousme/openapi-schema-validator';
 import { expose, RestController, secure, when } from 'express-pecan';
-import { openApi } from 'express-pecan/openapi';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { LIBRARIES } from '../signature/libraries.js';
+import { describeTree } from '../support/openapi.js';
 
 const method = (options = {}, fn = () => {}) => expose('json', options, fn);
 const rest = (members) => Object.assign(new RestController(), members);
 
-async function describeTree(root, options = {}) {
-  const document = openApi(root, { title: 'Test', version: '1', ...options });
-  expect(await new Validator().validate(structuredClone(document))).toEqual({ valid: true });
-  return document;
-}
 const operationsOf = ({ paths }) =>
   Object.entries(paths).flatMap(([path, item]) => Object.keys(item).map((verb) => `${verb} ${path}`));
 
