@@ -1,7 +1,15 @@
+import { createRequire } from 'node:module';
+import { dirname } from 'node:path';
+import express from 'express';
 import { defineConfig } from 'express-pecan/app';
-import { Root } from './controllers/root.js';
+import { problems, Root } from './controllers/root.js';
+
+const swaggerUi = dirname(createRequire(import.meta.url).resolve('swagger-ui-dist/package.json'));
 
 export default defineConfig({
   server: { host: process.env.HOST ?? '127.0.0.1', port: Number(process.env.PORT ?? 8080) },
-  app: { root: new Root('__NAME__'), extensions: 'negotiated' },
+  app: { root: new Root('__NAME__'), extensions: 'negotiated', problems },
+  setupApp(app) {
+    app.use('/docs/assets', express.static(swaggerUi, { index: false }));
+  },
 });

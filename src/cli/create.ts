@@ -38,6 +38,7 @@ export function create(name: string, template: string): void {
     // npm leaves .gitignore out of a package, and tools would take a package.json for a real one.
     renameSync(join(folder, '_gitignore'), join(folder, '.gitignore'));
     renameSync(join(folder, '_package.json'), join(folder, 'package.json'));
+    addToManifest(folder);
     const values: Record<string, string> = {
       __NAME__: packageName,
       __TARBALL__: packSelf(join(folder, 'vendor')),
@@ -55,6 +56,20 @@ export function create(name: string, template: string): void {
   console.log(
     `Created ${folder}. Next:\n\n  cd ${/^[\w./-]+$/.test(name) ? name : JSON.stringify(name)}\n  npm install\n  npm start`,
   );
+}
+
+/** A template's `_additions.json` goes into the package.json that all of them share. */
+function addToManifest(folder: string): void {
+  const [file, additions] = [join(folder, 'package.json'), join(folder, '_additions.json')];
+  if (!existsSync(additions)) return;
+  const [common, own] = [file, additions].map(
+    (path) => JSON.parse(readFileSync(path, 'utf8')) as { dependencies?: object },
+  );
+  const dependencies = Object.fromEntries(
+    Object.entries({ ...common?.dependencies, ...own?.dependencies }).sort(),
+  );
+  writeFileSync(file, `${JSON.stringify({ ...common, ...own, dependencies }, null, 2)}\n`);
+  rmSync(additions);
 }
 
 /** The package is on no registry, so a project carries the very copy that made it. */

@@ -7,6 +7,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openPage, photograph } from '../services/servers.js';
 import { ROOT, tempFolder, writeFiles } from '../support/files.js';
 import { exec, startServer, succeed } from '../support/processes.js';
+import { tryDocsPage, tryDocument } from './rest-api.js';
 
 const packed = mkdtempSync(join(tmpdir(), 'pecan-pack-'));
 const pack = (cwd) =>
@@ -171,12 +172,18 @@ describe.each(['base', 'rest-api'])('pecan create -t %s', (template) => {
       await page.click('button');
       expect(await page.textContent('li')).toBe('First <note>');
       await photograph(page, 'scaffold');
+    } else {
+      await tryDocument(url);
+      await tryDocsPage(url);
     }
 
     await npm(cwd, 'run', 'build');
     await npm(cwd, 'prune', '--omit=dev');
     const built = await startServer('npm', ['run', 'start:built'], { cwd, env: { NODE_ENV: 'production' } });
     expect(await (await fetch(built.url)).text()).toContain('shop');
+    if (template === 'rest-api')
+      for (const path of ['/docs', '/docs/assets/swagger-ui.css'])
+        expect((await fetch(built.url + path)).status).toBe(200);
     expect(await (await fetch(`${built.url}/missing`)).text()).toMatch(
       template === 'base' ? /There is no such page/ : /"status":404/,
     );

@@ -1,24 +1,40 @@
-import { abort, expose } from 'express-pecan';
+import { abort, expose, secure, type ProblemOptions } from 'express-pecan';
 import { openApi } from 'express-pecan/openapi';
+import { Accounts, Sessions, user } from './accounts.js';
 import { Tasks } from './tasks.js';
 
+/** Every error is JSON in one format, a bug's 500 too. */
+export const problems: ProblemOptions = { unexpected: true };
+
 export class Root {
-  tasks = new Tasks();
+  accounts = new Accounts();
+  sessions = new Sessions();
+  tasks = secure(new Tasks(), user);
 
   constructor(readonly title: string) {}
 
-  @expose('json')
+  @expose('json', { openapi: false })
   index() {
-    return { name: this.title, tasks: '/tasks', openapi: '/openapi.json' };
+    return { name: this.title, docs: '/docs', openapi: '/openapi.json' };
   }
 
-  @expose('json', { route: 'openapi.json' })
+  @expose('docs.html', { openapi: false })
+  docs() {
+    return { title: this.title };
+  }
+
+  @expose('json', { route: 'openapi.json', openapi: false })
   openapi() {
-    return openApi(this, { title: this.title, version: '0.1.0' });
+    const description = 'Make an account, sign in, and give the token to **Authorize**.';
+    return openApi(this, {
+      info: { title: this.title, version: '0.1.0', description },
+      servers: [{ url: '/' }],
+      problems,
+    });
   }
 
   /** Unknown URLs get JSON too. */
-  @expose('json')
+  @expose('json', { openapi: false })
   _default() {
     abort(404);
   }

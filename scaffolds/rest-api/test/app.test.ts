@@ -4,25 +4,38 @@ import { loadTestApp } from 'express-pecan/testing';
 import request from 'supertest';
 import config from '../pecan.config.js';
 
-const app = request(await loadTestApp(config));
+const app = await loadTestApp(config);
 
-test('a task can be made, changed and removed', async () => {
-  const { body: task } = await app.post('/tasks').send({ title: 'Shell pecans' }).expect(201);
-  await app
+async function signUp(name: string) {
+  const credentials = { name, password: 'a long password' };
+  await request(app).post('/accounts').send(credentials).expect(201);
+  const { body } = await request(app).post('/sessions').send(credentials).expect(201);
+  return request.agent(app).auth(body.token, { type: 'bearer' });
+}
+
+test('a task can be made, changed and removed, by its owner alone', async () => {
+  const [ann, bo] = [await signUp('ann'), await signUp('bo')];
+  const { body: task } = await ann.post('/tasks').send({ title: 'Shell pecans' }).expect(201);
+  await ann
     .put(`/tasks/${task.id}`)
     .send({ ...task, done: true })
     .expect(200);
-  await app.get('/tasks').expect(200, [{ ...task, done: true }]);
-  await app.delete(`/tasks/${task.id}`).expect(204);
-  await app.get(`/tasks/${task.id}`).expect(404);
+  await request(app).get('/tasks').expect(401);
+  await bo.delete(`/tasks/${task.id}`).expect(403);
+  await bo.get('/tasks').expect(200, []);
+  await ann.get('/tasks').expect(200, [{ ...task, done: true }]);
+  await ann.delete(`/tasks/${task.id}`).expect(204);
+  await ann.get(`/tasks/${task.id}`).expect(404);
 });
 
-test('bad input is refused with its place', async () => {
-  const { body } = await app.post('/tasks').send({ title: 7 }).expect(400);
-  assert.deepEqual(body.errors[0].path, ['title']);
-});
-
-test('the API describes itself', async () => {
-  const { body } = await app.get('/openapi.json').expect(200);
-  assert.ok(body.paths['/tasks/{id}'].put);
+test('bad input, a taken name and a wrong password are refused', async () => {
+  await signUp('cy');
+  const { body } = await request(app).post('/accounts').send({ name: 'cy', password: 'short' }).expect(400);
+  assert.deepEqual(body.errors[0].path, ['password']);
+  const other = { name: 'cy', password: 'another password' };
+  await request(app)
+    .post('/accounts')
+    .send(other)
+    .expect(409, /"field":"name"/);
+  await request(app).post('/sessions').send(other).expect(401);
 });
