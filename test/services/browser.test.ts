@@ -51,6 +51,7 @@ test('the bookstore: a wrong form comes back filled in, a right one adds a book 
   const submit = async () =>
     (await Promise.all([page.waitForNavigation(), page.click('button')]))[0].status();
   const title = '"><script>document.title="run"</script>';
+  const blurb = '\n</textarea><b>bold</b>';
   await page.goto(url);
   const picture = await page.locator('.cover').first().screenshot();
   await page.click('text=Add a book');
@@ -58,6 +59,7 @@ test('the bookstore: a wrong form comes back filled in, a right one adds a book 
   await page.selectOption('[name=authorId]', { label: 'Jules Verne' });
   await page.fill('[name=year]', '1066');
   await page.check('[name=signed]');
+  await page.fill('[name=blurb]', blurb);
   await page.setInputFiles('[name=cover]', {
     name: 'notes.txt',
     mimeType: 'text/plain',
@@ -68,16 +70,16 @@ test('the bookstore: a wrong form comes back filled in, a right one adds a book 
   await photograph(page, 'bookstore-form');
   expect(
     await Promise.all(
-      ['title', 'authorId', 'year', 'stock'].map((name) => page.inputValue(`[name=${name}]`)),
+      ['title', 'authorId', 'year', 'stock', 'blurb'].map((name) => page.inputValue(`[name=${name}]`)),
     ),
-  ).toEqual([title, '3', '1066', '']);
+  ).toEqual([title, '3', '1066', '', blurb]);
   expect([await page.isChecked('[name=signed]'), await page.title()]).toEqual([
     true,
     'Add a book · Pecan Books',
   ]);
   expect(
     await page
-      .locator('label:has(.problem) > [name]')
+      .locator('label:has(.error-message) > [name]')
       .evaluateAll((fields) => fields.map(({ name }) => name)),
   ).toEqual(['year', 'stock', 'cover']);
 
@@ -98,6 +100,27 @@ test('the bookstore: a wrong form comes back filled in, a right one adds a book 
     'flex',
   );
   await photograph(page, 'bookstore-404');
+});
+
+test("the bookstore: a book's page follows its stock, and a title stays text", async () => {
+  const { url } = await serveExample('bookstore');
+  const page = await openPage();
+  const api = (method, path, body?) =>
+    fetch(`${url}/api/authors/${path}`, {
+      method,
+      body: JSON.stringify(body),
+      headers: { 'Content-Type': 'application/json', Authorization: `Basic ${btoa('staff:pecan')}` },
+    });
+  await page.goto(`${url}/books/1/`);
+  expect(await page.textContent('output')).toBe('4');
+  await api('POST', '1/books/1/order');
+  await page.waitForSelector('output:text-is("3")');
+
+  const title = '<b>Emma</b>\n\nevent: stock\ndata: {"stock":99}';
+  await api('PUT', '1/books/1', { title, year: 1815, stock: 8 });
+  await page.waitForSelector('output:text-is("8")');
+  expect([await page.textContent('h1'), await page.locator('h1 b').count()]).toEqual([title, 0]);
+  await photograph(page, 'bookstore-stock');
 });
 
 test('the ajax page shows a project, and an error for an unknown id', async () => {

@@ -16,6 +16,7 @@ export class Admin extends SecureController {
   @when('index', 'POST', {
     body: BookForm,
     errorHandler: '/admin/',
+    fillForm: true,
     status: 303,
     summary: 'Add a book with its cover',
   })

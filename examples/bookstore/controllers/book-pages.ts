@@ -1,4 +1,5 @@
-import { abort, expose } from 'express-pecan';
+import { abort, context, expose, transactional } from 'express-pecan';
+import { changes } from '../model/changes.js';
 import { transactions } from '../model/database.js';
 import type { Book } from '../model/schemas.js';
 import { books, covers } from '../model/shelf.js';
@@ -14,6 +15,18 @@ class BookPage {
   @expose('json')
   index() {
     return { book: this.#book };
+  }
+
+  /** It lasts as long as the page is open, so it must not hold a transaction. */
+  @transactional(false)
+  @expose({ contentType: 'text/event-stream' })
+  async *stock() {
+    const { id } = this.#book;
+    const changed = changes.of(id, context().signal);
+    do {
+      const book = await transactions.run(() => books.find(id));
+      yield { event: 'stock', data: { title: book?.title, stock: book?.stock ?? 0 } };
+    } while (!(await changed.next()).done);
   }
 
   @expose()

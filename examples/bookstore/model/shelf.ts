@@ -1,3 +1,4 @@
+import { changes } from './changes.js';
 import { transactions } from './database.js';
 import type { Author, Book, NewBook } from './schemas.js';
 
@@ -28,6 +29,7 @@ export const books = {
   async update(id: number, { title, year, stock, signed, blurb }: NewBook) {
     const sql = 'update books set title = $2, year = $3, stock = $4, signed = $5, blurb = $6 where id = $1';
     await query(sql, id, title, year, stock, signed, blurb);
+    changes.announce(id);
   },
 
   async remove(id: number) {
@@ -37,6 +39,7 @@ export const books = {
   /** Returns false when none is left. */
   async sell(id: number) {
     await query('insert into orders (book) values ($1)', id);
+    changes.announce(id);
     return (
       (await query('update books set stock = stock - 1 where id = $1 and stock > 0 returning id', id))
         .length > 0
