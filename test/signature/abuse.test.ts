@@ -148,3 +148,11 @@ test('problems stay small under a deep path', async () => {
   expect(answer.text.length).toBeLessThan(64 * 1024);
   expect(answer.body.errors.length + answer.body.omitted).toBe(200);
 });
+
+test('ArkType is not asked to list problems under a very long key, but valid input passes', async () => {
+  const body = type({ '[string]': 'number[]' });
+  const app = await serveTree({ index: expose({ body }, () => {}) });
+  const send = (item) => app.post('/').send({ ['k'.repeat(50_000)]: Array(1000).fill(item) });
+  expect((await send('').expect(400)).text).toMatch(/too long for its problems/);
+  await send(1).expect(204);
+});
