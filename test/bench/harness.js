@@ -93,3 +93,10 @@ export function printRatio(label, ours, theirs, { atLeast, atMost } = {}) {
     target,
   );
 }
+
+export function liveMemory() {
+  globalThis.gc();
+  globalThis.gc();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}

@@ -4,6 +4,7 @@ import backlog from './backlog.js';
 import json from './json.js';
 import largeUpload from './large-upload.js';
 import { scaling, typeCheck } from './scaling.js';
+import schemas from './schemas.js';
 import throughput from './throughput.js';
 
 const BENCHMARKS = {
@@ -12,6 +13,7 @@ const BENCHMARKS = {
   'large-upload': largeUpload,
   backlog,
   scaling,
+  schemas,
   'type-check': typeCheck,
 };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

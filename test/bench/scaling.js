@@ -8,7 +8,7 @@ import express from 'express';
 import { z } from 'zod';
 import { context, createServer, expose, pecanRouter, RestController, uploads } from '../../dist/index.js';
 import { typedTree } from '../support/typed-tree.js';
-import { interleave, median, printRatio, printResult } from './harness.js';
+import { interleave, liveMemory, median, printRatio, printResult } from './harness.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const part = (index) =>
@@ -28,13 +28,6 @@ const BODIES = {
     `${times(10 * scale, part).join('')}--b--\r\n`,
   ],
 };
-
-function liveMemory() {
-  globalThis.gc();
-  globalThis.gc();
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
-}
 
 /** `work(scale, probe)` calls `probe` when it holds the most. */
 async function compare(title, repeats, work) {
