@@ -10,7 +10,8 @@ import { z } from 'zod';
 import { createServer, expose, pecanRouter } from '../../dist/index.js';
 import { interleave, liveMemory, median } from './harness.js';
 
-const HELD_REQUESTS = 10;
+/** The same bytes in all for both sizes. */
+const HELD_REQUESTS = { small: 100, large: 10 };
 const FORM = 'application/x-www-form-urlencoded';
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const nameOf = (n) => `f${1000 + n}`;
@@ -163,12 +164,12 @@ async function open({ schema, status, type = FORM, body, result }) {
     return { ms: performance.now() - start, libraryMs: meter.libraryMs, answer: answer.length };
   }
   /** Over many requests, since one request's bytes are fewer than the heap's own noise. */
-  async function weigh() {
+  async function weigh(requests) {
     meter.held = [];
-    for (let count = 0; count < HELD_REQUESTS; count++) await send();
+    for (let count = 0; count < requests; count++) await send();
     const full = liveMemory();
     meter.held = undefined;
-    return (full - liveMemory()) / HELD_REQUESTS;
+    return (full - liveMemory()) / requests;
   }
   return { send, weigh };
 }
@@ -176,7 +177,8 @@ async function open({ schema, status, type = FORM, body, result }) {
 const results = [];
 for (const [title, make] of Object.entries(CASES)) {
   const sizes = { small: await open(make(1)), large: await open(make(10)) };
-  const rounds = (count, act) => interleave(['small', 'large'], (size) => sizes[size][act](), count);
+  const rounds = (count, act) =>
+    interleave(['small', 'large'], (size) => sizes[size][act](HELD_REQUESTS[size]), count);
   await rounds(60, 'send');
   const weighed = await rounds(5, 'weigh');
   const before = liveMemory();

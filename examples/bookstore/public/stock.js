@@ -1,4 +1,3 @@
-/* global document, EventSource */
 new EventSource('stock').addEventListener('stock', ({ data }) => {
   const { title, stock } = JSON.parse(data);
   document.querySelector('h1').textContent = title;
