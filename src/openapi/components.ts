@@ -33,8 +33,21 @@ function definitionAt(schema: JsonSchema, root: JsonSchema): Definition | undefi
     typeof body.id === 'string'
       ? body.id
       : Object.entries(root.$defs ?? {}).find(([, other]) => other === body)?.[0];
-  // `type` is ArkType's name for a type that refers to `this`.
-  return { name: name && /^[a-z][\w.-]*$/i.test(name) && name !== 'type' ? name : '', body };
+  return { name: legalName(name ?? ''), body };
+}
+
+/** What Valibot, Zod and ArkType call a recursive schema that has no name. */
+const MADE_UP = /^(\d+|__schema\d+|type)$/;
+
+function legalName(name: string): string {
+  return MADE_UP.test(name)
+    ? ''
+    : name
+        .normalize('NFKD')
+        .replace(/\p{M}/gu, '')
+        .split(/[^\w.-]+/)
+        .filter(Boolean)
+        .join('_');
 }
 
 /** A copy of `schema` in which `refer` has replaced each reference, and each named schema within. */
@@ -45,8 +58,8 @@ function copy(
   isBody = false,
 ): JsonSchema {
   // Valibot writes a named schema out wherever it is used.
-  if (!isBody && typeof schema.id === 'string' && /^[a-z][\w.-]*$/i.test(schema.id))
-    return refer({ name: schema.id, body: schema }, {});
+  if (!isBody && typeof schema.id === 'string' && legalName(schema.id))
+    return refer({ name: legalName(schema.id), body: schema }, {});
   const inner = (value: unknown): unknown =>
     Array.isArray(value) ? value.map(inner) : isObject(value) ? copy(value, root, refer) : value;
   const definition = definitionAt(schema, root);

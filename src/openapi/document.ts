@@ -49,8 +49,8 @@ export interface OpenApiOperation extends Extensible {
   tags?: string[];
   deprecated?: boolean;
   parameters?: OpenApiParameter[];
-  requestBody?: { required?: boolean; content: OpenApiContent } & Extensible;
-  responses: Record<string, OpenApiResponse>;
+  requestBody?: { required?: boolean; content?: OpenApiContent } & Extensible;
+  responses?: Record<string, OpenApiResponse>;
   security?: Record<string, string[]>[];
 }
 

@@ -30,7 +30,7 @@ const PROBLEM = {
   },
 } satisfies JsonSchema;
 
-const ANY_PROBLEM: JsonSchema = { $ref: `${SCHEMAS}Problem` };
+const anyProblem = (): JsonSchema => ({ $ref: `${SCHEMAS}Problem` });
 const REFUSED = 'The request was refused.';
 
 /** Describes error answers. A method that serves only JSON has no page among them, or a typed client would have to expect text. */
@@ -45,17 +45,17 @@ export class ErrorResponses {
     readonly components: Components,
   ) {
     this.schema = options.format ? options.schema && components.embed(options.schema, 'output') : PROBLEM;
-    this.shared = { Problem: this.#response(REFUSED, ANY_PROBLEM, false) };
+    this.shared = { Problem: this.#response(REFUSED, anyProblem(), false) };
   }
 
   usual(hasPages: boolean): OpenApiResponse {
     const name = hasPages ? 'ProblemOrPage' : 'Problem';
-    this.shared[name] ??= this.#response(REFUSED, ANY_PROBLEM, hasPages);
+    this.shared[name] ??= this.#response(REFUSED, anyProblem(), hasPages);
     return { $ref: `#/components/responses/${name}` };
   }
 
-  described(description: string, hasPages: boolean): OpenApiResponse {
-    return this.#response(description, ANY_PROBLEM, hasPages);
+  described(hasPages: boolean, description = REFUSED): OpenApiResponse {
+    return this.#response(description, anyProblem(), hasPages);
   }
 
   /** `mayLackData` for a status that the router also answers with by itself. */
@@ -65,12 +65,12 @@ export class ErrorResponses {
     const description =
       (parts.find((part) => part.description)?.description as string | undefined) ?? titleOf(status);
     // Only `format` knows what becomes of the data.
-    if (!shape || this.options.format) return this.described(description, hasPages);
+    if (!shape || this.options.format) return this.described(hasPages, description);
 
     const kept = Object.entries(PROBLEM.properties).filter(([name]) => !shape.names.has(name));
     const base =
       kept.length === Object.keys(PROBLEM.properties).length
-        ? ANY_PROBLEM
+        ? anyProblem()
         : { ...PROBLEM, properties: Object.fromEntries(kept) };
     // A closed object, or a record, would refuse the problem's own members.
     const opened = (part: JsonSchema): JsonSchema | undefined => {
@@ -81,7 +81,7 @@ export class ErrorResponses {
       ? { anyOf: shape.objects.map((branch) => ({ allOf: branch.parts.map(opened) })) }
       : this.components.embed(data, 'output');
     const schema = { allOf: [base, members] } as JsonSchema;
-    return this.#response(description, mayLackData ? { anyOf: [schema, ANY_PROBLEM] } : schema, hasPages);
+    return this.#response(description, mayLackData ? { anyOf: [schema, anyProblem()] } : schema, hasPages);
   }
 
   #response(description: string, schema: JsonSchema, hasPages: boolean): OpenApiResponse {

@@ -1,9 +1,6 @@
 import { isPlainObject } from '../core/options.js';
 import type { OpenApiParameter } from './document.js';
 
-/** All that may stand beside a response's reference. */
-const BESIDE_REFERENCE = ['description', 'summary'];
-
 /** `given` over `generated`. Objects are merged and lists replaced, but for `parameters`, which are merged by name. */
 export function merge(generated: unknown, given: unknown, key = ''): unknown {
   if (key === 'parameters' && Array.isArray(generated) && Array.isArray(given))
@@ -11,10 +8,7 @@ export function merge(generated: unknown, given: unknown, key = ''): unknown {
   if (given === undefined) return generated;
   if (!isPlainObject(generated) || !isPlainObject(given) || '$ref' in given) return given;
   // A schema's reference is not complete yet, and so must stay the same object.
-  if ('$ref' in generated)
-    return key === 'schema' || Object.keys(given).every((name) => BESIDE_REFERENCE.includes(name))
-      ? Object.assign(generated, given)
-      : given;
+  if ('$ref' in generated) return Object.assign(generated, given);
   const names = new Set([...Object.keys(generated), ...Object.keys(given)]);
   return Object.fromEntries([...names].map((name) => [name, merge(generated[name], given[name], name)]));
 }

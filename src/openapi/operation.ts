@@ -7,7 +7,7 @@ import { checksAmong } from '../router/tree/guards.js';
 import { acceptsAbsence, type JsonSchema } from '../signature/json-schema.js';
 import { shapeOf, type Shape } from '../signature/shape.js';
 import type { Components } from './components.js';
-import type { OpenApiOperation, OpenApiParameter } from './document.js';
+import type { OpenApiOperation, OpenApiParameter, OpenApiResponse } from './document.js';
 import type { ErrorResponses } from './error-responses.js';
 import { merge } from './merge.js';
 import type { Security } from './security.js';
@@ -108,7 +108,7 @@ export class Operation {
     });
   }
 
-  #errors(hasParameters: boolean, hasBody: boolean, hasIds: boolean): OpenApiOperation['responses'] {
+  #errors(hasParameters: boolean, hasBody: boolean, hasIds: boolean): Record<string, OpenApiResponse> {
     const { errors } = this.shared;
     const { offers, options } = this.#endpoint;
     const hasPages =
@@ -123,14 +123,19 @@ export class Operation {
       hasBody && 415,
     ];
     const declared = Object.entries(options.errors ?? {}).map(([key, given]) => {
-      if (typeof given === 'string') return [key, errors.described(given, hasPages)];
+      if (typeof given === 'string') return [key, errors.described(hasPages, given)];
       if (!shapeOf(given, 'output')) this.onGap(`The schema of the error ${key} gives no JSON Schema.`);
       return [key, errors.withData(Number(key), given, hasPages, ofRouter.includes(Number(key)))];
     });
+    // Nothing can be merged into a reference.
+    const patched = Object(options.openapi && options.openapi.responses) as object;
     const usual = [...ofRouter, hasIds && 404, 'default']
       .filter(Boolean)
-      .map((status) => [status, errors.usual(hasPages)]);
-    return Object.fromEntries([...usual, ...declared]) as OpenApiOperation['responses'];
+      .map((status) => [
+        status,
+        String(status) in patched ? errors.described(hasPages) : errors.usual(hasPages),
+      ]);
+    return Object.fromEntries([...usual, ...declared]) as Record<string, OpenApiResponse>;
   }
 
   #embed(schema: Schema, what: string, side: 'input' | 'output' = 'input'): JsonSchema {

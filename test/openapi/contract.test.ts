@@ -220,3 +220,29 @@ test.each([
   const answer = await (await serveTree(root)).get('/go').expect(({ ok }) => expect(ok).toBe(true));
   expect(answerChecker(await describeTree(root), '/go', 'get')(answer)).toEqual([]);
 });
+
+test('merging keeps what a reference stood for, and names are made legal', async () => {
+  const returns = z.object({
+    by: Author,
+    code: z.object({}).meta({ id: '2FA' }),
+    all: z.object({}).meta({ id: 'Page<Bücher>' }),
+  });
+  const responses = {
+    200: { content: { 'application/json': { schema: { properties: { by: { description: 'Who' } } } } } },
+    406: {
+      headers: { Vary: { schema: {} } },
+      content: { 'application/problem+json': { schema: { title: 'Mine' } } },
+    },
+  };
+  const { paths, components } = await describeTree({ go: method({ returns, openapi: { responses } }) });
+  expect(resultOf(paths['/go'].get).properties).toEqual({
+    by: { ...ref('Author'), description: 'Who' },
+    code: ref('2FA'),
+    all: ref('Page_Bucher'),
+  });
+  expect(paths['/go'].get.responses[406].content['application/problem+json'].schema).toEqual({
+    ...ref('Problem'),
+    title: 'Mine',
+  });
+  expect(JSON.stringify(components)).not.toContain('Mine');
+});
