@@ -6,6 +6,8 @@ import { slot } from '../request/slot.js';
 export interface FailedForm {
   /** As they were sent. */
   fields: Record<string, unknown>;
+  /** Those of the form itself: the body's, if there is one. */
+  sentNames: string[];
   /** Those whose message the template has asked for. */
   shown: Set<InputProblem>;
 }
@@ -17,13 +19,27 @@ export function keysOf(field: string): string[] {
   return field.split(/[[\].]+|-(?=\d+(?:$|[[.-]))/).filter(Boolean);
 }
 
-/** Whether `path` leads to the field with these keys, or into it. */
-export function leadsTo(path: InputProblem['path'], keys: string[]): boolean {
-  const steps = keysOf(path.join('.'));
-  return keys.length > 0 && keys.every((key, at) => key === steps[at]);
+function dotted(name: string): string {
+  return name
+    .split(/[[\].]+/)
+    .filter(Boolean)
+    .join('.');
 }
 
-const PASSWORD = /pass(word|wd|phrase|code)|secret|(^|[^a-z])(pass|pwd?|pin)($|[^a-z])/i;
+/** How many steps of `path` lead to `field`, or 0 if it goes elsewhere. Only an index may follow a dash. */
+export function stepsTo(field: string, path: InputProblem['path']): number {
+  let rest = dotted(field);
+  for (const [at, step] of path.entries()) {
+    const key = dotted(String(step));
+    if (rest === key) return at + 1;
+    if (!rest.startsWith(`${key}.`) && !(rest.startsWith(`${key}-`) && typeof path[at + 1] === 'number'))
+      break;
+    rest = rest.slice(key.length + 1);
+  }
+  return 0;
+}
+
+const PASSWORD = /pass(word|wd|phrase|code)|secret(?!ar)|(^|[^a-z])(pass|pwd?|pin)($|[^a-z])/i;
 
 export function isNamedLikePassword(field: string): boolean {
   return PASSWORD.test(field.replace(/(?<=[a-z])(?=[A-Z])/g, '_'));

@@ -1,5 +1,5 @@
 import type { RequestState } from '../request/context.js';
-import { failedForm, isNamedLikePassword, isText, keysOf, leadsTo, sentValues } from './failed-form.js';
+import { failedForm, isNamedLikePassword, isText, sentValues, stepsTo } from './failed-form.js';
 
 interface FormHelpers {
   errorFor(field: string): string;
@@ -10,9 +10,8 @@ export function formHelpers(state: RequestState): FormHelpers {
   let sentFor: ((field: string) => unknown) | undefined;
   return {
     errorFor(field) {
-      const keys = keysOf(field);
       const problems = state.errors.filter(({ path }) =>
-        keys.length > 0 ? leadsTo(path, keys) : path.length === 0,
+        field ? stepsTo(field, path) > 0 : path.length === 0,
       );
       const [first] = problems;
       // Of a group's problems, only those of the first bad field are told.

@@ -16,12 +16,17 @@ const saving = (fields) =>
   );
 const note = (message) => `<span class="error-message">${message}</span>`;
 
-async function filled(html, sent, fields = {}) {
+async function filled(html, sent, fields = {}, query = '') {
   const app = await serveTree({ page: expose(() => html), save: saving(fields) });
-  return (await app.post('/save').type('form').send(sent).expect(400)).text;
+  return (await app.post(`/save${query}`).type('form').send(sent).expect(400)).text;
 }
 
 test.each([
+  [
+    '<input value="1"name="secretary"><input type=radio name=a checked="checked"id=z>',
+    'secretary=2',
+    '<input value="2"name="secretary"><input type=radio name=a id=z>',
+  ],
   ['<INPUT NAME=a type=email>', 'a=1', '<INPUT NAME=a type=email value="1">'],
   [`<input value='old' name="a" />`, 'a=', '<input value="" name="a" />'],
   [
@@ -155,4 +160,44 @@ test('without errorHandler it stops start-up', () => {
   expect(() => pecanRouter({ save: expose({ fillForm: true }, () => {}) })).toThrow(
     /'fillForm' needs 'errorHandler'/,
   );
+});
+
+test.each([
+  ['the body', '<form><input name=q><input name=sort></form>', '<form><input name=a%></form>'],
+  [
+    'its action',
+    '<form method=post action=/other><input name=a></form>',
+    '<form method=post action=save><input name=a%></form>',
+  ],
+  [
+    'its button',
+    '<form><input name=a><button name=do value=1></button></form>',
+    '<form><input name=a%><button name=do value=2></button></form>',
+  ],
+  [
+    'its row',
+    '<table><form><tr><td><input type=hidden name=do value=1><input name=a></tr></form>',
+    '<form><tr><td><input type=hidden name=do value=2><input name=a%></tr></form></table>',
+  ],
+  ['nothing', '<form><input type=checkbox name=other checked></form>', ''],
+])('the form that was sent is told by %s', async (_sign, other, own) => {
+  expect(await filled(other + own.replace('%', ''), 'a=x&do=2', {}, '?q=1&sort=1')).toBe(
+    other + own.replace('%', ' value="x"'),
+  );
+});
+
+test('a hidden item, or a name that only looks like an item, moves no message', async () => {
+  const html = '<input type=hidden name=n><input name=n><input name=n><input name=phone><input name=phone-2>';
+  const page = await filled(html, 'n=0&n=x&n=1&phone=1&phone-2=x', {
+    n: z.array(z.int()),
+    phone: z.int(),
+    'phone-2': z.int(),
+  });
+  expect(page.match(/<input[^>]*>(<span)?/g).map((tag) => tag.endsWith('<span'))).toEqual([
+    false,
+    true,
+    false,
+    false,
+    true,
+  ]);
 });

@@ -3,7 +3,8 @@ import escapeHtml from 'escape-html';
 import type { InputProblem } from '../../core/schema.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf } from '../../request/media-types.js';
-import { isNamedLikePassword, isText, keysOf, leadsTo, sentValues, type FailedForm } from '../failed-form.js';
+import { pathOf } from '../../request/url.js';
+import { isNamedLikePassword, isText, keysOf, sentValues, stepsTo, type FailedForm } from '../failed-form.js';
 import { attributeOf, elementsIn, Page, textOf, type Control, type Element } from './page.js';
 
 const NOT_TYPED_IN = ['hidden', 'submit', 'button', 'reset', 'image'];
@@ -26,12 +27,20 @@ function valueOfOption(option: Element): string {
   );
 }
 
+function postsTo(form: Element | undefined, url: string): boolean {
+  if (!form || attributeOf(form, 'method')?.toLowerCase() !== 'post') return false;
+  const [action, base] = [attributeOf(form, 'action') ?? '', `http://localhost${pathOf(url)}`];
+  return URL.canParse(action, base) && new URL(action, base).pathname === new URL(base).pathname;
+}
+
 /** `path` with the indexes that were sent: `lines[2]` and `lines[7]` made a list of two. */
 function asSent(path: InputProblem['path'], sentKeys: string[][]): InputProblem['path'] {
   return path.reduce<InputProblem['path']>((above, step) => {
     if (typeof step !== 'number') return [...above, step];
     const keys = keysOf(above.join('.'));
-    const indexes = sentKeys.filter((sent) => leadsTo(sent, keys)).map((sent) => Number(sent[keys.length]));
+    const indexes = sentKeys
+      .filter((sent) => keys.every((key, at) => key === sent[at]))
+      .map((sent) => Number(sent[keys.length]));
     return [...above, [...new Set(indexes)].filter(Number.isInteger).sort((a, b) => a - b)[step] ?? step];
   }, []);
 }
@@ -42,7 +51,7 @@ class Filler {
 
   constructor(
     readonly page: Page,
-    form: FailedForm,
+    readonly form: FailedForm,
     problems: readonly InputProblem[],
   ) {
     const sentKeys = Object.keys(form.fields).map(keysOf);
@@ -56,12 +65,17 @@ class Filler {
   }
 
   /** Only the form that was sent, since another's boxes were not unticked. Where several are as likely, all of those. */
-  fill(): void {
+  fill(url: string): void {
     const forms = groupBy(this.page.controls, ({ form }) => form).map((controls) =>
       groupBy(controls, ({ name }) => name),
     );
-    const scores = forms.map((fields) => fields.reduce((sum, field) => sum + this.#evidenceFor(field), 0));
-    const best = Math.max(...scores);
+    const scores = forms.map((fields) =>
+      fields.reduce(
+        (sum, field) => sum + this.#evidenceFor(field),
+        postsTo(fields[0]?.[0]?.form, url) ? 0.5 : 0,
+      ),
+    );
+    const best = Math.max(0.5, ...scores);
     for (const field of forms.filter((_fields, at) => scores[at] === best).flat()) {
       this.#refill(field);
       this.#mark(field);
@@ -74,11 +88,14 @@ class Filler {
 
   /** How far the controls of one name suggest that their form is the one that was sent. */
   #evidenceFor(field: Control[]): number {
-    const { name, type, element, isDisabled } = field[0] as Control;
-    const sent = this.#sent(name);
-    if (sent.length > 0)
-      return type !== 'hidden' || sent.includes(attributeOf(element, 'value') ?? '') ? 1 : -1;
-    return Number(!isDisabled && this.#problems.some(({ path }) => leadsTo(path, keysOf(name))));
+    const { name, isDisabled } = field[0] as Control;
+    const sent = this.form.sentNames.some((sentName) => name === sentName || name.startsWith(`${sentName}[`))
+      ? this.#sent(name)
+      : [];
+    const couldSend = ({ type, element }: Control): boolean =>
+      !NOT_TYPED_IN.includes(type) || sent.includes(attributeOf(element, 'value') ?? '');
+    if (sent.length > 0) return field.some(couldSend) ? 1 : -1;
+    return Number(!isDisabled && this.#problems.some(({ path }) => stepsTo(name, path) > 0));
   }
 
   #refill(field: Control[]): void {
@@ -109,13 +126,17 @@ class Filler {
   }
 
   #mark(field: Control[]): void {
-    const keys = keysOf((field[0] as Control).name);
-    const problems = this.#problems.filter(({ path }) => leadsTo(path, keys));
+    const { name } = field[0] as Control;
+    const problems = this.#problems.filter(({ path }) => stepsTo(name, path) > 0);
     const marked = field.filter(({ type, isStatic }) => !isStatic && !NOT_TYPED_IN.includes(type));
-    for (const [at, { element, type }] of marked.entries()) {
+    const items = field.filter(({ isDisabled }) => !isDisabled);
+    for (const [at, control] of marked.entries()) {
+      const { element, type } = control;
       // Boxes of one name are one field, with one message. Each of several text inputs is an item of a list.
       const isItem = marked.length > 1 && !TICKED.includes(type);
-      const problem = problems.find(({ path }) => !isItem || (path[keys.length] ?? marked.length - 1) === at);
+      const problem = problems.find(
+        ({ path }) => !isItem || (items[path[stepsTo(name, path)] as number] ?? marked.at(-1)) === control,
+      );
       if (!problem) continue;
       if (!NEVER_SHOWN.includes(type)) this.page.setAttribute(element, 'aria-invalid', 'true');
       if (problem.message && (isItem || at === marked.length - 1))
@@ -125,7 +146,7 @@ class Filler {
 }
 
 /** Fills in the page that is about to be sent. Every view engine's goes through `res.send`. */
-export function fillComingPage(state: RequestState, form: FailedForm): void {
+export function fillComingPage(state: RequestState, form: FailedForm, status: number): void {
   const { res, errors } = state;
   const { send } = res;
   res.send = function sendFilled(...args: [body?: unknown]) {
@@ -136,9 +157,9 @@ export function fillComingPage(state: RequestState, form: FailedForm): void {
         ? type === '' || type === 'text/html'
         : type === 'text/html' && Buffer.isBuffer(body) && isUtf8(body);
     res.send = send;
-    if (!isPage) return send.apply(res, args);
+    if (!isPage || res.statusCode !== status) return send.apply(res, args);
     const page = new Page(String(body));
-    new Filler(page, form, errors).fill();
+    new Filler(page, form, errors).fill(state.req.originalUrl);
     return send.call(res, page.toString());
   };
 }

@@ -4,7 +4,10 @@ import type { DefaultTreeAdapterTypes as Tree } from 'parse5';
 
 export type Element = Tree.Element;
 
-/** An `input`, a `select` or a `textarea`. */
+/** parse5's own end of an attribute is that of its name when no space follows the value. */
+const ATTRIBUTE = /.[^\s=/>]*(\s*=\s*("[^"]*"|'[^']*'|[^\s>]*))?/y;
+
+/** An `input`, a `select`, a `textarea` or a `button`. */
 export interface Control {
   element: Element;
   name: string;
@@ -56,10 +59,17 @@ export class Page {
     const { parse } = require('parse5') as typeof import('parse5');
     const elements = [...elementsIn(parse(html, { sourceCodeLocationInfo: true, scriptingEnabled: false }))];
     const forms = elements.filter(({ tagName }) => tagName === 'form');
+    const spans = forms.map((form) => {
+      const start = form.sourceCodeLocation?.startOffset ?? 0;
+      return { form, start, end: start + html.slice(start).search(/<\/form|$/i) };
+    });
+    // A form between the rows of a table is parsed as empty, and still owns what follows.
+    const formAt = ({ sourceCodeLocation: place }: Element): Element | undefined =>
+      spans.find(({ start, end }) => place && start < place.startOffset && place.startOffset < end)?.form;
     this.#html = html;
     this.controls = elements.flatMap((element) => {
       const name = attributeOf(element, 'name');
-      if (!name || !['input', 'select', 'textarea'].includes(element.tagName)) return [];
+      if (!name || !['input', 'select', 'textarea', 'button'].includes(element.tagName)) return [];
       const line = lineOf(element);
       const formId = attributeOf(element, 'form');
       return {
@@ -71,7 +81,7 @@ export class Page {
             : element.tagName,
         form: formId
           ? forms.find((form) => attributeOf(form, 'id') === formId)
-          : line.find((around) => forms.includes(around)),
+          : (line.find(({ tagName }) => tagName === 'form') ?? formAt(element)),
         isStatic: line.some((around) => attributeOf(around, 'data-static') !== undefined),
         isDisabled: line.some(
           (around) =>
@@ -88,18 +98,20 @@ export class Page {
     const old = attributeOf(element, name);
     if (typeof value === 'boolean' ? value === (old !== undefined) : value === old) return;
     const text = typeof value === 'string' ? `${name}="${escapeHtml(value)}"` : value ? name : '';
-    const place = attrs[name];
-    const end = Math.max(
-      startOffset + 1 + element.tagName.length,
-      ...Object.values(attrs).map(({ endOffset }) => endOffset),
-    );
-    if (!place) this.#edits.push([end, end, ` ${text}`]);
-    else
-      this.#edits.push([
-        place.startOffset - Number(!text && this.#html[place.startOffset - 1] === ' '),
-        place.endOffset,
-        text,
-      ]);
+    const endOf = (start: number): number =>
+      start + (Object.assign(ATTRIBUTE, { lastIndex: start }).exec(this.#html)?.[0].length ?? 0);
+    const start = attrs[name]?.startOffset;
+    if (start === undefined) {
+      const end = Math.max(
+        startOffset + 1 + element.tagName.length,
+        ...Object.values(attrs).map((place) => endOf(place.startOffset)),
+      );
+      this.#edits.push([end, end, ` ${text}`]);
+    } else {
+      const leavesSpace =
+        !text && this.#html[start - 1] === ' ' && /[\s>]/.test(this.#html.charAt(endOf(start)));
+      this.#edits.push([start - Number(leavesSpace), endOf(start), text]);
+    }
   }
 
   setText({ sourceCodeLocation: place }: Element, text: string): void {
