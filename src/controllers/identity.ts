@@ -1,10 +1,9 @@
 import { PecanError } from '../core/errors.js';
-import { isHttpError, type HttpError } from '../core/http-errors.js';
 import { aFunction, checkOptions, checkValue, isObject } from '../core/options.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
 import { currentState, type Context, type RequestState } from '../request/context.js';
 import { PROVIDE, type Providable } from '../request/provide.js';
-import { slot } from '../request/slot.js';
+import { addChallenge } from '../response/challenges.js';
 
 /** OpenAPI's Security Scheme Object. */
 export type SecurityScheme = { description?: string } & (
@@ -42,9 +41,6 @@ interface Lookup<User> {
 const SCHEME = Symbol.for('express-pecan security scheme');
 const SCHEME_TYPES: unknown[] = ['http', 'apiKey', 'oauth2', 'openIdConnect', 'mutualTLS'];
 
-/** Those of the identities that found nobody. */
-const challenges = slot<Set<string>>('challenges');
-
 function isScheme(value: unknown): boolean {
   return (
     isObject(value) &&
@@ -57,12 +53,6 @@ function challengeOf(scheme: SecurityScheme | undefined, realm: string): string 
   if (scheme?.type !== 'http') return undefined;
   const name = scheme.scheme.replace(/^./, (first) => first.toUpperCase());
   return /^bearer$/i.test(name) ? name : `${name} realm="${realm}"`;
-}
-
-/** The headers for the 401 of a refused check. */
-export function challengeHeaders(state: RequestState): HttpError['headers'] {
-  const all = challenges.get(state);
-  return all && { 'WWW-Authenticate': [...all] };
 }
 
 export function schemeOf(check: object | undefined): SecurityScheme | undefined {
@@ -92,45 +82,32 @@ export function identity<Found>(
   const challenge = challengeOf(scheme, name);
   const lookups = new WeakMap<RequestState, Lookup<User>>();
 
-  /** For a 401 of `find`'s own, as for a token that has expired. */
-  function challenging(error: unknown): never {
-    if (
-      challenge &&
-      isHttpError(error) &&
-      error.status === 401 &&
-      !Object.keys(error.headers ?? {}).some((header) => /^www-authenticate$/i.test(header))
-    )
-      error.headers = { ...error.headers, 'WWW-Authenticate': challenge };
-    throw error;
-  }
-
   function lookUp(state: RequestState): Awaitable<User | undefined> {
     const earlier = lookups.get(state);
     if (earlier) return earlier.outcome;
     const lookup: Lookup<User> = { outcome: undefined };
     lookups.set(state, lookup);
-    const keep = (found: unknown): User | undefined =>
-      (lookup.outcome = lookup.user = (found || undefined) as User | undefined);
+    const keep = (found: unknown): User | undefined => {
+      if (!found && challenge) addChallenge(state, challenge);
+      return (lookup.outcome = lookup.user = (found || undefined) as User | undefined);
+    };
+    // It may be a 401 of its own, as for a token that has expired.
+    const fail = (error: unknown): never => {
+      if (challenge) addChallenge(state, challenge);
+      throw error;
+    };
     let found: unknown;
     try {
       found = find(state);
     } catch (error) {
       found = Promise.reject(error);
     }
-    return isThenable(found)
-      ? (lookup.outcome = Promise.resolve(found).then(keep, challenging))
-      : keep(found);
+    return isThenable(found) ? (lookup.outcome = Promise.resolve(found).then(keep, fail)) : keep(found);
   }
 
   function check(): Awaitable<boolean> {
-    const state = currentState(`The identity '${name}'`);
-    const judge = (user: unknown): boolean => {
-      if (!user && challenge)
-        challenges.set(state, (challenges.get(state) ?? new Set<string>()).add(challenge));
-      return user !== undefined;
-    };
-    const outcome = lookUp(state);
-    return isThenable(outcome) ? outcome.then(judge) : judge(outcome);
+    const outcome = lookUp(currentState(`The identity '${name}'`));
+    return isThenable(outcome) ? outcome.then(Boolean) : Boolean(outcome);
   }
 
   function current(): User {

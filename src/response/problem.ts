@@ -15,6 +15,7 @@ import {
   type Problem,
   type ProblemOptions,
 } from './answer-style.js';
+import { challengesOf } from './challenges.js';
 
 /** What an error answer is made from. */
 interface Facts extends Pick<Problem, 'status' | 'detail' | 'errors' | 'omitted'> {
@@ -74,6 +75,8 @@ export function prepareProblem(res: Response, facts: Facts, jsonByDefault: boole
   res.statusCode = facts.status;
   res.statusMessage = '';
   res.vary('Accept');
+  const challenge = state && facts.status === 401 && challengesOf(state);
+  if (challenge && !res.hasHeader('www-authenticate')) res.setHeader('WWW-Authenticate', challenge);
   res.setHeader('X-Content-Type-Options', 'nosniff');
   res.setHeader('Content-Type', /charset=/i.test(type) ? type : `${type}; charset=utf-8`);
   return body;
@@ -139,17 +142,28 @@ export function sendHttpError(
   res.send(prepareHttpError(res, error, jsonByDefault, debug));
 }
 
-/** With `unexpected`, answers an error that is no HTTP error. Returns whether it did. */
+/**
+ * With `unexpected`, answers an error that is no HTTP error. Returns whether it did. A middleware refuses a
+ * request as passport and express-jwt do: by a 4xx on its error or on the response.
+ */
 export function sendUnexpected(
   state: RequestState,
   error: unknown,
   jsonByDefault: boolean,
   debug?: Debug,
+  isMiddlewares = false,
 ): boolean {
-  const isOurs = answerStyle.get(state)?.problems?.unexpected && !state.res.headersSent;
+  const { res } = state;
+  const isOurs = answerStyle.get(state)?.problems?.unexpected && !res.headersSent;
   if (!isOurs || error instanceof Redirect || error instanceof ClientLeft || isHttpError(error)) return false;
-  report('a request was answered with 500', error);
-  state.res.send(prepareProblem(state.res, { status: 500, ...debug }, jsonByDefault));
+  const { status, statusCode } = Object(error) as { status?: number; statusCode?: number };
+  const refusal =
+    isMiddlewares &&
+    [status, statusCode, res.statusCode].find(
+      (code = 0) => Number.isInteger(code) && code >= 400 && code < 500,
+    );
+  if (!refusal) report('a request was answered with 500', error);
+  res.send(prepareProblem(res, { status: refusal || 500, ...debug }, jsonByDefault));
   return true;
 }
 

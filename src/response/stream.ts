@@ -69,6 +69,7 @@ export async function sendStream(
   const source = open(value) ?? Readable.from([]);
   const closed = new Promise<void>((resolve) => (source.closed ? resolve() : source.once('close', resolve)));
   let events: EventWriter | undefined;
+  let flushing: NodeJS.Immediate | undefined;
   let finished = false;
   let wake = ignore;
   // One lasting listener: under compression a 'drain' listener can be added but never removed.
@@ -86,7 +87,8 @@ export async function sendStream(
   async function pump(): Promise<void> {
     if (essenceOf(res.getHeader('content-type')) === 'text/event-stream') events = new EventWriter(res);
     const mayBeDecoded = isWebResponse(value) && res.hasHeader('content-encoding');
-    if (events && !mayBeDecoded) res.flushHeaders();
+    // After the generator's first steps, in which it may set headers or refuse.
+    if (events && !mayBeDecoded) flushing = setImmediate(() => res.headersSent || res.flushHeaders());
     for await (const chunk of mayBeDecoded ? correctingEncoding(source, res) : source) {
       if (!res.headersSent && !res.hasHeader('content-type'))
         res.type(typeof chunk === 'string' ? 'html' : 'bin');
@@ -104,6 +106,7 @@ export async function sendStream(
   } catch (error) {
     if (!finished) throw error;
   } finally {
+    clearImmediate(flushing);
     events?.close();
     source.destroy();
   }

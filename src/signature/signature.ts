@@ -31,12 +31,11 @@ type Part<S, Key extends string, Otherwise> =
   S extends Record<Key, infer Of extends Schema> ? OutputOf<Of> : Otherwise;
 
 /** A request's input: validated where `S` has a schema for it, and otherwise as Express gives it. */
-export interface SignatureInput<S> {
+export type SignatureInput<S> = {
   params: Part<S, 'params', Request['params']>;
   query: Part<S, 'query', Request['query']>;
   body: Part<S, 'body', unknown>;
-  headers: Part<S, 'headers', Request['headers']>;
-}
+} & (S extends { headers: infer Of extends Schema } ? { headers: OutputOf<Of> } : unknown);
 
 const reader = new BodyReader(DEFAULT_BODY_LIMIT);
 
@@ -72,7 +71,7 @@ export function signature<S extends Signature>(
     const params = schemas.params ? yield* input.fields(schemas.params, req.params, 'path') : req.params;
     const query = schemas.query ? yield* input.fields(schemas.query, state.query, 'query') : req.query;
     const body: unknown = schemas.body ? yield* input.body(schemas.body) : req.body;
-    const headers = schemas.headers ? yield* input.headers(schemas.headers) : req.headers;
+    const headers = schemas.headers && { headers: yield* input.headers(schemas.headers) };
     input.finish();
     const hookRun = existingHookRun(state);
     if (hookRun?.isWaitingForParser) {
@@ -82,7 +81,7 @@ export function signature<S extends Signature>(
 
     const ownAnswer = new OwnAnswer(res);
     let result = yield* settle<unknown>(
-      handler({ params, query, body, headers } as SignatureInput<S>, req, res),
+      handler({ params, query, body, ...headers } as SignatureInput<S>, req, res),
     );
     if (ownAnswer.isMeantBy(result)) return;
     if (res.headersSent) return discard(result);

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import compression from 'compression';
-import { context, expose, pecanRouter, signature } from 'express-pecan';
+import { abort, context, expose, pecanRouter, signature } from 'express-pecan';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { appOf, captureReports, eventually, listen, serveTree, signal } from '../support/http.js';
+import { appOf, eventually, listen, serveTree, signal } from '../support/http.js';
 
 const streamOf = (source) => expose({ contentType: 'text/event-stream' }, source);
 
@@ -51,11 +51,9 @@ test.each([
   [{ stock: 3 }, /no 'stock'/],
   [{ data: 1, retry: '1\n' }, /retry/],
 ])('%o fails, and is not sent as an empty event', async (chunk, message) => {
-  captureReports();
   const errors = [];
-  await expect(
-    framesOf([chunk], { hooks: [{ onError: (_state, error) => void errors.push(error.message) }] }),
-  ).rejects.toThrow();
+  const hooks = [{ onError: (_state, error) => void errors.push(error.message) }];
+  expect(await framesOf([chunk], { hooks })).toContain('PECAN_INVALID_RESULT');
   expect(errors).toEqual([expect.stringMatching(message)]);
 });
 
@@ -105,3 +103,23 @@ test.each([[[]], [[compression()]]])(
     await eventually(() => expect(vi.getTimerCount()).toBeLessThan(timers));
   },
 );
+
+test('a generator may set headers, or refuse, before it first waits', async () => {
+  const index = streamOf(async function* () {
+    const { res, query, signal } = context();
+    if (query.missing) abort(404);
+    res.set('X-Accel-Buffering', 'no');
+    yield { data: await once(signal, 'abort') };
+  });
+  const app = await serveTree({ index });
+  await app.get('/?missing=1').expect(404);
+  expect((await fetch(app.url)).headers.get('X-Accel-Buffering')).toBe('no');
+});
+
+test('a plain generator, a list and one event are framed too', async () => {
+  function* plain() {
+    yield { data: 1 };
+  }
+  for (const source of [plain, () => [{ data: 1 }], () => ({ data: 1 })])
+    await (await serveTree({ index: streamOf(source) })).get('/').expect(200, 'data: 1\n\n');
+});

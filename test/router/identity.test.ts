@@ -108,3 +108,9 @@ test.each([{ name: 'a "b"' }, { scheme: { type: 'bearer' } }, { scheme: { type: 
     expect(thrownBy(() => identity(byHeader, options)).code).toBe('PECAN_INVALID_OPTION');
   },
 );
+
+test("a method's own 401 has the challenge of the identity that found nobody", async () => {
+  const user = identity(byHeader, BEARER);
+  const app = await serveTree({ index: expose(async () => (await user.find()) ?? abort(401)) });
+  await app.get('/').expect(401).expect('WWW-Authenticate', 'Bearer');
+});

@@ -146,3 +146,19 @@ test('isHttpError tells ours from an error that only has a status', () => {
   expect(errors.map(isHttpError)).toEqual([true, true, false, false, false]);
   expect(errors[0].data).toEqual({ field: 'title', id: 7n });
 });
+
+test("unexpected leaves a middleware's 4xx as it is, but not an upstream's in a method", async () => {
+  const reports = captureReports();
+  const refusal = Object.assign(new Error('secret'), { status: 401 });
+  const behind = (middleware) => expose('json', { use: [middleware] }, () => 1);
+  const root = {
+    byError: behind((_req, _res, next) => next(refusal)),
+    byStatus: behind((_req, res, next) => (res.status(403), next(new Error('secret')))),
+    upstream: expose('json', () => Promise.reject(refusal)),
+  };
+  const app = await serveTree(root, { problems: { format, unexpected: true } });
+  await app.get('/byError').expect(401, { why: ['Unauthorized'], by: 'GET' });
+  await app.get('/byStatus').expect(403, { why: ['Forbidden'], by: 'GET' });
+  expect(reports).toEqual([]);
+  await app.get('/upstream').expect(500);
+});

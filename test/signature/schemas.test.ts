@@ -248,3 +248,11 @@ test('a header name that could never be found stops start-up', () => {
   expect(() => pecanRouter({ go: echo({ headers }) })).toThrow(/go: .* Write 'x-version'/);
   expect(() => signature({ headers }, () => {})).toThrow(/Write 'x-version'/);
 });
+
+test("signature's input has no headers unless a schema asks for them", async () => {
+  await (
+    await listen(appOf(signature({}, (input) => Object.keys(input))))
+  )
+    .get('/')
+    .expect(200, ['params', 'query', 'body']);
+});

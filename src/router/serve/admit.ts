@@ -1,7 +1,8 @@
-import { challengeHeaders } from '../../controllers/identity.js';
 import type { AnyFunction } from '../../controllers/marks.js';
 import { httpError } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
+import type { RequestState } from '../../request/context.js';
+import { challengesOf } from '../../response/challenges.js';
 import type { Outcome, Question } from '../match/outcome.js';
 import type { Search } from '../match/search.js';
 import type { Guard, Guards } from '../tree/guards.js';
@@ -41,7 +42,7 @@ function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Questio
     if (guard.check) {
       const allowed = yield* settle(callCheck(guard));
       steps?.push(`check ${guard.label}: ${allowed ? 'passed' : 'refused'}`);
-      if (!allowed) throw httpError(401, undefined, challengeHeaders(state));
+      if (!allowed) throw refusal(state);
     } else {
       steps?.push(`running ${guard.label}`);
       exchange.isInMiddleware = true;
@@ -52,6 +53,12 @@ function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Questio
     due.readAction = state.actionReads > actionReads;
     guardRuns.push(due);
   }
+}
+
+/** The error carries the challenge itself, for when it is forwarded to the host's handler. */
+function refusal(state: RequestState): Error {
+  const challenges = challengesOf(state);
+  return httpError(401, undefined, challenges && { 'WWW-Authenticate': challenges });
 }
 
 function callCheck({ check, member, branch }: Guard): unknown {

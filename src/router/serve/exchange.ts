@@ -36,6 +36,8 @@ export class Exchange {
   hasCalledMethod = false;
   /** A middleware failed after it had let the request through. That error has the answer. */
   interruption: unknown;
+  /** What a `use` list or a `__use__` failed with. */
+  middlewareError: unknown;
   /** The request is with Express again. */
   hasLeft = false;
   /** Set while `errorHandler`'s page is made. */

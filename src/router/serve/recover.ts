@@ -51,7 +51,10 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   const debug = exchange.steps && { stack: (outcome as Error).stack, dispatch: exchange.steps };
   if (isHttpError(outcome) && !settings.forwardErrors && !state.res.headersSent)
     sendHttpError(state, outcome, answersInJson(exchange), debug);
-  else if (isWebResponse(outcome) || !sendUnexpected(state, outcome, answersInJson(exchange), debug))
+  else if (
+    isWebResponse(outcome) ||
+    !sendUnexpected(state, outcome, answersInJson(exchange), debug, outcome === exchange.middlewareError)
+  )
     yield* answer(state, outcome, exchange.leave);
   return false;
 }
@@ -87,9 +90,10 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
   const body: unknown = state.req.body;
   const form = failedForm.set(state, {
     fields: { ...state.query, ...(isPlainObject(body) && body) },
+    sentNames: Object.keys(isPlainObject(body) ? body : state.query),
     shown: new Set<InputProblem>(),
   });
-  if (endpoint.options.fillForm) fillComingPage(state, form);
+  if (endpoint.options.fillForm) fillComingPage(state, form, outcome.status);
   exchange.forward(path, outcome.status, outcome);
   exchange.beginFormPage(outcome.status);
   return true;

@@ -1,3 +1,5 @@
+import { Readable } from 'node:stream';
+import { isPlainObject } from '../../core/options.js';
 import type { Steps } from '../../core/steps.js';
 import { simplify, type JsonRule } from '../../json/encode.js';
 import { allJsonTypes } from '../../json/jsonify.js';
@@ -55,6 +57,17 @@ export function* renderResult(
       contentType: declared,
     };
 
+  if (
+    template === undefined &&
+    essenceOf(declared) === 'text/event-stream' &&
+    (isPlainObject(result) || isIterableOfEvents(result))
+  )
+    return {
+      kind: 'stream',
+      source: Readable.from(isPlainObject(result) ? [result] : result),
+      contentType: declared,
+    };
+
   const isJson = isJsonTemplate(template);
   if (result === undefined && (isJson || template === undefined)) return { kind: 'empty' };
   if (template !== undefined && (!isJson || settings.templates.replacesJson)) {
@@ -77,6 +90,12 @@ export function* renderResult(
   // JSON is never labelled HTML: a browser would run the markup in its strings.
   const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
   return { kind: 'json', value: simplify(result, allJsonTypes(settings.jsonTypes, state)), contentType };
+}
+
+function isIterableOfEvents(value: unknown): value is Iterable<unknown> {
+  return (
+    typeof value === 'object' && value !== null && Symbol.iterator in value && !ArrayBuffer.isView(value)
+  );
 }
 
 /** Switching between JSON and a page switches the type with it. */

@@ -44,7 +44,7 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
     runningNext = undefined;
     if (error === 'route' || error === 'router') throw new PassOn();
   }
-  if (error) throw error;
+  if (error) throw (exchange.middlewareError = error);
 }
 
 /** Calls code that ends by calling `next`, and gives what it passed. A timeout calls it again, with an error. */
