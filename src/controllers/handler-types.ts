@@ -37,17 +37,18 @@ type ParametersOf<O> = O extends { args: { length: infer Length } }
     ? DeclaredParameters<O>
     : Parameters<AnyFunction>;
 
-/** A `T`, or what JSON turns into one: a Date for text, or a model for an object. */
-type Sendable<T> =
-  | T
-  | { toJSON(): T }
-  | { __json__(): T }
-  | (string extends T ? bigint : never)
-  | (T extends Date | AnyFunction
-      ? never
-      : T extends object
-        ? { [Key in keyof T]: Sendable<T[Key]> }
-        : never);
+/** A `T`, or what JSON turns into one: a Date for text, or a model for an object. Bounded, for recursive types. */
+type Sendable<T, Above extends unknown[] = []> = Above['length'] extends 6
+  ? T
+  : | T
+    | { toJSON(): T }
+    | { __json__(): T }
+    | (string extends T ? bigint : never)
+    | (T extends Date | AnyFunction
+        ? never
+        : T extends object
+          ? { [Key in keyof T]: Sendable<T[Key], [...Above, Key]> }
+          : never);
 
 export type ResultOf<O> = O extends { returns: infer S extends Schema }
   ? Awaitable<Sendable<InputOf<S>> | Response | ExpressResponse>

@@ -13,6 +13,8 @@ export type Kind =
   | 'date'
   | 'bigint'
   | 'file'
+  | 'set'
+  | 'map'
   | 'unseen'
   | 'any';
 
@@ -43,6 +45,7 @@ function inAll<T>(lists: (T[] | undefined)[]): T[] | undefined {
 
 /** The kinds of value that all of `parts` allow. */
 export function kindsAllowedBy(parts: readonly JsonSchema[]): Kind[] {
+  if (parts.some((part) => part['x-pecan-kind'] === 'unseen')) return ['unseen'];
   return inAll(parts.map(kindsIn)) ?? ['any'];
 }
 

@@ -1,9 +1,8 @@
 import { isPlainObject } from '../core/options.js';
-import { isThenable } from '../core/steps.js';
 import { parseJson } from '../request/json-text.js';
-import { kindOf, type Branch } from './branch.js';
-import type { Helper } from './dialects.js';
+import type { Branch } from './branch.js';
 import { Fitter } from './fits.js';
+import { chooseInput } from './preprocess.js';
 import { fromJson, fromText } from './scalars.js';
 import type { Shape } from './shape.js';
 
@@ -14,28 +13,13 @@ type Fields = Record<string, unknown>;
 
 /** A schema may require itself, or be a list of itself. */
 const MAX_IMPLIED_DEPTH = 8;
-const FAILED = Symbol('failed');
 
 function isBlank(value: unknown): boolean {
   return isPlainObject(value) ? Object.values(value).every(isBlank) : value === '';
 }
 
-function copyOf(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(copyOf);
-  return isPlainObject(value)
-    ? Object.fromEntries(Object.entries(value).map(([name, field]) => [name, copyOf(field)]))
-    : value;
-}
-
-/** On a copy, since the schema will run it again. */
-function attempt(preprocess: Helper, value: unknown): unknown {
-  try {
-    const result = preprocess(copyOf(value));
-    if (isThenable(result)) result.then(undefined, () => {});
-    return result;
-  } catch {
-    return FAILED;
-  }
+function isTag({ branches }: Shape): boolean {
+  return branches.every(({ literals }) => literals);
 }
 
 /** Turns what was sent into what a shape asks for. What cannot be converted is left for the schema to refuse. */
@@ -52,12 +36,12 @@ export class Converter {
   convert(sent: unknown, shape: Shape, depth = 0): unknown {
     const converted =
       this.source === 'json' ? this.#fromJson(sent, shape) : this.#fromText(sent, shape, depth);
-    return this.#aheadOfPreprocessing(sent, converted, shape);
+    return chooseInput(sent, converted, shape, this.#fitter);
   }
 
   /** What a browser means by leaving a required field out. */
   unsent(shape: Shape, outer: Shape[] = []): unknown {
-    return this.#aheadOfPreprocessing(undefined, this.#implied(shape, outer), shape);
+    return chooseInput(undefined, this.#implied(shape, outer), shape, this.#fitter);
   }
 
   #implied(shape: Shape, outer: Shape[]): unknown {
@@ -70,21 +54,6 @@ export class Converter {
       (name) => [name, this.unsent(shape.property(name), [...outer, shape])] as const,
     );
     return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
-  }
-
-  /** A schema's own preprocessing gets what was sent, unless it leaves the converting to us, as one that only trims does. */
-  #aheadOfPreprocessing(sent: unknown, converted: unknown, shape: Shape): unknown {
-    const { preprocess, branches } = shape;
-    if (!preprocess || converted === sent) return converted;
-    const fits = (result: unknown): boolean =>
-      result !== FAILED && branches.some((branch) => this.#fitter.fitsBranch(result, branch));
-    const ofSent = attempt(preprocess, sent);
-    if (isThenable(ofSent)) return converted;
-    if (fits(ofSent)) return sent;
-    const ofConverted = attempt(preprocess, converted);
-    if (fits(ofConverted)) return converted;
-    // It is invalid either way, and the schema's message should be about the value, and not its type.
-    return ofConverted === FAILED || (!isPlainObject(sent) && shape.has(kindOf(ofSent))) ? sent : converted;
   }
 
   #fromJson(sent: unknown, shape: Shape): unknown {
@@ -148,25 +117,33 @@ export class Converter {
   #byBranch(sent: Fields, shape: Shape): object {
     const by = (branches: Branch[]): object => this.#fields(sent, shape.family.shapeOf(branches));
     const tagged = shape.objects.filter((branch) => this.#hasTagsOf(branch, sent));
-    if (tagged.length <= 1) return by(tagged.length === 1 ? tagged : shape.objects);
+    const [only] = tagged;
+    if (
+      only &&
+      tagged.length === 1 &&
+      only.required.some((name) => Object.hasOwn(sent, name) && isTag(only.property(name)))
+    )
+      return by(tagged);
 
-    // First those that lose nothing of what was sent. Together first, so that text stays text where it can.
-    const covering = tagged.filter((branch) => Object.keys(sent).every((name) => branch.declares(name)));
-    for (const group of [covering, tagged]) {
-      for (const branches of [group, ...group.map((branch) => [branch])]) {
-        const converted = branches.length > 0 && by(branches);
-        if (converted && branches.some((branch) => this.#fitter.fitsBranch(converted, branch)))
-          return converted;
-      }
+    // Only branches that lose nothing of what was sent, or a typo could pass for a branch that needs nothing.
+    const names = Object.keys(sent).filter((name) => shape.names.has(name) && !isBlank(sent[name]));
+    const covering = tagged.filter((branch) => names.every((name) => branch.declares(name)));
+    // Together first, so that text stays text where it can.
+    for (const branches of covering.length > 1
+      ? [covering, ...covering.map((branch) => [branch])]
+      : [covering]) {
+      const converted = branches.length > 0 && by(branches);
+      if (converted && branches.some((branch) => this.#fitter.fitsBranch(converted, branch)))
+        return converted;
     }
-    return by(tagged);
+    return by(shape.objects);
   }
 
   /** Whether the fields for which `branch` has fixed values, such as `kind`, have them. */
   #hasTagsOf(branch: Branch, sent: Fields): boolean {
     return branch.required.every((name) => {
       const shape = branch.property(name);
-      if (!shape.branches.every(({ literals }) => literals)) return true;
+      if (!isTag(shape)) return true;
       const value = Object.hasOwn(sent, name)
         ? this.convert(sent[name], shape)
         : this.source === 'form'

@@ -1,9 +1,13 @@
-// ArkType spells out the whole path of every problem, so one long key above many bad items costs their product.
+// Some libraries take far longer to list a value's problems than to find that it has any. ArkType spells out
+// each problem's whole path, and Yup makes an Error of each.
 import type { Schema } from '../core/schema.js';
+import type { Awaitable } from '../core/steps.js';
 import { MAX_NESTING } from '../request/form.js';
 
-/** About 20 ms of its work. */
+/** About 20 ms of ArkType's work. */
 const MAX_PATH_CHARACTERS = 20_000_000;
+/** What one of Yup's problems costs, in those terms. */
+const COST_OF_AN_ERROR = 10_000;
 
 function pathCharacters(value: unknown, above: number, depth = 0): number {
   if (
@@ -22,13 +26,16 @@ function pathCharacters(value: unknown, above: number, depth = 0): number {
   return total;
 }
 
-/** Whether `value` is invalid, and listing its problems could hold up the process. */
-export function hasCostlyProblems(schema: Schema, value: unknown): boolean {
-  const { allows } = schema as { allows?: (value: unknown) => boolean };
-  return (
-    schema['~standard'].vendor === 'arktype' &&
-    !!allows &&
-    pathCharacters(value, 0) > MAX_PATH_CHARACTERS &&
-    !allows.call(schema, value)
-  );
+interface Testable {
+  allows?(value: unknown): boolean;
+  isValid?(value: unknown, options: object): Promise<boolean>;
+}
+
+/** False if `value` is invalid, and listing its problems could hold up the process. */
+export function mayBeValidated(schema: Schema & Testable, value: unknown): Awaitable<boolean> {
+  const { vendor } = schema['~standard'];
+  if (vendor === 'arktype')
+    return pathCharacters(value, 0) <= MAX_PATH_CHARACTERS || (schema.allows?.(value) ?? true);
+  if (vendor !== 'yup' || pathCharacters(value, COST_OF_AN_ERROR) <= MAX_PATH_CHARACTERS) return true;
+  return schema.isValid?.(value, { abortEarly: true, disableStackTrace: true }) ?? true;
 }

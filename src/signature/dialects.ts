@@ -2,6 +2,7 @@
 // other field its description, and what JSON Schema has no word for would look like "anything".
 import type { Schema } from '../core/schema.js';
 import type { JsonSchema } from './json-schema.js';
+import { asHelper, type Preprocess } from './preprocess.js';
 
 export type Side = 'input' | 'output';
 
@@ -10,8 +11,8 @@ export type Helper = (value: unknown) => unknown;
 
 /** Keywords of ours. They never reach an OpenAPI document. */
 export interface Hints {
-  /** `unseen` is a value whose parts the schema reads without describing them. */
-  'x-pecan-kind'?: 'date' | 'bigint' | 'file' | 'unseen';
+  /** `unseen` is a value whose parts a schema may read without describing them. */
+  'x-pecan-kind'?: 'date' | 'bigint' | 'file' | 'set' | 'map' | 'unseen';
   'x-pecan-coerces'?: true;
   /** What the value goes through before it is checked. */
   'x-pecan-preprocess'?: number;
@@ -24,15 +25,12 @@ export const HINT_PREFIX = 'x-pecan-';
 const DATE: JsonSchema = { type: 'string', format: 'date-time', 'x-pecan-kind': 'date' };
 const BIGINT: JsonSchema = { type: 'string', pattern: '^-?\\d+$', 'x-pecan-kind': 'bigint' };
 const FILE: JsonSchema = { type: 'string', format: 'binary', 'x-pecan-kind': 'file' };
-const UNSEEN: JsonSchema = { 'x-pecan-kind': 'unseen' };
 
 const BY_NAME: Record<string, JsonSchema | undefined> = {
   date: DATE,
   bigint: BIGINT,
   file: FILE,
   blob: FILE,
-  set: UNSEEN,
-  map: UNSEEN,
 };
 
 function ofClass(type: unknown): JsonSchema | undefined {
@@ -42,10 +40,6 @@ function ofClass(type: unknown): JsonSchema | undefined {
     : undefined;
 }
 
-function saysNothing({ type, $ref, anyOf, oneOf, allOf }: JsonSchema): boolean {
-  return !(type ?? $ref ?? anyOf ?? oneOf ?? allOf);
-}
-
 interface ZodSchema extends Schema {
   _zod: {
     def: {
@@ -53,8 +47,7 @@ interface ZodSchema extends Schema {
       coerce?: boolean;
       catchall?: unknown;
       in?: ZodSchema;
-      out?: ZodSchema;
-      transform?: (value: unknown, context: object) => unknown;
+      transform?: Preprocess;
     };
     bag: { Class?: unknown };
   };
@@ -70,13 +63,9 @@ function forZod(side: Side, helpers: Helper[]): object {
       return;
     }
     if (def.coerce) jsonSchema['x-pecan-coerces'] = true;
-    if (def.type !== 'pipe') return;
     const first = def.in?._zod.def;
-    if (first?.type === 'transform') {
-      const preprocess: Helper = (value) => first.transform?.(value, { value, issues: [], addIssue() {} });
-      jsonSchema['x-pecan-preprocess'] = helpers.push(preprocess) - 1;
-    } else if (saysNothing(jsonSchema) && def.out?._zod.def.type !== 'transform')
-      Object.assign(jsonSchema, UNSEEN);
+    if (first?.type === 'transform' && first.transform)
+      jsonSchema['x-pecan-preprocess'] = helpers.push(asHelper(first.transform)) - 1;
   }
   return { unrepresentable: 'any', override };
 }
@@ -88,11 +77,7 @@ function forValibot(side: Side): object {
   return {
     errorMode: 'ignore',
     overrideSchema({ valibotSchema, jsonSchema }: { valibotSchema: Item; jsonSchema: JsonSchema }) {
-      // `unknown` may begin a pipe, of which only the first schema is described.
-      const known =
-        BY_NAME[valibotSchema.type] ??
-        ofClass(valibotSchema.class) ??
-        (valibotSchema.type === 'unknown' && UNSEEN);
+      const known = BY_NAME[valibotSchema.type] ?? ofClass(valibotSchema.class);
       return known ? { ...jsonSchema, ...known } : undefined;
     },
     overrideAction: ({ valibotAction }: { valibotAction: Item }) =>

@@ -38,7 +38,7 @@ function meets(value: unknown, part: JsonSchema): boolean {
   );
 }
 
-function passes(test: Helper, value: unknown): boolean {
+export function passes(test: Helper, value: unknown): boolean {
   try {
     return Boolean(test(value));
   } catch {

@@ -9,7 +9,7 @@ import { jsonParts } from '../request/json-text.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
 import { answerStyle } from '../response/answer-style.js';
 import { Converter, type Source } from './convert.js';
-import { hasCostlyProblems } from './costly-problems.js';
+import { mayBeValidated } from './costly-problems.js';
 import { JsonFiles } from './json-files.js';
 import { nest } from './nest.js';
 import { ProblemList } from './problem-list.js';
@@ -83,8 +83,8 @@ export class Input {
   ): Steps<unknown> {
     const shape = shapeOf(schema);
     const value = shape ? yield* this.#convert(sent, shape, source) : sent;
-    if (hasCostlyProblems(schema, value))
-      return this.refuse(where, path, 'Invalid, and its keys are too long for its problems to be listed');
+    if (!(yield* settle(mayBeValidated(schema, value))))
+      return this.refuse(where, path, 'Invalid, and too large for its problems to be listed');
     const result = yield* settle(schema['~standard'].validate(value));
     if (!result.issues) return result.value;
     for (const issue of result.issues) {

@@ -8,11 +8,24 @@ import type { Shape } from './shape.js';
 
 const WHAT = 'A JSON part of the form';
 
-function wantsGroup(shape: Shape): boolean {
+/** A schema may also know a file by its fields, or by a test of its own. */
+function couldMeanFile(file: Blob, shape: Shape): boolean {
+  return (
+    shape.has('file') ||
+    shape.has('any') ||
+    shape.objects.some(
+      ({ names, required, tests }) =>
+        (names.has('size') || (names.size === 0 && tests.length > 0)) &&
+        required.every((name) => name in file),
+    )
+  );
+}
+
+function wantsGroup(file: Blob, shape: Shape): boolean {
   return (
     !shape.takesText &&
-    !shape.has('file') &&
-    (shape.has('object') || (shape.has('array') && !shape.item(0).has('file') && !shape.item(0).has('any')))
+    !couldMeanFile(file, shape) &&
+    (shape.has('object') || (shape.has('array') && !couldMeanFile(file, shape.item(0))))
   );
 }
 
@@ -25,7 +38,7 @@ export class JsonFiles {
 
   *read(sent: unknown, shape: Shape): Steps<unknown> {
     if (sent instanceof Blob)
-      return isJsonType(essenceOf(sent.type)) && wantsGroup(shape) ? yield* this.#textOf(sent) : sent;
+      return isJsonType(essenceOf(sent.type)) && wantsGroup(sent, shape) ? yield* this.#textOf(sent) : sent;
     if (!isPlainObject(sent) && !Array.isArray(sent)) return sent;
     const isList = Array.isArray(sent) || !shape.has('object');
     const entries: [string, unknown][] = [];

@@ -18,8 +18,11 @@ function splitBrackets(given: string): string[] {
   return inner.some((key) => key === '' || /[[\]]/.test(key)) ? [given] : [name.slice(0, start), ...inner];
 }
 
-function isGroup(shape: Shape): boolean {
-  return shape.has('object') || shape.has('array');
+/** Whether `rest`, as in `.city` or `-0`, names a part of a group of this shape. */
+function opens(shape: Shape, rest: string): boolean {
+  return (
+    (shape.has('object') && rest.startsWith('.')) || (shape.has('array') && /^[.-]\d+($|[.-])/.test(rest))
+  );
 }
 
 /** Where the first key of `address.city` or `colors-0` ends, if `shape` has such a group. */
@@ -28,12 +31,10 @@ function endOfFirstKey(key: string, shape: Shape): number | undefined {
   const index = shape.has('array') && /^\d{1,9}(?=\..|-\d)/.exec(key);
   if (index) return index[0].length;
   // Bounded, since each try costs the length of the name.
-  for (const { index: end, 0: mark } of key
-    .slice(0, MAX_GROUP_NAME)
-    .matchAll(/\.(?=.)|-(?=\d+(?:$|[.-]))/g)) {
+  for (const { index: end } of key.slice(0, MAX_GROUP_NAME).matchAll(/\.(?=.)|-(?=\d+(?:$|[.-]))/g)) {
     const name = key.slice(0, end);
     const inner = shape.property(name);
-    if (shape.names.has(name) && (mark === '-' ? inner.has('array') : isGroup(inner))) return end;
+    if (shape.names.has(name) && opens(inner, key.slice(end))) return end;
   }
   return undefined;
 }
@@ -70,8 +71,7 @@ export function nestOne(fields: Tree, group: string, shape: Shape): unknown {
     const [first = '', ...inner] = splitBrackets(name);
     if (!first.startsWith(group)) return [];
     const rest = first.slice(group.length);
-    if (rest.startsWith('.') ? isGroup(shape) : /^-\d+($|[.-])/.test(rest) && shape.has('array'))
-      inner.unshift(rest.slice(1));
+    if (opens(shape, rest)) inner.unshift(rest.slice(1));
     else if (rest !== '') return [];
     return [group, ...splitGroups(inner, shape)];
   })[group];

@@ -58,6 +58,11 @@ export function fromText(text: string, shape: Shape): unknown {
   // Undefined rather than '', which a coercing schema would read as 0.
   if (word === '') return shape.has('null') ? null : shape.takesText ? text : undefined;
 
+  // A pattern comes without its flags, and a schema may trim before it measures.
+  const spellings = [word, word.toLowerCase(), word.toUpperCase()];
+  if (shape.takesText && !ISO_DATE.test(word) && spellings.some((spelling) => takesAsItIs(spelling, shape)))
+    return text;
+
   const readings = [
     shape.has('number') ? toNumber(word) : undefined,
     revived(word, shape),

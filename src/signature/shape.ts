@@ -37,11 +37,10 @@ export class Shape {
     );
     this.#hasNamePatterns = this.objects.some(({ namePatterns }) => namePatterns.length > 0);
     this.isOpen = this.#hasNamePatterns || this.objects.some(({ isOpen }) => isOpen);
-    this.takesText =
-      this.has('any') ||
-      this.has('unseen') ||
-      branches.some(({ kind, literals }) => kind === 'string' && !literals);
-    this.isOpaque = branches.every(({ kind }) => kind === 'any' || kind === 'null');
+    this.takesText = this.has('any') || branches.some(({ kind, literals }) => kind === 'string' && !literals);
+    this.isOpaque = branches.every(
+      ({ kind, coerces, preprocess }) => kind === 'null' || (kind === 'any' && !coerces && !preprocess),
+    );
     this.preprocess = branches.find(({ preprocess }) => preprocess)?.preprocess;
     this.#prefixLength = Math.max(0, ...this.arrays.map(({ prefixLength }) => prefixLength));
   }
@@ -149,16 +148,23 @@ function combine(lists: Conjunction[][]): Conjunction[] {
   );
 }
 
-function asksToRevive(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return false;
+function asksToRevive(value: unknown, seen = new Set<unknown>()): boolean {
+  if (typeof value !== 'object' || value === null || seen.has(value)) return false;
   const kind = (value as JsonSchema)['x-pecan-kind'];
-  return kind === 'date' || kind === 'bigint' || Object.values(value).some(asksToRevive);
+  return (
+    kind === 'date' ||
+    kind === 'bigint' ||
+    Object.values(value).some((part) => asksToRevive(part, seen.add(value)))
+  );
 }
 
 const shapes = new WeakMap<Description, Shape>();
 
 export function shapeOf(schema: Schema, side?: Side): Shape | undefined {
-  const description = descriptionOf(schema, side);
+  return shapeDescribedBy(descriptionOf(schema, side));
+}
+
+export function shapeDescribedBy(description: Description | undefined): Shape | undefined {
   if (description && !shapes.has(description))
     shapes.set(description, new Family(description).shapeFor([description.root]));
   return description && shapes.get(description);

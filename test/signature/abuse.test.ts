@@ -3,6 +3,7 @@ import { scope, type } from 'arktype';
 import { expose } from 'express-pecan';
 import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
+import * as yup from 'yup';
 import { z } from 'zod';
 import { raw, serveTree } from '../support/http.js';
 
@@ -153,6 +154,15 @@ test('ArkType is not asked to list problems under a very long key, but valid inp
   const body = type({ '[string]': 'number[]' });
   const app = await serveTree({ index: expose({ body }, () => {}) });
   const send = (item) => app.post('/').send({ ['k'.repeat(50_000)]: Array(1000).fill(item) });
-  expect((await send('').expect(400)).text).toMatch(/too long for its problems/);
+  expect((await send('').expect(400)).text).toMatch(/too large for its problems/);
   await send(1).expect(204);
+});
+
+test('Yup is not asked to list the problems of a large value', async () => {
+  const app = await serveTree({
+    index: expose('json', { body: yup.array(yup.number().required()) }, () => {}),
+  });
+  const { body } = await app.post('/').send(Array(20_000).fill(null)).expect(400);
+  expect([body.errors.length, body.omitted]).toEqual([1, undefined]);
+  await app.post('/').send(Array(20_000).fill(1)).expect(204);
 });

@@ -319,3 +319,96 @@ describe('undeclared fields are dropped', () => {
     ]);
   });
 });
+
+describe('whatever stands between a schema and a model', () => {
+  class Secret {
+    #digits = '4111';
+    get digits() {
+      return this.#digits;
+    }
+    toString = () => this.#digits;
+    toJSON() {
+      return '****';
+    }
+  }
+  const digits = { Zod: z.object({ digits: z.string() }), Valibot: v.object({ digits: v.string() }) };
+
+  test.each([
+    yup.object({ it: yup.object({ digits: yup.string() }) }),
+    yup.lazy(() => yup.object({ it: yup.object({ digits: yup.string() }) })),
+    z3.object({ it: z3.object({ digits: z3.string().toLowerCase() }) }).transform(({ it }) => it),
+    v.object({ it: digits.Valibot }),
+    z.object({ it: z.preprocess((value) => value, digits.Zod) }),
+    z.preprocess((value) => ({ moved: value.it }), z.object({ moved: digits.Zod })),
+    z.object({ all: z.set(digits.Zod) }),
+    z.object({ it: z.coerce.string() }),
+  ])('one that encodes as text is not opened (%#)', async (returns) => {
+    expect(
+      JSON.stringify(await sent(returns, { it: new Secret(), all: new Set([new Secret()]) })),
+    ).not.toContain('4111');
+  });
+
+  const vCard = v.object({ card: v.string(), pin: v.optional(v.string()) });
+  test.each([
+    ...[v.nonNullable(vCard), v.pipe(v.any(), vCard), v.pipe(v.custom(Boolean), vCard)].map((it) =>
+      toStandardJsonSchema(v.object({ it })),
+    ),
+    toStandardJsonSchema(v.required(v.partial(v.object({ it: vCard })))),
+    toStandardJsonSchema(v.pipe(v.any(), v.object({ it: vCard }))),
+    z.looseObject({}).pipe(z.object({ it: Card.omit({ id: true }) })),
+    z3
+      .record(z3.any())
+      .pipe(z3.object({ it: z3.object({ card: z3.string(), pin: z3.string().optional() }) })),
+  ])('one that encodes as an object stays masked (%#)', async (returns) => {
+    expect(await sent(returns, { it: MODELS.toJSON() })).toEqual({ it: { card: '****' } });
+  });
+
+  class Price {
+    cents = 150;
+    toJSON() {
+      return { amount: '1.50' };
+    }
+  }
+  const inEuros = ({ cents }) => cents / 100;
+  test.each([
+    [z3.instanceof(Price).transform(inEuros), new Price()],
+    [v.pipe(v.instance(Price), v.transform(inEuros)), new Price()],
+    [z.codec(z.instanceof(Price), z.number(), { decode: inEuros, encode: () => new Price() }), new Price()],
+    [z.instanceof(Price).transform(inEuros).pipe(z.number()), new Price()],
+    [z.preprocess(inEuros, z.number()), new Price()],
+    [z.union([z.instanceof(Price).transform(inEuros), z.object({ a: z.int() })]), new Price()],
+    [z.union([z.instanceof(Money).transform(inEuros), z.string()]), new Money()],
+    [yup.mixed((value) => typeof value === 'number').transform(inEuros), new Money()],
+  ])('a schema that takes it whole gets the instance (%#)', async (returns, result) => {
+    expect(await sent(returns, result)).toBe(1.5);
+  });
+
+  const at = new Date(0);
+  test.each([
+    z3.object({ a: z3.date(), b: z3.string().datetime(), c: z3.date() }),
+    v.object({ a: v.date(), b: v.pipe(v.string(), v.isoTimestamp()), c: v.date() }),
+    z.object({
+      a: z.preprocess((value) => value ?? undefined, z.iso.datetime()),
+      b: z.iso.datetime(),
+      c: z.date(),
+    }),
+  ])('each date may be declared either way (%#)', async (returns) => {
+    const iso = at.toISOString();
+    expect(await sent(returns, { toJSON: () => ({ a: at, b: at, c: iso }) })).toEqual({
+      a: iso,
+      b: iso,
+      c: iso,
+    });
+  });
+
+  test("Yup's conditions and references are followed", async () => {
+    const inner = yup
+      .object()
+      .when('kind', { is: 'a', then: (schema) => schema.shape({ id: yup.number() }) });
+    const returns = yup.object({ kind: yup.string().strip(), it: inner, copy: yup.ref('it') });
+    expect(await sent(returns, { kind: 'a', it: { id: 1, pin: 1 } })).toEqual({
+      it: { id: 1 },
+      copy: { id: 1 },
+    });
+  });
+});

@@ -304,3 +304,50 @@ test('a JSON file stays a file where one is asked for', async () => {
   const file = (name) => [name, '{}', JSON_FILE];
   expect(await parts(file('one'), file('all'))).toEqual({ one: expect.any(File), all: [expect.any(File)] });
 });
+
+test.each([
+  [z.union([z.object({ a: z.email() }), z.object({ anonymous: z.boolean() })])],
+  [z.union([z.object({ a: z.enum(['x']) }), z.object({ ids: z.array(z.int()) })])],
+])('a bad form does not pass for a branch that needs nothing (%#)', async (body) => {
+  expect(await (await clientOf({ body })).form('a=typo&_csrf=1')).toEqual([expect.any(String)]);
+});
+
+const trim = (value) => (typeof value === 'string' ? value.trim() : value);
+test.each([
+  [z.preprocess(trim, z.coerce.boolean()), 'a=false+', { a: false }],
+  [z.preprocess(trim, z.coerce.number()), 'a=', [expect.any(String)]],
+  [z.preprocess((text) => String(text).replace('.', ''), z.coerce.number()), 'a=1.000', { a: 1000 }],
+  [
+    z.preprocess(trim, z.object({ q: z.string().default('d'), n: z.preprocess(trim, z.number()) })),
+    'a[q]=&a[n]=5',
+    { a: { q: 'd', n: 5 } },
+  ],
+  [z.union([z.preprocess((text) => text === 'yes', z.literal(true)), z.number()]), 'a=5', { a: 5 }],
+  [z.array(z.string()), 'a=x&a.op=or', { a: ['x'] }],
+  [
+    z
+      .string()
+      .regex(/^[a-f\d]{3}$/i)
+      .or(z.number()),
+    'a=1E3',
+    { a: '1E3' },
+  ],
+  [z.string().trim().max(3).or(z.number()), 'a=007+', { a: '007' }],
+])('a schema that has its own way with text keeps it (%#)', async (a, text, expected) => {
+  expect(await byQuery({ a }, text)).toEqual(expected);
+});
+
+test.each([
+  z.object({ a: z.object({ name: z.string(), size: z.number() }) }),
+  type({ a: type('object').narrow((value) => value instanceof Blob) }),
+  toStandardJsonSchema(
+    v.object({
+      a: v.pipe(
+        v.array(v.unknown()),
+        v.transform(([first]) => first),
+      ),
+    }),
+  ),
+])('a JSON file stays a file for a schema that could mean one (%#)', async (body) => {
+  expect(await (await clientOf({ body })).parts(['a', '{}', JSON_FILE])).toMatchObject({ a: { size: 2 } });
+});

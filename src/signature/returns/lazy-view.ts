@@ -7,8 +7,6 @@ type Fields = Record<string | symbol, unknown>;
 const FIELD = { enumerable: true, configurable: true };
 
 export class LazyView {
-  /** Instances that encode as one value, such as decimals, and were shown as they are. */
-  readonly #values = new Set<unknown>();
   /** Whether `encodesValues` would have changed anything. */
   hasKeptValues = false;
   hasEncoded = false;
@@ -29,19 +27,10 @@ export class LazyView {
     }
     if (this.encodesValues) return encoded instanceof Date ? this.of(encoded, key) : encoded;
     this.hasKeptValues = true;
-    this.#values.add(value);
-    return value;
-  }
-
-  /** Whether the schema took one of the instances in `result` for an object, and copied its fields to `output`. */
-  hasOpenedValue(result: unknown, output: unknown, depth = 0): boolean {
-    if (this.#values.size === 0 || depth > 100 || typeof result !== 'object' || result === null) return false;
-    if (!isPlainObject(output) && !Array.isArray(output)) return false;
-    return Object.entries(output).some(([name, field]) =>
-      this.#values.has(result)
-        ? Object.hasOwn(result, name) && (result as Fields)[name] === field
-        : typeof field === 'object' && this.hasOpenedValue((result as Fields)[name], field, depth + 1),
-    );
+    // An instance that encodes as one value has no fields to show.
+    return typeof value === 'bigint' || value instanceof Date || value instanceof URL
+      ? value
+      : this.#standIn({}, {}, value as Fields);
   }
 
   #contents(encoded: object, model: object): unknown {

@@ -3,6 +3,8 @@
 import { isPlainObject } from '../../core/options.js';
 import { encodeShallowly, type JsonRule } from '../../json/encode.js';
 import { kindOf } from '../branch.js';
+import { passes } from '../fits.js';
+import { leavesAlone } from '../preprocess.js';
 import { fromJson } from '../scalars.js';
 import type { Shape } from '../shape.js';
 import { LazyView } from './lazy-view.js';
@@ -13,16 +15,25 @@ type Fields = Record<string, unknown>;
 function readsParts(shape: Shape): boolean {
   return (
     shape.has('array') ||
+    shape.has('set') ||
+    shape.has('map') ||
     shape.names.size > 0 ||
     shape.objects.some(({ parts }) => parts.some((part) => part.additionalProperties))
   );
 }
 
-/** Whether `shape` is about what a value is encoded as, and not about the instance. */
-function wantsEncoding(encoded: unknown, shape: Shape): boolean {
-  const kind = kindOf(encoded);
-  if (shape.branches.some((branch) => branch.kind === kind && !branch.coerces)) return true;
-  return readsParts(shape) && (typeof encoded === 'object' || !shape.has('any'));
+/** Whether `shape` is about what `value` is encoded as, and not about the instance. */
+function wantsEncoding(value: unknown, encoded: unknown, shape: Shape): boolean {
+  const whole = shape.branches.filter(({ kind, coerces }) => kind === 'any' && !coerces);
+  if (whole.some(({ tests }) => tests.length > 0 && tests.every((test) => passes(test, value)))) return false;
+  const isSingle = typeof encoded !== 'object' || encoded === null;
+  if (whole.some(({ tests }) => tests.length === 0)) return readsParts(shape) && !isSingle;
+  const isCoerced =
+    isSingle &&
+    typeof value === 'object' &&
+    !(value instanceof Date) &&
+    shape.branches.some(({ coerces }) => coerces);
+  return isCoerced || shape.has(kindOf(encoded)) || readsParts(shape);
 }
 
 /** Copies only what it must change. */
@@ -43,12 +54,17 @@ export class Presenter {
     )
       return value;
     if (!this.types) return typeof value === 'bigint' ? value : this.#contents(value, shape);
-    if (shape.preprocess || shape.has('unseen')) return new LazyView(this.types, false).of(value, key);
+    if (shape.has('unseen')) return new LazyView(this.types, false).of(value, key);
+    // Code that makes something else of an instance is trusted, as the method is. Models within a list or a group may only be moved.
+    if (shape.preprocess && !leavesAlone(shape.preprocess, value))
+      return isPlainObject(value) || Array.isArray(value)
+        ? new LazyView(this.types, false).of(value, key)
+        : value;
 
     const encoded = encodeShallowly(value, key, this.types);
     if (encoded === value) return typeof value === 'bigint' ? value : this.#contents(value, shape);
     if (encoded instanceof Date) return this.present(encoded, shape, key);
-    if (!wantsEncoding(encoded, shape)) return value;
+    if (!wantsEncoding(value, encoded, shape)) return value;
     this.hasEncoded = true;
     return typeof encoded === 'object' && encoded !== null ? this.#contents(encoded, shape) : encoded;
   }
@@ -56,6 +72,15 @@ export class Presenter {
   #contents(value: object, shape: Shape): unknown {
     if (Array.isArray(value)) return shape.has('array') ? this.#items(value, shape) : value;
     if (isPlainObject(value)) return shape.has('object') ? this.#fields(value, shape, value) : value;
+    if (value instanceof Set && shape.has('set'))
+      return new Set([...(value as Set<unknown>)].map((member) => this.#member(member, shape, 'set')));
+    if (value instanceof Map && shape.has('map'))
+      return new Map(
+        [...(value as Map<unknown, unknown>)].map(([key, member]) => [
+          key,
+          this.#member(member, shape, 'map'),
+        ]),
+      );
     if (value instanceof Set)
       return shape.has('array') ? this.#items([...(value as Set<unknown>)], shape) : value;
     if (!shape.has('object') || !readsParts(shape)) return value;
@@ -65,6 +90,13 @@ export class Presenter {
     for (const name of shape.names)
       if (!Object.hasOwn(copy, name) && name in fields) copy[name] = fields[name];
     return this.#fields(copy, shape, undefined);
+  }
+
+  #member(member: unknown, { branches, family }: Shape, kind: 'set' | 'map'): unknown {
+    return this.present(
+      member,
+      family.shapeOf(branches.flatMap((branch) => (branch.kind === kind ? branch.item(0).branches : []))),
+    );
   }
 
   #items(list: unknown[], shape: Shape): unknown[] {

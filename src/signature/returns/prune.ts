@@ -26,19 +26,35 @@ export interface YupSchema {
   resolve(options: { value: unknown; parent: unknown }): YupSchema;
   fields?: Record<string, YupSchema>;
   innerType?: YupSchema;
+  /** On a reference to a sibling. */
+  key?: string;
   spec?: { types?: YupSchema[] };
 }
 
-export function pruneForYup(value: unknown, given: YupSchema | undefined, parent?: unknown): unknown {
+/** `source` is what `value` was made from. It still has any stripped field that a condition goes by. */
+export function pruneForYup(
+  value: unknown,
+  given: YupSchema | undefined,
+  source: unknown,
+  parent?: unknown,
+): unknown {
   if (typeof value !== 'object' || value === null || !given) return value;
-  const { fields = {}, innerType, spec } = given.resolve({ value, parent });
+  const {
+    fields = {},
+    innerType,
+    spec,
+  } = given.resolve({ value: isObject(source) ? source : value, parent });
+  const sources = Object(source) as Record<string, unknown>;
   if (Array.isArray(value))
-    return value.map((item, index) => pruneForYup(item, spec?.types?.[index] ?? innerType, value));
+    return value.map((item, index) =>
+      pruneForYup(item, spec?.types?.[index] ?? innerType, sources[index], value),
+    );
   const names = Object.keys(fields);
   if (names.length === 0 || !isObject(value)) return value;
-  return Object.fromEntries(
-    names
-      .filter((name) => name in value)
-      .map((name) => [name, pruneForYup(value[name], fields[name], value)]),
+  const siblings = Object.fromEntries(
+    names.map((name) => [name, name in value ? value[name] : sources[name]]),
   );
+  const pruned = (name: string): unknown =>
+    pruneForYup(value[name], fields[fields[name]?.key ?? name], sources[name], siblings);
+  return Object.fromEntries(names.filter((name) => name in value).map((name) => [name, pruned(name)]));
 }

@@ -4,8 +4,9 @@ import { settle, type Steps } from '../../core/steps.js';
 import type { Warning } from '../../core/warnings.js';
 import type { JsonRule } from '../../json/encode.js';
 import { pathOfIssue } from '../input.js';
-import { shapeOf, type Shape } from '../shape.js';
+import { shapeDescribedBy, shapeOf, type Shape } from '../shape.js';
 import { LazyView } from './lazy-view.js';
+import { outlineOf } from './outline/outline.js';
 import { Presenter } from './present.js';
 import { prune, pruneForYup, type YupSchema } from './prune.js';
 
@@ -33,7 +34,7 @@ export class ResultFilter {
     const { vendor } = schema['~standard'];
     const filtersItself = SELF_FILTERING.includes(vendor);
     this.#schema = schema;
-    this.#shape = shapeOf(schema);
+    this.#shape = shapeDescribedBy(outlineOf(schema));
     this.#isYup = vendor === 'yup' && 'resolve' in schema;
     this.#prunesInput = !filtersItself && !this.#isYup;
     this.#outputShape = this.#prunesInput ? shapeOf(schema, 'output') : undefined;
@@ -51,9 +52,11 @@ export class ResultFilter {
   /** What may be sent of `result`. `types` are absent when it is for a template, which gets the models themselves. */
   *apply(result: unknown, types: readonly JsonRule[] | undefined, label: string): Steps<unknown> {
     const { outcome, hasEncoded } =
-      types && !this.#shape ? yield* this.#checkUnseen(result, types) : yield* this.#check(result, types);
+      types && (!this.#shape || this.#shape.has('unseen'))
+        ? yield* this.#checkUnseen(result, types)
+        : yield* this.#check(result, types);
     if (outcome.issues) throw mismatch(label, outcome.issues, hasEncoded);
-    if (this.#isYup) return pruneForYup(outcome.value, this.#schema as unknown as YupSchema);
+    if (this.#isYup) return pruneForYup(outcome.value, this.#schema as unknown as YupSchema, result);
     return this.#outputShape
       ? prune(new Presenter(types).present(outcome.value, this.#outputShape), this.#outputShape)
       : outcome.value;
@@ -74,13 +77,9 @@ export class ResultFilter {
     const standard = this.#schema['~standard'];
     const view = new LazyView(types, false);
     const outcome = yield* settle(standard.validate(view.of(result)));
-    const isSettled = outcome.issues ? !view.hasKeptValues : !view.hasOpenedValue(result, outcome.value);
-    if (isSettled) return { outcome, hasEncoded: view.hasEncoded };
+    if (!outcome.issues || !view.hasKeptValues) return { outcome, hasEncoded: view.hasEncoded };
     const second = yield* settle(standard.validate(new LazyView(types, true).of(result)));
-    return {
-      outcome: second.issues && outcome.issues ? outcome : second,
-      hasEncoded: view.hasEncoded || !outcome.issues,
-    };
+    return { outcome: second.issues ? outcome : second, hasEncoded: view.hasEncoded };
   }
 }
 

@@ -1,0 +1,57 @@
+import type { Schema } from '../../../core/schema.js';
+import type { JsonSchema } from '../../json-schema.js';
+import { SCALARS, UNSEEN, type Node, type Outliner } from './outliner.js';
+
+export function inValibot(node: Node, outliner: Outliner): JsonSchema {
+  if (node.kind !== 'schema') return inWrappedValibot(node, outliner);
+  const { of } = outliner;
+  if (node.pipe) {
+    const end = node.pipe.findIndex(({ type }: Node) => /transform$|^to_/.test(type));
+    return {
+      allOf: node.pipe
+        .slice(0, end < 0 ? undefined : end)
+        .filter(({ kind }: Node) => kind === 'schema')
+        .map(of),
+    };
+  }
+  if (node.wrapped) return { allOf: [of(node.wrapped)] };
+  if (node.entries) return outliner.object(node.entries, node.rest);
+  if (node.item ?? node.items) return outliner.list(node.items ?? [], node.item ?? node.rest);
+  switch (node.type) {
+    case 'record':
+      return outliner.object({}, node.value);
+    case 'set':
+    case 'map':
+      return outliner.collection(node.type, node.value);
+    case 'union':
+    case 'variant':
+      return { anyOf: node.options.map(of) };
+    case 'intersect':
+      return { allOf: node.options.map(of) };
+    case 'lazy':
+      return node.getter.length === 0 ? { allOf: [of(node.getter())] } : UNSEEN;
+    case 'instance':
+      return outliner.tested((value) => value instanceof node.class);
+    case 'custom':
+    case 'file':
+    case 'blob':
+      return {};
+    case 'literal':
+    case 'picklist':
+    case 'enum':
+      return { type: ['string', 'number', 'boolean'] };
+  }
+  return SCALARS[node.type] ?? UNSEEN;
+}
+
+/** `toStandardJsonSchema` hides its schema, but shows each part of it to an override, and the whole last. */
+function inWrappedValibot(schema: Schema, outliner: Outliner): JsonSchema {
+  const { jsonSchema } = schema['~standard'] as Node;
+  let whole: Node;
+  const overrideSchema = ({ valibotSchema }: Node): undefined => void (whole = valibotSchema);
+  jsonSchema.input({ target: 'draft-2020-12', libraryOptions: { errorMode: 'ignore', overrideSchema } });
+  // Of a pipe, that is only its first schema.
+  return ['any', 'unknown', 'custom', 'instance'].includes(whole.type)
+    ? UNSEEN
+    : { allOf: [outliner.of(whole)] };
+}
