@@ -10,8 +10,6 @@ import { z } from 'zod';
 import { createServer, expose, pecanRouter } from '../../dist/index.js';
 import { interleave, liveMemory, median } from './harness.js';
 
-/** The same bytes in all for both sizes. */
-const HELD_REQUESTS = { small: 100, large: 10 };
 const FORM = 'application/x-www-form-urlencoded';
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const nameOf = (n) => `f${1000 + n}`;
@@ -115,6 +113,7 @@ const CASES = {
     schema: record,
     status: 400,
     type: 'application/json',
+    held: 2,
     body: () => JSON.stringify({ ['k'.repeat(5000 * scale)]: times(1600 * scale, () => '') }),
   }),
   'a returned tree of 10,000': (scale) => ({
@@ -136,10 +135,13 @@ function watched(schema, meter) {
     return result;
   };
   const allows = (value) => (meter.held?.push(value), schema.allows(value));
-  return { '~standard': { vendor, jsonSchema, validate }, allows };
+  return Object.create(schema, {
+    '~standard': { value: { vendor, jsonSchema, validate } },
+    allows: { value: allows },
+  });
 }
 
-async function open({ schema, status, type = FORM, body, result }) {
+async function open({ schema, status, type = FORM, body, result, held = 10 }, scale) {
   const meter = { libraryMs: 0, held: undefined };
   const index = expose(
     'json',
@@ -164,7 +166,9 @@ async function open({ schema, status, type = FORM, body, result }) {
     return { ms: performance.now() - start, libraryMs: meter.libraryMs, answer: answer.length };
   }
   /** Over many requests, since one request's bytes are fewer than the heap's own noise. */
-  async function weigh(requests) {
+  async function weigh() {
+    // The same bytes in all for both sizes.
+    const requests = (held * 10) / scale;
     meter.held = [];
     for (let count = 0; count < requests; count++) await send();
     const full = liveMemory();
@@ -176,9 +180,8 @@ async function open({ schema, status, type = FORM, body, result }) {
 
 const results = [];
 for (const [title, make] of Object.entries(CASES)) {
-  const sizes = { small: await open(make(1)), large: await open(make(10)) };
-  const rounds = (count, act) =>
-    interleave(['small', 'large'], (size) => sizes[size][act](HELD_REQUESTS[size]), count);
+  const sizes = { small: await open(make(1), 1), large: await open(make(10), 10) };
+  const rounds = (count, act) => interleave(['small', 'large'], (size) => sizes[size][act](), count);
   await rounds(60, 'send');
   const weighed = await rounds(5, 'weigh');
   const before = liveMemory();

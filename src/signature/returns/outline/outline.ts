@@ -15,7 +15,12 @@ const DESCRIBERS = new Map<string, Outliner['describe']>([
 
 export function outlineOf(schema: Schema): Description | undefined {
   const describe = DESCRIBERS.get(schema['~standard'].vendor);
-  if (!describe) return descriptionOf(schema);
+  // A wrapper of the application's own keeps the vendor's name, and hides the structure.
+  const isWrapped =
+    describe !== inValibot &&
+    Object.keys(schema).length <= 1 &&
+    Object.getPrototypeOf(schema) === Object.prototype;
+  if (!describe || isWrapped) return descriptionOf(schema);
   const outliner = new Outliner(describe);
   return { root: outliner.of(schema), helpers: outliner.helpers };
 }
