@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { shareIdentity } from '../core/identity.js';
+import { replaceFile } from './replace-file.js';
 
 /** Where a file's bytes are: in these chunks, or in a temp file. */
 export type Source = { chunks: Buffer[] } | { blob: Blob; read(): Readable };
@@ -41,7 +42,10 @@ export class UploadedFile extends File {
     const source = this.#source;
     await mkdir(dirname(path), { recursive: true });
     // copyFile would carry the temp file's private mode over to the copy.
-    if ('read' in source) await pipeline(source.read(), createWriteStream(path));
-    else await writeFile(path, Buffer.concat(source.chunks));
+    await replaceFile(path, (to) =>
+      'read' in source
+        ? pipeline(source.read(), createWriteStream(to))
+        : writeFile(to, Buffer.concat(source.chunks)),
+    );
   }
 }
