@@ -4,6 +4,7 @@ import { nameOfHook } from '../hooks/hook.js';
 import type { RequestState } from '../request/context.js';
 import { pathOf, searchOf } from '../request/url.js';
 import { titleOf } from '../response/problem.js';
+import { PECAN_NAMES } from './pecan-names.js';
 import { isSecretJsonAsForm, redact, REDACTED, type IsSecret } from './redact.js';
 
 export const DEFAULT_ITEMS = ['path', 'status', 'method', 'controller', 'params', 'hooks'];
@@ -36,7 +37,10 @@ function valueOf(item: string, state: RequestState, isSecret: IsSecret): unknown
   }
   const property = (req as unknown as Record<string, unknown>)[item];
   const isUsable = property !== undefined && typeof property !== 'function';
-  return redact(item, isUsable ? property : req.headers[item.toLowerCase().replaceAll('_', '-')], isSecret);
+  const value = isUsable
+    ? property
+    : (PECAN_NAMES.get(item)?.(req) ?? req.headers[item.toLowerCase().replaceAll('_', '-')]);
+  return redact(item, value, isSecret);
 }
 
 /** One item as printable ASCII, so that it can neither forge a line nor break a header. */
