@@ -35,7 +35,11 @@ function unwrap(error: Error): Error {
   return error;
 }
 
-export function nunjucksRenderer(templatePath: string, noCache: boolean): Renderer {
+export function nunjucksRenderer(
+  templatePath: string,
+  noCache: boolean,
+  setup?: (environment: nunjucks.Environment) => unknown,
+): Renderer {
   const root = resolve(templatePath);
   // `dev` keeps an error's cause. Each environment needs a loader of its own, for the cache is there.
   const [plain, escaping] = [false, true].map(
@@ -45,6 +49,7 @@ export function nunjucksRenderer(templatePath: string, noCache: boolean): Render
         dev: true,
       } as nunjucks.ConfigureOptions),
   ) as [nunjucks.Environment, nunjucks.Environment];
+  for (const environment of [escaping, plain]) setup?.(environment);
 
   return {
     render: (template, namespace, { contentType }) =>

@@ -7,6 +7,7 @@ export interface Renderer {
   render(
     template: string,
     namespace: Namespace,
-    options: { contentType: string },
+    /** `templatePath` is absolute, and always given. */
+    options: { contentType: string; templatePath?: string },
   ): Awaitable<string | Uint8Array>;
 }

@@ -1,3 +1,5 @@
+import { resolve } from 'node:path';
+import type { Environment } from 'nunjucks';
 import { PecanError } from '../core/errors.js';
 import { aString, checkValue, isObject } from '../core/options.js';
 import { settle, toPromise, type Awaitable, type Steps } from '../core/steps.js';
@@ -22,6 +24,8 @@ export interface TemplateOptions {
   renderers?: Record<string, Renderer>;
   /** Variables for every template, or a function that gives them for a request. */
   templateVars?: Namespace | ((state: Context) => Awaitable<Namespace>);
+  /** Adds filters and globals. It is called twice: for the environment that escapes, and for that of plain text. */
+  setupNunjucks?: (environment: Environment) => unknown;
   json?: JsonOptions;
   /** Puts stacks and dispatch steps in error answers, and rereads templates. Not for production. */
   debug?: boolean;
@@ -45,6 +49,7 @@ export class Templates {
   readonly replacesJson: boolean;
   readonly #renderers: Map<string, Renderer>;
   readonly #default: string;
+  readonly #templatePath: string;
   readonly #vars: TemplateOptions['templateVars'];
 
   constructor(options: TemplateOptions) {
@@ -57,7 +62,7 @@ export class Templates {
     }
     this.#renderers = new Map(
       Object.entries({
-        nunjucks: nunjucksRenderer(templatePath, options.debug ?? false),
+        nunjucks: nunjucksRenderer(templatePath, options.debug ?? false, options.setupNunjucks),
         express: hostRenderer,
         json: { render: (_template, namespace) => encodeJson(namespace, options.json) } satisfies Renderer,
         ...renderers,
@@ -65,6 +70,7 @@ export class Templates {
     );
     this.replacesJson = 'json' in renderers;
     this.#default = defaultRenderer;
+    this.#templatePath = resolve(templatePath);
     this.#vars = options.templateVars;
     this.resolve(`${defaultRenderer}:`, 'pecanRouter: defaultRenderer');
   }
@@ -89,9 +95,9 @@ export class Templates {
   ): Steps<string | Uint8Array> {
     const where = state.label ?? 'render';
     const [renderer, path] = this.resolve(template, where);
+    const options = { contentType, templatePath: this.#templatePath };
     // JSON gets the result alone: locals must not leak into it.
-    if (isJsonTemplate(template))
-      return yield* settle(renderer.render(path, result as Namespace, { contentType }));
+    if (isJsonTemplate(template)) return yield* settle(renderer.render(path, result as Namespace, options));
     if (result !== undefined && result !== null && !isObject(result)) {
       throw new PecanError(
         'PECAN_INVALID_RESULT',
@@ -99,7 +105,7 @@ export class Templates {
       );
     }
     const vars = typeof this.#vars === 'function' ? yield* settle(this.#vars(state)) : this.#vars;
-    return yield* settle(renderer.render(path, buildNamespace(state, vars, result ?? {}), { contentType }));
+    return yield* settle(renderer.render(path, buildNamespace(state, vars, result ?? {}), options));
   }
 }
 

@@ -155,3 +155,20 @@ test("express: uses the host's view engine, and a custom renderer may be async a
 test('a template needs an object', async () => {
   await (await servePage('', [1])).get('/').expect(500, { forwarded: 'PECAN_INVALID_RESULT' });
 });
+
+test('setupNunjucks adds filters to pages and to plain text, and renderers are told templatePath', async () => {
+  const templatePath = tempFolder({ 'loud.html': '{{ "<a>" | loud }}' });
+  const root = {
+    page: expose('loud.html', () => {}),
+    text: expose('loud.html', { contentType: 'text/plain' }, () => {}),
+    own: expose('own:x', () => {}),
+  };
+  const app = await serveTree(root, {
+    templatePath,
+    setupNunjucks: (environment) => environment.addFilter('loud', (text) => text.toUpperCase()),
+    renderers: { own: { render: (_template, _namespace, options) => options.templatePath } },
+  });
+  await app.get('/page').expect(200, '&lt;A&gt;');
+  await app.get('/text').expect(200, '<A>');
+  await app.get('/own').expect(200, templatePath);
+});

@@ -52,6 +52,7 @@ export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
   templatePath: aString,
   defaultRenderer: aString,
   renderers: anObject,
+  setupNunjucks: aFunction,
   templateVars: either(anObject, aFunction),
   json: anObject,
   bodyLimit: aSize,
