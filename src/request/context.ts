@@ -84,6 +84,9 @@ export class RequestState implements Context {
   /** Throws for a method that asks for a body which nothing could parse. */
   refuseBody: ((req: Request) => never) | undefined;
 
+  /** What a shutdown must wait for besides `busy`: hooks, commits, actions and the removal of temp files. */
+  chores = 0;
+
   readonly slots: unknown[] = [];
 
   #queryUrl: string | undefined;
@@ -172,12 +175,17 @@ export interface Scope {
 
 export const storage = shared('storage', () => new AsyncLocalStorage<Scope>());
 
+/** Each is told of every request that reaches the package. */
+export const watchers = shared('request watchers', () => new Set<(state: RequestState) => void>());
+
 /** One state serves a request, whichever middleware meets it first. */
 export function stateOf(req: Carrier, res: Response): RequestState {
   const state = req[STATE];
   if (state) return state;
   if (state === undefined) shareShapes(req, res);
-  return (req[STATE] = new RequestState(req, res));
+  const made = (req[STATE] = new RequestState(req, res));
+  if (watchers.size > 0) for (const watch of watchers) watch(made);
+  return made;
 }
 
 export function existingState(req: Carrier): RequestState | undefined {

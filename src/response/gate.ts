@@ -21,8 +21,9 @@ export const ORDER = {
   ownTransactions: -1,
   hooks: 0,
   events: 1,
-  errorDocuments: 2,
-  requestViewer: 3,
+  debug: 2,
+  errorDocuments: 3,
+  requestViewer: 4,
 } as const;
 
 interface Stage {
@@ -205,6 +206,7 @@ export class Gate {
       }
     }
     this.#phase = 'holding';
+    this.state.chores++;
     this.maker = storage.getStore();
     // Being the scope tells a stage's own code, across its awaits, from the code that made the response.
     storage.run(this, run, this.#runStages(), this.#abandon);
@@ -228,6 +230,7 @@ export class Gate {
     const [calls, disguise] = [this.#calls, this.#disguise];
     this.#calls = this.#disguise = undefined;
     this.#phase = 'open';
+    this.state.chores--;
     disguise?.remove();
     const sendReplacement = this.#replacement && (() => this.#sendReplacement());
     if (calls) calls.replay(sendReplacement);

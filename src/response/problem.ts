@@ -111,7 +111,7 @@ function asJson(
   }
 }
 
-type Debug = Pick<Facts, 'stack' | 'dispatch'>;
+export type Debug = Pick<Facts, 'stack' | 'dispatch'>;
 
 /** Sets the head for `error` and returns its body. */
 export function prepareHttpError(

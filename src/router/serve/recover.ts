@@ -8,10 +8,11 @@ import { answer } from '../../hooks/answer.js';
 import { handleThrown } from '../../hooks/hook-run.js';
 import { beginLateError } from '../../hooks/late-error.js';
 import { prefersJson } from '../../request/accept.js';
-import { storage } from '../../request/context.js';
+import { storage, type RequestState } from '../../request/context.js';
 import { isJsonType } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
-import { sendHttpError, sendUnexpected } from '../../response/problem.js';
+import { gateOf, ORDER } from '../../response/gate.js';
+import { prepareProblem, sendHttpError, sendUnexpected, type Debug } from '../../response/problem.js';
 import { isWebResponse } from '../../response/stream.js';
 import { isInvalidInput } from '../../signature/input.js';
 import { failedForm } from '../../templates/failed-form.js';
@@ -54,9 +55,22 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   else if (
     isWebResponse(outcome) ||
     !sendUnexpected(state, outcome, answersInJson(exchange), debug, outcome === exchange.middlewareError)
-  )
+  ) {
+    if (debug && outcome instanceof Error && !state.res.headersSent)
+      showOnLastPage(state, debug, answersInJson(exchange));
     yield* answer(state, outcome, exchange.leave);
+  }
   return false;
+}
+
+/** The error still goes to the host's handlers. Only the page that Express makes when none answers is replaced. */
+function showOnLastPage(state: RequestState, debug: Debug, jsonByDefault: boolean): void {
+  const { res } = state;
+  const gate = gateOf(state);
+  gate.add(ORDER.debug, () => {
+    if (res.statusCode < 400 || res.getHeader('content-security-policy') !== "default-src 'none'") return;
+    gate.replace(prepareProblem(res, { status: res.statusCode, ...debug }, jsonByDefault));
+  });
 }
 
 /** For a client with no preference. Until a method is known, the controller's other methods are the best guide. */
