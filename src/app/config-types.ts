@@ -16,12 +16,16 @@ export interface AppConfig extends RouterOptions {
 }
 
 export interface Config extends PluginSettings {
-  /** 127.0.0.1 and 8080 unless given. */
-  server?: { host?: string; port?: number };
+  /** 127.0.0.1, 8080 and 30,000 ms unless given. */
+  server?: { host?: string; port?: number; shutdownTimeout?: number };
   app: AppConfig;
   requestViewer?: boolean | RequestViewerOptions;
   /** Adds settings, middlewares and plain routes, ahead of the router. */
   setupApp?: (app: Express, config: Config) => unknown;
+  /** Closes pools and the like, once the work in hand is done. */
+  teardown?: () => unknown;
+  /** As an object, more names for `pecan shell`. */
+  shell?: unknown;
   commands?: readonly Command[];
   /** The application's own keys. */
   [key: string]: unknown;

@@ -15,6 +15,7 @@ import {
   isObject,
 } from '../core/options.js';
 import { shared } from '../core/registry.js';
+import { warn } from '../core/warnings.js';
 import { storage } from '../request/context.js';
 import { ROUTER_RULES } from '../router/serve/settings.js';
 import type { AppConfig, Config } from './config-types.js';
@@ -50,6 +51,24 @@ export function defineConfig<C extends Config>(
   return Object.assign(config, { [FOLDER]: callerFolder() });
 }
 
+/** By the name in lower case and without underscores. */
+const OUR_SPELLINGS = new Map([
+  ...['requestViewer', 'setupApp', 'stateDir', 'teardown'].map((key) => [key.toLowerCase(), key] as const),
+  ['enablenotifications', 'notifications: { enable }'],
+  ['enablecron', 'cron: { enable }'],
+]);
+const warned = new Set<string>();
+
+/** Unknown keys are the application's own, so these are no errors. */
+function warnOfSpellings(config: Config): void {
+  for (const key of Object.keys(config)) {
+    const ours = OUR_SPELLINGS.get(key.replaceAll('_', '').toLowerCase());
+    if (!ours || key === ours || warned.has(key)) continue;
+    warned.add(key);
+    warn({ code: 'PECAN_NO_EFFECT', message: `The config's '${key}' is ignored. Write '${ours}'.` });
+  }
+}
+
 /** Checks a config, and gives a copy with its defaults filled in and its paths absolute. */
 export function resolveConfig(given: unknown, where: string, folder?: string): Config {
   if (!isObject(given) || !isObject(given.app)) {
@@ -69,7 +88,11 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
     ...ROUTER_RULES,
   });
   checkValue(`${where}: app.root`, app.root, ['a controller', isObject]);
-  checkOptions(`${where}: server`, server, { host: aString, port: between(0, 65535) });
+  checkOptions(`${where}: server`, server, {
+    host: aString,
+    port: between(0, 65535),
+    shutdownTimeout: between(0, 2 ** 31 - 1),
+  });
   for (const [key, rule] of Object.entries({
     requestViewer: flagOrOptions,
     setupApp: aFunction,
@@ -80,6 +103,7 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
     if (config[key] !== undefined) checkValue(`${where}: ${key}`, config[key], rule);
   }
 
+  warnOfSpellings(config);
   const base = folder ?? folderOf(config);
   const uploads =
     typeof app.uploads === 'object' && app.uploads.directory
@@ -88,7 +112,7 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
   return {
     ...config,
     [FOLDER]: base,
-    server: { host: server.host ?? '127.0.0.1', port: server.port ?? 8080 },
+    server: { ...server, host: server.host ?? '127.0.0.1', port: server.port ?? 8080 },
     app: {
       ...app,
       uploads,

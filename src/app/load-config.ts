@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { messageOf, PecanError } from '../core/errors.js';
+import { isObject } from '../core/options.js';
 import type { Config } from './config-types.js';
 import { publishConfig, resolveConfig } from './config.js';
 import { defaultExport, importFile, IS_UNDER_JEST, ownFolder } from './packages.js';
@@ -69,16 +70,10 @@ function whereThrown(error: unknown): string {
   return own && !messageOf(error).includes(own) ? ` (${own})` : '';
 }
 
-/**
- * Loads and checks a config file.
- * @example const app = await makeApp(await loadConfig('pecan.config.ts'));
- */
-export async function loadConfig(path?: string): Promise<Config> {
-  const file = findConfig(path);
+async function importConfig(file: string): Promise<unknown> {
   if (/\.[cm]?ts$/.test(file)) await enableTypeScript(file);
-  let exported;
   try {
-    exported = defaultExport(await importFile(file));
+    return defaultExport(await importFile(file));
   } catch (cause) {
     if (cause instanceof PecanError) throw cause;
     throw new PecanError(
@@ -87,7 +82,21 @@ export async function loadConfig(path?: string): Promise<Config> {
       { cause },
     );
   }
-  const config = resolveConfig(exported, file, dirname(file));
+}
+
+/** Whether the file exports a config of ours, and not, say, another tool's. */
+export async function holdsConfig(path: string): Promise<boolean> {
+  const exported = await importConfig(findConfig(path));
+  return isObject(exported) && isObject(exported.app) && 'root' in exported.app;
+}
+
+/**
+ * Loads and checks a config file.
+ * @example const app = await makeApp(await loadConfig('pecan.config.ts'));
+ */
+export async function loadConfig(path?: string): Promise<Config> {
+  const file = findConfig(path);
+  const config = resolveConfig(await importConfig(file), file, dirname(file));
   publishConfig(config);
   return config;
 }

@@ -1,10 +1,12 @@
+import type { PecanEvent } from '../plugins/plugin.js';
 import type { Context } from '../request/context.js';
 
 /** A plugin, or a class of one whose constructor takes nothing. */
 export type PluginSource = { readonly name: string } | (new () => { readonly name: string });
 
-/** A `redis://` URL, or ioredis's options with any `url`. `prefix` keeps two applications apart. */
-export type RedisSettings = string | { url?: string; prefix?: string; [option: string]: unknown };
+/** A `redis://` URL, an ioredis client, or ioredis's options with any `url`. `prefix` keeps two applications apart. */
+export type RedisSettings =
+  string | { duplicate(): unknown } | { url?: string; prefix?: string; [option: string]: unknown };
 
 export interface NotificationSettings {
   enable?: boolean;
@@ -16,6 +18,8 @@ export interface NotificationSettings {
   backoff?: number;
   /** Gives the event's `author`. `req.user.id` unless given. */
   author?: (state: Context) => unknown;
+  /** Takes each event in place of the outbox, inside the request's transaction. Its failure fails the request. */
+  publish?: (event: PecanEvent) => unknown;
 }
 
 /** The config's keys that concern plugins. */

@@ -8,29 +8,37 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
+import { createInterface } from 'node:readline/promises';
 import { ownFolder, readManifest } from '../app/packages.js';
-import { codeOf } from '../core/errors.js';
 import { failure } from './output.js';
 
 export const TEMPLATES = ['base', 'rest-api'];
 
-export function create(name: string, template: string): void {
+async function askForName(): Promise<string> {
+  const terminal = process.stdin.isTTY && createInterface(process.stdin, process.stdout);
+  const name =
+    terminal && (await terminal.question('Name of the new folder: ').finally(() => terminal.close())).trim();
+  if (name) return name;
+  throw failure("Give a name, as in 'pecan create shop'.");
+}
+
+export async function create(given: string | undefined, template: string): Promise<void> {
+  const name = given ?? (await askForName());
   const folder = resolve(name);
   const packageName =
     basename(folder)
       .toLowerCase()
       .replace(/[^a-z\d.-]+/g, '-')
       .replace(/^[.-]+|-+$/g, '') || 'app';
-  mkdirSync(dirname(folder), { recursive: true });
-  try {
-    mkdirSync(folder);
-  } catch (error) {
-    throw codeOf(error) === 'EEXIST' ? failure(`${folder} already exists. Choose another name.`) : error;
-  }
+  const isNew = !existsSync(folder);
+  if (!isNew && (!statSync(folder).isDirectory() || readdirSync(folder).length > 0))
+    throw failure(`${folder} already exists, and is not an empty folder. Choose another name.`);
+  mkdirSync(folder, { recursive: true });
 
   try {
     for (const part of ['common', template])
@@ -50,7 +58,8 @@ export function create(name: string, template: string): void {
       );
     }
   } catch (error) {
-    rmSync(folder, { recursive: true });
+    for (const made of isNew ? [folder] : readdirSync(folder).map((entry) => join(folder, entry)))
+      rmSync(made, { recursive: true });
     throw error;
   }
   console.log(

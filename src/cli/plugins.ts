@@ -1,36 +1,41 @@
 // The plugin code is imported only when a command needs it.
 import type { Config } from '../app/config-types.js';
+import { tearDown } from '../app/shutdown.js';
+import type { Hook } from '../hooks/hook.js';
 import type { Runtime } from '../plugins/runtime.js';
-import type { RunningPlugins } from '../plugins/start-plugins.js';
+import type { Parts } from '../plugins/start-plugins.js';
 import { failure, printTable } from './output.js';
 import { untilStopped } from './signals.js';
 
-export async function startConfiguredPlugins(
+export async function openPlugins(
   config: Config,
-  enable: { cron: boolean; notifications: boolean },
-): Promise<RunningPlugins> {
-  const { startParts } = await import('../plugins/start-plugins.js');
-  return startParts({ config }, enable);
+  enable: Parts,
+): Promise<{ runtime: Runtime; hook: Hook; start(): Promise<unknown> }> {
+  const { Runtime } = await import('../plugins/runtime.js');
+  const { hookFor, startParts } = await import('../plugins/start-plugins.js');
+  const runtime = await Runtime.open({ config });
+  return { runtime, hook: hookFor(runtime, enable), start: () => startParts(runtime, enable) };
 }
 
-async function withRuntime(config: Config, work: (runtime: Runtime) => Promise<void>): Promise<void> {
+export async function withRuntime(config: Config, work: (runtime: Runtime) => Promise<void>): Promise<void> {
   const { Runtime } = await import('../plugins/runtime.js');
   const runtime = await Runtime.open({ config });
   try {
     await work(runtime);
   } finally {
     await runtime.stop();
+    await tearDown(config);
   }
 }
 
-async function runUntilStopped(
+export async function runUntilStopped(
   what: string,
   plugins: { name: string }[],
   start: () => unknown,
 ): Promise<void> {
   if (plugins.length === 0) throw failure(`No ${what} are enabled.`);
-  await start();
   const stopped = untilStopped();
+  await start();
   console.log(`Running the ${what} ${plugins.map(({ name }) => name).join(', ')} (PID ${process.pid})`);
   await stopped;
 }
@@ -61,28 +66,10 @@ export function cron(config: Config, { list, run }: { list?: boolean; run?: stri
       throw failure(
         `No enabled cron plugin is called '${run}'. There are: ${schedules.map(({ name }) => name).join(', ') || 'none'}.`,
       );
-    if (!(await runtime.runNow(schedule)))
-      throw failure(`The run of '${run}' failed, or another run is in progress.`);
+    // A signal lets the run finish, as it would on its schedule.
+    const running = runtime.runNow(schedule);
+    if (await Promise.race([untilStopped().then(() => true), running.then(() => false)])) return;
+    if (!(await running)) throw failure(`The run of '${run}' failed, or another run is in progress.`);
     console.log(`Ran ${run}.`);
-  });
-}
-
-export function worker(
-  config: Config,
-  { failed, retry }: { failed?: boolean; retry?: boolean },
-): Promise<void> {
-  return withRuntime(config, async (runtime) => {
-    const { workers, backend } = runtime;
-    if (!failed && !retry) return runUntilStopped('workers', workers, () => runtime.startEvents(true));
-    await backend.checkReachable();
-    const rows = [];
-    for (const { name } of workers) {
-      if (retry) console.log(`${name}: ${await backend.queues.retryFailed(name)} event(s) queued again.`);
-      else
-        for await (const { event, error } of backend.queues.failed(name))
-          rows.push([name, event.id, event.time, `${event.method} ${event.path}`, error]);
-    }
-    if (rows.length > 0) printTable(['WORKER', 'EVENT', 'TIME', 'REQUEST', 'ERROR'], rows);
-    else if (failed) console.log('No events have failed.');
   });
 }

@@ -1,36 +1,30 @@
-import { statSync } from 'node:fs';
-import { basename } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Config } from '../app/config-types.js';
-import { loadConfig } from '../app/load-config.js';
+import { findConfig, loadConfig } from '../app/load-config.js';
 import { ownFolder, readManifest } from '../app/packages.js';
+import { isConfigFile, liftConfig } from './config-argument.js';
 import { create, TEMPLATES } from './create.js';
 import { addCustomCommands } from './custom.js';
 import { explain } from './explain.js';
 import { printOpenApi, printRoutes } from './inspect.js';
-import { cron, worker } from './plugins.js';
+import { cron } from './plugins.js';
 import { superviseServer } from './reload.js';
 import { serve } from './serve.js';
 import { shell } from './shell.js';
+import { worker, type WorkerOptions } from './worker.js';
 
 function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
   throw new InvalidArgumentError('A port is a number from 0 to 65535.');
 }
 
-/** Lets a config's path stand anywhere, as in `pecan wget pecan.config.ts /`. */
-function liftConfig(argv: string[]): string[] {
-  const isConfig = (word: string): boolean =>
-    /^(pecan\.|config\.).*[jt]s$/.test(basename(word)) &&
-    !!statSync(word, { throwIfNoEntry: false })?.isFile();
-  const at = argv.findIndex((word, index) => index > 0 && !word.startsWith('-') && isConfig(word));
-  return at < 0 || argv.some((word) => /^(-c|--config)/.test(word))
-    ? argv
-    : ['--config', argv[at] as string, ...argv.toSpliced(at, 1)];
+function parseCount(text: string): number {
+  if (/^[1-9]\d{0,2}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a number from 1 to 999.');
 }
 
 export async function runProgram(words: string[]): Promise<void> {
-  const argv = liftConfig(words);
+  let argv = liftConfig(words);
   const program = new Command('pecan')
     .description('Creates, serves and inspects an express-pecan application.')
     .version(readManifest(ownFolder())?.manifest.version ?? '')
@@ -51,9 +45,9 @@ export async function runProgram(words: string[]): Promise<void> {
   program
     .command('create')
     .description('create a project in a new folder')
-    .argument('<name>', 'the folder')
+    .argument('[name]', 'the folder, which must be new or empty')
     .addOption(new Option('-t, --template <name>', 'the kind of project').choices(TEMPLATES).default('base'))
-    .action((name: string, { template }: { template: string }) => create(name, template));
+    .action((name: string | undefined, { template }: { template: string }) => create(name, template));
   program
     .command('serve')
     .description('serve the application')
@@ -104,18 +98,43 @@ export async function runProgram(words: string[]): Promise<void> {
       .option('--run <name>', 'run one plugin now'),
     cron,
   );
-  withConfig(
-    program
-      .command('worker')
-      .description('run the event workers')
-      .addOption(new Option('--failed', 'show the events that ran out of attempts').conflicts('retry'))
-      .option('--retry', 'queue the failed events again'),
-    worker,
-  );
+  const workerOptions = [
+    new Option('--processes <number>', 'keep this many processes running').argParser(parseCount),
+    new Option('--failed', 'show the events that ran out of attempts'),
+    new Option('--retry [id]', 'queue the failed events again, or one of them'),
+    new Option('--discard <id>', 'delete a failed event'),
+    new Option('--forget <name>', 'stop queueing events for a worker that was removed'),
+  ];
+  const workerCommand = program
+    .command('worker')
+    .description('run the event workers')
+    .argument('[config]', 'the config file')
+    .action(async (path: string | undefined, options: WorkerOptions) => {
+      // In `--retry live.js` it is the config, since no id has a dot.
+      const misplaced =
+        typeof options.retry === 'string' && options.retry.includes('.') ? options.retry : undefined;
+      const file = findConfig(pathOf(path ?? misplaced));
+      await worker(await loadConfig(file), misplaced && !path ? { retry: true } : options, file);
+    });
+  for (const option of workerOptions)
+    workerCommand.addOption(
+      option.conflicts(
+        workerOptions.filter((other) => other !== option).map((other) => other.attributeName()),
+      ),
+    );
 
   // A built-in command never waits for, or fails on, a config that it may not need.
   const { operands } = program.parseOptions(argv);
-  if (!program.commands.some((command) => command.name() === operands[0]))
-    await addCustomCommands(program, pathOf(), operands[0]);
+  if (!program.commands.some((command) => command.name() === operands[0])) {
+    const last = argv.at(-1) ?? '';
+    const endsInConfig =
+      operands.length > 0 &&
+      argv.length > 1 &&
+      pathOf() === undefined &&
+      !last.startsWith('-') &&
+      (await isConfigFile(last));
+    if (endsInConfig) argv = ['--config', last, ...argv.slice(0, -1)];
+    await addCustomCommands(program, pathOf(endsInConfig ? last : undefined), operands[0]);
+  }
   await program.parseAsync(argv, { from: 'user' });
 }

@@ -1,36 +1,51 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import type { RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
 import { createServer } from '../app/create-server.js';
 import { assembleApp } from '../app/make-app.js';
+import { RequestsInHand } from '../app/requests-in-hand.js';
+import { finishInTime, tearDown } from '../app/shutdown.js';
 import { codeOf, messageOf } from '../core/errors.js';
 import { hooks } from '../hooks/hooks.js';
+import { stateOf } from '../request/context.js';
 import { failure } from './output.js';
-import { startConfiguredPlugins } from './plugins.js';
+import { openPlugins } from './plugins.js';
 import { describeWatching } from './reload.js';
 import { untilStopped } from './signals.js';
 
-const DRAIN_MS = 30_000;
+/** So that a shutdown knows the requests of plain routes too. */
+const notice: RequestHandler = function pecanServe(req, res, next) {
+  stateOf(req, res);
+  next();
+};
 
 export async function serve(config: Config, port = config.server?.port): Promise<void> {
   process.send?.(describeWatching(config));
-  const cron = config.cron?.enable ?? false;
-  const notifications = config.notifications?.enable ?? false;
-  const plugins =
-    cron || notifications ? await startConfiguredPlugins(config, { cron, notifications }) : undefined;
+  const { enable: notifications = !!config.notifications?.publish } = config.notifications ?? {};
+  const enable = { cron: config.cron?.enable ?? false, notifications };
+  const plugins = enable.cron || notifications ? await openPlugins(config, enable) : undefined;
+  const requests = new RequestsInHand();
+  let server: Server | undefined;
   try {
     // Mounted ahead of setupApp, so that its plain routes make events too.
-    const server = createServer(
-      await assembleApp(config, plugins && notifications ? [hooks([plugins.hook])] : []),
+    server = createServer(
+      await assembleApp(config, [plugins && notifications ? hooks([plugins.hook]) : notice]),
     );
-    const url = await listen(server, config.server?.host ?? '', port);
     const stopped = untilStopped();
-    console.log(`Serving on ${url} (PID ${process.pid})`);
+    // After setupApp, which may well connect what they use.
+    await plugins?.start();
+    console.log(`Serving on ${await listen(server, config.server?.host ?? '', port)} (PID ${process.pid})`);
     await stopped;
-    await drain(server);
   } finally {
-    await plugins?.stop();
+    await finishInTime(config, {
+      requests: server && drain(server, requests),
+      plugins: plugins?.runtime.drain(),
+    });
+    server?.closeAllConnections();
+    await plugins?.runtime.close();
+    if (server) await tearDown(config);
   }
 }
 
@@ -49,11 +64,13 @@ async function listen(server: Server, host: string, port: number | undefined): P
 }
 
 /** Lets the requests in flight finish. Their connections would then idle on, so each is closed as it does. */
-async function drain(server: Server): Promise<void> {
+async function drain(server: Server, requests: RequestsInHand): Promise<void> {
   server.prependListener('request', (_req, res) => res.setHeader('Connection', 'close'));
-  const sweep = setInterval(() => server.closeIdleConnections(), 50);
-  const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
-  await once(server.close(), 'close');
+  const sweep = setInterval(() => {
+    requests.endIdleStreams();
+    server.closeIdleConnections();
+  }, 20);
+  await new Promise((closed) => server.close(closed));
   clearInterval(sweep);
-  clearTimeout(deadline);
+  await requests.finish();
 }

@@ -7,6 +7,7 @@ import { PassThrough } from 'node:stream';
 import { promisify } from 'node:util';
 import type { Config } from '../app/config-types.js';
 import { makeApp } from '../app/make-app.js';
+import { isObject } from '../core/options.js';
 import { connect } from './client.js';
 
 export async function shell(config: Config): Promise<void> {
@@ -20,7 +21,9 @@ export async function shell(config: Config): Promise<void> {
     ...['post', 'put', 'patch'].map((name) => [name, send.bind(undefined, name.toUpperCase())]),
   ]) as object;
 
+  const own = isObject(config.shell) ? config.shell : {};
   console.log("conf is the config, expressApp the Express app, and app a client. Try: await app.get('/')");
+  if (Object.keys(own).length > 0) console.log(`From the config: ${Object.keys(own).join(', ')}`);
   const piped = process.stdin.isTTY ? undefined : new PassThrough();
   // With a context of its own, an object typed here would not be a plain object to the application.
   const session = repl.start({
@@ -30,7 +33,7 @@ export async function shell(config: Config): Promise<void> {
     output: process.stdout,
   });
   const exited = once(session, 'exit');
-  Object.assign(session.context, { conf: config, expressApp, app });
+  Object.assign(session.context, { conf: config, expressApp, app }, own);
   if (piped) return void (await Promise.race([feed(session, piped), exited]));
   await promisify(session.setupHistory).call(
     session,

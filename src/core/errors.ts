@@ -28,6 +28,7 @@ export const ERROR_CODES = {
   PECAN_INVALID_CONFIG: 'The configuration is missing, cannot be loaded or is not an object.',
   PECAN_COMMAND_FAILED: 'A `pecan` command could not do its job.',
   PECAN_INVALID_PLUGIN: 'A plugin or a command has the wrong shape, a taken name or a bad schedule.',
+  PECAN_PLUGIN_TIMEOUT: 'A plugin overran its `timeout`, or the time to shut down. Reported, never thrown.',
   PECAN_MISSING_PEER: 'An optional package that this feature needs is not installed.',
   PECAN_UNREADABLE_STATE: 'A stored cron window or event is torn, or from a newer release.',
 } as const;

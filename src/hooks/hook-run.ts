@@ -43,6 +43,8 @@ export class HookRun {
     this.#state = state;
     this.#gate = gateOf(state);
     this.settlement = new Settlement(state, this.#gate);
+    if (this.#gate.hasBegun) return;
+    state.chores++;
     this.#gate.add(ORDER.hooks, () => this.#after());
   }
 
@@ -113,6 +115,7 @@ export class HookRun {
 
   *#after(): Steps<void> {
     const hooks = this.all;
+    this.#state.chores--;
     for (let at = hooks.length - 1; at >= 0; at--) {
       try {
         const result = (hooks[at] as Hook).after?.(this.#state);

@@ -36,8 +36,10 @@ export class Settlement {
   /** Counts a plain route's async handler. Returns the call that marks its end. */
   beginHandler(): () => void {
     this.#handlers++;
+    this.#state.chores++;
     return () => {
       this.#handlers--;
+      this.#state.chores--;
       this.check();
     };
   }

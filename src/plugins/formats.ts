@@ -11,11 +11,13 @@ export interface Window {
   end: number;
   /** The last tick that a run was begun for, whether or not it succeeded. */
   tick: number;
+  /** The last window that was far longer than the schedule's. If the clock had jumped, work goes on from its start. */
+  leap?: [start: number, end: number];
 }
 
 export interface StoredEvent {
   event: PecanEvent;
-  /** How many attempts have failed. */
+  /** How many attempts have been made. */
   attempts?: number;
   error?: string;
 }
@@ -42,17 +44,49 @@ function open(stored: unknown, where: string): Record<string, unknown> {
   return record;
 }
 
-export function encodeWindow({ end, tick }: Window): string {
-  return JSON.stringify({ version: VERSION, end: new Date(end), tick: new Date(tick) });
+export function encodeWindow({ end, tick, leap }: Window): string {
+  return JSON.stringify({
+    version: VERSION,
+    end: new Date(end),
+    tick: new Date(tick),
+    leap: leap?.map((time) => new Date(time)),
+  });
 }
 
 export function decodeWindow(text: string, where: string): Window {
   const record = open(text, where);
-  const [end, tick] = [record.end, record.tick].map((time) =>
-    typeof time === 'string' ? Date.parse(time) : NaN,
-  ) as [number, number];
+  const [end, tick] = [timeOf(record.end), timeOf(record.tick)];
   if (Number.isNaN(end + tick)) throw unreadable(where, 'is not a cron window');
-  return { end, tick };
+  return {
+    end,
+    tick,
+    leap: Array.isArray(record.leap) ? [timeOf(record.leap[0]), timeOf(record.leap[1])] : undefined,
+  };
+}
+
+function timeOf(text: unknown): number {
+  return typeof text === 'string' ? Date.parse(text) : NaN;
+}
+
+export function tickRecord(tick: number): object {
+  return { version: VERSION, tick };
+}
+
+export function decodeTick(data: unknown, where: string): number {
+  const { tick } = open(data, where);
+  if (typeof tick !== 'number') throw unreadable(where, 'is not a tick');
+  return tick;
+}
+
+/** `seen` is when a process last ran the worker. */
+export function encodeWorker(seen: number): string {
+  return JSON.stringify({ version: VERSION, seen: new Date(seen) });
+}
+
+export function decodeWorker(text: string, where: string): number {
+  const seen = timeOf(open(text, where).seen);
+  if (Number.isNaN(seen)) throw unreadable(where, "is not a worker's record");
+  return seen;
 }
 
 export function eventRecord(stored: StoredEvent): object {

@@ -1,4 +1,4 @@
-export { CronPlugin, EventWorker, PreferencesPlugin, type PecanEvent } from './plugin.js';
+export { CronPlugin, EventWorker, PreferencesPlugin, type PecanEvent, type PluginCall } from './plugin.js';
 export type { PluginOptions } from './runtime.js';
 export type { NotificationSettings, RedisSettings } from '../app/plugin-settings.js';
 export { startPlugins, type RunningPlugins } from './start-plugins.js';

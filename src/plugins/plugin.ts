@@ -1,7 +1,16 @@
 import type { Config } from '../app/config-types.js';
 import type { Awaitable } from '../core/steps.js';
 
-/** What all plugins share. */
+/** The last argument of `run` and `handle`. */
+export interface PluginCall {
+  /** Aborted when the plugin's `timeout` is over, or the time to shut down. */
+  signal: AbortSignal;
+}
+
+/**
+ * What all plugins share. Each is given `this.config`, unless it has one of its own. That may be private, so it
+ * cannot be declared here: write `declare config: Config`.
+ */
 export abstract class Plugin {
   /** Stored windows and queues go by this name, so a renamed plugin starts afresh. */
   abstract readonly name: string;
@@ -13,7 +22,7 @@ export abstract class Plugin {
 }
 
 /**
- * Work on a schedule.
+ * Work on a schedule. It may have a `timeout` and a `lag`, in milliseconds.
  * @example
  * class Digest extends CronPlugin {
  *   name = 'digest';
@@ -29,7 +38,7 @@ export abstract class CronPlugin extends Plugin {
   abstract interval(): string;
 
   /** `start` is the `end` of the last run that succeeded, and at first the epoch. */
-  abstract run(start: Date, end: Date): unknown;
+  abstract run(start: Date, end: Date, call?: PluginCall): unknown;
 }
 
 /** A committed write. It is JSON, and what is unknown is `null`. */
@@ -51,7 +60,7 @@ export interface PecanEvent {
 }
 
 /**
- * Work that follows a write, off the request's path.
+ * Work that follows a write, off the request's path. It may have a `timeout`, in milliseconds.
  * @example
  * class Indexer extends EventWorker {
  *   name = 'indexer';
@@ -60,7 +69,7 @@ export interface PecanEvent {
  */
 export abstract class EventWorker extends Plugin {
   /** May be called more than once for an event. Throw to be called again later. */
-  abstract handle(event: PecanEvent): unknown;
+  abstract handle(event: PecanEvent, call?: PluginCall): unknown;
 }
 
 /** Default values, which `startPlugins` merges into `preferences`. */

@@ -2,8 +2,10 @@ import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
 import { discover, instantiate, isCommand } from '../app/packages.js';
 import type { PluginSource } from '../app/plugin-settings.js';
+import { findProperty } from '../controllers/marks.js';
 import { PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
+import { warn } from '../core/warnings.js';
 import type { CronPlugin, EventWorker, Plugin, PreferencesPlugin } from './plugin.js';
 
 export interface Registry {
@@ -51,6 +53,28 @@ function byName(plugins: unknown[]): Map<string, Plugin> {
   return named;
 }
 
+const configured = new WeakSet<Plugin>();
+
+function giveConfig(plugin: Plugin, value: Config): void {
+  // An accessor is the plugin's own too, and may not be ready to be read.
+  const own = findProperty(plugin, 'config');
+  if (own && (own.value !== undefined || !('value' in own)) && !configured.has(plugin)) return;
+  if (Reflect.defineProperty(plugin, 'config', { value, writable: true, configurable: true }))
+    configured.add(plugin);
+}
+
+/** A plugin may have had a field of this name for a purpose of its own, so a bad one does not stop start-up. */
+export function millisecondsOf(plugin: Plugin, field: 'timeout' | 'lag'): number | undefined {
+  const value: unknown = Reflect.get(plugin, field);
+  if (value === undefined || value === 0 || value === Infinity) return undefined;
+  if (typeof value === 'number' && value > 0 && (field === 'lag' || value < 2 ** 31)) return value;
+  warn({
+    code: 'PECAN_NO_EFFECT',
+    message: `The plugin '${plugin.name}': '${field}' is ignored, since it is not a usable number of milliseconds.`,
+  });
+  return undefined;
+}
+
 /** The enabled plugins. One that the application lists replaces an installed one of the same name. */
 export async function collectPlugins(listed: readonly PluginSource[], config: Config): Promise<Registry> {
   const installed = (await discover(folderOf(config))).filter((found) => !isCommand(found));
@@ -59,6 +83,7 @@ export async function collectPlugins(listed: readonly PluginSource[], config: Co
     ...byName(installed),
     ...byName([...new Set(listed)].map(instantiate)),
   ]).values()) {
+    giveConfig(plugin, config);
     if (plugin.enabled && !(await plugin.enabled(config))) continue;
     for (const kind of kindsOf(plugin)) (registry[kind] as Plugin[]).push(plugin);
   }

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
 import type { NotificationSettings, PluginSettings } from '../app/plugin-settings.js';
+import { finishInTime, type ShutdownSettings } from '../app/shutdown.js';
 import {
   aBoolean,
   aFunction,
@@ -14,24 +15,29 @@ import {
   either,
   type Rule,
 } from '../core/options.js';
-import { report } from '../core/report.js';
+import { within } from '../core/within.js';
 import type { Backend } from './backend.js';
 import { Schedule } from './cron/schedule.js';
+import { Consumer } from './events/consumer.js';
 import { Outbox } from './events/outbox.js';
+import { Roster } from './events/roster.js';
 import { Disk } from './files/disk.js';
 import { fileBackend, fileWindows } from './files/file-backend.js';
-import type { EventWorker, PreferencesPlugin } from './plugin.js';
+import type { PreferencesPlugin } from './plugin.js';
 import { Connection } from './redis/connection.js';
 import { redisBackend } from './redis/redis-backend.js';
 import { collectPlugins, type Registry } from './registry.js';
-import { quietReporter, within } from './waiting.js';
+import { quietReporter } from './waiting.js';
 
 export interface PluginOptions extends Pick<PluginSettings, 'plugins' | 'stateDir' | 'redis'> {
   /** Given to each `enabled`. Its own `plugins` are added, and its `stateDir` and `redis` are the defaults. */
   config?: PluginSettings & Record<string, unknown>;
 }
 
-const STOP_MS = 30_000;
+/** Start-up does not wait for a Redis that is down. */
+const ANNOUNCE_MS = 2000;
+/** For the calls that were aborted at the deadline to be recorded as failed. */
+const ABORTED_MS = 1000;
 const aRedis: Rule = either(
   ['a redis:// URL', (value) => typeof value === 'string' && /^(rediss?:\/\/|\/)/.test(value)],
   anObject,
@@ -52,16 +58,19 @@ function checkSettings(options: PluginOptions): void {
     attempts: between(1, 100),
     backoff: between(0, 86_400_000),
     author: aFunction,
+    publish: aFunction,
   });
   if (redis !== undefined) checkValue('redis', redis, aRedis);
 }
 
 /** The enabled plugins and their back end. Nothing runs until it is started. */
 export class Runtime {
-  readonly workers: EventWorker[];
+  readonly workers: Consumer[];
+  readonly roster: Roster;
   readonly preferences: PreferencesPlugin[];
   readonly outbox: Outbox;
-  #stopped: Promise<void> | undefined;
+  #drained: Promise<void> | undefined;
+  #closed: Promise<void> | undefined;
 
   private constructor(
     registry: Registry,
@@ -69,10 +78,15 @@ export class Runtime {
     readonly notifications: NotificationSettings,
     readonly disk: Disk,
     readonly backend: Backend,
+    readonly settings: ShutdownSettings,
   ) {
-    this.workers = registry.workers;
+    this.workers = registry.workers.map((worker) => new Consumer(worker));
+    this.roster = new Roster(
+      backend.workers,
+      this.workers.map(({ name }) => name),
+    );
     this.preferences = registry.preferences;
-    this.outbox = new Outbox(disk);
+    this.outbox = new Outbox(disk, backend.queues, this.roster);
   }
 
   static async open(options: PluginOptions): Promise<Runtime> {
@@ -92,7 +106,7 @@ export class Runtime {
     const backend = redis
       ? redisBackend(await Connection.open(redis), retries, fileWindows(disk))
       : fileBackend(disk, retries);
-    return new Runtime(registry, schedules, notifications, disk, backend);
+    return new Runtime(registry, schedules, notifications, disk, backend, config as ShutdownSettings);
   }
 
   async startCron(): Promise<void> {
@@ -101,7 +115,7 @@ export class Runtime {
     for (const schedule of this.schedules) {
       const ask = this.#serve(schedule);
       const onError = quietReporter(`the cron plugin '${schedule.name}' cannot be run`);
-      schedule.start((tick) => void ask(tick).catch((error: unknown) => this.#stopped ?? onError(error)));
+      schedule.start((tick) => void ask(tick).catch((error: unknown) => this.#drained ?? onError(error)));
     }
   }
 
@@ -109,32 +123,39 @@ export class Runtime {
   async runNow(schedule: Schedule): Promise<boolean> {
     const now = Date.now();
     await this.#serve(schedule)(now);
-    return (await this.backend.windows.read(schedule.name)).end >= now;
+    return (await this.backend.windows.read(schedule.name)).end >= now - schedule.lag;
   }
 
   async startEvents(consume: boolean): Promise<void> {
+    // With `publish`, a worker has only what is left from before it, and without one no disk is needed.
+    if (this.notifications.publish && this.workers.length === 0) return;
     await this.disk.prepare();
-    // With no worker to take them, events stay in the outbox until there is one.
-    if (this.workers.length > 0)
-      this.outbox.startRelay(
-        this.backend.queues,
-        this.workers.map(({ name }) => name),
-      );
+    if (consume) await within(ANNOUNCE_MS, this.roster.announce());
+    this.outbox.startRelay();
     for (const worker of consume ? this.workers : []) this.backend.queues.consume(worker);
   }
 
-  stop(): Promise<void> {
+  /** Begins no more runs or events, and resolves once those in hand are done. Requests can still publish. */
+  drain(): Promise<void> {
     for (const schedule of this.schedules) schedule.stop();
-    return (this.#stopped ??= within(
-      STOP_MS,
-      this.outbox.stop().finally(() => this.backend.stop()),
-    ).then((isDone) => {
-      if (!isDone)
-        report(
-          'plugins',
-          `still at work ${STOP_MS / 1000} s after being stopped. Their work will be done again.`,
-        );
-    }));
+    this.roster.stop();
+    return (this.#drained ??= this.backend.drain());
+  }
+
+  /** Aborts whatever is still at work. */
+  close(): Promise<void> {
+    return (this.#closed ??= this.#close());
+  }
+
+  /** Drains within the deadline, beside any `other` work, and closes. */
+  async stop(other: Record<string, Promise<unknown>> = {}): Promise<void> {
+    await finishInTime(this.settings, { ...other, plugins: this.drain() }).finally(() => this.close());
+  }
+
+  async #close(): Promise<void> {
+    for (const { caller } of [...this.schedules, ...this.workers]) caller.abort();
+    await within(ABORTED_MS, this.drain());
+    await this.outbox.stop().finally(() => this.backend.close());
   }
 
   #serve(schedule: Schedule): (tick: number) => Promise<void> {

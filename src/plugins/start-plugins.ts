@@ -1,5 +1,8 @@
+import { RequestsInHand } from '../app/requests-in-hand.js';
+import { tearDown } from '../app/shutdown.js';
 import type { Hook } from '../hooks/hook.js';
 import { EventHook } from './events/event-hook.js';
+import type { PecanEvent } from './plugin.js';
 import { Runtime, type PluginOptions } from './runtime.js';
 
 export interface RunningPlugins {
@@ -7,30 +10,32 @@ export interface RunningPlugins {
   hook: Hook;
   /** The merged `defaults()` of the preference plugins. */
   preferences: Record<string, unknown>;
-  /** Waits for the work in hand, for 30 s at most, and takes no more. */
+  /** Takes no more work, waits for the runs, events and requests in hand, and calls the config's `teardown`. */
   stop(): Promise<void>;
 }
 
-export async function startParts(
-  options: PluginOptions,
-  enable: { cron: boolean; notifications: boolean },
-): Promise<RunningPlugins> {
-  const runtime = await Runtime.open(options);
-  const { notifications, outbox } = runtime;
+export interface Parts {
+  cron: boolean;
+  notifications: boolean;
+}
+
+/** Publishes the events. It can be attached before the plugins are started. */
+export function hookFor({ notifications, outbox }: Runtime, enable: Parts): Hook {
+  const { publish, author } = notifications;
+  const destination = {
+    publish: publish?.bind(notifications) ?? ((event: PecanEvent) => outbox.publish(event)),
+    isInTransaction: !!publish,
+  };
+  return new EventHook(enable.notifications ? destination : undefined, author);
+}
+
+/** Gives the preferences. */
+export async function startParts(runtime: Runtime, enable: Parts): Promise<Record<string, unknown>> {
   let preferences = {};
-  try {
-    for (const plugin of runtime.preferences) preferences = { ...preferences, ...(await plugin.defaults()) };
-    if (enable.cron) await runtime.startCron();
-    if (enable.notifications) await runtime.startEvents(notifications.workers ?? true);
-  } catch (error) {
-    await runtime.stop();
-    throw error;
-  }
-  const hook = new EventHook(
-    enable.notifications ? (event) => outbox.publish(event) : undefined,
-    notifications.author,
-  );
-  return { hook, preferences, stop: () => runtime.stop() };
+  for (const plugin of runtime.preferences) preferences = { ...preferences, ...(await plugin.defaults()) };
+  if (enable.cron) await runtime.startCron();
+  if (enable.notifications) await runtime.startEvents(runtime.notifications.workers ?? true);
+  return preferences;
 }
 
 /**
@@ -42,5 +47,17 @@ export async function startParts(
  */
 export async function startPlugins(options: PluginOptions = {}): Promise<RunningPlugins> {
   const { cron, notifications } = options.config ?? {};
-  return startParts(options, { cron: cron?.enable ?? true, notifications: notifications?.enable ?? true });
+  const enable = { cron: cron?.enable ?? true, notifications: notifications?.enable ?? true };
+  const runtime = await Runtime.open(options);
+  const preferences = await startParts(runtime, enable).catch(async (error: unknown) => {
+    await runtime.stop();
+    throw error;
+  });
+  const requests = new RequestsInHand();
+  let stopped: Promise<void> | undefined;
+  async function stop(): Promise<void> {
+    await runtime.stop({ requests: requests.finish() }).finally(() => requests.close());
+    await tearDown(runtime.settings);
+  }
+  return { hook: hookFor(runtime, enable), preferences, stop: () => (stopped ??= stop()) };
 }

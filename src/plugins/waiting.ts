@@ -1,28 +1,23 @@
 import { messageOf } from '../core/errors.js';
 import { report } from '../core/report.js';
+import { within } from '../core/within.js';
 
 const POLL_MS = 250;
 const REPEAT_REPORT_MS = 60_000;
 
-/** Waits for `work`, but no longer than `ms`. Returns whether it finished. */
-export async function within(ms: number, work: Promise<unknown>): Promise<boolean> {
-  let timer;
-  const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, ms, false)));
-  try {
-    return await Promise.race([work.then(() => true), late]);
-  } finally {
-    clearTimeout(timer);
-  }
+/** An error's message without the file that it names, which differs at each try of the same fault. */
+export function causeOf(error: unknown): string {
+  return messageOf(error).replace(/^(E[A-Z]+: .*?) '.*/s, '$1');
 }
 
 /** Reports a lasting fault once a minute, rather than at every attempt. */
-export function quietReporter(what: string): (error: unknown) => void {
+export function quietReporter(what: string, repeatMs = REPEAT_REPORT_MS): (error: unknown) => void {
   const reported = new Map<string, number>();
   return (error) => {
-    const now = Date.now();
-    for (const [message, time] of reported) if (now - time > REPEAT_REPORT_MS) reported.delete(message);
-    if (reported.has(messageOf(error))) return;
-    reported.set(messageOf(error), now);
+    const now = performance.now();
+    for (const [message, time] of reported) if (now - time > repeatMs) reported.delete(message);
+    if (reported.has(causeOf(error))) return;
+    reported.set(causeOf(error), now);
     report(what, error);
   };
 }
@@ -32,6 +27,7 @@ export class Pump {
   isStopping = false;
   readonly #finished: Promise<void>;
   #isWoken = false;
+  #flushes: (() => void)[] = [];
   #interrupt: (() => void) | undefined;
 
   constructor(what: string, drain: (pump: Pump) => Promise<void>) {
@@ -43,6 +39,12 @@ export class Pump {
     this.#interrupt?.();
   }
 
+  /** Resolves after a pass that has yet to begin. */
+  flush(): Promise<void> {
+    this.wake();
+    return new Promise((resolve) => this.#flushes.push(resolve));
+  }
+
   stop(): Promise<void> {
     this.isStopping = true;
     this.wake();
@@ -52,7 +54,9 @@ export class Pump {
   async #loop(drain: (pump: Pump) => Promise<void>, onError: (error: unknown) => void): Promise<void> {
     while (!this.isStopping) {
       this.#isWoken = false;
+      const flushes = this.#flushes.splice(0);
       await drain(this).catch(onError);
+      for (const resolve of flushes) resolve();
       if (!this.#isWoken) await within(POLL_MS, new Promise<void>((resolve) => (this.#interrupt = resolve)));
     }
   }

@@ -244,5 +244,6 @@ function wantsNone(state: RequestState): boolean {
 
 /** Once the request's own code is done, which may be long after its client is. */
 function whenSettled(state: RequestState, work: () => Promise<void>): void {
-  hookRunOf(state).settlement.whenDone(() => void storage.run(state, work));
+  state.chores++;
+  hookRunOf(state).settlement.whenDone(() => void storage.run(state, work).finally(() => state.chores--));
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { createReadStream, createWriteStream, openAsBlob, type WriteStream } from 'node:fs';
+import { createReadStream, createWriteStream, openAsBlob, rmSync, type WriteStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
@@ -7,6 +7,13 @@ import { report } from '../core/report.js';
 import type { Source } from './uploaded-file.js';
 
 const MEMORY_PER_REQUEST = 1024 * 1024;
+
+/** For a process that exits with requests in hand. */
+const tempFiles = new Set<string>();
+
+function removeAll(): void {
+  for (const path of tempFiles) rmSync(path, { force: true });
+}
 
 /** One request's files: in memory while they are small, and in private temp files beyond that. */
 export class Spool {
@@ -54,6 +61,8 @@ export class Spool {
       await rm(writer.path, { force: true }).catch((error: unknown) =>
         report('a temp file could not be removed', error),
       );
+      tempFiles.delete(writer.path as string);
+      if (tempFiles.size === 0) process.off('exit', removeAll);
     }
   }
 
@@ -68,6 +77,8 @@ export class Spool {
     if (this.#writers.length === 0) this.onFirstFile();
     const path = join(this.directory, `pecan-upload-${randomUUID()}`);
     const writer = createWriteStream(path, { flags: 'wx', mode: 0o600, highWaterMark: MEMORY_PER_REQUEST });
+    if (tempFiles.size === 0) process.on('exit', removeAll);
+    tempFiles.add(path);
     this.#writers.push(writer);
     return writer;
   }

@@ -33,9 +33,12 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
     if (essenceOf(req.headers['content-type']) !== MULTIPART || !isBodyUnread(req)) return next();
     markBodyRead(req);
     const state = stateOf(req, res);
-    const remove = (): void => void spool.remove();
+    const remove = (): void => void spool.remove().finally(() => state.chores--);
     // A method may outlive its client, and a save its response.
-    const spool: Spool = new Spool(directory, () => whenFinished(res, () => state.whenIdle(remove)));
+    const spool: Spool = new Spool(directory, () => {
+      state.chores++;
+      whenFinished(res, () => state.whenIdle(remove));
+    });
     const keep = (copy: Promise<void>): Promise<void> => {
       state.beginWork();
       return copy.finally(() => state.endWork());

@@ -185,6 +185,7 @@ test.each([
   ],
   ['a bad port', () => [ROOT, 'serve', '--port', 'http'], /0 to 65535/],
   ['an unknown command', () => [tempFolder(), 'zzz'], /unknown command/],
+  ['no name and no terminal', () => [tempFolder(), 'create'], /Give a name/],
   ['a folder that exists', () => [tempFolder({ 'shop/keep.txt': '' }), 'create', 'shop'], /already exists/],
 ])('%s gives one clear line and a failure', async (_name, arrange, message) => {
   const [cwd, ...args] = await arrange();

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expose } from 'express-pecan';
 import { startPlugins } from 'express-pecan/plugins';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { Runtime } from '../../src/plugins/runtime.js';
 import { captureReports, eventually, serveTree, signal } from '../support/http.js';
 
@@ -34,7 +34,141 @@ export async function writer({ hook }) {
   return (id) => app.post(`/save/${id}`).expect(200);
 }
 
-export function backendContract(fresh) {
+/** What the clock says, while timers run as ever. */
+export function shiftClock(ms) {
+  vi.useRealTimers();
+  if (ms !== 0) vi.useFakeTimers({ now: Date.now() + ms, toFake: ['Date'], shouldAdvanceTime: true });
+  onTestFinished(() => vi.useRealTimers());
+}
+
+export async function failedOf(options, name) {
+  const reader = await Runtime.open(options);
+  const rows = [];
+  for await (const { event, error } of reader.backend.queues.failed(name))
+    rows.push(`${event.resourceId} ${error}`);
+  await reader.stop();
+  return rows.sort();
+}
+
+const YEAR = 365 * 24 * 3600_000;
+const idsOf = ({ events }) => events.map(({ resourceId }) => resourceId);
+
+/** `blockQueue(store, name)` makes a worker's queue refuse events, and gives the undo. */
+export function backendContract(fresh, blockQueue) {
+  test.each([[[]], [['local']]])(
+    'a worker that only another process has gets every event once it has run (beside %j)',
+    async (names) => {
+      const store = fresh();
+      const [local, remote] = [names.map((name) => recorder(name)), recorder('Remote / 通知')];
+      const write = await writer(await started({ ...store, plugins: local }));
+      const elsewhere = { ...store, ...(store.redis && { stateDir: fresh().stateDir }), plugins: [remote] };
+      const first = await started(elsewhere);
+      await write(1);
+      await eventually(() => expect(idsOf(remote)).toEqual(['1']));
+      await first.stop();
+      await write(2);
+      await sleep(300);
+      await started(elsewhere);
+      for (const worker of [remote, ...local])
+        await eventually(() => expect(idsOf(worker)).toEqual(['1', '2']));
+    },
+  );
+
+  test('a worker that was removed is reported while its queue grows, until it is forgotten', async () => {
+    const reports = captureReports();
+    const [store, kept, gone] = [fresh(), recorder(), recorder('gone')];
+    await (await started({ ...store, plugins: [gone] })).stop();
+    shiftClock(2 * 3600_000);
+    const write = await writer(await started({ ...store, plugins: [kept] }));
+    await write(1);
+    await eventually(() => expect(kept.events).toHaveLength(1));
+    expect(reports).toEqual([expect.stringMatching(/piling up.*--forget "gone"/)]);
+    const runtime = await Runtime.open(store);
+    await runtime.roster.forget('gone').finally(() => runtime.stop());
+    await write(2);
+    await eventually(() => expect(kept.events).toHaveLength(2));
+    await started({ ...store, plugins: [gone] });
+    await write(3);
+    await eventually(() => expect(idsOf(gone)).toEqual(['1', '3']));
+  });
+
+  test("a queue that cannot be written costs the others nothing, and its worker's events follow in order", async () => {
+    const reports = captureReports();
+    const [store, healthy, blocked] = [fresh(), recorder(), recorder('blocked')];
+    const unblock = await blockQueue(store, 'blocked');
+    const write = await writer(await started({ ...store, plugins: [healthy, blocked] }));
+    for (const id of [1, 2]) await write(id);
+    await eventually(() => expect(healthy.events).toHaveLength(2));
+    await sleep(800);
+    expect(reports.filter((line) => /'blocked' cannot be written/.test(line))).toHaveLength(1);
+    await unblock();
+    await write(3);
+    for (const worker of [blocked, healthy])
+      await eventually(() => expect(idsOf(worker)).toEqual(['1', '2', '3']), 20_000);
+  });
+
+  test('after the clock was a year ahead, cron says so and covers what it missed', async () => {
+    const reports = captureReports();
+    const windows = [];
+    await started({ ...fresh(), plugins: [everySecond((start, end) => windows.push([+start, +end]))] });
+    await eventually(() => expect(windows).not.toEqual([]));
+    const soon = Date.now() + YEAR / 2;
+    shiftClock(YEAR);
+    await eventually(() => expect(windows.filter(([, end]) => end > soon).length).toBeGreaterThan(1));
+    shiftClock(0);
+    const [lastTrue] = windows.find(([, end]) => end > soon);
+    const count = windows.length;
+    await eventually(() => expect(windows.slice(count).find(([, end]) => end < soon)?.[0]).toBe(lastTrue));
+    expect(reports).toEqual([expect.stringMatching(/'ticker' met a wrong clock/)]);
+  });
+
+  test('a run or an event that overruns its timeout is aborted and reported, and the next goes ahead', async () => {
+    const reports = captureReports();
+    const [starts, reasons] = [[], []];
+    const hang = ({ signal }) =>
+      new Promise(() => signal.addEventListener('abort', () => reasons.push(signal.reason.code)));
+    const ticker = {
+      ...everySecond((start, _end, call) => starts.push(+start) === 1 && hang(call)),
+      timeout: 50,
+    };
+    const worker = { name: 'slow', timeout: 50, handle: (_event, call) => hang(call) };
+    const options = {
+      ...fresh(),
+      plugins: [ticker, worker],
+      config: { notifications: { attempts: 2, backoff: 0 } },
+    };
+    await (
+      await writer(await started(options))
+    )(1);
+    await eventually(() =>
+      expect([starts.slice(0, 2), reasons]).toEqual([[0, 0], Array(3).fill('PECAN_PLUGIN_TIMEOUT')]),
+    );
+    await eventually(async () =>
+      expect(await failedOf(options, 'slow')).toEqual([expect.stringMatching(/^1 .*timeout of 50 ms/)]),
+    );
+    expect(reports).toHaveLength(2);
+  });
+
+  test('one failed event can be retried or discarded', async () => {
+    captureReports();
+    const seen = [];
+    const worker = { name: 'w', handle: (event) => seen.push(event) <= 3 && Promise.reject('no') };
+    const options = { ...fresh(), plugins: [worker], config: { notifications: { attempts: 1 } } };
+    const write = await writer(await started(options));
+    for (const id of [1, 2, 3]) await write(id);
+    await eventually(async () => expect(await failedOf(options, 'w')).toHaveLength(3));
+    const runtime = await Runtime.open(options);
+    onTestFinished(() => runtime.stop());
+    const { queues } = runtime.backend;
+    expect([
+      await queues.retryFailed('w', seen[0].id),
+      await queues.discardFailed('w', seen[1].id),
+      await queues.discardFailed('w', 'none'),
+    ]).toEqual([1, 1, 0]);
+    await eventually(() => expect(seen[3]?.resourceId).toBe('1'));
+    expect(await failedOf(options, 'w')).toEqual(['3 no']);
+  });
+
   test('windows join across a throwing run, a long run and a restart, and runs never overlap', async () => {
     const reports = captureReports();
     const store = fresh();
@@ -115,12 +249,7 @@ export function backendContract(fresh) {
 
     const reader = await Runtime.open(options);
     onTestFinished(() => reader.stop());
-    const failed = async () => {
-      const rows = [];
-      for await (const { event, error } of reader.backend.queues.failed('flaky'))
-        rows.push(`${event.resourceId} ${error}`);
-      return rows.sort();
-    };
+    const failed = () => failedOf(options, 'flaky');
     await eventually(async () => expect(await failed()).toEqual(['1 out of order', '2 out of order']));
     expect(attempts).toHaveLength(6);
     isBroken = false;

@@ -1,13 +1,29 @@
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startPlugins } from 'express-pecan/plugins';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Runtime } from '../../src/plugins/runtime.js';
-import { tempFolder } from '../support/files.js';
-import { captureReports, eventually } from '../support/http.js';
-import { backendContract, everySecond, expectJoined, recorder, started, writer } from './contract.js';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { captureReports, captureWarnings, eventually, signal } from '../support/http.js';
+import {
+  backendContract,
+  everySecond,
+  expectJoined,
+  failedOf,
+  recorder,
+  shiftClock,
+  started,
+  writer,
+} from './contract.js';
 
-describe('the file back end', () => backendContract(() => ({ stateDir: tempFolder() })));
+describe('the file back end', () =>
+  backendContract(
+    () => ({ stateDir: tempFolder() }),
+    ({ stateDir }, name) => {
+      writeFiles(stateDir, { [`queues/${name}`]: 'a file in the way' });
+      return () => rmSync(join(stateDir, 'queues', name));
+    },
+  ));
 
 const realTimeout = setTimeout;
 const realSleep = (ms) => new Promise((resolve) => realTimeout(resolve, ms));
@@ -126,3 +142,107 @@ test.each([
     expectJoined(windows);
   },
 );
+
+test('what was added to the formats opens too', async () => {
+  captureReports();
+  const stateDir = tempFolder();
+  cpSync(new URL('fixtures/v1-additions', import.meta.url), stateDir, { recursive: true });
+  const options = { stateDir, config: { notifications: { attempts: 2 } } };
+  const [starts, worker] = [[], recorder()];
+  const first = await started({
+    ...options,
+    plugins: [everySecond((start) => starts.push(start.toISOString()))],
+  });
+  await (
+    await writer(first)
+  )(1);
+  await eventually(() => expect(starts[0]).toBe('2023-11-14T22:13:20.004Z'));
+  await started({ ...options, plugins: [worker] });
+  await eventually(() =>
+    expect(worker.events.map(({ id, resourceId }) => (id === 'held' ? id : resourceId))).toEqual([
+      'held',
+      '1',
+    ]),
+  );
+  expect(await failedOf(options, 'recorder')).toEqual([expect.stringMatching(/process ended/)]);
+});
+
+test('events that were published, or put off, while the clock was ahead are not kept until that time', async () => {
+  captureReports();
+  const [stateDir, seen] = [tempFolder(), []];
+  shiftClock(1e10);
+  const ahead = await started({
+    stateDir,
+    plugins: [{ name: 'recorder', handle: () => Promise.reject(seen.push(1)) }],
+  });
+  const write = await writer(ahead);
+  await write(1);
+  await eventually(() => expect(seen).toHaveLength(1));
+  await ahead.stop();
+  await write(2);
+  shiftClock(0);
+  const worker = recorder();
+  await started({ stateDir, plugins: [worker] });
+  await eventually(() => expect(worker.events).toHaveLength(2));
+});
+
+test('the limit of attempts holds on a disk that takes no new file', async () => {
+  const reports = captureReports();
+  const stateDir = tempFolder();
+  let attempts = 0;
+  const handle = () => {
+    rmSync(join(stateDir, 'tmp'), { recursive: true });
+    writeFiles(stateDir, { tmp: 'no room' });
+    throw new Error(`attempt ${++attempts}`);
+  };
+  const options = {
+    stateDir,
+    plugins: [{ name: 'w', handle }],
+    config: { notifications: { attempts: 3, backoff: 0 } },
+  };
+  await (
+    await writer(await started(options))
+  )(1);
+  await eventually(async () => expect(await failedOf(options, 'w')).toHaveLength(1));
+  expect([attempts, reports]).toEqual([3, [expect.stringMatching(/gave up.*attempt 3/s)]]);
+});
+
+test('a run with no timeout that holds up its ticks is reported', async () => {
+  const reports = captureReports();
+  const [began, release] = [signal(), signal()];
+  await started({ stateDir: tempFolder(), plugins: [everySecond(() => (began.fire(), release))] });
+  onTestFinished(() => release.fire());
+  await began;
+  const later = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 20_000);
+  await eventually(() =>
+    expect(reports).toEqual([expect.stringMatching(/'ticker' is held up.*20 s/)]),
+  ).finally(() => later.mockRestore());
+});
+
+test('windows trail the clock by their lag, and still join', async () => {
+  const windows = [];
+  const ticker = { ...everySecond((start, end) => windows.push([start, end, Date.now() - end])), lag: 5000 };
+  await started({ stateDir: tempFolder(), plugins: [ticker] });
+  await eventually(() => expect(windows.length).toBeGreaterThan(1));
+  expectJoined(windows);
+  for (const [, , behind] of windows) expect(behind).toBeGreaterThanOrEqual(5000);
+});
+
+test('a plugin has the config before it is asked anything, unless it has one of its own', async () => {
+  const warnings = captureWarnings();
+  const seen = [];
+  const plugin = (name, own) => ({
+    ...recorder(name),
+    ...own,
+    enabled() {
+      return seen.push(this.config);
+    },
+  });
+  const config = { currency: 'EUR' };
+  await started({
+    stateDir: tempFolder(),
+    config,
+    plugins: [plugin('a'), plugin('b', { config: 'mine', timeout: '5s' })],
+  });
+  expect([seen, warnings]).toEqual([[config, 'mine'], [expect.stringMatching(/'b': 'timeout' is ignored/)]]);
+});

@@ -1,13 +1,17 @@
+import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Queue } from 'bullmq';
-import { Redis } from 'ioredis';
+import { Queue, Worker } from 'bullmq';
+import { startPlugins } from 'express-pecan/plugins';
+import { Cluster, Redis } from 'ioredis';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { Runtime } from '../../src/plugins/runtime.js';
 import {
   backendContract,
   everySecond,
   expectJoined,
+  failedOf,
   recorder,
   started,
   writer,
@@ -24,12 +28,102 @@ describe('the Redis back end', () => {
   beforeEach(async () => void (redis = await startRedis()));
   const fresh = () => ({ stateDir: tempFolder(), redis: redis.url });
 
-  backendContract(fresh);
+  const connect = (options = {}) => {
+    const client = new Redis(redis.url, options);
+    onTestFinished(() => client.disconnect());
+    return client;
+  };
+
+  backendContract(fresh, async (_store, name) => {
+    const [client, counter] = [connect(), `pecan:events-${name}:id`];
+    await client.lpush(counter, 'of the wrong type');
+    return () => client.del(counter);
+  });
+
+  test("version 1's waiting, delayed and failed jobs and its ticks open, and a newer tick is reported", async () => {
+    const reports = captureReports();
+    const options = { connection: connect(), prefix: 'pecan' };
+    const queue = new Queue('events-recorder', options);
+    const { event } = JSON.parse(sample('outbox/1700000/000/000-000000001-published.json'));
+    const add = (id, more) =>
+      queue.add(
+        'event',
+        { version: 1, event: { ...event, id } },
+        {
+          attempts: 1,
+          backoff: { type: 'exponential', delay: 1000 },
+          removeOnComplete: true,
+          jobId: `event-${id}`,
+          ...more,
+        },
+      );
+    await add('failed');
+    const old = new Worker('events-recorder', () => Promise.reject(new Error('old')), {
+      ...options,
+      connection: connect({ maxRetriesPerRequest: null }),
+    });
+    await once(old, 'failed');
+    await old.close();
+    await add('waiting');
+    await add('delayed', { delay: 300 });
+    const tick = JSON.parse(sample('tick'));
+    for (const [name, version] of [
+      ['old', tick.version],
+      ['newer', 2],
+    ])
+      await new Queue(`cron-${name}`, options).add(
+        name,
+        { ...tick, version },
+        { jobId: 'run', removeOnComplete: true, removeOnFail: true },
+      );
+
+    const [worker, ran] = [recorder(), []];
+    const yearly = (name) => ({ name, interval: () => '0 0 1 1 *', run: () => ran.push(name) });
+    const store = { ...fresh(), plugins: [worker, yearly('old'), yearly('newer')] };
+    await started(store);
+    expect(await failedOf(store, 'recorder')).toEqual(['1 old']);
+    const runtime = await Runtime.open(store);
+    await runtime.backend.queues.retryFailed('recorder').finally(() => runtime.stop());
+    await eventually(() =>
+      expect(worker.events.toSorted((a, b) => a.id.localeCompare(b.id))).toEqual(
+        ['delayed', 'failed', 'waiting'].map((id) => ({ ...event, id })),
+      ),
+    );
+    await eventually(() =>
+      expect([ran, reports]).toEqual([['old'], [expect.stringMatching(/'newer'.*version 2/s)]]),
+    );
+  });
+
+  test('an ioredis client is used, and stays open', async () => {
+    const [client, worker] = [connect({ db: 3 }), recorder()];
+    const running = await started({ stateDir: tempFolder(), redis: client, plugins: [worker] });
+    await (
+      await writer(running)
+    )(1);
+    await eventually(() => expect(worker.events).toHaveLength(1));
+    await running.stop();
+    expect(await client.hkeys('pecan:workers')).toEqual(['recorder']);
+  });
+
+  test.each([
+    [() => new Cluster([redis.url], { lazyConnect: true }), /is a Redis Cluster/],
+    [() => connect({ keyPrefix: 'a:' }), /keyPrefix/],
+    [() => ({ sendCommand() {}, duplicate() {} }), /another library/],
+    [() => ({ connection: { port: 1 } }), /has 'connection'/],
+  ])('what cannot be used is refused by name (%#)', async (make, message) => {
+    await expect(startPlugins({ stateDir: tempFolder(), redis: make() })).rejects.toThrow(message);
+  });
+
+  test("a Cluster's address is reported by name", async () => {
+    const reports = captureReports();
+    const node = await startRedis('--cluster-enabled', 'yes', '--cluster-port', await freePort());
+    await started({ stateDir: tempFolder(), redis: node.url, config: { notifications: { enable: false } } });
+    await eventually(() => expect(reports.join()).toMatch(/leads to a Redis Cluster/));
+  });
 
   test('what format version 1 stored still opens, and a newer window is reported and kept', async () => {
     const reports = captureReports();
-    const client = new Redis(redis.url);
-    onTestFinished(() => client.disconnect());
+    const client = connect();
     await client.mset('shop:window:ticker', sample('cron/ticker.json'), 'shop:window:newer', '{"version":2}');
     await new Queue('events-recorder', { connection: client, prefix: 'shop' }).add(
       'event',
@@ -186,6 +280,51 @@ describe.each(['files', 'Redis'])('real processes on %s', (backend) => {
           .filter((id) => id.startsWith('refused')),
       ).toEqual([]);
     }
+  });
+
+  test('an event that kills its process fails after its attempts, and the server then stays up', async () => {
+    const { env, read } = await cluster();
+    const options = { env: { ...env('web'), ROLE: 'both', ATTEMPTS: '2' } };
+    const first = await startServer('node', [PECAN, 'serve'], options);
+    await fetch(`${first.url}/save/poison`, { method: 'POST' }).catch(() => {});
+    await first.exited;
+    await start('node', [PECAN, 'serve'], options).exited;
+    const third = await startServer('node', [PECAN, 'serve'], options);
+    await third.waitFor(/'first' gave up/);
+    await fetch(`${third.url}/save/next`, { method: 'POST' });
+    await eventually(() => expect(read('first')).toEqual([['next']]));
+    expect(read('poisoned')).toHaveLength(2);
+    expect((await exec('node', [PECAN, 'worker', '--failed'], options)).stdout).toMatch(
+      /first .*poison +The process ended/,
+    );
+
+    // A retry has its attempts afresh.
+    await exec('node', [PECAN, 'worker', '--retry'], options);
+    await third.exited;
+    expect(read('poisoned')).toHaveLength(3);
+  });
+
+  test('a backlog of 200 events of 1 MB drains in a heap of 128 MB', async () => {
+    const { env, read } = await cluster();
+    const options = { env: { ...env('web'), ROLE: 'both' } };
+    const stored = JSON.parse(sample('outbox/1700000/000/000-000000001-published.json'));
+    for (let id = 100; id < 300; id++) {
+      const event = { ...stored.event, id: `e${id}`, resourceAfter: 'x'.repeat(2 ** 20) };
+      writeFiles(options.env.STATE_DIR, {
+        [`outbox/1700000/000/${id}-000000001-e${id}.json`]: JSON.stringify({ ...stored, event }),
+      });
+    }
+    start('node', ['--max-old-space-size=128', PECAN, 'worker'], options);
+    await eventually(() => expect([read('first').length, read('second').length]).toEqual([200, 200]), 90_000);
+  });
+
+  test('containers with one hostname, and one process id, never run a plugin at once', async () => {
+    const { env, read } = await cluster();
+    const options = { env: { ...env('web'), RUN_MS: '1500' } };
+    for (let count = 0; count < 2; count++)
+      start('node', ['-r', './test/services/fixtures/container.cjs', PECAN, 'cron'], options);
+    await eventually(() => expect(read('windows').length).toBeGreaterThan(3), 30_000);
+    expectJoined(read('windows'));
   });
 
   test('two servers that share a stateDir deliver each event once', async () => {

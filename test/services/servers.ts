@@ -12,7 +12,7 @@ export async function startPostgres() {
   return postgres.url;
 }
 
-export async function startRedis() {
+export async function startRedis(...more) {
   const [cwd, port] = [tempFolder(), await freePort()];
   let server;
   const redis = {
@@ -20,7 +20,7 @@ export async function startRedis() {
     async start() {
       server = start(
         findProgram('redis-server'),
-        ['--port', port, '--bind', '127.0.0.1', '--appendonly', 'yes'],
+        ['--port', port, '--bind', '127.0.0.1', '--appendonly', 'yes', ...more],
         { cwd },
       );
       await server.waitFor(/Ready to accept/);

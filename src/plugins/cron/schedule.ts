@@ -2,25 +2,37 @@ import { Cron } from 'croner';
 import { messageOf } from '../../core/errors.js';
 import { report } from '../../core/report.js';
 import type { Windows } from '../backend.js';
+import { Caller } from '../caller.js';
+import type { Window } from '../formats.js';
 import type { CronPlugin } from '../plugin.js';
-import { invalidPlugin } from '../registry.js';
+import { invalidPlugin, millisecondsOf } from '../registry.js';
 
 /** Waking this often follows a changed clock, and stays far below the longest timer that Node can set. */
 const LONGEST_SLEEP_MS = 60_000;
+/** How far the clocks of two machines may differ before one is taken to be wrong. */
+const SKEW_MS = 60_000;
+/** A run that has missed a tick is reported after this long, and again each time that its age doubles. */
+const STALL_MS = 10_000;
 
 /** One cron plugin: when it is due, and what a run of it does. */
 export class Schedule {
   readonly name: string;
   readonly expression: string;
   readonly timezone: string | undefined;
+  readonly lag: number;
+  readonly caller: Caller;
   readonly #plugin: CronPlugin;
   readonly #cron: Cron;
   #timer: NodeJS.Timeout | undefined;
+  #isStopped = false;
+  #running: { since: number; reportAt: number } | undefined;
 
   constructor(plugin: CronPlugin) {
     const timezone: unknown = plugin.timezone;
     this.#plugin = plugin;
     this.name = plugin.name;
+    this.lag = millisecondsOf(plugin, 'lag') ?? 0;
+    this.caller = new Caller(plugin);
     this.expression = plugin.interval();
     this.timezone = (typeof timezone === 'function' ? timezone.call(plugin) : timezone) as string | undefined;
     try {
@@ -42,33 +54,80 @@ export class Schedule {
   }
 
   start(onTick: (tick: number) => void): void {
-    let due = this.nextAfter(new Date());
+    let due: Date | null = null;
     const wake = (): void => {
-      if (due && due.getTime() <= Date.now()) {
+      // One reading, or a tick could fall between two. It is asked afresh each time, in case the clock went back.
+      const now = new Date();
+      if (due && due <= now) {
+        this.#noticeStall();
         onTick(due.getTime());
-        due = this.nextAfter(new Date());
       }
+      due = this.nextAfter(now);
       if (due) this.#timer = setTimeout(wake, Math.min(due.getTime() - Date.now(), LONGEST_SLEEP_MS));
     };
     wake();
   }
 
   stop(): void {
+    this.#isStopped = true;
     clearTimeout(this.#timer);
   }
 
   /** The caller makes sure that no other run of this plugin is in progress. */
   async run(windows: Windows, tick: number): Promise<void> {
     try {
-      const last = await windows.read(this.name);
-      const end = Date.now();
-      // Another process has taken this tick, or its clock is ahead of ours.
-      if (tick <= last.tick || tick <= last.end || end <= last.end) return;
-      await windows.write(this.name, { end: last.end, tick });
-      await this.#plugin.run(new Date(last.end), new Date(end));
-      await windows.write(this.name, { end, tick });
+      const last = this.#correct(await windows.read(this.name));
+      const end = Date.now() - this.lag;
+      // Another process has taken this tick, or its clock is ahead of ours. A tick from the future is a wrong clock's.
+      if (
+        this.#isStopped ||
+        tick <= last.tick ||
+        tick - this.lag <= last.end ||
+        end <= last.end ||
+        tick > Date.now() + SKEW_MS
+      )
+        return;
+      await windows.write(this.name, { ...last, tick });
+      this.#running = { since: performance.now(), reportAt: STALL_MS };
+      await this.caller.call((call) => this.#plugin.run(new Date(last.end), new Date(end), call));
+      const isLeap = last.end > 0 && end - last.end > this.#period + SKEW_MS;
+      await windows.write(this.name, { end, tick, leap: isLeap ? [last.end, end] : last.leap });
     } catch (error) {
       report(`the cron plugin '${this.name}' failed`, error);
+    } finally {
+      this.#running = undefined;
     }
+  }
+
+  /** The time between the next two ticks. */
+  get #period(): number {
+    const [first, second] = this.#cron.nextRuns(2);
+    return first && second ? second.getTime() - first.getTime() : 0;
+  }
+
+  /** A window from a clock that was ahead would stop the plugin until that time came. */
+  #correct(last: Window): Window {
+    const now = Date.now();
+    if (Math.max(last.end, last.tick) <= now + SKEW_MS) return last;
+    const [leapStart = Infinity, leapEnd = 0] = last.leap ?? [];
+    const end =
+      last.end <= now
+        ? last.end
+        : leapStart <= now && now < leapEnd
+          ? leapStart
+          : now - this.lag - this.#period;
+    const [ahead, resumed] = [Math.max(last.end, last.tick), end].map((time) => new Date(time).toISOString());
+    report(
+      `the cron plugin '${this.name}' met a wrong clock`,
+      `It last ran at ${ahead}, which is yet to come. It goes on from ${resumed}.`,
+    );
+    return { end, tick: 0 };
+  }
+
+  #noticeStall(): void {
+    const age = performance.now() - (this.#running?.since ?? NaN);
+    if (!this.#running || age < this.#running.reportAt) return;
+    this.#running.reportAt = 2 * age;
+    this.caller.reportStall('A run', age);
   }
 }

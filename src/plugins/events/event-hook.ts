@@ -3,7 +3,7 @@ import type { NotificationSettings } from '../../app/plugin-settings.js';
 import { findProperty } from '../../controllers/marks.js';
 import { isHttpError } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
-import type { Steps } from '../../core/steps.js';
+import { settle, type Steps } from '../../core/steps.js';
 import type { Hook } from '../../hooks/hook.js';
 import { encodeJson } from '../../json/encode.js';
 import { jsonTypesOf } from '../../json/jsonify.js';
@@ -22,6 +22,12 @@ interface Write {
   method: string;
   subject: Subject;
   before: unknown;
+}
+
+export interface Destination {
+  publish: (event: PecanEvent) => unknown;
+  /** It is called ahead of the commit, and its failure is the request's. */
+  isInTransaction: boolean;
 }
 
 function defaultAuthor({ req }: Context): unknown {
@@ -64,14 +70,11 @@ export class EventHook implements Hook {
   /** Innermost: no other hook can still refuse the request, and the transaction is open for both snapshots. */
   readonly priority = Number.MAX_SAFE_INTEGER;
   readonly #writes = new WeakMap<Context, Write>();
-  readonly #publish: ((event: PecanEvent) => Promise<void>) | undefined;
+  readonly #destination: Destination | undefined;
   readonly #author: (state: Context) => unknown;
 
-  constructor(
-    publish: ((event: PecanEvent) => Promise<void>) | undefined,
-    author: NotificationSettings['author'] = defaultAuthor,
-  ) {
-    this.#publish = publish;
+  constructor(destination: Destination | undefined, author: NotificationSettings['author'] = defaultAuthor) {
+    this.#destination = destination;
     this.#author = author;
   }
 
@@ -79,7 +82,7 @@ export class EventHook implements Hook {
     const state = context as RequestState;
     const method = firstMatch.get(state)?.verb ?? state.req.method;
     // A plain route may have passed the request on, but an internal redirect is the same write.
-    if (!this.#publish || !WRITES.includes(method) || (state.original && this.#writes.has(state)))
+    if (!this.#destination || !WRITES.includes(method) || (state.original && this.#writes.has(state)))
       return undefined;
     const subject = subjectOf(state);
     const before = subject.isCreation ? Promise.resolve(null) : snapshot(state, subject.ids);
@@ -90,9 +93,11 @@ export class EventHook implements Hook {
     const state = context as RequestState;
     const write = this.#writes.get(state);
     if (!write || !succeeded(state)) return undefined;
-    return this.#describe(state, write).then((event) =>
-      gateOf(state).add(ORDER.events, () => this.#send(state, event)),
-    );
+    const { publish, isInTransaction } = this.#destination as Destination;
+    return this.#describe(state, write).then(async (event) => {
+      if (isInTransaction) await publish(event);
+      else gateOf(state).add(ORDER.events, () => sendCommitted(state, event, publish));
+    });
   }
 
   async #describe(state: RequestState, { method, subject, before }: Write): Promise<PecanEvent> {
@@ -117,13 +122,18 @@ export class EventHook implements Hook {
       resourceAfter: isCreation && newId.length === 0 ? null : await snapshot(state, [...ids, ...newId]),
     };
   }
+}
 
-  /** Runs after every hook, so after the commit, and still before the head is sent. */
-  *#send(state: RequestState, event: PecanEvent): Steps<void> {
-    if (!this.#publish || !succeeded(state)) return;
+/** Runs after every hook, so after the commit, and still before the head is sent. */
+function* sendCommitted(
+  state: RequestState,
+  event: PecanEvent,
+  publish: Destination['publish'],
+): Steps<void> {
+  try {
+    if (succeeded(state)) yield* settle(publish(event));
+  } catch (error) {
     // The write is committed. An error answer would tell the client that it is not.
-    yield this.#publish(event).catch((error: unknown) =>
-      report(`the event for ${event.method} ${JSON.stringify(event.path)} is lost`, error),
-    );
+    report(`the event for ${event.method} ${JSON.stringify(event.path)} is lost`, error);
   }
 }

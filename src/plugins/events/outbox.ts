@@ -1,13 +1,15 @@
 import { join } from 'node:path';
+import { within } from '../../core/within.js';
 import type { Queues } from '../backend.js';
 import type { Disk } from '../files/disk.js';
-import { EventFolder, type Entry } from '../files/event-folder.js';
-import { lockFor } from '../files/file-backend.js';
-import type { Lock } from '../files/lock.js';
+import { END_OF_TIME, EventFolder, type Entry } from '../files/event-folder.js';
+import { lockFor, type Lock } from '../files/lock.js';
+import { storedName } from '../formats.js';
 import type { PecanEvent } from '../plugin.js';
-import { Pump, within } from '../waiting.js';
+import { causeOf, Pump, quietReporter } from '../waiting.js';
+import type { Roster } from './roster.js';
 
-const BATCH = 200;
+const BATCH = { events: 200, characters: 4_000_000 };
 /** An interrupted batch is sent again by the next process, so there is no need to outwait Redis. */
 const STOP_MS = 2000;
 
@@ -15,37 +17,120 @@ const STOP_MS = 2000;
 export class Outbox {
   readonly #folder: EventFolder;
   readonly #lock: Lock;
+  /** By worker: what its queue refused. It waits there, so that the other workers need not. */
+  readonly #held = new Map<string, EventFolder>();
+  /** By path: who has had an event that is still in the outbox. */
+  readonly #given = new Map<string, Set<string>>();
+  readonly #onRefusal = quietReporter('events wait for a queue');
   #relay: Pump | undefined;
+  #hasNews = false;
 
-  constructor(disk: Disk) {
+  constructor(
+    readonly disk: Disk,
+    readonly queues: Queues,
+    readonly roster: Roster,
+  ) {
     this.#folder = new EventFolder(disk, join(disk.root, 'outbox'));
     this.#lock = lockFor(disk, 'relay');
   }
 
   async publish(event: PecanEvent): Promise<void> {
     await this.#folder.add({ event });
+    this.#hasNews = true;
     this.#relay?.wake();
   }
 
-  startRelay(queues: Queues, workers: string[]): void {
-    const send = async (batch: Entry[]): Promise<void> => {
-      if (batch.length === 0) return;
-      await Promise.all(workers.map((name) => queues.add(name, batch)));
-      await Promise.all(batch.map((entry) => this.#folder.remove(entry)));
-    };
-    this.#relay = new Pump('events wait in the outbox', async (pump) => {
-      if (!(await this.#lock.acquire())) return;
-      const batch: Entry[] = [];
-      for await (const entry of this.#folder.due()) {
-        if (pump.isStopping || !this.#lock.isHeld) return;
-        if (batch.push(entry) === BATCH) await send(batch.splice(0));
-      }
-      await send(batch);
-    });
+  startRelay(): void {
+    this.#relay = new Pump('events wait in the outbox', (pump) =>
+      this.#pass(() => pump.isStopping || !this.#lock.isHeld),
+    );
   }
 
+  /** After a last pass, since this disk may go with its process. */
   async stop(): Promise<void> {
-    if (this.#relay) await within(STOP_MS, this.#relay.stop());
+    const relay = this.#relay;
+    if (relay)
+      await within(
+        STOP_MS,
+        relay.flush().then(() => relay.stop()),
+      );
+    void relay?.stop();
     await this.#lock.release();
+  }
+
+  async #pass(mustStop: () => boolean): Promise<void> {
+    const workers = await this.roster.read();
+    if (this.#hasNews) this.roster.reportAbsences(workers);
+    this.#hasNews = false;
+    // With no worker to take them, events stay in the outbox until there is one.
+    if (workers.size === 0 || this.#relay?.isStopping || !(await this.#lock.acquire())) return;
+    const blocked = new Set<string>();
+    for (const name of workers.keys()) if (!(await this.#releaseHeld(name, mustStop))) blocked.add(name);
+
+    const batch: Entry[] = [];
+    let characters = 0;
+    for await (const entry of this.#folder.due(END_OF_TIME)) {
+      if (mustStop()) return;
+      characters += entry.size;
+      if (batch.push(entry) < BATCH.events && characters < BATCH.characters) continue;
+      await this.#send(batch.splice(0), blocked);
+      characters = 0;
+    }
+    if (batch.length > 0) await this.#send(batch, blocked);
+  }
+
+  async #send(batch: Entry[], blocked: Set<string>): Promise<void> {
+    // Read after the events were, so that a worker gets all that was published once it had started.
+    const workers = await this.roster.read();
+    this.roster.reportAbsences(workers);
+    if (workers.size === 0) return;
+    const results = await Promise.allSettled(
+      [...workers.keys()].map((name) => this.#give(name, batch, blocked)),
+    );
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
+    await Promise.all(
+      batch.map((entry) => this.#folder.remove(entry).then(() => this.#given.delete(entry.path))),
+    );
+  }
+
+  async #give(name: string, batch: Entry[], blocked: Set<string>): Promise<void> {
+    const entries = batch.filter(({ path }) => !this.#given.get(path)?.has(name));
+    if (entries.length === 0) return;
+    if (blocked.has(name) || !(await this.#offer(name, entries))) {
+      blocked.add(name);
+      await this.#heldFor(name).share(entries);
+    }
+    for (const { path } of entries) this.#given.set(path, new Set(this.#given.get(path)).add(name));
+  }
+
+  /** One by one, so that a queue which takes only some gets none of them twice. Returns whether none is left. */
+  async #releaseHeld(name: string, mustStop: () => boolean): Promise<boolean> {
+    const held = this.#heldFor(name);
+    try {
+      for await (const entry of held.due(END_OF_TIME)) {
+        if (mustStop() || !(await this.#offer(name, [entry]))) return false;
+        await held.remove(entry);
+      }
+    } catch (error) {
+      this.#reportRefusal(name, error);
+    }
+    return true;
+  }
+
+  #offer(name: string, entries: Entry[]): Promise<boolean> {
+    return this.queues.add(name, entries).then(
+      () => true,
+      (error: unknown) => (this.#reportRefusal(name, error), false),
+    );
+  }
+
+  #reportRefusal(name: string, error: unknown): void {
+    this.#onRefusal(`That of '${name}' cannot be written: ${causeOf(error)}`);
+  }
+
+  #heldFor(name: string): EventFolder {
+    if (!this.#held.has(name))
+      this.#held.set(name, new EventFolder(this.disk, join(this.disk.root, 'held', storedName(name))));
+    return this.#held.get(name) as EventFolder;
   }
 }

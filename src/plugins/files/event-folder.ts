@@ -1,4 +1,4 @@
-import { link, rm, rmdir } from 'node:fs/promises';
+import { link, rename, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { codeOf } from '../../core/errors.js';
 import { report } from '../../core/report.js';
@@ -10,13 +10,29 @@ export interface Entry extends StoredEvent {
   path: string;
   /** The path within its folder, which says when it is due. */
   name: string;
+  /** Of its text. */
+  size: number;
 }
+
+/** For what is never "not yet due", even after the clock was set back. */
+export const END_OF_TIME = 9_999_999_999_999;
+
+/** Attempts are counted in a file's name, since a full disk still allows a rename. */
+const COUNTED = /(?:\.(\d+))?\.json$/;
 
 let sequence = 0;
 
+function digitsOf(time: number): string {
+  return String(Math.floor(Math.min(time, END_OF_TIME))).padStart(13, '0');
+}
+
+function dueOf(name: string): number {
+  return Number(name.replace(/\D/g, '').slice(0, 13));
+}
+
 /** Nested by time, so that reading in order never lists more than one second's events at once. */
 function nameFor(due: number, id: string): string {
-  const time = String(Math.floor(due)).padStart(13, '0');
+  const time = digitsOf(due);
   sequence = (sequence + 1) % 1e9;
   return join(
     time.slice(0, 7),
@@ -43,46 +59,67 @@ export class EventFolder {
 
   /** Takes in another folder's files without copying them, where the disk allows. Doing it twice adds nothing. */
   async share(entries: Entry[]): Promise<void> {
+    const folders = new Set<string>();
     for (const { path, name, event } of entries) {
-      const target = join(this.root, name);
+      // One that was published by a clock that was ahead is due all the same.
+      const target = join(this.root, dueOf(name) > Date.now() ? nameFor(Date.now(), event.id) : name);
+      folders.add(dirname(target));
       await inFolder(target, () => link(path, target)).catch((error: unknown) =>
         codeOf(error) === 'EEXIST'
           ? undefined
           : this.disk.write(target, JSON.stringify(eventRecord({ event }))),
       );
     }
-    for (const folder of new Set(entries.map(({ name }) => dirname(join(this.root, name)))))
-      await flushFolder(folder);
+    for (const folder of folders) await flushFolder(folder);
+  }
+
+  /** Moves in a file of this folder or another, with this count of attempts, and if given another time. */
+  async take(entry: Entry, attempts: number, due?: number): Promise<Entry> {
+    const name = (due === undefined ? entry.name : nameFor(due, entry.event.id)).replace(
+      COUNTED,
+      `.${attempts}.json`,
+    );
+    const path = join(this.root, name);
+    await inFolder(path, () => rename(entry.path, path));
+    return { ...entry, attempts, name, path };
   }
 
   remove({ path }: Entry): Promise<void> {
     return rm(path, { force: true });
   }
 
-  /** A file that cannot be read is reported, stays where it is, and is tried again on each pass. */
-  async *due(now = Date.now()): AsyncGenerator<Entry> {
-    for await (const path of this.#files(this.root, '', String(now).padStart(13, '0'))) {
-      let stored;
-      try {
-        const text = await readText(path);
-        stored = text === undefined ? undefined : decodeEvent(text, path);
-      } catch (error) {
+  /**
+   * Those due by `now`, and those beyond `horizon`, which only a wrong clock could have put there. A file that
+   * cannot be read is reported, stays where it is, and is tried again on each pass.
+   */
+  async *due(now = Date.now(), horizon = END_OF_TIME): AsyncGenerator<Entry> {
+    for await (const path of this.#files(this.root, '', digitsOf(now), digitsOf(horizon))) {
+      const entry = await this.#read(path).catch((error: unknown) => {
         if (!this.#reported.has(path)) report('an event cannot be delivered', error);
         this.#reported.add(path);
-      }
-      if (stored) yield { ...stored, path, name: relative(this.root, path) };
+      });
+      if (entry) yield entry;
     }
   }
 
-  async *#files(folder: string, time: string, now: string): AsyncGenerator<string> {
-    const names = await list(folder);
-    for (const name of names) {
+  async #read(path: string): Promise<Entry | undefined> {
+    const text = await readText(path);
+    if (text === undefined) return undefined;
+    const stored = decodeEvent(text, path);
+    const attempts = Math.max(stored.attempts ?? 0, Number(COUNTED.exec(path)?.[1] ?? 0));
+    return { ...stored, attempts, path, name: relative(this.root, path), size: text.length };
+  }
+
+  async *#files(folder: string, time: string, now: string, horizon: string): AsyncGenerator<string> {
+    for (const name of await list(folder)) {
       const digits = time + (/^\d*/.exec(name)?.[0] ?? '');
-      if (digits > now.slice(0, digits.length)) return;
-      if (/^\d+$/.test(name)) yield* this.#files(join(folder, name), digits, now);
+      const isFolder = /^\d+$/.test(name);
+      const isBeyond = isFolder ? digits >= horizon.slice(0, digits.length) : digits > horizon;
+      if (digits > now.slice(0, digits.length) && !isBeyond) continue;
+      if (isFolder) yield* this.#files(join(folder, name), digits, now, horizon);
       else if (name.endsWith('.json')) yield join(folder, name);
     }
     // It fails, harmlessly, while there is anything left. The current second's folder is still in use.
-    if (folder !== this.root && !now.startsWith(time)) await rmdir(folder).catch(() => {});
+    if (folder !== this.root && !digitsOf(Date.now()).startsWith(time)) await rmdir(folder).catch(() => {});
   }
 }

@@ -1,12 +1,22 @@
 import { createHash, randomUUID } from 'node:crypto';
+import { readFileSync, readlinkSync } from 'node:fs';
 import { rm, stat, utimes, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../core/errors.js';
-import { ifPresent, inFolder, list } from './disk.js';
+import { ifPresent, inFolder, list, type Disk } from './disk.js';
 
-const HOST = createHash('sha1').update(hostname()).digest('hex').slice(0, 8);
+/** Where a process id means what it does here. Containers may share a hostname, and yet not see each other's processes. */
+function processSpace(): string {
+  try {
+    return `${hostname()} ${readlinkSync('/proc/self/ns/pid')} ${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8')}`;
+  } catch {
+    return hostname();
+  }
+}
+
+const HOST = createHash('sha1').update(processSpace()).digest('hex').slice(0, 8);
 /** Tells this process from an earlier one with the same id, which is the rule in a container. */
 const STARTED = String(Math.round(performance.timeOrigin));
 const HEARTBEAT_MS = 5000;
@@ -27,7 +37,8 @@ async function isLive(folder: string, claim: string): Promise<boolean> {
   const [host, pid, started] = claim.split('_');
   const stats = await ifPresent(stat(join(folder, claim)));
   if (!stats) return false;
-  const silence = Date.now() - stats.mtimeMs;
+  // A claim from a clock that was ahead must not last until that time.
+  const silence = Math.abs(Date.now() - stats.mtimeMs);
   if (host !== HOST) return silence < SILENT_MS;
   if (Number(pid) === process.pid) return started === STARTED;
   return isRunning(Number(pid)) && silence < SILENT_BUT_RUNNING_MS;
@@ -84,4 +95,8 @@ export class Lock {
     }
     return false;
   }
+}
+
+export function lockFor(disk: Disk, job: string): Lock {
+  return new Lock(join(disk.root, 'locks', job));
 }

@@ -2,7 +2,8 @@ import type * as BullMq from 'bullmq';
 import type { Redis } from 'ioredis';
 import type { RedisSettings } from '../../app/plugin-settings.js';
 import { codeOf, PecanError } from '../../core/errors.js';
-import { quietReporter, within } from '../waiting.js';
+import { within } from '../../core/within.js';
+import { quietReporter } from '../waiting.js';
 
 const CONNECT_MS = 5000;
 /** How long after its process dies a job is given to another. */
@@ -24,6 +25,24 @@ async function loadPeers(): Promise<[typeof BullMq, typeof Redis]> {
   }
 }
 
+function unusable(reason: string): PecanError {
+  return new PecanError('PECAN_INVALID_OPTION', `The 'redis' setting ${reason}`);
+}
+
+function isClient(value: unknown): value is object {
+  return typeof (value as { sendCommand?: unknown } | undefined)?.sendCommand === 'function';
+}
+
+const NO_CLUSTER = 'a Redis Cluster, which is not supported. Use one server, or Sentinel.';
+
+function usable(client: Partial<Redis>): Redis {
+  if (client.isCluster) throw unusable(`is ${NO_CLUSTER}`);
+  if (!client.defineCommand) throw unusable('is a client of another library than ioredis. Give its URL.');
+  if (client.options?.keyPrefix)
+    throw unusable("is a client with a keyPrefix, which BullMQ cannot use. Give its options, with 'prefix'.");
+  return client as Redis;
+}
+
 /** One Redis client, and the BullMQ queues and workers on it. Nothing here waits for Redis to be up. */
 export class Connection {
   readonly #queues = new Map<string, BullMq.Queue>();
@@ -37,13 +56,33 @@ export class Connection {
     readonly client: Redis,
     readonly prefix: string,
   ) {
-    client.on('error', this.#onError);
+    client.on('error', this.#onError).once('ready', () => this.#noticeCluster().catch(() => {}));
   }
 
   static async open(settings: RedisSettings): Promise<Connection> {
     const [bullmq, Client] = await loadPeers();
-    const { url, prefix = 'pecan', ...given } = typeof settings === 'string' ? { url: settings } : settings;
-    // BullMQ's workers need commands to wait through an outage.
+    // A connection of our own, since BullMQ's workers need commands to wait through an outage, and we close it.
+    if (isClient(settings))
+      return new Connection(
+        bullmq,
+        usable(settings as object).duplicate({
+          maxRetriesPerRequest: null,
+          lazyConnect: false,
+          enableOfflineQueue: true,
+        }),
+        'pecan',
+      );
+    const {
+      url,
+      prefix = 'pecan',
+      ...given
+    } = (typeof settings === 'string' ? { url: settings } : settings) as { url?: string; prefix?: string };
+    const [holder] =
+      Object.entries(given).find(([name, value]) => name === 'connection' || isClient(value)) ?? [];
+    if (holder)
+      throw unusable(
+        `has '${holder}', which ioredis would ignore. Give the client, or its options, as 'redis' itself.`,
+      );
     const options = {
       retryStrategy: (times: number) => Math.min(times * 100, 2000),
       ...given,
@@ -88,20 +127,30 @@ export class Connection {
       prefix: this.prefix,
       lockDuration: LOCK_MS,
       stalledInterval: LOCK_MS / 5,
-      maxStalledCount: 10,
+      // Above any `attempts`, since a crash counts as one of those.
+      maxStalledCount: 101,
       runRetryDelay: 1000,
     };
     this.#workers.push(new this.bullmq.Worker(name, tracked, options).on('error', this.#onError));
   }
 
-  async close(): Promise<void> {
-    this.#isClosing = true;
+  async drain(): Promise<void> {
     const closing = Promise.allSettled(this.#workers.map((worker) => worker.close(!this.isUp)));
     await Promise.allSettled(this.#running);
     // If Redis goes away now, these would wait for it for ever.
     await within(CONNECT_MS, closing);
+  }
+
+  async close(): Promise<void> {
+    this.#isClosing = true;
     this.client.disconnect();
     await within(CONNECT_MS, Promise.allSettled([...this.#queues.values()].map((queue) => queue.close())));
+  }
+
+  /** With a hash tag in the prefix, all keys are on one node, which may be this one. */
+  async #noticeCluster(): Promise<void> {
+    if (/cluster_enabled:1/.test(await this.client.info('cluster')) && !/\{.+\}/.test(this.prefix))
+      this.#report(unusable(`leads to ${NO_CLUSTER}`));
   }
 
   readonly #onError = (error: Error): void => {

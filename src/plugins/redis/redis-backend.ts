@@ -1,11 +1,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Job } from 'bullmq';
 import { messageOf } from '../../core/errors.js';
 import { report } from '../../core/report.js';
 import type { Backend, Queues, Retries, Windows } from '../backend.js';
-import { decodeEvent, decodeWindow, encodeWindow, eventRecord, storedName } from '../formats.js';
+import { PROCESS_ENDED } from '../events/consumer.js';
+import {
+  decodeEvent,
+  decodeTick,
+  decodeWindow,
+  encodeWindow,
+  eventRecord,
+  storedName,
+  tickRecord,
+} from '../formats.js';
 import type { Connection } from './connection.js';
 
-const PAGE = 500;
+/** Small, since each event may be large. */
+const PAGE = 20;
 /** While a job with this id waits or runs, BullMQ takes no other. That keeps a plugin's runs apart. */
 const RUN_ID = 'run';
 
@@ -21,18 +32,24 @@ function redisWindows(redis: Connection, earlier: Windows): Windows {
     serve(name, run) {
       const queueName = `cron-${storedName(name)}`;
       const queue = redis.queue(queueName);
-      redis.work(queueName, (job) => run((job.data as { tick: number }).tick));
+      redis.work(queueName, async (job) => {
+        try {
+          await run(decodeTick(job.data, `A tick in the queue ${queueName}`));
+        } catch (error) {
+          report(`a tick of the cron plugin '${name}' was skipped`, error);
+        }
+      });
       let isAsking = false;
       // Every replica asks at every tick, so no schedule is stored, and none outlives its plugin.
       return async (tick) => {
         if (isAsking) return;
         isAsking = true;
         try {
-          await queue.add(
-            name,
-            { version: 1, tick },
-            { jobId: RUN_ID, removeOnComplete: true, removeOnFail: true },
-          );
+          await queue.add(name, tickRecord(tick), {
+            jobId: RUN_ID,
+            removeOnComplete: true,
+            removeOnFail: true,
+          });
           while (((await queue.getJob(RUN_ID))?.data as { tick: number } | undefined)?.tick === tick)
             await sleep(100);
         } finally {
@@ -43,26 +60,49 @@ function redisWindows(redis: Connection, earlier: Windows): Windows {
   };
 }
 
+function jobIdOf(eventId: string): string {
+  return `event-${eventId}`;
+}
+
 function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues {
   const queueName = (name: string): string => `events-${storedName(name)}`;
   const options = { attempts, backoff: { type: 'exponential', delay: backoff }, removeOnComplete: true };
+
+  async function findFailed(name: string, id: string): Promise<Job[]> {
+    const job = await redis.queue(queueName(name)).getJob(jobIdOf(id));
+    return job && (await job.isFailed()) ? [job] : [];
+  }
+
+  async function retry(name: string, jobs: Job[]): Promise<number> {
+    for (const job of jobs) {
+      // BullMQ has no option to forget the crashes too.
+      await redis.client.hdel(redis.queue(queueName(name)).toKey(job.id as string), 'stc');
+      await job.retry('failed', { resetAttemptsMade: true });
+    }
+    return jobs.length;
+  }
+
   return {
     async add(name, entries) {
       const jobs = entries.map(({ event }) => ({
         name: 'event',
         data: eventRecord({ event }),
-        opts: { ...options, jobId: `event-${event.id}` },
+        opts: { ...options, jobId: jobIdOf(event.id) },
       }));
       await redis.queue(queueName(name)).addBulk(jobs);
     },
-    consume(worker) {
-      redis.work(queueName(worker.name), async (job) => {
+    consume(consumer) {
+      redis.work(queueName(consumer.name), async (job) => {
+        // BullMQ counts apart the attempts whose process ended.
+        const left = (job.opts.attempts || 1) - job.attemptsMade - job.stalledCounter;
         try {
-          await worker.handle(decodeEvent(job.data, `The job ${job.id}`).event);
+          if (left <= 0) throw new Error(PROCESS_ENDED);
+          await consumer.handle(decodeEvent(job.data, `The job ${job.id}`).event);
         } catch (error) {
-          if (job.attemptsMade + 1 >= (job.opts.attempts ?? 1))
-            report(`the worker '${worker.name}' gave up on ${job.id?.replace('-', ' ')}`, error);
-          throw error instanceof Error ? error : new Error(messageOf(error));
+          if (left > 1 && !(error instanceof Error && error.name === 'UnrecoverableError'))
+            throw error instanceof Error ? error : new Error(messageOf(error));
+          consumer.reportGivingUp(String(job.id).replace(jobIdOf(''), ''), error);
+          throw new redis.bullmq.UnrecoverableError(messageOf(error));
         }
       });
     },
@@ -79,7 +119,13 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
         if (jobs.length < PAGE) return;
       }
     },
-    async retryFailed(name) {
+    async discardFailed(name, id) {
+      const [job] = await findFailed(name, id);
+      await job?.remove();
+      return job ? 1 : 0;
+    },
+    async retryFailed(name, id) {
+      if (id !== undefined) return retry(name, await findFailed(name, id));
       const queue = redis.queue(queueName(name));
       // Only what has failed by now: a running worker may be failing them again.
       const total = await queue.getFailedCount();
@@ -90,7 +136,7 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
         (jobs = await queue.getJobs(['failed'], 0, Math.min(PAGE, total - count) - 1, true)).length > 0;
         count += jobs.length
       ) {
-        await Promise.all(jobs.map((job) => job.retry('failed', { resetAttemptsMade: true })));
+        await retry(name, jobs);
       }
       return count;
     },
@@ -99,10 +145,17 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
 
 /** For several machines: BullMQ has the queues and keeps runs apart, and windows are Redis keys. */
 export function redisBackend(redis: Connection, retries: Retries, earlier: Windows): Backend {
+  const key = `${redis.prefix}:workers`;
   return {
     windows: redisWindows(redis, earlier),
     queues: redisQueues(redis, retries),
+    workers: {
+      read: () => redis.client.hgetall(key),
+      write: (name, text) => redis.client.hset(key, name, text),
+      remove: (name) => redis.client.hdel(key, name),
+    },
     checkReachable: () => redis.checkReachable(),
-    stop: () => redis.close(),
+    drain: () => redis.drain(),
+    close: () => redis.close(),
   };
 }

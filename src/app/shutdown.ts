@@ -1,0 +1,33 @@
+import { report } from '../core/report.js';
+import { within } from '../core/within.js';
+
+/** The config's keys that concern shutdown. */
+export interface ShutdownSettings {
+  server?: { shutdownTimeout?: number };
+  teardown?: unknown;
+}
+
+export function shutdownTimeoutOf({ server }: ShutdownSettings): number {
+  return server?.shutdownTimeout ?? 30_000;
+}
+
+/** Gives all the work in hand one deadline, and reports what misses it. */
+export async function finishInTime(
+  settings: ShutdownSettings,
+  work: Record<string, Promise<unknown> | undefined>,
+): Promise<void> {
+  const unfinished = new Set(Object.keys(work));
+  const all = Object.entries(work).map(([name, part]) =>
+    Promise.resolve(part).finally(() => unfinished.delete(name)),
+  );
+  const ms = shutdownTimeoutOf(settings);
+  if (!(await within(ms, Promise.all(all))))
+    report(
+      'shutdown',
+      `${[...unfinished].join(' and ')} were still at work after ${ms / 1000} s, and are given up.`,
+    );
+}
+
+export async function tearDown(settings: ShutdownSettings): Promise<void> {
+  if (typeof settings.teardown === 'function') await settings.teardown();
+}

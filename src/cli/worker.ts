@@ -1,0 +1,63 @@
+import type { Config } from '../app/config-types.js';
+import type { Runtime } from '../plugins/runtime.js';
+import { failure, printTable } from './output.js';
+import { runUntilStopped, withRuntime } from './plugins.js';
+import { superviseWorkers } from './supervise-workers.js';
+
+export interface WorkerOptions {
+  failed?: boolean;
+  /** An event's id, or true for all. */
+  retry?: boolean | string;
+  discard?: string;
+  forget?: string;
+  processes?: number;
+}
+
+/** `file` is the config's. */
+export function worker(config: Config, options: WorkerOptions, file: string): Promise<void> {
+  const { failed, retry, discard, forget, processes } = options;
+  return withRuntime(config, async (runtime) => {
+    const { workers, backend, roster } = runtime;
+    if (!failed && [retry, discard, forget].every((given) => given === undefined)) {
+      if (processes === undefined || workers.length === 0)
+        return runUntilStopped('workers', workers, () => runtime.startEvents(true));
+      return superviseWorkers(file, processes, config);
+    }
+    await backend.checkReachable();
+    const names = [...(await roster.read()).keys()];
+    if (forget !== undefined) return forgetWorker(runtime, forget, names);
+    if (failed) return listFailed(runtime, names);
+
+    const id = discard ?? (retry === true ? undefined : (retry as string));
+    let total = 0;
+    for (const name of names) {
+      const count = await (discard === undefined
+        ? backend.queues.retryFailed(name, id)
+        : backend.queues.discardFailed(name, discard));
+      if (count > 0 || id === undefined)
+        console.log(`${name}: ${count} event(s) ${discard === undefined ? 'queued again' : 'discarded'}.`);
+      total += count;
+    }
+    if (id !== undefined && total === 0)
+      throw failure(`No failed event has the id '${id}'. See 'pecan worker --failed'.`);
+  });
+}
+
+async function listFailed({ backend }: Runtime, names: string[]): Promise<void> {
+  const rows = [];
+  for (const name of names) {
+    for await (const { event, error } of backend.queues.failed(name))
+      rows.push([name, event.id, event.time, `${event.method} ${event.path}`, error]);
+  }
+  if (rows.length > 0) printTable(['WORKER', 'EVENT', 'TIME', 'REQUEST', 'ERROR'], rows);
+  else console.log('No events have failed.');
+}
+
+async function forgetWorker({ roster }: Runtime, name: string, names: string[]): Promise<void> {
+  if (!names.includes(name))
+    throw failure(`No worker is called '${name}'. There are: ${names.join(', ') || 'none'}.`);
+  if (roster.enabled.includes(name))
+    throw failure(`The worker '${name}' is enabled in this config. Remove it first.`);
+  await roster.forget(name);
+  console.log(`${name} gets no more events. Those that it has stay, for if it returns.`);
+}

@@ -1,0 +1,48 @@
+import { PecanError } from '../core/errors.js';
+import { report } from '../core/report.js';
+import type { Plugin, PluginCall } from './plugin.js';
+import { millisecondsOf } from './registry.js';
+
+/** Calls one plugin's `run` or `handle`, and gives up on a call that overruns. */
+export class Caller {
+  readonly #timeout: number | undefined;
+  readonly #running = new Set<AbortController>();
+
+  constructor(readonly plugin: Plugin) {
+    this.#timeout = millisecondsOf(plugin, 'timeout');
+  }
+
+  async call(work: (call: PluginCall) => unknown): Promise<void> {
+    const controller = new AbortController();
+    const { signal } = controller;
+    const overrun = (): void => controller.abort(this.#overran(`its timeout of ${this.#timeout} ms`));
+    const timer = this.#timeout && setTimeout(overrun, this.#timeout);
+    this.#running.add(controller);
+    try {
+      await new Promise((resolve, reject) => {
+        signal.addEventListener('abort', () => reject(signal.reason));
+        Promise.resolve(work({ signal })).then(resolve, reject);
+      });
+    } finally {
+      clearTimeout(timer);
+      this.#running.delete(controller);
+    }
+  }
+
+  /** For a call with no end in sight, which holds up all that follow it. */
+  reportStall(what: string, ms: number): void {
+    if (!this.#timeout)
+      report(
+        `the plugin '${this.plugin.name}' is held up`,
+        `${what} has lasted ${Math.round(ms / 1000)} s. Give it a 'timeout', so that it can go on.`,
+      );
+  }
+
+  abort(): void {
+    for (const controller of this.#running) controller.abort(this.#overran('the time to shut down'));
+  }
+
+  #overran(limit: string): PecanError {
+    return new PecanError('PECAN_PLUGIN_TIMEOUT', `The plugin '${this.plugin.name}' overran ${limit}.`);
+  }
+}

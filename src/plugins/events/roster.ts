@@ -1,0 +1,68 @@
+import { unescape } from 'node:querystring';
+import type { WorkerRecords } from '../backend.js';
+import { decodeWorker, encodeWorker, storedName } from '../formats.js';
+import { quietReporter } from '../waiting.js';
+
+const HEARTBEAT_MS = 60_000;
+const ABSENT_MS = 60 * 60_000;
+
+/** The workers that get events: those enabled here, and all that any process has ever run. */
+export class Roster {
+  readonly #started = Date.now();
+  readonly #onError = quietReporter('the list of workers');
+  readonly #onAbsence = quietReporter('events are piling up', ABSENT_MS);
+  #heartbeat: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly records: WorkerRecords,
+    readonly enabled: readonly string[],
+  ) {}
+
+  /** Tells the other processes that this one runs its workers, now and from time to time. */
+  async announce(): Promise<void> {
+    const beat = (): Promise<unknown> =>
+      Promise.all(
+        this.enabled.map((name) => this.records.write(storedName(name), encodeWorker(Date.now()))),
+      ).catch(this.#onError);
+    this.#heartbeat = setInterval(() => void beat(), HEARTBEAT_MS).unref();
+    await beat();
+  }
+
+  stop(): void {
+    clearInterval(this.#heartbeat);
+  }
+
+  /** By name, when each was last run. */
+  async read(): Promise<Map<string, number>> {
+    const workers = new Map(this.enabled.map((name) => [name, this.#started]));
+    for (const [key, text] of Object.entries(await this.records.read())) {
+      const name = unescape(key);
+      try {
+        workers.set(name, decodeWorker(text, `The record of the worker '${name}'`));
+      } catch (error) {
+        // Its name is enough to lose none of its events.
+        workers.set(name, this.#started);
+        this.#onError(error);
+      }
+    }
+    return workers;
+  }
+
+  /** For when there are events to give to `workers`. */
+  reportAbsences(workers: Map<string, number>): void {
+    if (workers.size === 0 && Date.now() - this.#started > ABSENT_MS)
+      this.#onAbsence(
+        'No worker has ever run, so they stay in the outbox. Start one, or turn notifications off.',
+      );
+    for (const [name, seen] of workers) {
+      if (Date.now() - seen > ABSENT_MS)
+        this.#onAbsence(
+          `No process has run the worker '${name}' since ${new Date(seen).toISOString()}. Start it, or if it is gone for good: pecan worker --forget ${JSON.stringify(name)}`,
+        );
+    }
+  }
+
+  async forget(name: string): Promise<void> {
+    await this.records.remove(storedName(name));
+  }
+}

@@ -1,0 +1,119 @@
+import { join } from 'node:path';
+import { messageOf } from '../../core/errors.js';
+import type { Queues, Retries } from '../backend.js';
+import { PROCESS_ENDED, type Consumer } from '../events/consumer.js';
+import { storedName, type StoredEvent } from '../formats.js';
+import type { PecanEvent } from '../plugin.js';
+import { Pump, quietReporter } from '../waiting.js';
+import type { Disk } from './disk.js';
+import { END_OF_TIME, EventFolder, type Entry } from './event-folder.js';
+import { lockFor, type Lock } from './lock.js';
+
+/** Beyond the longest wait for a retry by this much, an event was timed by a wrong clock. */
+const SKEW_MS = 60_000;
+
+export class FileQueues implements Queues {
+  readonly #consumers = new Map<string, { pump: Pump; lock: Lock }>();
+
+  constructor(
+    readonly disk: Disk,
+    readonly retries: Retries,
+  ) {}
+
+  async add(name: string, entries: Entry[]): Promise<void> {
+    await this.#folder('queues', name).share(entries);
+    this.#consumers.get(name)?.pump.wake();
+  }
+
+  consume(consumer: Consumer): void {
+    const { name } = consumer;
+    const queue = this.#folder('queues', name);
+    const lock = lockFor(this.disk, `worker-${storedName(name)}`);
+    const onError = quietReporter(`an event of '${name}' cannot be moved on`);
+    const pump = new Pump(`the queue of '${name}' cannot be read`, async (self) => {
+      if (!(await lock.acquire())) return;
+      for await (const entry of queue.due(
+        Date.now(),
+        Date.now() + this.#waitAfter(this.retries.attempts - 1) + SKEW_MS,
+      )) {
+        if (self.isStopping || !lock.isHeld) return;
+        await this.#deliver(consumer, queue, entry).catch(onError);
+      }
+    });
+    this.#consumers.set(name, { pump, lock });
+  }
+
+  async *failed(name: string): AsyncIterable<{ event: PecanEvent; error: string }> {
+    for await (const { event, error = '' } of this.#folder('failed', name).due(END_OF_TIME))
+      yield { event, error };
+  }
+
+  retryFailed(name: string, id?: string): Promise<number> {
+    return this.#takeFailed(name, id, ({ event }) => this.#folder('queues', name).add({ event }));
+  }
+
+  discardFailed(name: string, id: string): Promise<number> {
+    return this.#takeFailed(name, id, () => {});
+  }
+
+  async drain(): Promise<void> {
+    await Promise.allSettled(
+      [...this.#consumers.values()].map(({ pump, lock }) => pump.stop().then(() => lock.release())),
+    );
+  }
+
+  #folder(kind: 'queues' | 'failed', name: string): EventFolder {
+    return new EventFolder(this.disk, join(this.disk.root, kind, storedName(name)));
+  }
+
+  #waitAfter(attempts: number): number {
+    return this.retries.backoff * 2 ** (attempts - 1);
+  }
+
+  /** The attempt is counted first, so that neither a crash nor a full disk can make it free. */
+  async #deliver(consumer: Consumer, queue: EventFolder, found: Entry): Promise<void> {
+    const made = found.attempts ?? 0;
+    if (made >= this.retries.attempts) return this.#giveUp(consumer, found, PROCESS_ENDED);
+    const entry = await queue.take(found, made + 1);
+    try {
+      await consumer.handle(entry.event);
+    } catch (error) {
+      if (made + 1 >= this.retries.attempts) return this.#giveUp(consumer, entry, error);
+      return move(entry, queue, error, Date.now() + this.#waitAfter(made + 1));
+    }
+    await queue.remove(entry);
+  }
+
+  async #giveUp(consumer: Consumer, entry: Entry, error: unknown): Promise<void> {
+    await move(entry, this.#folder('failed', consumer.name), error, Date.now());
+    consumer.reportGivingUp(entry.event.id, error);
+  }
+
+  async #takeFailed(
+    name: string,
+    id: string | undefined,
+    use: (stored: StoredEvent) => unknown,
+  ): Promise<number> {
+    const failed = this.#folder('failed', name);
+    let count = 0;
+    // Only what has failed by now: a running worker may be failing them again.
+    for await (const entry of failed.due(Date.now(), Date.now() + 3600_000)) {
+      if (id !== undefined && entry.event.id !== id) continue;
+      await use(entry);
+      await failed.remove(entry);
+      count++;
+    }
+    return count;
+  }
+}
+
+/** With its error, or on a full disk without. */
+async function move(entry: Entry, to: EventFolder, error: unknown, due: number): Promise<void> {
+  const { event, attempts = 0 } = entry;
+  try {
+    await to.add({ event, attempts, error: messageOf(error) }, due);
+  } catch {
+    return void (await to.take(entry, attempts, due));
+  }
+  await to.remove(entry);
+}

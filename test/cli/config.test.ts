@@ -1,0 +1,59 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { scratchFolder, tempFolder } from '../support/files.js';
+import { exec, PECAN, succeed } from '../support/processes.js';
+
+const configOf = (name) => `export default {
+  app: { root: {} },
+  commands: [{ name: 'purge', arguments: '[table]', run: ({ args }) => console.log('${name}', ...args) }],
+};`;
+
+test.each([
+  [['staging.config.js'], 'staging\n'],
+  [['books', 'live.js'], 'live books\n'],
+  [['config/copy.js'], 'staging\n'],
+  [['seed.js'], 'default seed.js\n'],
+  [['eslint.config.js'], 'default eslint.config.js\n'],
+  [['-c', 'live.js', 'staging.config.js'], 'live staging.config.js\n'],
+  [['stagin.config.js'], ''],
+  [['broken.config.js'], ''],
+])('a custom command with %j never runs on the wrong config', async (args, expected) => {
+  const cwd = scratchFolder({
+    'pecan.config.js': configOf('default'),
+    'staging.config.js': configOf('staging'),
+    'live.js': configOf('live'),
+    'config/copy.js': "export { default } from '../staging.config.js';",
+    'seed.js': "console.log('ran');",
+    'eslint.config.js': 'export default [];',
+    'broken.config.js': 'throw new Error();',
+  });
+  const { code, stdout } = await exec('node', [PECAN, 'purge', ...args], { cwd });
+  expect([code, stdout]).toEqual([expected ? 0 : 1, expected]);
+});
+
+test("Pecan's spellings of config keys get one warning each, with ours", async () => {
+  const config =
+    'export default { app: { root: {} }, requestviewer: {}, enable_notifications: true, setup_app: 1, currency: 1 };';
+  const { stderr } = await exec('node', [PECAN, 'shell'], {
+    cwd: scratchFolder({ 'pecan.config.js': config }),
+  });
+  expect([...stderr.matchAll(/PECAN_NO_EFFECT.*Write (.*)\./g)].map(([, fix]) => fix)).toEqual([
+    "'requestViewer'",
+    "'notifications: { enable }'",
+    "'setupApp'",
+  ]);
+});
+
+test("the config's shell adds names", async () => {
+  const cwd = scratchFolder({
+    'pecan.config.js': 'export default { app: { root: {} }, shell: { model: { books: 41 } } };',
+  });
+  expect(await succeed('node', [PECAN, 'shell'], { cwd, input: 'model.books + 1\n' })).toMatch(/model[^]*42/);
+});
+
+test('create accepts an empty folder', async () => {
+  const cwd = tempFolder();
+  await succeed('node', [PECAN, 'create', '.'], { cwd });
+  expect(existsSync(join(cwd, 'pecan.config.ts'))).toBe(true);
+});
