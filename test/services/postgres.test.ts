@@ -110,7 +110,7 @@ test.each(Object.keys(FORMS))('500 requests at once through a pool of 5, in the 
   ).toEqual([]);
 });
 
-test.each(EXAMPLES.filter(({ needsPostgres }) => needsPostgres))(
+test.each(EXAMPLES.filter(({ needs }) => needs === 'pg'))(
   'the recipe in $title does what it shows',
   async (example) => {
     await runExample(example, { DATABASE_URL: await startPostgres() });

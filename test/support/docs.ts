@@ -22,7 +22,7 @@ export const EXAMPLES = PAGES.flatMap((page) => {
         main,
         files: { [main]: text },
         session: '',
-        needsPostgres: text.includes("from 'pg'"),
+        needs: ['pg-boss', 'pg'].find((name) => text.includes(`from '${name}'`)),
       });
     } else if (named) examples.at(-1).files[named] = text;
     else if (language === 'console') examples.at(-1).session += text;

@@ -7,15 +7,14 @@ import { EXAMPLES, PAGES, readPage, runExample } from '../support/docs.js';
 import { scratchFolder } from '../support/files.js';
 import { succeed, TSC } from '../support/processes.js';
 
-test.each(EXAMPLES.filter(({ needsPostgres }) => !needsPostgres))('$title does what it shows', (example) =>
+test.each(EXAMPLES.filter(({ needs }) => !needs))('$title does what it shows', (example) =>
   runExample(example),
 );
 
 test('the TypeScript examples type-check', async () => {
-  const sources = EXAMPLES.filter(({ main }) => main.endsWith('.ts')).map(({ main, files }, index) => [
-    `${index}.ts`,
-    files[main],
-  ]);
+  const sources = EXAMPLES.filter(({ main, needs }) => main.endsWith('.ts') && needs !== 'pg-boss').map(
+    ({ main, files }, index) => [`${index}.ts`, files[main]],
+  );
   expect(sources.length).toBeGreaterThan(20);
   const cwd = scratchFolder({
     ...Object.fromEntries(sources),
