@@ -1,21 +1,21 @@
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { storage, watchers, type RequestState } from '../request/context.js';
 
 const SWEEP_MS = 1000;
+const MAX_RECENT = 256;
 const POLL_MS = 10;
 /** A browser opens a GET stream again by itself. Any other is an answer on its way, unless it has been silent this long. */
 const SILENCE_MS = 2000;
 
+function serverOf({ socket }: IncomingMessage): Server | undefined {
+  return (socket as { server?: Server } | undefined)?.server;
+}
+
 /** A request's work may outlast its client, and its response. */
 function isOver({ req, res, busy, chores, isSubrequest }: RequestState): boolean {
   // An error page is part of the request that failed. A test's request, or one that became a WebSocket, has no end.
-  if (
-    isSubrequest ||
-    (req as { upgrade?: boolean }).upgrade ||
-    !(req.socket as { server?: unknown } | undefined)?.server
-  )
-    return true;
+  if (isSubrequest || (req as { upgrade?: boolean }).upgrade || !serverOf(req)) return true;
   return !busy && chores === 0 && (res.writableFinished || req.socket.destroyed);
 }
 
@@ -29,46 +29,60 @@ function isOpenEventStream(res: ServerResponse): boolean {
 
 /** Knows the requests that have reached the package since it was made, and are not over. */
 export class RequestsInHand {
-  #states: RequestState[] = [];
-  #sweepAt = 64;
+  #recent: RequestState[] = [];
+  /** Weakly, since code that never settles would otherwise keep its request for good. */
+  #lasting: WeakRef<RequestState>[] = [];
   readonly #timer = setInterval(() => this.#sweep(), SWEEP_MS).unref();
   readonly #lastWrites = new WeakMap<RequestState, { bytes: number; time: number }>();
-  #isClosed = false;
 
   constructor() {
     watchers.add(this.#add);
   }
 
-  /** Waits for those in hand now, and ends their event streams. A request that asks does not wait for itself. */
+  /**
+   * Waits for those in hand now, and any that a closed server's connections still bring, and ends their event
+   * streams. A request that asks does not wait for itself.
+   */
   async finish(): Promise<void> {
     const own = storage.getStore()?.state;
-    let states = this.#states.filter((state) => state !== own);
-    while (!this.#isClosed && (states = states.filter((state) => !isOver(state))).length > 0) {
+    const first = new WeakSet(this.#unfinished());
+    const isAwaited = (state: RequestState): boolean =>
+      state !== own && (first.has(state) || !serverOf(state.req)?.listening);
+    for (let states; (states = this.#unfinished().filter(isAwaited)).length > 0; await sleep(POLL_MS))
       for (const state of states) this.#endIdleStream(state);
-      await sleep(POLL_MS);
-    }
   }
 
   endIdleStreams(): void {
-    for (const state of this.#states) if (!isOver(state)) this.#endIdleStream(state);
+    for (const state of this.#unfinished()) this.#endIdleStream(state);
   }
 
   close(): void {
-    this.#isClosed = true;
-    this.#states = [];
+    [this.#recent, this.#lasting] = [[], []];
     watchers.delete(this.#add);
     clearInterval(this.#timer);
   }
 
   /** Sweeping costs a request less than a listener would. */
   readonly #add = (state: RequestState): void => {
-    if (this.#states.length >= this.#sweepAt) this.#sweep();
-    this.#states.push(state);
+    if (this.#recent.length >= MAX_RECENT) this.#sweepRecent();
+    this.#recent.push(state);
   };
 
+  #unfinished(): RequestState[] {
+    this.#sweep();
+    return this.#lasting.flatMap((held) => held.deref() ?? []);
+  }
+
   #sweep(): void {
-    this.#states = this.#states.filter((state) => !isOver(state));
-    this.#sweepAt = 2 * this.#states.length + 64;
+    this.#lasting = this.#lasting.filter((held) => {
+      const state = held.deref();
+      return state && !isOver(state);
+    });
+    this.#sweepRecent();
+  }
+
+  #sweepRecent(): void {
+    for (const state of this.#recent.splice(0)) if (!isOver(state)) this.#lasting.push(new WeakRef(state));
   }
 
   #endIdleStream(state: RequestState): void {

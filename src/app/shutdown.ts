@@ -1,6 +1,8 @@
 import { report } from '../core/report.js';
 import { within } from '../core/within.js';
 
+const MIN_TEARDOWN_MS = 3000;
+
 /** The config's keys that concern shutdown. */
 export interface ShutdownSettings {
   server?: { shutdownTimeout?: number };
@@ -28,6 +30,9 @@ export async function finishInTime(
     );
 }
 
+/** Bounded, since a pool's `end` waits for any request that was given up. */
 export async function tearDown(settings: ShutdownSettings): Promise<void> {
-  if (typeof settings.teardown === 'function') await settings.teardown();
+  const ms = Math.max(shutdownTimeoutOf(settings), MIN_TEARDOWN_MS);
+  if (typeof settings.teardown === 'function' && !(await within(ms, Promise.resolve(settings.teardown()))))
+    report('shutdown', `teardown was still at work after ${ms / 1000} s, and is given up.`);
 }

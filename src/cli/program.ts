@@ -2,7 +2,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Config } from '../app/config-types.js';
 import { findConfig, loadConfig } from '../app/load-config.js';
 import { ownFolder, readManifest } from '../app/packages.js';
-import { isConfigFile, liftConfig } from './config-argument.js';
+import { liftConfig, takeTrailingConfig } from './config-argument.js';
 import { create, TEMPLATES } from './create.js';
 import { addCustomCommands } from './custom.js';
 import { explain } from './explain.js';
@@ -126,15 +126,10 @@ export async function runProgram(words: string[]): Promise<void> {
   // A built-in command never waits for, or fails on, a config that it may not need.
   const { operands } = program.parseOptions(argv);
   if (!program.commands.some((command) => command.name() === operands[0])) {
-    const last = argv.at(-1) ?? '';
-    const endsInConfig =
-      operands.length > 0 &&
-      argv.length > 1 &&
-      pathOf() === undefined &&
-      !last.startsWith('-') &&
-      (await isConfigFile(last));
-    if (endsInConfig) argv = ['--config', last, ...argv.slice(0, -1)];
-    await addCustomCommands(program, pathOf(endsInConfig ? last : undefined), operands[0]);
+    let path = pathOf();
+    if (operands[0] !== undefined && path === undefined)
+      [argv, path] = await takeTrailingConfig(argv, operands[0]);
+    await addCustomCommands(program, path, operands[0]);
   }
   await program.parseAsync(argv, { from: 'user' });
 }

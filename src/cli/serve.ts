@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import type { AddressInfo, Socket } from 'node:net';
 import type { RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
 import { createServer } from '../app/create-server.js';
@@ -27,12 +27,14 @@ export async function serve(config: Config, port = config.server?.port): Promise
   const enable = { cron: config.cron?.enable ?? false, notifications };
   const plugins = enable.cron || notifications ? await openPlugins(config, enable) : undefined;
   const requests = new RequestsInHand();
+  const sockets = new Set<Socket>();
   let server: Server | undefined;
   try {
     // Mounted ahead of setupApp, so that its plain routes make events too.
     server = createServer(
       await assembleApp(config, [plugins && notifications ? hooks([plugins.hook]) : notice]),
     );
+    server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
     const stopped = untilStopped();
     // After setupApp, which may well connect what they use.
     await plugins?.start();
@@ -40,7 +42,7 @@ export async function serve(config: Config, port = config.server?.port): Promise
     await stopped;
   } finally {
     await finishInTime(config, {
-      requests: server && drain(server, requests),
+      requests: server && drain(server, sockets, requests),
       plugins: plugins?.runtime.drain(),
     });
     server?.closeAllConnections();
@@ -64,11 +66,13 @@ async function listen(server: Server, host: string, port: number | undefined): P
 }
 
 /** Lets the requests in flight finish. Their connections would then idle on, so each is closed as it does. */
-async function drain(server: Server, requests: RequestsInHand): Promise<void> {
+async function drain(server: Server, sockets: Set<Socket>, requests: RequestsInHand): Promise<void> {
   server.prependListener('request', (_req, res) => res.setHeader('Connection', 'close'));
   const sweep = setInterval(() => {
     requests.endIdleStreams();
     server.closeIdleConnections();
+    // Node does not count as idle one that has sent nothing yet.
+    for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
   }, 20);
   await new Promise((closed) => server.close(closed));
   clearInterval(sweep);

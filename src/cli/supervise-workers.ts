@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { fork, type ChildProcess } from 'node:child_process';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { shutdownTimeoutOf, type ShutdownSettings } from '../app/shutdown.js';
@@ -8,14 +8,17 @@ import { untilStopped } from './signals.js';
 
 const FIRST_PAUSE_MS = 500;
 const LONGEST_PAUSE_MS = 30_000;
-/** Beyond its deadline, for a process to close its connections and tear down. */
+/** Beyond the deadlines of its work and its teardown. */
 const CLOSING_MS = 10_000;
+
+const children = new Set<ChildProcess>();
 
 /** Resolves once the process has ended, with how. */
 function runOnce(file: string, stopping: AbortSignal, patience: number): Promise<string> {
   const child = fork(process.argv[1] as string, ['worker', file]);
+  children.add(child);
   let deadline: NodeJS.Timeout | undefined;
-  // Not a signal: it may have had one with the rest of its group, and a second would end it at once.
+  // Not a signal, which one that is still starting could not handle.
   const stop = (): void => {
     if (child.connected) child.disconnect();
     deadline = setTimeout(() => child.kill('SIGKILL'), patience);
@@ -29,6 +32,7 @@ function runOnce(file: string, stopping: AbortSignal, patience: number): Promise
   }).finally(() => {
     stopping.removeEventListener('abort', stop);
     clearTimeout(deadline);
+    children.delete(child);
   });
 }
 
@@ -51,8 +55,8 @@ export async function superviseWorkers(
 ): Promise<void> {
   const controller = new AbortController();
   setMaxListeners(0, controller.signal);
-  void untilStopped().then(() => controller.abort());
+  void untilStopped(() => children.forEach((child) => child.kill('SIGKILL'))).then(() => controller.abort());
   console.log(`Supervising ${count} worker process(es) (PID ${process.pid})`);
-  const patience = Math.min(shutdownTimeoutOf(settings) + CLOSING_MS, 2 ** 31 - 1);
+  const patience = Math.min(2 * shutdownTimeoutOf(settings) + CLOSING_MS, 2 ** 31 - 1);
   await Promise.all(Array.from({ length: count }, () => keepRunning(file, controller.signal, patience)));
 }

@@ -34,6 +34,7 @@ export class HookRun {
 
   readonly #state: RequestState;
   readonly #gate: Gate;
+  readonly #chores: number = 0;
   #unrouted: Hook[] = [];
   #seenError: unknown;
   /** The hooks whose `before` waits for a plain route's body parser. */
@@ -44,7 +45,9 @@ export class HookRun {
     this.#gate = gateOf(state);
     this.settlement = new Settlement(state, this.#gate);
     if (this.#gate.hasBegun) return;
-    state.chores++;
+    // A read whose client has left has nothing to store, and its route may never end it.
+    this.#chores = state.req.method === 'GET' ? 0 : 1;
+    state.chores += this.#chores;
     this.#gate.add(ORDER.hooks, () => this.#after());
   }
 
@@ -115,7 +118,7 @@ export class HookRun {
 
   *#after(): Steps<void> {
     const hooks = this.all;
-    this.#state.chores--;
+    this.#state.chores -= this.#chores;
     for (let at = hooks.length - 1; at >= 0; at--) {
       try {
         const result = (hooks[at] as Hook).after?.(this.#state);

@@ -36,10 +36,10 @@ export class Settlement {
   /** Counts a plain route's async handler. Returns the call that marks its end. */
   beginHandler(): () => void {
     this.#handlers++;
-    this.#state.chores++;
+    if (!this.#expired) this.#state.chores++;
     return () => {
       this.#handlers--;
-      this.#state.chores--;
+      if (!this.#expired) this.#state.chores--;
       this.check();
     };
   }
@@ -48,6 +48,7 @@ export class Settlement {
     if (this.done) return this.#gate.force();
     this.#timer = setTimeout(() => {
       this.#expired = true;
+      this.#state.chores -= this.#handlers;
       this.check();
     }, GRACE_MS).unref();
     this.whenDone(() => this.#gate.force());

@@ -1,31 +1,35 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { access, lstat, realpath, rename, rm, writeFile, chmod } from 'node:fs/promises';
+import { access, chmod, chown, lstat, realpath, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../core/errors.js';
 
-/** Has `write` fill a draft beside `path`, which then takes its place. So a full disk leaves the old file, and no half. */
+/** A folder that takes no new file, another user's file, or one that is mounted by itself. */
+const CANNOT_REPLACE = ['EACCES', 'EPERM', 'EROFS', 'EBUSY'];
+
+/**
+ * Has `write` fill a draft beside `path`, which then takes its place. So a full disk leaves the old file, and
+ * no half. Where a draft could not stand for the old file in every way, that is written over.
+ */
 export async function replaceFile(path: string, write: (to: string) => Promise<void>): Promise<void> {
   const target = await realpath(path).catch(() => path);
   const old = await lstat(target).catch(() => undefined);
-  // A device or a pipe cannot be replaced, nor can a file in a folder that takes no new one.
-  const takesDrafts = await access(dirname(target), constants.W_OK).then(
-    () => true,
-    () => false,
-  );
-  if ((old && !old.isFile()) || !takesDrafts) return write(path);
-  if (old) await access(target, constants.W_OK);
+  if (old && (!old.isFile() || old.nlink > 1)) return write(path);
 
   const draft = join(dirname(target), `.pecan-${randomUUID()}`);
   try {
-    if (old) await writeFile(draft, '', { mode: 0o600 });
+    if (old) {
+      await access(target, constants.W_OK);
+      await writeFile(draft, '', { mode: 0o600 });
+      await chown(draft, old.uid, old.gid);
+    }
     await write(draft);
     if (old) await chmod(draft, old.mode);
-    // A file that is mounted by itself cannot be renamed over.
-    await rename(draft, target).catch((error: unknown) =>
-      codeOf(error) === 'EBUSY' ? write(path) : Promise.reject(error),
-    );
+    await rename(draft, target);
+  } catch (error) {
+    if (!old || !CANNOT_REPLACE.includes(String(codeOf(error)))) throw error;
+    await write(path);
   } finally {
-    await rm(draft, { force: true });
+    await rm(draft, { force: true }).catch(() => {});
   }
 }

@@ -6,14 +6,18 @@ import { exec, PECAN, succeed } from '../support/processes.js';
 
 const configOf = (name) => `export default {
   app: { root: {} },
-  commands: [{ name: 'purge', arguments: '[table]', run: ({ args }) => console.log('${name}', ...args) }],
+  commands: [{ name: 'purge', arguments: '[table]', options: [{ flags: '--force' }, { flags: '--out <file>' }], run: ({ args }) => console.log('${name}', ...args) }],
 };`;
 
 test.each([
   [['staging.config.js'], 'staging\n'],
   [['books', 'live.js'], 'live books\n'],
   [['config/copy.js'], 'staging\n'],
-  [['seed.js'], 'default seed.js\n'],
+  [['staging.config.js', '--force'], 'staging\n'],
+  [['--force', 'spread.cjs'], 'spread\n'],
+  [['--out', 'staging.config.js'], 'default\n'],
+  [['--out', 'new.config.js', 'books'], 'default books\n'],
+  [['config/seed.js'], 'default config/seed.js\n'],
   [['eslint.config.js'], 'default eslint.config.js\n'],
   [['-c', 'live.js', 'staging.config.js'], 'live staging.config.js\n'],
   [['stagin.config.js'], ''],
@@ -24,7 +28,10 @@ test.each([
     'staging.config.js': configOf('staging'),
     'live.js': configOf('live'),
     'config/copy.js': "export { default } from '../staging.config.js';",
-    'seed.js': "console.log('ran');",
+    'spread.cjs':
+      configOf('spread').replace('export default', 'const base =').replace('app:', "['app']:") +
+      'module.exports = { ...base };',
+    'config/seed.js': "console.log('ran');",
     'eslint.config.js': 'export default [];',
     'broken.config.js': 'throw new Error();',
   });

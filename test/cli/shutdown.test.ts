@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
@@ -36,6 +37,7 @@ export default {
       res.writeHead(200, { 'Content-Type': 'text/event-stream' });
       setInterval(() => res.write(':\\n'), 20);
     });
+    app.get('/poll', () => console.log('began poll'));
     return sleep(1100).then(() => console.log('set up'));
   },
   plugins: [
@@ -44,7 +46,7 @@ export default {
   ],
   cron: { enable: true },
   notifications: { enable: true },
-  teardown: () => sleep(20).then(() => console.log('torn down')),
+  teardown: () => sleep(Number(process.env.TEARDOWN ?? 20)).then(() => console.log('torn down')),
 };`;
 
 const OWN_SERVER = `
@@ -88,15 +90,21 @@ describe.each([
     'all work in hand finishes, nothing new starts, and it exits, when the %s is last',
     async (last) => {
       const { cwd, server, port, upload } = await busyServer();
-      for (const [path, name] of [
+      for (const [path, name, verb = 'POST'] of [
         ['slow', 'method'],
         ['save', 'action'],
+        ['poll', 'poll', 'GET'],
       ]) {
-        const client = await openRequest({ port }, `POST /${path}`);
+        const client = await openRequest({ port }, `${verb} /${path}`);
         await server.waitFor(new RegExp(`began ${name}`));
         client.destroy();
       }
       const streams = await Promise.all(['events', 'plain'].map((path) => fetch(`${server.url}/${path}`)));
+      // As a browser opens one ahead of need.
+      await once(
+        connect(Number(port), '127.0.0.1').on('error', () => {}),
+        'connect',
+      );
       const before = server.output();
       expect(before).toMatch(/^set up\n/);
 
@@ -123,6 +131,12 @@ describe.each([
     },
   );
 
+  test('a teardown that hangs is given up too', async () => {
+    const { server } = await busyServer({ DEADLINE: '200', TEARDOWN: '200000' });
+    server.child.kill('SIGTERM');
+    expect((await server.exited).stderr).toMatch(/teardown/);
+  });
+
   test('what misses the deadline is aborted and reported, and leaves no temp file', async () => {
     const { cwd, server } = await busyServer({ DEADLINE: '200' });
     server.child.kill('SIGTERM');
@@ -131,6 +145,20 @@ describe.each([
     expect(stderr).toMatch(/requests and plugins were still at work after 0.2 s/);
     expect(readdirSync(join(cwd, 'spool'))).toEqual([]);
   });
+});
+
+test('under --reload, a signal to the whole group is one signal', async () => {
+  const cwd = scratchFolder({ 'pecan.config.js': CONFIG, cron: '' });
+  const server = await startServer('node', [PECAN, 'serve', '--reload'], { cwd });
+  const answer = fetch(`${server.url}/slow`);
+  await server.waitFor(/began method/);
+  process.kill(-server.child.pid, 'SIGTERM');
+  await sleep(300);
+  writeFiles(cwd, { method: '' });
+  expect([(await answer).status, (await server.exited).stdout]).toEqual([
+    204,
+    expect.stringMatching(/torn down/),
+  ]);
 });
 
 describe('pecan worker --processes', () => {

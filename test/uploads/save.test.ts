@@ -1,4 +1,4 @@
-import { chmodSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { chmodSync, linkSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { context, expose, uploads } from 'express-pecan';
 import { expect, test } from 'vitest';
@@ -27,4 +27,11 @@ test("a save goes through a link, and keeps the old file's mode", async () => {
   expect(await upload(join(folder, 'link'))).toBe(204);
   const { size, mode } = statSync(join(folder, 'cover'));
   expect([size, mode & 0o777, readdirSync(folder)]).toEqual([2_000_000, 0o640, ['cover', 'link']]);
+});
+
+test('a save reaches every name of a file', async () => {
+  const folder = tempFolder({ cover: 'old' });
+  linkSync(join(folder, 'cover'), join(folder, 'other'));
+  await upload(join(folder, 'cover'));
+  expect(statSync(join(folder, 'other')).size).toBe(2_000_000);
 });

@@ -56,8 +56,7 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
     isWebResponse(outcome) ||
     !sendUnexpected(state, outcome, answersInJson(exchange), debug, outcome === exchange.middlewareError)
   ) {
-    if (debug && outcome instanceof Error && !state.res.headersSent)
-      showOnLastPage(state, debug, answersInJson(exchange));
+    if (debug && !state.res.headersSent) showOnLastPage(state, debug, answersInJson(exchange));
     yield* answer(state, outcome, exchange.leave);
   }
   return false;
