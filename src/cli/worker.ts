@@ -58,6 +58,10 @@ async function forgetWorker({ roster }: Runtime, name: string, names: string[]):
     throw failure(`No worker is called '${name}'. There are: ${names.join(', ') || 'none'}.`);
   if (roster.enabled.includes(name))
     throw failure(`The worker '${name}' is enabled in this config. Remove it first.`);
+  if (await roster.isRunning(name))
+    throw failure(`The worker '${name}' has run in the last two minutes. Stop it, and try again then.`);
   await roster.forget(name);
-  console.log(`${name} gets no more events. Those that it has stay, for if it returns.`);
+  console.log(
+    `${name} gets no more events. Those that it has, failed ones too, stay unlisted until it returns.`,
+  );
 }

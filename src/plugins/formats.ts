@@ -13,6 +13,8 @@ export interface Window {
   tick: number;
   /** The last window that was far longer than the schedule's. If the clock had jumped, work goes on from its start. */
   leap?: [start: number, end: number];
+  /** An `end` that was in the future, and was given up with no leap to explain it. The clock may have been behind. */
+  rewound?: number;
 }
 
 export interface StoredEvent {
@@ -44,12 +46,13 @@ function open(stored: unknown, where: string): Record<string, unknown> {
   return record;
 }
 
-export function encodeWindow({ end, tick, leap }: Window): string {
+export function encodeWindow({ end, tick, leap, rewound }: Window): string {
   return JSON.stringify({
     version: VERSION,
     end: new Date(end),
     tick: new Date(tick),
     leap: leap?.map((time) => new Date(time)),
+    rewound: rewound && new Date(rewound),
   });
 }
 
@@ -61,6 +64,7 @@ export function decodeWindow(text: string, where: string): Window {
     end,
     tick,
     leap: Array.isArray(record.leap) ? [timeOf(record.leap[0]), timeOf(record.leap[1])] : undefined,
+    rewound: timeOf(record.rewound) || undefined,
   };
 }
 

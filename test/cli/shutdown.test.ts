@@ -210,6 +210,21 @@ describe('pecan worker --processes', () => {
     expect([code, stderr]).toEqual([1, expect.stringMatching(message)]);
   });
 
+  test('--forget takes a worker off the list, unless it has just been running', async () => {
+    const record = (seen) => JSON.stringify({ version: 1, seen });
+    const cwd = scratchFolder({
+      'pecan.config.js': WORKER,
+      '.pecan/workers/old': record(new Date(0)),
+      '.pecan/workers/live': record(new Date()),
+    });
+    const forget = async (name) => (await exec('node', [PECAN, 'worker', '--forget', name], { cwd })).code;
+    expect([await forget('old'), await forget('live'), readdirSync(join(cwd, '.pecan/workers'))]).toEqual([
+      0,
+      1,
+      ['live'],
+    ]);
+  });
+
   test('--retry may still be followed by the config', async () => {
     const { stdout } = await exec('node', [PECAN, 'worker', '--retry', 'live.js'], {
       cwd: scratchFolder({ 'live.js': WORKER }),

@@ -182,7 +182,7 @@ test('events that were published, or put off, while the clock was ahead are not 
   await write(2);
   shiftClock(0);
   const worker = recorder();
-  await started({ stateDir, plugins: [worker] });
+  await started({ stateDir, plugins: [worker], config: { notifications: { attempts: 30 } } });
   await eventually(() => expect(worker.events).toHaveLength(2));
 });
 
@@ -245,4 +245,67 @@ test('a plugin has the config before it is asked anything, unless it has one of 
     plugins: [plugin('a'), plugin('b', { config: 'mine', timeout: '5s' })],
   });
   expect([seen, warnings]).toEqual([[config, 'mine'], [expect.stringMatching(/'b': 'timeout' is ignored/)]]);
+});
+
+test('a clock that was a year behind does not have that year covered again', async () => {
+  captureReports();
+  const windows = [];
+  await started({
+    stateDir: tempFolder(),
+    plugins: [everySecond((start, end) => windows.push([+start, +end]))],
+  });
+  await eventually(() => expect(windows).not.toEqual([]));
+  shiftClock(-365 * 24 * 3600_000);
+  await eventually(() => expect(windows.at(-1)[1]).toBeLessThan(windows[0][1]));
+  shiftClock(0);
+  await eventually(() => expect(windows.at(-1)[1]).toBeGreaterThan(windows[0][1]));
+  expect(Math.max(...windows.slice(1).map(([start, end]) => end - start))).toBeLessThan(60_000);
+});
+
+test('a jump that is shorter than the schedule leaves no gap', async () => {
+  const reports = captureReports();
+  vi.useFakeTimers({
+    now: new Date('2030-01-02T05:00Z'),
+    toFake: ['Date', 'setTimeout', 'clearTimeout', 'performance'],
+  });
+  onTestFinished(() => vi.useRealTimers());
+  const yesterday = '2030-01-01T07:00:00.000Z';
+  const stateDir = tempFolder({
+    'cron/daily.json': JSON.stringify({ version: 1, end: yesterday, tick: yesterday }),
+  });
+  const starts = [];
+  const daily = {
+    name: 'daily',
+    timezone: 'UTC',
+    interval: () => '0 7 * * *',
+    run: (start) => starts.push(start.toISOString()),
+  };
+  const { stop } = await startPlugins({
+    stateDir,
+    plugins: [daily],
+    config: { notifications: { enable: false } },
+  });
+  for (const time of ['07:00', '05:02', '07:00']) {
+    vi.setSystemTime(new Date(`2030-01-02T${time}Z`));
+    vi.advanceTimersByTime(60_000);
+    await realSleep(400);
+  }
+  await stop();
+  expect([starts, reports]).toEqual([[yesterday, yesterday], [expect.stringMatching(/wrong clock/)]]);
+});
+
+test('an event that cannot be moved keeps its wait and its own error', async () => {
+  const reports = captureReports();
+  const stateDir = tempFolder({ failed: 'no room' });
+  const options = {
+    stateDir,
+    plugins: [{ name: 'w', handle: () => Promise.reject(new Error('smtp down')) }],
+    config: { notifications: { attempts: 1 } },
+  };
+  await (
+    await writer(await started(options))
+  )(1);
+  await eventually(() => expect(reports.join()).toMatch(/cannot be moved/));
+  rmSync(join(stateDir, 'failed'));
+  await eventually(async () => expect(await failedOf(options, 'w')).toEqual(['1 smtp down']));
 });

@@ -6,11 +6,11 @@ import { Caller } from '../caller.js';
 import type { Window } from '../formats.js';
 import type { CronPlugin } from '../plugin.js';
 import { invalidPlugin, millisecondsOf } from '../registry.js';
+import { quietReporter } from '../waiting.js';
+import { isAhead, rewind, SKEW_MS, startOf, watchClock } from './clock.js';
 
 /** Waking this often follows a changed clock, and stays far below the longest timer that Node can set. */
 const LONGEST_SLEEP_MS = 60_000;
-/** How far the clocks of two machines may differ before one is taken to be wrong. */
-const SKEW_MS = 60_000;
 /** A run that has missed a tick is reported after this long, and again each time that its age doubles. */
 const STALL_MS = 10_000;
 
@@ -24,7 +24,9 @@ export class Schedule {
   readonly #plugin: CronPlugin;
   readonly #cron: Cron;
   #timer: NodeJS.Timeout | undefined;
+  readonly #onWrongClock: (what: string) => void;
   #isStopped = false;
+  #hasJumped = false;
   #running: { since: number; reportAt: number } | undefined;
 
   constructor(plugin: CronPlugin) {
@@ -32,6 +34,7 @@ export class Schedule {
     this.#plugin = plugin;
     this.name = plugin.name;
     this.lag = millisecondsOf(plugin, 'lag') ?? 0;
+    this.#onWrongClock = quietReporter(`the cron plugin '${plugin.name}' met a wrong clock`);
     this.caller = new Caller(plugin);
     this.expression = plugin.interval();
     this.timezone = (typeof timezone === 'function' ? timezone.call(plugin) : timezone) as string | undefined;
@@ -55,9 +58,14 @@ export class Schedule {
 
   start(onTick: (tick: number) => void): void {
     let due: Date | null = null;
+    const stepOfClock = watchClock();
     const wake = (): void => {
       // One reading, or a tick could fall between two. It is asked afresh each time, in case the clock went back.
       const now = new Date();
+      const step = stepOfClock();
+      this.#hasJumped ||= step > SKEW_MS;
+      // A tick that is never due, so that the window is looked at while it is still ahead.
+      if (step < -SKEW_MS) onTick(0);
       if (due && due <= now) {
         this.#noticeStall();
         onTick(due.getTime());
@@ -76,7 +84,7 @@ export class Schedule {
   /** The caller makes sure that no other run of this plugin is in progress. */
   async run(windows: Windows, tick: number): Promise<void> {
     try {
-      const last = this.#correct(await windows.read(this.name));
+      const last = await this.#readWindow(windows);
       const end = Date.now() - this.lag;
       // Another process has taken this tick, or its clock is ahead of ours. A tick from the future is a wrong clock's.
       if (
@@ -89,9 +97,12 @@ export class Schedule {
         return;
       await windows.write(this.name, { ...last, tick });
       this.#running = { since: performance.now(), reportAt: STALL_MS };
-      await this.caller.call((call) => this.#plugin.run(new Date(last.end), new Date(end), call));
-      const isLeap = last.end > 0 && end - last.end > this.#period + SKEW_MS;
-      await windows.write(this.name, { end, tick, leap: isLeap ? [last.end, end] : last.leap });
+      const start = startOf(last, end);
+      await this.caller.call((call) => this.#plugin.run(new Date(start), new Date(end), call));
+      const isLeap = start > 0 && (this.#hasJumped || end - start > this.#period + SKEW_MS);
+      const rewound = end < (last.rewound ?? 0) ? last.rewound : undefined;
+      await windows.write(this.name, { end, tick, leap: isLeap ? [start, end] : last.leap, rewound });
+      this.#hasJumped = false;
     } catch (error) {
       report(`the cron plugin '${this.name}' failed`, error);
     } finally {
@@ -106,22 +117,19 @@ export class Schedule {
   }
 
   /** A window from a clock that was ahead would stop the plugin until that time came. */
-  #correct(last: Window): Window {
+  async #readWindow(windows: Windows): Promise<Window> {
+    const last = await windows.read(this.name);
     const now = Date.now();
-    if (Math.max(last.end, last.tick) <= now + SKEW_MS) return last;
-    const [leapStart = Infinity, leapEnd = 0] = last.leap ?? [];
-    const end =
-      last.end <= now
-        ? last.end
-        : leapStart <= now && now < leapEnd
-          ? leapStart
-          : now - this.lag - this.#period;
-    const [ahead, resumed] = [Math.max(last.end, last.tick), end].map((time) => new Date(time).toISOString());
-    report(
-      `the cron plugin '${this.name}' met a wrong clock`,
-      `It last ran at ${ahead}, which is yet to come. It goes on from ${resumed}.`,
+    if (!isAhead(last, now)) return last;
+    const corrected = rewind(last, now, now - this.lag - this.#period);
+    const [ahead, resumed] = [Math.max(last.end, last.tick), corrected.end].map((time) =>
+      new Date(time).toISOString(),
     );
-    return { end, tick: 0 };
+    this.#onWrongClock(
+      `It last ran at ${ahead}, which is yet to come. It ${corrected === last ? 'waits until then' : `goes on from ${resumed}`}.`,
+    );
+    if (corrected !== last) await windows.write(this.name, corrected);
+    return corrected;
   }
 
   #noticeStall(): void {

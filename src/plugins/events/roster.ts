@@ -55,11 +55,16 @@ export class Roster {
         'No worker has ever run, so they stay in the outbox. Start one, or turn notifications off.',
       );
     for (const [name, seen] of workers) {
-      if (Date.now() - seen > ABSENT_MS)
+      if (Date.now() - seen > ABSENT_MS && !(this.#heartbeat && this.enabled.includes(name)))
         this.#onAbsence(
           `No process has run the worker '${name}' since ${new Date(seen).toISOString()}. Start it, or if it is gone for good: pecan worker --forget ${JSON.stringify(name)}`,
         );
     }
+  }
+
+  /** Whether a process has run it within the last two heartbeats. */
+  async isRunning(name: string): Promise<boolean> {
+    return Math.abs(Date.now() - ((await this.read()).get(name) ?? 0)) < 2 * HEARTBEAT_MS;
   }
 
   async forget(name: string): Promise<void> {

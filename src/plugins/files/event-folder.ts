@@ -26,7 +26,7 @@ function digitsOf(time: number): string {
   return String(Math.floor(Math.min(time, END_OF_TIME))).padStart(13, '0');
 }
 
-function dueOf(name: string): number {
+export function dueOf(name: string): number {
   return Number(name.replace(/\D/g, '').slice(0, 13));
 }
 

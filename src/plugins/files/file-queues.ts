@@ -6,14 +6,18 @@ import { storedName, type StoredEvent } from '../formats.js';
 import type { PecanEvent } from '../plugin.js';
 import { Pump, quietReporter } from '../waiting.js';
 import type { Disk } from './disk.js';
-import { END_OF_TIME, EventFolder, type Entry } from './event-folder.js';
+import { dueOf, END_OF_TIME, EventFolder, type Entry } from './event-folder.js';
 import { lockFor, type Lock } from './lock.js';
 
 /** Beyond the longest wait for a retry by this much, an event was timed by a wrong clock. */
 const SKEW_MS = 60_000;
+/** Events that are put off for longer than this are looked at, to see whether they should be. */
+const DAY_MS = 86_400_000;
 
 export class FileQueues implements Queues {
   readonly #consumers = new Map<string, { pump: Pump; lock: Lock }>();
+  /** By worker and id: the outcome of an attempt, while a full disk keeps it from being stored. */
+  readonly #unstored = new Map<string, { error: unknown; due: number }>();
 
   constructor(
     readonly disk: Disk,
@@ -34,7 +38,7 @@ export class FileQueues implements Queues {
       if (!(await lock.acquire())) return;
       for await (const entry of queue.due(
         Date.now(),
-        Date.now() + this.#waitAfter(this.retries.attempts - 1) + SKEW_MS,
+        Date.now() + Math.min(this.#waitAfter(this.retries.attempts - 1), DAY_MS) + SKEW_MS,
       )) {
         if (self.isStopping || !lock.isHeld) return;
         await this.#deliver(consumer, queue, entry).catch(onError);
@@ -73,20 +77,31 @@ export class FileQueues implements Queues {
   /** The attempt is counted first, so that neither a crash nor a full disk can make it free. */
   async #deliver(consumer: Consumer, queue: EventFolder, found: Entry): Promise<void> {
     const made = found.attempts ?? 0;
-    if (made >= this.retries.attempts) return this.#giveUp(consumer, found, PROCESS_ENDED);
+    const key = `${consumer.name} ${found.event.id}`;
+    const wait = (this.#unstored.get(key)?.due ?? dueOf(found.name)) - Date.now();
+    if (wait > 0 && made > 0 && wait <= this.#waitAfter(made) + SKEW_MS) return;
+    if (made >= this.retries.attempts)
+      return this.#putOff(consumer, queue, found, this.#unstored.get(key)?.error ?? PROCESS_ENDED);
     const entry = await queue.take(found, made + 1);
+    this.#unstored.delete(key);
     try {
       await consumer.handle(entry.event);
     } catch (error) {
-      if (made + 1 >= this.retries.attempts) return this.#giveUp(consumer, entry, error);
-      return move(entry, queue, error, Date.now() + this.#waitAfter(made + 1));
+      return this.#putOff(consumer, queue, entry, error);
     }
     await queue.remove(entry);
   }
 
-  async #giveUp(consumer: Consumer, entry: Entry, error: unknown): Promise<void> {
-    await move(entry, this.#folder('failed', consumer.name), error, Date.now());
-    consumer.reportGivingUp(entry.event.id, error);
+  /** Until its next attempt, or else to the failed events. */
+  async #putOff(consumer: Consumer, queue: EventFolder, entry: Entry, error: unknown): Promise<void> {
+    const { attempts = 0, event } = entry;
+    const key = `${consumer.name} ${event.id}`;
+    const isSpent = attempts >= this.retries.attempts;
+    const due = Date.now() + (isSpent ? 0 : this.#waitAfter(attempts));
+    if (isSpent && !this.#unstored.has(key)) consumer.reportGivingUp(event.id, error);
+    this.#unstored.set(key, { error, due });
+    await move(entry, isSpent ? this.#folder('failed', consumer.name) : queue, error, due);
+    this.#unstored.delete(key);
   }
 
   async #takeFailed(
