@@ -37,7 +37,7 @@ export async function onLoadCore(command, ...args) {
 }
 
 /** Requests a second, by wrk. */
-export async function rate(origin, { path, type, body }, seconds = SECONDS) {
+export async function rate(origin, { path, type, body, headers = {} }, seconds = SECONDS) {
   const script = join(scratch, 'request.lua');
   writeFileSync(
     script,
@@ -52,6 +52,7 @@ export async function rate(origin, { path, type, body }, seconds = SECONDS) {
     `-d${seconds}s`,
     '--timeout',
     '10s',
+    ...Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`]),
     '-s',
     script,
     origin + path,

@@ -1,5 +1,7 @@
-// npm run bench [-- name ...]
+// npm run bench [-- [--node VERSION] name ...]
+import { spawnSync } from 'node:child_process';
 import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
 import backlog from './backlog.js';
 import json from './json.js';
 import largeUpload from './large-upload.js';
@@ -16,10 +18,19 @@ const BENCHMARKS = {
   schemas,
   'type-check': typeCheck,
 };
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const { values, positionals } = parseArgs({ options: { node: { type: 'string' } }, allowPositionals: true });
+const names = positionals.length > 0 ? positionals : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !(name in BENCHMARKS));
 if (unknown)
   throw new Error(`No benchmark is called ${unknown}. There are: ${Object.keys(BENCHMARKS).join(', ')}.`);
+
+if (values.node) {
+  const again = ['node', '--expose-gc', process.argv[1], ...names];
+  process.exit(
+    spawnSync('npx', ['--yes', '--package', `node@${values.node}`, '--', ...again], { stdio: 'inherit' })
+      .status ?? 1,
+  );
+}
 
 console.log(`Node ${process.version} on ${cpus().length} × ${cpus()[0].model}`);
 for (const name of names) await BENCHMARKS[name]();

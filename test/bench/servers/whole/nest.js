@@ -1,0 +1,57 @@
+import 'reflect-metadata';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import {
+  Controller,
+  Get,
+  Module,
+  Param,
+  ParseIntPipe,
+  Req,
+  UseGuards,
+  UseInterceptors,
+} from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { from, lastValueFrom, map } from 'rxjs';
+import { Books, decorate, driver, findUser, Id } from '../work.js';
+
+const transactions = new AsyncLocalStorage();
+
+const signedIn = {
+  async canActivate(context) {
+    const request = context.switchToHttp().getRequest();
+    return !!(request.user = await findUser(request.headers.authorization));
+  },
+};
+
+async function inTransaction(next) {
+  const handle = await driver.start();
+  try {
+    const result = await transactions.run(handle, () => lastValueFrom(next.handle()));
+    await driver.commit(handle);
+    return result;
+  } catch (error) {
+    await driver.rollback(handle);
+    throw error;
+  }
+}
+
+const transactional = { intercept: (_context, next) => from(inTransaction(next)) };
+const filtered = { intercept: (_context, next) => next.handle().pipe(map((rows) => Books.parse(rows))) };
+
+export default async function () {
+  class BookList {
+    getAll(authorId, { user }) {
+      return transactions.getStore().booksOf(authorId, user);
+    }
+  }
+  Param('authorId', new ParseIntPipe(), { transform: (id) => Id.parse(id) })(BookList.prototype, 'getAll', 0);
+  Req()(BookList.prototype, 'getAll', 1);
+  decorate(BookList, 'getAll', Get(), UseGuards(signedIn), UseInterceptors(transactional, filtered));
+  Controller('api/authors/:authorId/books')(BookList);
+
+  class App {}
+  Module({ controllers: [BookList] })(App);
+  const app = await NestFactory.create(App, { logger: false });
+  app.disable('etag').disable('x-powered-by');
+  return (await app.init()).getHttpServer();
+}
