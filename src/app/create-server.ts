@@ -44,17 +44,14 @@ const EVENTS_WITHOUT_EXPRESS = new Set(['upgrade', 'connect', 'checkContinue', '
 
 /** Express's prototype has getters without setters, and a WebSocket library may assign `req.ip`. */
 function keepOtherEventsPlain(server: http.Server): http.Server {
-  server.emit = (event: string, ...args: unknown[]): boolean => {
-    if (EVENTS_WITHOUT_EXPRESS.has(event)) {
-      const [req, res] = args;
+  server.emit = (...args: [event: string, ...values: unknown[]]): boolean => {
+    if (args[0] !== 'request' && EVENTS_WITHOUT_EXPRESS.has(args[0])) {
+      const [, req, res] = args;
       if (req instanceof http.IncomingMessage) Object.setPrototypeOf(req, http.IncomingMessage.prototype);
       if (res instanceof http.ServerResponse) Object.setPrototypeOf(res, http.ServerResponse.prototype);
     }
     // Looked up each time, since tracers replace it.
-    return Reflect.apply((Object.getPrototypeOf(server) as http.Server).emit, server, [
-      event,
-      ...args,
-    ]) as boolean;
+    return Reflect.apply((Object.getPrototypeOf(server) as http.Server).emit, server, args) as boolean;
   };
   return server;
 }

@@ -12,6 +12,7 @@ import { parseForm } from './form.js';
 import { parseJson } from './json-text.js';
 import { essenceOf, FORM, isBodyUnread, isJsonType, markBodyRead, MULTIPART } from './media-types.js';
 import { peekBytes } from './peek.js';
+import { isPlainBody, readPlainBody } from './plain-body.js';
 
 export const DEFAULT_BODY_LIMIT = 1024 * 1024;
 
@@ -32,7 +33,8 @@ export class BodyReader {
     if (!isText && (!asBytes || type === MULTIPART)) return;
 
     markBodyRead(req);
-    const bytes = (yield this.#bytes(req, res)) as Buffer;
+    req.body = undefined;
+    const bytes = (yield isPlainBody(req, this.limit) ? readPlainBody(req) : this.#bytes(req, res)) as Buffer;
     req.body = isText ? undefined : bytes;
     if (isText) req.body = parseText(bytes, type, req);
   }

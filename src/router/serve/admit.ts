@@ -24,7 +24,7 @@ export function* admit(exchange: Exchange, search: Search, stop: Outcome | Quest
   if (stop.kind === 'match') search.refuseMalformed(stop.values);
 }
 
-function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Question): Steps<void> {
+export function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Question): Steps<void> {
   const { state, steps, guardRuns, forwards } = exchange;
   const known = {
     verb: 'verb' in stop ? stop.verb : state.req.method,

@@ -4,8 +4,8 @@ import { essenceOf, hasBody } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { extensionOf, takesExtension } from '../match/extension.js';
 import { matchSegments } from '../match/match-controller.js';
-import { noMatch, type Outcome } from '../match/outcome.js';
-import { Search } from '../match/search.js';
+import { noMatch, type Match, type Outcome } from '../match/outcome.js';
+import { Search, type Asked } from '../match/search.js';
 import { answerQuestions } from './answer-questions.js';
 import type { Exchange } from './exchange.js';
 
@@ -37,19 +37,32 @@ export function* findRoute(exchange: Exchange): Steps<Found> {
   );
   const outcome =
     progress.kind === 'question' ? yield* answerQuestions(exchange, search, progress) : progress;
+  if (progress.kind === 'match' && !search.abandoned && isAsSent(exchange))
+    settings.prepared.learn(progress, path, search.asked);
   return { outcome, search };
 }
 
-function beginSearch({ state, steps }: Exchange, isCanonical: boolean): Search {
+function askedOf({ state, steps }: Exchange, isCanonical: boolean): Asked {
   const { method, url, headers } = state.req;
   const bodyType = hasBody(state.req) ? essenceOf(headers['content-type']) : undefined;
-  return new Search({
-    verb: method,
-    isCanonical,
-    bodyType,
-    source: url.includes('?') ? state : undefined,
-    steps,
-  });
+  return { verb: method, isCanonical, bodyType, source: url.includes('?') ? state : undefined, steps };
+}
+
+function beginSearch(exchange: Exchange, isCanonical: boolean): Search {
+  return new Search(askedOf(exchange, isCanonical));
+}
+
+/** Whether the host's layers have seen the very URL that the router does. */
+function isAsSent({ state: { req }, steps }: Exchange): boolean {
+  const { originalUrl, baseUrl, url } = req;
+  return !steps && (baseUrl === '' ? originalUrl === url : originalUrl === baseUrl + url);
+}
+
+/** The route of an ordinary request, if one of its shape has been served before. */
+export function findPrepared(exchange: Exchange): Match | undefined {
+  return isAsSent(exchange)
+    ? exchange.settings.prepared.find(pathOf(exchange.state.req.url), askedOf(exchange, true))
+    : undefined;
 }
 
 /** Under a mount, `/sub` and `/sub/` both arrive as `/`. Only the original URL tells them apart. */

@@ -34,14 +34,34 @@ export function jsonTypesFor(
     : undefined;
 }
 
+/** A result that has yet to go through its template. */
+interface Page {
+  kind: 'template';
+  template: string;
+  result: unknown;
+  contentType: string;
+}
+
+export function* renderTemplate(
+  { templates }: Settings,
+  state: RequestState,
+  { template, result, contentType }: Page,
+): Steps<Reply> {
+  return {
+    kind: 'body',
+    body: yield* templates.render(state, template, result, essenceOf(contentType)),
+    contentType,
+  };
+}
+
 /** `ownType` is a Content-Type that the method set on `res` itself. */
-export function* renderResult(
+export function replyTo(
   settings: Settings,
   state: RequestState,
   offer: Offer,
   result: unknown,
   ownType: string | undefined,
-): Steps<Reply> {
+): Reply | Page {
   const override = templateOverride.get(state);
   const template = override?.template ?? offer.template;
   const declared =
@@ -70,14 +90,8 @@ export function* renderResult(
 
   const isJson = isJsonTemplate(template);
   if (result === undefined && (isJson || template === undefined)) return { kind: 'empty' };
-  if (template !== undefined && (!isJson || settings.templates.replacesJson)) {
-    const contentType = declared ?? offer.type;
-    return {
-      kind: 'body',
-      body: yield* settings.templates.render(state, template, result, essenceOf(contentType)),
-      contentType,
-    };
-  }
+  if (template !== undefined && (!isJson || settings.templates.replacesJson))
+    return { kind: 'template', template, result, contentType: declared ?? offer.type };
   if (!isJson && typeof result === 'string')
     return { kind: 'body', body: result, contentType: declared ?? 'text/html' };
   if (!isJson && (result instanceof ArrayBuffer || ArrayBuffer.isView(result))) {

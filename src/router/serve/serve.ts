@@ -4,7 +4,7 @@ import { matchedMarks } from '../../controllers/matched-marks.js';
 import { abandonmentIn, ClientLeft, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { isThenable, type Steps } from '../../core/steps.js';
-import { existingHookRun, hookRunOf } from '../../hooks/hook-run.js';
+import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
 import { refreshQuery } from '../../request/url.js';
@@ -13,14 +13,14 @@ import { OwnAnswer } from '../../response/own-answer.js';
 import { discard, isStreamable } from '../../response/stream.js';
 import type { Match } from '../match/outcome.js';
 import { functionOf } from '../tree/node.js';
-import { admit } from './admit.js';
+import { admit, passGuards } from './admit.js';
 import { answerWithoutMethod, isLeftToHost } from './answer-without-method.js';
 import { bindArguments } from './bind-arguments.js';
 import type { Exchange } from './exchange.js';
-import { findRoute } from './find-route.js';
+import { findPrepared, findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
-import { jsonTypesFor, renderResult, sendReply } from './render-result.js';
+import { jsonTypesFor, renderTemplate, replyTo, sendReply } from './render-result.js';
 import { firstMatch } from './routing-state.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
 
@@ -58,28 +58,45 @@ function endInterrupted({ interruption }: Exchange, thrown: unknown): Ending {
   return 'answered';
 }
 
-function* dispatch(exchange: Exchange): Steps<Ending> {
-  const { settings, state } = exchange;
-  const { req, res } = state;
-  const { url } = req;
-  const hookRun = exchange.attachHooks(settings.hooks);
-  if (hookRun) yield* hookRun.onRoute();
-  if (hookRun && res.headersSent) return 'answered';
-  if (req.url !== url) refreshQuery(req);
+/** The ordinary request goes straight to its route. */
+function dispatch(exchange: Exchange): Steps<Ending> {
+  const hookRun = exchange.attachHooks(exchange.settings.hooks);
+  const match = hookRun ? undefined : findPrepared(exchange);
+  return match ? serveMatch(exchange, match, false) : search(exchange, hookRun);
+}
 
-  const { outcome, search } = yield* findRoute(exchange);
-  yield* admit(exchange, search, outcome);
+function* search(exchange: Exchange, hookRun: HookRun | undefined): Steps<Ending> {
+  const { req, res } = exchange.state;
+  if (hookRun) {
+    const { url } = req;
+    yield* hookRun.onRoute();
+    if (res.headersSent) return 'answered';
+    if (req.url !== url) refreshQuery(req);
+    const match = findPrepared(exchange);
+    if (match) return yield* serveMatch(exchange, match, false);
+  }
+
+  const found = yield* findRoute(exchange);
+  const { outcome } = found;
+  yield* admit(exchange, found.search, outcome);
   if (isLeftToHost(exchange, outcome)) return 'passed on';
   if (outcome.route) exchange.peeked?.throwIfUnreadable();
-  if (outcome.kind === 'match') yield* serveMatch(exchange, outcome);
-  else yield* answerWithoutMethod(exchange, outcome);
+  if (outcome.kind === 'match') return yield* serveMatch(exchange, outcome, true);
+  yield* answerWithoutMethod(exchange, outcome);
   return 'answered';
 }
 
-/** Its guards have passed. */
-function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
+/** A prepared route is spelt plainly, so only its own guards are left to admit it. */
+function* serveMatch(exchange: Exchange, match: Match, isAdmitted: boolean): Steps<'answered'> {
   const { settings, state } = exchange;
   const { req, res } = state;
+  if (!isAdmitted) {
+    exchange.throwIfInterrupted();
+    exchange.reach(match);
+    if (match.guards.length > 0) yield* passGuards(exchange, match.guards, match);
+    exchange.throwIfInterrupted();
+    exchange.peeked?.throwIfUnreadable();
+  }
   const { endpoint, branch, marks } = match.route;
   const { options } = endpoint;
   matchedMarks.set(state, marks);
@@ -87,7 +104,7 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
   exchange.branch = branch;
   const hookRun = exchange.attachHooks(branch.hooks);
   if (hookRun) yield* hookRun.onRoute();
-  if (res.headersSent) return;
+  if (res.headersSent) return 'answered';
 
   const offer = negotiate(state, endpoint, state.isSubrequest || !!exchange.failedForm);
   state.contentType = offer.type;
@@ -102,14 +119,15 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
   const bringsBody = hasBody(req);
   exchange.peeked?.keep();
   if (bringsBody) yield* settings.body.read(state, endpoint.consumes !== undefined);
-  state.args = endpoint.needsBinding
-    ? yield* bindArguments(state, endpoint, match.values)
-    : [...match.values];
+  state.args =
+    match.values.length >= endpoint.boundByPath
+      ? match.values.slice()
+      : yield* bindArguments(state, endpoint, match.values);
   exchange.throwIfInterrupted();
   // Asked again, since `hooks()` may be among the middlewares.
   if (existingHookRun(state)) yield* hookRunOf(state).before();
   exchange.throwIfInterrupted();
-  if (res.headersSent) return;
+  if (res.headersSent) return 'answered';
 
   if (options.status) res.statusCode = options.status;
   if (exchange.failedForm) res.statusCode = exchange.failedForm.status;
@@ -126,21 +144,28 @@ function* serveMatch(exchange: Exchange, match: Match): Steps<void> {
   } finally {
     state.refuseBody = undefined;
   }
-  if (ownAnswer.isMeantBy(result)) return;
-  if (res.headersSent || res.writableEnded || exchange.interruption) return discard(result);
+  if (ownAnswer.isMeantBy(result)) return 'answered';
+  if (res.headersSent || res.writableEnded || exchange.interruption) return dropping(result);
 
   if (endpoint.resultFilter && !isStreamable(result))
     result = yield* endpoint.resultFilter.apply(result, jsonTypesFor(settings, state, offer), endpoint.label);
   const type = res.getHeader('content-type');
-  const reply = yield* renderResult(
+  const planned = replyTo(
     settings,
     state,
     offer,
     result,
     type === earlierType ? undefined : (type as string),
   );
-  if (exchange.interruption) return discard(result);
+  const reply = planned.kind === 'template' ? yield* renderTemplate(settings, state, planned) : planned;
+  if (exchange.interruption) return dropping(result);
   exchange.endFormPage();
   const streaming = sendReply(state, reply, options.status !== undefined);
   if (streaming) yield streaming;
+  return 'answered';
+}
+
+function dropping(result: unknown): 'answered' {
+  discard(result);
+  return 'answered';
 }

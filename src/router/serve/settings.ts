@@ -23,6 +23,7 @@ import { styleOf } from '../../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../../request/body.js';
 import { checkProblemOptions, type AnswerStyle, type ProblemOptions } from '../../response/answer-style.js';
 import { Templates, type TemplateOptions } from '../../templates/templates.js';
+import { PreparedRoutes } from '../match/prepared-routes.js';
 import { nodeOf } from '../tree/node.js';
 import { Tree } from '../tree/tree.js';
 
@@ -69,6 +70,7 @@ export interface Settings {
   /** Tells this router's layer from the others in the host's app. */
   tag: symbol;
   tree: Tree;
+  prepared: PreparedRoutes;
   templates: Templates;
   body: BodyReader;
   hooks: readonly Hook[];
@@ -97,6 +99,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
   return {
     tag: Symbol('pecanRouter'),
     tree,
+    prepared: new PreparedRoutes(tree, options.extensions !== false),
     templates,
     body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),

@@ -46,8 +46,8 @@ export interface Endpoint {
   /** How many path segments it takes. */
   min: number;
   max: number;
-  /** False when the path's segments are the arguments, just as they are. */
-  needsBinding: boolean;
+  /** From how many values on the path's are the arguments, just as they are. Infinity if a schema has a say. */
+  boundByPath: number;
   /** Its `use`, flattened. */
   middlewares: readonly Middleware[];
   resultFilter: ResultFilter | undefined;
@@ -108,7 +108,10 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     parameters,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
-    needsBinding: !!(parameters ?? options.query ?? options.body ?? options.headers),
+    boundByPath:
+      (options.query ?? options.body ?? options.headers ?? parameters?.find(({ schema }) => schema))
+        ? Infinity
+        : (parameters?.filter(({ rest }) => !rest).length ?? 0),
     middlewares: flatten(options.use ?? []),
     resultFilter: options.returns && new ResultFilter(options.returns),
     methods: options.methods?.map((method) => method.toUpperCase()),
