@@ -3,6 +3,7 @@ import { aFunction, checkOptions, checkValue, isObject } from '../core/options.j
 import { isThenable, type Awaitable } from '../core/steps.js';
 import { currentState, type Context, type RequestState } from '../request/context.js';
 import { PROVIDE, type Providable } from '../request/provide.js';
+import { ownSlot } from '../request/slot.js';
 import { addChallenge } from '../response/challenges.js';
 
 /** OpenAPI's Security Scheme Object. */
@@ -80,7 +81,7 @@ export function identity<Found>(
   });
   const { name = 'identity', scheme } = options;
   const challenge = challengeOf(scheme, name);
-  const lookups = new WeakMap<RequestState, Lookup<User>>();
+  const lookups = ownSlot<Lookup<User>>();
 
   function lookUp(state: RequestState): Awaitable<User | undefined> {
     const earlier = lookups.get(state);

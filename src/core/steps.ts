@@ -20,35 +20,22 @@ export function* settle<T>(value: Awaitable<T>): Steps<T> {
   return (isThenable(value) ? yield value : value) as T;
 }
 
-/** Drives `steps` to the end. Whatever they do not catch goes to `fail`. */
-export function run(steps: Steps<unknown>, fail: (error: unknown) => void): void {
-  advance(steps, fail, false, undefined);
-}
-
-function advance(
-  steps: Steps<unknown>,
-  fail: (error: unknown) => void,
-  threw: boolean,
-  input: unknown,
-): void {
-  let step;
-  try {
-    step = threw ? steps.throw(input) : steps.next(input);
-  } catch (error) {
-    return fail(error);
+/** Drives `steps` to the end, and gives their result to `done`. Whatever they do not catch goes to `fail`. */
+export function run<T>(steps: Steps<T>, fail: (error: unknown) => void, done?: (result: T) => void): void {
+  function advance(input?: unknown, threw = false): void {
+    let step;
+    try {
+      step = threw ? steps.throw(input) : steps.next(input);
+    } catch (error) {
+      return fail(error);
+    }
+    if (step.done) return done?.(step.value);
+    if (step.value instanceof Pause) step.value.begin(advance);
+    else Promise.resolve(step.value).then(advance, (error: unknown) => advance(error, true));
   }
-  if (step.done) return;
-  if (step.value instanceof Pause) return step.value.begin((value) => advance(steps, fail, false, value));
-  Promise.resolve(step.value).then(
-    (value) => advance(steps, fail, false, value),
-    (error: unknown) => advance(steps, fail, true, error),
-  );
-}
-
-function* deliver<T>(steps: Steps<T>, resolve: (value: T) => void): Steps<void> {
-  resolve(yield* steps);
+  advance();
 }
 
 export function toPromise<T>(steps: Steps<T>): Promise<T> {
-  return new Promise((resolve, reject) => run(deliver(steps, resolve), reject));
+  return new Promise((resolve, reject) => run(steps, reject, resolve));
 }

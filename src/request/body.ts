@@ -24,19 +24,22 @@ export class BodyReader {
     this.#raw = bodyParser.raw({ type: () => true, limit });
   }
 
-  /** Fills `req.body`, unless something else has. Types that are not text are read only `asBytes`. */
-  *read(state: RequestState, asBytes = false): Steps<void> {
-    const { req, res } = state;
-    if (!isBodyUnread(req)) return;
+  /** Gives the bytes for `finish`, unless something else has read them. Types that are not text are read only `asBytes`. */
+  begin({ req, res }: RequestState, asBytes = false): Promise<Buffer> | undefined {
+    if (!isBodyUnread(req)) return undefined;
     const type = essenceOf(req.headers['content-type']);
-    const isText = isJsonType(type) || type === FORM || type.startsWith('text/');
-    if (!isText && (!asBytes || type === MULTIPART)) return;
-
+    if (!isTextType(type) && (!asBytes || type === MULTIPART)) return undefined;
     markBodyRead(req);
     req.body = undefined;
-    const bytes = (yield isPlainBody(req, this.limit) ? readPlainBody(req) : this.#bytes(req, res)) as Buffer;
-    req.body = isText ? undefined : bytes;
-    if (isText) req.body = parseText(bytes, type, req);
+    return isPlainBody(req, this.limit) ? readPlainBody(req) : this.#bytes(req, res);
+  }
+
+  /** Fills `req.body`. */
+  finish({ req }: RequestState, bytes: Buffer): void {
+    const type = essenceOf(req.headers['content-type']);
+    // Should parsing fail, body-parser's bytes must not stay there.
+    req.body = undefined;
+    req.body = isTextType(type) ? parseText(bytes, type, req) : bytes;
   }
 
   /** The value of an unread form or JSON body. It stays unread, for the route's own parser or for the rest of the app. */
@@ -89,6 +92,10 @@ export class BodyReader {
   }
 }
 
+function isTextType(type: string): boolean {
+  return isJsonType(type) || type === FORM || type.startsWith('text/');
+}
+
 function parseText(bytes: Buffer, type: string, { headers }: Request): unknown {
   const header = headers['content-type'] ?? '';
   const charset = header.includes(';') ? parseContentType(header).parameters.charset : undefined;
@@ -100,7 +107,7 @@ function parseText(bytes: Buffer, type: string, { headers }: Request): unknown {
   return text === '' ? undefined : parseJson(text, 'The body');
 }
 
-/** For code that needs a body which `read` left alone. */
+/** For code that needs a body which the reader left alone. */
 export function refuseUnreadBody(req: Request): never {
   const type = essenceOf(req.headers['content-type']);
   if (type === MULTIPART)

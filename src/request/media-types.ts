@@ -15,6 +15,7 @@ export const aMediaType: Rule = [
 /** A Content-Type header in lower case and without parameters; empty when there is none. */
 export function essenceOf(header: unknown): string {
   if (typeof header !== 'string') return '';
+  if (header === 'application/json') return header;
   const end = header.indexOf(';');
   return (end < 0 ? header : header.slice(0, end)).trim().toLowerCase();
 }
@@ -25,7 +26,10 @@ export function isJsonType(essence: string): boolean {
 
 /** Unlike type-is's test, `Content-Length: 0` is no body. */
 export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+  const length = headers['content-length'];
+  if (headers['transfer-encoding'] !== undefined) return true;
+  // Its first digit mostly tells, and it is asked often enough for parsing to show in a profile.
+  return length !== undefined && ((length >= '1' && length < ':') || Number(length) > 0);
 }
 
 /** How many bytes were waiting when a body that was only looked at was put back. */

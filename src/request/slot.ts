@@ -17,3 +17,24 @@ export function slot<T>(name: string): Slot<T> {
     set: ({ slots }, value) => (slots[index] = value),
   };
 }
+
+const ownedValues = slot<unknown[]>('owned values');
+
+/** A slot for each of several objects, such as hooks. A WeakMap by request would cost several times as much. */
+export function ownSlot<T>(): Slot<T> {
+  const own: Slot<T> = {
+    get(state) {
+      const pairs = ownedValues.get(state);
+      const at = pairs ? pairs.indexOf(own) : -1;
+      return at < 0 ? undefined : (pairs?.[at + 1] as T);
+    },
+    set(state, value) {
+      const pairs = ownedValues.get(state) ?? ownedValues.set(state, [] as unknown[]);
+      const at = pairs.indexOf(own);
+      if (at < 0) pairs.push(own, value);
+      else pairs[at + 1] = value;
+      return value;
+    },
+  };
+  return own;
+}

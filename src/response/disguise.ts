@@ -45,7 +45,7 @@ export class Disguise {
     this.#shown = { ...this.#real, ...(hasHead && { _header: 'held', statusMessage: reason }) };
     this.#first = { ...this.#shown };
     (res as unknown as Wearer)[DISGUISE] = this;
-    Object.defineProperties(res, ACCESSORS);
+    for (const field of FIELDS) Object.defineProperty(res, field, ACCESSORS[field] as PropertyDescriptor);
   }
 
   get view(): Fields {

@@ -1,5 +1,4 @@
 import type { RequestHandler } from 'express';
-import { run } from '../core/steps.js';
 import { warn } from '../core/warnings.js';
 import { stateOf, storage } from '../request/context.js';
 import { Exchange } from './serve/exchange.js';
@@ -19,8 +18,7 @@ export function pecanRouter(root: object, options: RouterOptions = {}): RequestH
 
   const middleware: RequestHandler = function pecanRouter(req, res, next) {
     const state = stateOf(req, res);
-    const exchange = new Exchange(settings, state, next);
-    storage.run(state, run, serve(exchange), exchange.leave);
+    storage.run(state, serve, new Exchange(settings, state, next));
   };
   return markAsRouter(middleware, settings.tag);
 }

@@ -2,7 +2,7 @@ import { PecanError } from '../core/errors.js';
 import { httpError, type HttpError } from '../core/http-errors.js';
 import { isPlainObject } from '../core/options.js';
 import type { InputProblem, Schema, SchemaIssue } from '../core/schema.js';
-import { settle, type Steps } from '../core/steps.js';
+import { isThenable, settle, type Steps } from '../core/steps.js';
 import { refuseUnreadBody } from '../request/body.js';
 import type { RequestState } from '../request/context.js';
 import { jsonParts } from '../request/json-text.js';
@@ -33,6 +33,12 @@ export function pathOfIssue({ path = [] }: SchemaIssue): InputProblem['path'] {
     const key = typeof step === 'object' ? step.key : step;
     return typeof key === 'number' ? key : String(key);
   });
+}
+
+function convert(sent: unknown, shape: Shape | undefined, source: Source): unknown {
+  if (!shape || (source === 'json' && !shape.family.needsReviving)) return sent;
+  if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
+  return new Converter(source).convert(sent, shape);
 }
 
 function adviceAt(
@@ -82,10 +88,16 @@ export class Input {
     path: InputProblem['path'] = [],
   ): Steps<unknown> {
     const shape = shapeOf(schema);
-    const value = shape ? yield* this.#convert(sent, shape, source) : sent;
-    if (!(yield* settle(mayBeValidated(schema, value))))
+    const isMultipart = source === 'form' && essenceOf(this.state.req.headers['content-type']) === MULTIPART;
+    const value =
+      shape && isMultipart && sent !== undefined
+        ? yield* this.#convertParts(sent, shape)
+        : convert(sent, shape, source);
+    const mayGoOn = mayBeValidated(schema, value);
+    if (mayGoOn !== true && !(yield* settle(mayGoOn)))
       return this.refuse(where, path, 'Invalid, and too large for its problems to be listed');
-    const result = yield* settle(schema['~standard'].validate(value));
+    const outcome = schema['~standard'].validate(value);
+    const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
     if (!result.issues) return result.value;
     for (const issue of result.issues) {
       this.#problems.add(() => {
@@ -97,40 +109,31 @@ export class Input {
     return undefined;
   }
 
-  *#convert(sent: unknown, shape: Shape, source: Source): Steps<unknown> {
-    if (source === 'json' && !shape.family.needsReviving) return sent;
-    if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
-    if (source !== 'form' || essenceOf(this.state.req.headers['content-type']) !== MULTIPART)
-      return new Converter(source).convert(sent, shape);
+  *#convertParts(sent: unknown, shape: Shape): Steps<unknown> {
     const texts = new Set(jsonParts.get(this.state));
     const read = yield* new JsonFiles(texts).read(sent, shape);
-    return new Converter(source, texts).convert(read, shape);
+    return new Converter('form', texts).convert(read, shape);
   }
 
   /** Validates fields that arrived as text. */
-  *fields(schema: Schema, fields: Record<string, unknown>, where: InputProblem['in']): Steps<unknown> {
+  fields(schema: Schema, fields: Record<string, unknown>, where: InputProblem['in']): Steps<unknown> {
     const shape = shapeOf(schema);
     const { _method, ...sent } = fields;
-    return yield* this.value(
-      schema,
-      shape ? nest(sent, shape) : sent,
-      where === 'body' ? 'form' : 'text',
-      where,
-    );
+    return this.value(schema, shape ? nest(sent, shape) : sent, where === 'body' ? 'form' : 'text', where);
   }
 
-  *body(schema: Schema): Steps<unknown> {
+  body(schema: Schema): Steps<unknown> {
     const { req } = this.state;
     if (isBodyUnread(req)) refuseUnreadBody(req);
     const body: unknown = hasBody(req) ? req.body : undefined;
     // A form whose boxes are all unticked has no bytes at all.
     if (isFormBody(this.state) && (body === undefined || isPlainObject(body)))
-      return yield* this.fields(schema, body ?? {}, 'body');
-    return yield* this.value(schema, body, 'json', 'body');
+      return this.fields(schema, body ?? {}, 'body');
+    return this.value(schema, body, 'json', 'body');
   }
 
   /** The schema gets only the headers that it names, if it can say which: a strict one would refuse every request. */
-  *headers(schema: Schema): Steps<unknown> {
+  headers(schema: Schema): Steps<unknown> {
     const shape = shapeOf(schema);
     const sent = Object.entries(this.state.req.headers)
       .filter(([name]) => !shape || shape.isOpaque || shape.isOpen || shape.names.has(name))
@@ -143,7 +146,7 @@ export class Input {
               .filter(Boolean)
           : text,
       ]);
-    return yield* this.value(schema, Object.fromEntries(sent), 'text', 'header');
+    return this.value(schema, Object.fromEntries(sent), 'text', 'header');
   }
 
   /** Throws the error that lists the problems, if there are any. */

@@ -18,6 +18,7 @@ export class Shape {
   readonly takesText: boolean;
   /** Whether it says nothing of the value, as for `unknown` or an instance of a class. */
   readonly isOpaque: boolean;
+  readonly isOnlyObject: boolean;
   readonly preprocess: Helper | undefined;
   readonly #kinds: ReadonlySet<Kind>;
   readonly #prefixLength: number;
@@ -42,6 +43,7 @@ export class Shape {
       ({ kind, coerces, preprocess }) => kind === 'null' || (kind === 'any' && !coerces && !preprocess),
     );
     this.preprocess = branches.find(({ preprocess }) => preprocess)?.preprocess;
+    this.isOnlyObject = !this.preprocess && branches.length > 0 && this.objects.length === branches.length;
     this.#prefixLength = Math.max(0, ...this.arrays.map(({ prefixLength }) => prefixLength));
   }
 

@@ -67,7 +67,8 @@ export function signature<S extends Signature>(
   function* call(state: RequestState): Steps<void> {
     const { req, res } = state;
     const input = new Input(state);
-    yield* reader.read(state);
+    const reading = reader.begin(state);
+    if (reading) reader.finish(state, (yield reading) as Buffer);
     const params = schemas.params ? yield* input.fields(schemas.params, req.params, 'path') : req.params;
     const query = schemas.query ? yield* input.fields(schemas.query, state.query, 'query') : req.query;
     const body: unknown = schemas.body ? yield* input.body(schemas.body) : req.body;

@@ -2,12 +2,13 @@ import { matchedMarks } from '../controllers/matched-marks.js';
 import { PecanError } from '../core/errors.js';
 import { ClientLeft } from '../core/http-errors.js';
 import { aFunction, checkValue } from '../core/options.js';
-import type { Awaitable } from '../core/steps.js';
+import { isThenable, type Awaitable } from '../core/steps.js';
 import { hookRunOf, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { hasOvertakenError } from '../hooks/late-error.js';
 import { currentState, storage, type Context, type RequestState } from '../request/context.js';
 import { PROVIDE } from '../request/provide.js';
+import { ownSlot } from '../request/slot.js';
 import { gateOf, ORDER } from '../response/gate.js';
 import { driverFor, type Driver, type TransactionOptions } from './drivers.js';
 import { answerFailedCommit, answerWithError } from './failed-commit.js';
@@ -32,7 +33,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
 
   readonly #driver: Driver<Handle>;
   readonly #beginsAtMethod: boolean;
-  readonly #ofRequests = new WeakMap<Context, Transaction<Handle>>();
+  readonly #ofRequests = ownSlot<Transaction<Handle>>();
 
   constructor(options: TransactionOptions<Handle>) {
     super();
@@ -40,7 +41,8 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     this.#beginsAtMethod = options.begin === 'method';
     Object.defineProperty(this, WAITS_FOR_BODY, { value: this.#beginsAtMethod });
     Object.defineProperty(this, PROVIDE, {
-      value: (state: Context, handle: Handle) => this.#ofRequests.set(state, Transaction.standingIn(handle)),
+      value: (state: RequestState, handle: Handle) =>
+        this.#ofRequests.set(state, Transaction.standingIn(handle)),
     });
   }
 
@@ -152,7 +154,8 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   }
 
   async #startFirst(state: RequestState): Promise<void> {
-    await this.#start(state, await this.isTransactional(state));
+    const write = this.isTransactional(state);
+    await this.#start(state, isThenable(write) ? await write : write);
   }
 
   async #start(state: RequestState, write: boolean): Promise<void> {
@@ -201,7 +204,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
       await (transaction.write ? transaction.commit() : transaction.rollback());
     } finally {
       await Promise.all([this.#act(transaction), transaction.clear()]);
-      this.#ofRequests.delete(state);
+      this.#ofRequests.set(state, undefined);
     }
   }
 

@@ -26,15 +26,11 @@ export function* admit(exchange: Exchange, search: Search, stop: Outcome | Quest
 
 export function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Question): Steps<void> {
   const { state, steps, guardRuns, forwards } = exchange;
-  const known = {
-    verb: 'verb' in stop ? stop.verb : state.req.method,
-    ids: (stop.route ?? stop.branch).pattern.idsOf(stop),
-    taken: stop.taken,
-    isEarly: stop.kind === 'question',
-    forwards,
-  };
+  const verb = 'verb' in stop ? stop.verb : state.req.method;
+  const ids = (stop.route ?? stop.branch).pattern.idsOf(stop);
+  const [taken, isEarly] = [stop.taken, stop.kind === 'question'];
   for (const guard of guards) {
-    const due: GuardRun = { guard, ...known, readRoute: false, readAction: false };
+    const due: GuardRun = { guard, verb, ids, taken, isEarly, forwards, readRoute: false, readAction: false };
     if (guardRuns.some((past) => standsFor(past, due))) continue;
     exchange.throwIfInterrupted();
     exchange.branch = guard.branch;

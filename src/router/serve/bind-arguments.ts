@@ -20,7 +20,7 @@ export function* bindArguments(
   const input = new Input(state);
   const args: unknown[] = parameters ? [] : [...values];
   const byName: string[] = [];
-  for (const [index, parameter] of parameters?.entries() ?? []) {
+  for (let index = 0, parameter; (parameter = parameters?.[index]); index++) {
     if (parameter.rest) {
       const rest = values.slice(index);
       args.push(

@@ -3,7 +3,7 @@ import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
 import { abandonmentIn, ClientLeft, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
-import { isThenable, type Steps } from '../../core/steps.js';
+import { isThenable, run, type Steps } from '../../core/steps.js';
 import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
@@ -25,28 +25,41 @@ import { firstMatch } from './routing-state.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
 
 /** How one dispatch ends. After an internal redirect there is another. */
-type Ending = 'answered' | 'redirected' | 'passed on';
+type Ending = 'answered' | 'redirected' | 'passed on' | PassOn;
 
-export function* serve(exchange: Exchange): Steps<void> {
-  const { state } = exchange;
-  let ending: Ending;
-  let hostError: unknown;
-  state.beginWork();
+/** By callbacks, since one more generator around every request shows in a profile. */
+export function serve(exchange: Exchange): void {
+  const fail = (error: unknown): void => end(exchange, new PassOn(error));
+  const goOn = (ending: Ending): void => (ending === 'redirected' ? attempt() : end(exchange, ending));
+  const onThrown = (thrown: unknown): void => run(endingAfter(exchange, thrown), fail, goOn);
+  const attempt = (): void => {
+    let steps;
+    try {
+      steps = dispatch(exchange);
+    } catch (thrown) {
+      return onThrown(thrown);
+    }
+    run(steps, onThrown, goOn);
+  };
+  exchange.state.beginWork();
+  attempt();
+}
+
+function end(exchange: Exchange, ending: Ending): void {
   try {
-    do {
-      try {
-        ending = yield* dispatch(exchange);
-      } catch (thrown) {
-        if (exchange.interruption) ending = endInterrupted(exchange, thrown);
-        else if (thrown instanceof PassOn) [ending, hostError] = ['passed on', thrown.hostError];
-        else ending = (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
-      }
-    } while (ending === 'redirected');
-  } finally {
     exchange.endFormPage();
-    state.endWork();
+    exchange.state.endWork();
+  } catch (error) {
+    return exchange.leave(error);
   }
-  if (ending === 'passed on') exchange.leave(hostError);
+  if (ending === 'passed on') exchange.leave();
+  else if (typeof ending === 'object') exchange.leave(ending.hostError);
+}
+
+function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {
+  if (exchange.interruption) return endInterrupted(exchange, thrown);
+  if (thrown instanceof PassOn) return thrown;
+  return (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
 }
 
 function endInterrupted({ interruption }: Exchange, thrown: unknown): Ending {
@@ -118,7 +131,8 @@ function* serveMatch(exchange: Exchange, match: Match, isAdmitted: boolean): Ste
   if (endpoint.middlewares.length > 0) yield* runMiddlewares(exchange, endpoint.middlewares);
   const bringsBody = hasBody(req);
   exchange.peeked?.keep();
-  if (bringsBody) yield* settings.body.read(state, endpoint.consumes !== undefined);
+  const reading = bringsBody && settings.body.begin(state, endpoint.consumes !== undefined);
+  if (reading) settings.body.finish(state, (yield reading) as Buffer);
   state.args =
     match.values.length >= endpoint.boundByPath
       ? match.values.slice()

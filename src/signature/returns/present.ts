@@ -48,6 +48,7 @@ export class Presenter {
     // A model's encoding may have turned a Date into text, ahead of a schema that asks for the Date.
     if (typeof value === 'string') return this.hasEncoded ? fromJson(value, shape) : value;
     if (typeof value !== 'bigint' && (typeof value !== 'object' || value === null)) return value;
+    if (shape.isOnlyObject && this.#isPlainData(value)) return this.#fields(value, shape, value);
     if (
       shape.isOpaque ||
       (typeof value === 'bigint' ? shape.has('bigint') : value instanceof Date && shape.has('date'))
@@ -67,6 +68,12 @@ export class Presenter {
     if (!wantsEncoding(value, encoded, shape)) return value;
     this.hasEncoded = true;
     return typeof encoded === 'object' && encoded !== null ? this.#contents(encoded, shape) : encoded;
+  }
+
+  /** The usual row, which has nothing to encode. */
+  #isPlainData(value: unknown): value is Fields {
+    const { toJSON, __json__ } = value as Fields;
+    return !toJSON && !__json__ && !this.types?.length && Object.getPrototypeOf(value) === Object.prototype;
   }
 
   #contents(value: object, shape: Shape): unknown {
