@@ -11,12 +11,12 @@ import type { Endpoint, Parameter } from '../tree/endpoint.js';
 
 type Found = [where: InputProblem['in'], value: unknown];
 
-/** The method's arguments: from the path, then by name from the body and the query, then the schemas' values. */
+/** Sets the method's arguments: from the path, then by name from the body and the query, then the schemas' values. */
 export function* bindArguments(
   state: RequestState,
   { parameters, options }: Endpoint,
   values: readonly string[],
-): Steps<unknown[]> {
+): Steps<void> {
   const input = new Input(state);
   const args: unknown[] = parameters ? [] : [...values];
   const byName: string[] = [];
@@ -46,7 +46,7 @@ export function* bindArguments(
   if (options.body) args.push(yield* input.body(options.body));
   if (options.headers) args.push(yield* input.headers(options.headers));
   input.finish();
-  return args;
+  state.args = args;
 }
 
 function findByName(state: RequestState, parameter: Parameter): Found {

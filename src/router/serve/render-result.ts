@@ -35,7 +35,7 @@ export function jsonTypesFor(
 }
 
 /** A result that has yet to go through its template. */
-interface Page {
+export interface Page {
   kind: 'template';
   template: string;
   result: unknown;
