@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { storage, watchers, type RequestState } from '../request/context.js';
 
 const SWEEP_MS = 1000;
-const MAX_RECENT = 256;
+/** How many that are over may wait for a sweep, beyond those that are not. Each may hold a body. */
+const SLACK = 8;
 const POLL_MS = 10;
 /** A browser opens a GET stream again by itself. Any other is an answer on its way, unless it has been silent this long. */
 const SILENCE_MS = 2000;
@@ -30,6 +31,7 @@ function isOpenEventStream(res: ServerResponse): boolean {
 /** Knows the requests that have reached the package since it was made, and are not over. */
 export class RequestsInHand {
   #recent: RequestState[] = [];
+  #sweepAt = SLACK;
   /** Weakly, since code that never settles would otherwise keep its request for good. */
   #lasting: WeakRef<RequestState>[] = [];
   readonly #timer = setInterval(() => this.#sweep(), SWEEP_MS).unref();
@@ -64,7 +66,10 @@ export class RequestsInHand {
 
   /** Sweeping costs a request less than a listener would. */
   readonly #add = (state: RequestState): void => {
-    if (this.#recent.length >= MAX_RECENT) this.#sweepRecent();
+    if (this.#recent.length >= this.#sweepAt) {
+      this.#recent = this.#recent.filter((other) => !isOver(other));
+      this.#sweepAt = 2 * this.#recent.length + SLACK;
+    }
     this.#recent.push(state);
   };
 
@@ -78,10 +83,6 @@ export class RequestsInHand {
       const state = held.deref();
       return state && !isOver(state);
     });
-    this.#sweepRecent();
-  }
-
-  #sweepRecent(): void {
     for (const state of this.#recent.splice(0)) if (!isOver(state)) this.#lasting.push(new WeakRef(state));
   }
 
