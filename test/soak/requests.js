@@ -101,6 +101,13 @@ function transfer({ id, random }) {
   return [path, { 'X-Plan': JSON.stringify(plan), ...closing }];
 }
 
+/** Each goes down the tree by a way of its own. */
+function treeForm({ id, random }) {
+  const fields = [`id=${id}&at=2030-01-31`];
+  for (let path = 'a'; fields.length < 20; path += random(2) ? '[a]' : '.b') fields.push(`${path}[id]=${id}`);
+  return fields.join('&');
+}
+
 export const KINDS = {
   transfer: [120, [200, 402, 500, 503], (c) => send(c, ...transfer(c), 'x')],
   droppedTransfer: [
@@ -120,6 +127,13 @@ export const KINDS = {
   upload: [30, [200], (c) => send(c, `/upload/${c.id}`, MULTIPART, SMALL)],
   spooledUpload: [2, [200], (c) => send(c, `/upload/${c.id}`, MULTIPART, SPOOLED)],
   slowUpload: [2, [200], (c) => send(c, `/upload/${c.id}`, MULTIPART, SMALL, 5)],
+  direct: [80, [204], (c) => send(c, `/direct/echo/${c.id}`, JSON_TYPE, book(c.id))],
+  directInvalid: [10, [422], (c) => send(c, `/direct/echo/${c.id}`, JSON_TYPE, '{}')],
+  signedIn: [60, [200], (c) => send(c, '/mine', { Authorization: 'Bearer x' })],
+  stranger: [10, [401], (c) => send(c, '/mine')],
+  tree: [30, [200], (c) => send(c, '/tree', FORM_TYPE, treeForm(c))],
+  refilled: [20, [400], (c) => send(c, '/refill', FORM_TYPE, `id=${c.id}&pages=many`)],
+  droppedEvents: [2, ['dropped'], (c) => drop(c, head(`GET /events/${c.id}`, c.id))],
   refused: [30, [401], (c) => send(c, '/admin/')],
   missing: [30, [404], (c) => send(c, '/missing', { 'Accept-Encoding': 'gzip' })],
   broken: [20, [500], (c) => send(c, '/broken')],

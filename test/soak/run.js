@@ -12,6 +12,7 @@ import { KINDS } from './requests.js';
 
 const [total = 1_000_000, seed = 1, expressPackage = 'express'] = process.argv.slice(2);
 const HEAP_CAP_MB = 96;
+const IS_LONG = total >= 500_000;
 const PARTS = 10;
 const STALL_MS = 20_000;
 const DECK = Object.entries(KINDS).flatMap(([kind, [weight]]) => Array(weight).fill(kind));
@@ -51,11 +52,15 @@ async function load(count) {
   agent.destroy();
 }
 
+const code = [];
 async function settled(held) {
   let state;
+  // The last requests are held for up to a second, for the sake of shutdown.
+  if (IS_LONG) await sleep(1100);
   for (let turn = 0; turn < 50 && !isDeepStrictEqual(state?.held, held); turn++)
     state = await sleep(200).then(inspect);
   assert.deepEqual({ faults: state.faults, held: state.held }, { faults: [], held });
+  code.push(state.code / 1e6);
   return state.memory / 1e6;
 }
 
@@ -78,6 +83,9 @@ console.log(`Held before and after: ${JSON.stringify(held)}.`);
 console.log(
   `Live MB at the start and after each tenth: ${memory.map((megabytes) => megabytes.toFixed(1)).join(', ')}.`,
 );
+console.log(
+  `Of which compiled code and its metadata: ${code.map((megabytes) => megabytes.toFixed(1)).join(', ')}.`,
+);
 server.off('exit', crashed).disconnect();
 // Rare paths go on being compiled for a while. A leak would not level off, which only a long run can show.
-if (total >= 500_000) assert.ok(memory[PARTS] < memory[PARTS / 2] * 1.03, 'Live memory is still growing.');
+if (IS_LONG) assert.ok(memory[PARTS] < memory[PARTS / 2] * 1.03, 'Live memory is still growing.');

@@ -1,13 +1,15 @@
 // An app with every middleware on. It keeps count of whatever a request could leak or get wrong.
 import { readdirSync } from 'node:fs';
 import { setImmediate as turn } from 'node:timers/promises';
+import { getHeapCodeStatistics } from 'node:v8';
 import compression from 'compression';
 import * as pecan from 'express-pecan';
+import { startPlugins } from 'express-pecan/plugins';
 import session from 'express-session';
 import { z } from 'zod';
 import { openBank } from './bank.js';
 
-const { abort, context, expose, redirect, RestController, secure, signature } = pecan;
+const { abort, context, expose, identity, redirect, RestController, secure, signature } = pecan;
 const [directory, expressPackage] = process.argv.slice(2);
 const { default: express } = await import(expressPackage);
 
@@ -56,7 +58,33 @@ class Books extends RestController {
   getOne = expose('json', (id) => own(id));
   post = expose('json', { body: Book }, ({ id }) => own(id));
 }
+const user = identity(
+  async (state) => (await turn(), state.req.headers.authorization && { id: idOf(state) }),
+  { scheme: { type: 'http', scheme: 'bearer' } },
+);
+const Tree = z.object({
+  id: z.string(),
+  at: z.date().optional(),
+  a: z.lazy(() => Tree).optional(),
+  b: z.lazy(() => Tree).optional(),
+});
+const model = (fields) => ({ pin: 'hidden', toJSON: () => fields });
+
 const root = {
+  mine: secure(
+    expose(
+      'json',
+      { headers: z.object({ 'x-id': z.string() }), returns: z.object({ id: z.string() }) },
+      async () => model(await own(user.current().id)),
+    ),
+    user,
+  ),
+  tree: expose('json', { body: Tree, returns: Tree }, model),
+  form: expose(() => '<form><input name="id"><input name="pages"></form>'),
+  refill: expose({ body: Book, errorHandler: '/form', fillForm: true }, () => {}),
+  events: expose({ contentType: 'text/event-stream' }, async function* (id) {
+    for (;;) yield { data: await own(id) };
+  }),
   books: new Books(),
   users: {
     _lookup: expose(async (id, ...rest) => (await own(id), [{ index: expose('json', () => own(id)) }, rest])),
@@ -75,7 +103,20 @@ const root = {
   }),
 };
 
+const publish = () =>
+  void (db.current().id === idOf(context()) || fault("an event in another's transaction"));
+const plugins = await startPlugins({ config: { notifications: { publish } } });
+
 const app = express().set('env', 'test');
+// Ahead of every hook, so that its requests take the shortest way.
+const echo = expose('json', { args: ['id'], body: Book }, async (id, book) => {
+  await turn();
+  if (idOf(context()) !== id || book.id !== id) fault(`request ${id} saw another's context or body`);
+});
+app.use(
+  '/direct',
+  pecan.pecanRouter({ echo }, { problems: { format: ({ title }) => ({ title }), invalidStatus: 422 } }),
+);
 app.use(
   pecan.requestViewer({ writer: { write() {} } }),
   pecan.errorDocuments({ 404: '/page', 500: '/page' }),
@@ -83,7 +124,7 @@ app.use(
 app.use(compression(), session({ secret: 'soak', resave: false, saveUninitialized: false }));
 const bank = openBank(express, fault);
 app.use('/bank', bank.routes);
-app.use(pecan.jsonify(), pecan.hooks([db, { before: turn, after: turn }]));
+app.use(pecan.jsonify(), pecan.hooks([db, plugins.hook, { before: turn, after: turn }]));
 app.use(
   pecan.requireContentType(['application/json', 'application/x-www-form-urlencoded', 'multipart/form-data']),
 );
@@ -100,8 +141,10 @@ process.on('message', async () => {
   await turn();
   globalThis.gc();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
+  const { code_and_metadata_size, bytecode_and_metadata_size } = getHeapCodeStatistics();
   process.send({
     faults,
+    code: code_and_metadata_size + bytecode_and_metadata_size,
     memory: heapUsed + arrayBuffers,
     transfers: bank.transfers(),
     held: {
