@@ -1,0 +1,214 @@
+// The prepared route and the direct reading of a body must be the general ways, only shorter.
+import * as pecan from 'express-pecan';
+import { openApi } from 'express-pecan/openapi';
+import fc from 'fast-check';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { z } from 'zod';
+import { PreparedRoutes } from '../../src/router/match/prepared-routes.js';
+import { appOf, captureWarnings, listen, raw, showError } from '../support/http.js';
+import { buildTree, treeSpec } from '../support/random-trees.js';
+
+const { abort, context, expose, pecanRouter, redirect, secure } = pecan;
+const runs = (count) => ({
+  seed: Number(process.env.SEED ?? 15),
+  numRuns: Number(process.env.RUNS ?? count),
+});
+const FORM = { 'Content-Type': 'application/x-www-form-urlencoded' };
+
+async function answerOf(app, path, options) {
+  const {
+    status,
+    headers: { date, ...headers },
+    text,
+  } = await raw(app, path, options);
+  return { status, headers, text };
+}
+
+/** Compares the answer by whatever is prepared with that by the matcher. `hits` counts the uses of the first. */
+function bothWays() {
+  const { find } = PreparedRoutes.prototype;
+  const ways = { hits: 0, isOff: false };
+  const spy = vi.spyOn(PreparedRoutes.prototype, 'find').mockImplementation(function (...args) {
+    const match = ways.isOff ? undefined : find.apply(this, args);
+    ways.hits += Number(!!match);
+    return match;
+  });
+  onTestFinished(() => spy.mockRestore());
+  return Object.assign(ways, {
+    async compare(app, path, options) {
+      const short = await answerOf(app, path, options);
+      ways.isOff = true;
+      const general = await answerOf(app, path, options).finally(() => (ways.isOff = false));
+      expect(short, `${options.method} ${path}`).toEqual(general);
+    },
+  });
+}
+
+const controllersOf = (controller) => [
+  controller,
+  ...['shops', 'payouts'].flatMap((field) => (controller[field] ? controllersOf(controller[field]) : [])),
+];
+const stranger = () => ({ index: expose(() => 'stranger'), _default: expose(() => 'stranger') });
+const replaceMethods = (controller) => {
+  for (const [name, method] of Object.entries(controller))
+    if (typeof method === 'function')
+      controller[name] = secure(
+        () => {},
+        () => false,
+      );
+};
+const CHANGES = [
+  () => {},
+  () => {},
+  (controller) => (controller.shops = stranger()),
+  (controller) => delete controller.payouts,
+  (controller) => (controller[7] = stranger()),
+  (controller) => (controller.edit ??= stranger()),
+  (controller) => (controller.checkPermissions = () => context().route.ids[0] === '1'),
+  (controller) => secure(controller, () => false),
+  replaceMethods,
+];
+
+const requests = fc.record({
+  ids: fc.infiniteStream(
+    fc.constantFrom(
+      '2',
+      'shops',
+      'payouts',
+      'edit',
+      'new',
+      'pay',
+      'show',
+      'index',
+      'a.json',
+      'a.b',
+      '%61',
+      '%',
+      '',
+      '_x',
+    ),
+  ),
+  tail: fc.constantFrom('', '', '/', '.json', '?p0=x', '?p1=x', '?_method=DELETE'),
+  verb: fc.constantFrom(undefined, undefined, undefined, 'HEAD', 'POST', 'OPTIONS'),
+  form: fc.constantFrom(undefined, undefined, 'p0=x', '_method=PUT'),
+});
+
+test('a prepared route answers as the matcher does, whatever the ids and whatever has changed since', async () => {
+  captureWarnings();
+  const ways = bothWays();
+  let router;
+  const delegate = (req, res, next) => router(req, res, next);
+  const app = await listen(appOf().use('/t/:tenant', delegate).use(delegate, showError));
+  const cases = [
+    fc.record({ shops: treeSpec, payouts: treeSpec }).map((below) => ({ plainMethods: {}, below })),
+    fc.constantFrom('', '/t/a'),
+    fc.constantFrom(true, false, 'negotiated'),
+    fc.constantFrom(...CHANGES),
+    fc.nat(),
+    fc.infiniteStream(requests),
+  ];
+  await fc.assert(
+    fc.asyncProperty(...cases, async (spec, mount, extensions, change, where, variants) => {
+      const root = buildTree(pecan, spec);
+      router = pecanRouter(root, { extensions });
+      const routes = Object.entries(openApi(root).paths)
+        .flatMap(([path, item]) => Object.keys(item).map((verb) => [mount + path, verb.toUpperCase()]))
+        .filter(([path]) => !path.includes('%'))
+        .slice(-16);
+      for (const [path, method] of routes) await raw(app, path.replace(/{.*?}/g, '1'), { method });
+      const controllers = controllersOf(root);
+      change(controllers[where % controllers.length]);
+      for (const [path, method] of routes) {
+        const { ids, tail, verb, form } = variants.next().value;
+        const usual = path.replace(/{.*?}/g, '7');
+        await ways.compare(app, usual, { method });
+        await ways.compare(
+          app,
+          path.replace(/{.*?}/g, () => ids.next().value),
+          { method },
+        );
+        await ways.compare(app, usual + tail, {
+          method: verb ?? method,
+          body: form,
+          headers: form ? FORM : {},
+        });
+      }
+    }),
+    runs(40),
+  );
+  expect(ways.hits).toBeGreaterThan(200);
+});
+
+async function* chunks() {
+  yield 'a';
+}
+const RESULTS = {
+  json: () => ({ ...context().route, params: context().req.params, body: context().body }),
+  nothing: () => {},
+  bytes: () => Buffer.from('a'),
+  stream: chunks,
+  own: () => void context().res.send('own'),
+  abort: () => abort(409),
+  bug: () => JSON.parse('!'),
+  moved: () => redirect('/go/json', { internal: true }),
+  cycle: () => context().req,
+};
+
+test.each([
+  {},
+  { status: 201, returns: z.object({ method: z.string() }) },
+  { body: z.object({ n: z.int() }), consumes: 'application/json' },
+])('a method that is served directly answers as in the general pipeline (%#)', async (options) => {
+  const ways = bothWays();
+  const go = expose({ args: ['how'], ...options }, (how) => RESULTS[how]());
+  const later = expose({ args: ['how'], ...options }, async (how) => RESULTS[how]());
+  const app = await listen(appOf(pecanRouter({ go, later }), showError));
+  for (const [type, body] of [
+    ['application/json', '{"n":1}'],
+    ['application/json', '{"n":"x"}'],
+    ['application/json', '{'],
+    ['multipart/form-data', 'x'],
+    ['text/plain', ''],
+  ]) {
+    for (const path of Object.keys(RESULTS).flatMap((how) => [`/go/${how}`, `/later/${how}`]))
+      await ways.compare(app, path, { method: 'POST', headers: { 'Content-Type': type }, body });
+  }
+  expect(ways.hits).toBeGreaterThan(80);
+});
+
+test('a body with a length is read as body-parser reads the same bytes in chunks', async () => {
+  const echo = expose('json', { consumes: '*/*' }, () => [context().req.body, context().req.readableEnded]);
+  const app = await listen(appOf(pecanRouter({ echo }, { bodyLimit: 100_000 }), showError));
+  const text = fc.oneof(
+    fc.json(),
+    fc.string({ unit: 'binary' }),
+    fc.constantFrom('a=1&b=%FF', '\ufeff{}', `"${'é'.repeat(49_999)}"`, 'x'.repeat(100_001)),
+  );
+  const bytes = fc.oneof(
+    fc
+      .tuple(text, fc.constantFrom('utf8', 'utf8', 'utf16le', 'latin1'))
+      .map(([value, encoding]) => Buffer.from(value, encoding)),
+    fc.uint8Array().map((array) => Buffer.from(array)),
+  );
+  const types = fc.constantFrom(
+    'application/json',
+    'application/json; charset=latin1',
+    'text/plain',
+    FORM['Content-Type'],
+    'image/png',
+  );
+  await fc.assert(
+    fc.asyncProperty(
+      bytes.filter(({ length }) => length > 0),
+      types,
+      async (body, type) => {
+        const send = (more) =>
+          raw(app, '/echo', { method: 'POST', body, headers: { 'Content-Type': type, ...more } }).then(
+            ({ status, text }) => [status, text],
+          );
+        expect(await send({})).toEqual(await send({ 'Transfer-Encoding': 'chunked' }));
+      },
+    ),
+    runs(200),
+  );
+});
