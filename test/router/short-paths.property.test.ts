@@ -69,6 +69,18 @@ const CHANGES = [
   replaceMethods,
 ];
 
+/** Random trees are sparse, so some have every REST method, a child of each kind, and ids that could be names. */
+const fullSpec = fc.boolean().map((declaresArgs) => {
+  const all = (names) =>
+    Object.fromEntries(names.split(' ').map((name) => [name, { declaresArgs, extraIds: 1 }]));
+  const rest = (below) => ({
+    isRest: true,
+    restMethods: all('getAll getOne get post put delete edit new pay'),
+    below,
+  });
+  return rest({ shops: rest({}), payouts: { plainMethods: all('show'), below: {} } });
+});
+
 const requests = fc.record({
   ids: fc.infiniteStream(
     fc.constantFrom(
@@ -100,7 +112,9 @@ test('a prepared route answers as the matcher does, whatever the ids and whateve
   const delegate = (req, res, next) => router(req, res, next);
   const app = await listen(appOf().use('/t/:tenant', delegate).use(delegate, showError));
   const cases = [
-    fc.record({ shops: treeSpec, payouts: treeSpec }).map((below) => ({ plainMethods: {}, below })),
+    fc
+      .record({ shops: fc.oneof(treeSpec, fullSpec), payouts: treeSpec })
+      .map((below) => ({ plainMethods: {}, below })),
     fc.constantFrom('', '/t/a'),
     fc.constantFrom(true, false, 'negotiated'),
     fc.constantFrom(...CHANGES),
@@ -114,7 +128,7 @@ test('a prepared route answers as the matcher does, whatever the ids and whateve
       const routes = Object.entries(openApi(root).paths)
         .flatMap(([path, item]) => Object.keys(item).map((verb) => [mount + path, verb.toUpperCase()]))
         .filter(([path]) => !path.includes('%'))
-        .slice(-16);
+        .slice(0, 24);
       for (const [path, method] of routes) await raw(app, path.replace(/{.*?}/g, '1'), { method });
       const controllers = controllersOf(root);
       change(controllers[where % controllers.length]);
@@ -134,7 +148,7 @@ test('a prepared route answers as the matcher does, whatever the ids and whateve
         });
       }
     }),
-    runs(40),
+    { ...runs(40), unbiased: true, endOnFailure: true },
   );
   expect(ways.hits).toBeGreaterThan(200);
 });
