@@ -226,3 +226,13 @@ test('a body with a length is read as body-parser reads the same bytes in chunks
     runs(200),
   );
 });
+
+test('an action that has not been asked for yet is not taken for an id', async () => {
+  const books = Object.assign(new pecan.RestController(), {
+    getOne: expose((id) => id),
+    new: expose(() => 'A form'),
+  });
+  const app = await listen(appOf(pecanRouter({ books })));
+  await app.get('/books/1').expect(200, '1');
+  await app.get('/books/new').expect(200, 'A form');
+});
