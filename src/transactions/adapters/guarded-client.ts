@@ -26,7 +26,7 @@ function endingIn(query: unknown): Ending | undefined {
 /** Its queries fail when the connection does, and an `error` with no listener would end the process. */
 function ignore(): void {}
 
-export class GuardedClient<Client extends PgClient> {
+class GuardedClient<Client extends PgClient> {
   /** What the library, or the application, is given in the client's place. */
   readonly standIn: Client;
   /** What the database has confirmed. Until it has, the connection must not go back to the pool. */
