@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { messageOf } from '../core/errors.js';
 import { ClientLeft, httpError } from '../core/http-errors.js';
 
 /** Whether the body is just its bytes, of a known length, and still to come. Any other is left to body-parser. */
@@ -29,6 +30,11 @@ export function readPlainBody(req: IncomingMessage): Promise<Buffer> {
         reject(httpError(400, 'The body is not valid data: request size did not match content length.'));
       else resolve(chunks.length === 1 ? (chunks.pop() as Buffer) : Buffer.concat(chunks.splice(0)));
     });
+    req.on('error', (error) =>
+      reject(
+        req.destroyed ? new ClientLeft() : httpError(400, `The body is not valid data: ${messageOf(error)}.`),
+      ),
+    );
     req.on('close', () => hasEnded || reject(new ClientLeft()));
   });
 }

@@ -24,3 +24,8 @@ export function refreshQuery(req: Request): void {
   const parse = req.app.get('query parser fn') as ((text: string) => Request['query']) | undefined;
   if (parse) req.query = parse(searchOf(req.url).slice(1));
 }
+
+/** Express takes the path of any other target from `url.parse`, which escapes characters that a guard may name. */
+export function isReadAsWritten(url: string): boolean {
+  return url.startsWith('/') && !/[#\s]/.test(url);
+}

@@ -236,3 +236,31 @@ test('an action that has not been asked for yet is not taken for an id', async (
   await app.get('/books/1').expect(200, '1');
   await app.get('/books/new').expect(200, 'A form');
 });
+
+test.each(["http://localhost/users/o'neil", "/users/o'neil?a#b"])(
+  '%j, which Express parses otherwise, meets the guard',
+  async (target) => {
+    const users = Object.assign(new pecan.RestController(), { getOne: expose((id) => id) });
+    const app = await listen(
+      appOf()
+        .use("/users/o'neil", (_req, res) => res.sendStatus(403))
+        .use(pecanRouter({ users })),
+    );
+    await app.get('/users/1').expect(200);
+    expect((await raw(app, target)).status).toBe(403);
+  },
+);
+
+test("a throw from the host's own next is handed to it as an error", async () => {
+  const router = pecanRouter({ _lookup: expose(async (_id) => {}) });
+  const app = await listen(
+    appOf((req, res, next) => router(req, res, (error) => next(error ?? JSON.parse('!'))), showError),
+  );
+  await app.get('/none').expect(500, /forwarded/);
+});
+
+test('an error on the request in mid-body is a 400', async () => {
+  const failSoon = (req, _res, next) => (next(), req.emit('error', new Error('quota')));
+  const app = await listen(appOf(failSoon, pecanRouter({ index: expose(() => 'ran') })));
+  await app.post('/').send({}).expect(400, /quota/);
+});

@@ -1,7 +1,7 @@
 // From a request's URL to an outcome: first without its extension, if it has one, and then whole.
 import type { Steps } from '../../core/steps.js';
 import { essenceOf, hasBody } from '../../request/media-types.js';
-import { pathOf } from '../../request/url.js';
+import { isReadAsWritten, pathOf } from '../../request/url.js';
 import { extensionOf, takesExtension } from '../match/extension.js';
 import { matchSegments } from '../match/match-controller.js';
 import { noMatch, type Match, type Outcome } from '../match/outcome.js';
@@ -55,7 +55,11 @@ function beginSearch(exchange: Exchange, isCanonical: boolean): Search {
 /** Whether the host's layers have seen the very URL that the router does. */
 function isAsSent({ state: { req }, steps }: Exchange): boolean {
   const { originalUrl, baseUrl, url } = req;
-  return !steps && (baseUrl === '' ? originalUrl === url : originalUrl === baseUrl + url);
+  return (
+    !steps &&
+    isReadAsWritten(originalUrl) &&
+    (baseUrl === '' ? originalUrl === url : originalUrl === baseUrl + url)
+  );
 }
 
 /** The route of an ordinary request, if one of its shape has been served before. */

@@ -42,11 +42,11 @@ function end(exchange: Exchange, ending: Ending): void {
   try {
     exchange.endFormPage();
     exchange.state.endWork();
+    if (ending === 'passed on') exchange.leave();
+    else if (typeof ending === 'object') exchange.leave(ending.hostError);
   } catch (error) {
-    return exchange.leave(error);
+    exchange.leave(error);
   }
-  if (ending === 'passed on') exchange.leave();
-  else if (typeof ending === 'object') exchange.leave(ending.hostError);
 }
 
 function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {

@@ -5,7 +5,7 @@ import { httpError, Redirect } from '../../../core/http-errors.js';
 import type { Steps } from '../../../core/steps.js';
 import { belongTo, type Handler } from '../../../request/express-layers.js';
 import { slot } from '../../../request/slot.js';
-import { localPath, pathOf, searchOf } from '../../../request/url.js';
+import { isReadAsWritten, localPath, pathOf, searchOf } from '../../../request/url.js';
 import type { Match, Question } from '../../match/outcome.js';
 import type { Search } from '../../match/search.js';
 import { respell, spellingsOf, unescapeNames } from '../../match/spellings.js';
@@ -24,7 +24,7 @@ export function isRespelt({ state, forwards }: Exchange, stop: Match | Question)
   const { originalUrl, baseUrl, method } = state.req;
   if (stop.kind === 'match' && stop.verb !== method) return true;
   const plain = baseUrl + (stop.route ?? stop.branch).pattern.pathTo(stop);
-  if (!originalUrl.startsWith(plain)) return true;
+  if (!originalUrl.startsWith(plain) || !isReadAsWritten(originalUrl)) return true;
   const next = originalUrl[plain.length];
   if (next === '/' && stop.kind === 'question') return false;
   return next !== undefined && next !== '?' && !(plain === '' && pathOf(originalUrl) === '/');
@@ -116,7 +116,8 @@ function* runMissedLayers(
 
   const { app, method, url, originalUrl, baseUrl, params, next, route } = req;
   const showAsSent = (): unknown => Object.assign(req, { method, originalUrl });
-  const plainUrl = view.plain + searchOf(originalUrl);
+  // Escaped, or Express would again read the path otherwise than it is written.
+  const plainUrl = view.plain + searchOf(originalUrl).replace(/[#\s]/g, encodeURIComponent);
   // The answer to a POST must have the body that its head promises.
   const verb = difference.plainVerb === 'HEAD' && method !== 'HEAD' ? 'GET' : difference.plainVerb;
   exchange.steps?.push(
