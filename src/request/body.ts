@@ -62,7 +62,6 @@ export class BodyReader {
     return new Promise((resolve, reject) => {
       // body-parser would read an oversized body to its end before saying so.
       if (Number(req.headers['content-length']) > this.limit) return reject(this.#tooLarge());
-      req.body = undefined;
       this.#raw(req, res, (error?: { type?: string; encoding?: string }) => {
         if (!error && Buffer.isBuffer(req.body)) resolve(req.body);
         else if (!error || error.type === 'request.aborted') reject(new ClientLeft());

@@ -28,7 +28,6 @@ export class ResultFilter {
   readonly #prunesInput: boolean;
   readonly #outputShape: Shape | undefined;
   readonly #isYup: boolean;
-  readonly #dropsUndeclared: boolean;
 
   constructor(schema: Schema) {
     const { vendor } = schema['~standard'];
@@ -38,11 +37,10 @@ export class ResultFilter {
     this.#isYup = vendor === 'yup' && 'resolve' in schema;
     this.#prunesInput = !filtersItself && !this.#isYup;
     this.#outputShape = this.#prunesInput ? shapeOf(schema, 'output') : undefined;
-    this.#dropsUndeclared = !this.#prunesInput || !!(this.#shape ?? this.#outputShape);
   }
 
   warningFor(label: string): Warning | undefined {
-    if (this.#dropsUndeclared) return undefined;
+    if (!this.#prunesInput || this.#shape || this.#outputShape) return undefined;
     return {
       code: 'PECAN_UNFILTERED_RESULT',
       message: `${label}: its 'returns' schema, from ${this.#schema['~standard'].vendor}, gives no JSON Schema, so undeclared fields are sent unless it drops or refuses them itself. See that it does, or give it a Standard JSON Schema.`,
