@@ -6,6 +6,10 @@ import { isHttpError, Redirect } from '../core/http-errors.js';
 import { decodeText } from '../core/text.js';
 import type { Renderer } from './renderer.js';
 
+// Nunjucks inherits from `String.prototype`, at which V8 makes that a dictionary, and every call of a string's
+// method in the process a lookup. To list an heir's keys makes it a fast object again, for good.
+for (const key in Object.create(String.prototype)) void key;
+
 /** Nunjucks's own loader tests its root as a string prefix, keeps a BOM, and reads only UTF-8. */
 function confinedLoader(root: string, noCache: boolean): nunjucks.ILoader {
   const loader = {

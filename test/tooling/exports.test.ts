@@ -55,3 +55,9 @@ test('the exports map holds nothing else', () => {
     './package.json',
   ]);
 });
+
+test("loading the package leaves the host's strings as fast as they were", async () => {
+  const program = "require('express-pecan'); console.log(%HasFastProperties(String.prototype))";
+  const printed = await succeed('node', ['--allow-natives-syntax', '--input-type=commonjs', '-e', program]);
+  expect(printed.trim()).toBe('true');
+});
