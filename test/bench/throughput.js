@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { interleave, median, printRatio, rate, startServer } from './harness.js';
+import { interleave, median, printRatio, rate, ROUNDS, startServer } from './harness.js';
 
 const GET = { path: '/books0/42' };
 const POST = {
@@ -22,9 +22,15 @@ const onModern = (target) => (IS_MODERN ? target : undefined);
 
 const mounted = (request) => ({
   request,
-  servers: { pecan: ['nested/pecan'], Express: ['nested/express'], bare: ['nested/bare'] },
+  servers: {
+    pecan: ['nested/pecan'],
+    Express: ['nested/express'],
+    'nested Routers': ['nested/routers'],
+    bare: ['nested/bare'],
+  },
   compare: [
     ['pecan', 'Express', onModern(1.15)],
+    ['pecan', 'nested Routers'],
     ['bare', 'Express'],
   ],
 });
@@ -156,7 +162,10 @@ async function answerOf({ origin }, { path, type, body, headers }) {
   ];
 }
 
-async function measure(title, { request, servers, compare }) {
+/** What V8 makes of the same code differs by a tenth between processes, so no process has more rounds than this. */
+const ROUNDS_PER_PROCESS = 3;
+
+async function ratesInNewProcesses({ request, servers }, rounds) {
   const names = Object.keys(servers);
   const running = {};
   for (const name of names) running[name] = await startServer(servers[name]);
@@ -168,9 +177,18 @@ async function measure(title, { request, servers, compare }) {
     );
     await rate(running[name].origin, request, 4);
   }
-  const rates = await interleave(names, (name) => rate(running[name].origin, request));
+  const rates = await interleave(names, (name) => rate(running[name].origin, request), rounds);
   for (const name of names) await running[name].stop();
-  for (const [one, other, atLeast] of compare) {
+  return rates;
+}
+
+async function measure(title, scenario) {
+  const rates = {};
+  for (let left = ROUNDS; left > 0; left -= ROUNDS_PER_PROCESS) {
+    const more = await ratesInNewProcesses(scenario, Math.min(left, ROUNDS_PER_PROCESS));
+    for (const [name, values] of Object.entries(more)) (rates[name] ??= []).push(...values);
+  }
+  for (const [one, other, atLeast] of scenario.compare) {
     printRatio(
       `${title}: ${one} (${Math.round(median(rates[one]))}/s) over ${other} (${Math.round(median(rates[other]))}/s)`,
       rates[one],
