@@ -85,6 +85,7 @@ export class Converter {
   }
 
   #embeddedJson(text: string, shape: Shape): unknown {
+    if (shape.objects.length + shape.arrays.length === 0) return undefined;
     const opening = /^\s*([[{])/.exec(text)?.[1];
     if (!opening || !shape.has(opening === '{' ? 'object' : 'array')) return undefined;
     if (this.jsonTexts?.has(text)) return parseJson(text, 'A JSON part of the form');

@@ -5,6 +5,7 @@ import type { Shape } from './shape.js';
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 /** Bounded, since the time to parse one grows faster than its length. */
 const INTEGER = /^[+-]?\d{1,4096}$/;
+const USUAL_ID = /^\d{1,15}$/;
 const ISO_DATE =
   /^((?:\d{4}|[+-]\d{6})-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/i;
 const BOOLEANS = new Map([
@@ -52,6 +53,7 @@ export function fromJson(value: unknown, shape: Shape): unknown {
 
 /** What `text` stands for in `shape`. Text that a branch takes stays text, as does what cannot be converted. */
 export function fromText(text: string, shape: Shape): unknown {
+  if (shape.branches.length === 1 && shape.has('number') && USUAL_ID.test(text)) return Number(text);
   const word = text.trim();
   const isOnlyText = shape.branches.length === 1 && shape.takesText;
   if ((isOnlyText && word === text) || takesAsItIs(text, shape)) return text;
