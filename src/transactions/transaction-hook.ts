@@ -99,7 +99,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
 
   override onRoute(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
-    return this.#beginsAtMethod || wantsNone(state) ? undefined : this.#startFirst(state);
+    return this.#beginsAtMethod || wantsNone(state) ? undefined : this.#start(state);
   }
 
   override before(context: Context): Promise<void> {
@@ -153,12 +153,9 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     throw new PecanError('PECAN_NO_TRANSACTION', `This request has no transaction. ${fix}`);
   }
 
-  async #startFirst(state: RequestState): Promise<void> {
-    const write = this.isTransactional(state);
-    await this.#start(state, isThenable(write) ? await write : write);
-  }
-
-  async #start(state: RequestState, write: boolean): Promise<void> {
+  async #start(state: RequestState, mustWrite = false): Promise<void> {
+    const wanted = mustWrite || this.isTransactional(state);
+    const write = isThenable(wanted) ? await wanted : wanted;
     // With the response past its `after` hooks, nothing else would end the transaction.
     const isAnswered = (): boolean => gateOf(state).hasBegun || state.res.headersSent;
     if (isAnswered()) throw new ClientLeft();
@@ -183,7 +180,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
       // After an internal redirect, it holds the work of the first method.
       if (early?.phase === 'open' && !state.original) await this.#endEarly(state, early);
     } else if (!early) {
-      await this.#startFirst(state);
+      await this.#start(state);
     } else if (
       early.phase === 'open' &&
       !early.write &&
@@ -220,10 +217,12 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     else await transaction.rollback();
 
     // The connection goes back without waiting for the actions or `onError`, which may need one from the same pool.
-    const acting = Promise.all([ledgerOf(state).close(transaction), this.#act(transaction)]);
+    const acting =
+      (transaction.write || transaction.isRolledBack) &&
+      Promise.all([ledgerOf(state).close(transaction), this.#act(transaction)]);
     if (!transaction.isStillLent || hookRunOf(state).settlement.done) await transaction.clear();
     else whenSettled(state, () => transaction.clear());
-    await acting;
+    if (acting) await acting;
     if (failure) await answerFailedCommit(state, failure.error);
   }
 
