@@ -165,6 +165,9 @@ async function answerOf({ origin }, { path, type, body, headers }) {
 /** What V8 makes of the same code differs by a tenth between processes, so no process has more rounds than this. */
 const ROUNDS_PER_PROCESS = 3;
 
+/** The compiler shares the server's core, and on a busy machine it takes this long to finish. */
+const WARM_UP_SECONDS = 8;
+
 async function ratesInNewProcesses({ request, servers }, rounds) {
   const names = Object.keys(servers);
   const running = {};
@@ -175,7 +178,7 @@ async function ratesInNewProcesses({ request, servers }, rounds) {
       await answerOf(running[names[0]], request),
       `${name} answers differently`,
     );
-    await rate(running[name].origin, request, 4);
+    await rate(running[name].origin, request, WARM_UP_SECONDS);
   }
   const rates = await interleave(names, (name) => rate(running[name].origin, request), rounds);
   for (const name of names) await running[name].stop();
