@@ -4,7 +4,8 @@ import { httpError } from './http-errors.js';
 
 /** The encoding that the bytes themselves show: a byte-order mark, or the zeros of wide ASCII. */
 function sniffEncoding(bytes: Buffer): string | undefined {
-  const [a, b, c, d] = bytes;
+  // By index, since a list pattern would make an iterator.
+  const { 0: a, 1: b, 2: c, 3: d } = bytes;
   if (a === 0xef && b === 0xbb && c === 0xbf) return 'utf-8';
   if ((a === 0 && b === 0) || (c === 0 && d === 0)) return 'utf-32';
   if ((a === 0xff && b === 0xfe) || (a !== 0 && b === 0)) return 'utf-16le';

@@ -34,12 +34,14 @@ export class BodyReader {
     return isPlainBody(req, this.limit) ? readPlainBody(req) : this.#bytes(req, res);
   }
 
-  /** Fills `req.body`. */
-  finish({ req }: RequestState, bytes: Buffer): void {
-    const type = essenceOf(req.headers['content-type']);
+  /** Fills `req.body`, and gives its type. */
+  finish({ req }: RequestState, bytes: Buffer): string {
+    const header = req.headers['content-type'] ?? '';
+    const type = essenceOf(header);
     // Should parsing fail, body-parser's bytes must not stay there.
     req.body = undefined;
-    req.body = isTextType(type) ? parseText(bytes, type, req) : bytes;
+    req.body = isTextType(type) ? parseText(bytes, header) : bytes;
+    return type;
   }
 
   /** The value of an unread form or JSON body. It stays unread, for the route's own parser or for the rest of the app. */
@@ -51,7 +53,7 @@ export class BodyReader {
       const copy = Object.assign(Readable.from([bytes], { objectMode: false }), { headers: req.headers });
       bytes = (yield this.#bytes(copy as unknown as Request, res)) as Buffer;
     }
-    return parseText(bytes, essenceOf(req.headers['content-type']), req);
+    return parseText(bytes, req.headers['content-type'] ?? '');
   }
 
   #tooLarge(): Error {
@@ -95,8 +97,8 @@ function isTextType(type: string): boolean {
   return isJsonType(type) || type === FORM || type.startsWith('text/');
 }
 
-function parseText(bytes: Buffer, type: string, { headers }: Request): unknown {
-  const header = headers['content-type'] ?? '';
+function parseText(bytes: Buffer, header: string): unknown {
+  const type = essenceOf(header);
   const charset = header.includes(';') ? parseContentType(header).parameters.charset : undefined;
   const text = decodeText(bytes, charset, 'The body');
   // A form from a file ends in a line break, and its escapes are never UTF-16 even if it is.

@@ -15,7 +15,8 @@ export const aMediaType: Rule = [
 /** A Content-Type header in lower case and without parameters; empty when there is none. */
 export function essenceOf(header: unknown): string {
   if (typeof header !== 'string') return '';
-  if (header === 'application/json') return header;
+  // The literal, which later comparisons can tell by its address.
+  if (header === 'application/json') return 'application/json';
   const end = header.indexOf(';');
   return (end < 0 ? header : header.slice(0, end)).trim().toLowerCase();
 }

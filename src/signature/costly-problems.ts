@@ -31,6 +31,10 @@ interface Testable {
   isValid?(value: unknown, options: object): Promise<boolean>;
 }
 
+export function hasCostlyProblems(schema: Schema): boolean {
+  return ['arktype', 'yup'].includes(schema['~standard'].vendor);
+}
+
 /** False if `value` is invalid, and listing its problems could hold up the process. */
 export function mayBeValidated(schema: Schema & Testable, value: unknown): Awaitable<boolean> {
   const { vendor } = schema['~standard'];

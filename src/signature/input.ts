@@ -1,7 +1,7 @@
 import { PecanError } from '../core/errors.js';
 import { httpError, type HttpError } from '../core/http-errors.js';
 import { isPlainObject } from '../core/options.js';
-import type { InputProblem, Schema, SchemaIssue } from '../core/schema.js';
+import type { InputProblem, Schema, SchemaIssue, SchemaResult } from '../core/schema.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
 import { refuseUnreadBody } from '../request/body.js';
 import type { RequestState } from '../request/context.js';
@@ -9,7 +9,7 @@ import { jsonParts } from '../request/json-text.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
 import { answerStyle } from '../response/answer-style.js';
 import { Converter, type Source } from './convert.js';
-import { mayBeValidated } from './costly-problems.js';
+import { hasCostlyProblems, mayBeValidated } from './costly-problems.js';
 import { JsonFiles } from './json-files.js';
 import { nest } from './nest.js';
 import { ProblemList } from './problem-list.js';
@@ -39,6 +39,11 @@ function convert(sent: unknown, shape: Shape | undefined, source: Source): unkno
   if (!shape || (source === 'json' && !shape.family.needsReviving)) return sent;
   if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
   return new Converter(source).convert(sent, shape);
+}
+
+/** Whether parsed JSON goes to `schema` just as it is. */
+export function takesJsonAsItIs(schema: Schema): boolean {
+  return !shapeOf(schema)?.family.needsReviving && !hasCostlyProblems(schema);
 }
 
 function adviceAt(
@@ -98,11 +103,21 @@ export class Input {
       return this.refuse(where, path, 'Invalid, and too large for its problems to be listed');
     const outcome = schema['~standard'].validate(value);
     const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
+    return this.take(result, where, path, shape && source !== 'json' ? { value, shape } : undefined);
+  }
+
+  /** Gives a result's value, or notes its problems. `converted` is what was made of text, for advice on writing it. */
+  take(
+    result: SchemaResult<unknown>,
+    where: InputProblem['in'],
+    path: InputProblem['path'] = [],
+    converted?: { value: unknown; shape: Shape },
+  ): unknown {
     if (!result.issues) return result.value;
     for (const issue of result.issues) {
       this.#problems.add(() => {
         const inner = pathOfIssue(issue);
-        const advice = shape && source !== 'json' ? adviceAt(inner, value, shape, issue.message) : undefined;
+        const advice = converted && adviceAt(inner, converted.value, converted.shape, issue.message);
         return { in: where, path: [...path, ...inner], message: advice ?? issue.message };
       });
     }

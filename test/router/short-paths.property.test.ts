@@ -1,7 +1,9 @@
-// The prepared route and the direct reading of a body must be the general ways, only shorter.
+// The prepared route, and the direct reading and binding of a body, must be the general ways, only shorter.
+import express from 'express';
 import * as pecan from 'express-pecan';
 import { openApi } from 'express-pecan/openapi';
 import fc from 'fast-check';
+import * as v from 'valibot';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { PreparedRoutes } from '../../src/router/match/prepared-routes.js';
@@ -224,6 +226,55 @@ test('a body with a length is read as body-parser reads the same bytes in chunks
       },
     ),
     runs(200),
+  );
+});
+
+test('JSON that the router has read is bound as the same JSON from an earlier parser is', async () => {
+  let checks = 0;
+  const isEven = ({ n }) => (checks++, n % 2 === 0);
+  const Count = z.object({ n: z.int().default(0) });
+  const schemas = [
+    Count.refine(isEven),
+    Count.refine(async (count) => isEven(count)),
+    Count.transform(({ n }) => (n === 1 ? abort(409) : [n])).nullable(),
+    z.object({ n: z.date() }).transform(({ n }) => n.getTime()),
+    v.object({ n: v.number() }),
+  ];
+  const signatures = [undefined, ['id'], ['id', 'n?'], [{ id: z.int() }]];
+  const root = Object.fromEntries(
+    schemas.flatMap((body, one) =>
+      signatures.map((args, other) => [
+        `m${one}${other}`,
+        expose('json', { args, body }, (_id, _body) => context().args),
+      ]),
+    ),
+  );
+  const app = await listen(
+    appOf()
+      .use('/direct', pecanRouter(root))
+      .use('/general', express.json({ strict: false }), pecanRouter(root)),
+  );
+  const field = fc.oneof(fc.nat(3), fc.constantFrom('2', '2030-01-31', null, [1]));
+  await fc.assert(
+    fc.asyncProperty(
+      fc.constantFrom(...Object.keys(root)),
+      fc.constantFrom('/7', '/7', '/7/8', '?id=7', ''),
+      fc.oneof(field, fc.record({ n: field }), fc.record({ n: fc.nat(3), id: field })),
+      async (name, ids, value) => {
+        const options = {
+          method: 'POST',
+          headers: { 'Content-Type': 'application/json' },
+          body: JSON.stringify(value),
+        };
+        const outcomeAt = async (mount) => {
+          checks = 0;
+          const { status, text } = await raw(app, `${mount}/${name}${ids}`, options);
+          return { status, text: text.replace(mount, ''), checks };
+        };
+        expect(await outcomeAt('/direct')).toEqual(await outcomeAt('/general'));
+      },
+    ),
+    { ...runs(400), examples: Object.keys(root).map((name) => [name, '/7', { n: '2030-01-31' }]) },
   );
 });
 

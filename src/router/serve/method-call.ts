@@ -2,7 +2,7 @@ import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
 import type { Steps } from '../../core/steps.js';
 import { refuseUnreadBody } from '../../request/body.js';
-import { essenceOf, hasBody, isBodyUnread, MULTIPART } from '../../request/media-types.js';
+import { essenceOf, hasBody, isBodyUnread, isJsonType, MULTIPART } from '../../request/media-types.js';
 import { existingGate } from '../../response/gate.js';
 import { OwnAnswer } from '../../response/own-answer.js';
 import { discard, isStreamable } from '../../response/stream.js';
@@ -61,10 +61,8 @@ export class MethodCall {
   bind(body: Buffer | undefined): Steps<void> | undefined {
     const { settings, state } = this.#exchange;
     const { values, route } = this.#match;
-    if (body) settings.body.finish(state, body);
-    if (values.length < route.endpoint.boundByPath) return bindArguments(state, route.endpoint, values);
-    state.args = values.slice();
-    return undefined;
+    const type = body && settings.body.finish(state, body);
+    return bindArguments(state, route.endpoint, values, type !== undefined && isJsonType(type));
   }
 
   /** `noteEnd` must follow, once the method has returned or failed. */

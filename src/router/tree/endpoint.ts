@@ -7,7 +7,7 @@ import { PecanError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
 import type { Schema } from '../../core/schema.js';
 import { essenceOf } from '../../request/media-types.js';
-import { checkSchemas } from '../../signature/input.js';
+import { checkSchemas, takesJsonAsItIs } from '../../signature/input.js';
 import { acceptsAbsence } from '../../signature/json-schema.js';
 import { ResultFilter } from '../../signature/returns/result-filter.js';
 import { isJsonTemplate } from '../../templates/templates.js';
@@ -46,8 +46,10 @@ export interface Endpoint {
   /** How many path segments it takes. */
   min: number;
   max: number;
-  /** From how many values on the path's are the arguments, just as they are. Infinity if a schema has a say. */
+  /** From how many values on the path's are the arguments, just as they are. Infinity if a schema but the body's has a say. */
   boundByPath: number;
+  /** Its `body`, if JSON needs no converting for it. */
+  jsonBody: Schema | undefined;
   /** Its `use`, flattened. */
   middlewares: readonly Middleware[];
   resultFilter: ResultFilter | undefined;
@@ -96,6 +98,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     Math.max(fn.length, marks.arity ?? 0) -
       [options.query, options.body, options.headers].filter(Boolean).length,
   );
+  const otherSchema = options.query ?? options.headers ?? parameters?.find(({ schema }) => schema);
   const takesAnyNumber = parameters ? parameters.at(-1)?.rest : SPECIAL_METHODS.includes(name);
   return {
     name,
@@ -108,10 +111,8 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     parameters,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
-    boundByPath:
-      (options.query ?? options.body ?? options.headers ?? parameters?.find(({ schema }) => schema))
-        ? Infinity
-        : (parameters?.filter(({ rest }) => !rest).length ?? 0),
+    boundByPath: otherSchema ? Infinity : (parameters?.filter(({ rest }) => !rest).length ?? 0),
+    jsonBody: options.body && takesJsonAsItIs(options.body) ? options.body : undefined,
     middlewares: flatten(options.use ?? []),
     resultFilter: options.returns && new ResultFilter(options.returns),
     methods: options.methods?.map((method) => method.toUpperCase()),
