@@ -105,7 +105,7 @@ function parseText(bytes: Buffer, header: string): unknown {
   if (type === FORM)
     return parseForm(text.trimEnd(), 'form', /^utf/i.test(charset ?? '') ? undefined : charset);
   if (!isJsonType(type)) return text;
-  return text === '' ? undefined : parseJson(text, 'The body');
+  return text === '' ? undefined : parseJson(text);
 }
 
 /** For code that needs a body which the reader left alone. */

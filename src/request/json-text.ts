@@ -6,9 +6,10 @@ import { slot } from './slot.js';
 /** The texts of a multipart form whose parts were labelled as JSON. */
 export const jsonParts = slot<Set<string>>('json parts');
 
-/** Or throws a 400 about `what`. */
-export function parseJson(text: string, what: string): unknown {
-  if (nestsTooDeep(text)) throw httpError(400, `${what} nests more than ${MAX_NESTING} levels deep.`);
+/** Or throws a 400 about `what`, which is the body unless given. */
+export function parseJson(text: string, what?: string): unknown {
+  if (nestsTooDeep(text))
+    throw httpError(400, `${what ?? 'The JSON body'} nests more than ${MAX_NESTING} levels deep.`);
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -17,7 +18,7 @@ export function parseJson(text: string, what: string): unknown {
     const reason = message.includes('is not valid JSON')
       ? (/^Unexpected token '.'/su.exec(message)?.[0] ?? 'Unexpected text')
       : message;
-    throw httpError(400, `${what} is not valid JSON: ${reason}.`);
+    throw httpError(400, `${what ?? 'The body'} is not valid JSON: ${reason}.`);
   }
 }
 

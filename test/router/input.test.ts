@@ -144,7 +144,10 @@ describe('limits', () => {
       await status('/params', 'text/plain', gzipSync('x'.repeat(2 ** 26)), { 'Content-Encoding': 'gzip' }),
     ).toBe(413);
     expect(await status('/body', JSON_TYPE, nested(128))).toBe(200);
-    expect(await status('/body', JSON_TYPE, nested(129))).toBe(400);
+    expect(await post(app, '/body', JSON_TYPE, nested(129))).toMatchObject({
+      status: 400,
+      text: expect.stringContaining('The JSON body nests more than 128 levels deep.'),
+    });
     expect(JSON.parse((await post(app, '/params', FORM, pairs(1000))).text)).toHaveLength(1000);
     expect(await status('/params', FORM, pairs(1001))).toBe(413);
     expect((await app.get(`/params?${pairs(1000)}`)).body).toHaveLength(1000);
