@@ -2,6 +2,8 @@ import { messageOf } from '../core/errors.js';
 import { report } from '../core/report.js';
 import { within } from '../core/within.js';
 
+/** How far the clocks of two machines may differ before one is taken to be wrong. */
+export const SKEW_MS = 60_000;
 const POLL_MS = 250;
 const REPEAT_REPORT_MS = 60_000;
 

@@ -3,6 +3,7 @@ import { PecanError } from '../core/errors.js';
 import { ClientLeft } from '../core/http-errors.js';
 import { aFunction, checkValue } from '../core/options.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
+import { within } from '../core/within.js';
 import { hookRunOf, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { hasOvertakenError } from '../hooks/late-error.js';
@@ -233,11 +234,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
 
 /** A rollback queues behind a statement that hangs, and a timeout's answer must not. */
 async function patiently(transaction: Transaction<unknown>, ending: Promise<void>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<void>((resolve) => {
-    timer = setTimeout(() => transaction.phase === 'rolling back' && resolve(), ROLLBACK_PATIENCE_MS);
-  });
-  await Promise.race([ending, late]).finally(() => clearTimeout(timer));
+  if (!(await within(ROLLBACK_PATIENCE_MS, ending)) && transaction.phase !== 'rolling back') await ending;
 }
 
 function wantsNone(state: RequestState): boolean {

@@ -1,8 +1,7 @@
 // A window's end is only as true as the clock that gave it.
 import type { Window } from '../formats.js';
+import { SKEW_MS } from '../waiting.js';
 
-/** How far the clocks of two machines may differ before one is taken to be wrong. */
-export const SKEW_MS = 60_000;
 /** An end that is ahead by less, for no known reason, is waited for: the other clock may be the right one. */
 const PATIENCE_MS = 60 * 60_000;
 

@@ -6,8 +6,8 @@ import { Caller } from '../caller.js';
 import type { Window } from '../formats.js';
 import type { CronPlugin } from '../plugin.js';
 import { invalidPlugin, millisecondsOf } from '../registry.js';
-import { quietReporter } from '../waiting.js';
-import { isAhead, rewind, SKEW_MS, startOf, watchClock } from './clock.js';
+import { quietReporter, SKEW_MS } from '../waiting.js';
+import { isAhead, rewind, startOf, watchClock } from './clock.js';
 
 /** Waking this often follows a changed clock, and stays far below the longest timer that Node can set. */
 const LONGEST_SLEEP_MS = 60_000;

@@ -4,13 +4,11 @@ import type { Queues, Retries } from '../backend.js';
 import { PROCESS_ENDED, type Consumer } from '../events/consumer.js';
 import { storedName, type StoredEvent } from '../formats.js';
 import type { PecanEvent } from '../plugin.js';
-import { Pump, quietReporter } from '../waiting.js';
+import { Pump, quietReporter, SKEW_MS } from '../waiting.js';
 import type { Disk } from './disk.js';
 import { dueOf, END_OF_TIME, EventFolder, type Entry } from './event-folder.js';
 import { lockFor, type Lock } from './lock.js';
 
-/** Beyond the longest wait for a retry by this much, an event was timed by a wrong clock. */
-const SKEW_MS = 60_000;
 /** Events that are put off for longer than this are looked at, to see whether they should be. */
 const DAY_MS = 86_400_000;
 
