@@ -57,18 +57,8 @@ export class Disguise {
   }
 
   remove(): void {
-    // One by one, which takes a fraction of the time that `defineProperty` or a loop does.
-    const res = this.#res as unknown as Partial<Fields>;
-    delete res._header;
-    delete res.finished;
-    delete res.statusCode;
-    delete res.statusMessage;
-    ({
-      _header: res._header,
-      finished: res.finished,
-      statusCode: res.statusCode,
-      statusMessage: res.statusMessage,
-    } = this.#real);
+    for (const field of FIELDS)
+      Object.defineProperty(this.#res, field, { value: this.#real[field], writable: true });
   }
 
   /** For once the head is sent. A status that is set too late changes nothing on the wire, but can be read back. */

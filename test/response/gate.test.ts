@@ -138,3 +138,9 @@ test('a router without hooks wraps nothing', async () => {
     .get('/')
     .expect([]);
 });
+
+test("a response whose prototype has a getter for `_header`, as HTTP/2's does, is released", async () => {
+  const app = appOf(hold(), pecanRouter({ index: expose(() => 'sent') }));
+  Object.defineProperty(app.response, '_header', { get: () => null });
+  await (await listen(app)).get('/').expect('X-Held', 'yes').expect(200, 'sent');
+});
