@@ -411,3 +411,35 @@ test('a controller with #fields works behind a Proxy that binds its methods', as
   await app.get('/shelf/').expect(200, 'Emma');
   await app.get('/shelf/1/').expect(200, 'Emma');
 });
+
+describe('a checkPermissions above a controller that _lookup also returns', () => {
+  const serveShop = (shop) => {
+    shop.books = { list: expose(() => 'books') };
+    const finding = (find) => ({ _lookup: expose((_id, ...rest) => [find(), rest]) });
+    return serveTree({
+      shop,
+      alias: finding(() => shop.books),
+      holder: finding(() => ({ books: shop.books })),
+    });
+  };
+
+  test.each(['/alias/1/list', '/holder/1/books/list'])(
+    'holds at once for %s when it is added after start-up',
+    async (path) => {
+      const shop = { index: expose(() => 'shop') };
+      const app = await serveShop(shop);
+      await app.get(path).expect(200);
+      shop.checkPermissions = () => false;
+      await app.get(path).expect(401);
+    },
+  );
+
+  test.each(['/alias/1/list', '/shop/books/list'])('is gone from %s when it is deleted', async (path) => {
+    const shop = { index: expose(() => 'shop'), checkPermissions: () => false };
+    const app = await serveShop(shop);
+    await app.get(path).expect(401);
+    delete shop.checkPermissions;
+    await app.get(path).expect(200);
+    await app.get(path).expect(200);
+  });
+});

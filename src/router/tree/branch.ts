@@ -46,6 +46,8 @@ export class Branch {
   readonly takenCount: number = 0;
   /** A REST controller on the way was passed without its ids. */
   readonly skipsIds: boolean = false;
+  /** `_lookup` or `_route` is on the way, so it is made anew for each request. */
+  readonly isFound: boolean = false;
   /** What must pass to come this far, outermost first. */
   readonly guards: Guards;
   /** The `__hooks__` from the root down to here. */
@@ -72,6 +74,7 @@ export class Branch {
     this.valueCount = parent.valueCount + (edge.asker ? 0 : edge.count);
     this.takenCount = parent.takenCount + (edge.asker ? edge.count : 0);
     this.skipsIds = parent.skipsIds || (!edge.asker && edge.count < parent.ownIdCount);
+    this.isFound = parent.isFound || !!edge.asker;
     this.guards = this.#guardsFrom(parent, edge);
   }
 
@@ -112,7 +115,7 @@ export class Branch {
 
     const child = new Branch(this.tree, promote(nodeOf(controller)), this, { field, count, segment: field });
     (count > 0 ? (this.#afterIds ??= new Map()) : (this.#withoutIds ??= new Map())).set(field, child);
-    if (!this.trail.some(({ edge }) => edge?.asker)) this.tree.keptBranches++;
+    if (!this.isFound) this.tree.keptBranches++;
     return child;
   }
 
@@ -129,9 +132,10 @@ export class Branch {
 
     // Reached by a way that start-up could not see, a controller keeps the guards of the way that it could.
     const isChecked = checks.length > 0 || checksAmong(above).length > 0;
-    const usual = (this.tree.usualGuards.get(controller) ?? []).filter((guard) =>
-      guard.check ? !isChecked : !above.some((other) => isSameGuard(guard, other)),
-    );
+    if (this.isFound) this.tree.reviewUsualWay(controller);
+    const usual = this.tree
+      .usualGuards(controller)
+      .filter((guard) => (guard.check ? !isChecked : !above.some((other) => isSameGuard(guard, other))));
     const before = [...above, ...usual];
     return marks?.checks?.length ? this.#withChecks(before, checks) : [...before, ...checks];
   }

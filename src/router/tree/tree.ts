@@ -5,7 +5,7 @@ import { Audit } from './audit.js';
 import { Branch } from './branch.js';
 import type { Samples } from './described.js';
 import { findControllers, type Children } from './find-controllers.js';
-import type { Guard } from './guards.js';
+import type { Guards } from './guards.js';
 import { isCurrent, nodeOf, type Node } from './node.js';
 import { tracePaths, usualGuardsOf, type Paths } from './trace-paths.js';
 import { refuseUnguardedPaths } from './weaker-paths.js';
@@ -17,12 +17,12 @@ const SPARE_BRANCHES = 10_000;
 export class Tree {
   /** Every controller that start-up could see, samples included. */
   readonly children: Children;
-  /** What guards each controller on its way from the root, for when code finds it by another. */
-  readonly usualGuards = new Map<object, readonly Guard[]>();
   readonly samples: Samples = new Map();
   readonly audit = new Audit();
   keptBranches = 0;
   #root: Branch;
+  /** What guards each controller on its way from the root, and the end of that way. */
+  readonly #usual = new Map<object, { guards: Guards; branch: Branch }>();
 
   constructor(root: unknown) {
     if (typeof root !== 'object' || root === null) {
@@ -41,13 +41,36 @@ export class Tree {
 
   #trace(): Map<Node, Paths> {
     const paths = tracePaths(this.#root);
-    for (const [{ controller }, found] of paths) this.usualGuards.set(controller, usualGuardsOf(found));
+    for (const [{ controller }, found] of paths)
+      this.#usual.set(controller, {
+        guards: usualGuardsOf(found),
+        branch: found.open ?? found.checked ?? found.first,
+      });
     return paths;
   }
 
+  /** For a controller that is reached by another way than start-up saw. */
+  usualGuards(controller: object): Guards {
+    return (this.#usual.get(controller)?.guards ?? []).filter(
+      ({ member, branch }) => member !== 'checkPermissions' || member in branch.node.controller,
+    );
+  }
+
+  /** For a controller that code has found. No request need have come its usual way since a check was put there. */
+  reviewUsualWay(controller: object): void {
+    for (let above = this.#usual.get(controller)?.branch.parent; above; above = above.parent)
+      nodeOf(above.node.controller);
+    this.#refresh();
+  }
+
   get root(): Branch {
+    this.#refresh();
+    return this.#root;
+  }
+
+  #refresh(): void {
     const { node } = this.#root;
-    if (isCurrent(node) && this.keptBranches < SPARE_BRANCHES + 4 * this.children.size) return this.#root;
+    if (isCurrent(node) && this.keptBranches < SPARE_BRANCHES + 4 * this.children.size) return;
     this.keptBranches = 0;
     this.#root = new Branch(this, nodeOf(node.controller));
     try {
@@ -56,7 +79,6 @@ export class Tree {
       // The requests that come to the mistake will fail. The rest need not.
       report('a controller was changed after start-up', error);
     }
-    return this.#root;
   }
 
   /** The children that start-up saw in `branch`, each after the ids of a REST parent unless `count` says otherwise. */
