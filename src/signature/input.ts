@@ -15,6 +15,7 @@ import { nest } from './nest.js';
 import { ProblemList } from './problem-list.js';
 import { adviceOn } from './scalars.js';
 import { shapeOf, type Shape } from './shape.js';
+import { validate } from './validate.js';
 
 export type InvalidInput = HttpError & { problems: InputProblem[] };
 
@@ -101,7 +102,7 @@ export class Input {
     const mayGoOn = mayBeValidated(schema, value);
     if (mayGoOn !== true && !(yield* settle(mayGoOn)))
       return this.refuse(where, path, 'Invalid, and too large for its problems to be listed');
-    const outcome = schema['~standard'].validate(value);
+    const outcome = validate(schema, value);
     const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
     return this.take(result, where, path, shape && source !== 'json' ? { value, shape } : undefined);
   }

@@ -7,6 +7,7 @@ import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js
 import { Input, isFormBody } from '../../signature/input.js';
 import { nestOne } from '../../signature/nest.js';
 import { shapeOf } from '../../signature/shape.js';
+import { validate } from '../../signature/validate.js';
 import type { Endpoint, Parameter } from '../tree/endpoint.js';
 
 type Found = [where: InputProblem['in'], value: unknown];
@@ -33,7 +34,7 @@ function bindJsonBody(
   schema: Schema,
   values: readonly string[],
 ): Steps<void> | undefined {
-  const outcome = schema['~standard'].validate(state.req.body);
+  const outcome = validate(schema, state.req.body);
   if (isThenable(outcome) || outcome.issues) return settleJsonBody(state, outcome, values);
   return void (state.args = [...values, outcome.value]);
 }

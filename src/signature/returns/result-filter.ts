@@ -5,6 +5,7 @@ import type { Warning } from '../../core/warnings.js';
 import type { JsonRule } from '../../json/encode.js';
 import { pathOfIssue } from '../input.js';
 import { shapeDescribedBy, shapeOf, type Shape } from '../shape.js';
+import { validate } from '../validate.js';
 import { LazyView } from './lazy-view.js';
 import { outlineOf } from './outline/outline.js';
 import { Presenter } from './present.js';
@@ -65,18 +66,17 @@ export class ResultFilter {
     const presenter = new Presenter(types);
     const shown = shape && (types || this.#prunesInput) ? presenter.present(result, shape) : result;
     const outcome = yield* settle(
-      this.#schema['~standard'].validate(shape && this.#prunesInput ? prune(shown, shape) : shown),
+      validate(this.#schema, shape && this.#prunesInput ? prune(shown, shape) : shown),
     );
     return { outcome, hasEncoded: presenter.hasEncoded };
   }
 
   /** With no shape to go by, dates and their like are tried as they are, and then as JSON has them. */
   *#checkUnseen(result: unknown, types: readonly JsonRule[]): Steps<Checked> {
-    const standard = this.#schema['~standard'];
     const view = new LazyView(types, false);
-    const outcome = yield* settle(standard.validate(view.of(result)));
+    const outcome = yield* settle(validate(this.#schema, view.of(result)));
     if (!outcome.issues || !view.hasKeptValues) return { outcome, hasEncoded: view.hasEncoded };
-    const second = yield* settle(standard.validate(new LazyView(types, true).of(result)));
+    const second = yield* settle(validate(this.#schema, new LazyView(types, true).of(result)));
     return { outcome: second.issues ? outcome : second, hasEncoded: view.hasEncoded };
   }
 }
