@@ -3,11 +3,12 @@ import https from 'node:https';
 import type { Application } from 'express';
 import { checkValue } from '../core/options.js';
 import { reserveState } from '../request/context.js';
+import { closeGently } from './gentle-close.js';
 
 /**
  * A Node server whose requests and responses are born with the app's prototypes. Express's own swap
  * of them, which undoes the engine's optimisations on every request, then has nothing to do.
- * It is HTTPS when `options` has a `key` or a `pfx`.
+ * It is HTTPS when `options` has a `key` or a `pfx`. Its `close` lets the answers in hand reach their clients.
  * @example createServer(app).listen(8080);
  */
 export function createServer(app: Application, options: https.ServerOptions = {}): http.Server {
@@ -37,7 +38,11 @@ export function createServer(app: Application, options: https.ServerOptions = {}
     ServerResponse: Response,
   } as unknown as https.ServerOptions;
   const isSecure = options.key ?? options.pfx ?? options.SNICallback;
-  return keepOtherEventsPlain(isSecure ? https.createServer(all, app) : http.createServer(all, app));
+  return keepOtherEventsPlain(
+    isSecure
+      ? closeGently(https.createServer(all, app), 'secureConnection')
+      : closeGently(http.createServer(all, app), 'connection'),
+  );
 }
 
 const EVENTS_WITHOUT_EXPRESS = new Set(['upgrade', 'connect', 'checkContinue', 'checkExpectation']);
