@@ -39,14 +39,14 @@ export function stepsTo(field: string, path: InputProblem['path']): number {
   return 0;
 }
 
-const PASSWORD = /pass(word|wd|phrase|code)|secret(?!ar)|(^|[^a-z])(pass|pwd?|pin)($|[^a-z])/i;
+const PASSWORD = /pass(word|wd|phrase|code)|secret(?!ar)|(^|[^a-z])((user)?pass|pwd?|pin)($|[^a-z])/i;
 
 export function isNamedLikePassword(field: string): boolean {
   return PASSWORD.test(field.replace(/(?<=[a-z])(?=[A-Z])/g, '_'));
 }
 
 /** What was sent for each field, under any spelling of its name. */
-export function sentValues({ fields }: FailedForm): (field: string) => unknown {
+export function sentValues({ fields }: Pick<FailedForm, 'fields'>): (field: string) => unknown {
   const byKeys = new Map(
     Object.keys(fields)
       .reverse()

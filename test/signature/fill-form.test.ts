@@ -1,4 +1,6 @@
 import { context, expose, pecanRouter } from 'express-pecan';
+import fc from 'fast-check';
+import { parseFragment } from 'parse5';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { tempFolder } from '../support/files.js';
@@ -55,6 +57,11 @@ test.each([
     '<input type=hidden name=a value=off><input type=checkbox name=a checked>',
   ],
   [
+    '<input type=checkbox name=a value=1><input type=checkbox name=a value=2><input name=a>',
+    'a=2&a=other',
+    '<input type=checkbox name=a value=1><input type=checkbox name=a value=2 checked><input name=a value="other">',
+  ],
+  [
     '<input type=radio name=a value=1 checked><input type=radio name=a value=2>',
     'a=2',
     '<input type=radio name=a value=1><input type=radio name=a value=2 checked>',
@@ -82,11 +89,12 @@ test.each([
   '<input type=password name=a><input type=hidden name=a value=token>',
   '<input type=file name=a><input type=submit name=a value=Go>',
   '<input name=a data-static><div data-static><input name=a></div>',
-  '<input name=newPassword>',
+  '<input name=newPassword><input name=userpass>',
+  '<select name=a><option data-static selected>3</select>',
   '<fieldset disabled><input type=checkbox name=b checked></fieldset>',
   '<!-- <input name=a> --><script>"<input name=a>"</script><template><input name=a></template>',
 ])('%j is left alone', async (html) => {
-  expect(await filled(html, 'a=1&a=2&newPassword=x')).toBe(html);
+  expect(await filled(html, 'a=1&a=2&newPassword=x&userpass=x')).toBe(html);
 });
 
 test('only the form that was sent is filled', async () => {
@@ -179,6 +187,16 @@ test.each([
     '<table><form><tr><td><input type=hidden name=do value=1><input name=a></tr></form>',
     '<form><tr><td><input type=hidden name=do value=2><input name=a%></tr></form></table>',
   ],
+  [
+    'its fields, though its hidden values have changed',
+    '<form><input name=a></form>',
+    '<form><input type=hidden name=do value=9><input name=a%></form>',
+  ],
+  [
+    'more than a token',
+    '<form><input type=hidden name=do value=9><input type=checkbox name=b checked></form>',
+    '',
+  ],
   ['nothing', '<form><input type=checkbox name=other checked></form>', ''],
 ])('the form that was sent is told by %s', async (_sign, other, own) => {
   expect(await filled(other + own.replace('%', ''), 'a=x&do=2', {}, '?q=1&sort=1')).toBe(
@@ -200,4 +218,34 @@ test('a hidden item, or a name that only looks like an item, moves no message', 
     false,
     true,
   ]);
+});
+
+test('the query ticks no box of a form that was posted', async () => {
+  const html = '<input name=a value="1"><input type=checkbox name=next>';
+  expect(await filled(html, 'a=1', {}, '?next=on')).toBe(html);
+});
+
+test('however a tag is written, what was typed becomes its value and nothing else', async () => {
+  let html;
+  const app = await serveTree({ page: expose(() => html), save: saving({}) });
+  const attributesIn = (text) =>
+    parseFragment(text).childNodes.map(({ attrs = [] }) =>
+      Object.fromEntries(attrs.map(({ name, value }) => [name, value])),
+    );
+  const pieces = fc.constantFrom(' class', ' value', 'x', '=', '=', ' ', '\u00a0', '\n', '/', '"y z"', "'y'");
+  const typed = `x autofocus onfocus=go() "' ><b>`;
+  await fc.assert(
+    fc.asyncProperty(fc.array(pieces, { maxLength: 6 }), async (rest) => {
+      html = `<input name="a"${rest.join('')}>`;
+      const [before, ...others] = attributesIn(html);
+      fc.pre(!!before && others.length === 0);
+      const { text } = await app.post('/save').type('form').send({ a: typed }).expect(400);
+      expect(attributesIn(text)).toEqual([{ ...before, value: typed }]);
+    }),
+    {
+      seed: Number(process.env.SEED ?? 13),
+      numRuns: Number(process.env.RUNS ?? 200),
+      examples: [[[' class=']], [[' class=1\u00a0kg']]],
+    },
+  );
 });

@@ -5,11 +5,13 @@ import type { RequestState } from '../../request/context.js';
 import { essenceOf } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { isNamedLikePassword, isText, keysOf, sentValues, stepsTo, type FailedForm } from '../failed-form.js';
-import { attributeOf, elementsIn, Page, textOf, type Control, type Element } from './page.js';
+import { attributeOf, elementsIn, isStatic, Page, textOf, type Control, type Element } from './page.js';
 
 const NOT_TYPED_IN = ['hidden', 'submit', 'button', 'reset', 'image'];
 const NEVER_SHOWN = ['password', 'file'];
 const TICKED = ['checkbox', 'radio'];
+/** A hidden field with another value than was sent may be another row's id, or only a new token. It settles ties. */
+const SAME_NAME_ONLY = 0.01;
 
 function groupBy<Key>(controls: Control[], keyOf: (control: Control) => Key): Control[][] {
   const groups = new Map<Key, Control[]>();
@@ -54,8 +56,9 @@ class Filler {
     readonly form: FailedForm,
     problems: readonly InputProblem[],
   ) {
+    const fields = Object.fromEntries(form.sentNames.map((name) => [name, form.fields[name]]));
     const sentKeys = Object.keys(form.fields).map(keysOf);
-    this.#sentFor = sentValues(form);
+    this.#sentFor = sentValues({ fields });
     this.#problems = problems
       .filter((problem) => problem.in !== 'header')
       .map((problem) => ({
@@ -94,7 +97,7 @@ class Filler {
       : [];
     const couldSend = ({ type, element }: Control): boolean =>
       !NOT_TYPED_IN.includes(type) || sent.includes(attributeOf(element, 'value') ?? '');
-    if (sent.length > 0) return field.some(couldSend) ? 1 : -1;
+    if (sent.length > 0) return field.some(couldSend) ? 1 : SAME_NAME_ONLY;
     return Number(!isDisabled && this.#problems.some(({ path }) => stepsTo(name, path) > 0));
   }
 
@@ -102,13 +105,15 @@ class Filler {
     const { name } = field[0] as Control;
     const sent = this.#sent(name);
     const enabled = field.filter(({ isDisabled }) => !isDisabled);
-    const inTurn = enabled.filter(({ type }) => !TICKED.includes(type));
+    // Values come in the order of their controls, and a box has one only if it was ticked.
+    let turn = 0;
     for (const control of enabled) {
-      const { element, type, isStatic } = control;
-      if (isStatic || NOT_TYPED_IN.includes(type) || NEVER_SHOWN.includes(type)) continue;
-      const own = sent[inTurn.indexOf(control)];
-      if (TICKED.includes(type))
-        this.page.setAttribute(element, 'checked', sent.includes(attributeOf(element, 'value') ?? 'on'));
+      const { element, type } = control;
+      const own = sent[turn];
+      const tick = TICKED.includes(type) ? (attributeOf(element, 'value') ?? 'on') : undefined;
+      if (tick === undefined || tick === own) turn++;
+      if (control.isStatic || NOT_TYPED_IN.includes(type) || NEVER_SHOWN.includes(type)) continue;
+      if (tick !== undefined) this.page.setAttribute(element, 'checked', sent.includes(tick));
       else if (type === 'select' && attributeOf(element, 'multiple') !== undefined)
         this.#select(element, sent);
       else if (own === undefined) continue;
@@ -121,14 +126,14 @@ class Filler {
 
   #select(select: Element, values: string[]): void {
     for (const option of elementsIn(select))
-      if (option.tagName === 'option')
+      if (option.tagName === 'option' && !isStatic(option))
         this.page.setAttribute(option, 'selected', values.includes(valueOfOption(option)));
   }
 
   #mark(field: Control[]): void {
     const { name } = field[0] as Control;
     const problems = this.#problems.filter(({ path }) => stepsTo(name, path) > 0);
-    const marked = field.filter(({ type, isStatic }) => !isStatic && !NOT_TYPED_IN.includes(type));
+    const marked = field.filter((control) => !control.isStatic && !NOT_TYPED_IN.includes(control.type));
     const items = field.filter(({ isDisabled }) => !isDisabled);
     for (const [at, control] of marked.entries()) {
       const { element, type } = control;

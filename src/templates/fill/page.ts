@@ -4,8 +4,10 @@ import type { DefaultTreeAdapterTypes as Tree } from 'parse5';
 
 export type Element = Tree.Element;
 
-/** parse5's own end of an attribute is that of its name when no space follows the value. */
-const ATTRIBUTE = /.[^\s=/>]*(\s*=\s*("[^"]*"|'[^']*'|[^\s>]*))?/y;
+/** parse5's own end of an attribute is that of its name when no space follows the value. `\s` is wider than HTML's space. */
+const ATTRIBUTE = /[^][^\t\n\f\r =/>]*([\t\n\f\r ]*=[\t\n\f\r ]*("[^"]*"|'[^']*'|[^\t\n\f\r >]*))?/y;
+/** What `class={{ nothing }}` comes to. It would take whatever is put after it for its value. */
+const AWAITS_VALUE = /=\s*$/;
 
 /** An `input`, a `select`, a `textarea` or a `button`. */
 export interface Control {
@@ -48,6 +50,10 @@ function lineOf(element: Element): Element[] {
   return line;
 }
 
+export function isStatic(element: Element): boolean {
+  return lineOf(element).some((around) => attributeOf(around, 'data-static') !== undefined);
+}
+
 export class Page {
   readonly controls: Control[];
   readonly #html: string;
@@ -82,7 +88,7 @@ export class Page {
         form: formId
           ? forms.find((form) => attributeOf(form, 'id') === formId)
           : (line.find(({ tagName }) => tagName === 'form') ?? formAt(element)),
-        isStatic: line.some((around) => attributeOf(around, 'data-static') !== undefined),
+        isStatic: isStatic(element),
         isDisabled: line.some(
           (around) =>
             (around === element || around.tagName === 'fieldset') &&
@@ -102,10 +108,9 @@ export class Page {
       start + (Object.assign(ATTRIBUTE, { lastIndex: start }).exec(this.#html)?.[0].length ?? 0);
     const start = attrs[name]?.startOffset;
     if (start === undefined) {
-      const end = Math.max(
-        startOffset + 1 + element.tagName.length,
-        ...Object.values(attrs).map((place) => endOf(place.startOffset)),
-      );
+      const afterName = startOffset + 1 + element.tagName.length;
+      const last = Math.max(afterName, ...Object.values(attrs).map((place) => endOf(place.startOffset)));
+      const end = AWAITS_VALUE.test(this.#html.slice(afterName, last)) ? afterName : last;
       this.#edits.push([end, end, ` ${text}`]);
     } else {
       const leavesSpace =
