@@ -26,6 +26,16 @@ function holdsFile(shape: Shape, seen = new Set<Shape>()): boolean {
   return shape.has('file') || inner.some((part) => holdsFile(part, seen));
 }
 
+/** For a method that declares no type: text is sent as HTML, and the rest of what a schema gives as JSON. */
+function typesDecidedBy(returns: Schema | undefined): string[] {
+  if (!returns) return ['*/*'];
+  const kinds = shapeOf(returns, 'output')?.branches.map(({ kind }) => kind) ?? ['any'];
+  return [
+    ...(kinds.some((kind) => kind !== 'string') ? ['application/json'] : []),
+    ...(kinds.some((kind) => kind === 'string' || kind === 'any') ? ['text/html'] : []),
+  ];
+}
+
 function joined(keyword: 'anyOf' | 'allOf', schemas: JsonSchema[]): JsonSchema {
   return schemas.length === 1 ? (schemas[0] as JsonSchema) : { [keyword]: schemas };
 }
@@ -112,8 +122,7 @@ export class Operation {
     const { errors } = this.shared;
     const { offers, options } = this.#endpoint;
     const hasPages =
-      !!options.errorHandler ||
-      !offers.every(({ type, contentType }) => (contentType ? isJsonType(type) : options.returns));
+      !!options.errorHandler || !offers.every(({ type, contentType }) => contentType && isJsonType(type));
     const ofRouter = [
       (hasParameters || hasBody) && (errors.options.invalidStatus ?? 400),
       hasBody && 400,
@@ -125,7 +134,7 @@ export class Operation {
     const declared = Object.entries(options.errors ?? {}).map(([key, given]) => {
       if (typeof given === 'string') return [key, errors.described(hasPages, given)];
       if (!shapeOf(given, 'output')) this.onGap(`The schema of the error ${key} gives no JSON Schema.`);
-      return [key, errors.withData(Number(key), given, hasPages, ofRouter.includes(Number(key)))];
+      return [key, errors.withData(Number(key), given, hasPages, [...ofRouter, 500].includes(Number(key)))];
     });
     // Nothing can be merged into a reference.
     const patched = Object(options.openapi && options.openapi.responses) as object;
@@ -217,20 +226,18 @@ export class Operation {
     const { options, offers } = this.#endpoint;
     const { status = 200, returns } = options;
     const json = returns ? this.#embed(returns, 'the result', 'output') : {};
-    const content = offers.map(({ type, contentType }) => {
-      // With no declared type the result decides, and a result with a schema is JSON.
-      const offered = contentType ? type : returns ? 'application/json' : '*/*';
-      return [offered, { schema: isJsonType(offered) ? json : offered.startsWith('text/') ? TEXT : BYTES }];
-    });
+    const content = offers
+      .flatMap(({ type, contentType }) => (contentType ? type : typesDecidedBy(returns)))
+      .map((type) => [
+        type,
+        { schema: isJsonType(type) || type === '*/*' ? json : type.startsWith('text/') ? TEXT : BYTES },
+      ]);
     return {
       [status]: {
         description: titleOf(status),
         ...(status !== 204 && { content: Object.fromEntries(content) as object }),
       },
-      ...(returns &&
-        !options.status &&
-        acceptsAbsence(returns) &&
-        shapeOf(returns)?.isOpaque === false && { 204: { description: titleOf(204) } }),
+      ...(returns && !options.status && acceptsAbsence(returns) && { 204: { description: titleOf(204) } }),
     };
   }
 }

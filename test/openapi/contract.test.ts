@@ -4,7 +4,7 @@ import { abort, expose, identity, secure, unlocked } from 'express-pecan';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { serveTree } from '../support/http.js';
+import { captureReports, serveTree } from '../support/http.js';
 import { answerChecker, describeTree } from '../support/openapi.js';
 
 const method = (options = {}, fn = () => {}) => expose('json', options, fn);
@@ -245,4 +245,21 @@ test('merging keeps what a reference stood for, and names are made legal', async
     title: 'Mine',
   });
   expect(JSON.stringify(components)).not.toContain('Mine');
+});
+
+test.each([
+  ['a refusal with no declared type', expose({ returns: Author }, () => abort(409))],
+  ['text with no declared type', expose({ returns: z.string() }, () => 'text')],
+  ['text where JSON may be', expose({ returns: z.union([z.string(), Author]) }, () => 'text')],
+  ['JSON where text may be', expose({ returns: z.union([z.string(), Author]) }, () => ({ name: 'Ann' }))],
+  ['an object with no schema', expose(() => ({ any: 1 }))],
+  ['nothing for z.void()', method({ returns: z.void() })],
+  ['nothing for z.unknown()', method({ returns: z.unknown() })],
+  ['an unexpected 500 beside a declared one', method({ errors: { 500: Author } }, () => JSON.parse('!'))],
+])('%s is valid by the document', async (_title, answer) => {
+  captureReports();
+  const problems = { unexpected: true };
+  const check = answerChecker(await describeTree({ answer }, { problems }), '/answer', 'get');
+  const { status, type, body, text } = await (await serveTree({ answer }, { problems })).get('/answer');
+  expect(check({ status, type, body: type.endsWith('json') ? body : text })).toEqual([]);
 });

@@ -23,8 +23,8 @@ export function answerChecker({ paths, components }, path, verb) {
     if (!listed) return [`${status} is not listed`];
     const { content } = listed.$ref ? components.responses[listed.$ref.split('/').at(-1)] : listed;
     if (status === 204) return [];
-    if (!content[type]) return [`${type} is not listed for ${status}`];
-    const { schema } = content[type];
+    const { schema } = content[type] ?? content['*/*'] ?? {};
+    if (!schema) return [`${type} is not listed for ${status}`];
     if (!validators.has(schema)) validators.set(schema, ajv.compile({ allOf: [schema], components }));
     const validate = validators.get(schema);
     return validate(body) ? [] : validate.errors;
