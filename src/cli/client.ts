@@ -13,8 +13,12 @@ export interface Answer {
   body?: unknown;
 }
 
-type Headers = Record<string, string>;
-export type Send = (method: string, path: string, body?: unknown, headers?: Headers) => Promise<Answer>;
+export type Send = (
+  method: string,
+  path: string,
+  body?: unknown,
+  headers?: Record<string, string>,
+) => Promise<Answer>;
 
 /** Serves `app` on a free loopback port, for as long as the process lives, and gives a way to call it. */
 export async function connect(app: Express): Promise<Send> {
@@ -22,13 +26,15 @@ export async function connect(app: Express): Promise<Send> {
   await once(server, 'listening');
   const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 
-  return async (method, path, body, headers) => {
+  return async (method, path, body, given) => {
     const isJson = isPlainObject(body) || Array.isArray(body);
+    const headers = new Headers(given);
+    if (isJson && !headers.has('content-type')) headers.set('Content-Type', 'application/json');
     // Joined as text and never redirected, so that no path can lead off this server.
     const response = await fetch(`${origin}/${path.replace(/^\//, '')}`, {
       method,
       redirect: 'manual',
-      headers: { ...(isJson && { 'Content-Type': 'application/json' }), ...headers },
+      headers,
       body: isJson ? JSON.stringify(body) : (body as RequestInit['body']),
     });
     const text = await response.text();

@@ -67,9 +67,10 @@ export function cron(config: Config, { list, run }: { list?: boolean; run?: stri
         `No enabled cron plugin is called '${run}'. There are: ${schedules.map(({ name }) => name).join(', ') || 'none'}.`,
       );
     // A signal lets the run finish, as it would on its schedule.
-    const running = runtime.runNow(schedule);
-    if (await Promise.race([untilStopped().then(() => true), running.then(() => false)])) return;
-    if (!(await running)) throw failure(`The run of '${run}' failed, or another run is in progress.`);
+    let hasRun = false;
+    const running = runtime.runNow(schedule).then((succeeded) => (hasRun = succeeded));
+    await Promise.race([running, untilStopped().then(() => runtime.stop({ 'the run': running }))]);
+    if (!hasRun) throw failure(`The run of '${run}' failed, or another run is in progress.`);
     console.log(`Ran ${run}.`);
   });
 }

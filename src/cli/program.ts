@@ -13,6 +13,8 @@ import { serve } from './serve.js';
 import { shell } from './shell.js';
 import { worker, type WorkerOptions } from './worker.js';
 
+const VERSION_FLAGS = ['-V', '--version'];
+
 function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
   throw new InvalidArgumentError('A port is a number from 0 to 65535.');
@@ -27,7 +29,6 @@ export async function runProgram(words: string[]): Promise<void> {
   let argv = liftConfig(words);
   const program = new Command('pecan')
     .description('Creates, serves and inspects an express-pecan application.')
-    .version(readManifest(ownFolder())?.manifest.version ?? '')
     .option('-c, --config <file>', 'the config (default: $PECAN_CONFIG, or ./pecan.config.*)')
     .configureHelp({ showGlobalOptions: true });
   const pathOf = (positional?: string): string | undefined =>
@@ -123,13 +124,18 @@ export async function runProgram(words: string[]): Promise<void> {
       ),
     );
 
-  // A built-in command never waits for, or fails on, a config that it may not need.
-  const { operands } = program.parseOptions(argv);
-  if (!program.commands.some((command) => command.name() === operands[0])) {
+  const [name] = program.parseOptions(argv).operands;
+  const typed = (): Command | undefined => program.commands.find((command) => command.name() === name);
+  // A built-in command, and the version, never wait for or fail on a config that they may not need.
+  if (!typed() && (name !== undefined || !argv.some((word) => VERSION_FLAGS.includes(word)))) {
     let path = pathOf();
-    if (operands[0] !== undefined && path === undefined)
-      [argv, path] = await takeTrailingConfig(argv, operands[0]);
-    await addCustomCommands(program, path, operands[0]);
+    if (name !== undefined && path === undefined) [argv, path] = await takeTrailingConfig(argv, name);
+    await addCustomCommands(program, path, name);
   }
+  // The program's options are taken wherever they stand, so a command's own would never be seen.
+  const isFree = (flag: string): boolean =>
+    !typed()?.options.some(({ short, long }) => flag === short || flag === long);
+  const flags = VERSION_FLAGS.filter(isFree).join(', ');
+  if (flags) program.version(readManifest(ownFolder())?.manifest.version ?? '', flags);
   await program.parseAsync(argv, { from: 'user' });
 }

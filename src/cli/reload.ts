@@ -106,7 +106,7 @@ export async function superviseServer(path: string | undefined, port: number | u
   folders.add(dirname(file));
   start();
 
-  await untilStopped();
+  await untilStopped(() => child?.kill('SIGKILL'));
   isStopping = true;
   await restarts;
   await stop(child);

@@ -71,6 +71,7 @@ export class Runtime {
   readonly outbox: Outbox;
   #drained: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
+  #stopped: Promise<void> | undefined;
 
   private constructor(
     registry: Registry,
@@ -148,8 +149,10 @@ export class Runtime {
   }
 
   /** Drains within the deadline, beside any `other` work, and closes. */
-  async stop(other: Record<string, Promise<unknown>> = {}): Promise<void> {
-    await finishInTime(this.settings, { ...other, plugins: this.drain() }).finally(() => this.close());
+  stop(other: Record<string, Promise<unknown>> = {}): Promise<void> {
+    return (this.#stopped ??= finishInTime(this.settings, { ...other, plugins: this.drain() }).finally(() =>
+      this.close(),
+    ));
   }
 
   async #close(): Promise<void> {

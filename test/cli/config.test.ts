@@ -64,3 +64,25 @@ test('create accepts an empty folder', async () => {
   await succeed('node', [PECAN, 'create', '.'], { cwd });
   expect(existsSync(join(cwd, 'pecan.config.ts'))).toBe(true);
 });
+
+test("a command's own --version is its own", async () => {
+  const config = `
+    const release = { name: 'release', options: [{ flags: '--version <name>' }], run: ({ options }) => console.log('made ' + options.version) };
+    export default { app: { root: {} }, commands: [release] };`;
+  const cwd = scratchFolder({ 'pecan.config.js': config });
+  const printed = async (...args) => (await exec('node', [PECAN, ...args], { cwd })).stdout;
+  expect(await printed('release', '--version', '7')).toBe('made 7\n');
+  for (const args of [['--version'], ['serve', '--version'], ['release', '-V']])
+    expect(await printed(...args)).toMatch(/^\d+\.\d+\.\d+\n$/);
+});
+
+test("the shell's client takes a Content-Type in any case", async () => {
+  const config = `
+    import { context, expose } from 'express-pecan';
+    export default { app: { root: { index: expose(() => 'got ' + context().req.get('content-type')) } } };`;
+  const { stdout } = await exec('node', [PECAN, 'shell'], {
+    cwd: scratchFolder({ 'pecan.config.js': config }),
+    input: "(await app.post('/', {}, { 'content-type': 'application/ld+json' })).text\n",
+  });
+  expect(stdout).toContain("'got application/ld+json'");
+});

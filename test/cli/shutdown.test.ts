@@ -232,3 +232,31 @@ describe('pecan worker --processes', () => {
     expect(stdout).toMatch(/^w: 0 event/);
   });
 });
+
+test('under --reload, a second signal ends the server too', async () => {
+  const cwd = scratchFolder({ 'pecan.config.js': CONFIG, cron: '' });
+  const server = await startServer('node', [PECAN, 'serve', '--reload'], { cwd });
+  const answer = fetch(`${server.url}/slow`).catch(() => 'cut');
+  await server.waitFor(/began method/);
+  server.child.kill('SIGTERM');
+  await sleep(600);
+  server.child.kill('SIGTERM');
+  expect(await Promise.race([answer, sleep(10_000, 'still at work', { ref: false })])).toBe('cut');
+});
+
+test.each([
+  ['succeeds', 'sleep(500)', 0],
+  ['fails', "sleep(500).then(() => JSON.parse('!'))", 1],
+  ['is given up', 'sleep(200_000)', 1],
+])('after a signal, cron --run still tells by its exit code that the run %s', async (_ending, run, code) => {
+  const config = `
+    import { setTimeout as sleep } from 'node:timers/promises';
+    const job = { name: 'job', interval: () => '0 0 * * *', run: () => (console.log('began'), ${run}) };
+    export default { app: { root: {} }, server: { shutdownTimeout: 2000 }, plugins: [job] };`;
+  const cron = start('node', [PECAN, 'cron', '--run', 'job'], {
+    cwd: scratchFolder({ 'pecan.config.js': config }),
+  });
+  await cron.waitFor(/began/);
+  cron.child.kill('SIGTERM');
+  expect((await cron.exited).code).toBe(code);
+});
