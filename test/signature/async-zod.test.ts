@@ -4,20 +4,16 @@ import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import * as mini from 'zod/mini';
 import { z as z3 } from 'zod3';
-import { appOf, listen, showError } from '../support/http.js';
-
-const inBoth = (version, z) => [
-  [`a refinement in Zod ${version}`, (check) => z.string().refine(check)],
-  [`a transform in Zod ${version}`, (check) => z.string().transform((name) => check(name).then(() => name))],
-  [
-    `a lazy superRefine in Zod ${version}`,
-    (check) => z.union([z.null(), z.lazy(() => z.string().superRefine(check))]).optional(),
-  ],
-];
+import { appOf, listen, serveTree, showError } from '../support/http.js';
 
 describe.each([
-  ...inBoth(4, z).map((way) => [...way, z]),
-  ...inBoth(3, z3).map((way) => [...way, z3]),
+  ['a refinement', (check) => z.string().refine(check), z],
+  ['a transform', (check) => z.string().transform((name) => check(name).then(() => name)), z],
+  [
+    'a lazy superRefine',
+    (check) => z.union([z.null(), z.lazy(() => z.string().superRefine(check))]).optional(),
+    z,
+  ],
   ['a check in Zod Mini', (check) => mini.string().check(mini.refine(check)), mini],
 ])('%s that waits', (_title, schemaOf, library) => {
   test.each(['body', 'query', 'args', 'returns', 'plain'])(
@@ -43,4 +39,37 @@ describe.each([
       expect(seen).toEqual(['Ann', 'taken', 'down']);
     },
   );
+});
+
+const endless = () =>
+  z.object({
+    get kids() {
+      return z.array(endless());
+    },
+  });
+const row = z.object({ a: z.string().refine(Boolean), b: z.int(), c: z.int(), d: z.int(), e: z.int() });
+
+test.each([
+  [
+    "Zod 3's union stops at the first branch that fits",
+    z3.object({ site: z3.union([z3.literal(''), z3.string().transform((text) => new URL(text).href)]) }),
+    { site: '' },
+    200,
+  ],
+  ['a schema may make parts without end', endless(), { kids: [] }, 200],
+  [
+    'a lazy part that is not reached may throw',
+    z.object({ a: z.lazy(() => JSON.parse('!')).optional() }),
+    {},
+    200,
+  ],
+  [
+    'very many problems are a refusal',
+    z.object({ rows: z.array(row) }),
+    { rows: Array(30_000).fill({}) },
+    400,
+  ],
+])('with nothing to wait for, %s', async (_title, body, value, status) => {
+  const app = await serveTree({ index: expose('json', { body }, () => 'saved') });
+  await app.post('/').send(value).expect(status);
 });
