@@ -442,4 +442,18 @@ describe('a checkPermissions above a controller that _lookup also returns', () =
     await app.get(path).expect(200);
     await app.get(path).expect(200);
   });
+
+  test('opens nothing when it is deleted after the controller has moved behind another', async () => {
+    const books = { list: expose(() => 'books') };
+    const [shop, admin] = [{ books }, {}].map((fields) => ({
+      ...fields,
+      index: expose(() => {}),
+      checkPermissions: () => false,
+    }));
+    const app = await serveTree({ shop, admin, alias: { _lookup: expose((_id, ...rest) => [books, rest]) } });
+    admin.books = books;
+    delete shop.books;
+    delete shop.checkPermissions;
+    await app.get('/alias/1/list').expect(500);
+  });
 });

@@ -9,6 +9,7 @@ import {
   guardsToMethod,
   isSameGuard,
   withMiddlewares,
+  type Guard,
   type Guards,
 } from './guards.js';
 import { isCurrent, nodeOf, promote, type Node } from './node.js';
@@ -135,9 +136,20 @@ export class Branch {
     if (this.isFound) this.tree.reviewUsualWay(controller);
     const usual = this.tree
       .usualGuards(controller)
-      .filter((guard) => (guard.check ? !isChecked : !above.some((other) => isSameGuard(guard, other))));
+      .filter((guard) =>
+        guard.check
+          ? !isChecked && !this.#hasOutlived(guard)
+          : !above.some((other) => isSameGuard(guard, other)),
+      );
     const before = [...above, ...usual];
     return marks?.checks?.length ? this.#withChecks(before, checks) : [...before, ...checks];
+  }
+
+  /** Whether fields alone lead here through the controller that `guard` was the `checkPermissions` of, and it has none now. */
+  #hasOutlived({ member, branch }: Guard): boolean {
+    const isItsHolder = ({ node }: Branch): boolean =>
+      node.controller === branch.node.controller && !node.secured;
+    return member === 'checkPermissions' && !this.isFound && this.trail.some(isItsHolder);
   }
 
   /** Checks that `secure` put on a controller are its own, and so its `__use__` comes before them. */

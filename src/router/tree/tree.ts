@@ -51,9 +51,7 @@ export class Tree {
 
   /** For a controller that is reached by another way than start-up saw. */
   usualGuards(controller: object): Guards {
-    return (this.#usual.get(controller)?.guards ?? []).filter(
-      ({ member, branch }) => member !== 'checkPermissions' || member in branch.node.controller,
-    );
+    return this.#usual.get(controller)?.guards ?? [];
   }
 
   /** For a controller that code has found. No request need have come its usual way since a check was put there. */
