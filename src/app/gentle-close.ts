@@ -16,14 +16,22 @@ function closeWhenAnswered(socket: Connection): void {
   res.once('finish', () => closeWhenAnswered(socket));
 }
 
+function beLast(_req: IncomingMessage, res: ServerResponse): void {
+  res.shouldKeepAlive = false;
+}
+
 /** Makes `close` finish each answer in hand, and then end its connection. */
 export function closeGently(server: Server, event: 'connection' | 'secureConnection'): Server {
   const sockets = new Set<Connection>();
   server.on(event, (socket: Connection) => sockets.add(socket.once('close', () => sockets.delete(socket))));
 
+  server.on('listening', () => server.off('request', beLast));
+
   const { close, closeIdleConnections } = server;
   server.close = (callback) => {
     for (const socket of sockets) if (socket._httpMessage) closeWhenAnswered(socket);
+    // For a connection that is in the middle of a request's head.
+    server.off('request', beLast).prependListener('request', beLast);
     return close.call(server, callback);
   };
   // `close` calls it too. It spares only a connection whose response is not `finished`.

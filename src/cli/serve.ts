@@ -65,9 +65,8 @@ async function listen(server: Server, host: string, port: number | undefined): P
   return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }
 
-/** Lets the requests in flight finish. Their connections would then idle on, so each is closed as it does. */
+/** Lets the requests in flight finish, and closes the connections that would never do so by themselves. */
 async function drain(server: Server, sockets: Set<Socket>, requests: RequestsInHand): Promise<void> {
-  server.prependListener('request', (_req, res) => res.setHeader('Connection', 'close'));
   const sweep = setInterval(() => {
     requests.endIdleStreams();
     server.closeIdleConnections();

@@ -34,6 +34,15 @@ describe("createServer's close", () => {
     expect(await bytesOf((await answer)[0])).toBe(BIG.length);
   });
 
+  test('ends a connection that was still sending its head with the answer to that', async () => {
+    const { app, server } = await serving((_req, res) => res.send('sent'));
+    const socket = await openRequest(app, 'GET /', 'GET / HTTP/1.1\r\nHost: loc');
+    await once(socket, 'data');
+    server.close();
+    socket.write('alhost\r\n\r\n');
+    expect(String((await once(socket, 'data'))[0])).toMatch(/Connection: close/);
+  });
+
   test('closes idle connections at once, and the others with the last answer in hand', async () => {
     const [begun, release] = [[], signal()];
     const root = { index: expose(() => 'idle'), slow: expose((id) => (begun.push(id), release)) };
