@@ -188,18 +188,33 @@ test.each([
     '<form><tr><td><input type=hidden name=do value=2><input name=a%></tr></form></table>',
   ],
   [
-    'its fields, though its hidden values have changed',
+    'its fields, though its token has changed',
     '<form><input name=a></form>',
+    '<form><input type=hidden name=_csrf value=new><input name=a%></form>',
+  ],
+  [
+    'its field, though a hidden value has changed',
+    '',
     '<form><input type=hidden name=do value=9><input name=a%></form>',
   ],
   [
+    "another row's id",
+    '<form><input type=hidden name=do value=9><input name=a></form>',
+    '<form><input name=a%></form>',
+  ],
+  [
+    'an id that was not sent',
+    '<form><input type=hidden name=id value=9><input name=a></form>',
+    '<form><input name=a%></form>',
+  ],
+  [
     'more than a token',
-    '<form><input type=hidden name=do value=9><input type=checkbox name=b checked></form>',
+    '<form><input type=hidden name=_csrf value=new><input type=checkbox name=b checked></form>',
     '',
   ],
   ['nothing', '<form><input type=checkbox name=other checked></form>', ''],
 ])('the form that was sent is told by %s', async (_sign, other, own) => {
-  expect(await filled(other + own.replace('%', ''), 'a=x&do=2', {}, '?q=1&sort=1')).toBe(
+  expect(await filled(other + own.replace('%', ''), 'a=x&do=2&_csrf=old', {}, '?q=1&sort=1')).toBe(
     other + own.replace('%', ' value="x"'),
   );
 });

@@ -10,8 +10,11 @@ import { attributeOf, elementsIn, isStatic, Page, textOf, type Control, type Ele
 const NOT_TYPED_IN = ['hidden', 'submit', 'button', 'reset', 'image'];
 const NEVER_SHOWN = ['password', 'file'];
 const TICKED = ['checkbox', 'radio'];
-/** A hidden field with another value than was sent may be another row's id, or only a new token. It settles ties. */
-const SAME_NAME_ONLY = 0.01;
+/** A hidden value that was not sent may be another row's id, but also a time or what a script fills in. So it counts little. */
+const OTHER_HIDDEN_VALUE = -0.1;
+/** A token is new on each page, so that only its name says anything. */
+const TOKEN = /csrf|xsrf|token|nonce/i;
+const NEW_TOKEN = 0.01;
 
 function groupBy<Key>(controls: Control[], keyOf: (control: Control) => Key): Control[][] {
   const groups = new Map<Key, Control[]>();
@@ -97,8 +100,10 @@ class Filler {
       : [];
     const couldSend = ({ type, element }: Control): boolean =>
       !NOT_TYPED_IN.includes(type) || sent.includes(attributeOf(element, 'value') ?? '');
-    if (sent.length > 0) return field.some(couldSend) ? 1 : SAME_NAME_ONLY;
-    return Number(!isDisabled && this.#problems.some(({ path }) => stepsTo(name, path) > 0));
+    if (sent.length > 0) return field.some(couldSend) ? 1 : TOKEN.test(name) ? NEW_TOKEN : OTHER_HIDDEN_VALUE;
+    if (isDisabled) return 0;
+    if (this.#problems.some(({ path }) => stepsTo(name, path) > 0)) return 1;
+    return field.every(({ type }) => type === 'hidden') ? OTHER_HIDDEN_VALUE : 0;
   }
 
   #refill(field: Control[]): void {
