@@ -41,10 +41,11 @@ describe.each([
   );
 });
 
+// Zod Mini, since full Zod would unfold it for its JSON Schema until the stack ran out, and might then fail on it.
 const endless = () =>
-  z.object({
+  mini.object({
     get kids() {
-      return z.array(endless());
+      return mini.array(endless());
     },
   });
 const row = z.object({ a: z.string().refine(Boolean), b: z.int(), c: z.int(), d: z.int(), e: z.int() });
