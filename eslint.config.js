@@ -7,6 +7,7 @@ import ts from 'typescript-eslint';
 // A folder may import only from the layers before its own, or from its own layer.
 const LAYERS = [
   ['core'],
+  ['express'],
   ['request'],
   ['response'],
   ['controllers'],

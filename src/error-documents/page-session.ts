@@ -1,8 +1,8 @@
 // express-session has saved, and decided on its cookie, by the time a page reads a flash or makes a CSRF token.
 import { promisify } from 'node:util';
 import type { Application, Request } from 'express';
+import { routerOf, type Handler } from '../express/layers.js';
 import type { OriginalRequest, RequestState } from '../request/context.js';
-import { routerOf, type Handler } from '../request/express-layers.js';
 import { fetchPage, type PageSource } from '../response/subrequest.js';
 
 interface Session extends Record<string, unknown> {

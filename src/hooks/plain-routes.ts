@@ -3,7 +3,6 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { asError, isErrorToExpress } from '../core/errors.js';
 import { shared } from '../core/registry.js';
 import { run, type Steps } from '../core/steps.js';
-import { existingState, storage, type RequestState } from '../request/context.js';
 import {
   isHandlerPromise,
   unwrap,
@@ -11,7 +10,8 @@ import {
   type Handler,
   type Layer,
   type LayerClass,
-} from '../request/express-layers.js';
+} from '../express/layers.js';
+import { existingState, storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';

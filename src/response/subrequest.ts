@@ -1,8 +1,8 @@
 import { IncomingMessage, ServerResponse, type OutgoingHttpHeaders } from 'node:http';
 import type { Application, NextFunction, Request, Response } from 'express';
 import { asError } from '../core/errors.js';
+import { belongTo, isHandlerPromise, type Handler } from '../express/layers.js';
 import { stateOf, storage, type OriginalRequest, type RequestState } from '../request/context.js';
-import { belongTo, isHandlerPromise, type Handler } from '../request/express-layers.js';
 import { searchOf } from '../request/url.js';
 import { applyHead } from './head.js';
 import { acknowledge } from './held-calls.js';

@@ -8,7 +8,7 @@ import {
   type Handler,
   type Layer,
   type LayerMatch,
-} from '../../../request/express-layers.js';
+} from '../../../express/layers.js';
 
 /** The layers of an app or of a Router. */
 export interface Stack {

@@ -3,7 +3,7 @@
 import type { Request } from 'express';
 import { httpError, Redirect } from '../../../core/http-errors.js';
 import type { Steps } from '../../../core/steps.js';
-import { belongTo, type Handler } from '../../../request/express-layers.js';
+import { belongTo, type Handler } from '../../../express/layers.js';
 import { slot } from '../../../request/slot.js';
 import { isReadAsWritten, localPath, pathOf, searchOf } from '../../../request/url.js';
 import type { Match, Question } from '../../match/outcome.js';

@@ -1,7 +1,6 @@
 // Copies the host's app down to the layers that a plain spelling would have met, and the one that was sent did not.
 import { METHODS } from 'node:http';
 import type { Application } from 'express';
-import { handlersFor } from '../../../hooks/plain-routes.js';
 import {
   belongTo,
   unwrap,
@@ -11,7 +10,8 @@ import {
   type Layer,
   type LayerClass,
   type LayerMatch,
-} from '../../../request/express-layers.js';
+} from '../../../express/layers.js';
+import { handlersFor } from '../../../hooks/plain-routes.js';
 import { matchLayer, stackIn, type Stack } from './find-mount.js';
 
 export interface Difference {
