@@ -1,16 +1,16 @@
 // The one place that reaches into Express's routes, to run `before` and `onError` around them.
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { asError, isErrorToExpress } from '../core/errors.js';
-import { shared } from '../core/registry.js';
 import { run, type Steps } from '../core/steps.js';
 import {
+  handlerOf,
   isHandlerPromise,
-  unwrap,
+  nameOfLayer,
   type ExpressRoute,
   type Handler,
   type Layer,
-  type LayerClass,
 } from '../express/layers.js';
+import { handlersFor, handlersOf, servesHead, surroundRoute, type Surroundings } from '../express/routes.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
@@ -30,10 +30,6 @@ interface Observation {
   routeError?: unknown;
 }
 
-const tracked = shared('tracked layers', () => new WeakSet<Layer>());
-/** Known by the layer, since express-async-errors and tracers replace its function. */
-const surrounding = shared('surrounding layers', () => new WeakSet<Layer>());
-
 function observationOf(req: Request): Observation | undefined {
   const state = existingState(req);
   return state && observations.get(state);
@@ -48,7 +44,7 @@ const ROUTE_ACCESSOR = {
   set(this: Request, route: ExpressRoute | undefined): void {
     const observed = observationOf(this);
     if (observed) observed.route = route;
-    if (route) surround(route);
+    if (route) surroundRoute(route, SURROUNDINGS);
   },
 };
 
@@ -62,39 +58,14 @@ export function observeRoutes(state: RequestState): void {
 /** For `app.get(path, hooks([...]), handler)`, where the route has begun by the time it is observed. */
 export function* joinRunningRoute(state: RequestState, middleware: RequestHandler): Steps<void> {
   const route = state.req.route as ExpressRoute | undefined;
-  if (
-    !route?.stack?.some(
-      (layer) => (unwrap(layer.handle) as { pecanHooks?: unknown }).pecanHooks === middleware,
-    )
-  )
-    return;
-  surround(route);
+  const isOurs = (layer: Layer): boolean =>
+    (handlerOf(layer) as { pecanHooks?: unknown }).pecanHooks === middleware;
+  if (!route || !handlersOf(route).some(isOurs)) return;
+  surroundRoute(route, SURROUNDINGS);
   yield* runBefore(state);
 }
 
-/** A route's layers, less the two that surround it. */
-function ownLayersOf(route: ExpressRoute): Layer[] {
-  return route.stack.filter((layer) => !surrounding.has(layer));
-}
-
-/** The application's layers that a route runs for this HTTP method. */
-export function handlersFor(route: ExpressRoute, verb: string): Layer[] {
-  const method = verb === 'HEAD' && !route.methods.head ? 'get' : verb.toLowerCase();
-  return ownLayersOf(route).filter((handler) => !handler.method || handler.method === method);
-}
-
-function surround(route: ExpressRoute): void {
-  const first = route.stack?.[0];
-  if (!first || surrounding.has(route.stack.at(-1) as Layer)) return;
-  const Layer = first.constructor as LayerClass;
-  const own = ownLayersOf(route);
-  for (const layer of own) track(layer, route);
-  const [before, last] = [new Layer('/', {}, pecanBefore), new Layer('/', {}, pecanOnError)];
-  surrounding.add(before).add(last);
-  // Requests in flight index into the old stack: it may grow at its end, but must not shift.
-  route.stack.push(last);
-  route.stack = [before, ...own, last];
-}
+const SURROUNDINGS: Surroundings = { first: pecanBefore, last: pecanOnError, wrap: track };
 
 /** By the names that body-parser, multer and this package give their middlewares. */
 const PARSERS = /^((json|urlencoded|raw|text)Parser|multerMiddleware|uploads|signature)\d*$/;
@@ -102,14 +73,11 @@ const PARSERS = /^((json|urlencoded|raw|text)Parser|multerMiddleware|uploads|sig
 /** Whether the route has a body parser for this request at `from`, or after it. */
 function hasParser(route: ExpressRoute, { method }: Request, from?: Layer): boolean {
   const handlers = handlersFor(route, method);
-  return handlers.slice(from ? handlers.indexOf(from) : 0).some(({ name }) => PARSERS.test(name));
+  return handlers.slice(from ? handlers.indexOf(from) : 0).some((layer) => PARSERS.test(nameOfLayer(layer)));
 }
 
-function track(layer: Layer, route: ExpressRoute): void {
-  const { handle } = layer;
-  if (tracked.has(layer) || handle.length > 3) return;
-  tracked.add(layer);
-  const tracking: Handler = (req, res, next) => {
+function track(handle: Handler, layer: Layer, route: ExpressRoute): Handler {
+  return (req, res, next) => {
     const state = existingState(req);
     const hookRun = state && existingHookRun(state);
     if (!hookRun) return handle(req, res, next);
@@ -118,7 +86,6 @@ function track(layer: Layer, route: ExpressRoute): void {
       error ? next(error) : callHandler(state, handle, next),
     );
   };
-  layer.handle = Object.assign(tracking, { __original: handle });
 }
 
 /** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */
@@ -195,10 +162,9 @@ function* phasesThenNext(state: RequestState, phases: Steps<void>, next: NextFun
 
 function pecanBefore(req: Request, _res: Response, next: NextFunction): void {
   const state = existingState(req);
-  const methods = observationOf(req)?.route?.methods;
-  // Express enters every route on a path for HEAD, even one that only takes POST.
-  const serves = req.method !== 'HEAD' || methods?._all || methods?.head || methods?.get;
-  if (state && methods && serves && !state.res.headersSent) runPhases(state, runBefore(state), next);
+  const route = observationOf(req)?.route;
+  const serves = route && (req.method !== 'HEAD' || servesHead(route));
+  if (state && serves && !state.res.headersSent) runPhases(state, runBefore(state), next);
   else next();
 }
 

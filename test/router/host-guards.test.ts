@@ -142,12 +142,12 @@ describe('the layers that were missed', () => {
     ]);
   });
 
-  test('do not include the handlers of a route that ran already', async () => {
+  test('include the earlier handlers of their own route, and of no other', async () => {
     const app = await serve(
       (host) => (host.all('/books/:id', note).route('/books/:id').all(note).delete(note), host),
     );
     await app.post('/books/1?_method=DELETE').expect(200);
-    expect(log.map((line) => line.split(' ')[0])).toEqual(['POST', 'POST', 'DELETE']);
+    expect(log.map((line) => line.split(' ')[0])).toEqual(['POST', 'POST', 'DELETE', 'DELETE']);
   });
 
   test('do include one that took a name for its id', async () => {
@@ -169,7 +169,7 @@ describe('the layers that were missed', () => {
     await (await serve((host) => mount(host, owns))).get('/authors/books/theirs/2').expect(403);
   });
 
-  test('include app.param on its own, once for each value', async () => {
+  test('include app.param on its own, and again for a skipped route, which it may have shut off', async () => {
     const owns = (_req, res, next, id) => (log.push(id), id === 'theirs' ? res.sendStatus(403) : next());
     const app = await serve((host) =>
       host
@@ -179,7 +179,7 @@ describe('the layers that were missed', () => {
     );
     await app.get('/authors//theirs/books/3').expect(403);
     await app.get('/authors/mine/books/2.json').expect(200);
-    expect(log).toEqual(['theirs', 'mine']);
+    expect(log).toEqual(['theirs', 'mine', 'mine']);
   });
 
   test('include those on the route that holds the router', async () => {

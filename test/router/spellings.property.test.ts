@@ -153,3 +153,90 @@ test('no spelling gets past a guard on the plain one, and a guard that passes ru
   const { upperCase, ...effective } = RESPELLINGS;
   for (const name of Object.keys(effective)) expect(reachedBy[name], name).toBeGreaterThan(2);
 });
+
+const hostPath = fc.constantFrom('/', '/', '/books', '/books/:id', '/books/1', '/books/1.json');
+const hostVerb = fc.constantFrom('all', 'post', 'delete', 'delete');
+const signal = fc.constantFrom('pass', 'pass', 'pass', 'route', 'router', 'error', 'answer');
+const { layers: hostLayers } = fc.letrec((tie) => ({
+  layers: fc.array(tie('layer'), { minLength: 1, maxLength: 4 }),
+  layer: fc.oneof(
+    { maxDepth: 3 },
+    fc.record({ kind: fc.constantFrom('use', 'use', 'param', 'onError'), path: hostPath, signal }),
+    fc.record({
+      kind: fc.constant('route'),
+      path: hostPath,
+      handlers: fc.array(fc.tuple(hostVerb, signal), { minLength: 1, maxLength: 3 }),
+    }),
+    fc.record({ kind: fc.constantFrom('Router', 'Router', 'app'), layers: tie('layers') }),
+  ),
+}));
+
+/** Every handler is the same wrapper, so that its source tells nothing of the signal that it gives. */
+function addLayers(host, layers, log, parentName) {
+  const handler = (name, signal) => (_req, res, next) => {
+    log.push(name);
+    if (signal === 'answer') return res.sendStatus(403);
+    next(signal === 'error' ? new Error(name) : signal === 'pass' ? undefined : signal);
+  };
+  for (const [at, { kind, path, signal, handlers, layers: inner }] of layers.entries()) {
+    const name = `${parentName}.${at}`;
+    const own = handler(name, signal);
+    if (kind === 'use') host.use(path, own);
+    else if (kind === 'param') host.param('id', own);
+    else if (kind === 'onError') host.use(path, (_error, req, res, next) => own(req, res, next));
+    else if (kind === 'route')
+      handlers.reduce(
+        (route, [verb, given], index) => route[verb](handler(`${name}.${index}`, given)),
+        host.route(path),
+      );
+    else host.use(addLayers(kind === 'app' ? express() : express.Router(), inner, log, name));
+  }
+  return host;
+}
+
+test('no alias runs a handler that the canonical request would not have, however Routers and routes are left', async () => {
+  let host;
+  const server = await listen((req, res) => host(req, res));
+  const agent = new Agent({ keepAlive: true });
+  onTestFinished(() => agent.destroy());
+  const log = [];
+  const books = Object.assign(new pecan.RestController(), {
+    delete: pecan.expose('json', (_id) => log.push('method')),
+  });
+  const router = pecan.pecanRouter({ books });
+  const handlersRunBy = async (app, method, url) => {
+    host = app;
+    await raw(server, url, { method, agent });
+    return log.splice(0);
+  };
+
+  const seen = { replays: 0, served: 0 };
+  await fc.assert(
+    fc.asyncProperty(hostLayers, hostLayers, async (outer, inner) => {
+      const hostWith = (last) =>
+        addLayers(express().set('env', 'test'), outer, log, 'outer').use(
+          addLayers(express.Router(), inner, log, 'inner').use(last),
+        );
+      const canonical = await handlersRunBy(hostWith(router), 'DELETE', '/books/1');
+      for (const [method, url] of [
+        ['POST', '/books/1?_method=DELETE'],
+        ['DELETE', '/books/1.json'],
+        ['DELETE', '/books//1'],
+      ]) {
+        // What Express runs on the way to the router is not the router's doing.
+        const byExpress = await handlersRunBy(
+          hostWith((_req, res) => res.end()),
+          method,
+          url,
+        );
+        const byRouter = (await handlersRunBy(hostWith(router), method, url)).slice(byExpress.length);
+        expect(canonical, `${method} ${url}`).toEqual(expect.arrayContaining(byRouter));
+        seen.replays += Number(byRouter.some((name) => name !== 'method'));
+        seen.served += Number(byRouter.includes('method'));
+      }
+    }),
+    { seed: Number(process.env.SEED ?? 10), numRuns: Number(process.env.RUNS ?? 400) },
+  );
+  expect(seen.replays).toBeGreaterThan(50);
+  expect(seen.served).toBeGreaterThan(50);
+}, 120_000);

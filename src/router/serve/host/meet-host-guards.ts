@@ -3,7 +3,7 @@
 import type { Request } from 'express';
 import { httpError, Redirect } from '../../../core/http-errors.js';
 import type { Steps } from '../../../core/steps.js';
-import { belongTo, type Handler } from '../../../express/layers.js';
+import { belongTo, type Layer } from '../../../express/layers.js';
 import { slot } from '../../../request/slot.js';
 import { isReadAsWritten, localPath, pathOf, searchOf } from '../../../request/url.js';
 import type { Match, Question } from '../../match/outcome.js';
@@ -14,8 +14,9 @@ import { interrupt } from '../recover.js';
 import { setRoutingAside } from '../routing-state.js';
 import { PassOn, untilNext } from '../run-middlewares.js';
 import type { Settings } from '../settings.js';
+import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
 import { findMount, type Mount } from './find-mount.js';
-import { Met, MissedLayers, type Difference } from './missed-layers.js';
+import { hasDueLayers, planReplay, replayOf } from './replay-plan.js';
 
 /** Whether the host's layers may have seen something else than the plain spelling. */
 export function isRespelt({ state, forwards }: Exchange, stop: Match | Question): boolean {
@@ -40,11 +41,11 @@ export function* meetHostGuards(exchange: Exchange, search: Search, stop: Match 
 
   const { plain, isNearlyPlain } = spellingsOf(pathOf(req.url), search, stop);
   const difference: Difference = {
-    sentVerb: req.method,
-    plainVerb: stop.kind === 'match' ? stop.verb : req.method,
+    aliasVerb: req.method,
+    canonicalVerb: stop.kind === 'match' ? stop.verb : req.method,
     hasMovedIds: !!stop.route && stop.route.branch.pattern.text !== stop.branch.pattern.text,
   };
-  const isSameVerb = difference.sentVerb === difference.plainVerb;
+  const isSameVerb = difference.aliasVerb === difference.canonicalVerb;
   const views = viewsOf(exchange, plain).filter((view) => !isSameVerb || view.sent !== view.plain);
   if (views[0] === undefined) return;
 
@@ -52,7 +53,7 @@ export function* meetHostGuards(exchange: Exchange, search: Search, stop: Match 
   if (mount && !views.some((view) => missesOuterLayers(mount, view, difference))) {
     for (const view of views) yield* runMissedLayers(exchange, mount, view, difference);
   } else if (!isNearlyPlain || !isSameVerb || (stop.kind === 'match' && req.app.enabled('strict routing'))) {
-    refuse(exchange.settings, `${difference.plainVerb} ${views[0].plain}`);
+    refuse(exchange.settings, `${difference.canonicalVerb} ${views[0].plain}`);
   }
 }
 
@@ -92,12 +93,12 @@ function pathAsExpressReads(req: Request, url: string): string {
 }
 
 function missesOuterLayers({ outer }: Mount, { sent, plain }: View, difference: Difference): boolean {
-  const missed = new MissedLayers(difference, new Met());
-  if (outer) missed.copy(outer, sent, plain);
-  return missed.count > 0;
+  const compared = outer && new LayerComparison(difference).compare(outer, { alias: sent, canonical: plain });
+  return !!compared && hasDueLayers(planReplay(compared, new Set()));
 }
 
-const metLayers = slot<Met>('met layers');
+/** What earlier replays have run for this request, so that a later one does not run it again. */
+const histories = slot<{ layers: Set<Layer>; params: ParamValues }>('met layers');
 const ARRIVED = Symbol('arrived');
 
 function* runMissedLayers(
@@ -108,21 +109,28 @@ function* runMissedLayers(
 ): Steps<void> {
   const { state } = exchange;
   const { req, res } = state;
-  const missed = new MissedLayers(difference, metLayers.get(state) ?? metLayers.set(state, new Met()));
+  const history =
+    histories.get(state) ?? histories.set(state, { layers: new Set<Layer>(), params: new Map() });
+  const comparison = new LayerComparison(difference, history.params);
+  const plan = planReplay(
+    comparison.compare(top, { alias: view.sent, canonical: view.plain }, way),
+    history.layers,
+  );
+  if (comparison.isShutOut) throw httpError(404);
+  if (!hasDueLayers(plan)) return;
   let resume: (signal?: unknown) => void;
-  const copy: Handler = missed.copy(top, view.sent, view.plain, way, () => resume(ARRIVED));
-  if (missed.isShutOut) throw httpError(404);
-  if (missed.count === 0) return;
+  const copy = replayOf(top, plan, {
+    onRun: (layer) => history.layers.add(layer),
+    onArrive: () => resume(ARRIVED),
+  });
 
   const { app, method, url, originalUrl, baseUrl, params, next, route } = req;
   const showAsSent = (): unknown => Object.assign(req, { method, originalUrl });
   // Escaped, or Express would again read the path otherwise than it is written.
   const plainUrl = view.plain + searchOf(originalUrl).replace(/[#\s]/g, encodeURIComponent);
   // The answer to a POST must have the body that its head promises.
-  const verb = difference.plainVerb === 'HEAD' && method !== 'HEAD' ? 'GET' : difference.plainVerb;
-  exchange.steps?.push(
-    `running ${missed.count} layer(s) of the app for ${difference.plainVerb} ${view.plain}`,
-  );
+  const verb = difference.canonicalVerb === 'HEAD' && method !== 'HEAD' ? 'GET' : difference.canonicalVerb;
+  exchange.steps?.push(`running the app's skipped middleware for ${difference.canonicalVerb} ${view.plain}`);
   Object.assign(req, { method: verb, url: plainUrl, originalUrl: plainUrl, baseUrl: '', params: {} });
   // For loggers, should one of the layers answer.
   res.prependListener('finish', showAsSent);

@@ -1,0 +1,89 @@
+// Picks the host's layers that must run for an alias, and has Express run them.
+import { layerWith, observedLayer, routerWith, routeWith } from '../../../express/copies.js';
+import {
+  isErrorHandler,
+  newLayer,
+  type ExpressRouter,
+  type Handler,
+  type Layer,
+} from '../../../express/layers.js';
+import type { Stack } from '../../../express/sub-apps.js';
+import type { ComparedLayer } from './compare-layers.js';
+
+/** A layer that is part of a replay. */
+export interface PlannedLayer extends ComparedLayer {
+  /** Its own function runs, and not only its param callbacks. */
+  runs: boolean;
+  /** It is a reason for the replay. Error handlers and the layers that lead to our router only go along. */
+  isDue: boolean;
+  inner?: PlannedLayer[];
+}
+
+/**
+ * Picks the layers that the canonical request meets and that have not run. Nothing shows whether an earlier layer
+ * shut such a one off, so where it could have, all that is ahead runs again. To count twice is better than to let in.
+ */
+export function planReplay(
+  layers: readonly ComparedLayer[],
+  replayed: ReadonlySet<Layer>,
+  runsAll = false,
+): PlannedLayer[] {
+  const plan: PlannedLayer[] = [];
+  let runsAgain = runsAll;
+  for (const compared of layers.toReversed()) {
+    const { layer, isCanonical, leadsToRouter, hasRun, hasNewParams = false } = compared;
+    if (!isCanonical && !leadsToRouter) continue;
+    const goesAlong = leadsToRouter || isErrorHandler(layer);
+    const inner = compared.inner && planReplay(compared.inner, replayed, runsAgain);
+    const hasWork = inner
+      ? hasDueLayers(inner)
+      : !goesAlong && (runsAgain || (!hasRun && !replayed.has(layer)));
+    const isDue = hasWork || hasNewParams || (runsAgain && !!compared.paramNames?.length);
+    if (isDue || goesAlong) plan.unshift({ ...compared, inner, isDue, runs: hasWork || goesAlong });
+    if (isDue && compared.isSkippable) runsAgain = true;
+  }
+  return plan;
+}
+
+export function hasDueLayers(plan: readonly PlannedLayer[]): boolean {
+  return plan.some(({ isDue }) => isDue);
+}
+
+/** What a replay reports to whoever runs it. */
+export interface ReplayEvents {
+  /** Called just before each of the host's functions. */
+  onRun(layer: Layer): void;
+  /** Called in the place of our router. */
+  onArrive: Handler;
+}
+
+/** Gives a middleware that runs `plan` as `stack` would. */
+export function replayOf(
+  stack: Stack,
+  plan: readonly PlannedLayer[],
+  events: ReplayEvents,
+  parent: ExpressRouter = stack.router,
+): Handler {
+  const copy = ({
+    layer,
+    inner,
+    stack: innerStack,
+    isCanonical,
+    leadsToRouter,
+    runs,
+  }: PlannedLayer): Layer => {
+    // A router that is mounted at the alias alone still serves it.
+    if (!isCanonical) return newLayer(layer, events.onArrive);
+    if (inner && innerStack) return layerWith(layer, replayOf(innerStack, inner, events, parent));
+    if (inner) return routeWith(layer, inner.map(copy));
+    if (leadsToRouter) return layerWith(layer, events.onArrive);
+    return runs
+      ? observedLayer(layer, () => events.onRun(layer))
+      : layerWith(layer, (_req, _res, next) => next());
+  };
+  // The alias passed the callbacks on the way to our router, so those run again only for a new value.
+  const paramNames = plan.flatMap(({ paramNames = [], isDue, leadsToRouter, hasNewParams }) =>
+    (leadsToRouter ? hasNewParams : isDue) ? paramNames : [],
+  );
+  return routerWith(stack, plan.map(copy), paramNames, parent);
+}

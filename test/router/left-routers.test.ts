@@ -1,0 +1,82 @@
+import express from 'express';
+import { expose, pecanRouter, RestController } from 'express-pecan';
+import { beforeEach, expect, test } from 'vitest';
+import { appOf, listen } from '../support/http.js';
+
+// Nothing in the source of these shows which signal they give.
+const wrapped =
+  (handler) =>
+  (...args) =>
+    handler(...args);
+const adminsOnly = (signal) => wrapped((req, _res, next) => (req.get('X-Admin') ? next() : next(signal)));
+const pass = (_req, _res, next) => next();
+const deny = (_req, res, _next) => res.sendStatus(403);
+const purge = (_req, res) => res.send('purged');
+const swallow = (_error, _req, _res, next) => next();
+
+let log;
+beforeEach(() => void (log = []));
+const note = (name) => (_req, _res, next) => (log.push(name), next());
+
+function serve(arrange) {
+  const host = appOf();
+  arrange(host);
+  const books = Object.assign(new RestController(), { delete: expose((_id) => 'ours') });
+  return listen(host.use(pecanRouter({ books })));
+}
+
+test.each([
+  ['a Router', (host) => host.use(express.Router().use(adminsOnly('router')).delete('/books/:id', purge))],
+  ['a sub-app', (host) => host.use(express().use(adminsOnly('router')).delete('/books/:id', purge))],
+  [
+    'a Router, from a route of its own',
+    (host) => host.use(express.Router().all('/books/:id', adminsOnly('router')).delete('/books/:id', purge)),
+  ],
+  [
+    'a Router around the one that has the handler',
+    (host) =>
+      host.use(express.Router().use(adminsOnly('router'), express.Router().delete('/books/:id', purge))),
+  ],
+  ['a route', (host) => host.route('/books/:id').all(adminsOnly('route')).delete(purge)],
+  [
+    'a route, from a param callback',
+    (host) => host.param('id', adminsOnly('route')).use('/books/:id', pass).delete('/books/:id', purge),
+  ],
+  [
+    'the app, by an error that a later handler forgives',
+    (host) =>
+      host
+        .use(adminsOnly(new Error('No')))
+        .delete('/books/:id', purge)
+        .use(swallow),
+  ],
+])('a guard that leaves %s keeps _method from the handler behind it', async (_name, arrange) => {
+  const app = await serve(arrange);
+  await app.delete('/books/1').expect(200, 'ours');
+  await app.post('/books/1?_method=DELETE').expect(200, 'ours');
+  await app.post('/books/1?_method=DELETE').set('X-Admin', 'yes').expect(200, 'purged');
+});
+
+test.each([
+  ['a Router', (host) => host.use(express.Router().post('/books/:id', adminsOnly('router')).use(deny))],
+  ['a route', (host) => host.route('/books/:id').post(adminsOnly('route')).all(deny)],
+])('a guard runs though the alias left %s ahead of it', async (_name, arrange) => {
+  const app = await serve(arrange);
+  await app.post('/books/1?_method=DELETE').expect(403);
+});
+
+test("a guard runs though a param callback skipped it for the alias's id", async () => {
+  const numeric = (_req, _res, next, id) => next(/^\d+$/.test(id) ? undefined : 'route');
+  const app = await serve((host) => host.param('id', numeric).use('/books/:id', deny));
+  await app.delete('/books/1.html').expect(403);
+});
+
+test('only what is ahead of a skipped layer, in its own Router, runs again', async () => {
+  const app = await serve((host) =>
+    host
+      .use(note('app'), express.Router().use(note('other Router')))
+      .use(express.Router().use(note('ahead')).delete('/books/:id', note('skipped')).use(note('behind'))),
+  );
+  await app.post('/books/1?_method=DELETE').expect(200, 'ours');
+  expect(log).toEqual(['app', 'other Router', 'ahead', 'behind', 'ahead', 'skipped']);
+});
