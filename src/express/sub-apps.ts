@@ -1,6 +1,13 @@
 // Finds the Router or the sub-app that a layer holds.
 import type { Application, Request, Response } from 'express';
-import { handlerOf, routerOf, type ExpressRouter, type Handler, type Layer } from './layers.js';
+import {
+  handlerOf,
+  routerOf,
+  scratchRouter,
+  type ExpressRouter,
+  type Handler,
+  type Layer,
+} from './layers.js';
 
 /** The layers of a Router, or of an app. */
 export interface Stack {
@@ -26,15 +33,38 @@ export function stackIn(layer: Layer): Stack | undefined {
   const handler = handlerOf(layer);
   if ('stack' in handler && Array.isArray(handler.stack))
     return { router: handler as unknown as ExpressRouter };
-  return stackOfApp(isMountedApp(layer.name, handler) ? appBehind(handler) : handler);
+  return stackOfApp(layer.name === MOUNTED_APP ? appBehind(handler) : handler);
 }
 
-/** A minifier takes its name, but not the properties that it reads. */
-function isMountedApp(name: string, handle: Handler): boolean {
-  return (
-    name === 'mounted_app' ||
-    /^function\s*\w*\(\w+,\w+,\w+\)\{var \w+=\w+\.app;\w+\.handle\(/.test(String(handle))
-  );
+/**
+ * Whether a layer of this app might hold a sub-app that `stackIn` cannot read. Once a minifier has renamed
+ * Express's function, nothing tells it from the application's own functions of that name and kind.
+ */
+export function mayHideApp(app: Application, layer: Layer): boolean {
+  const sample = sampleMountOf(app);
+  const isPlainFunction = (other: Layer): boolean => 'prototype' in handlerOf(other);
+  if (layer.route || layer.handle.length > 3) return false;
+  return !sample || (layer.name === sample.name && (isPlainFunction(layer) || !isPlainFunction(sample)));
+}
+
+/** The name of the function in which `app.use` wraps a sub-app. */
+const MOUNTED_APP = 'mounted_app';
+
+const sampleMounts = new WeakMap<Application, Layer | undefined>();
+
+/** The layer that this app's `use` makes for a sub-app. It is made in a scratch router, so the app stays as it is. */
+function sampleMountOf(app: Application): Layer | undefined {
+  if (!sampleMounts.has(app)) {
+    const router = scratchRouter(routerOf(app) as ExpressRouter);
+    const scratch = Object.create(app, {
+      router: { value: router },
+      _router: { value: router },
+    }) as Application;
+    const ignore = (): void => {};
+    scratch.use(Object.assign(() => {}, { handle: ignore, set: ignore, emit: ignore }));
+    sampleMounts.set(app, router.stack[0]);
+  }
+  return sampleMounts.get(app);
 }
 
 const mountedApps = new WeakMap<Handler, unknown>();

@@ -3,6 +3,7 @@ import { warn } from '../core/warnings.js';
 import { stateOf, storage } from '../request/context.js';
 import { Exchange } from './serve/exchange.js';
 import { markAsRouter } from './serve/host/find-mount.js';
+import { endReplay } from './serve/host/meet-host-guards.js';
 import { serve } from './serve/serve.js';
 import { readSettings, type RouterOptions } from './serve/settings.js';
 
@@ -18,7 +19,7 @@ export function pecanRouter(root: object, options: RouterOptions = {}): RequestH
 
   const middleware: RequestHandler = function pecanRouter(req, res, next) {
     const state = stateOf(req, res);
-    storage.run(state, serve, new Exchange(settings, state, next));
+    if (!endReplay(state, settings.tag)) storage.run(state, serve, new Exchange(settings, state, next));
   };
   return markAsRouter(middleware, settings.tag);
 }

@@ -13,7 +13,7 @@ import {
   type LayerMatch,
 } from '../../../express/layers.js';
 import { handlersFor, handlersOf, isForEachMethod, isGetHandler } from '../../../express/routes.js';
-import { stackIn, type Stack } from '../../../express/sub-apps.js';
+import { mayHideApp, stackIn, type Stack } from '../../../express/sub-apps.js';
 
 /** How an alias differs from the canonical request, besides its path. */
 export interface Difference {
@@ -42,6 +42,8 @@ export interface ComparedLayer {
   paramNames?: string[];
   /** One of those callbacks has not yet had the canonical request's value. */
   hasNewParams?: boolean;
+  /** It may hold a sub-app whose layers cannot be read. */
+  isOpaque?: boolean;
   /** Its Router or sub-app. */
   stack?: Stack;
   /** The layers of `stack`, or the handlers of its route. */
@@ -68,15 +70,15 @@ export class LayerComparison {
   ) {}
 
   /** `mountPath` has one layer of each stack from this one down to our router. What follows those is left out. */
-  compare({ router }: Stack, paths: Paths, mountPath: readonly Layer[] = []): ComparedLayer[] {
+  compare(stack: Stack, paths: Paths, mountPath: readonly Layer[] = []): ComparedLayer[] {
     const [mount, ...below] = mountPath;
-    return compareInOrder(layersOf(router), mount, (layer, wasReached) =>
-      this.#compareLayer(router, layer, paths, wasReached, layer === mount ? below : undefined),
+    return compareInOrder(layersOf(stack.router), mount, (layer, wasReached) =>
+      this.#compareLayer(stack, layer, paths, wasReached, layer === mount ? below : undefined),
     );
   }
 
   #compareLayer(
-    router: ExpressRouter,
+    { router, app }: Stack,
     layer: Layer,
     paths: Paths,
     wasReached: boolean,
@@ -100,6 +102,16 @@ export class LayerComparison {
     const hasRun = !!alias && wasReached && !hadOtherIds;
 
     const stack = route ? undefined : stackIn(layer);
+    // A sub-app that cannot be read runs whole, since any of its layers may have been skipped.
+    if (app && !stack && mayHideApp(app, layer))
+      return {
+        isCanonical: true,
+        hasRun: false,
+        isDetour: !!alias,
+        isOpaque: true,
+        paramNames,
+        hasNewParams,
+      };
     const inner = route
       ? this.#compareHandlers(route, hasRun, !!below)
       : stack &&

@@ -10,7 +10,7 @@ import {
   type Layer,
 } from '../../../express/layers.js';
 import { handlersOf } from '../../../express/routes.js';
-import { appsAround, stackIn, stackOfApp, type Stack } from '../../../express/sub-apps.js';
+import { appsAround, mayHideApp, stackIn, stackOfApp, type Stack } from '../../../express/sub-apps.js';
 
 export interface Mount {
   top: Stack;
@@ -27,50 +27,48 @@ export function markAsRouter<H extends object>(middleware: H, tag: symbol): H {
   });
 }
 
-function* waysTo(
-  isOurs: (layer: Layer) => boolean,
-  { router }: Stack,
-  path: string,
-  baseUrl: string,
-): Generator<Layer[]> {
-  for (const layer of layersOf(router)) {
+/** Tells whether a layer is the one that is looked for. `baseUrl` is what is left of the request's mount path after it. */
+type Test = (layer: Layer, stack: Stack, baseUrl: string) => boolean;
+
+/** Each list of layers that leads from `stack` to one that passes `isWanted`, for a request with this path. */
+function* mountPathsTo(isWanted: Test, stack: Stack, path: string, baseUrl: string): Generator<Layer[]> {
+  for (const layer of layersOf(stack.router)) {
     const match = matchLayer(layer, path);
-    if (!match) continue;
     const route = routeOf(layer);
-    if (route) {
-      if (baseUrl === '' && handlersOf(route).some(isOurs)) yield [layer];
-      continue;
-    }
-    const prefix = match.path.replace(/\/$/, '');
-    if (!baseUrl.startsWith(prefix)) continue;
-    if (baseUrl === prefix && isOurs(layer)) yield [layer];
-    const inner = stackIn(layer);
-    for (const way of inner ? waysTo(isOurs, inner, match.rest, baseUrl.slice(prefix.length)) : [])
-      yield [layer, ...way];
+    const prefix = match && !route ? match.path.replace(/\/$/, '') : '';
+    if (!match || !baseUrl.startsWith(prefix)) continue;
+    const rest = baseUrl.slice(prefix.length);
+    const inner = route ? undefined : stackIn(layer);
+    if (inner) for (const below of mountPathsTo(isWanted, inner, match.rest, rest)) yield [layer, ...below];
+    else if (
+      route
+        ? handlersOf(route).some((handler) => isWanted(handler, { router: stack.router }, rest))
+        : isWanted(layer, stack, rest)
+    )
+      yield [layer];
   }
 }
 
 /** Where the router with this `tag` is, for a request that came to it by `path`. */
 export function findMount(req: Request, tag: symbol, path: string): Mount | undefined {
+  const apps = appsAround(req.app);
   const tagOf = (layer: Layer): symbol | undefined =>
     (handlerOf(layer) as { pecanRouter?: symbol }).pecanRouter;
-  const wayFrom = (top: Stack): Layer[] | undefined => {
-    const [exact] = waysTo((layer) => tagOf(layer) === tag, top, path, req.baseUrl);
-    // Of several that have only the name, the last has the most guards ahead of it.
-    return (
-      exact ??
-      [
-        ...waysTo((layer) => nameOfLayer(layer) === 'pecanRouter' && !tagOf(layer), top, path, req.baseUrl),
-      ].at(-1)
-    );
+  const hasTag: Test = (layer, _stack, rest) => rest === '' && tagOf(layer) === tag;
+  const hasName: Test = (layer, _stack, rest) =>
+    rest === '' && nameOfLayer(layer) === 'pecanRouter' && !tagOf(layer);
+  const mayHoldOurApp: Test = (layer, { app }) => !!app && apps.indexOf(app) > 0 && mayHideApp(app, layer);
+  const layersFrom = (top: Stack): Layer[] | undefined => {
+    const all = (test: Test): Layer[][] => [...mountPathsTo(test, top, path, req.baseUrl)];
+    // Of several that could be ours, the last has the most guards ahead of it.
+    return all(hasTag)[0] ?? all(hasName).at(-1) ?? all(mayHoldOurApp).at(-1);
   };
 
   const served = serverOf(req)?.listeners('request').map(stackOfApp).find(Boolean);
-  const way = served && wayFrom(served);
+  const way = served && layersFrom(served);
   if (way) return { top: served, way };
 
-  const app = appsAround(req.app).at(-1);
-  const top = stackOfApp(app);
-  const innerWay = top && app !== served?.app ? wayFrom(top) : undefined;
+  const top = stackOfApp(apps.at(-1));
+  const innerWay = top && top.app !== served?.app ? layersFrom(top) : undefined;
   return top && innerWay && { top, way: innerWay, outer: served };
 }

@@ -4,6 +4,7 @@ import type { Request } from 'express';
 import { httpError, Redirect } from '../../../core/http-errors.js';
 import type { Steps } from '../../../core/steps.js';
 import { belongTo, type Layer } from '../../../express/layers.js';
+import { RequestState } from '../../../request/context.js';
 import { slot } from '../../../request/slot.js';
 import { isReadAsWritten, localPath, pathOf, searchOf } from '../../../request/url.js';
 import type { Match, Question } from '../../match/outcome.js';
@@ -101,6 +102,17 @@ function missesOuterLayers({ outer }: Mount, { sent, plain }: View, difference: 
 const histories = slot<{ layers: Set<Layer>; params: ParamValues }>('met layers');
 const ARRIVED = Symbol('arrived');
 
+/** The replay that is under way, and the router that waits for it. */
+const replays = slot<{ tag: symbol; arrive(): void }>('replay');
+
+/** A replay that runs a sub-app whole comes to the router inside it, and ends there. Returns whether this is one. */
+export function endReplay(state: RequestState, tag: symbol): boolean {
+  const replay = replays.get(state);
+  if (replay?.tag !== tag) return false;
+  replay.arrive();
+  return true;
+}
+
 function* runMissedLayers(
   exchange: Exchange,
   { top, way }: Mount,
@@ -119,9 +131,10 @@ function* runMissedLayers(
   if (comparison.isShutOut) throw httpError(404);
   if (!hasDueLayers(plan)) return;
   let resume: (signal?: unknown) => void;
+  const arrive = (): void => resume(ARRIVED);
   const copy = replayOf(top, plan, {
     onRun: (layer) => history.layers.add(layer),
-    onArrive: () => resume(ARRIVED),
+    onArrive: arrive,
   });
 
   const { app, method, url, originalUrl, baseUrl, params, next, route } = req;
@@ -134,6 +147,8 @@ function* runMissedLayers(
   Object.assign(req, { method: verb, url: plainUrl, originalUrl: plainUrl, baseUrl: '', params: {} });
   // For loggers, should one of the layers answer.
   res.prependListener('finish', showAsSent);
+  const outerReplay = replays.get(state);
+  replays.set(state, { tag: exchange.settings.tag, arrive });
   const restoreRouting = setRoutingAside(state);
   const signal = yield untilNext(
     exchange,
@@ -143,6 +158,7 @@ function* runMissedLayers(
     },
   );
 
+  replays.set(state, outerReplay);
   restoreRouting();
   res.off('finish', showAsSent);
   belongTo(app, req, res);

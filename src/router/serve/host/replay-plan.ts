@@ -31,13 +31,13 @@ export function planReplay(
   const plan: PlannedLayer[] = [];
   let runsAgain = runsAll;
   for (const compared of layers.toReversed()) {
-    const { layer, isCanonical, leadsToRouter, hasRun, hasNewParams = false } = compared;
+    const { layer, isCanonical, leadsToRouter, isOpaque, hasRun, hasNewParams = false } = compared;
     if (!isCanonical && !leadsToRouter) continue;
     const goesAlong = leadsToRouter || isErrorHandler(layer);
     const inner = compared.inner && planReplay(compared.inner, replayed, runsAgain);
     const hasWork = inner
       ? hasDueLayers(inner)
-      : !goesAlong && (runsAgain || (!hasRun && !replayed.has(layer)));
+      : !!isOpaque || (!goesAlong && (runsAgain || (!hasRun && !replayed.has(layer))));
     const isDue = hasWork || hasNewParams || (runsAgain && !!compared.paramNames?.length);
     if (isDue || goesAlong) plan.unshift({ ...compared, inner, isDue, runs: hasWork || goesAlong });
     if (isDue && compared.isSkippable) runsAgain = true;
@@ -70,13 +70,14 @@ export function replayOf(
     stack: innerStack,
     isCanonical,
     leadsToRouter,
+    isOpaque,
     runs,
   }: PlannedLayer): Layer => {
     // A router that is mounted at the alias alone still serves it.
     if (!isCanonical) return newLayer(layer, events.onArrive);
     if (inner && innerStack) return layerWith(layer, replayOf(innerStack, inner, events, parent));
     if (inner) return routeWith(layer, inner.map(copy));
-    if (leadsToRouter) return layerWith(layer, events.onArrive);
+    if (leadsToRouter && !isOpaque) return layerWith(layer, events.onArrive);
     return runs
       ? observedLayer(layer, () => events.onRun(layer))
       : layerWith(layer, (_req, _res, next) => next());
