@@ -8,7 +8,7 @@ import { toPromise, type Steps } from '../core/steps.js';
 import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
 import { admit } from '../router/serve/admit.js';
-import { isLeftToHost } from '../router/serve/answer-without-method.js';
+import { isLeftToHost, isUnwantedPreflight } from '../router/serve/answer-without-method.js';
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
 import { markAsRouter } from '../router/serve/host/find-mount.js';
@@ -28,6 +28,8 @@ function* dispatchOnly(exchange: Exchange): Steps<string> {
   yield* admit(exchange, search, outcome);
   switch (outcome.kind) {
     case 'match':
+      if (isUnwantedPreflight(state.req, outcome.route))
+        return `Answered: a preflight gets a 204, since ${outcome.route.endpoint.label} does not list OPTIONS.`;
       return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.route.endpoint, false).type}. Its route is ${state.route.pattern}.`;
     case 'missing slash':
       return 'Redirect: an index needs its trailing slash.';

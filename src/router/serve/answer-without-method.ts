@@ -1,9 +1,11 @@
+import type { Request, Response } from 'express';
 import { PecanError } from '../../core/errors.js';
 import { httpError } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import type { Steps } from '../../core/steps.js';
 import { localPath, pathOf, searchOf } from '../../request/url.js';
 import type { NoMatch, Outcome, WrongVerb } from '../match/outcome.js';
+import type { Route } from '../tree/route.js';
 import type { Exchange } from './exchange.js';
 import { runMiddlewares } from './run-middlewares.js';
 
@@ -34,4 +36,26 @@ export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | Wron
     new PecanError('PECAN_ERROR_PAGE_FAILED', `No method of this router serves GET ${req.url}.`),
   );
   throw state.error;
+}
+
+const USUAL_VERBS = 'GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS';
+
+/**
+ * Whether the request is a CORS preflight for a method that did not ask for OPTIONS. Such a method must not run,
+ * because sign-in middlewares let a preflight through. express-jwt goes by the second header alone.
+ */
+export function isUnwantedPreflight(
+  { method, headers }: Request,
+  { branch, entry, endpoint }: Route,
+): boolean {
+  if (method !== 'OPTIONS') return false;
+  const isPreflight =
+    'access-control-request-method' in headers || 'access-control-request-headers' in headers;
+  // A method with `methods`, a `when` handler and a REST method match only the HTTP methods that they name.
+  const takesAnyVerb = !endpoint.methods && endpoint === entry.endpoint && !('verb' in entry);
+  return isPreflight && takesAnyVerb && endpoint !== branch.node.table.fallback?.endpoint;
+}
+
+export function answerPreflight(res: Response): void {
+  res.set('Allow', USUAL_VERBS).status(204).end();
 }

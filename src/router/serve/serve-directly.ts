@@ -12,7 +12,9 @@ export function isDirect({ settings, state, forwards }: Exchange, { guards, rout
       route.endpoint.middlewares.length +
       settings.use.length +
       forwards ===
-      0 && !state.res.headersSent
+      0 &&
+    !state.res.headersSent &&
+    state.req.method !== 'OPTIONS'
   );
 }
 

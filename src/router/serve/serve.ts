@@ -6,7 +6,12 @@ import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.j
 import { refreshQuery } from '../../request/url.js';
 import type { Match } from '../match/outcome.js';
 import { admit, passGuards } from './admit.js';
-import { answerWithoutMethod, isLeftToHost } from './answer-without-method.js';
+import {
+  answerPreflight,
+  answerWithoutMethod,
+  isLeftToHost,
+  isUnwantedPreflight,
+} from './answer-without-method.js';
 import type { Exchange } from './exchange.js';
 import { findPrepared, findRoute } from './find-route.js';
 import { MethodCall, settleOn } from './method-call.js';
@@ -102,12 +107,16 @@ function* serveMatch(exchange: Exchange, match: Match, isAdmitted: boolean): Ste
   if (hookRun) yield* hookRun.onRoute();
   if (res.headersSent) return 'answered';
 
-  const call = new MethodCall(exchange, match);
+  const call = isUnwantedPreflight(state.req, match.route) ? undefined : new MethodCall(exchange, match);
   if (settings.use.length > 0 && !exchange.usedMiddlewares) {
     exchange.usedMiddlewares = true;
     yield* runMiddlewares(exchange, settings.use);
   }
   if (endpoint.middlewares.length > 0) yield* runMiddlewares(exchange, endpoint.middlewares);
+  if (!call) {
+    answerPreflight(res);
+    return 'answered';
+  }
   const reading = call.readBody();
   const binding = call.bind(reading && ((yield reading) as Buffer));
   if (binding) yield* binding;

@@ -1,0 +1,62 @@
+import cors from 'cors';
+import { expose, pecanRouter, redirect, RestController, secure, when } from 'express-pecan';
+import { beforeEach, expect, test } from 'vitest';
+import { appOf, listen } from '../support/http.js';
+
+let log;
+beforeEach(() => void (log = []));
+const note = (name) => (_req, _res, next) => (log.push(name), next());
+const method = (name) => () => (log.push(name), name);
+const ASKS_METHOD = { Origin: 'http://localhost', 'Access-Control-Request-Method': 'PUT' };
+// It is all that express-jwt needs to see to let a request through.
+const ASKS_HEADERS = { 'Access-Control-Request-Headers': 'authorization' };
+
+const tree = () => ({
+  __use__: [note('__use__')],
+  users: expose('json', { use: [note('own use')], consumes: 'text/csv' }, method('users')),
+  save: when('users', 'POST', method('save')),
+  open: expose({ use: [cors()] }, method('open')),
+  closed: secure(expose(method('closed')), () => false),
+  listed: expose({ methods: ['GET', 'OPTIONS'] }, method('listed')),
+  page: expose(method('page')),
+  describe: when('page', 'OPTIONS', method('describe')),
+  books: Object.assign(new RestController(), { options: expose(method('options')) }),
+  proxy: { _default: expose(method('_default')) },
+  moved: { _default: expose(() => redirect('/users', { internal: true })) },
+  found: { _lookup: expose((_id, ...rest) => [{ show: expose(method('show')) }, rest]) },
+});
+const serve = () => listen(appOf(pecanRouter(tree(), { use: [note('use')] })));
+
+test.each([ASKS_METHOD, ASKS_HEADERS])(
+  'a preflight (%j) gets the use lists, and then 204',
+  async (headers) => {
+    const app = await serve();
+    for (const path of ['/users', '/users', '/users.json', '/moved/x']) {
+      const { headers: answered } = await app.options(path).set(headers).accept('image/png').expect(204);
+      expect(answered.allow).toBe('GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS');
+      expect(log.splice(0)).toEqual(['__use__', 'use', 'own use']);
+    }
+    await app.options('/found/1/show').set(headers).expect(204);
+    expect(log).toEqual(['__use__', 'use']);
+  },
+);
+
+test("a preflight meets a method's cors and its checks", async () => {
+  const app = await serve();
+  await app.options('/open').set(ASKS_METHOD).expect(204).expect('Access-Control-Allow-Origin', '*');
+  await app.options('/closed').set(ASKS_METHOD).expect(401);
+});
+
+test.each([
+  ['/listed', 'listed'],
+  ['/page', 'describe'],
+  ['/books', 'options'],
+  ['/proxy/a', '_default'],
+])('a preflight of %s runs what asks for OPTIONS', async (path, name) => {
+  await (await serve()).options(path).set(ASKS_METHOD).expect(200, name);
+});
+
+test('any other OPTIONS request runs a method that takes all HTTP methods', async () => {
+  await (await serve()).options('/page/').set('Origin', 'http://localhost').expect(200, 'describe');
+  await (await serve()).options('/found/1/show').set('Origin', 'http://localhost').expect(200, 'show');
+});
