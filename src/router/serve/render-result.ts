@@ -67,8 +67,7 @@ export function replyTo(
   const declared =
     override?.contentType ??
     ownType ??
-    (override ? typeAfterOverride(offer, override.template) : offer.contentType) ??
-    (state.extension && offer.type);
+    (override ? typeAfterOverride(offer, override.template) : offer.contentType);
   rendering.set(state, { template, result });
   if (isStreamable(result))
     return {
