@@ -63,7 +63,6 @@ const NO_PROBLEMS: readonly InputProblem[] = Object.freeze([]);
 
 /** The context as the package sees it. What only one feature needs is in a slot of that feature's. */
 export class RequestState implements Context {
-  controller: object | undefined;
   args: unknown[] = [];
   contentType: string | undefined;
   extension: string | undefined;
@@ -74,8 +73,9 @@ export class RequestState implements Context {
   /** Present while the router serves the request. */
   reachedRoute: CurrentRoute | undefined;
   reachedAction: string | undefined;
-  /** They tell a guard that looks at the route, or the action, from one that does not. */
+  /** How often `route` has been read. It tells a guard that looks at the route from one that does not. */
   routeReads = 0;
+  /** The same for `action` and `controller`. */
   actionReads = 0;
   /** `Books.getOne`, for people to read. */
   label: string | undefined;
@@ -89,6 +89,7 @@ export class RequestState implements Context {
 
   readonly slots: unknown[] = [];
 
+  #controller: object | undefined;
   #queryUrl: string | undefined;
   #query: Fields | undefined;
   #signal: AbortSignal | undefined;
@@ -122,6 +123,15 @@ export class RequestState implements Context {
   get params(): Record<string, unknown> {
     const { body } = this;
     return Object.assign(emptyFields(), this.query, isPlainObject(body) ? body : undefined);
+  }
+
+  get controller(): object | undefined {
+    this.actionReads++;
+    return this.#controller;
+  }
+
+  set controller(controller: object | undefined) {
+    this.#controller = controller;
   }
 
   get action(): string | undefined {

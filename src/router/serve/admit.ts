@@ -27,10 +27,23 @@ export function* admit(exchange: Exchange, search: Search, stop: Outcome | Quest
 export function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Question): Steps<void> {
   const { state, steps, guardRuns, forwards } = exchange;
   const verb = 'verb' in stop ? stop.verb : state.req.method;
-  const ids = (stop.route ?? stop.branch).pattern.idsOf(stop);
-  const [taken, isEarly] = [stop.taken, stop.kind === 'question'];
+  const { pattern } = stop.route ?? stop.branch;
+  const ids = pattern.idsOf(stop);
+  const { controller } = stop.branch.node;
+  const endpoint = stop.kind === 'match' ? stop.route.endpoint : undefined;
   for (const guard of guards) {
-    const due: GuardRun = { guard, verb, ids, taken, isEarly, forwards, readRoute: false, readAction: false };
+    const due: GuardRun = {
+      guard,
+      verb,
+      ids,
+      taken: stop.taken,
+      pattern: pattern.text,
+      controller,
+      endpoint,
+      forwards,
+      readRoute: false,
+      readAction: false,
+    };
     if (guardRuns.some((past) => standsFor(past, due))) continue;
     exchange.throwIfInterrupted();
     exchange.branch = guard.branch;

@@ -11,7 +11,7 @@ import { activeTemplates, type Templates } from '../../templates/templates.js';
 import type { Outcome, Question } from '../match/outcome.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
-import type { GuardRun } from './passed-guards.js';
+import { countReads, type GuardRun } from './passed-guards.js';
 import type { PeekedBody } from './peeked-body.js';
 import { clearRouting, firstMatch, setRoutingAside } from './routing-state.js';
 import type { Settings } from './settings.js';
@@ -96,7 +96,7 @@ export class Exchange {
     state.req.params = pattern.hasParams
       ? ({ ...params, ...this.#hostParams } as Request['params'])
       : this.#hostParams;
-    if (stop.kind === 'question') state.req.params = noticingMisses(state, state.req.params);
+    if (stop.kind === 'question') countReads(state, this.#hostParams);
     if (stop.kind !== 'match') return;
     state.reachedAction = stop.route.endpoint.name;
     state.label = stop.route.endpoint.label;
@@ -175,14 +175,4 @@ export class Exchange {
     existingHookRun(state)?.endScope();
     if (!state.res.headersSent) state.res.statusCode = this.#status;
   }
-}
-
-/** To look in `req.params` for an id that is not known yet is to read the route. */
-function noticingMisses(state: RequestState, params: Request['params'] = {}): Request['params'] {
-  return new Proxy(params, {
-    get(known, name) {
-      if (typeof name === 'string' && !(name in known)) state.routeReads++;
-      return Reflect.get(known, name);
-    },
-  });
 }

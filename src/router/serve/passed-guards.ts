@@ -1,5 +1,9 @@
 // Whether a guard that has passed must run again. Once a request is the rule, since a limiter counts, and a
 // check may use up a token. But `_lookup` and `_route` make guards run before the whole route is known.
+import { isDeepStrictEqual } from 'node:util';
+import type { Request } from 'express';
+import { RequestState } from '../../request/context.js';
+import type { Endpoint } from '../tree/endpoint.js';
 import { isSameGuard, type Guard } from '../tree/guards.js';
 
 /** One run of a guard, and what was known of the route then. */
@@ -9,12 +13,15 @@ export interface GuardRun {
   ids: readonly string[];
   /** Those of the ids that `_lookup` and `_route` had used up. */
   taken: readonly string[];
-  /** It ran ahead of a `_lookup` or a `_route`. */
-  isEarly: boolean;
+  /** Where matching had come to, and the method if it was known. */
+  pattern: string;
+  controller: object;
+  endpoint: Endpoint | undefined;
   /** How many internal redirects had been made. */
   forwards: number;
-  /** What it looked at, and so may judge otherwise when it sees more. */
+  /** It looked at the route or the ids, and so may judge otherwise when it sees more. */
   readRoute: boolean;
+  /** The same for the action or the controller. */
   readAction: boolean;
 }
 
@@ -25,9 +32,33 @@ export function standsFor(past: GuardRun, due: GuardRun): boolean {
   // After an internal redirect checks start afresh, and a list runs again only for other ids.
   if (past.forwards !== due.forwards) return !guard.check && sawIds;
 
-  if (past.readAction && past.isEarly && !due.isEarly && guard.idCount === Infinity) return false;
-  if (past.readRoute && (!sawIds || past.verb !== due.verb)) return false;
+  if (past.readAction && (past.endpoint !== due.endpoint || past.controller !== due.controller)) return false;
+  if (past.readRoute && !isSameRoute(past, due)) return false;
   return isSameRecord(past, due) || (!!guard.check && sawIds);
+}
+
+function isSameRoute(past: GuardRun, due: GuardRun): boolean {
+  return past.pattern === due.pattern && past.verb === due.verb && isDeepStrictEqual(past.ids, due.ids);
+}
+
+/** Makes a look at `req.route` or `req.params` count as one at the route. The mount's own params never change. */
+export function countReads(state: RequestState, ofMount: Request['params'] = {}): void {
+  const counting = <T extends object>(target: T, isFixed: object): T => {
+    const count = (name?: string | symbol): void => {
+      if (name === undefined || (typeof name === 'string' && !(name in isFixed))) state.routeReads++;
+    };
+    return new Proxy(target, {
+      get: (_target, name) => (count(name), Reflect.get(target, name)),
+      has: (_target, name) => (count(name), Reflect.has(target, name)),
+      getOwnPropertyDescriptor: (_target, name) => (
+        count(name),
+        Reflect.getOwnPropertyDescriptor(target, name)
+      ),
+      ownKeys: () => (count(), Reflect.ownKeys(target)),
+    });
+  };
+  state.req.params = counting(state.req.params ?? {}, ofMount);
+  state.req.route = counting(state.req.route as object, {});
 }
 
 /** One controller may stand for many records, as when `_lookup` returns it for each folder of a path. */
