@@ -12,6 +12,7 @@ import { Converter, type Source } from './convert.js';
 import { hasCostlyProblems, mayBeValidated } from './costly-problems.js';
 import { JsonFiles } from './json-files.js';
 import { nest } from './nest.js';
+import { misleadingNumbers } from './path-numbers.js';
 import { ProblemList } from './problem-list.js';
 import { adviceOn } from './scalars.js';
 import { shapeOf, type Shape } from './shape.js';
@@ -104,6 +105,10 @@ export class Input {
       return this.refuse(where, path, 'Invalid, and too large for its problems to be listed');
     const outcome = validate(schema, value);
     const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
+    for (const inner of where === 'path' && !result.issues
+      ? misleadingNumbers(sent, result.value, shape)
+      : [])
+      this.refuse(where, [...path, ...inner], 'Write a whole number in digits alone, as 1000');
     return this.take(result, where, path, shape && source !== 'json' ? { value, shape } : undefined);
   }
 
