@@ -7,7 +7,7 @@ export const WARNING_CODES = {
   PECAN_WEAKER_PATH: 'A controller, or another of its class, can also be reached with fewer guards.',
   PECAN_NO_EFFECT: 'A mark, an option or a field is ignored where it stands.',
   PECAN_UNFILTERED_RESULT:
-    'A `returns` schema gives no JSON Schema, so the package cannot drop what it does not declare.',
+    'A `returns` schema cannot drop undeclared fields: it gives no JSON Schema, or the method sent its answer itself.',
 } as const;
 
 /** A likely mistake in an application that is allowed to run all the same. */

@@ -64,6 +64,7 @@ export async function sendStream(
   res: ExpressResponse,
   given: Streamable,
   contentType?: string,
+  filterEvent?: (event: unknown) => Promise<unknown>,
 ): Promise<void> {
   const value = given instanceof Blob ? requestedPart(res, given) : given;
   const source = open(value) ?? Readable.from([]);
@@ -92,7 +93,9 @@ export async function sendStream(
     for await (const chunk of mayBeDecoded ? correctingEncoding(source, res) : source) {
       if (!res.headersSent && !res.hasHeader('content-type'))
         res.type(typeof chunk === 'string' ? 'html' : 'bin');
-      const flowing = (events ?? res).write(chunk);
+      const flowing = events
+        ? events.write(filterEvent ? await filterEvent(chunk) : chunk)
+        : res.write(chunk);
       if (!flowing && !finished) await new Promise<void>((resolve) => (wake = resolve));
     }
   }

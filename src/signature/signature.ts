@@ -4,7 +4,7 @@ import { isHttpError, Redirect } from '../core/http-errors.js';
 import { aFunction, anObject, checkOptions, checkValue } from '../core/options.js';
 import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
 import { run, settle, type Steps } from '../core/steps.js';
-import { warn } from '../core/warnings.js';
+import { warn, type Warning } from '../core/warnings.js';
 import { answer } from '../hooks/answer.js';
 import { existingHookRun, handleThrown } from '../hooks/hook-run.js';
 import { simplify } from '../json/encode.js';
@@ -16,7 +16,7 @@ import { OwnAnswer } from '../response/own-answer.js';
 import { clearFreshness, sendHttpError, sendUnexpected } from '../response/problem.js';
 import { discard, isStreamable, isWebResponse, sendStream } from '../response/stream.js';
 import { checkSchemas, Input } from './input.js';
-import { ResultFilter } from './returns/result-filter.js';
+import { ResultFilter, warnIfBypassed } from './returns/result-filter.js';
 
 export interface Signature {
   params?: Schema;
@@ -64,6 +64,12 @@ export function signature<S extends Signature>(
   const warning = resultFilter?.warningFor('signature');
   if (warning) warn(warning);
 
+  let hasWarned = false;
+  function warnOnce(bypass: Warning): void {
+    if (!hasWarned) warn(bypass);
+    hasWarned = true;
+  }
+
   function* call(state: RequestState): Steps<void> {
     const { req, res } = state;
     const input = new Input(state);
@@ -84,16 +90,17 @@ export function signature<S extends Signature>(
     let result = yield* settle<unknown>(
       handler({ params, query, body, ...headers } as SignatureInput<S>, req, res),
     );
-    if (ownAnswer.isMeantBy(result)) return;
+    const label = `The handler of ${req.method} ${String(req.route?.path)}`;
+    const isOwn = ownAnswer.isMeantBy(result);
+    if (resultFilter && (isOwn || res.headersSent || isWebResponse(result)))
+      warnIfBypassed(res, label, warnOnce);
+    if (isOwn) return;
     if (res.headersSent) return discard(result);
-    if (isStreamable(result)) return void (yield sendStream(res, result));
     const types = allJsonTypes([], state);
-    if (resultFilter)
-      result = yield* resultFilter.apply(
-        result,
-        types,
-        `The handler of ${req.method} ${String(req.route?.path)}`,
-      );
+    const filterEvent =
+      resultFilter && ((event: unknown) => resultFilter.applyToEvent(event, types, label, warnOnce));
+    if (isStreamable(result)) return void (yield sendStream(res, result, undefined, filterEvent));
+    if (resultFilter) result = yield* resultFilter.apply(result, types, label);
     if (result === undefined) res.status(res.statusCode === 200 ? 204 : res.statusCode).end();
     else if (result instanceof Uint8Array) res.send(Buffer.from(result));
     else res.json(simplify(result, types));

@@ -1,12 +1,14 @@
+import { types } from 'node:util';
 import { refuseContentType } from '../../content-type/require-content-type.js';
 import { matchedMarks } from '../../controllers/matched-marks.js';
 import type { Steps } from '../../core/steps.js';
+import { allJsonTypes } from '../../json/jsonify.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, isJsonType, MULTIPART } from '../../request/media-types.js';
 import { existingGate } from '../../response/gate.js';
 import { OwnAnswer } from '../../response/own-answer.js';
-import { discard, isStreamable } from '../../response/stream.js';
-import type { ResultFilter } from '../../signature/returns/result-filter.js';
+import { discard, isStreamable, isWebResponse } from '../../response/stream.js';
+import { warnIfBypassed, type ResultFilter } from '../../signature/returns/result-filter.js';
 import type { Match } from '../match/outcome.js';
 import type { Offer } from '../tree/endpoint.js';
 import { functionOf } from '../tree/node.js';
@@ -33,6 +35,7 @@ export class MethodCall {
   readonly #match: Match;
   readonly #offer: Offer;
   #bringsBody = false;
+  #filtersEvents = false;
   #earlierType: unknown;
   #ownAnswer: OwnAnswer | undefined;
 
@@ -87,11 +90,18 @@ export class MethodCall {
   }
 
   deliver(result: unknown): Steps<void> | undefined {
-    const { state, interruption } = this.#exchange;
-    const { resultFilter } = this.#match.route.endpoint;
-    if (this.#ownAnswer?.isMeantBy(result)) return undefined;
-    if (state.res.headersSent || state.res.writableEnded || interruption) return void discard(result);
-    return resultFilter && !isStreamable(result) ? this.#filter(resultFilter, result) : this.#reply(result);
+    const { state, interruption, settings } = this.#exchange;
+    const { resultFilter, label } = this.#match.route.endpoint;
+    const isOwn = this.#ownAnswer?.isMeantBy(result);
+    const isAnswered = isOwn || state.res.headersSent || state.res.writableEnded;
+    if (resultFilter && (isAnswered || isWebResponse(result)))
+      warnIfBypassed(state.res, label, (warning) => settings.tree.audit.warn(warning));
+    if (isOwn) return undefined;
+    if (isAnswered || interruption) return void discard(result);
+    const isStream =
+      isStreamable(result) || (state.contentType === 'text/event-stream' && types.isGeneratorObject(result));
+    this.#filtersEvents = isStream;
+    return resultFilter && !isStream ? this.#filter(resultFilter, result) : this.#reply(result);
   }
 
   *#filter(filter: ResultFilter, result: unknown): Steps<void> {
@@ -133,6 +143,15 @@ export class MethodCall {
     const exchange = this.#exchange;
     if (exchange.interruption) return discard(result);
     exchange.endFormPage();
-    return sendReply(exchange.state, reply, this.#match.route.endpoint.options.status !== undefined);
+    const { settings, state } = exchange;
+    const { resultFilter, label, options } = this.#match.route.endpoint;
+    const filterEvent =
+      resultFilter && this.#filtersEvents
+        ? (event: unknown) =>
+            resultFilter.applyToEvent(event, allJsonTypes(settings.jsonTypes, state), label, (warning) =>
+              settings.tree.audit.warn(warning),
+            )
+        : undefined;
+    return sendReply(state, reply, options.status !== undefined, filterEvent);
   }
 }

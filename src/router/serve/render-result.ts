@@ -126,6 +126,7 @@ export function sendReply(
   { res }: RequestState,
   reply: Reply,
   statusIsChosen: boolean,
+  filterEvent?: (event: unknown) => Promise<unknown>,
 ): Promise<void> | void {
   switch (reply.kind) {
     case 'empty':
@@ -139,6 +140,6 @@ export function sendReply(
         .set('Content-Type', reply.contentType)
         .send(Buffer.isBuffer(reply.body) ? reply.body : Buffer.from(reply.body));
     case 'stream':
-      return sendStream(res, reply.source, reply.contentType);
+      return sendStream(res, reply.source, reply.contentType, filterEvent);
   }
 }

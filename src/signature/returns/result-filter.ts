@@ -1,8 +1,11 @@
+import type { ServerResponse } from 'node:http';
 import { PecanError } from '../../core/errors.js';
 import type { Schema, SchemaIssue, SchemaResult } from '../../core/schema.js';
-import { settle, type Steps } from '../../core/steps.js';
+import { settle, toPromise, type Steps } from '../../core/steps.js';
 import type { Warning } from '../../core/warnings.js';
 import type { JsonRule } from '../../json/encode.js';
+import { whenFinished } from '../../request/finished.js';
+import type { ServerEvent } from '../../response/events.js';
 import { pathOfIssue } from '../input.js';
 import { shapeDescribedBy, shapeOf, type Shape } from '../shape.js';
 import { validate } from '../validate.js';
@@ -61,6 +64,28 @@ export class ResultFilter {
       : outcome.value;
   }
 
+  /** What may be sent of one event of a stream. Text has no fields to drop, so it goes out even if the schema refuses it. */
+  async applyToEvent(
+    event: unknown,
+    types: readonly JsonRule[],
+    label: string,
+    warn: (warning: Warning) => void,
+  ): Promise<unknown> {
+    if (typeof event === 'string' || event instanceof Uint8Array) {
+      if (Buffer.from(event).includes('data:')) warn(bypassWarning(label));
+      return event;
+    }
+    const { data } = Object(event) as ServerEvent;
+    if (data === undefined) return event;
+    try {
+      return { ...(event as object), data: await toPromise(this.apply(data, types, label)) };
+    } catch (error) {
+      if (typeof data !== 'string') throw error;
+      warn(bypassWarning(label));
+      return event;
+    }
+  }
+
   *#check(result: unknown, types: readonly JsonRule[] | undefined): Steps<Checked> {
     const shape = this.#shape;
     const presenter = new Presenter(types);
@@ -79,6 +104,20 @@ export class ResultFilter {
     const second = yield* settle(validate(this.#schema, new LazyView(types, true).of(result)));
     return { outcome: second.issues ? outcome : second, hasEncoded: view.hasEncoded };
   }
+}
+
+function bypassWarning(label: string): Warning {
+  return {
+    code: 'PECAN_UNFILTERED_RESULT',
+    message: `${label} has a 'returns' schema, but made its answer itself, so no field was dropped from it. Return the value in place of sending it, or remove 'returns'.`,
+  };
+}
+
+/** For a response that the application makes itself. A redirect, an error or an empty answer has no result to filter. */
+export function warnIfBypassed(res: ServerResponse, label: string, warn: (warning: Warning) => void): void {
+  whenFinished(res, () => {
+    if (res.headersSent && res.statusCode < 300 && res.statusCode !== 204) warn(bypassWarning(label));
+  });
 }
 
 /** Only the places are named: a library's message may quote the value, and this one may reach a client. */
