@@ -56,6 +56,10 @@ function challengeOf(scheme: SecurityScheme | undefined, realm: string): string 
   return /^bearer$/i.test(name) ? name : `${name} realm="${realm}"`;
 }
 
+export function isIdentity(check: unknown): check is Identity<unknown> {
+  return typeof check === 'function' && SCHEME in check;
+}
+
 export function schemeOf(check: object | undefined): SecurityScheme | undefined {
   return (check as { [SCHEME]?: SecurityScheme } | undefined)?.[SCHEME];
 }

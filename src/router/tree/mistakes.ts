@@ -7,6 +7,7 @@ import type { Branch } from './branch.js';
 import { isAsker } from './endpoint.js';
 import { childOf } from './fields.js';
 import { checksAmong } from './guards.js';
+import { lostProtection } from './lost-protection.js';
 import type { Node } from './node.js';
 
 export function mistakesAt(branch: Branch): Warning[] {
@@ -16,10 +17,13 @@ export function mistakesAt(branch: Branch): Warning[] {
       code: 'PECAN_NO_EFFECT',
       message,
     })),
-    ...[...refilledFields(node), ...frozenCopy(branch)].map((message): Warning => ({
-      code: 'PECAN_LOST_CHECK',
-      message,
-    })),
+    ...[...refilledFields(node), ...frozenCopy(branch), ...lostProtection(branch)].map(
+      (message): Warning => ({
+        code: 'PECAN_LOST_CHECK',
+        message,
+      }),
+    ),
+    ...restMethodsOutsideRest(node),
     ...[...node.table.endpoints.values()].flatMap(
       ({ resultFilter, label }) => resultFilter?.warningFor(label) ?? [],
     ),
@@ -71,9 +75,8 @@ const SPECIAL_LISTS = [
 ];
 
 function* ignoredFields(node: Node): Generator<string> {
-  const { controller, table, rest } = node;
-  const classes = classesOf(node);
-  const [type = {}] = classes;
+  const { controller, table } = node;
+  const [type = {}] = classesOf(node);
   const listIn = (holder: object, member: string): unknown[] => {
     const value: unknown = findProperty(holder, member)?.value;
     return Array.isArray(value) ? value : [];
@@ -88,8 +91,26 @@ function* ignoredFields(node: Node): Generator<string> {
         yield `${table.name}.${member} is an ordinary field, so nothing in it runs. Rename it to ${meant}.`;
     }
   }
-  if (!rest && classes.some((base) => Reflect.get(base, 'name') === 'RestController'))
+  if (extendsForeignRest(node))
     yield `${table.name} extends a RestController that is not this package's, so GET can reach each of its methods by name. Look for an older copy with 'npm ls express-pecan'.`;
+}
+
+function extendsForeignRest(node: Node): boolean {
+  return !node.rest && classesOf(node).some((base) => Reflect.get(base, 'name') === 'RestController');
+}
+
+const REST_NAMES = ['getAll', 'getOne', 'get', 'post', 'put', 'patch', 'delete'];
+
+/** One method called `post` may be a blog's. Two such names, or one that only REST has, point to a forgotten base class. */
+function* restMethodsOutsideRest(node: Node): Generator<Warning> {
+  const named = node.rest ? [] : REST_NAMES.flatMap((name) => node.table.segments.get(name)?.endpoint ?? []);
+  const looksLikeRest = named.length > 1 || named.some(({ name }) => name === 'getAll' || name === 'getOne');
+  const open = named.filter(({ methods, options }) => !methods && !options.route).map(({ name }) => name);
+  if (!looksLikeRest || open.length === 0 || extendsForeignRest(node)) return;
+  yield {
+    code: 'PECAN_NOT_REST',
+    message: `${node.table.name} is no RestController, so its ${open.join(', ')} can be called by name with any HTTP method, GET included. Write 'extends RestController'. If the names are meant as URLs, give each its 'methods'.`,
+  };
 }
 
 const securedFields = new WeakMap<object, string[]>();

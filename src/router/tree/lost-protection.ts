@@ -1,0 +1,95 @@
+// Finds methods that have less protection than the code around them suggests. Each finding is a message for a warning.
+import type { ExposeOptions } from '../../controllers/expose-options.js';
+import { isIdentity, type Identity } from '../../controllers/identity.js';
+import {
+  chainOf,
+  findProperty,
+  marksOfController,
+  marksOfMember,
+  type Marks,
+} from '../../controllers/marks.js';
+import { flatten, type Middleware } from '../../controllers/middlewares.js';
+import { Branch } from './branch.js';
+import type { Endpoint } from './endpoint.js';
+import { childrenOf } from './fields.js';
+import { explicitChecks } from './guards.js';
+import { nodeOf, type Node } from './node.js';
+
+export function* lostProtection(branch: Branch): Generator<string> {
+  const { node } = branch;
+  yield* replacedIdentity(branch);
+  for (const endpoint of node.table.endpoints.values()) {
+    for (const handler of new Set(endpoint.handlers?.values())) yield* weakerHandler(node, endpoint, handler);
+    const overridden = overriddenMarks(node, endpoint);
+    if (overridden) yield* weakerOverride(branch, endpoint, overridden);
+  }
+}
+
+/** A member's own `secure` takes the place of its controller's `checkPermissions`, and so of signing in. */
+function* replacedIdentity(branch: Branch): Generator<string> {
+  const { controller, table } = branch.node;
+  const check: unknown = findProperty(controller, 'checkPermissions')?.value;
+  if (!isIdentity(check)) return;
+  for (const { label, marks } of table.endpoints.values())
+    if (!marks.when?.length) yield* withoutIdentity(branch, label, marks, check);
+  for (const [field, child] of childrenOf(controller)) {
+    if (nodeOf(child).isController)
+      yield* withoutIdentity(
+        branch,
+        `${table.name}.${field}`,
+        marksOfController(child, table.marks.get(field)),
+        check,
+      );
+  }
+}
+
+function* withoutIdentity(
+  branch: Branch,
+  label: string,
+  marks: Marks | undefined,
+  identity: Identity<unknown>,
+): Generator<string> {
+  if (!marks?.checks?.length || marks.unlocked) return;
+  const guards = [...branch.guards, ...explicitChecks(branch, marks, 0)];
+  if (guards.some(({ check }) => check === identity)) return;
+  yield `${label} has a check of its own, which replaces the identity '${identity.name}', so it does not ask for that sign-in. Secure it with both. If that is meant, mark it unlocked too.`;
+}
+
+function* weakerHandler({ secured }: Node, base: Endpoint, handler: Endpoint): Generator<string> {
+  const missing = missingMiddlewares(base.middlewares, handler);
+  if (missing)
+    yield `${handler.label} runs without ${missing}, since a when handler does not get the 'use' of ${base.label}. Repeat the list there. If that is meant, give it 'use: []'.`;
+  const isDecided = ({ marks }: Endpoint): boolean => !!marks.checks?.length;
+  if (secured && base.marks.unlocked && !isDecided(base) && !isDecided(handler) && !handler.marks.unlocked)
+    yield `${handler.label} is open to all, since its base ${base.label} is unlocked. Secure it. If that is meant, mark it unlocked too.`;
+}
+
+function* weakerOverride(branch: Branch, endpoint: Endpoint, overridden: Marks): Generator<string> {
+  const { label, options, marks } = endpoint;
+  const before = Object.assign({}, ...(overridden.exposures ?? [])) as ExposeOptions;
+  const missing = missingMiddlewares(flatten(before.use ?? []), endpoint);
+  if (missing)
+    yield `${label} runs without ${missing}, which the method that it overrides has in 'use'. Repeat the list there. If that is meant, give it 'use: []'.`;
+  for (const name of ['returns', 'methods'] as const) {
+    if (before[name] && !options[name])
+      yield `${label} has no '${name}', though the method that it overrides has, and options are not inherited. Give it its own.`;
+  }
+  for (const check of overridden.checks ?? [])
+    if (isIdentity(check)) yield* withoutIdentity(branch, label, marks, check);
+}
+
+/** The names of those in `expected` that the method's `use` lacks. An empty list says that it wants none. */
+function missingMiddlewares(expected: readonly Middleware[], { options, middlewares }: Endpoint): string {
+  if (options.use?.length === 0) return '';
+  // Two calls of one factory give two functions with one name.
+  const missing = expected.filter(({ name }) => !middlewares.some((own) => own.name === name));
+  return missing.map(({ name }) => name || 'an anonymous middleware').join(' and ');
+}
+
+/** The marks of the nearest exposed method in a base class that `endpoint` replaces. */
+function overriddenMarks({ controller }: Node, { name, marks }: Endpoint): Marks | undefined {
+  return chainOf(controller)
+    .slice(1)
+    .map((prototype) => marksOfMember(prototype, name))
+    .find((above) => above?.exposures?.some((exposure) => !marks.exposures?.includes(exposure)));
+}
