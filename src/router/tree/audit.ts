@@ -5,7 +5,7 @@ import { findControllers } from './find-controllers.js';
 import { mistakesAt } from './mistakes.js';
 import type { Node } from './node.js';
 import { tracePaths, type Paths } from './trace-paths.js';
-import { Instances, weakerPathsAmong } from './weaker-paths.js';
+import { Instances, WeakerPaths } from './weaker-paths.js';
 
 /** Plain objects may differ without end, and each is walked whole. */
 const MAX_KINDS = 200;
@@ -15,6 +15,7 @@ export class Audit {
   /** Told of each warning that comes after it is set. */
   listener: ((warning: Warning) => void) | undefined;
   readonly #warnings = new Map<string, Warning>();
+  readonly #weakerPaths = new WeakerPaths();
   readonly #instances = new Instances();
   readonly #kinds = new Set<string>();
 
@@ -37,8 +38,8 @@ export class Audit {
 
   /** For what `_lookup` or `_route` returned, the first time that it returns one of that kind. */
   checkFound(branch: Branch): void {
-    const { tree, node, edge } = branch;
-    if (tree.children.has(node.controller) || this.#kinds.size >= MAX_KINDS) return;
+    const { node, edge } = branch;
+    if (edge?.staysPut || this.#kinds.size >= MAX_KINDS) return;
     const kind = `${edge?.asker?.label} ${node.table.name} ${Object.keys(node.controller).join()}`;
     if (this.#kinds.has(kind)) return;
     this.#kinds.add(kind);
@@ -51,6 +52,7 @@ export class Audit {
 
   #check(paths: Map<Node, Paths>): void {
     for (const { first } of paths.values()) for (const warning of mistakesAt(first)) this.warn(warning);
-    for (const warning of [...weakerPathsAmong(paths), ...this.#instances.add(paths)]) this.warn(warning);
+    for (const warning of [...this.#weakerPaths.add(paths), ...this.#instances.add(paths)])
+      this.warn(warning);
   }
 }

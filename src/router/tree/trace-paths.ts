@@ -7,13 +7,17 @@ interface Visit {
   branch: Branch;
   /** Below an `unlocked` controller, with no check since. */
   exempt: boolean;
+  /** The controller itself, or the field that holds it, is `unlocked`. */
+  isUnlocked: boolean;
 }
 
 /** The paths to one controller, and the first of each kind. */
 export interface Paths {
   first: Branch;
-  /** Those on which it is not `unlocked`. */
+  /** Those on which neither it nor a controller above it is `unlocked`. */
   locked: Branch[];
+  /** Those on which it is not `unlocked` itself. An unlocked parent does not mean to open what others guard. */
+  unmarked: Branch[];
   open?: Branch;
   checked?: Branch;
   exempt?: Branch;
@@ -24,14 +28,18 @@ export interface Paths {
 /** The ways from `root` to each controller that its fields lead to. */
 export function tracePaths(root: Branch, children = root.tree.children): Map<Node, Paths> {
   const found = new Map<Node, Paths>();
-  const queue: Visit[] = [
-    { branch: root, exempt: !!root.parent && !!marksOfController(root.node.controller)?.unlocked },
-  ];
+  const isUnlocked = !!root.parent && !!marksOfController(root.node.controller)?.unlocked;
+  const queue: Visit[] = [{ branch: root, exempt: isUnlocked, isUnlocked }];
   for (const visit of queue) {
     const { branch } = visit;
     const { node, guards } = branch;
     if (!found.has(node))
-      found.set(node, { first: branch, locked: [], middlewares: guards.filter(({ check }) => !check) });
+      found.set(node, {
+        first: branch,
+        locked: [],
+        unmarked: [],
+        middlewares: guards.filter(({ check }) => !check),
+      });
     const paths = found.get(node) as Paths;
     if (!addPath(paths, visit)) continue;
 
@@ -40,14 +48,15 @@ export function tracePaths(root: Branch, children = root.tree.children): Map<Nod
     for (const child of root.tree.branchesBelow(branch, branch.ownIdCount, children)) {
       const marks = marksOfController(child.node.controller, node.table.marks.get(child.edge?.field ?? ''));
       const addsCheck = checksAmong(child.guards).length > checksAmong(guards).length;
-      queue.push({ branch: child, exempt: !addsCheck && (visit.exempt || !!marks?.unlocked) });
+      const isUnlocked = !addsCheck && !!marks?.unlocked;
+      queue.push({ branch: child, exempt: isUnlocked || (!addsCheck && visit.exempt), isUnlocked });
     }
   }
   return found;
 }
 
 /** Returns whether it tells anything new about what lies below. */
-function addPath(paths: Paths, { branch, exempt }: Visit): boolean {
+function addPath(paths: Paths, { branch, exempt, isUnlocked }: Visit): boolean {
   const shielded = exempt ? 'exempt' : 'checked';
   const kind = checksAmong(branch.guards).length === 0 ? 'open' : shielded;
   const common = paths.middlewares.filter((guard) =>
@@ -56,6 +65,7 @@ function addPath(paths: Paths, { branch, exempt }: Visit): boolean {
   const isNews = !paths[kind] || common.length < paths.middlewares.length;
   paths[kind] ??= branch;
   if (!exempt) paths.locked.push(branch);
+  if (!isUnlocked) paths.unmarked.push(branch);
   paths.middlewares = common;
   return isNews;
 }

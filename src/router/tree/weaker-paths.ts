@@ -36,34 +36,38 @@ function followsFromParents(a: Branch, b: Branch): boolean {
   return a.parent !== b.parent && a.parent?.node === b.parent?.node && a.edge?.field === b.edge?.field;
 }
 
-/** One for each controller that some path reaches without a guard that another has. */
-export function* weakerPathsAmong(found: Map<Node, Paths>): Generator<Warning> {
-  for (const [node, { locked }] of found) {
-    if (locked.length < 2) continue;
-    const [first, ...others] = locked.filter(
-      ({ parent }) => !parent?.trail.some((above) => above.node === node),
-    );
-    const pairs = first
-      ? others
-          .filter((other) => !followsFromParents(first, other))
-          .flatMap(
-            (other) =>
-              [
-                [first, other],
-                [other, first],
-              ] as const,
-          )
-      : [];
-    for (const [stronger, weaker] of pairs) {
-      const missing = guardMissing(stronger, weaker);
-      if (!missing) continue;
-      yield {
-        code: 'PECAN_WEAKER_PATH',
-        message: `${node.table.name} is behind ${missing.label} at ${stronger.path} but not behind that same ${missing.check ? 'check' : 'list'} at ${weaker.path}. ${FIX} If both are meant, give each an instance of its own.`,
-      };
-      break;
+/** Notices a controller that some path reaches without a guard that another has. */
+export class WeakerPaths {
+  /** The first path to each controller, which those that `_lookup` and `_route` find later are compared with. */
+  readonly #first = new WeakMap<object, Branch>();
+
+  *add(found: Map<Node, Paths>): Generator<Warning> {
+    for (const [node, { unmarked }] of found) {
+      const branches = unmarked.filter(({ parent }) => !parent?.trail.some((above) => above.node === node));
+      const earlier = this.#first.get(node.controller);
+      const first = earlier ?? branches.shift();
+      if (!first) continue;
+      this.#first.set(node.controller, first);
+      for (const other of branches) {
+        if (followsFromParents(first, other)) continue;
+        // Code that finds a public controller may well put it behind more guards.
+        const warning = weakerThan(first, other) ?? (earlier ? undefined : weakerThan(other, first));
+        if (!warning) continue;
+        yield warning;
+        break;
+      }
     }
   }
+}
+
+function weakerThan(stronger: Branch, weaker: Branch): Warning | undefined {
+  const missing = guardMissing(stronger, weaker);
+  return (
+    missing && {
+      code: 'PECAN_WEAKER_PATH',
+      message: `${weaker.node.table.name} is behind ${missing.label} at ${stronger.path} but not behind that same ${missing.check ? 'check' : 'list'} at ${weaker.path}. ${FIX} If both are meant, give each an instance of its own.`,
+    }
+  );
 }
 
 const SHARED_BASES = ['Object', RestController.name, SecureController.name, 'Controller'];
