@@ -26,6 +26,15 @@ export function withTransaction<T>(hook: object, transaction: Transaction<unknow
   return scopes.run({ state, transactions: new Map(transactions).set(hook, transaction), isAftermath }, work);
 }
 
+/**
+ * For opening and releasing connections. A socket keeps the async context in which it was opened, so its callbacks
+ * would give every later request the first one's user and transaction.
+ */
+export function outsideRequests<T>(work: () => T): T {
+  // Not `exit`, which on Node 20 brings the store back if `work` enters a scope of its own.
+  return storage.run(undefined as never, () => scopes.run(undefined as never, work));
+}
+
 export function inAftermath<T>(work: () => T): T {
   return scopes.run({ state: storage.getStore()?.state, transactions: new Map(), isAftermath: true }, work);
 }

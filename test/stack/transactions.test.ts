@@ -27,6 +27,14 @@ import { LIBRARIES } from './libraries.js';
 
 const ID = z.int();
 
+function attempt(work) {
+  try {
+    return work();
+  } catch (error) {
+    return error.code;
+  }
+}
+
 let postgres;
 
 /** Asks on a connection of its own, so that it outlives restarts. */
@@ -85,6 +93,21 @@ describe.each(Object.keys(LIBRARIES))('%s', (name) => {
       }),
     );
   }
+
+  test("a connection is not opened in a request's context, which its callbacks would keep for good", async () => {
+    const contexts = [];
+    const { connect } = pg.Client.prototype;
+    const spy = vi.spyOn(pg.Client.prototype, 'connect').mockImplementation(function (...args) {
+      contexts.push(attempt(() => context().req.url));
+      return connect.apply(this, args);
+    });
+    onTestFinished(() => spy.mockRestore());
+    const { db, query } = await open({ max: 3 });
+    const app = await serve(db, { slow: () => query('select 1 as one from pg_sleep(0.1)') });
+    contexts.length = 0;
+    await Promise.all([1, 2, 3].map(() => app.get('/slow').expect(200)));
+    expect(new Set(contexts)).toEqual(new Set(['PECAN_NO_CONTEXT']));
+  });
 
   describe.each([
     ['a method', ''],

@@ -4,6 +4,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { PecanError } from '../../core/errors.js';
 import { report } from '../../core/report.js';
 import type { Begun } from '../drivers.js';
+import { outsideRequests } from '../own-scope.js';
 import { rolledBackError } from '../transaction.js';
 
 export interface PgClient {
@@ -118,7 +119,8 @@ export async function beginOnClient<Client extends PgClient, Handle>(
   const clear = (): unknown => {
     if (guarded.isRevoked) return undefined;
     guarded.revoke();
-    return release(guarded.outcome !== undefined);
+    // The pool may open a connection here, for a request that is waiting.
+    return outsideRequests(() => release(guarded.outcome !== undefined));
   };
 
   let begun: Begun<Handle>;

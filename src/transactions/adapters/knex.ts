@@ -1,4 +1,5 @@
 import type { Driver } from '../drivers.js';
+import { outsideRequests } from '../own-scope.js';
 import { suspend } from '../suspend.js';
 import { beginOnClient, type PgClient } from './guarded-client.js';
 import { refusal } from './pool.js';
@@ -20,7 +21,7 @@ export function knexDriver(given: unknown): Driver<unknown> {
   const { client } = knex;
   if (client?.driverName !== 'pg') throw refusal('knex', "a Knex whose client is 'pg'");
   return async (write) => {
-    const connection = await client.acquireConnection();
+    const connection = await outsideRequests(() => client.acquireConnection());
     const release = (isSound: boolean): unknown => {
       if (!isSound) {
         // The mark keeps Knex's pool from lending it, but the pool would close it, and free its locks, only much later.

@@ -1,4 +1,5 @@
 import type { Driver } from '../drivers.js';
+import { outsideRequests } from '../own-scope.js';
 import { suspend } from '../suspend.js';
 import { refusal, repeatUntilAnswered } from './pool.js';
 
@@ -27,7 +28,7 @@ export function kyselyDriver(given: unknown): Driver<unknown> {
     throw refusal('kysely', 'a Kysely for PostgreSQL');
   return async (write) => {
     const builder = write ? db.transaction() : db.transaction().setAccessMode('read only');
-    const begun = await suspend<Selecting>((work) => builder.execute(work));
+    const begun = await suspend<Selecting>((work) => outsideRequests(() => builder.execute(work)));
     const probe = (): Promise<unknown> => selectOne(begun.handle).execute();
     return {
       handle: begun.handle,

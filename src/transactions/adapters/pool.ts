@@ -1,6 +1,7 @@
 import { messageOf, PecanError } from '../../core/errors.js';
 import { report } from '../../core/report.js';
 import type { Begun } from '../drivers.js';
+import { outsideRequests } from '../own-scope.js';
 import { beginOnClient, type PgClient } from './guarded-client.js';
 
 export interface PgPool {
@@ -32,7 +33,7 @@ export async function beginOnPool<Handle>(
   pool: PgPool,
   begin: (standIn: PgClient) => Promise<Begun<Handle>>,
 ): Promise<Begun<Handle>> {
-  const client = await pool.connect();
+  const client = await outsideRequests(() => pool.connect());
   return beginOnClient<PgClient, Handle>(client, (isSound) => client.release(!isSound), begin);
 }
 

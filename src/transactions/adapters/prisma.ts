@@ -2,6 +2,7 @@
 // rollback can end in a commit while a nested transaction is open. So its handle is closed first, and we send the rest.
 import { PecanError } from '../../core/errors.js';
 import type { Begun, Driver } from '../drivers.js';
+import { outsideRequests } from '../own-scope.js';
 import { suspend } from '../suspend.js';
 import { rolledBackError } from '../transaction.js';
 import { refusal, repeatUntilAnswered } from './pool.js';
@@ -36,7 +37,7 @@ export function prismaDriver(given: unknown): Driver<unknown> {
     throw refusal('prisma', "a PrismaClient whose provider is 'postgresql'");
   // Its default would fail any method that takes five seconds. A limit that the application chose stays.
   const isDefault = (transactionOptions?.timeout ?? PRISMAS_OWN_TIMEOUT_MS) === PRISMAS_OWN_TIMEOUT_MS;
-  return (write) => begin(prisma, write, isDefault ? { timeout: NO_TIMEOUT_MS } : {});
+  return (write) => outsideRequests(() => begin(prisma, write, isDefault ? { timeout: NO_TIMEOUT_MS } : {}));
 }
 
 async function begin(prisma: Prisma, write: boolean, options: object): Promise<Begun<Handle>> {

@@ -1,4 +1,5 @@
 import type { Driver } from '../drivers.js';
+import { outsideRequests } from '../own-scope.js';
 import { beginOnClient, type PgClient } from './guarded-client.js';
 import { refusal } from './pool.js';
 
@@ -22,7 +23,7 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
   if (sequelize.getDialect?.() !== 'postgres')
     throw refusal('sequelize', "a Sequelize whose dialect is 'postgres'");
   return async (write) => {
-    const transaction = await sequelize.transaction();
+    const transaction = await outsideRequests(() => sequelize.transaction());
     const { connection, cleanup, forceCleanup } = transaction;
     const release = (isSound: boolean): unknown => {
       transaction.connection = connection;

@@ -1,4 +1,5 @@
 import type { Driver } from '../drivers.js';
+import { outsideRequests } from '../own-scope.js';
 import { beginOnClient, type PgClient } from './guarded-client.js';
 import { refusal } from './pool.js';
 
@@ -25,7 +26,7 @@ export function typeormDriver(given: unknown): Driver<unknown> {
   if (source.options?.type !== 'postgres') throw refusal('typeorm', "a DataSource whose type is 'postgres'");
   return async (write) => {
     const runner = source.createQueryRunner();
-    const connection = await runner.connect();
+    const connection = await outsideRequests(() => runner.connect());
     const release = (isSound: boolean): Promise<void> => {
       // The pool drops a client that is ending.
       if (!isSound) connection.end().catch(() => {});
