@@ -7,6 +7,10 @@ export function pathOf(url: string): string {
   return path.startsWith('/') ? path : path.replace(/^[a-z][\w+.-]*:\/\/[^/]*/i, '') || '/';
 }
 
+export function withoutLastSlash(path: string): string {
+  return path.endsWith('/') ? path.slice(0, -1) : path;
+}
+
 /** For a redirect. A leading `//` or `/\` would send the client to another host. */
 export function localPath(path: string): string {
   return path.replace(/^[/\\]+/, '/');

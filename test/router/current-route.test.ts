@@ -74,7 +74,7 @@ describe('a check', () => {
     await app.get('/accounts/mine?id=theirs').expect(200, '"mine"');
   });
 
-  test('sees the controller and the action, and ahead of a _lookup what is known so far', async () => {
+  test('sees the controller and the action, and ahead of a _lookup what is known so far, and then the rest', async () => {
     const seen = [];
     const note = () => {
       const { route, action, controller } = context();
@@ -91,6 +91,7 @@ describe('a check', () => {
     await app.get('/shops/1/items/2/show').expect(200);
     expect(seen).toEqual([
       ['/shops/:shopsId/items', ['1'], undefined, items],
+      ['/shops/:shopsId/items/:id/show', ['1', '2'], 'show', item],
       ['/shops/:shopsId/items/:id/show', ['1', '2'], 'show', item],
     ]);
   });

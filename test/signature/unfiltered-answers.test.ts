@@ -61,7 +61,7 @@ describe.each([
     const app = await serve(async function* () {
       yield { data: { passwordHash: 'secret' } };
     }, EVENTS);
-    await app.get('/').expect(500, { forwarded: 'PECAN_INVALID_RESULT' });
+    expect(await raw(app, '/')).toMatchObject({ status: 500, text: '{"forwarded":"PECAN_INVALID_RESULT"}' });
   });
 
   test.each([{ data: 'text' }, 'data: text\n\n'])('sends %j as it is, with a warning', async (event) => {

@@ -1,4 +1,5 @@
 // The router takes several spellings of one URL, where Express and proxies know only the one they were given.
+import { withoutLastSlash } from '../../request/url.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
 import type { Match, Question } from './outcome.js';
 import type { Search } from './search.js';
@@ -39,10 +40,6 @@ export function spellingsOf(path: string, search: Search, stop: Match | Question
   const isIndexHandler = route.entry.segment === 'index' && route.endpoint !== route.entry.endpoint;
   const isShortForm = isIndexHandler && !branch.skipsIds && !sent.includes('index');
   return { plain: [...new Set([plain, tidy])], isNearlyPlain: isSent(isShortForm ? tidy : plain) };
-}
-
-function withoutLastSlash(path: string): string {
-  return path.endsWith('/') ? path.slice(0, -1) : path;
 }
 
 /** `path` with no needless escapes in the names of `pattern`. Its ids stay as they came. */

@@ -8,7 +8,7 @@ import type { Search } from '../match/search.js';
 import type { Guard, Guards } from '../tree/guards.js';
 import type { Exchange } from './exchange.js';
 import { isRespelt, meetHostGuards } from './host/meet-host-guards.js';
-import { standsFor, type GuardRun } from './passed-guards.js';
+import { hasPassed, type GuardRun } from './passed-guards.js';
 import { runMiddlewares } from './run-middlewares.js';
 
 /** Everything that must let a request through before the code at `stop` runs. It throws at the first refusal. */
@@ -44,7 +44,7 @@ export function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | 
       readRoute: false,
       readAction: false,
     };
-    if (guardRuns.some((past) => standsFor(past, due))) continue;
+    if (hasPassed(guardRuns, due)) continue;
     exchange.throwIfInterrupted();
     exchange.branch = guard.branch;
     const { routeReads, actionReads } = state;

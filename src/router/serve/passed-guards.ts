@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Request } from 'express';
 import { RequestState } from '../../request/context.js';
+import { withoutLastSlash } from '../../request/url.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { isSameGuard, type Guard } from '../tree/guards.js';
 
@@ -25,20 +26,28 @@ export interface GuardRun {
   readAction: boolean;
 }
 
-export function standsFor(past: GuardRun, due: GuardRun): boolean {
+/** Whether the earlier `runs` of this request make it needless to run the guard of `due`. */
+export function hasPassed(runs: readonly GuardRun[], due: GuardRun): boolean {
   const { guard } = due;
-  if (!isSameGuard(past.guard, guard) && !isRebuiltList(past, due)) return false;
-  const sawIds = due.ids.every((id, at) => at >= guard.idCount || id === past.ids[at]);
+  const sawIds = (past: GuardRun): boolean =>
+    due.ids.every((id, at) => at >= guard.idCount || id === past.ids[at]);
+  const own = runs.filter((past) => isSameGuard(past.guard, guard) || isRebuiltList(past, due));
   // After an internal redirect checks start afresh, and a list runs again only for other ids.
-  if (past.forwards !== due.forwards) return !guard.check && sawIds;
+  if (!guard.check && own.some((past) => past.forwards < due.forwards && sawIds(past))) return true;
 
-  if (past.readAction && (past.endpoint !== due.endpoint || past.controller !== due.controller)) return false;
-  if (past.readRoute && !isSameRoute(past, due)) return false;
-  return isSameRecord(past, due) || (!!guard.check && sawIds);
+  const current = own.filter((past) => past.forwards === due.forwards);
+  const sawRecord = current.some((past) => isSameRecord(past, due) || (!!guard.check && sawIds(past)));
+  return sawRecord && !hasReadTooEarly(current.at(-1) as GuardRun, due);
 }
 
-function isSameRoute(past: GuardRun, due: GuardRun): boolean {
-  return past.pattern === due.pattern && past.verb === due.verb && isDeepStrictEqual(past.ids, due.ids);
+/** Whether the guard looked at something that has another value now. */
+function hasReadTooEarly(past: GuardRun, due: GuardRun): boolean {
+  const isSameAction = past.endpoint === due.endpoint && past.controller === due.controller;
+  const isSameRoute =
+    withoutLastSlash(past.pattern) === withoutLastSlash(due.pattern) &&
+    past.verb === due.verb &&
+    isDeepStrictEqual(past.ids, due.ids);
+  return (past.readAction && !isSameAction) || (past.readRoute && !isSameRoute);
 }
 
 /** Makes a look at `req.route` or `req.params` count as one at the route. The mount's own params never change. */
