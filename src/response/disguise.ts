@@ -1,4 +1,7 @@
 import { STATUS_CODES, type ServerResponse } from 'node:http';
+import { PecanError } from '../core/errors.js';
+import { report } from '../core/report.js';
+import { describesBody } from './problem.js';
 
 /** Node's own methods and getters, such as `setHeader` and `writableEnded`, go by the first two. */
 const FIELDS = ['_header', 'finished', 'statusCode', 'statusMessage'] as const;
@@ -25,31 +28,65 @@ const ACCESSORS = Object.fromEntries(
   ]),
 );
 
+const HEADER_METHODS = ['setHeader', 'appendHeader', 'removeHeader'] as const;
+type HeaderMethods = Record<(typeof HEADER_METHODS)[number], (name: string, value?: unknown) => unknown>;
+
+/** Who is using the response: the stages of its gate, other code of its request, or code that has lost its request. */
+export type Caller = 'stage' | 'request' | 'unknown';
+
 /**
  * Makes a held response look sent to everyone but its owner, as it would be without the hold. Otherwise
  * a second `res.send`, or Express's final handler, would rewrite it.
  */
 export class Disguise {
   readonly #res: ServerResponse;
-  readonly #isOwner: () => boolean;
+  readonly #callerNow: () => Caller;
   readonly #real: Fields;
   readonly #shown: Fields;
   readonly #first: Fields;
+  #isLifted = false;
 
-  constructor(res: ServerResponse, isOwner: () => boolean, hasHead: boolean) {
+  constructor(res: ServerResponse, callerNow: () => Caller, hasHead: boolean) {
     const { _header, finished, statusCode, statusMessage } = res as unknown as Fields;
     this.#res = res;
-    this.#isOwner = isOwner;
+    this.#callerNow = callerNow;
     this.#real = { _header, finished, statusCode, statusMessage };
     const reason = statusMessage || (STATUS_CODES[res.statusCode] ?? 'unknown');
     this.#shown = { ...this.#real, ...(hasHead && { _header: 'held', statusMessage: reason }) };
     this.#first = { ...this.#shown };
     (res as unknown as Wearer)[DISGUISE] = this;
     for (const field of FIELDS) Object.defineProperty(res, field, ACCESSORS[field] as PropertyDescriptor);
+    const methods = res as unknown as HeaderMethods;
+    for (const method of HEADER_METHODS) {
+      const change = methods[method];
+      const guarded: typeof change = (name, value) =>
+        this.#changeHeader(name, () => change.call(res, name, value));
+      methods[method] = guarded;
+    }
   }
 
   get view(): Fields {
-    return this.#isOwner() ? this.#real : this.#shown;
+    return this.#isLifted || this.#callerNow() === 'stage' ? this.#real : this.#shown;
+  }
+
+  /**
+   * A callback of a shared emitter has lost its request, so it may well be an `after` hook's, and a throw there
+   * would end the process. It may also be a second answer, which must not relabel the first one's body.
+   */
+  #changeHeader(name: string, change: () => unknown): unknown {
+    if (this.#isLifted || this.#callerNow() !== 'unknown') return change();
+    if (describesBody(name) || /^location$/i.test(name)) {
+      const message = `${name} was set by a callback that has lost its request, after the response was made. If it is an after hook's, wrap it in AsyncResource.bind.`;
+      report('a header was ignored', new PecanError('PECAN_RESPONSE_HELD', message));
+      // The rest of a second answer is a write after the end, whose error needs a listener.
+      return this.#res.once('error', () => {});
+    }
+    this.#isLifted = true;
+    try {
+      return change();
+    } finally {
+      this.#isLifted = false;
+    }
   }
 
   showEnded(): void {
@@ -57,6 +94,7 @@ export class Disguise {
   }
 
   remove(): void {
+    this.#isLifted = true;
     for (const field of FIELDS)
       Object.defineProperty(this.#res, field, { value: this.#real[field], writable: true });
   }

@@ -9,7 +9,7 @@ import { whenFinished } from '../request/finished.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { cookiesOf, freezeCookies, setCookies, type Cookies } from './cookies.js';
-import { Disguise } from './disguise.js';
+import { Disguise, type Caller } from './disguise.js';
 import { applyHead, checkChunk, checkStatusLine } from './head.js';
 import { acknowledge, HeldCalls, type Method } from './held-calls.js';
 import { prepareProblem } from './problem.js';
@@ -211,7 +211,12 @@ export class Gate {
     // Being the scope tells a stage's own code, across its awaits, from the code that made the response.
     storage.run(this, run, this.#runStages(), this.#abandon);
     if (this.#phase === 'holding')
-      this.#disguise = new Disguise(res, () => storage.getStore() === this, cause !== 'nothing');
+      this.#disguise = new Disguise(res, () => this.#caller(), cause !== 'nothing');
+  }
+
+  #caller(): Caller {
+    const scope = storage.getStore();
+    return scope === this ? 'stage' : scope?.state === this.state ? 'request' : 'unknown';
   }
 
   *#runStages(): Steps<void> {

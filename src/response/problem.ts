@@ -39,6 +39,10 @@ const BODY_HEADERS = [
   'transfer-encoding',
 ];
 
+export function describesBody(header: string): boolean {
+  return BODY_HEADERS.includes(String(header).toLowerCase());
+}
+
 /** Drops what described a body that will not be sent. */
 export function clearBodyHeaders(res: ServerResponse): void {
   // Removing an absent Transfer-Encoding or Content-Length would switch off Node's own framing.
