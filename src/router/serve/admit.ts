@@ -44,7 +44,7 @@ export function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | 
       readRoute: false,
       readAction: false,
     };
-    if (hasPassed(guardRuns, due)) continue;
+    if (hasPassed(guardRuns, due, guards)) continue;
     exchange.throwIfInterrupted();
     exchange.branch = guard.branch;
     const { routeReads, actionReads } = state;

@@ -5,7 +5,7 @@ import type { Request } from 'express';
 import { RequestState } from '../../request/context.js';
 import { withoutLastSlash } from '../../request/url.js';
 import type { Endpoint } from '../tree/endpoint.js';
-import { isSameGuard, type Guard } from '../tree/guards.js';
+import { isSameGuard, type Guard, type Guards } from '../tree/guards.js';
 
 /** One run of a guard, and what was known of the route then. */
 export interface GuardRun {
@@ -27,7 +27,7 @@ export interface GuardRun {
 }
 
 /** Whether the earlier `runs` of this request make it needless to run the guard of `due`. */
-export function hasPassed(runs: readonly GuardRun[], due: GuardRun): boolean {
+export function hasPassed(runs: readonly GuardRun[], due: GuardRun, guards: Guards): boolean {
   const { guard } = due;
   const sawIds = (past: GuardRun): boolean =>
     due.ids.every((id, at) => at >= guard.idCount || id === past.ids[at]);
@@ -37,7 +37,12 @@ export function hasPassed(runs: readonly GuardRun[], due: GuardRun): boolean {
 
   const current = own.filter((past) => past.forwards === due.forwards);
   const sawRecord = current.some((past) => isSameRecord(past, due) || (!!guard.check && sawIds(past)));
-  return sawRecord && !hasReadTooEarly(current.at(-1) as GuardRun, due);
+  // When a lookup returns one secured controller for each folder, its last run judges the whole route.
+  const lastOfItsKind =
+    guard.secured &&
+    guards.findLast(({ check, secured }) => check === guard.check && secured === guard.secured);
+  const isLeftToLater = !!lastOfItsKind && lastOfItsKind !== guard;
+  return sawRecord && (isLeftToLater || !hasReadTooEarly(current.at(-1) as GuardRun, due));
 }
 
 /** Whether the guard looked at something that has another value now. */

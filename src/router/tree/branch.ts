@@ -154,7 +154,8 @@ export class Branch {
 
   /** Checks that `secure` put on a controller are its own, and so its `__use__` comes before them. */
   #withChecks(before: Guards, checks: Guards): Guards {
-    return checks.length > 0 ? [...withMiddlewares(before, this, this.idCount), ...checks] : before;
+    const own = checks.map((guard) => ({ ...guard, secured: this.node.controller }));
+    return own.length > 0 ? [...withMiddlewares(before, this, this.idCount), ...own] : before;
   }
 }
 

@@ -12,6 +12,8 @@ export interface Guard {
   label: string;
   /** Its controller is `this` for the check, and its hooks hear of a refusal. */
   branch: Branch;
+  /** The controller that `secure` put the check on, if it is on one. */
+  secured?: object;
   /** How many of the route's ids lead to what it guards. It has not passed until it has seen those. */
   idCount: number;
 }
