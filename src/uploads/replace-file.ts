@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { access, chmod, chown, lstat, realpath, rename, rm, writeFile } from 'node:fs/promises';
+import { access, chmod, chown, lstat, realpath, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../core/errors.js';
+import { writeAtomically } from '../core/write-atomically.js';
 
 /** A folder that takes no new file, another user's file, or one that is mounted by itself. */
 const CANNOT_REPLACE = ['EACCES', 'EPERM', 'EROFS', 'EBUSY'];
@@ -17,19 +18,17 @@ export async function replaceFile(path: string, write: (to: string) => Promise<v
   if (old && (!old.isFile() || old.nlink > 1)) return write(path);
 
   const draft = join(dirname(target), `.pecan-${randomUUID()}`);
+  if (!old) return writeAtomically(target, draft, () => write(draft));
   try {
-    if (old) {
+    await writeAtomically(target, draft, async () => {
       await access(target, constants.W_OK);
       await writeFile(draft, '', { mode: 0o600 });
       await chown(draft, old.uid, old.gid);
-    }
-    await write(draft);
-    if (old) await chmod(draft, old.mode);
-    await rename(draft, target);
+      await write(draft);
+      await chmod(draft, old.mode);
+    });
   } catch (error) {
-    if (!old || !CANNOT_REPLACE.includes(String(codeOf(error)))) throw error;
+    if (!CANNOT_REPLACE.includes(String(codeOf(error)))) throw error;
     await write(path);
-  } finally {
-    await rm(draft, { force: true }).catch(() => {});
   }
 }

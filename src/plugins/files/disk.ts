@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../../core/errors.js';
+import { writeAtomically } from '../../core/write-atomically.js';
 
 const ABANDONED_MS = 60 * 60 * 1000;
 
@@ -48,17 +49,14 @@ export class Disk {
 
   async write(path: string, text: string): Promise<void> {
     const draft = join(this.#drafts, randomUUID());
-    const handle = await inFolder(draft, () => open(draft, 'wx', 0o600));
-    try {
+    const fill = async (): Promise<void> => {
+      const handle = await inFolder(draft, () => open(draft, 'wx', 0o600));
       await handle
         .writeFile(text)
         .then(() => handle.datasync())
         .finally(() => handle.close());
-      await inFolder(path, () => rename(draft, path));
-    } catch (error) {
-      await rm(draft, { force: true });
-      throw error;
-    }
+    };
+    await writeAtomically(path, draft, fill, (move) => inFolder(path, move));
     await flushFolder(dirname(path));
   }
 
