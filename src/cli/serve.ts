@@ -10,9 +10,9 @@ import { finishInTime, tearDown } from '../app/shutdown.js';
 import { codeOf, messageOf } from '../core/errors.js';
 import { hooks } from '../hooks/hooks.js';
 import { stateOf } from '../request/context.js';
+import { describeWatching } from './folder-watch.js';
 import { failure } from './output.js';
 import { openPlugins } from './plugins.js';
-import { describeWatching } from './reload.js';
 import { untilStopped } from './signals.js';
 
 /** So that a shutdown knows the requests of plain routes too. */
