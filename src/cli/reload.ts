@@ -1,19 +1,14 @@
-import { fork, type ChildProcess } from 'node:child_process';
-import { once } from 'node:events';
+import type { ChildProcess } from 'node:child_process';
 import { dirname } from 'node:path';
 import { findConfig } from '../app/load-config.js';
+import { startChild, stopChild, untilSupervisorStopped } from './children.js';
 import { FolderWatch, type Watching } from './folder-watch.js';
-import { untilStopped } from './signals.js';
 
 const SETTLE_MS = 100;
 const STOP_MS = 3000;
 
-async function stop(child: ChildProcess | undefined, patience?: number): Promise<void> {
-  if (!child || child.exitCode !== null || child.signalCode !== null) return;
-  const deadline = patience && setTimeout(() => child.kill('SIGKILL'), patience);
-  child.removeAllListeners('exit').kill('SIGTERM');
-  await once(child, 'exit');
-  clearTimeout(deadline);
+function reportExit(): void {
+  console.error('pecan: the server stopped. Waiting for a change.');
 }
 
 /** Runs `pecan serve` in a child, and starts it afresh on each change, whether or not the last one lived. */
@@ -26,12 +21,8 @@ export async function superviseServer(path: string | undefined, port: number | u
 
   function start(): void {
     if (isStopping) return;
-    child = fork(process.argv[1] as string, [
-      'serve',
-      file,
-      ...(port === undefined ? [] : ['--port', String(port)]),
-    ]);
-    child.on('exit', () => console.error('pecan: the server stopped. Waiting for a change.'));
+    child = startChild(['serve', file, ...(port === undefined ? [] : ['--port', String(port)])]);
+    child.on('exit', reportExit);
     child.on('message', (watching: Watching) => {
       if (!Array.isArray(watching.ignored)) return;
       folders.watching = watching;
@@ -39,18 +30,22 @@ export async function superviseServer(path: string | undefined, port: number | u
     });
   }
 
+  async function stop(timeoutMs?: number): Promise<void> {
+    if (child) await stopChild(child.off('exit', reportExit), 'SIGTERM', timeoutMs);
+  }
+
   const folders = new FolderWatch((changed) => {
     clearTimeout(timer);
     timer = setTimeout(() => {
       console.log(`${changed} changed. Restarting.`);
-      restarts = restarts.then(() => stop(child, STOP_MS)).then(start);
+      restarts = restarts.then(() => stop(STOP_MS)).then(start);
     }, SETTLE_MS);
   });
   folders.add(dirname(file));
   start();
 
-  await untilStopped(() => child?.kill('SIGKILL'));
+  await untilSupervisorStopped();
   isStopping = true;
   await restarts;
-  await stop(child);
+  await stop();
 }
