@@ -6,6 +6,7 @@ import { loadConfig, locateConfig } from '../app/load-config.js';
 import { makeApp } from '../app/make-app.js';
 import { discover, instantiate, isCommand } from '../app/packages.js';
 import { PecanError } from '../core/errors.js';
+import { findCommand } from './find-command.js';
 import { oneLine } from './output.js';
 
 /** Adds the config's commands, then those of installed packages. `wanted` is the command that was typed. */
@@ -16,9 +17,8 @@ export async function addCustomCommands(
 ): Promise<void> {
   try {
     const config = locateConfig(path) ? await loadConfig(path) : undefined;
-    const isTaken = (name: string): boolean => program.commands.some((command) => command.name() === name);
     for (const command of (config?.commands ?? []).map(instantiate) as Command[]) {
-      if (!isCommand(command) || typeof command.name !== 'string' || isTaken(command.name)) {
+      if (!isCommand(command) || typeof command.name !== 'string' || findCommand(program, command.name)) {
         throw new PecanError(
           'PECAN_INVALID_PLUGIN',
           `The command '${String(command?.name)}' needs a run function and a name of its own.`,
@@ -29,7 +29,7 @@ export async function addCustomCommands(
     const installed = (await discover(config ? folderOf(config) : process.cwd())).filter(
       isCommand,
     ) as Command[];
-    for (const command of installed) if (!isTaken(command.name)) add(program, command, config);
+    for (const command of installed) if (!findCommand(program, command.name)) add(program, command, config);
   } catch (error) {
     if (wanted !== undefined && wanted !== 'help') throw error;
     console.error(`pecan: custom commands are not listed: ${oneLine(error)}`);

@@ -2,10 +2,11 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Config } from '../app/config-types.js';
 import { findConfig, loadConfig } from '../app/load-config.js';
 import { ownFolder, readManifest } from '../app/packages.js';
-import { liftConfig, takeTrailingConfig } from './config-argument.js';
+import { readCommandLine, takeConfigPath } from './config-argument.js';
 import { create, TEMPLATES } from './create.js';
 import { addCustomCommands } from './custom.js';
 import { explain } from './explain.js';
+import { findCommand, findOption } from './find-command.js';
 import { printOpenApi, printRoutes } from './inspect.js';
 import { cron } from './plugins.js';
 import { superviseServer } from './reload.js';
@@ -26,20 +27,17 @@ function parseCount(text: string): number {
 }
 
 export async function runProgram(words: string[]): Promise<void> {
-  let argv = liftConfig(words);
   const program = new Command('pecan')
     .description('Creates, serves and inspects an express-pecan application.')
     .option('-c, --config <file>', 'the config (default: $PECAN_CONFIG, or ./pecan.config.*)')
     .configureHelp({ showGlobalOptions: true });
-  const pathOf = (positional?: string): string | undefined =>
-    positional ?? program.opts<{ config?: string }>().config;
   const withConfig = <Options>(
     command: Command,
     act: (config: Config, options: Options, args: string[]) => unknown,
   ): void => {
     command.argument('[config]', 'the config file').action(async () => {
-      const args = command.processedArgs as string[];
-      await act(await loadConfig(pathOf(args.at(-1))), command.opts() as Options, args);
+      const config = await loadConfig(takeConfigPath(command));
+      await act(config, command.opts() as Options, command.processedArgs as string[]);
     });
   };
 
@@ -55,9 +53,10 @@ export async function runProgram(words: string[]): Promise<void> {
     .argument('[config]', 'the config file')
     .option('--reload', 'restart when code, templates or the config change')
     .option('-p, --port <number>', "in place of the config's port", parsePort)
-    .action(async (path: string | undefined, { reload, port }: { reload?: boolean; port?: number }) =>
-      reload ? superviseServer(pathOf(path), port) : serve(await loadConfig(pathOf(path)), port),
-    );
+    .action(async (_path, { reload, port }: { reload?: boolean; port?: number }, command: Command) => {
+      const path = takeConfigPath(command);
+      await (reload ? superviseServer(path, port) : serve(await loadConfig(path), port));
+    });
   withConfig(
     program.command('shell').description('open a REPL with conf, expressApp and the request client app'),
     shell,
@@ -110,12 +109,9 @@ export async function runProgram(words: string[]): Promise<void> {
     .command('worker')
     .description('run the event workers')
     .argument('[config]', 'the config file')
-    .action(async (path: string | undefined, options: WorkerOptions) => {
-      // In `--retry live.js` it is the config, since no id has a dot.
-      const misplaced =
-        typeof options.retry === 'string' && options.retry.includes('.') ? options.retry : undefined;
-      const file = findConfig(pathOf(path ?? misplaced));
-      await worker(await loadConfig(file), misplaced && !path ? { retry: true } : options, file);
+    .action(async () => {
+      const file = findConfig(takeConfigPath(workerCommand));
+      await worker(await loadConfig(file), workerCommand.opts<WorkerOptions>(), file);
     });
   for (const option of workerOptions)
     workerCommand.addOption(
@@ -124,18 +120,12 @@ export async function runProgram(words: string[]): Promise<void> {
       ),
     );
 
-  const [name] = program.parseOptions(argv).operands;
-  const typed = (): Command | undefined => program.commands.find((command) => command.name() === name);
-  // A built-in command, and the version, never wait for or fail on a config that they may not need.
-  if (!typed() && (name !== undefined || !argv.some((word) => VERSION_FLAGS.includes(word)))) {
-    let path = pathOf();
-    if (name !== undefined && path === undefined) [argv, path] = await takeTrailingConfig(argv, name);
-    await addCustomCommands(program, path, name);
-  }
-  // The program's options are taken wherever they stand, so a command's own would never be seen.
-  const isFree = (flag: string): boolean =>
-    !typed()?.options.some(({ short, long }) => flag === short || flag === long);
-  const flags = VERSION_FLAGS.filter(isFree).join(', ');
+  const { argv, name, configPath } = await readCommandLine(program, words);
+  // Built-in commands and --version skip this, so that a slow or broken config cannot affect them.
+  const isVersion = name === undefined && argv.some((word) => VERSION_FLAGS.includes(word));
+  if (!isVersion && !findCommand(program, name)) await addCustomCommands(program, configPath, name);
+  // Commander takes a global option wherever it stands, so leave out a flag that the command also has.
+  const flags = VERSION_FLAGS.filter((flag) => !findOption(program, name, flag)).join(', ');
   if (flags) program.version(readManifest(ownFolder())?.manifest.version ?? '', flags);
   await program.parseAsync(argv, { from: 'user' });
 }
