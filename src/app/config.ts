@@ -52,7 +52,7 @@ export function defineConfig<C extends Config>(
 }
 
 /** By the name in lower case and without underscores. */
-const OUR_SPELLINGS = new Map([
+const CANONICAL_KEYS = new Map([
   ...['requestViewer', 'setupApp', 'stateDir', 'teardown'].map((key) => [key.toLowerCase(), key] as const),
   ['enablenotifications', 'notifications: { enable }'],
   ['enablecron', 'cron: { enable }'],
@@ -60,12 +60,12 @@ const OUR_SPELLINGS = new Map([
 const warned = new Set<string>();
 
 /** Unknown keys are the application's own, so these are no errors. */
-function warnOfSpellings(config: Config): void {
+function warnOfMisspeltKeys(config: Config): void {
   for (const key of Object.keys(config)) {
-    const ours = OUR_SPELLINGS.get(key.replaceAll('_', '').toLowerCase());
-    if (!ours || key === ours || warned.has(key)) continue;
+    const canonical = CANONICAL_KEYS.get(key.replaceAll('_', '').toLowerCase());
+    if (!canonical || key === canonical || warned.has(key)) continue;
     warned.add(key);
-    warn({ code: 'PECAN_NO_EFFECT', message: `The config's '${key}' is ignored. Write '${ours}'.` });
+    warn({ code: 'PECAN_NO_EFFECT', message: `The config's '${key}' is ignored. Write '${canonical}'.` });
   }
 }
 
@@ -103,7 +103,7 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
     if (config[key] !== undefined) checkValue(`${where}: ${key}`, config[key], rule);
   }
 
-  warnOfSpellings(config);
+  warnOfMisspeltKeys(config);
   const base = folder ?? folderOf(config);
   const uploads =
     typeof app.uploads === 'object' && app.uploads.directory

@@ -5,7 +5,7 @@ import { createServer } from '../app/create-server.js';
 import { isPlainObject } from '../core/options.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 
-export interface Answer {
+export interface ClientResponse {
   status: number;
   headers: Record<string, string>;
   text: string;
@@ -18,7 +18,7 @@ export type Send = (
   path: string,
   body?: unknown,
   headers?: Record<string, string>,
-) => Promise<Answer>;
+) => Promise<ClientResponse>;
 
 /** Serves `app` on a free loopback port, for as long as the process lives, and gives a way to call it. */
 export async function connect(app: Express): Promise<Send> {
@@ -38,9 +38,9 @@ export async function connect(app: Express): Promise<Send> {
       body: isJson ? JSON.stringify(body) : (body as RequestInit['body']),
     });
     const text = await response.text();
-    const answer = { status: response.status, headers: Object.fromEntries(response.headers), text };
-    return text && isJsonType(essenceOf(answer.headers['content-type']))
-      ? { ...answer, body: JSON.parse(text) }
-      : answer;
+    const result = { status: response.status, headers: Object.fromEntries(response.headers), text };
+    return text && isJsonType(essenceOf(result.headers['content-type']))
+      ? { ...result, body: JSON.parse(text) }
+      : result;
   };
 }

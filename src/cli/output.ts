@@ -9,9 +9,9 @@ export function oneLine(value: unknown): string {
   return messageOf(value).replace(/\s*\p{Cc}[\s\p{Cc}]*/gu, ' ');
 }
 
-export function printTable(heads: string[], rows: string[][]): void {
-  const all = [heads, ...rows].map((row) => row.map(oneLine));
-  const widths = heads.map((_head, column) =>
+export function printTable(headings: string[], rows: string[][]): void {
+  const all = [headings, ...rows].map((row) => row.map(oneLine));
+  const widths = headings.map((_heading, column) =>
     all.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0),
   );
   for (const row of all)

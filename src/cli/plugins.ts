@@ -3,13 +3,13 @@ import type { Config } from '../app/config-types.js';
 import { tearDown } from '../app/shutdown.js';
 import type { Hook } from '../hooks/hook.js';
 import type { Runtime } from '../plugins/runtime.js';
-import type { Parts } from '../plugins/start-plugins.js';
+import type { EnabledParts } from '../plugins/start-plugins.js';
 import { failure, printTable } from './output.js';
 import { untilStopped } from './signals.js';
 
 export async function openPlugins(
   config: Config,
-  enable: Parts,
+  enable: EnabledParts,
 ): Promise<{ runtime: Runtime; hook: Hook; start(): Promise<unknown> }> {
   const { Runtime } = await import('../plugins/runtime.js');
   const { hookFor, startParts } = await import('../plugins/start-plugins.js');

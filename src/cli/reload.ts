@@ -2,9 +2,9 @@ import type { ChildProcess } from 'node:child_process';
 import { dirname } from 'node:path';
 import { findConfig } from '../app/load-config.js';
 import { startChild, stopChild, untilSupervisorStopped } from './children.js';
-import { FolderWatch, type Watching } from './folder-watch.js';
+import { FolderWatcher, type WatchSettings } from './folder-watcher.js';
 
-const SETTLE_MS = 100;
+const DEBOUNCE_MS = 100;
 const STOP_MS = 3000;
 
 function reportExit(): void {
@@ -23,10 +23,10 @@ export async function superviseServer(path: string | undefined, port: number | u
     if (isStopping) return;
     child = startChild(['serve', file, ...(port === undefined ? [] : ['--port', String(port)])]);
     child.on('exit', reportExit);
-    child.on('message', (watching: Watching) => {
-      if (!Array.isArray(watching.ignored)) return;
-      folders.watching = watching;
-      if (watching.templates) folders.add(watching.templates);
+    child.on('message', (settings: WatchSettings) => {
+      if (!Array.isArray(settings.ignored)) return;
+      folders.settings = settings;
+      if (settings.templates) folders.add(settings.templates);
     });
   }
 
@@ -34,12 +34,12 @@ export async function superviseServer(path: string | undefined, port: number | u
     if (child) await stopChild(child.off('exit', reportExit), 'SIGTERM', timeoutMs);
   }
 
-  const folders = new FolderWatch((changed) => {
+  const folders = new FolderWatcher((changed) => {
     clearTimeout(timer);
     timer = setTimeout(() => {
       console.log(`${changed} changed. Restarting.`);
       restarts = restarts.then(() => stop(STOP_MS)).then(start);
-    }, SETTLE_MS);
+    }, DEBOUNCE_MS);
   });
   folders.add(dirname(file));
   start();

@@ -5,34 +5,34 @@ import type { RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
 import { createServer } from '../app/create-server.js';
 import { assembleApp } from '../app/make-app.js';
-import { RequestsInHand } from '../app/requests-in-hand.js';
+import { RequestsInFlight } from '../app/requests-in-flight.js';
 import { finishInTime, tearDown } from '../app/shutdown.js';
 import { codeOf, messageOf } from '../core/errors.js';
 import { hooks } from '../hooks/hooks.js';
 import { stateOf } from '../request/context.js';
-import { describeWatching } from './folder-watch.js';
+import { watchSettingsOf } from './folder-watcher.js';
 import { failure } from './output.js';
 import { openPlugins } from './plugins.js';
 import { untilStopped } from './signals.js';
 
 /** So that a shutdown knows the requests of plain routes too. */
-const notice: RequestHandler = function pecanServe(req, res, next) {
+const trackRequest: RequestHandler = function pecanServe(req, res, next) {
   stateOf(req, res);
   next();
 };
 
 export async function serve(config: Config, port = config.server?.port): Promise<void> {
-  process.send?.(describeWatching(config));
+  process.send?.(watchSettingsOf(config));
   const { enable: notifications = !!config.notifications?.publish } = config.notifications ?? {};
   const enable = { cron: config.cron?.enable ?? false, notifications };
   const plugins = enable.cron || notifications ? await openPlugins(config, enable) : undefined;
-  const requests = new RequestsInHand();
+  const requests = new RequestsInFlight();
   const sockets = new Set<Socket>();
   let server: Server | undefined;
   try {
     // Mounted ahead of setupApp, so that its plain routes make events too.
     server = createServer(
-      await assembleApp(config, [plugins && notifications ? hooks([plugins.hook]) : notice]),
+      await assembleApp(config, [plugins && notifications ? hooks([plugins.hook]) : trackRequest]),
     );
     server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
     const stopped = untilStopped();
@@ -66,7 +66,7 @@ async function listen(server: Server, host: string, port: number | undefined): P
 }
 
 /** Lets the requests in flight finish, and closes the connections that would never do so by themselves. */
-async function drain(server: Server, sockets: Set<Socket>, requests: RequestsInHand): Promise<void> {
+async function drain(server: Server, sockets: Set<Socket>, requests: RequestsInFlight): Promise<void> {
   const sweep = setInterval(() => {
     requests.endIdleStreams();
     server.closeIdleConnections();

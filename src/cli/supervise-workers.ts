@@ -5,16 +5,16 @@ import { messageOf } from '../core/errors.js';
 import { report } from '../core/report.js';
 import { startChild, stopChild, untilSupervisorStopped } from './children.js';
 
-const FIRST_PAUSE_MS = 500;
-const LONGEST_PAUSE_MS = 30_000;
+const FIRST_BACKOFF_MS = 500;
+const LONGEST_BACKOFF_MS = 30_000;
 /** Beyond the deadlines of its work and its teardown. */
 const CLOSING_MS = 10_000;
 
 /** Resolves once the process has ended, with how. */
-function runOnce(file: string, stopping: AbortSignal, patience: number): Promise<string> {
+function runOnce(file: string, stopping: AbortSignal, timeoutMs: number): Promise<string> {
   const child = startChild(['worker', file]);
   // A child that is still starting has no signal handlers yet, but it notices a disconnect later.
-  const stop = (): void => void stopChild(child, 'disconnect', patience);
+  const stop = (): void => void stopChild(child, 'disconnect', timeoutMs);
   stopping.addEventListener('abort', stop);
   return new Promise<string>((resolve) => {
     child.on('exit', (code, signal) =>
@@ -24,14 +24,18 @@ function runOnce(file: string, stopping: AbortSignal, patience: number): Promise
   }).finally(() => stopping.removeEventListener('abort', stop));
 }
 
-async function keepRunning(file: string, stopping: AbortSignal, patience: number): Promise<void> {
-  for (let pause = FIRST_PAUSE_MS; !stopping.aborted; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+async function keepRunning(file: string, stopping: AbortSignal, timeoutMs: number): Promise<void> {
+  for (
+    let backoff = FIRST_BACKOFF_MS;
+    !stopping.aborted;
+    backoff = Math.min(2 * backoff, LONGEST_BACKOFF_MS)
+  ) {
     const start = performance.now();
-    const ending = await runOnce(file, stopping, patience);
+    const ending = await runOnce(file, stopping, timeoutMs);
     if (stopping.aborted) return;
-    if (performance.now() - start > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS;
-    report('a worker process died', `${ending}. Another starts in ${pause / 1000} s.`);
-    await sleep(pause, undefined, { signal: stopping }).catch(() => {});
+    if (performance.now() - start > LONGEST_BACKOFF_MS) backoff = FIRST_BACKOFF_MS;
+    report('a worker process died', `${ending}. Another starts in ${backoff / 1000} s.`);
+    await sleep(backoff, undefined, { signal: stopping }).catch(() => {});
   }
 }
 
@@ -45,6 +49,6 @@ export async function superviseWorkers(
   setMaxListeners(0, controller.signal);
   void untilSupervisorStopped().then(() => controller.abort());
   console.log(`Supervising ${count} worker process(es) (PID ${process.pid})`);
-  const patience = Math.min(2 * shutdownTimeoutOf(settings) + CLOSING_MS, 2 ** 31 - 1);
-  await Promise.all(Array.from({ length: count }, () => keepRunning(file, controller.signal, patience)));
+  const timeoutMs = Math.min(2 * shutdownTimeoutOf(settings) + CLOSING_MS, 2 ** 31 - 1);
+  await Promise.all(Array.from({ length: count }, () => keepRunning(file, controller.signal, timeoutMs)));
 }

@@ -17,14 +17,14 @@ export interface WorkerOptions {
 export function worker(config: Config, options: WorkerOptions, file: string): Promise<void> {
   const { failed, retry, discard, forget, processes } = options;
   return withRuntime(config, async (runtime) => {
-    const { workers, backend, roster } = runtime;
+    const { workers, backend, workerList } = runtime;
     if (!failed && [retry, discard, forget].every((given) => given === undefined)) {
       if (processes === undefined || workers.length === 0)
         return runUntilStopped('workers', workers, () => runtime.startEvents(true));
       return superviseWorkers(file, processes, config);
     }
     await backend.checkReachable();
-    const names = [...(await roster.read()).keys()];
+    const names = [...(await workerList.read()).keys()];
     if (forget !== undefined) return forgetWorker(runtime, forget, names);
     if (failed) return listFailed(runtime, names);
 
@@ -53,14 +53,14 @@ async function listFailed({ backend }: Runtime, names: string[]): Promise<void> 
   else console.log('No events have failed.');
 }
 
-async function forgetWorker({ roster }: Runtime, name: string, names: string[]): Promise<void> {
+async function forgetWorker({ workerList }: Runtime, name: string, names: string[]): Promise<void> {
   if (!names.includes(name))
     throw failure(`No worker is called '${name}'. There are: ${names.join(', ') || 'none'}.`);
-  if (roster.enabled.includes(name))
+  if (workerList.enabled.includes(name))
     throw failure(`The worker '${name}' is enabled in this config. Remove it first.`);
-  if (await roster.isRunning(name))
+  if (await workerList.isRunning(name))
     throw failure(`The worker '${name}' has run in the last two minutes. Stop it, and try again then.`);
-  await roster.forget(name);
+  await workerList.forget(name);
   console.log(
     `${name} gets no more events. Those that it has, failed ones too, stay unlisted until it returns.`,
   );

@@ -20,14 +20,14 @@ import type { Backend } from './backend.js';
 import { Schedule } from './cron/schedule.js';
 import { Consumer } from './events/consumer.js';
 import { Outbox } from './events/outbox.js';
-import { Roster } from './events/roster.js';
+import { WorkerList } from './events/worker-list.js';
 import { Disk } from './files/disk.js';
 import { fileBackend, fileWindows } from './files/file-backend.js';
 import type { PreferencesPlugin } from './plugin.js';
 import { Connection } from './redis/connection.js';
 import { redisBackend } from './redis/redis-backend.js';
 import { collectPlugins, type Registry } from './registry.js';
-import { quietReporter } from './waiting.js';
+import { throttledReporter } from './waiting.js';
 
 export interface PluginOptions extends Pick<PluginSettings, 'plugins' | 'stateDir' | 'redis'> {
   /** Given to each `enabled`. Its own `plugins` are added, and its `stateDir` and `redis` are the defaults. */
@@ -66,7 +66,7 @@ function checkSettings(options: PluginOptions): void {
 /** The enabled plugins and their back end. Nothing runs until it is started. */
 export class Runtime {
   readonly workers: Consumer[];
-  readonly roster: Roster;
+  readonly workerList: WorkerList;
   readonly preferences: PreferencesPlugin[];
   readonly outbox: Outbox;
   #drained: Promise<void> | undefined;
@@ -82,12 +82,12 @@ export class Runtime {
     readonly settings: ShutdownSettings,
   ) {
     this.workers = registry.workers.map((worker) => new Consumer(worker));
-    this.roster = new Roster(
+    this.workerList = new WorkerList(
       backend.workers,
       this.workers.map(({ name }) => name),
     );
     this.preferences = registry.preferences;
-    this.outbox = new Outbox(disk, backend.queues, this.roster);
+    this.outbox = new Outbox(disk, backend.queues, this.workerList);
   }
 
   static async open(options: PluginOptions): Promise<Runtime> {
@@ -115,7 +115,7 @@ export class Runtime {
     for (const { name } of this.schedules) await fileWindows(this.disk).read(name);
     for (const schedule of this.schedules) {
       const ask = this.#serve(schedule);
-      const onError = quietReporter(`the cron plugin '${schedule.name}' cannot be run`);
+      const onError = throttledReporter(`the cron plugin '${schedule.name}' cannot be run`);
       schedule.start((tick) => void ask(tick).catch((error: unknown) => this.#drained ?? onError(error)));
     }
   }
@@ -131,7 +131,7 @@ export class Runtime {
     // With `publish`, a worker has only what is left from before it, and without one no disk is needed.
     if (this.notifications.publish && this.workers.length === 0) return;
     await this.disk.prepare();
-    if (consume) await within(ANNOUNCE_MS, this.roster.announce());
+    if (consume) await within(ANNOUNCE_MS, this.workerList.announce());
     this.outbox.startRelay();
     for (const worker of consume ? this.workers : []) this.backend.queues.consume(worker);
   }
@@ -139,7 +139,7 @@ export class Runtime {
   /** Begins no more runs or events, and resolves once those in hand are done. Requests can still publish. */
   drain(): Promise<void> {
     for (const schedule of this.schedules) schedule.stop();
-    this.roster.stop();
+    this.workerList.stop();
     return (this.#drained ??= this.backend.drain());
   }
 

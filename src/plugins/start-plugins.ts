@@ -1,4 +1,4 @@
-import { RequestsInHand } from '../app/requests-in-hand.js';
+import { RequestsInFlight } from '../app/requests-in-flight.js';
 import { tearDown } from '../app/shutdown.js';
 import type { Hook } from '../hooks/hook.js';
 import { EventHook } from './events/event-hook.js';
@@ -14,13 +14,13 @@ export interface RunningPlugins {
   stop(): Promise<void>;
 }
 
-export interface Parts {
+export interface EnabledParts {
   cron: boolean;
   notifications: boolean;
 }
 
 /** Publishes the events. It can be attached before the plugins are started. */
-export function hookFor({ notifications, outbox }: Runtime, enable: Parts): Hook {
+export function hookFor({ notifications, outbox }: Runtime, enable: EnabledParts): Hook {
   const { publish, author } = notifications;
   const destination = {
     publish: publish?.bind(notifications) ?? ((event: PecanEvent) => outbox.publish(event)),
@@ -30,7 +30,7 @@ export function hookFor({ notifications, outbox }: Runtime, enable: Parts): Hook
 }
 
 /** Gives the preferences. */
-export async function startParts(runtime: Runtime, enable: Parts): Promise<Record<string, unknown>> {
+export async function startParts(runtime: Runtime, enable: EnabledParts): Promise<Record<string, unknown>> {
   let preferences = {};
   for (const plugin of runtime.preferences) preferences = { ...preferences, ...(await plugin.defaults()) };
   if (enable.cron) await runtime.startCron();
@@ -53,7 +53,7 @@ export async function startPlugins(options: PluginOptions = {}): Promise<Running
     await runtime.stop();
     throw error;
   });
-  const requests = new RequestsInHand();
+  const requests = new RequestsInFlight();
   let stopped: Promise<void> | undefined;
   async function stop(): Promise<void> {
     await runtime.stop({ requests: requests.finish() }).finally(() => requests.close());

@@ -13,7 +13,7 @@ export function causeOf(error: unknown): string {
 }
 
 /** Reports a lasting fault once a minute, rather than at every attempt. */
-export function quietReporter(what: string, repeatMs = REPEAT_REPORT_MS): (error: unknown) => void {
+export function throttledReporter(what: string, repeatMs = REPEAT_REPORT_MS): (error: unknown) => void {
   const reported = new Map<string, number>();
   return (error) => {
     const now = performance.now();
@@ -25,15 +25,15 @@ export function quietReporter(what: string, repeatMs = REPEAT_REPORT_MS): (error
 }
 
 /** Calls `drain` again and again: at once when woken, and otherwise soon, for what other processes add. */
-export class Pump {
+export class Poller {
   isStopping = false;
   readonly #finished: Promise<void>;
   #isWoken = false;
   #flushes: (() => void)[] = [];
   #interrupt: (() => void) | undefined;
 
-  constructor(what: string, drain: (pump: Pump) => Promise<void>) {
-    this.#finished = this.#loop(drain, quietReporter(what));
+  constructor(what: string, drain: (poller: Poller) => Promise<void>) {
+    this.#finished = this.#loop(drain, throttledReporter(what));
   }
 
   wake(): void {
@@ -53,7 +53,7 @@ export class Pump {
     return this.#finished;
   }
 
-  async #loop(drain: (pump: Pump) => Promise<void>, onError: (error: unknown) => void): Promise<void> {
+  async #loop(drain: (poller: Poller) => Promise<void>, onError: (error: unknown) => void): Promise<void> {
     while (!this.isStopping) {
       this.#isWoken = false;
       const flushes = this.#flushes.splice(0);

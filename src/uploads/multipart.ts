@@ -8,7 +8,7 @@ import { addField, emptyFields, type Fields } from '../request/form.js';
 import { isJsonType } from '../request/media-types.js';
 import { FieldDecoder } from './field-decoder.js';
 import { overLimit, type Limits } from './limits.js';
-import { fieldName, fileName, GarbleDetector } from './names.js';
+import { fieldName, fileName, InvalidUtf8Detector } from './names.js';
 import type { Spool } from './spool.js';
 import { UploadedFile, type Keep } from './uploaded-file.js';
 
@@ -23,7 +23,7 @@ export class MultipartReader {
   /** The texts of the fields that are labelled as JSON. */
   readonly jsonTexts = new Set<string>();
   readonly #entries: Promise<[name: string, value: Value | undefined]>[] = [];
-  readonly #garbling = new GarbleDetector();
+  readonly #utf8 = new InvalidUtf8Detector();
   readonly #decoder = new FieldDecoder();
   readonly #counts = { files: 0, fields: 0 };
   #abort: ((error: unknown) => void) | undefined;
@@ -44,7 +44,7 @@ export class MultipartReader {
       const onChunk = (chunk: Buffer): void => {
         if ((size += chunk.length) > limits.totalSize)
           this.#fail(overLimit(limits, 'totalSize', 'The upload'));
-        else this.#garbling.see(chunk);
+        else this.#utf8.see(chunk);
       };
       const abort = (error: unknown): void => {
         req.off('data', onChunk).unpipe(parser).resume();
@@ -104,7 +104,7 @@ export class MultipartReader {
   }
 
   #checkText(name: string, text: string): void {
-    if (this.#garbling.isGarbled(name + text))
+    if (this.#utf8.isInvalid(name + text))
       this.#fail(httpError(400, `The part ${quote(name)} is not valid UTF-8.`));
   }
 

@@ -15,7 +15,7 @@ export function fileName(sent: string | undefined): string {
 const REPLACEMENT = Buffer.from('\ufffd');
 
 /** busboy turns bad UTF-8 into U+FFFD without a word. Unless the client sent one, that is what a U+FFFD means. */
-export class GarbleDetector {
+export class InvalidUtf8Detector {
   #sent = false;
   #tail: Buffer = Buffer.alloc(0);
 
@@ -26,7 +26,7 @@ export class GarbleDetector {
     this.#tail = (chunk.length < 2 ? seam : chunk).subarray(-2);
   }
 
-  isGarbled(text: string): boolean {
+  isInvalid(text: string): boolean {
     return !this.#sent && text.includes('\ufffd');
   }
 }

@@ -36,9 +36,9 @@ export class Spool {
         if ((this.#inMemory += chunk.length) <= MEMORY_PER_REQUEST || stream.destroyed) return;
         stream.off('data', collect).off('end', inMemory);
         const writer = this.#open().on('error', reject);
-        for (const held of chunks.splice(0)) {
-          this.#inMemory -= held.length;
-          writer.write(held);
+        for (const buffered of chunks.splice(0)) {
+          this.#inMemory -= buffered.length;
+          writer.write(buffered);
         }
         const path = writer.path as string;
         writer.on(

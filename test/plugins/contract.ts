@@ -84,7 +84,7 @@ export function backendContract(fresh, blockQueue) {
     await eventually(() => expect(kept.events).toHaveLength(1));
     expect(reports).toEqual([expect.stringMatching(/piling up.*--forget "gone"/)]);
     const runtime = await Runtime.open(store);
-    await runtime.roster.forget('gone').finally(() => runtime.stop());
+    await runtime.workerList.forget('gone').finally(() => runtime.stop());
     await write(2);
     await eventually(() => expect(kept.events).toHaveLength(2));
     await started({ ...store, plugins: [gone] });

@@ -6,7 +6,7 @@ import { Caller } from '../caller.js';
 import type { Window } from '../formats.js';
 import type { CronPlugin } from '../plugin.js';
 import { invalidPlugin, millisecondsOf } from '../registry.js';
-import { quietReporter, SKEW_MS } from '../waiting.js';
+import { throttledReporter, SKEW_MS } from '../waiting.js';
 import { isAhead, rewind, startOf, watchClock } from './clock.js';
 
 /** Waking this often follows a changed clock, and stays far below the longest timer that Node can set. */
@@ -34,7 +34,7 @@ export class Schedule {
     this.#plugin = plugin;
     this.name = plugin.name;
     this.lag = millisecondsOf(plugin, 'lag') ?? 0;
-    this.#onWrongClock = quietReporter(`the cron plugin '${plugin.name}' met a wrong clock`);
+    this.#onWrongClock = throttledReporter(`the cron plugin '${plugin.name}' met a wrong clock`);
     this.caller = new Caller(plugin);
     this.expression = plugin.interval();
     this.timezone = (typeof timezone === 'function' ? timezone.call(plugin) : timezone) as string | undefined;

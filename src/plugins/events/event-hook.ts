@@ -35,7 +35,7 @@ function defaultAuthor({ req }: Context): unknown {
 }
 
 /** A JSON copy of what `get` gives. Its failure costs the event a detail, and the request nothing. */
-async function detail(state: RequestState, what: string, get: () => unknown): Promise<unknown> {
+async function jsonOrNull(state: RequestState, what: string, get: () => unknown): Promise<unknown> {
   try {
     return JSON.parse(encodeJson((await get()) ?? null, { types: jsonTypesOf(state) }));
   } catch (error) {
@@ -50,7 +50,7 @@ function snapshot(state: RequestState, ids: string[]): Promise<unknown> {
   const isMethod = controller && typeof findProperty(controller, '_snapshot')?.value === 'function';
   // Read from the controller itself, which may be a Proxy that binds its methods.
   const take = isMethod ? (Reflect.get(controller, '_snapshot') as (...ids: string[]) => unknown) : undefined;
-  return detail(state, '_snapshot', () => take?.apply(controller, ids));
+  return jsonOrNull(state, '_snapshot', () => take?.apply(controller, ids));
 }
 
 function succeeded(state: RequestState): boolean {
@@ -110,7 +110,7 @@ export class EventHook implements Hook {
     return {
       id: randomUUID(),
       time: new Date().toISOString(),
-      author: await detail(state, 'author', () => this.#author(state)),
+      author: await jsonOrNull(state, 'author', () => this.#author(state)),
       method,
       path: pathOf(state.req.originalUrl),
       status: state.res.statusCode,

@@ -6,8 +6,8 @@ import { END_OF_TIME, EventFolder, type Entry } from '../files/event-folder.js';
 import { lockFor, type Lock } from '../files/lock.js';
 import { storedName } from '../formats.js';
 import type { PecanEvent } from '../plugin.js';
-import { causeOf, Pump, quietReporter } from '../waiting.js';
-import type { Roster } from './roster.js';
+import { causeOf, Poller, throttledReporter } from '../waiting.js';
+import type { WorkerList } from './worker-list.js';
 
 const BATCH = { events: 200, characters: 4_000_000 };
 /** An interrupted batch is sent again by the next process, so there is no need to outwait Redis. */
@@ -18,17 +18,17 @@ export class Outbox {
   readonly #folder: EventFolder;
   readonly #lock: Lock;
   /** By worker: what its queue refused. It waits there, so that the other workers need not. */
-  readonly #held = new Map<string, EventFolder>();
+  readonly #backlogs = new Map<string, EventFolder>();
   /** By path: who has had an event that is still in the outbox. */
-  readonly #given = new Map<string, Set<string>>();
-  readonly #onRefusal = quietReporter('events wait for a queue');
-  #relay: Pump | undefined;
-  #hasNews = false;
+  readonly #deliveredTo = new Map<string, Set<string>>();
+  readonly #onRefusal = throttledReporter('events wait for a queue');
+  #relay: Poller | undefined;
+  #hasNewEvents = false;
 
   constructor(
     readonly disk: Disk,
     readonly queues: Queues,
-    readonly roster: Roster,
+    readonly workerList: WorkerList,
   ) {
     this.#folder = new EventFolder(disk, join(disk.root, 'outbox'));
     this.#lock = lockFor(disk, 'relay');
@@ -36,13 +36,13 @@ export class Outbox {
 
   async publish(event: PecanEvent): Promise<void> {
     await this.#folder.add({ event });
-    this.#hasNews = true;
+    this.#hasNewEvents = true;
     this.#relay?.wake();
   }
 
   startRelay(): void {
-    this.#relay = new Pump('events wait in the outbox', (pump) =>
-      this.#pass(() => pump.isStopping || !this.#lock.isHeld),
+    this.#relay = new Poller('events wait in the outbox', (poller) =>
+      this.#pass(() => poller.isStopping || !this.#lock.isHeld),
     );
   }
 
@@ -59,13 +59,13 @@ export class Outbox {
   }
 
   async #pass(mustStop: () => boolean): Promise<void> {
-    const workers = await this.roster.read();
-    if (this.#hasNews) this.roster.reportAbsences(workers);
-    this.#hasNews = false;
+    const workers = await this.workerList.read();
+    if (this.#hasNewEvents) this.workerList.reportAbsences(workers);
+    this.#hasNewEvents = false;
     // With no worker to take them, events stay in the outbox until there is one.
     if (workers.size === 0 || this.#relay?.isStopping || !(await this.#lock.acquire())) return;
     const blocked = new Set<string>();
-    for (const name of workers.keys()) if (!(await this.#releaseHeld(name, mustStop))) blocked.add(name);
+    for (const name of workers.keys()) if (!(await this.#sendBacklog(name, mustStop))) blocked.add(name);
 
     const batch: Entry[] = [];
     let characters = 0;
@@ -81,35 +81,36 @@ export class Outbox {
 
   async #send(batch: Entry[], blocked: Set<string>): Promise<void> {
     // Read after the events were, so that a worker gets all that was published once it had started.
-    const workers = await this.roster.read();
-    this.roster.reportAbsences(workers);
+    const workers = await this.workerList.read();
+    this.workerList.reportAbsences(workers);
     if (workers.size === 0) return;
     const results = await Promise.allSettled(
-      [...workers.keys()].map((name) => this.#give(name, batch, blocked)),
+      [...workers.keys()].map((name) => this.#deliver(name, batch, blocked)),
     );
     for (const result of results) if (result.status === 'rejected') throw result.reason;
     await Promise.all(
-      batch.map((entry) => this.#folder.remove(entry).then(() => this.#given.delete(entry.path))),
+      batch.map((entry) => this.#folder.remove(entry).then(() => this.#deliveredTo.delete(entry.path))),
     );
   }
 
-  async #give(name: string, batch: Entry[], blocked: Set<string>): Promise<void> {
-    const entries = batch.filter(({ path }) => !this.#given.get(path)?.has(name));
+  async #deliver(name: string, batch: Entry[], blocked: Set<string>): Promise<void> {
+    const entries = batch.filter(({ path }) => !this.#deliveredTo.get(path)?.has(name));
     if (entries.length === 0) return;
-    if (blocked.has(name) || !(await this.#offer(name, entries))) {
+    if (blocked.has(name) || !(await this.#tryEnqueue(name, entries))) {
       blocked.add(name);
-      await this.#heldFor(name).share(entries);
+      await this.#backlogOf(name).linkIn(entries);
     }
-    for (const { path } of entries) this.#given.set(path, new Set(this.#given.get(path)).add(name));
+    for (const { path } of entries)
+      this.#deliveredTo.set(path, new Set(this.#deliveredTo.get(path)).add(name));
   }
 
   /** One by one, so that a queue which takes only some gets none of them twice. Returns whether none is left. */
-  async #releaseHeld(name: string, mustStop: () => boolean): Promise<boolean> {
-    const held = this.#heldFor(name);
+  async #sendBacklog(name: string, mustStop: () => boolean): Promise<boolean> {
+    const backlog = this.#backlogOf(name);
     try {
-      for await (const entry of held.due(END_OF_TIME)) {
-        if (mustStop() || !(await this.#offer(name, [entry]))) return false;
-        await held.remove(entry);
+      for await (const entry of backlog.due(END_OF_TIME)) {
+        if (mustStop() || !(await this.#tryEnqueue(name, [entry]))) return false;
+        await backlog.remove(entry);
       }
     } catch (error) {
       this.#reportRefusal(name, error);
@@ -117,7 +118,7 @@ export class Outbox {
     return true;
   }
 
-  #offer(name: string, entries: Entry[]): Promise<boolean> {
+  #tryEnqueue(name: string, entries: Entry[]): Promise<boolean> {
     return this.queues.add(name, entries).then(
       () => true,
       (error: unknown) => (this.#reportRefusal(name, error), false),
@@ -128,9 +129,9 @@ export class Outbox {
     this.#onRefusal(`That of '${name}' cannot be written: ${causeOf(error)}`);
   }
 
-  #heldFor(name: string): EventFolder {
-    if (!this.#held.has(name))
-      this.#held.set(name, new EventFolder(this.disk, join(this.disk.root, 'held', storedName(name))));
-    return this.#held.get(name) as EventFolder;
+  #backlogOf(name: string): EventFolder {
+    if (!this.#backlogs.has(name))
+      this.#backlogs.set(name, new EventFolder(this.disk, join(this.disk.root, 'held', storedName(name))));
+    return this.#backlogs.get(name) as EventFolder;
   }
 }

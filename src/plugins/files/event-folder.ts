@@ -18,7 +18,7 @@ export interface Entry extends StoredEvent {
 export const END_OF_TIME = 9_999_999_999_999;
 
 /** Attempts are counted in a file's name, since a full disk still allows a rename. */
-const COUNTED = /(?:\.(\d+))?\.json$/;
+const ATTEMPTS_SUFFIX = /(?:\.(\d+))?\.json$/;
 
 let sequence = 0;
 
@@ -58,7 +58,7 @@ export class EventFolder {
   }
 
   /** Takes in another folder's files without copying them, where the disk allows. Doing it twice adds nothing. */
-  async share(entries: Entry[]): Promise<void> {
+  async linkIn(entries: Entry[]): Promise<void> {
     const folders = new Set<string>();
     for (const { path, name, event } of entries) {
       // One that was published by a clock that was ahead is due all the same.
@@ -74,9 +74,9 @@ export class EventFolder {
   }
 
   /** Moves in a file of this folder or another, with this count of attempts, and if given another time. */
-  async take(entry: Entry, attempts: number, due?: number): Promise<Entry> {
+  async moveIn(entry: Entry, attempts: number, due?: number): Promise<Entry> {
     const name = (due === undefined ? entry.name : nameFor(due, entry.event.id)).replace(
-      COUNTED,
+      ATTEMPTS_SUFFIX,
       `.${attempts}.json`,
     );
     const path = join(this.root, name);
@@ -106,7 +106,7 @@ export class EventFolder {
     const text = await readText(path);
     if (text === undefined) return undefined;
     const stored = decodeEvent(text, path);
-    const attempts = Math.max(stored.attempts ?? 0, Number(COUNTED.exec(path)?.[1] ?? 0));
+    const attempts = Math.max(stored.attempts ?? 0, Number(ATTEMPTS_SUFFIX.exec(path)?.[1] ?? 0));
     return { ...stored, attempts, path, name: relative(this.root, path), size: text.length };
   }
 

@@ -4,7 +4,7 @@ import type { Queues, Retries } from '../backend.js';
 import { PROCESS_ENDED, type Consumer } from '../events/consumer.js';
 import { storedName, type StoredEvent } from '../formats.js';
 import type { PecanEvent } from '../plugin.js';
-import { Pump, quietReporter, SKEW_MS } from '../waiting.js';
+import { Poller, throttledReporter, SKEW_MS } from '../waiting.js';
 import type { Disk } from './disk.js';
 import { dueOf, END_OF_TIME, EventFolder, type Entry } from './event-folder.js';
 import { lockFor, type Lock } from './lock.js';
@@ -13,7 +13,7 @@ import { lockFor, type Lock } from './lock.js';
 const DAY_MS = 86_400_000;
 
 export class FileQueues implements Queues {
-  readonly #consumers = new Map<string, { pump: Pump; lock: Lock }>();
+  readonly #consumers = new Map<string, { poller: Poller; lock: Lock }>();
   /** By worker and id: the outcome of an attempt, while a full disk keeps it from being stored. */
   readonly #unstored = new Map<string, { error: unknown; due: number }>();
 
@@ -23,16 +23,16 @@ export class FileQueues implements Queues {
   ) {}
 
   async add(name: string, entries: Entry[]): Promise<void> {
-    await this.#folder('queues', name).share(entries);
-    this.#consumers.get(name)?.pump.wake();
+    await this.#folder('queues', name).linkIn(entries);
+    this.#consumers.get(name)?.poller.wake();
   }
 
   consume(consumer: Consumer): void {
     const { name } = consumer;
     const queue = this.#folder('queues', name);
     const lock = lockFor(this.disk, `worker-${storedName(name)}`);
-    const onError = quietReporter(`an event of '${name}' cannot be moved on`);
-    const pump = new Pump(`the queue of '${name}' cannot be read`, async (self) => {
+    const onError = throttledReporter(`an event of '${name}' cannot be moved on`);
+    const poller = new Poller(`the queue of '${name}' cannot be read`, async (self) => {
       if (!(await lock.acquire())) return;
       for await (const entry of queue.due(
         Date.now(),
@@ -42,7 +42,7 @@ export class FileQueues implements Queues {
         await this.#deliver(consumer, queue, entry).catch(onError);
       }
     });
-    this.#consumers.set(name, { pump, lock });
+    this.#consumers.set(name, { poller, lock });
   }
 
   async *failed(name: string): AsyncIterable<{ event: PecanEvent; error: string }> {
@@ -60,7 +60,7 @@ export class FileQueues implements Queues {
 
   async drain(): Promise<void> {
     await Promise.allSettled(
-      [...this.#consumers.values()].map(({ pump, lock }) => pump.stop().then(() => lock.release())),
+      [...this.#consumers.values()].map(({ poller, lock }) => poller.stop().then(() => lock.release())),
     );
   }
 
@@ -79,26 +79,26 @@ export class FileQueues implements Queues {
     const wait = (this.#unstored.get(key)?.due ?? dueOf(found.name)) - Date.now();
     if (wait > 0 && made > 0 && wait <= this.#waitAfter(made) + SKEW_MS) return;
     if (made >= this.retries.attempts)
-      return this.#putOff(consumer, queue, found, this.#unstored.get(key)?.error ?? PROCESS_ENDED);
-    const entry = await queue.take(found, made + 1);
+      return this.#recordFailure(consumer, queue, found, this.#unstored.get(key)?.error ?? PROCESS_ENDED);
+    const entry = await queue.moveIn(found, made + 1);
     this.#unstored.delete(key);
     try {
       await consumer.handle(entry.event);
     } catch (error) {
-      return this.#putOff(consumer, queue, entry, error);
+      return this.#recordFailure(consumer, queue, entry, error);
     }
     await queue.remove(entry);
   }
 
   /** Until its next attempt, or else to the failed events. */
-  async #putOff(consumer: Consumer, queue: EventFolder, entry: Entry, error: unknown): Promise<void> {
+  async #recordFailure(consumer: Consumer, queue: EventFolder, entry: Entry, error: unknown): Promise<void> {
     const { attempts = 0, event } = entry;
     const key = `${consumer.name} ${event.id}`;
-    const isSpent = attempts >= this.retries.attempts;
-    const due = Date.now() + (isSpent ? 0 : this.#waitAfter(attempts));
-    if (isSpent && !this.#unstored.has(key)) consumer.reportGivingUp(event.id, error);
+    const isExhausted = attempts >= this.retries.attempts;
+    const due = Date.now() + (isExhausted ? 0 : this.#waitAfter(attempts));
+    if (isExhausted && !this.#unstored.has(key)) consumer.reportGivingUp(event.id, error);
     this.#unstored.set(key, { error, due });
-    await move(entry, isSpent ? this.#folder('failed', consumer.name) : queue, error, due);
+    await move(entry, isExhausted ? this.#folder('failed', consumer.name) : queue, error, due);
     this.#unstored.delete(key);
   }
 
@@ -126,7 +126,7 @@ async function move(entry: Entry, to: EventFolder, error: unknown, due: number):
   try {
     await to.add({ event, attempts, error: messageOf(error) }, due);
   } catch {
-    return void (await to.take(entry, attempts, due));
+    return void (await to.moveIn(entry, attempts, due));
   }
   await to.remove(entry);
 }

@@ -8,7 +8,7 @@ import { codeOf } from '../../core/errors.js';
 import { ifPresent, inFolder, list, type Disk } from './disk.js';
 
 /** Where a process id means what it does here. Containers may share a hostname, and yet not see each other's processes. */
-function processSpace(): string {
+function pidNamespace(): string {
   try {
     return `${hostname()} ${readlinkSync('/proc/self/ns/pid')} ${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8')}`;
   } catch {
@@ -16,14 +16,14 @@ function processSpace(): string {
   }
 }
 
-const HOST = createHash('sha1').update(processSpace()).digest('hex').slice(0, 8);
+const HOST = createHash('sha1').update(pidNamespace()).digest('hex').slice(0, 8);
 /** Tells this process from an earlier one with the same id, which is the rule in a container. */
 const STARTED = String(Math.round(performance.timeOrigin));
 const HEARTBEAT_MS = 5000;
 /** For a holder that cannot be looked up, such as one in another container. */
-const SILENT_MS = 30_000;
+const STALE_MS = 30_000;
 /** For a process id that is in use, and may since have gone to another program. */
-const SILENT_BUT_RUNNING_MS = 600_000;
+const STALE_WHILE_RUNNING_MS = 600_000;
 
 function isRunning(pid: number): boolean {
   try {
@@ -38,10 +38,10 @@ async function isLive(folder: string, claim: string): Promise<boolean> {
   const stats = await ifPresent(stat(join(folder, claim)));
   if (!stats) return false;
   // A claim from a clock that was ahead must not last until that time.
-  const silence = Math.abs(Date.now() - stats.mtimeMs);
-  if (host !== HOST) return silence < SILENT_MS;
+  const age = Math.abs(Date.now() - stats.mtimeMs);
+  if (host !== HOST) return age < STALE_MS;
   if (Number(pid) === process.pid) return started === STARTED;
-  return isRunning(Number(pid)) && silence < SILENT_BUT_RUNNING_MS;
+  return isRunning(Number(pid)) && age < STALE_WHILE_RUNNING_MS;
 }
 
 /**
@@ -59,11 +59,11 @@ export class Lock {
 
   async acquire(): Promise<boolean> {
     while (!this.#held) {
-      if (await this.#hasRival()) return false;
+      if (await this.#hasOtherClaim()) return false;
       const claim = `${HOST}_${process.pid}_${STARTED}_${randomUUID()}`;
       const path = join(this.folder, claim);
       await inFolder(path, () => writeFile(path, ''));
-      if (await this.#hasRival(claim)) {
+      if (await this.#hasOtherClaim(claim)) {
         // Two claimed at once, and both may step back.
         await rm(path, { force: true });
         await sleep(Math.random() * 50);
@@ -87,7 +87,7 @@ export class Lock {
     this.#held = undefined;
   }
 
-  async #hasRival(own?: string): Promise<boolean> {
+  async #hasOtherClaim(own?: string): Promise<boolean> {
     for (const claim of await list(this.folder)) {
       if (claim === own) continue;
       if (await isLive(this.folder, claim)) return true;

@@ -3,7 +3,7 @@ import type { Redis } from 'ioredis';
 import type { RedisSettings } from '../../app/plugin-settings.js';
 import { codeOf, PecanError } from '../../core/errors.js';
 import { within } from '../../core/within.js';
-import { quietReporter } from '../waiting.js';
+import { throttledReporter } from '../waiting.js';
 
 const CONNECT_MS = 5000;
 /** How long after its process dies a job is given to another. */
@@ -48,7 +48,7 @@ export class Connection {
   readonly #queues = new Map<string, BullMq.Queue>();
   readonly #workers: BullMq.Worker[] = [];
   readonly #running = new Set<Promise<unknown>>();
-  readonly #report = quietReporter('Redis');
+  readonly #report = throttledReporter('Redis');
   #isClosing = false;
 
   private constructor(

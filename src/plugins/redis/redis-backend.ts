@@ -20,13 +20,13 @@ const PAGE = 20;
 /** While a job with this id waits or runs, BullMQ takes no other. That keeps a plugin's runs apart. */
 const RUN_ID = 'run';
 
-function redisWindows(redis: Connection, earlier: Windows): Windows {
+function redisWindows(redis: Connection, fallback: Windows): Windows {
   const keyOf = (name: string): string => `${redis.prefix}:window:${storedName(name)}`;
   return {
     async read(name) {
       const text = await redis.client.get(keyOf(name));
       // An application that moves from files to Redis goes on from where its files left off.
-      return text === null ? earlier.read(name) : decodeWindow(text, `The Redis key ${keyOf(name)}`);
+      return text === null ? fallback.read(name) : decodeWindow(text, `The Redis key ${keyOf(name)}`);
     },
     write: async (name, window) => void (await redis.client.set(keyOf(name), encodeWindow(window))),
     serve(name, run) {
@@ -39,11 +39,11 @@ function redisWindows(redis: Connection, earlier: Windows): Windows {
           report(`a tick of the cron plugin '${name}' was skipped`, error);
         }
       });
-      let isAsking = false;
+      let isRequesting = false;
       // Every replica asks at every tick, so no schedule is stored, and none outlives its plugin.
       return async (tick) => {
-        if (isAsking) return;
-        isAsking = true;
+        if (isRequesting) return;
+        isRequesting = true;
         try {
           await queue.add(name, tickRecord(tick), {
             jobId: RUN_ID,
@@ -53,7 +53,7 @@ function redisWindows(redis: Connection, earlier: Windows): Windows {
           while (((await queue.getJob(RUN_ID))?.data as { tick: number } | undefined)?.tick === tick)
             await sleep(100);
         } finally {
-          isAsking = false;
+          isRequesting = false;
         }
       };
     },
@@ -144,10 +144,10 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
 }
 
 /** For several machines: BullMQ has the queues and keeps runs apart, and windows are Redis keys. */
-export function redisBackend(redis: Connection, retries: Retries, earlier: Windows): Backend {
+export function redisBackend(redis: Connection, retries: Retries, fallback: Windows): Backend {
   const key = `${redis.prefix}:workers`;
   return {
-    windows: redisWindows(redis, earlier),
+    windows: redisWindows(redis, fallback),
     queues: redisQueues(redis, retries),
     workers: {
       read: () => redis.client.hgetall(key),

@@ -4,14 +4,14 @@ import type { Config } from '../app/config-types.js';
 import { codeOf } from '../core/errors.js';
 
 /** What the server tells its supervisor, which never loads the config itself. */
-export interface Watching {
+export interface WatchSettings {
   templates?: string;
   ignored: string[];
 }
 
 const SOURCE = /\.([cm]?[jt]sx?|json|html|njk|ejs|pug|hbs)$/;
 
-export function describeWatching({ app, stateDir }: Config): Watching {
+export function watchSettingsOf({ app, stateDir }: Config): WatchSettings {
   const uploads = typeof app.uploads === 'object' ? app.uploads.directory : undefined;
   return {
     templates: app.templatePath,
@@ -20,8 +20,8 @@ export function describeWatching({ app, stateDir }: Config): Watching {
 }
 
 /** One watcher for each folder: Node's recursive watch would go through all of node_modules. */
-export class FolderWatch {
-  watching: Watching = { ignored: [] };
+export class FolderWatcher {
+  settings: WatchSettings = { ignored: [] };
   readonly #watchers = new Map<string, FSWatcher>();
 
   constructor(readonly onChange: (file: string) => void) {}
@@ -47,13 +47,13 @@ export class FolderWatch {
   #isIgnored(path: string): boolean {
     return (
       /^(\.|node_modules$)/.test(basename(path)) ||
-      this.watching.ignored.some((folder) => (path + sep).startsWith(folder + sep))
+      this.settings.ignored.some((folder) => (path + sep).startsWith(folder + sep))
     );
   }
 
   #changed(path: string): void {
     if (this.#isIgnored(path)) return;
-    const { templates } = this.watching;
+    const { templates } = this.settings;
     if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) this.add(path);
     else if (SOURCE.test(path) || (templates && path.startsWith(templates + sep))) this.onChange(path);
   }

@@ -4,17 +4,17 @@ import { storage, watchers, type RequestState } from '../request/context.js';
 
 const SWEEP_MS = 1000;
 /** How many that are over may wait for a sweep, beyond those that are not. Each may hold a body. */
-const SLACK = 8;
+const SWEEP_MARGIN = 8;
 const POLL_MS = 10;
 /** A browser opens a GET stream again by itself. Any other is an answer on its way, unless it has been silent this long. */
-const SILENCE_MS = 2000;
+const IDLE_MS = 2000;
 
 function serverOf({ socket }: IncomingMessage): Server | undefined {
   return (socket as { server?: Server } | undefined)?.server;
 }
 
 /** A request's work may outlast its client, and its response. */
-function isOver({ req, res, busy, chores, isSubrequest }: RequestState): boolean {
+function isFinished({ req, res, busy, chores, isSubrequest }: RequestState): boolean {
   // An error page is part of the request that failed. A test's request, or one that became a WebSocket, has no end.
   if (isSubrequest || (req as { upgrade?: boolean }).upgrade || !serverOf(req)) return true;
   return !busy && chores === 0 && (res.writableFinished || req.socket.destroyed);
@@ -29,11 +29,11 @@ function isOpenEventStream(res: ServerResponse): boolean {
 }
 
 /** Knows the requests that have reached the package since it was made, and are not over. */
-export class RequestsInHand {
+export class RequestsInFlight {
   #recent: RequestState[] = [];
-  #sweepAt = SLACK;
+  #sweepAt = SWEEP_MARGIN;
   /** Weakly, since code that never settles would otherwise keep its request for good. */
-  #lasting: WeakRef<RequestState>[] = [];
+  #longRunning: WeakRef<RequestState>[] = [];
   readonly #timer = setInterval(() => this.#sweep(), SWEEP_MS).unref();
   readonly #lastWrites = new WeakMap<RequestState, { bytes: number; time: number }>();
 
@@ -59,7 +59,7 @@ export class RequestsInHand {
   }
 
   close(): void {
-    [this.#recent, this.#lasting] = [[], []];
+    [this.#recent, this.#longRunning] = [[], []];
     watchers.delete(this.#add);
     clearInterval(this.#timer);
   }
@@ -67,23 +67,24 @@ export class RequestsInHand {
   /** Sweeping costs a request less than a listener would. */
   readonly #add = (state: RequestState): void => {
     if (this.#recent.length >= this.#sweepAt) {
-      this.#recent = this.#recent.filter((other) => !isOver(other));
-      this.#sweepAt = 2 * this.#recent.length + SLACK;
+      this.#recent = this.#recent.filter((other) => !isFinished(other));
+      this.#sweepAt = 2 * this.#recent.length + SWEEP_MARGIN;
     }
     this.#recent.push(state);
   };
 
   #unfinished(): RequestState[] {
     this.#sweep();
-    return this.#lasting.flatMap((held) => held.deref() ?? []);
+    return this.#longRunning.flatMap((ref) => ref.deref() ?? []);
   }
 
   #sweep(): void {
-    this.#lasting = this.#lasting.filter((held) => {
-      const state = held.deref();
-      return state && !isOver(state);
+    this.#longRunning = this.#longRunning.filter((ref) => {
+      const state = ref.deref();
+      return state && !isFinished(state);
     });
-    for (const state of this.#recent.splice(0)) if (!isOver(state)) this.#lasting.push(new WeakRef(state));
+    for (const state of this.#recent.splice(0))
+      if (!isFinished(state)) this.#longRunning.push(new WeakRef(state));
   }
 
   #endIdleStream(state: RequestState): void {
@@ -91,7 +92,7 @@ export class RequestsInHand {
     if (!isOpenEventStream(res) || req.socket.destroyed) return;
     const [bytes, last] = [req.socket.bytesWritten, this.#lastWrites.get(state)];
     if (last?.bytes !== bytes) this.#lastWrites.set(state, { bytes, time: performance.now() });
-    if (req.method !== 'GET' && (last?.bytes !== bytes || performance.now() - last.time < SILENCE_MS)) return;
+    if (req.method !== 'GET' && (last?.bytes !== bytes || performance.now() - last.time < IDLE_MS)) return;
     // Its maker may write once more before it hears of the end.
     res.on('error', () => {}).end();
     // A client that has stopped reading would never take the end.

@@ -1,16 +1,16 @@
 import { unescape } from 'node:querystring';
 import type { WorkerRecords } from '../backend.js';
 import { decodeWorker, encodeWorker, storedName } from '../formats.js';
-import { quietReporter } from '../waiting.js';
+import { throttledReporter } from '../waiting.js';
 
 const HEARTBEAT_MS = 60_000;
 const ABSENT_MS = 60 * 60_000;
 
 /** The workers that get events: those enabled here, and all that any process has ever run. */
-export class Roster {
+export class WorkerList {
   readonly #started = Date.now();
-  readonly #onError = quietReporter('the list of workers');
-  readonly #onAbsence = quietReporter('events are piling up', ABSENT_MS);
+  readonly #onError = throttledReporter('the list of workers');
+  readonly #onAbsence = throttledReporter('events are piling up', ABSENT_MS);
   #heartbeat: NodeJS.Timeout | undefined;
 
   constructor(
