@@ -5,14 +5,16 @@ import { createServer } from '../app/create-server.js';
 import { isPlainObject } from '../core/options.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 
+/** A response whose body has been read in full. */
 export interface ClientResponse {
   status: number;
   headers: Record<string, string>;
   text: string;
-  /** The parsed JSON, if it is JSON. */
+  /** The parsed body, if the response is JSON. */
   body?: unknown;
 }
 
+/** Makes a request to the app. A plain object or an array is sent as JSON. */
 export type Send = (
   method: string,
   path: string,
@@ -30,7 +32,7 @@ export async function connect(app: Express): Promise<Send> {
     const isJson = isPlainObject(body) || Array.isArray(body);
     const headers = new Headers(given);
     if (isJson && !headers.has('content-type')) headers.set('Content-Type', 'application/json');
-    // Joined as text and never redirected, so that no path can lead off this server.
+    // The URL is joined as text and redirects are not followed, so no path can lead off this server.
     const response = await fetch(`${origin}/${path.replace(/^\//, '')}`, {
       method,
       redirect: 'manual',

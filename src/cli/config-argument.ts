@@ -42,7 +42,7 @@ export function takeConfigPath(command: Command): string | undefined {
   return retry;
 }
 
-/** Lets a config's path stand anywhere, as in `pecan wget pecan.config.ts /`. */
+/** Turns a script named `pecan.*` or `config.*` into `--config`, wherever it stands, unless `-c` is given. */
 function liftConfig(argv: string[]): string[] {
   const isConfig = (word: string): boolean =>
     /^(pecan\.|config\.).*[jt]s$/.test(basename(word)) &&
@@ -53,7 +53,7 @@ function liftConfig(argv: string[]): string[] {
     : ['--config', argv[at] as string, ...argv.toSpliced(at, 1)];
 }
 
-/** To run on the wrong config could do harm, so a doubt is a refusal. Only a module that could be one is loaded. */
+/** Loads a file only if it looks like a config. If that fails it throws, since the default config could do harm. */
 async function isConfigFile(word: string): Promise<boolean> {
   const text = statSync(word, { throwIfNoEntry: false })?.isFile() ? readFileSync(word, 'utf8') : '';
   const isLikely = /\.config\.\w+$/.test(word) || (EXPORTS.test(text) && SIGNS_OF_CONFIG.test(word + text));
@@ -64,7 +64,7 @@ async function isConfigFile(word: string): Promise<boolean> {
   }
 }
 
-/** By the default config's account of the command, since no other is known yet. */
+/** Whether a custom command's flag takes a value. It asks the default config, since no other is known yet. */
 async function takesValue(name: string, flag: string): Promise<boolean> {
   const known = new Command();
   await addCustomCommands(known, undefined, name).catch(() => {});

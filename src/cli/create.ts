@@ -67,7 +67,7 @@ export async function create(given: string | undefined, template: string): Promi
   );
 }
 
-/** A template's `_additions.json` goes into the package.json that all of them share. */
+/** Merges a template's `_additions.json` into the package.json that all templates share. */
 function addToManifest(folder: string): void {
   const [file, additions] = [join(folder, 'package.json'), join(folder, '_additions.json')];
   if (!existsSync(additions)) return;
@@ -81,7 +81,7 @@ function addToManifest(folder: string): void {
   rmSync(additions);
 }
 
-/** The package is on no registry, so a project carries the very copy that made it. */
+/** Packs this package for the new project, since it is on no registry. Returns the tarball's name. */
 function packSelf(destination: string): string {
   const { scripts, devDependencies, ...manifest } = readManifest(ownFolder())?.manifest as {
     files: string[];
@@ -93,7 +93,7 @@ function packSelf(destination: string): string {
     )) {
       cpSync(join(ownFolder(), file), join(staging, file), { recursive: true });
     }
-    // Without its scripts, because `prepare` would try to build from sources that are not there.
+    // The scripts are left out, because `prepare` would try to build from sources that are not there.
     writeFileSync(join(staging, 'package.json'), JSON.stringify(manifest, null, 2));
     execSync('npm pack --silent', { cwd: staging, stdio: 'pipe' });
     const tarball = readdirSync(staging).find((file) => file.endsWith('.tgz')) as string;

@@ -3,7 +3,7 @@ import { basename, join, sep } from 'node:path';
 import type { Config } from '../app/config-types.js';
 import { codeOf } from '../core/errors.js';
 
-/** What the server tells its supervisor, which never loads the config itself. */
+/** The folders to watch and to ignore. The server sends them to its supervisor, which never loads the config. */
 export interface WatchSettings {
   templates?: string;
   ignored: string[];
@@ -19,7 +19,7 @@ export function watchSettingsOf({ app, stateDir }: Config): WatchSettings {
   };
 }
 
-/** One watcher for each folder: Node's recursive watch would go through all of node_modules. */
+/** Reports changed source files. It watches each folder singly, since a recursive watch would scan node_modules. */
 export class FolderWatcher {
   settings: WatchSettings = { ignored: [] };
   readonly #watchers = new Map<string, FSWatcher>();

@@ -4,7 +4,7 @@ export function failure(message: string): PecanError {
   return new PecanError('PECAN_COMMAND_FAILED', message);
 }
 
-/** Error messages and stored events may hold users' text, which must not drive the terminal. */
+/** Replaces control characters with spaces, so that users' text in an error or event cannot drive the terminal. */
 export function oneLine(value: unknown): string {
   return messageOf(value).replace(/\s*\p{Cc}[\s\p{Cc}]*/gu, ' ');
 }

@@ -66,7 +66,7 @@ export function cron(config: Config, { list, run }: { list?: boolean; run?: stri
       throw failure(
         `No enabled cron plugin is called '${run}'. There are: ${schedules.map(({ name }) => name).join(', ') || 'none'}.`,
       );
-    // A signal lets the run finish, as it would on its schedule.
+    // After a signal, the run still gets the shutdown timeout to finish, as a scheduled run would.
     let hasRun = false;
     const running = runtime.runNow(schedule).then((succeeded) => (hasRun = succeeded));
     await Promise.race([running, untilStopped().then(() => runtime.stop({ 'the run': running }))]);

@@ -11,7 +11,7 @@ function reportExit(): void {
   console.error('pecan: the server stopped. Waiting for a change.');
 }
 
-/** Runs `pecan serve` in a child, and starts it afresh on each change, whether or not the last one lived. */
+/** Runs `pecan serve` in a child process, and restarts it on each change, even if it has crashed. */
 export async function superviseServer(path: string | undefined, port: number | undefined): Promise<void> {
   const file = findConfig(path);
   let child: ChildProcess | undefined;

@@ -15,7 +15,7 @@ import { failure } from './output.js';
 import { openPlugins } from './plugins.js';
 import { untilStopped } from './signals.js';
 
-/** So that a shutdown knows the requests of plain routes too. */
+/** Creates each request's state, so that a shutdown also waits for requests to plain Express routes. */
 const trackRequest: RequestHandler = function pecanServe(req, res, next) {
   stateOf(req, res);
   next();
@@ -30,13 +30,13 @@ export async function serve(config: Config, port = config.server?.port): Promise
   const sockets = new Set<Socket>();
   let server: Server | undefined;
   try {
-    // Mounted ahead of setupApp, so that its plain routes make events too.
+    // The event hook is mounted before setupApp runs, so that its plain routes publish events too.
     server = createServer(
       await assembleApp(config, [plugins && notifications ? hooks([plugins.hook]) : trackRequest]),
     );
     server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
     const stopped = untilStopped();
-    // After setupApp, which may well connect what they use.
+    // Plugins start after setupApp, which may open the connections that they use.
     await plugins?.start();
     console.log(`Serving on ${await listen(server, config.server?.host ?? '', port)} (PID ${process.pid})`);
     await stopped;
@@ -70,7 +70,7 @@ async function drain(server: Server, sockets: Set<Socket>, requests: RequestsInF
   const sweep = setInterval(() => {
     requests.endIdleStreams();
     server.closeIdleConnections();
-    // Node does not count as idle one that has sent nothing yet.
+    // Node does not count a connection as idle if it has sent nothing yet.
     for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
   }, 20);
   await new Promise((closed) => server.close(closed));

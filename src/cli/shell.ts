@@ -25,7 +25,7 @@ export async function shell(config: Config): Promise<void> {
   console.log("conf is the config, expressApp the Express app, and app a client. Try: await app.get('/')");
   if (Object.keys(own).length > 0) console.log(`From the config: ${Object.keys(own).join(', ')}`);
   const piped = process.stdin.isTTY ? undefined : new PassThrough();
-  // With a context of its own, an object typed here would not be a plain object to the application.
+  // Without `useGlobal`, an object typed here would have another realm's prototype, and not count as plain.
   const session = repl.start({
     prompt: 'pecan> ',
     useGlobal: true,
@@ -42,7 +42,7 @@ export async function shell(config: Config): Promise<void> {
   await exited;
 }
 
-/** Left to itself, the REPL would begin every piped line at once, and end before an `await` does. */
+/** Passes piped lines in one at a time. The REPL would start them all at once, and exit before an `await` ends. */
 async function feed(session: repl.REPLServer, input: PassThrough): Promise<void> {
   const displayPrompt = session.displayPrompt.bind(session);
   for await (const line of createInterface(process.stdin)) {

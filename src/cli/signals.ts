@@ -1,8 +1,11 @@
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
-/** A signal to a process group also comes a second time, from npm or a supervisor that passes it on. */
+/** A repeat within this time is ignored: npm or a supervisor may forward a signal that the whole group got. */
 const DUPLICATE_MS = 250;
 
-/** Resolves on SIGTERM, on SIGINT, or when a supervisor goes. The same signal again calls `onHaste`, and ends the process. */
+/**
+ * Resolves on SIGTERM, on SIGINT, or when the parent process disconnects. The same signal again calls
+ * `onSecondSignal`, and ends the process at once.
+ */
 export function untilStopped(onSecondSignal?: () => void): Promise<void> {
   return new Promise((resolve) => {
     if (process.send && !process.connected) resolve();

@@ -7,10 +7,10 @@ import { startChild, stopChild, untilSupervisorStopped } from './children.js';
 
 const FIRST_BACKOFF_MS = 500;
 const LONGEST_BACKOFF_MS = 30_000;
-/** Beyond the deadlines of its work and its teardown. */
+/** The extra time that a child gets to exit, on top of the timeouts for its work and its teardown. */
 const CLOSING_MS = 10_000;
 
-/** Resolves once the process has ended, with how. */
+/** Runs one worker process until it ends, and resolves to a sentence that says how it ended. */
 function runOnce(file: string, stopping: AbortSignal, timeoutMs: number): Promise<string> {
   const child = startChild(['worker', file]);
   // A child that is still starting has no signal handlers yet, but it notices a disconnect later.

@@ -4,16 +4,17 @@ import { failure, printTable } from './output.js';
 import { runUntilStopped, withRuntime } from './plugins.js';
 import { superviseWorkers } from './supervise-workers.js';
 
+/** The flags of `pecan worker`. At most one is given. */
 export interface WorkerOptions {
   failed?: boolean;
-  /** An event's id, or true for all. */
+  /** The id of the event to retry, or `true` for all failed events. */
   retry?: boolean | string;
   discard?: string;
   forget?: string;
   processes?: number;
 }
 
-/** `file` is the config's. */
+/** Runs `pecan worker`. `file` is the config's path, which child processes need to load it themselves. */
 export function worker(config: Config, options: WorkerOptions, file: string): Promise<void> {
   const { failed, retry, discard, forget, processes } = options;
   return withRuntime(config, async (runtime) => {
