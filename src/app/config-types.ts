@@ -4,6 +4,7 @@ import type { RouterOptions } from '../router/serve/settings.js';
 import type { UploadOptions } from '../uploads/uploads.js';
 import type { PluginSettings } from './plugin-settings.js';
 
+/** The config's `app` key: the router's options, and the middlewares that are mounted with it. */
 export interface AppConfig extends RouterOptions {
   /** The root controller. */
   root: object;
@@ -15,37 +16,48 @@ export interface AppConfig extends RouterOptions {
   uploads?: boolean | UploadOptions;
 }
 
+/** Describes a whole application, for `makeApp` and the `pecan` command. */
 export interface Config extends PluginSettings {
-  /** 127.0.0.1, 8080 and 30,000 ms unless given. */
+  /** Where to listen, and how long a shutdown waits. The defaults are 127.0.0.1, 8080 and 30,000 ms. */
   server?: { host?: string; port?: number; shutdownTimeout?: number };
+  /** The root controller, and how it is served. */
   app: AppConfig;
+  /** Shows each request on the terminal and in response headers, for development. Give `true` or its options. */
   requestViewer?: boolean | RequestViewerOptions;
   /** Adds settings, middlewares and plain routes, ahead of the router. */
   setupApp?: (app: Express, config: Config) => unknown;
-  /** Closes pools and the like, once the work in hand is done. */
+  /** Closes pools and the like at shutdown, once the work in flight is done. */
   teardown?: () => unknown;
-  /** As an object, more names for `pecan shell`. */
+  /** If this is an object, its properties become variables in `pecan shell`. */
   shell?: unknown;
+  /** The application's own subcommands of `pecan`. */
   commands?: readonly Command[];
   /** The application's own keys. */
   [key: string]: unknown;
 }
 
+/** What a custom command's `run` receives. */
 export interface CommandCall {
   /** The positional arguments, in order. */
   args: string[];
-  /** By camel-cased long name. */
+  /** The options' values by camel-cased long name, so `--dry-run` is `dryRun`. */
   options: Record<string, string | boolean | undefined>;
+  /** The loaded config. */
   config: Config;
+  /** Builds the config's Express app. Later calls give the same app. */
   loadApp(): Promise<Express>;
 }
 
 /** A subcommand of `pecan`. */
 export interface Command {
+  /** The word to type after `pecan`. */
   name: string;
+  /** The text that `pecan -h` shows for the command. */
   description?: string;
-  /** `'<path> [more...]'`, or a list of such names. */
+  /** The positional arguments, as `'<path> [more...]'` or as a list of such names. */
   arguments?: string | readonly string[];
+  /** The command's options, with `flags` such as `'-o, --out <file>'`. */
   options?: readonly { flags: string; description?: string; default?: string | boolean }[];
+  /** Does the work. The process exits once it returns, or its promise settles. */
   run(call: CommandCall): unknown;
 }

@@ -20,7 +20,7 @@ import { storage } from '../request/context.js';
 import { ROUTER_RULES } from '../router/serve/settings.js';
 import type { AppConfig, Config } from './config-types.js';
 
-/** The folder that a config's paths are relative to. Enumerable, so that a spread copy keeps it. */
+/** The key for the folder that a config's paths are relative to. It is enumerable, so a spread copy keeps it. */
 const FOLDER = Symbol.for('express-pecan config folder');
 
 export function folderOf(config: object): string {
@@ -51,7 +51,7 @@ export function defineConfig<C extends Config>(
   return Object.assign(config, { [FOLDER]: callerFolder() });
 }
 
-/** By the name in lower case and without underscores. */
+/** Maps a likely misspelling, in lower case and without underscores, to what should be written. */
 const CANONICAL_KEYS = new Map([
   ...['requestViewer', 'setupApp', 'stateDir', 'teardown'].map((key) => [key.toLowerCase(), key] as const),
   ['enablenotifications', 'notifications: { enable }'],
@@ -59,7 +59,7 @@ const CANONICAL_KEYS = new Map([
 ]);
 const warned = new Set<string>();
 
-/** Unknown keys are the application's own, so these are no errors. */
+/** Warns of near misses such as `state_dir`. They are not errors, since an application may add any key. */
 function warnOfMisspeltKeys(config: Config): void {
   for (const key of Object.keys(config)) {
     const canonical = CANONICAL_KEYS.get(key.replaceAll('_', '').toLowerCase());
@@ -126,6 +126,7 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
 const APP_SETTING = 'pecan config';
 const loaded = shared<{ latest?: Config }>('config', () => ({}));
 
+/** Makes `config` the one that `conf()` returns, by default and for the requests of `app`. */
 export function publishConfig(config: Config, app?: Express): void {
   loaded.latest = config;
   app?.set(APP_SETTING, config);

@@ -12,12 +12,13 @@ const DEFAULT_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map(
   (extension) => `pecan.config.${extension}`,
 );
 
-/** `path`, else `PECAN_CONFIG`, else `./pecan.config.*`. Undefined when none is given and none is there. */
+/** Resolves `path`, else `PECAN_CONFIG`, else `./pecan.config.*`. Returns undefined if there is none. */
 export function locateConfig(path?: string): string | undefined {
   const named = path ?? (process.env.PECAN_CONFIG || DEFAULT_NAMES.find((name) => existsSync(name)));
   return named === undefined ? undefined : resolve(named);
 }
 
+/** Like `locateConfig`, but throws unless the file exists. */
 export function findConfig(path?: string): string {
   const file = locateConfig(path);
   const invalid = (message: string): PecanError => new PecanError('PECAN_INVALID_CONFIG', message);
@@ -55,7 +56,7 @@ async function enableTypeScript(file: string): Promise<void> {
   hasTypeScript = true;
 }
 
-/** The first line of the application's own code in a stack, which one-line messages would otherwise lose. */
+/** Finds the file and line of the application's code that threw, since a one-line message shows no stack. */
 function whereThrown(error: unknown): string {
   const frames = error instanceof Error ? (error.stack ?? '').split('\n') : [];
   const own = frames

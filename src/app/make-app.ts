@@ -13,7 +13,7 @@ export function routerOptionsOf({ app }: Config): RouterOptions {
   return { ...options, use: [...(options.use ?? []), uploads(uploadOptions === true ? {} : uploadOptions)] };
 }
 
-/** `makeApp`, with middlewares of our own ahead of the application's. */
+/** Does the work of `makeApp`, and mounts the `first` middlewares ahead of those from `setupApp`. */
 export async function assembleApp(given: Config, first: RequestHandler[]): Promise<Express> {
   const config = resolveConfig(given, 'The config');
   const { root, staticRoot, errors } = config.app;
@@ -22,7 +22,7 @@ export async function assembleApp(given: Config, first: RequestHandler[]): Promi
 
   if (config.requestViewer) app.use(requestViewer(config.requestViewer === true ? {} : config.requestViewer));
   if (errors) app.use(errorDocuments(errors));
-  // A folder in it must not take a controller's URL, by its index.html or by a redirect.
+  // A static folder must not take over a controller's URL, by its index.html or by a redirect.
   if (staticRoot) app.use(express.static(staticRoot, { index: false, redirect: false }));
   for (const middleware of first) app.use(middleware);
   await config.setupApp?.(app, config);

@@ -6,6 +6,7 @@ import vm from 'node:vm';
 import { messageOf, PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 
+/** The fields of a package.json that this package reads. */
 export interface Manifest {
   name?: string;
   version?: string;
@@ -17,12 +18,15 @@ export interface Manifest {
   pecan?: { plugins?: string; commands?: string };
 }
 
-/** A function, since an ES module bundle has no `__dirname`, and only commands ask. */
+/** Returns this package's root. It is not a constant, since an ES module bundle has no `__dirname` at load time. */
 export function ownFolder(): string {
   return resolve(__dirname, '../..');
 }
 
-/** Jest's sandbox refuses `import()`, and compiles what is required by its own rules. A child process has the variable too. */
+/**
+ * Jest's sandbox refuses `import()`, and compiles required files itself. The variable alone does not prove
+ * that this is the sandbox, since child processes inherit it.
+ */
 export const IS_UNDER_JEST =
   process.env.JEST_WORKER_ID !== undefined && 'expect' in globalThis && !('SourceTextModule' in vm);
 
@@ -31,7 +35,7 @@ export async function importFile(file: string): Promise<object> {
   return { default: createRequire(file)(file) as unknown };
 }
 
-/** The nearest package.json at `within`, looking in `start` and then in each folder above it. */
+/** Reads the nearest `<within>/package.json`, looking in `start` and then in each folder above it. */
 export function readManifest(
   start: string,
   within = '.',
@@ -49,7 +53,7 @@ export function defaultExport(module: { default?: unknown }): unknown {
   return isObject(value) && value.__esModule ? value.default : value;
 }
 
-/** A command only runs. A plugin that runs also has an `interval`. */
+/** Tells a command from a cron plugin. Both have `run`, but only a plugin has `interval` or `enabled`. */
 export function isCommand(value: unknown): boolean {
   return (
     isObject(value) && typeof value.run === 'function' && !('interval' in value) && !('enabled' in value)
@@ -60,7 +64,7 @@ export function instantiate(value: unknown): unknown {
   return typeof value === 'function' ? new (value as new () => unknown)() : value;
 }
 
-/** The plugins and commands of the project's direct dependencies that name a file under `pecan`. */
+/** Loads the plugins and commands that direct dependencies list under `pecan` in their package.json. */
 export async function discover(start: string): Promise<unknown[]> {
   const project = readManifest(start);
   if (!project) return [];

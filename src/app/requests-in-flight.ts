@@ -3,36 +3,42 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { storage, watchers, type RequestState } from '../request/context.js';
 
 const SWEEP_MS = 1000;
-/** How many that are over may wait for a sweep, beyond those that are not. Each may hold a body. */
+/**
+ * The list of recent requests may double and grow by this many between sweeps. It is small, as each may hold
+ * a body.
+ */
 const SWEEP_MARGIN = 8;
 const POLL_MS = 10;
-/** A browser opens a GET stream again by itself. Any other is an answer on its way, unless it has been silent this long. */
+/**
+ * At shutdown, an event stream that answers a GET is ended at once, since a browser reconnects by itself. Any
+ * other is ended only once it has been idle this long.
+ */
 const IDLE_MS = 2000;
 
 function serverOf({ socket }: IncomingMessage): Server | undefined {
   return (socket as { server?: Server } | undefined)?.server;
 }
 
-/** A request's work may outlast its client, and its response. */
+/** Whether a shutdown need not wait for this request. Its pending tasks may outlast its client and its response. */
 function isFinished({ req, res, busy, chores, isSubrequest }: RequestState): boolean {
-  // An error page is part of the request that failed. A test's request, or one that became a WebSocket, has no end.
+  // An error page's subrequest is part of the request that failed. Mock requests and WebSockets never finish.
   if (isSubrequest || (req as { upgrade?: boolean }).upgrade || !serverOf(req)) return true;
   return !busy && chores === 0 && (res.writableFinished || req.socket.destroyed);
 }
 
 function isOpenEventStream(res: ServerResponse): boolean {
-  // `writeHead` may have been given the type, which `getHeader` then does not know.
+  // The raw headers are read, since `getHeader` may not know a type that was passed to `writeHead`.
   return (
     !res.writableEnded &&
     /^content-type: *text\/event-stream/im.test((res as { _header?: string })._header ?? '')
   );
 }
 
-/** Knows the requests that have reached the package since it was made, and are not over. */
+/** Tracks the unfinished requests that have reached this package since it was created, for a shutdown to wait on. */
 export class RequestsInFlight {
   #recent: RequestState[] = [];
   #sweepAt = SWEEP_MARGIN;
-  /** Weakly, since code that never settles would otherwise keep its request for good. */
+  /** These are weak references, so that a promise which never settles cannot keep its request in memory. */
   #longRunning: WeakRef<RequestState>[] = [];
   readonly #timer = setInterval(() => this.#sweep(), SWEEP_MS).unref();
   readonly #lastWrites = new WeakMap<RequestState, { bytes: number; time: number }>();
@@ -42,8 +48,8 @@ export class RequestsInFlight {
   }
 
   /**
-   * Waits for those in hand now, and any that a closed server's connections still bring, and ends their event
-   * streams. A request that asks does not wait for itself.
+   * Waits for the requests now in flight, and any that still arrive on a closed server's connections, and ends
+   * their event streams. If a request calls this, it does not wait for itself.
    */
   async finish(): Promise<void> {
     const own = storage.getStore()?.state;
@@ -64,7 +70,7 @@ export class RequestsInFlight {
     clearInterval(this.#timer);
   }
 
-  /** Sweeping costs a request less than a listener would. */
+  /** Finished requests are dropped in batches, which costs less than a listener on each response. */
   readonly #add = (state: RequestState): void => {
     if (this.#recent.length >= this.#sweepAt) {
       this.#recent = this.#recent.filter((other) => !isFinished(other));
@@ -93,9 +99,9 @@ export class RequestsInFlight {
     const [bytes, last] = [req.socket.bytesWritten, this.#lastWrites.get(state)];
     if (last?.bytes !== bytes) this.#lastWrites.set(state, { bytes, time: performance.now() });
     if (req.method !== 'GET' && (last?.bytes !== bytes || performance.now() - last.time < IDLE_MS)) return;
-    // Its maker may write once more before it hears of the end.
+    // The application may write again before it sees that the stream has ended, which would emit an error.
     res.on('error', () => {}).end();
-    // A client that has stopped reading would never take the end.
+    // If the client has stopped reading, the response would never finish.
     if (req.socket.writableNeedDrain) req.socket.destroy();
   }
 }

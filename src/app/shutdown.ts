@@ -13,7 +13,7 @@ export function shutdownTimeoutOf({ server }: ShutdownSettings): number {
   return server?.shutdownTimeout ?? 30_000;
 }
 
-/** Gives all the work in hand one deadline, and reports what misses it. */
+/** Waits for all of `work` up to the shutdown timeout, and reports by name the parts that miss it. */
 export async function finishInTime(
   settings: ShutdownSettings,
   work: Record<string, Promise<unknown> | undefined>,
@@ -30,7 +30,7 @@ export async function finishInTime(
     );
 }
 
-/** Bounded, since a pool's `end` waits for any request that was given up. */
+/** Calls the config's `teardown` with a timeout, since closing a pool would wait for any abandoned request. */
 export async function tearDown(settings: ShutdownSettings): Promise<void> {
   const ms = Math.max(shutdownTimeoutOf(settings), MIN_TEARDOWN_MS);
   if (typeof settings.teardown === 'function' && !(await within(ms, Promise.resolve(settings.teardown()))))
