@@ -5,11 +5,14 @@ const BYTE_ORDER_MARKS = new Map([
   ['\xfe\xff', 'utf-16be'],
 ]);
 
-/** Decodes the fields that name no charset. busboy gives only text, and as UTF-8 the bytes of UTF-16 would be lost. */
+/** Decodes the form fields that name no charset. busboy would read them as UTF-8, which destroys UTF-16 text. */
 export class FieldDecoder {
   #namesNoCharset = false;
 
-  /** busboy's default charset. Asked for its name, it notes that it is in use, and has each byte kept as it is. */
+  /**
+   * Pass this as busboy's default charset. busboy calls `toLowerCase` on it only for a field that names none,
+   * so the call records that, and answers `latin1` to keep every byte.
+   */
   readonly charset = {
     toLowerCase: (): string => {
       this.#namesNoCharset = true;
@@ -17,7 +20,7 @@ export class FieldDecoder {
     },
   } as string;
 
-  /** For the field that busboy has just read. */
+  /** Decodes the field that busboy has just read. `what` names it in an error. */
   decode(sent: string, what: string): string {
     const text = this.#namesNoCharset
       ? decodeAs(Buffer.from(sent, 'latin1'), BYTE_ORDER_MARKS.get(sent.slice(0, 2)), what)

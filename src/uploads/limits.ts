@@ -1,20 +1,21 @@
 import { httpError, type HttpError } from '../core/http-errors.js';
 import { aCount, aSize, checkOptions, toBytes } from '../core/options.js';
 
-/** Sizes are bytes, or text such as `'10mb'`. */
+/** The limits on one multipart request, beyond which it gets a 413. Sizes are bytes, or text such as `'10mb'`. */
 export interface UploadLimits {
-  /** For each file. 100 MiB unless given. */
+  /** The largest size of one file. The default is 100 MiB. */
   fileSize?: number | string;
-  /** 100 unless given. */
+  /** The most files in one request. The default is 100. */
   files?: number;
-  /** 1,000 unless given. */
+  /** The most fields that are not files. The default is 1,000. */
   fields?: number;
-  /** For each field that is not a file. 1 MiB unless given. */
+  /** The largest size of one field that is not a file. The default is 1 MiB. */
   fieldSize?: number | string;
-  /** For the whole request body. 1 GiB unless given. */
+  /** The largest size of the whole request body. The default is 1 GiB. */
   totalSize?: number | string;
 }
 
+/** The upload limits with their defaults filled in, and their sizes in bytes. */
 export type Limits = Record<keyof UploadLimits, number>;
 
 export function readLimits(limits: UploadLimits): Limits {

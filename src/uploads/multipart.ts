@@ -18,7 +18,7 @@ function malformed(reason: unknown): Error {
   return httpError(400, `The multipart body is malformed: ${messageOf(reason)}.`);
 }
 
-/** Reads one multipart body. Limits are counted here, because busboy's truncate and are off by one. */
+/** Reads one multipart body. It enforces the limits itself, because busboy's truncate silently and are off by one. */
 export class MultipartReader {
   /** The texts of the fields that are labelled as JSON. */
   readonly jsonTexts = new Set<string>();
@@ -64,7 +64,7 @@ export class MultipartReader {
           this.#fail(malformed('a part has no readable Content-Disposition header'));
         else this.#collect().then(resolve, reject);
       });
-      // A client that leaves causes no event on busboy.
+      // busboy emits nothing when the client disconnects.
       req.on('close', () => req.readableEnded || this.#fail(malformed('it was cut off')));
       if (req.destroyed) this.#fail(malformed('it was cut off'));
       else req.on('data', onChunk).pipe(parser);
@@ -126,7 +126,7 @@ export class MultipartReader {
   #file(name: string, stream: Readable, sentName: string | undefined, type: string): void {
     // A cut-off form fails on this stream too, and would crash the process without a listener.
     stream.on('error', (error) => this.#fail(malformed(error)));
-    // A file input left empty has no name and no bytes. It counts as a field, so that there is a bound on those too.
+    // An empty file input sends no name and no bytes. It counts as a field, so that such parts are limited too.
     if (!this.#count(sentName ? 'files' : 'fields')) return void stream.resume();
     this.#checkText(name, sentName ?? '');
 

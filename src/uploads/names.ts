@@ -1,9 +1,9 @@
-/** Browsers escape these three in names (HTML §4.10.22.8), and busboy leaves them so. */
+/** Restores the quotes and line breaks that browsers escape in names (HTML §4.10.22.8). busboy does not. */
 export function fieldName(sent: string | undefined): string {
   return (sent ?? '').replace(/%(22|0D|0A)/g, decodeURIComponent);
 }
 
-/** The name as the user typed it, less directories, control characters and text-direction overrides. */
+/** Returns a file's name without directories, control characters and text-direction overrides. */
 export function fileName(sent: string | undefined): string {
   const name = fieldName(sent)
     .replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, '')
@@ -14,7 +14,10 @@ export function fileName(sent: string | undefined): string {
 
 const REPLACEMENT = Buffer.from('\ufffd');
 
-/** busboy turns bad UTF-8 into U+FFFD without a word. Unless the client sent one, that is what a U+FFFD means. */
+/**
+ * Detects invalid UTF-8, which busboy silently turns into U+FFFD. That character in a field shows an error,
+ * unless the raw body contained it too.
+ */
 export class InvalidUtf8Detector {
   #sent = false;
   #tail: Buffer = Buffer.alloc(0);

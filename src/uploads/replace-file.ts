@@ -5,12 +5,12 @@ import { dirname, join } from 'node:path';
 import { codeOf } from '../core/errors.js';
 import { writeAtomically } from '../core/write-atomically.js';
 
-/** A folder that takes no new file, another user's file, or one that is mounted by itself. */
+/** These codes mean a read-only folder, another user's file, or a file that is a mount point. */
 const CANNOT_REPLACE = ['EACCES', 'EPERM', 'EROFS', 'EBUSY'];
 
 /**
- * Has `write` fill a draft beside `path`, which then takes its place. So a full disk leaves the old file, and
- * no half. Where a draft could not stand for the old file in every way, that is written over.
+ * Has `write` fill a draft beside `path`, and renames it into place, so a full disk leaves the old file whole.
+ * A file that a rename cannot replace, such as a device or one with hard links, is overwritten in place.
  */
 export async function replaceFile(path: string, write: (to: string) => Promise<void>): Promise<void> {
   const target = await realpath(path).catch(() => path);

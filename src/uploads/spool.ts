@@ -8,14 +8,14 @@ import type { Source } from './uploaded-file.js';
 
 const MEMORY_PER_REQUEST = 1024 * 1024;
 
-/** For a process that exits with requests in hand. */
+/** The temp files that exist now. They are removed if the process exits with requests in flight. */
 const tempFiles = new Set<string>();
 
 function removeAll(): void {
   for (const path of tempFiles) rmSync(path, { force: true });
 }
 
-/** One request's files: in memory while they are small, and in private temp files beyond that. */
+/** Stores one request's files: in memory while they are small, and in private temp files beyond that. */
 export class Spool {
   readonly #writers: WriteStream[] = [];
   readonly #readers: Readable[] = [];
@@ -53,7 +53,7 @@ export class Spool {
     });
   }
 
-  /** Each file is closed first, or one that is still being opened would appear after its removal. */
+  /** Deletes the temp files. Each is closed first, or one that is still being opened would appear afterwards. */
   async remove(): Promise<void> {
     for (const reader of this.#readers.splice(0)) reader.destroy();
     for (const writer of this.#writers.splice(0)) {
@@ -67,7 +67,7 @@ export class Spool {
   }
 
   #read(path: string): Readable {
-    // Whoever reads it is told of a failure. One that nobody reads must not crash the process.
+    // A consumer still sees any error. This listener only keeps an unread stream from crashing the process.
     const reader = createReadStream(path, { highWaterMark: 256 * 1024 }).on('error', () => {});
     this.#readers.push(reader);
     return reader;
@@ -84,7 +84,7 @@ export class Spool {
   }
 }
 
-/** `openAsBlob` throws where its signature promises to reject. */
+/** `openAsBlob` can throw synchronously, and this turns that into a rejection. */
 async function openAsBlobSafely(path: string): Promise<Blob> {
   return openAsBlob(path);
 }

@@ -33,7 +33,7 @@ export class UploadedFile extends File {
     return this.#keep(this.#copyTo(path));
   }
 
-  /** Node's own stream of a file-backed Blob keeps its descriptor when it is not read to the end. */
+  /** Streams the file. Node's own stream of a file-backed Blob leaks its descriptor unless it is read to the end. */
   override stream(): ReturnType<File['stream']> {
     return 'read' in this.#source ? ReadableStream.from(this.#source.read()) : super.stream();
   }

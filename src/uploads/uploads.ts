@@ -13,9 +13,11 @@ import { readLimits, type UploadLimits } from './limits.js';
 import { MultipartReader } from './multipart.js';
 import { Spool } from './spool.js';
 
+/** The options of `uploads`. */
 export interface UploadOptions {
+  /** The limits on the size and number of files and fields. */
   limits?: UploadLimits;
-  /** Where large files wait. The system's temp folder unless given. */
+  /** The folder for the temp files of large uploads. The default is the system's temp folder. */
   directory?: string;
 }
 
@@ -34,7 +36,7 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
     markBodyRead(req);
     const state = stateOf(req, res);
     const remove = (): void => void spool.remove().finally(() => state.chores--);
-    // A method may outlive its client, and a save its response.
+    // Temp files stay until the request is idle, since a method or a `saveTo` may outlast the response.
     const spool: Spool = new Spool(directory, () => {
       state.chores++;
       whenFinished(res, () => state.whenIdle(remove));
@@ -45,7 +47,7 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
     };
 
     const reader = new MultipartReader(limits, spool, keep);
-    // A promise also brings back the async context, which busboy's callbacks lose.
+    // Going through a promise also restores the async context, which busboy's callbacks lose.
     reader.read(req).then(
       (fields) => {
         req.body = fields;
@@ -58,7 +60,7 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
   };
 }
 
-/** multer would blame the client for an empty form, and a proxy would wait for ever. */
+/** Replaces `req.pipe` once the body is read. Otherwise multer would blame the client, and a proxy would hang. */
 function refuseSecondReader<T extends NodeJS.WritableStream>(
   this: Readable,
   reader: T,
