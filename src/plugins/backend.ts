@@ -3,30 +3,35 @@ import type { Entry } from './files/event-folder.js';
 import type { Window } from './formats.js';
 import type { PecanEvent } from './plugin.js';
 
+/** How many times an event is tried, and the milliseconds before its second attempt, which then double. */
 export interface Retries {
   attempts: number;
   backoff: number;
 }
 
+/** Stores each cron plugin's window, and keeps its runs from overlapping. */
 export interface Windows {
   read(name: string): Promise<Window>;
   write(name: string, window: Window): Promise<void>;
-  /** Offers this process for a plugin's runs. The result asks for one: it happens on one process, and never beside another. */
+  /**
+   * Registers `run` as this process's way to run a plugin, and returns a function that requests a run for a
+   * tick. The run happens in one process, and never overlaps another of the same plugin.
+   */
   serve(name: string, run: (tick: number) => Promise<void>): (tick: number) => Promise<void>;
 }
 
-/** One queue for each worker. */
+/** The event queues. Each worker has one, under its name. */
 export interface Queues {
   /** Resolves once the events are safe in the queue. */
   add(name: string, entries: Entry[]): Promise<void>;
   consume(consumer: Consumer): void;
   failed(name: string): AsyncIterable<{ event: PecanEvent; error: string }>;
-  /** Queues them again, or only the one with this `id`. Returns how many. */
+  /** Queues the failed events again, or only the one with this `id`. Returns how many it queued. */
   retryFailed(name: string, id?: string): Promise<number>;
   discardFailed(name: string, id: string): Promise<number>;
 }
 
-/** A record for each worker that has ever run, by its stored name. */
+/** Stores a record for each worker that has ever run. The key is the worker's `storedName`. */
 export interface WorkerRecords {
   read(): Promise<Record<string, string>>;
   write(key: string, text: string): Promise<unknown>;
@@ -38,9 +43,9 @@ export interface Backend {
   windows: Windows;
   queues: Queues;
   workers: WorkerRecords;
-  /** For commands, which should fail where a server would wait. */
+  /** Throws if the storage does not answer. Commands call it, since they should fail where a server would wait. */
   checkReachable(): Promise<void>;
-  /** Takes no more runs or events, and resolves once those in hand are done. Events can still be added. */
+  /** Takes no more runs or events, and resolves once those in flight are done. Events can still be added. */
   drain(): Promise<void>;
   close(): Promise<void>;
 }

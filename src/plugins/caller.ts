@@ -3,7 +3,7 @@ import { report } from '../core/report.js';
 import type { Plugin, PluginCall } from './plugin.js';
 import { millisecondsOf } from './registry.js';
 
-/** Calls one plugin's `run` or `handle`, and gives up on a call that overruns. */
+/** Calls one plugin's `run` or `handle`, and aborts a call at the plugin's timeout or at shutdown. */
 export class Caller {
   readonly #timeout: number | undefined;
   readonly #running = new Set<AbortController>();
@@ -29,7 +29,7 @@ export class Caller {
     }
   }
 
-  /** For a call with no end in sight, which holds up all that follow it. */
+  /** Reports a slow call that blocks the plugin's later ones, unless the plugin has a timeout that will end it. */
   reportStall(what: string, ms: number): void {
     if (!this.#timeout)
       report(

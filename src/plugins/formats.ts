@@ -1,22 +1,26 @@
-// What is stored, in files and in Redis alike. Every later release must read every version here.
+// The formats of stored records, in files and in Redis alike. Every later release must read every version here.
 import { PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 import type { PecanEvent } from './plugin.js';
 
 const VERSION = 1;
 
-/** Milliseconds since the epoch. */
+/** Records how far a cron plugin has got. All times are milliseconds since the epoch. */
 export interface Window {
   /** Where the last successful run's window ended. */
   end: number;
-  /** The last tick that a run was begun for, whether or not it succeeded. */
+  /** The last scheduled time for which a run began, whether or not it succeeded. */
   tick: number;
-  /** The last window that was far longer than the schedule's. If the clock had jumped, work goes on from its start. */
+  /** The last window that was far too long. If the clock proves to have jumped ahead, runs resume from its start. */
   leap?: [start: number, end: number];
-  /** An `end` that was in the future, and was given up with no leap to explain it. The clock may have been behind. */
+  /**
+   * An `end` that was dropped for being in the future with no `leap` to explain it. It is kept in case this
+   * clock was the wrong one.
+   */
   rewound?: number;
 }
 
+/** An event as it is stored, with the error of its last attempt if that failed. */
 export interface StoredEvent {
   event: PecanEvent;
   /** How many attempts have been made. */
@@ -110,7 +114,7 @@ export function decodeEvent(stored: unknown, where: string): StoredEvent {
   return { event, attempts, error } as unknown as StoredEvent;
 }
 
-/** A plugin's name as a file or a queue may be called. Capitals are escaped for disks that ignore case. */
+/** Escapes a plugin's name for use as a file or queue name. Capitals are escaped too, for disks that ignore case. */
 export function storedName(name: string): string {
   return name.replace(/[^a-z\d_-]/gu, (character) =>
     Buffer.from(character).toString('hex').replace(/../g, '%$&'),

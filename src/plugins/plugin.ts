@@ -3,19 +3,19 @@ import type { Awaitable } from '../core/steps.js';
 
 /** The last argument of `run` and `handle`. */
 export interface PluginCall {
-  /** Aborted when the plugin's `timeout` is over, or the time to shut down. */
+  /** It is aborted when the plugin's `timeout` is over, or when a shutdown reaches its deadline. */
   signal: AbortSignal;
 }
 
 /**
- * What all plugins share. Each is given `this.config`, unless it has one of its own. That may be private, so it
- * cannot be declared here: write `declare config: Config`.
+ * The base of all plugins. Each is given `this.config`, unless it has its own. A subclass's `config` may be
+ * private, so it cannot be declared here: write `declare config: Config` to use it.
  */
 export abstract class Plugin {
-  /** Stored windows and queues go by this name, so a renamed plugin starts afresh. */
+  /** Windows and queues are stored under this name, so a renamed plugin starts afresh. */
   abstract readonly name: string;
 
-  /** Asked once, at start-up. */
+  /** Return `false` to leave the plugin out. It is called once, at start-up. */
   enabled(_config: Config): Awaitable<boolean> {
     return true;
   }
@@ -31,31 +31,41 @@ export abstract class Plugin {
  * }
  */
 export abstract class CronPlugin extends Plugin {
-  /** An IANA name such as `Europe/Paris`. The machine's own unless given. */
+  /** The schedule's time zone, as an IANA name such as `Europe/Paris`. The default is the machine's. */
   declare readonly timezone?: string;
 
   /** A cron expression of five fields, or of six with the seconds first. */
   abstract interval(): string;
 
-  /** `start` is the `end` of the last run that succeeded, and at first the epoch. */
+  /** Does the work for one window of time. `start` is the `end` of the last successful run, or at first the epoch. */
   abstract run(start: Date, end: Date, call?: PluginCall): unknown;
 }
 
-/** A committed write. It is JSON, and what is unknown is `null`. */
+/** Describes a request that wrote something and was committed. It is plain JSON, and unknown values are `null`. */
 export interface PecanEvent {
-  /** The same in every delivery of this event. */
+  /** A UUID, which is the same in every delivery of this event. */
   id: string;
-  /** ISO 8601. */
+  /** When the event was made, in ISO 8601. */
   time: string;
+  /** Who made the request, as `notifications.author` gave it. */
   author: unknown;
+  /** The HTTP method, with any `_method` override applied. */
   method: string;
+  /** The request's path, without its query. */
   path: string;
+  /** The response's status code. */
   status: number;
+  /** In `/authors/1/books/2` this is `authors`. With deeper nesting, an event names the innermost two. */
   resource: string | null;
+  /** In `/authors/1/books/2` this is `'1'`. */
   resourceId: string | null;
+  /** In `/authors/1/books/2` this is `books`. */
   subResource: string | null;
+  /** In `/authors/1/books/2` this is `'2'`. */
   subResourceId: string | null;
+  /** What the controller's `_snapshot` returned before the write. */
   resourceBefore: unknown;
+  /** What the controller's `_snapshot` returned after the write. */
   resourceAfter: unknown;
 }
 
@@ -68,11 +78,12 @@ export interface PecanEvent {
  * }
  */
 export abstract class EventWorker extends Plugin {
-  /** May be called more than once for an event. Throw to be called again later. */
+  /** Handles an event, and may be called more than once for it. Throw to have it retried later. */
   abstract handle(event: PecanEvent, call?: PluginCall): unknown;
 }
 
 /** Default values, which `startPlugins` merges into `preferences`. */
 export abstract class PreferencesPlugin extends Plugin {
+  /** Returns the values. The merge is shallow, and later plugins win. */
   abstract defaults(): Awaitable<Record<string, unknown>>;
 }

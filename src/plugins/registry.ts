@@ -8,13 +8,14 @@ import { isObject } from '../core/options.js';
 import { warn } from '../core/warnings.js';
 import type { CronPlugin, EventWorker, Plugin, PreferencesPlugin } from './plugin.js';
 
+/** The enabled plugins, by kind. */
 export interface Registry {
   cron: CronPlugin[];
   workers: EventWorker[];
   preferences: PreferencesPlugin[];
 }
 
-/** Kinds go by methods, not by class: a plugin's package may have its own copy of ours. */
+/** A plugin's kind is told by its methods, not by `instanceof`: its package may have its own copy of our classes. */
 const METHODS: Record<keyof Registry, string[]> = {
   cron: ['interval', 'run'],
   workers: ['handle'],
@@ -56,14 +57,17 @@ function byName(plugins: unknown[]): Map<string, Plugin> {
 const configured = new WeakSet<Plugin>();
 
 function giveConfig(plugin: Plugin, value: Config): void {
-  // An accessor is the plugin's own too, and may not be ready to be read.
+  // A getter counts as the plugin's own `config` too. It is not called, since it may not be ready.
   const own = findProperty(plugin, 'config');
   if (own && (own.value !== undefined || !('value' in own)) && !configured.has(plugin)) return;
   if (Reflect.defineProperty(plugin, 'config', { value, writable: true, configurable: true }))
     configured.add(plugin);
 }
 
-/** A plugin may have had a field of this name for a purpose of its own, so a bad one does not stop start-up. */
+/**
+ * Reads a plugin's `timeout` or `lag`. A bad value only warns, since the plugin may use the name for
+ * something else.
+ */
 export function millisecondsOf(plugin: Plugin, field: 'timeout' | 'lag'): number | undefined {
   const value: unknown = Reflect.get(plugin, field);
   if (value === undefined || value === 0 || value === Infinity) return undefined;
@@ -75,7 +79,7 @@ export function millisecondsOf(plugin: Plugin, field: 'timeout' | 'lag'): number
   return undefined;
 }
 
-/** The enabled plugins. One that the application lists replaces an installed one of the same name. */
+/** Collects the enabled plugins. One that the application lists replaces an installed one of the same name. */
 export async function collectPlugins(listed: readonly PluginSource[], config: Config): Promise<Registry> {
   const installed = (await discover(folderOf(config))).filter((found) => !isCommand(found));
   const registry: Registry = { cron: [], workers: [], preferences: [] };

@@ -29,14 +29,18 @@ import { redisBackend } from './redis/redis-backend.js';
 import { collectPlugins, type Registry } from './registry.js';
 import { throttledReporter } from './waiting.js';
 
+/** The options of `startPlugins`. */
 export interface PluginOptions extends Pick<PluginSettings, 'plugins' | 'stateDir' | 'redis'> {
-  /** Given to each `enabled`. Its own `plugins` are added, and its `stateDir` and `redis` are the defaults. */
+  /**
+   * The config that plugins receive. Its `plugins` are started too, and its `stateDir` and `redis` are the
+   * defaults.
+   */
   config?: PluginSettings & Record<string, unknown>;
 }
 
-/** Start-up does not wait for a Redis that is down. */
+/** How long start-up waits to register its workers, so that a Redis that is down cannot block it. */
 const ANNOUNCE_MS = 2000;
-/** For the calls that were aborted at the deadline to be recorded as failed. */
+/** How long the calls that a shutdown aborted get to be recorded as failed. */
 const ABORTED_MS = 1000;
 const aRedis: Rule = either(
   ['a redis:// URL', (value) => typeof value === 'string' && /^(rediss?:\/\/|\/)/.test(value)],
@@ -120,7 +124,7 @@ export class Runtime {
     }
   }
 
-  /** Returns whether the plugin's window now reaches the time of asking. */
+  /** Runs a cron plugin at once. Returns whether it succeeded, judging by its stored window. */
   async runNow(schedule: Schedule): Promise<boolean> {
     const now = Date.now();
     await this.#serve(schedule)(now);
@@ -128,7 +132,7 @@ export class Runtime {
   }
 
   async startEvents(consume: boolean): Promise<void> {
-    // With `publish`, a worker has only what is left from before it, and without one no disk is needed.
+    // `publish` bypasses the outbox, so the disk is needed only if workers may have older events to finish.
     if (this.notifications.publish && this.workers.length === 0) return;
     await this.disk.prepare();
     if (consume) await within(ANNOUNCE_MS, this.workerList.announce());
@@ -136,19 +140,19 @@ export class Runtime {
     for (const worker of consume ? this.workers : []) this.backend.queues.consume(worker);
   }
 
-  /** Begins no more runs or events, and resolves once those in hand are done. Requests can still publish. */
+  /** Begins no more runs or events, and resolves once those in flight are done. Requests can still publish. */
   drain(): Promise<void> {
     for (const schedule of this.schedules) schedule.stop();
     this.workerList.stop();
     return (this.#drained ??= this.backend.drain());
   }
 
-  /** Aborts whatever is still at work. */
+  /** Aborts the calls that are still running, and closes the outbox and the back end. */
   close(): Promise<void> {
     return (this.#closed ??= this.#close());
   }
 
-  /** Drains within the deadline, beside any `other` work, and closes. */
+  /** Waits for the plugins and any `other` work, up to the shutdown timeout, and then closes. */
   stop(other: Record<string, Promise<unknown>> = {}): Promise<void> {
     return (this.#stopped ??= finishInTime(this.settings, { ...other, plugins: this.drain() }).finally(() =>
       this.close(),

@@ -5,21 +5,23 @@ import { EventHook } from './events/event-hook.js';
 import type { PecanEvent } from './plugin.js';
 import { Runtime, type PluginOptions } from './runtime.js';
 
+/** What `startPlugins` resolves to. */
 export interface RunningPlugins {
   /** Publishes the events. Attach it like any other hook. */
   hook: Hook;
   /** The merged `defaults()` of the preference plugins. */
   preferences: Record<string, unknown>;
-  /** Takes no more work, waits for the runs, events and requests in hand, and calls the config's `teardown`. */
+  /** Takes no more work, waits for the runs, events and requests in flight, and calls the config's `teardown`. */
   stop(): Promise<void>;
 }
 
+/** Says whether this process runs the cron plugins, and whether it publishes and handles events. */
 export interface EnabledParts {
   cron: boolean;
   notifications: boolean;
 }
 
-/** Publishes the events. It can be attached before the plugins are started. */
+/** Makes the hook that publishes events. It can be attached before the plugins are started. */
 export function hookFor({ notifications, outbox }: Runtime, enable: EnabledParts): Hook {
   const { publish, author } = notifications;
   const destination = {
@@ -29,7 +31,7 @@ export function hookFor({ notifications, outbox }: Runtime, enable: EnabledParts
   return new EventHook(enable.notifications ? destination : undefined, author);
 }
 
-/** Gives the preferences. */
+/** Starts the enabled parts, and returns the merged defaults of the preference plugins. */
 export async function startParts(runtime: Runtime, enable: EnabledParts): Promise<Record<string, unknown>> {
   let preferences = {};
   for (const plugin of runtime.preferences) preferences = { ...preferences, ...(await plugin.defaults()) };

@@ -7,12 +7,12 @@ export const SKEW_MS = 60_000;
 const POLL_MS = 250;
 const REPEAT_REPORT_MS = 60_000;
 
-/** An error's message without the file that it names, which differs at each try of the same fault. */
+/** Returns an error's message without its file path, so that repeats of one fault compare equal. */
 export function causeOf(error: unknown): string {
   return messageOf(error).replace(/^(E[A-Z]+: .*?) '.*/s, '$1');
 }
 
-/** Reports a lasting fault once a minute, rather than at every attempt. */
+/** Makes a reporter that reports each fault at most once in `repeatMs`, rather than at every attempt. */
 export function throttledReporter(what: string, repeatMs = REPEAT_REPORT_MS): (error: unknown) => void {
   const reported = new Map<string, number>();
   return (error) => {
@@ -24,7 +24,7 @@ export function throttledReporter(what: string, repeatMs = REPEAT_REPORT_MS): (e
   };
 }
 
-/** Calls `drain` again and again: at once when woken, and otherwise soon, for what other processes add. */
+/** Calls `drain` in a loop: at once when woken, and otherwise after a pause, to find what other processes add. */
 export class Poller {
   isStopping = false;
   readonly #finished: Promise<void>;
@@ -41,7 +41,7 @@ export class Poller {
     this.#interrupt?.();
   }
 
-  /** Resolves after a pass that has yet to begin. */
+  /** Resolves once a call of `drain` that begins after this moment has finished. */
   flush(): Promise<void> {
     this.wake();
     return new Promise((resolve) => this.#flushes.push(resolve));

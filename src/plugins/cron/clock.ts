@@ -1,15 +1,18 @@
-// A window's end is only as true as the clock that gave it.
+// Repairs a cron plugin's stored window when the system clock has been wrong.
 import type { Window } from '../formats.js';
 import { SKEW_MS } from '../waiting.js';
 
-/** An end that is ahead by less, for no known reason, is waited for: the other clock may be the right one. */
+/** A window that ends less than this far in the future is waited for, since its clock may be the right one. */
 const LONGEST_WAIT_MS = 60 * 60_000;
 
 export function isAhead({ end, tick }: Window, now: number): boolean {
   return Math.max(end, tick) > now + SKEW_MS;
 }
 
-/** What to go on from, in place of a window that is ahead. `lately` is where a window that ends now would start. */
+/**
+ * Returns the window to resume from when `last` is in the future, or `last` itself to wait for it.
+ * `usualStart` is where a window of normal length would start if it ended now.
+ */
 export function rewind(last: Window, now: number, usualStart: number): Window {
   const [leapStart = Infinity, leapEnd = 0] = last.leap ?? [];
   if (last.end <= now) return { ...last, tick: 0 };
@@ -17,12 +20,12 @@ export function rewind(last: Window, now: number, usualStart: number): Window {
   return last.end - now < LONGEST_WAIT_MS ? last : { end: usualStart, tick: 0, rewound: last.end };
 }
 
-/** If the clock is suddenly back where it was before a rewind, the time between was covered long ago. */
+/** Returns the next window's start. If the clock returns to where it was before a rewind, covered time is skipped. */
 export function startOf({ end: start, rewound = 0 }: Window, end: number): number {
   return rewound - start > LONGEST_WAIT_MS - SKEW_MS && end >= rewound ? rewound : start;
 }
 
-/** Tells how far the clock has been set since it was last asked. */
+/** Makes a function that returns how many milliseconds the system clock has jumped since its last call. */
 export function watchClock(): () => number {
   let offset = Date.now() - performance.now();
   return () => {

@@ -9,7 +9,7 @@ import { invalidPlugin, millisecondsOf } from '../registry.js';
 import { throttledReporter, SKEW_MS } from '../waiting.js';
 import { isAhead, rewind, startOf, watchClock } from './clock.js';
 
-/** Waking this often follows a changed clock, and stays far below the longest timer that Node can set. */
+/** Waking this often notices a changed clock, and stays far below the longest timer that Node can set. */
 const LONGEST_SLEEP_MS = 60_000;
 /** A run that has missed a tick is reported after this long, and again each time that its age doubles. */
 const STALL_MS = 10_000;
@@ -60,11 +60,11 @@ export class Schedule {
     let due: Date | null = null;
     const stepOfClock = watchClock();
     const wake = (): void => {
-      // One reading, or a tick could fall between two. It is asked afresh each time, in case the clock went back.
+      // The clock is read once, or a tick could fall between two readings. `due` is recomputed in case it went back.
       const now = new Date();
       const step = stepOfClock();
       this.#hasJumped ||= step > SKEW_MS;
-      // A tick that is never due, so that the window is looked at while it is still ahead.
+      // The clock went back. Tick 0 starts no run, but has the window repaired while it is still in the future.
       if (step < -SKEW_MS) onTick(0);
       if (due && due <= now) {
         this.#noticeStall();
@@ -81,12 +81,12 @@ export class Schedule {
     clearTimeout(this.#timer);
   }
 
-  /** The caller makes sure that no other run of this plugin is in progress. */
+  /** Runs the plugin for one tick, and stores its window. The caller makes sure that no other run is in progress. */
   async run(windows: Windows, tick: number): Promise<void> {
     try {
       const last = await this.#readWindow(windows);
       const end = Date.now() - this.lag;
-      // Another process has taken this tick, or its clock is ahead of ours. A tick from the future is a wrong clock's.
+      // Skip a tick that another process has taken, whose time is already covered, or that a wrong clock sent.
       if (
         this.#isStopped ||
         tick <= last.tick ||
@@ -116,7 +116,7 @@ export class Schedule {
     return first && second ? second.getTime() - first.getTime() : 0;
   }
 
-  /** A window from a clock that was ahead would stop the plugin until that time came. */
+  /** Reads the window, and repairs one that is in the future, which would stop the plugin until that time. */
   async #readWindow(windows: Windows): Promise<Window> {
     const last = await windows.read(this.name);
     const now = Date.now();

@@ -4,10 +4,10 @@ import type { EventWorker, PecanEvent } from '../plugin.js';
 
 const STALL_MS = 5 * 60_000;
 
-/** The error of an attempt that left no other. */
+/** The error that is recorded for an attempt whose process died. */
 export const PROCESS_ENDED = 'The process ended while the event was being handled.';
 
-/** A worker, as the back ends see it. */
+/** Wraps an event worker for the back ends, adding its timeout and the reports of stalls and failures. */
 export class Consumer {
   readonly name: string;
   readonly caller: Caller;

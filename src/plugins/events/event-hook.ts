@@ -24,9 +24,10 @@ interface Write {
   before: unknown;
 }
 
+/** Where events go: to the outbox, or to the application's own `publish`. */
 export interface Destination {
   publish: (event: PecanEvent) => unknown;
-  /** It is called ahead of the commit, and its failure is the request's. */
+  /** If true, `publish` is called before the commit, and its failure fails the request. */
   isInTransaction: boolean;
 }
 
@@ -34,7 +35,7 @@ function defaultAuthor({ req }: Context): unknown {
   return (req as { user?: { id?: unknown } }).user?.id;
 }
 
-/** A JSON copy of what `get` gives. Its failure costs the event a detail, and the request nothing. */
+/** Returns a JSON copy of what `get` gives. If that fails, the event's field is `null` and the request goes on. */
 async function jsonOrNull(state: RequestState, what: string, get: () => unknown): Promise<unknown> {
   try {
     return JSON.parse(encodeJson((await get()) ?? null, { types: jsonTypesOf(state) }));
@@ -67,7 +68,7 @@ function succeeded(state: RequestState): boolean {
 
 /** Makes an event of each write that a method or a route carried out and that was not rolled back. */
 export class EventHook implements Hook {
-  /** Innermost: no other hook can still refuse the request, and the transaction is open for both snapshots. */
+  /** This hook runs innermost, so no other can still refuse the request, and both snapshots are in the transaction. */
   readonly priority = Number.MAX_SAFE_INTEGER;
   readonly #writes = new WeakMap<Context, Write>();
   readonly #destination: Destination | undefined;
@@ -81,7 +82,7 @@ export class EventHook implements Hook {
   before(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
     const method = firstMatch.get(state)?.verb ?? state.req.method;
-    // A plain route may have passed the request on, but an internal redirect is the same write.
+    // An internal redirect keeps the write that was recorded first. After a plain route's `next()`, it is replaced.
     if (!this.#destination || !WRITES.includes(method) || (state.original && this.#writes.has(state)))
       return undefined;
     const subject = subjectOf(state);
@@ -124,7 +125,7 @@ export class EventHook implements Hook {
   }
 }
 
-/** Runs after every hook, so after the commit, and still before the head is sent. */
+/** Publishes the event after all hooks, and so after the commit, but before the status and headers are sent. */
 function* sendCommitted(
   state: RequestState,
   event: PecanEvent,
@@ -133,7 +134,7 @@ function* sendCommitted(
   try {
     if (succeeded(state)) yield* settle(publish(event));
   } catch (error) {
-    // The write is committed. An error answer would tell the client that it is not.
+    // The write is committed, and an error response would tell the client that it is not.
     report(`the event for ${event.method} ${JSON.stringify(event.path)} is lost`, error);
   }
 }

@@ -10,16 +10,16 @@ import { causeOf, Poller, throttledReporter } from '../waiting.js';
 import type { WorkerList } from './worker-list.js';
 
 const BATCH = { events: 200, characters: 4_000_000 };
-/** An interrupted batch is sent again by the next process, so there is no need to outwait Redis. */
+/** How long a shutdown waits for the relay. It can be short, since the next process resends an interrupted batch. */
 const STOP_MS = 2000;
 
-/** A request waits only for this one local file. A relay then takes it to each worker's queue. */
+/** Stores each event in a local file, which is all that a request waits for. A relay then queues it for each worker. */
 export class Outbox {
   readonly #folder: EventFolder;
   readonly #lock: Lock;
-  /** By worker: what its queue refused. It waits there, so that the other workers need not. */
+  /** For each worker, the events that its queue refused. They wait under `held/`, so that other workers can go on. */
   readonly #backlogs = new Map<string, EventFolder>();
-  /** By path: who has had an event that is still in the outbox. */
+  /** For each file still in the outbox, the workers that already have it, so that a retry skips them. */
   readonly #deliveredTo = new Map<string, Set<string>>();
   readonly #onRefusal = throttledReporter('events wait for a queue');
   #relay: Poller | undefined;
@@ -46,7 +46,7 @@ export class Outbox {
     );
   }
 
-  /** After a last pass, since this disk may go with its process. */
+  /** Stops the relay after one last pass, since a container's disk may vanish with its process. */
   async stop(): Promise<void> {
     const relay = this.#relay;
     if (relay)
@@ -80,7 +80,7 @@ export class Outbox {
   }
 
   async #send(batch: Entry[], blocked: Set<string>): Promise<void> {
-    // Read after the events were, so that a worker gets all that was published once it had started.
+    // The list is read after the events, so that a worker gets every event that was published since it started.
     const workers = await this.workerList.read();
     this.workerList.reportAbsences(workers);
     if (workers.size === 0) return;
@@ -104,7 +104,10 @@ export class Outbox {
       this.#deliveredTo.set(path, new Set(this.#deliveredTo.get(path)).add(name));
   }
 
-  /** One by one, so that a queue which takes only some gets none of them twice. Returns whether none is left. */
+  /**
+   * Queues a worker's backlog one event at a time, so that a partial failure repeats none. Returns false if
+   * the queue still refuses, or the relay must stop.
+   */
   async #sendBacklog(name: string, mustStop: () => boolean): Promise<boolean> {
     const backlog = this.#backlogOf(name);
     try {

@@ -2,18 +2,19 @@ import type { RequestState } from '../../request/context.js';
 import type { Match } from '../../router/match/outcome.js';
 import { firstMatch } from '../../router/serve/routing-state.js';
 
+/** A collection that a URL names, such as `books`, with the ids that follow it. */
 export interface Resource {
   name: string;
   ids: string[];
 }
 
-/** What a request is about. */
+/** The resources that a request writes to, as its event names them. */
 export interface Subject {
-  /** Outermost first. */
+  /** The resources in the URL, outermost first. */
   resources: Resource[];
   /** The ids for the controller's `_snapshot`: its parents', then its own. */
   ids: string[];
-  /** It is a POST to a collection, so the id will come from the result. */
+  /** Whether the request is a POST to a collection, so that the new id will come from the method's result. */
   isCreation: boolean;
 }
 

@@ -32,7 +32,7 @@ export class WorkerList {
     clearInterval(this.#heartbeat);
   }
 
-  /** By name, when each was last run. */
+  /** Returns each worker's name, with the time at which a process last ran it. */
   async read(): Promise<Map<string, number>> {
     const workers = new Map(this.enabled.map((name) => [name, this.#started]));
     for (const [key, text] of Object.entries(await this.records.read())) {
@@ -40,7 +40,7 @@ export class WorkerList {
       try {
         workers.set(name, decodeWorker(text, `The record of the worker '${name}'`));
       } catch (error) {
-        // Its name is enough to lose none of its events.
+        // The worker stays listed, since its name is all that is needed to queue its events.
         workers.set(name, this.#started);
         this.#onError(error);
       }
@@ -48,7 +48,7 @@ export class WorkerList {
     return workers;
   }
 
-  /** For when there are events to give to `workers`. */
+  /** Reports the workers that no process has run for an hour. Call it only when there are events for them. */
   reportAbsences(workers: Map<string, number>): void {
     if (workers.size === 0 && Date.now() - this.#started > ABSENT_MS)
       this.#onAbsence(
@@ -62,7 +62,7 @@ export class WorkerList {
     }
   }
 
-  /** Whether a process has run it within the last two heartbeats. */
+  /** Whether a process has run the worker within the last two heartbeats. */
   async isRunning(name: string): Promise<boolean> {
     return Math.abs(Date.now() - ((await this.read()).get(name) ?? 0)) < 2 * HEARTBEAT_MS;
   }

@@ -6,7 +6,7 @@ import { writeAtomically } from '../../core/write-atomically.js';
 
 const ABANDONED_MS = 60 * 60 * 1000;
 
-/** For a file that another process may have taken away. */
+/** Resolves to undefined if the file is missing, since another process may have removed it. */
 export function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
   return work.catch((error: unknown) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
 }
@@ -19,13 +19,13 @@ export async function list(folder: string): Promise<string[]> {
   return ((await ifPresent(readdir(folder))) ?? []).sort();
 }
 
-/** A new name survives a power cut only once its folder is flushed. Windows cannot flush one. */
+/** Flushes a folder, without which a new file name may not survive a power cut. Windows cannot do this. */
 export async function flushFolder(folder: string): Promise<void> {
   const handle = process.platform === 'win32' ? undefined : await ifPresent(open(folder, 'r'));
   await handle?.sync().finally(() => handle.close());
 }
 
-/** Runs `create`, making the folder of `path` if it is missing. A reader may remove an empty one at any time. */
+/** Runs `create`, making the folder of `path` if it is missing. It retries, since readers remove empty folders. */
 export async function inFolder<T>(path: string, create: () => Promise<T>): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {

@@ -5,16 +5,16 @@ import { report } from '../../core/report.js';
 import { decodeEvent, eventRecord, type StoredEvent } from '../formats.js';
 import { flushFolder, inFolder, list, readText, type Disk } from './disk.js';
 
-/** An event's file. */
+/** A stored event, with the file that it was read from. */
 export interface Entry extends StoredEvent {
   path: string;
   /** The path within its folder, which says when it is due. */
   name: string;
-  /** Of its text. */
+  /** The length of the file's text, in characters. */
   size: number;
 }
 
-/** For what is never "not yet due", even after the clock was set back. */
+/** Pass this to `due` to get every event, even after the clock was set back. */
 export const END_OF_TIME = 9_999_999_999_999;
 
 /** Attempts are counted in a file's name, since a full disk still allows a rename. */
@@ -30,7 +30,7 @@ export function dueOf(name: string): number {
   return Number(name.replace(/\D/g, '').slice(0, 13));
 }
 
-/** Nested by time, so that reading in order never lists more than one second's events at once. */
+/** Names an event's file. Folders are nested by time, so that a listing never has more than one second's events. */
 function nameFor(due: number, id: string): string {
   const time = digitsOf(due);
   sequence = (sequence + 1) % 1e9;
@@ -41,7 +41,7 @@ function nameFor(due: number, id: string): string {
   );
 }
 
-/** Events in files, one each, read in the order that they fall due. Any process may add to it. */
+/** A folder with one file for each event, read in the order that they fall due. Any process may add to it. */
 export class EventFolder {
   readonly #reported = new Set<string>();
 
@@ -57,11 +57,11 @@ export class EventFolder {
     );
   }
 
-  /** Takes in another folder's files without copying them, where the disk allows. Doing it twice adds nothing. */
+  /** Adds another folder's events as hard links, or as copies if the disk cannot link. An existing link is kept. */
   async linkIn(entries: Entry[]): Promise<void> {
     const folders = new Set<string>();
     for (const { path, name, event } of entries) {
-      // One that was published by a clock that was ahead is due all the same.
+      // An event that a fast clock dated in the future gets a new name, so that it is due now.
       const target = join(this.root, dueOf(name) > Date.now() ? nameFor(Date.now(), event.id) : name);
       folders.add(dirname(target));
       await inFolder(target, () => link(path, target)).catch((error: unknown) =>
@@ -73,7 +73,7 @@ export class EventFolder {
     for (const folder of folders) await flushFolder(folder);
   }
 
-  /** Moves in a file of this folder or another, with this count of attempts, and if given another time. */
+  /** Renames an event's file into this folder, with a new count of attempts and optionally a new due time. */
   async moveIn(entry: Entry, attempts: number, due?: number): Promise<Entry> {
     const name = (due === undefined ? entry.name : nameFor(due, entry.event.id)).replace(
       ATTEMPTS_SUFFIX,
@@ -89,8 +89,8 @@ export class EventFolder {
   }
 
   /**
-   * Those due by `now`, and those beyond `horizon`, which only a wrong clock could have put there. A file that
-   * cannot be read is reported, stays where it is, and is tried again on each pass.
+   * Yields the events due by `now`, and those beyond `horizon`, which only a wrong clock could have put there.
+   * A file that cannot be read is reported, stays where it is, and is tried again on each pass.
    */
   async *due(now = Date.now(), horizon = END_OF_TIME): AsyncGenerator<Entry> {
     for await (const path of this.#files(this.root, '', digitsOf(now), digitsOf(horizon))) {
@@ -119,7 +119,7 @@ export class EventFolder {
       if (isFolder) yield* this.#files(join(folder, name), digits, now, horizon);
       else if (name.endsWith('.json')) yield join(folder, name);
     }
-    // It fails, harmlessly, while there is anything left. The current second's folder is still in use.
+    // `rmdir` fails harmlessly unless the folder is empty. The current second's folder is still in use, and stays.
     if (folder !== this.root && !digitsOf(Date.now()).startsWith(time)) await rmdir(folder).catch(() => {});
   }
 }

@@ -40,7 +40,7 @@ function fileWorkers(disk: Disk): WorkerRecords {
   };
 }
 
-/** The embedded default: everything is a file under `stateDir`. */
+/** Makes the default back end, which keeps everything in files under `stateDir`. */
 export function fileBackend(disk: Disk, retries: Retries): Backend {
   const running = new Set<Promise<void>>();
   const queues = new FileQueues(disk, retries);

@@ -9,12 +9,13 @@ import type { Disk } from './disk.js';
 import { dueOf, END_OF_TIME, EventFolder, type Entry } from './event-folder.js';
 import { lockFor, type Lock } from './lock.js';
 
-/** Events that are put off for longer than this are looked at, to see whether they should be. */
+/** An event due further ahead than this is always read, to check whether a wrong clock dated it. */
 const DAY_MS = 86_400_000;
 
+/** Keeps each worker's queue and failed events in folders. One process at a time consumes a queue. */
 export class FileQueues implements Queues {
   readonly #consumers = new Map<string, { poller: Poller; lock: Lock }>();
-  /** By worker and id: the outcome of an attempt, while a full disk keeps it from being stored. */
+  /** The outcomes of failed attempts that a full disk kept from being stored, by worker name and event id. */
   readonly #unstored = new Map<string, { error: unknown; due: number }>();
 
   constructor(
@@ -72,7 +73,7 @@ export class FileQueues implements Queues {
     return this.retries.backoff * 2 ** (attempts - 1);
   }
 
-  /** The attempt is counted first, so that neither a crash nor a full disk can make it free. */
+  /** Gives an event to its worker. The attempt is counted first, so that a crash or a full disk still uses it up. */
   async #deliver(consumer: Consumer, queue: EventFolder, found: Entry): Promise<void> {
     const made = found.attempts ?? 0;
     const key = `${consumer.name} ${found.event.id}`;
@@ -90,7 +91,7 @@ export class FileQueues implements Queues {
     await queue.remove(entry);
   }
 
-  /** Until its next attempt, or else to the failed events. */
+  /** Schedules the event's next attempt, or moves it to the failed events if it has none left. */
   async #recordFailure(consumer: Consumer, queue: EventFolder, entry: Entry, error: unknown): Promise<void> {
     const { attempts = 0, event } = entry;
     const key = `${consumer.name} ${event.id}`;
@@ -109,7 +110,7 @@ export class FileQueues implements Queues {
   ): Promise<number> {
     const failed = this.#folder('failed', name);
     let count = 0;
-    // Only what has failed by now: a running worker may be failing them again.
+    // Take only the events that have failed by now, since a running worker may fail the retried ones again.
     for await (const entry of failed.due(Date.now(), Date.now() + 3600_000)) {
       if (id !== undefined && entry.event.id !== id) continue;
       await use(entry);
@@ -120,7 +121,7 @@ export class FileQueues implements Queues {
   }
 }
 
-/** With its error, or on a full disk without. */
+/** Moves an event and records its error. On a full disk it only renames the file, and the error is not stored. */
 async function move(entry: Entry, to: EventFolder, error: unknown, due: number): Promise<void> {
   const { event, attempts = 0 } = entry;
   try {

@@ -7,7 +7,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../core/errors.js';
 import { ifPresent, inFolder, list, type Disk } from './disk.js';
 
-/** Where a process id means what it does here. Containers may share a hostname, and yet not see each other's processes. */
+/**
+ * Identifies the scope in which PIDs are valid. Containers may share a hostname, yet not see each other's
+ * processes.
+ */
 function pidNamespace(): string {
   try {
     return `${hostname()} ${readlinkSync('/proc/self/ns/pid')} ${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8')}`;
@@ -17,12 +20,12 @@ function pidNamespace(): string {
 }
 
 const HOST = createHash('sha1').update(pidNamespace()).digest('hex').slice(0, 8);
-/** Tells this process from an earlier one with the same id, which is the rule in a container. */
+/** Tells this process from an earlier one with the same PID, which is usual in a container. */
 const STARTED = String(Math.round(performance.timeOrigin));
 const HEARTBEAT_MS = 5000;
-/** For a holder that cannot be looked up, such as one in another container. */
+/** A claim expires after this long without a heartbeat if its process cannot be looked up, as in another container. */
 const STALE_MS = 30_000;
-/** For a process id that is in use, and may since have gone to another program. */
+/** A claim whose PID is still in use expires too, after this long, since another program may have that PID now. */
 const STALE_WHILE_RUNNING_MS = 600_000;
 
 function isRunning(pid: number): boolean {
@@ -64,7 +67,7 @@ export class Lock {
       const path = join(this.folder, claim);
       await inFolder(path, () => writeFile(path, ''));
       if (await this.#hasOtherClaim(claim)) {
-        // Two claimed at once, and both may step back.
+        // Two processes claimed at once, and both may withdraw. A random pause lets one win the next round.
         await rm(path, { force: true });
         await sleep(Math.random() * 50);
       } else {

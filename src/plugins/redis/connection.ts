@@ -11,7 +11,7 @@ const LOCK_MS = 15_000;
 
 async function loadPeers(): Promise<[typeof BullMq, typeof Redis]> {
   try {
-    // Awaited one by one, which is how a bundler knows that they may be missing.
+    // Each import is awaited directly in the `try`, which tells a bundler that it may be missing.
     const bullmq = await import('bullmq');
     const ioredis = await import('ioredis');
     return [bullmq, ioredis.default.Redis];
@@ -61,7 +61,7 @@ export class Connection {
 
   static async open(settings: RedisSettings): Promise<Connection> {
     const [bullmq, Client] = await loadPeers();
-    // A connection of our own, since BullMQ's workers need commands to wait through an outage, and we close it.
+    // The client is duplicated, since BullMQ needs commands to wait through an outage, and we close the connection.
     if (isClient(settings))
       return new Connection(
         bullmq,
@@ -127,7 +127,7 @@ export class Connection {
       prefix: this.prefix,
       lockDuration: LOCK_MS,
       stalledInterval: LOCK_MS / 5,
-      // Above any `attempts`, since a crash counts as one of those.
+      // This is above the largest `attempts`, since we count each crash as an attempt ourselves.
       maxStalledCount: 101,
       runRetryDelay: 1000,
     };
@@ -137,7 +137,7 @@ export class Connection {
   async drain(): Promise<void> {
     const closing = Promise.allSettled(this.#workers.map((worker) => worker.close(!this.isUp)));
     await Promise.allSettled(this.#running);
-    // If Redis goes away now, these would wait for it for ever.
+    // The wait is bounded, since closing a worker hangs if Redis goes away meanwhile.
     await within(CONNECT_MS, closing);
   }
 
@@ -147,7 +147,10 @@ export class Connection {
     await within(CONNECT_MS, Promise.allSettled([...this.#queues.values()].map((queue) => queue.close())));
   }
 
-  /** With a hash tag in the prefix, all keys are on one node, which may be this one. */
+  /**
+   * Reports a Redis Cluster, unless the prefix has a hash tag: that puts all keys on one node, which may be
+   * this one.
+   */
   async #noticeCluster(): Promise<void> {
     if (/cluster_enabled:1/.test(await this.client.info('cluster')) && !/\{.+\}/.test(this.prefix))
       this.#report(unusable(`leads to ${NO_CLUSTER}`));

@@ -15,9 +15,9 @@ import {
 } from '../formats.js';
 import type { Connection } from './connection.js';
 
-/** Small, since each event may be large. */
+/** How many failed jobs are fetched at a time. It is small, since each event may be large. */
 const PAGE = 20;
-/** While a job with this id waits or runs, BullMQ takes no other. That keeps a plugin's runs apart. */
+/** BullMQ ignores a new job while one with its id waits or runs, so a fixed id keeps runs from overlapping. */
 const RUN_ID = 'run';
 
 function redisWindows(redis: Connection, fallback: Windows): Windows {
@@ -40,7 +40,7 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
         }
       });
       let isRequesting = false;
-      // Every replica asks at every tick, so no schedule is stored, and none outlives its plugin.
+      // Every replica requests a run at every tick, so no schedule is stored that could outlive its plugin.
       return async (tick) => {
         if (isRequesting) return;
         isRequesting = true;
@@ -75,7 +75,7 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
 
   async function retry(name: string, jobs: Job[]): Promise<number> {
     for (const job of jobs) {
-      // BullMQ has no option to forget the crashes too.
+      // `stc` is BullMQ's count of the job's crashes, which `retry` has no option to reset.
       await redis.client.hdel(redis.queue(queueName(name)).toKey(job.id as string), 'stc');
       await job.retry('failed', { resetAttemptsMade: true });
     }
@@ -93,7 +93,7 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
     },
     consume(consumer) {
       redis.work(queueName(consumer.name), async (job) => {
-        // BullMQ counts apart the attempts whose process ended.
+        // BullMQ counts the attempts whose process died separately, in `stalledCounter`.
         const left = (job.opts.attempts || 1) - job.attemptsMade - job.stalledCounter;
         try {
           if (left <= 0) throw new Error(PROCESS_ENDED);
@@ -127,7 +127,7 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
     async retryFailed(name, id) {
       if (id !== undefined) return retry(name, await findFailed(name, id));
       const queue = redis.queue(queueName(name));
-      // Only what has failed by now: a running worker may be failing them again.
+      // Retry only the events that have failed by now, since a running worker may fail the retried ones again.
       const total = await queue.getFailedCount();
       let count = 0;
       for (
@@ -143,7 +143,7 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
   };
 }
 
-/** For several machines: BullMQ has the queues and keeps runs apart, and windows are Redis keys. */
+/** Makes the back end for several machines. BullMQ holds the queues and runs, and windows are Redis keys. */
 export function redisBackend(redis: Connection, retries: Retries, fallback: Windows): Backend {
   const key = `${redis.prefix}:workers`;
   return {
