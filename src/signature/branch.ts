@@ -3,6 +3,7 @@ import type { Helper } from './dialects.js';
 import type { JsonSchema } from './json-schema.js';
 import type { Family, Shape } from './shape.js';
 
+/** The type of a value: those of JSON, plus those that only a schema library can express. */
 export type Kind =
   | 'string'
   | 'number'
@@ -38,15 +39,15 @@ function kindsIn(part: JsonSchema): Kind[] | undefined {
   return named?.map((type) => (type === 'integer' ? 'number' : type) as Kind);
 }
 
-function inAll<T>(lists: (T[] | undefined)[]): T[] | undefined {
+function intersection<T>(lists: (T[] | undefined)[]): T[] | undefined {
   const [first, ...others] = lists.filter((list) => list !== undefined);
   return first && [...new Set(first)].filter((item) => others.every((list) => list.includes(item)));
 }
 
-/** The kinds of value that all of `parts` allow. */
+/** Returns the kinds of value that every one of `parts` allows. */
 export function kindsAllowedBy(parts: readonly JsonSchema[]): Kind[] {
   if (parts.some((part) => part['x-pecan-kind'] === 'unseen')) return ['unseen'];
-  return inAll(parts.map(kindsIn)) ?? ['any'];
+  return intersection(parts.map(kindsIn)) ?? ['any'];
 }
 
 function compile(pattern: string): RegExp {
@@ -54,22 +55,22 @@ function compile(pattern: string): RegExp {
     try {
       return new RegExp(pattern, flags);
     } catch {
-      // Libraries give the source of a pattern without its flags.
+      // Libraries omit a pattern's flags, so it is tried both with and without `u`.
     }
   }
   return /^/;
 }
 
-/** One alternative of a schema: a value of one kind that must meet each of `parts`. */
+/** One alternative of a union schema: a value of a single kind that must satisfy every schema in `parts`. */
 export class Branch {
   readonly literals: unknown[] | undefined;
   readonly patterns: RegExp[];
   readonly names: ReadonlySet<string>;
   readonly required: string[];
-  /** Whether it asks for properties that it does not name. */
+  /** Whether the schema expects properties other than those that it names. */
   readonly isOpen: boolean;
   readonly namePatterns: [RegExp, JsonSchema][];
-  /** How many items have a schema of their own. */
+  /** The number of leading array items that each have their own schema, as in a tuple. */
   readonly prefixLength: number;
   readonly coerces: boolean;
   readonly preprocess: Helper | undefined;
@@ -86,7 +87,7 @@ export class Branch {
     const helper = (index: number | undefined): Helper[] =>
       index === undefined ? [] : family.helpers.slice(index, index + 1);
     this.#family = family;
-    this.literals = inAll(parts.map(literalsIn));
+    this.literals = intersection(parts.map(literalsIn));
     this.patterns = parts.flatMap(({ pattern }) => (pattern ? compile(pattern) : []));
     this.names = new Set(parts.flatMap(({ properties = {} }) => Object.keys(properties)));
     this.required = [...new Set(parts.flatMap(({ required = [] }) => required))];
@@ -96,7 +97,7 @@ export class Branch {
         schema,
       ]),
     );
-    // An object that names nothing stands for any object.
+    // An object schema that lists no properties accepts any, unless it forbids additional ones.
     this.isOpen =
       parts.some(({ additionalProperties }) => additionalProperties) ||
       (this.names.size + this.namePatterns.length === 0 &&
@@ -118,7 +119,7 @@ export class Branch {
       );
     const matched = this.namePatterns.filter(([pattern]) => pattern.test(name));
     if (matched.length > 0) return this.#family.shapeFor(matched.map(([, schema]) => schema));
-    // Unnamed properties share one entry, or a client could grow the cache without end.
+    // Undeclared properties share one cache entry, or a client could grow the cache without limit.
     return this.#shape(undefined, ({ additionalProperties: rest }) => !isObject(rest) || rest);
   }
 

@@ -6,28 +6,29 @@ import { chooseInput } from './preprocess.js';
 import { fromJson, fromText } from './scalars.js';
 import type { Shape } from './shape.js';
 
-/** A form is text too, but browsers leave things out of it: an unticked box, and a list with nothing chosen. */
+/** Where input came from. A form differs from other text in that browsers omit unticked boxes and empty lists. */
 export type Source = 'json' | 'text' | 'form';
 
 type Fields = Record<string, unknown>;
 
-/** A schema may require itself, or be a list of itself. */
+/** This bounds the recursion for a schema that requires itself, or is a list of itself. */
 const MAX_IMPLIED_DEPTH = 8;
 
 function isBlank(value: unknown): boolean {
   return isPlainObject(value) ? Object.values(value).every(isBlank) : value === '';
 }
 
-function isTag({ branches }: Shape): boolean {
+/** Whether a field allows only fixed values, and so can tell the branches of a union apart. */
+function isDiscriminator({ branches }: Shape): boolean {
   return branches.every(({ literals }) => literals);
 }
 
-/** Turns what was sent into what a shape asks for. What cannot be converted is left for the schema to refuse. */
+/** Converts request input to the types that a schema expects. What it cannot convert is left for the schema to reject. */
 export class Converter {
   readonly #fitter = new Fitter();
   #unions: Map<Fields, Map<Shape, object>> | undefined;
 
-  /** `jsonTexts` are those that the client labelled as JSON. */
+  /** `jsonTexts` holds the form values that the client labelled as JSON, for which a syntax error is reported. */
   constructor(
     readonly source: Source,
     readonly jsonTexts?: ReadonlySet<string>,
@@ -39,7 +40,7 @@ export class Converter {
     return chooseInput(sent, converted, shape, this.#fitter);
   }
 
-  /** What a browser means by leaving a required field out. */
+  /** Returns the value that a browser implies by omitting a required field, such as `false` for a checkbox. */
   unsent(shape: Shape, outer: Shape[] = []): unknown {
     return chooseInput(undefined, this.#implied(shape, outer), shape, this.#fitter);
   }
@@ -69,13 +70,13 @@ export class Converter {
     if (embedded) return new Converter('json').#fromJson(embedded, shape);
     if (shape.has('array') && (Array.isArray(sent) || isPlainObject(sent) || !this.#staysSingle(sent, shape)))
       return depth > MAX_IMPLIED_DEPTH ? sent : this.#list(sent, shape, depth);
-    // A hidden "off" before a checkbox is the usual way to send an unticked one.
+    // Forms often put a hidden "off" before a checkbox of the same name, so the last value wins.
     if (Array.isArray(sent) && this.source === 'form' && shape.has('boolean'))
       return this.#fromText(sent.at(-1), shape, depth);
     return typeof sent === 'string' ? fromText(sent, shape) : sent;
   }
 
-  /** For a union of a list and something else. */
+  /** Whether a lone value should not be wrapped in a list, when the schema accepts both a list and something else. */
   #staysSingle(sent: unknown, shape: Shape): boolean {
     if (shape.takesText) return true;
     const fitsItem = (): boolean =>
@@ -89,7 +90,7 @@ export class Converter {
     const opening = /^\s*([[{])/.exec(text)?.[1];
     if (!opening || !shape.has(opening === '{' ? 'object' : 'array')) return undefined;
     if (this.jsonTexts?.has(text)) return parseJson(text, 'A JSON part of the form');
-    // Someone may have typed it, as one item.
+    // In a list of strings, text that starts with `[` may be one item that a user typed.
     if (opening === '[' && shape.item(0).takesText) return undefined;
     try {
       return parseJson(text, 'The field');
@@ -108,7 +109,7 @@ export class Converter {
 
   #group(sent: Fields, shape: Shape): object {
     if (shape.objects.length === 1) return this.#fields(sent, shape);
-    // Remembered, since each branch that is tried comes down to the same inner groups.
+    // Results are cached, since each branch of the union that is tried converts the same nested objects.
     let known = (this.#unions ??= new Map<Fields, Map<Shape, object>>()).get(sent);
     if (!known) this.#unions.set(sent, (known = new Map()));
     if (!known.has(shape)) known.set(shape, this.#byBranch(sent, shape));
@@ -117,19 +118,19 @@ export class Converter {
 
   #byBranch(sent: Fields, shape: Shape): object {
     const by = (branches: Branch[]): object => this.#fields(sent, shape.family.shapeOf(branches));
-    const tagged = shape.objects.filter((branch) => this.#hasTagsOf(branch, sent));
-    const [only] = tagged;
+    const candidates = shape.objects.filter((branch) => this.#matchesDiscriminators(branch, sent));
+    const [only] = candidates;
     if (
       only &&
-      tagged.length === 1 &&
-      only.required.some((name) => Object.hasOwn(sent, name) && isTag(only.property(name)))
+      candidates.length === 1 &&
+      only.required.some((name) => Object.hasOwn(sent, name) && isDiscriminator(only.property(name)))
     )
-      return by(tagged);
+      return by(candidates);
 
-    // Only branches that lose nothing of what was sent, or a typo could pass for a branch that needs nothing.
+    // Try only branches that declare every known field sent, or a typo could match a branch that requires nothing.
     const names = Object.keys(sent).filter((name) => shape.names.has(name) && !isBlank(sent[name]));
-    const covering = tagged.filter((branch) => names.every((name) => branch.declares(name)));
-    // Together first, so that text stays text where it can.
+    const covering = candidates.filter((branch) => names.every((name) => branch.declares(name)));
+    // The branches are tried together first, so that a string stays a string if any of them accepts it.
     for (const branches of covering.length > 1
       ? [covering, ...covering.map((branch) => [branch])]
       : [covering]) {
@@ -140,11 +141,11 @@ export class Converter {
     return by(shape.objects);
   }
 
-  /** Whether the fields for which `branch` has fixed values, such as `kind`, have them. */
-  #hasTagsOf(branch: Branch, sent: Fields): boolean {
+  /** Whether `sent` has the right value in each required field for which `branch` has fixed values, such as `kind`. */
+  #matchesDiscriminators(branch: Branch, sent: Fields): boolean {
     return branch.required.every((name) => {
       const shape = branch.property(name);
-      if (!isTag(shape)) return true;
+      if (!isDiscriminator(shape)) return true;
       const value = Object.hasOwn(sent, name)
         ? this.convert(sent[name], shape)
         : this.source === 'form'

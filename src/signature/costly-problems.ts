@@ -4,9 +4,9 @@ import type { Schema } from '../core/schema.js';
 import type { Awaitable } from '../core/steps.js';
 import { MAX_NESTING } from '../request/form.js';
 
-/** About 20 ms of ArkType's work. */
+/** ArkType takes about 20 ms to build this many characters of paths. */
 const MAX_PATH_CHARACTERS = 20_000_000;
-/** What one of Yup's problems costs, in those terms. */
+/** One of Yup's errors takes about as long to build as this many path characters. */
 const COST_OF_AN_ERROR = 10_000;
 
 function pathCharacters(value: unknown, above: number, depth = 0): number {
@@ -35,7 +35,7 @@ export function hasCostlyProblems(schema: Schema): boolean {
   return ['arktype', 'yup'].includes(schema['~standard'].vendor);
 }
 
-/** False if `value` is invalid, and listing its problems could hold up the process. */
+/** Returns false if `value` is invalid and so large that listing its problems could block the event loop. */
 export function mayBeValidated(schema: Schema & Testable, value: unknown): Awaitable<boolean> {
   const { vendor } = schema['~standard'];
   if (vendor === 'arktype')

@@ -1,22 +1,23 @@
-// What each library is asked to put in its JSON Schema. Left alone, one Date or File would cost every
-// other field its description, and what JSON Schema has no word for would look like "anything".
+// The options that each schema library gets when it generates JSON Schema. Without them, one Date or File field would
+// make the whole conversion fail, and types that JSON Schema cannot express would look like "anything".
 import type { Schema } from '../core/schema.js';
 import type { JsonSchema } from './json-schema.js';
 import { asHelper, type Preprocess } from './preprocess.js';
 
+/** Whether a JSON Schema describes what a schema accepts or what it produces. */
 export type Side = 'input' | 'output';
 
-/** A function of the schema's own. */
+/** A function taken from a user's schema, such as a preprocessor or a predicate. */
 export type Helper = (value: unknown) => unknown;
 
-/** Keywords of ours. They never reach an OpenAPI document. */
+/** The keywords that this package adds to JSON Schema for its own use. They never reach an OpenAPI document. */
 export interface Hints {
-  /** `unseen` is a value whose parts a schema may read without describing them. */
+  /** A type that JSON Schema lacks. `unseen` means that the schema may read the value's parts without describing them. */
   'x-pecan-kind'?: 'date' | 'bigint' | 'file' | 'set' | 'map' | 'unseen';
   'x-pecan-coerces'?: true;
-  /** What the value goes through before it is checked. */
+  /** The index, among the helpers, of the function that transforms the value before validation. */
   'x-pecan-preprocess'?: number;
-  /** Further tests that it must pass. */
+  /** The indexes, among the helpers, of further predicates that the value must pass. */
   'x-pecan-tests'?: number[];
 }
 
@@ -58,7 +59,7 @@ function forZod(side: Side, helpers: Helper[]): object {
     const { def, bag } = zodSchema._zod;
     Object.assign(jsonSchema, BY_NAME[def.type] ?? ofClass(bag.Class));
     if (side === 'output') {
-      // Closed objects cannot be intersected, and would make each schema's two sides differ.
+      // `additionalProperties: false` would break intersections, and make the input and output schemas differ.
       if (def.type === 'object' && !def.catchall) delete jsonSchema.additionalProperties;
       return;
     }
@@ -93,13 +94,13 @@ interface ArkFallback {
   predicate?: (value: unknown, context: object) => unknown;
 }
 
-/** What a predicate calls to refuse a value. */
-const REFUSING = { mustBe: () => false, reject: () => false, error: () => false };
+/** A stub of the context that an ArkType predicate calls to reject a value. */
+const PREDICATE_CONTEXT = { mustBe: () => false, reject: () => false, error: () => false };
 
 function forArkType(helpers: Helper[]): object {
   function fallback({ code, base, proto, domain, predicate }: ArkFallback): JsonSchema | undefined {
     if (predicate) {
-      const test = helpers.push((value) => predicate(value, REFUSING)) - 1;
+      const test = helpers.push((value) => predicate(value, PREDICATE_CONTEXT)) - 1;
       return { ...base, 'x-pecan-tests': [...(base?.['x-pecan-tests'] ?? []), test] };
     }
     const known = code === 'date' ? DATE : domain ? BY_NAME[domain] : ofClass(proto);
@@ -108,7 +109,7 @@ function forArkType(helpers: Helper[]): object {
   return { fallback };
 }
 
-/** What the description needs of the schema's code is added to `helpers`. */
+/** Returns a library's JSON Schema options. As it converts, the functions that hints refer to are added to `helpers`. */
 export function libraryOptions(vendor: string, side: Side, helpers: Helper[]): object | undefined {
   if (vendor === 'zod') return forZod(side, helpers);
   if (vendor === 'valibot') return forValibot(side);

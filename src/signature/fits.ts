@@ -4,7 +4,7 @@ import type { Helper } from './dialects.js';
 import type { JsonSchema } from './json-schema.js';
 import type { Shape } from './shape.js';
 
-/** Some libraries name a format and give no pattern. These are loose, and only rule text out. */
+/** Loose patterns for libraries that name a format but give no pattern. They serve only to rule a string out. */
 const FORMATS = new Map([
   ['uuid', /^[\da-f]{8}-/i],
   ['email', /@/],
@@ -46,25 +46,25 @@ export function passes(test: Helper, value: unknown): boolean {
   }
 }
 
-/** It remembers its verdicts, or nested unions would take time that is exponential in their depth. */
+/** Tests values against branches. It caches results, or nested unions would take time exponential in their depth. */
 export class Fitter {
-  #verdicts: Map<object, Map<Branch, boolean>> | undefined;
+  #results: Map<object, Map<Branch, boolean>> | undefined;
 
   fits(value: unknown, { branches }: Shape): boolean {
     return branches.some((branch) => branch.preprocess !== undefined || this.fitsBranch(value, branch));
   }
 
-  /** For a value that has had its preprocessing. */
+  /** Whether `value` fits `branch`. If the branch has a preprocessor, pass the value that it returned. */
   fitsBranch(value: unknown, branch: Branch): boolean {
-    if (typeof value !== 'object' || value === null) return this.#judge(value, branch);
-    let verdicts = (this.#verdicts ??= new Map()).get(value);
-    if (!verdicts) this.#verdicts.set(value, (verdicts = new Map()));
-    // Set ahead, for a value that contains itself.
-    if (!verdicts.has(branch)) verdicts.set(branch, true).set(branch, this.#judge(value, branch));
-    return verdicts.get(branch) === true;
+    if (typeof value !== 'object' || value === null) return this.#check(value, branch);
+    let results = (this.#results ??= new Map()).get(value);
+    if (!results) this.#results.set(value, (results = new Map()));
+    // A provisional `true` is stored first, so that a value that contains itself does not recurse forever.
+    if (!results.has(branch)) results.set(branch, true).set(branch, this.#check(value, branch));
+    return results.get(branch) === true;
   }
 
-  #judge(value: unknown, branch: Branch): boolean {
+  #check(value: unknown, branch: Branch): boolean {
     const { kind, literals, patterns, parts, tests } = branch;
     if (kind !== 'any' && kind !== 'unseen' && kind !== kindOf(value))
       return branch.coerces && (typeof value === 'string' || typeof value === 'number');

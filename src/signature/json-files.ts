@@ -8,7 +8,7 @@ import type { Shape } from './shape.js';
 
 const WHAT = 'A JSON part of the form';
 
-/** A schema may also know a file by its fields, or by a test of its own. */
+/** Whether the schema might expect a file. It may recognise one by its type, its fields or a custom predicate. */
 function couldMeanFile(file: Blob, shape: Shape): boolean {
   return (
     shape.has('file') ||
@@ -29,11 +29,14 @@ function wantsGroup(file: Blob, shape: Shape): boolean {
   );
 }
 
-/** A browser can label a part as JSON only by sending it as a file. Where no file is asked for, its text takes its place. */
+/**
+ * Replaces an uploaded JSON file with its text where the schema expects an object or a list. A browser can label a
+ * form part as JSON only by sending it as a file.
+ */
 export class JsonFiles {
   #size = 0;
 
-  /** Each text is added to `texts`. */
+  /** The text of each replaced file is added to `texts`, so that it can be parsed as JSON later. */
   constructor(readonly texts: Set<string>) {}
 
   *read(sent: unknown, shape: Shape): Steps<unknown> {

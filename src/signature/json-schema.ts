@@ -3,7 +3,7 @@ import type { Schema } from '../core/schema.js';
 import { isThenable } from '../core/steps.js';
 import { libraryOptions, type Helper, type Hints, type Side } from './dialects.js';
 
-/** The keywords that are read here. */
+/** A JSON Schema. Only the keywords that this package reads are typed. */
 export interface JsonSchema extends Hints {
   $ref?: string;
   type?: string | string[];
@@ -32,7 +32,7 @@ export interface JsonSchema extends Hints {
   [keyword: string]: unknown;
 }
 
-/** A schema's own account of itself. Its hints name helpers by their index. */
+/** The JSON Schema of a user's schema, with the functions that its `x-pecan-` keywords refer to by index. */
 export interface Description {
   root: JsonSchema;
   helpers: Helper[];
@@ -40,18 +40,18 @@ export interface Description {
 
 type Converter = Record<Side, (options: { target: string; libraryOptions?: object }) => JsonSchema>;
 
-const known = {
+const cache = {
   input: new WeakMap<Schema, Description | undefined>(),
   output: new WeakMap<Schema, Description | undefined>(),
 };
 
-/** Through Standard JSON Schema, if the schema's library has that. */
+/** Returns the JSON Schema of `schema`, or undefined if its library cannot give one through Standard JSON Schema. */
 export function descriptionOf(schema: Schema, side: Side = 'input'): Description | undefined {
-  if (!known[side].has(schema)) known[side].set(schema, ask(schema, side));
-  return known[side].get(schema);
+  if (!cache[side].has(schema)) cache[side].set(schema, generate(schema, side));
+  return cache[side].get(schema);
 }
 
-function ask(schema: Schema, side: Side): Description | undefined {
+function generate(schema: Schema, side: Side): Description | undefined {
   const { vendor, jsonSchema } = schema['~standard'] as { vendor: string; jsonSchema?: Converter };
   const helpers: Helper[] = [];
   try {
@@ -65,14 +65,14 @@ function ask(schema: Schema, side: Side): Description | undefined {
   }
 }
 
-/** JSON Schema has no word for a value that may be missing, so the schema itself is asked. */
+/** Whether `schema` accepts `undefined`. JSON Schema cannot express that, so the schema is run to find out. */
 export function acceptsAbsence(schema: Schema): boolean {
   try {
     const result = schema['~standard'].validate(undefined);
     if (!isThenable(result)) return !result.issues;
     result.then(undefined, () => {});
   } catch {
-    // A transform that cannot take undefined has answered too.
+    // A transform that throws on undefined does not accept it.
   }
   return false;
 }

@@ -7,9 +7,9 @@ type Tree = Record<string, unknown>;
 
 const MAX_GROUP_NAME = 200;
 
-/** `a[b][]` gives a and b. A name with stray brackets is one key. */
+/** Splits a field name into keys: `a[b][]` gives `a` and `b`. A name with stray brackets is one key. */
 function splitBrackets(given: string): string[] {
-  // `lines[0].n`, as ASP.NET and Spring write it.
+  // ASP.NET and Spring write `lines[0][n]` as `lines[0].n`, so that is accepted too.
   const name = given.replace(/\]\.([^[\]]+)/g, '][$1]');
   const start = name.indexOf('[');
   if (start <= 0 || !name.endsWith(']')) return [given];
@@ -18,19 +18,19 @@ function splitBrackets(given: string): string[] {
   return inner.some((key) => key === '' || /[[\]]/.test(key)) ? [given] : [name.slice(0, start), ...inner];
 }
 
-/** Whether `rest`, as in `.city` or `-0`, names a part of a group of this shape. */
+/** Whether `rest`, such as `.city` or `-0`, could name a property or an item of a value of this shape. */
 function opens(shape: Shape, rest: string): boolean {
   return (
     (shape.has('object') && rest.startsWith('.')) || (shape.has('array') && /^[.-]\d+($|[.-])/.test(rest))
   );
 }
 
-/** Where the first key of `address.city` or `colors-0` ends, if `shape` has such a group. */
+/** Finds the end of the first key in `address.city` or `colors-0`, if `shape` has such an object or list. */
 function endOfFirstKey(key: string, shape: Shape): number | undefined {
   if (shape.names.has(key)) return undefined;
   const index = shape.has('array') && /^\d{1,9}(?=\..|-\d)/.exec(key);
   if (index) return index[0].length;
-  // Bounded, since each try costs the length of the name.
+  // Only the start of the name is searched, since each attempt takes time in proportion to its length.
   for (const { index: end } of key.slice(0, MAX_GROUP_NAME).matchAll(/\.(?=.)|-(?=\d+(?:$|[.-]))/g)) {
     const name = key.slice(0, end);
     const inner = shape.property(name);
@@ -39,7 +39,7 @@ function endOfFirstKey(key: string, shape: Shape): number | undefined {
   return undefined;
 }
 
-/** `keys`, with those split that stand for several. */
+/** Splits keys such as `address.city` further, wherever the schema has a nested object or list of that name. */
 function splitGroups(keys: string[], root: Shape): string[] {
   const split: string[] = [];
   let shape = root;
@@ -55,8 +55,8 @@ function splitGroups(keys: string[], root: Shape): string[] {
   return split;
 }
 
-/** The keys that lead to the field called `name`. */
-export function keysOf(name: string, shape: Shape): string[] {
+/** Returns the path of keys that the form field `name` has in the nested value. */
+function keysOf(name: string, shape: Shape): string[] {
   return shape.names.has(name) ? [name] : splitGroups(splitBrackets(name), shape);
 }
 
@@ -65,7 +65,7 @@ export function nest(fields: Tree, shape: Shape): Tree {
   return build(fields, (name) => keysOf(name, shape));
 }
 
-/** The value that `group[city]`, `group.city` or `group-0` among `fields` give to a `group` of this shape. */
+/** Builds the one value called `group` from fields such as `group[city]`, `group.city` or `group-0`. */
 export function nestOne(fields: Tree, group: string, shape: Shape): unknown {
   return build(fields, (name) => {
     const [first = '', ...inner] = splitBrackets(name);
@@ -77,7 +77,7 @@ export function nestOne(fields: Tree, group: string, shape: Shape): unknown {
   })[group];
 }
 
-/** qs is not used: it merges clashing names and flattens what is too deep, where both must be refused. */
+/** Builds the nested value. qs would merge clashing names and flatten what is too deep, where both must be refused. */
 function build(fields: Tree, keysOf: (name: string) => string[]): Tree {
   const root: Tree = emptyFields();
   const made = new Set<unknown>();

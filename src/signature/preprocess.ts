@@ -7,6 +7,7 @@ import type { Helper } from './dialects.js';
 import type { Fitter } from './fits.js';
 import type { Shape } from './shape.js';
 
+/** The function that a user passes to Zod's `preprocess`. */
 export type Preprocess = (value: unknown, context: object) => unknown;
 
 const FAILED = Symbol('failed');
@@ -24,7 +25,7 @@ function copyOf(value: unknown, copies = new Map<unknown, unknown>()): unknown {
   return copy;
 }
 
-/** On a copy, since the schema will run it again. */
+/** Tries a preprocessor on a copy of `value`, since it may mutate its input and the schema will run it again. */
 function attempt(preprocess: Helper, value: unknown): unknown {
   try {
     const result = preprocess(copyOf(value));
@@ -40,7 +41,10 @@ export function leavesAlone(preprocess: Helper, value: unknown): boolean {
   return result === value || isDeepStrictEqual(result, copyOf(value));
 }
 
-/** Preprocessing gets what was sent, unless it leaves the converting to us, as one that only trims does. */
+/**
+ * Chooses between the raw and the converted value. A schema's preprocessor gets the raw one, unless it does no
+ * converting of its own, as when it only trims.
+ */
 export function chooseInput(sent: unknown, converted: unknown, shape: Shape, fitter: Fitter): unknown {
   const { preprocess, branches } = shape;
   if (!preprocess || converted === sent) return converted;
@@ -49,15 +53,15 @@ export function chooseInput(sent: unknown, converted: unknown, shape: Shape, fit
     branches.some((branch) => !!branch.preprocess === isProcessed && fitter.fitsBranch(result, branch));
   const ofSent = attempt(preprocess, sent);
   if (isThenable(ofSent)) return converted;
-  const isIdle =
+  const isNoOp =
     typeof sent === 'string'
       ? ofSent === sent || ofSent === sent.trim()
       : isDeepStrictEqual(ofSent, copyOf(sent));
-  if (!isIdle && fits(ofSent, true)) return sent;
+  if (!isNoOp && fits(ofSent, true)) return sent;
   const ofConverted = attempt(preprocess, converted);
   if (fits(ofConverted, true) || fits(converted, false)) return converted;
-  // It is invalid either way, and the schema's message should be about the value, and not its type.
-  return ofConverted === FAILED || (!isIdle && !isPlainObject(sent) && shape.has(kindOf(ofSent)))
+  // Both are invalid, so choose the one whose error message will be about the value rather than its type.
+  return ofConverted === FAILED || (!isNoOp && !isPlainObject(sent) && shape.has(kindOf(ofSent)))
     ? sent
     : converted;
 }

@@ -10,7 +10,7 @@ function cut(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length).replace(/\p{Surrogate}$/u, '')}…` : text;
 }
 
-/** A request's problems. Their size is bounded, whatever was sent. */
+/** Collects a request's validation problems, up to a fixed number and size however large the request is. */
 export class ProblemList {
   readonly listed: InputProblem[] = [];
   omitted = 0;

@@ -1,9 +1,9 @@
-// Single values: from text, and from the forms that JSON gives to dates and bigints.
+// Converts scalar values: text to numbers, booleans, dates and bigints, and JSON values to dates and bigints.
 import { Fitter } from './fits.js';
 import type { Shape } from './shape.js';
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-/** Bounded, since the time to parse one grows faster than its length. */
+/** The digits are limited, since the time to parse a bigint grows faster than its length. */
 const INTEGER = /^[+-]?\d{1,4096}$/;
 const USUAL_ID = /^\d{1,15}$/;
 const ISO_DATE =
@@ -13,7 +13,7 @@ const BOOLEANS = new Map([
   ...['false', 'off', 'no', '0'].map((word) => [word, false] as const),
 ]);
 
-/** It has nothing to remember of single values. */
+/** One fitter can serve every request, since it caches nothing for scalars. */
 const fitter = new Fitter();
 
 function toNumber(word: string): number | undefined {
@@ -38,11 +38,11 @@ function takesAsItIs(text: string, { branches }: Shape): boolean {
 
 function revived(word: string, shape: Shape): Date | bigint | undefined {
   if (shape.has('bigint') && INTEGER.test(word)) return BigInt(word);
-  // A schema that coerces has its own idea of a date.
+  // A schema that coerces dates parses them by its own rules, so it is left the text.
   return shape.branches.some(({ kind, coerces }) => kind === 'date' && !coerces) ? toDate(word) : undefined;
 }
 
-/** `value`, or the Date or the bigint that `shape` wants it to stand for. */
+/** Converts a JSON value to a Date or a bigint if `shape` expects one, and otherwise returns it unchanged. */
 export function fromJson(value: unknown, shape: Shape): unknown {
   if (!shape.has('date') && !shape.has('bigint')) return value;
   if (typeof value === 'string') return takesAsItIs(value, shape) ? value : (revived(value, shape) ?? value);
@@ -51,18 +51,18 @@ export function fromJson(value: unknown, shape: Shape): unknown {
     : value;
 }
 
-/** What `text` stands for in `shape`. Text that a branch takes stays text, as does what cannot be converted. */
+/** Converts `text` to the type that `shape` expects. It stays text if a branch accepts it, or it cannot be converted. */
 export function fromText(text: string, shape: Shape): unknown {
   if (shape.branches.length === 1 && shape.has('number') && USUAL_ID.test(text)) return Number(text);
   const word = text.trim();
   const isOnlyText = shape.branches.length === 1 && shape.takesText;
   if ((isOnlyText && word === text) || takesAsItIs(text, shape)) return text;
-  // Undefined rather than '', which a coercing schema would read as 0.
+  // Where neither null nor text is allowed, a blank becomes undefined, since a coercing schema would read '' as 0.
   if (word === '') return shape.has('null') ? null : shape.takesText ? text : undefined;
 
-  // A pattern comes without its flags, and a schema may trim before it measures.
-  const spellings = [word, word.toLowerCase(), word.toUpperCase()];
-  if (shape.takesText && !ISO_DATE.test(word) && spellings.some((spelling) => takesAsItIs(spelling, shape)))
+  // The schema may still accept the text: its pattern may have lost an `i` flag, or it may trim before it checks.
+  const variants = [word, word.toLowerCase(), word.toUpperCase()];
+  if (shape.takesText && !ISO_DATE.test(word) && variants.some((variant) => takesAsItIs(variant, shape)))
     return text;
 
   const readings = [
@@ -79,11 +79,11 @@ export function fromText(text: string, shape: Shape): unknown {
   return shape.takesText ? text : (readings[0] ?? text);
 }
 
-/** How the libraries say that a value has the wrong type. A message of the application's own is kept. */
+/** Matches the libraries' default messages for a wrong type, so that an application's own messages are kept. */
 const WRONG_TYPE =
   /\breceived (string|NaN|Date|")|\bmust be an? (number|integer|bigint|Date)( or null)?( \(was .*)?$/;
 
-/** For text that was not converted: a message that says how to write it, in place of one about types. */
+/** Returns a message that says how to write a number or a date, to replace a type error for unconverted text. */
 export function adviceOn(text: string, shape: Shape, message: string): string | undefined {
   if (shape.takesText || !WRONG_TYPE.test(message)) return undefined;
   if (shape.has('date')) return 'Write a real date, as 2030-01-31 or 2030-01-31T09:30:00Z';

@@ -4,19 +4,19 @@ import { Branch, kindsAllowedBy, type Kind } from './branch.js';
 import type { Helper, Side } from './dialects.js';
 import { descriptionOf, resolveRef, type Description, type JsonSchema } from './json-schema.js';
 
-/** What a schema allows at one place in a value. Its parts are worked out on first use, as schemas may recurse. */
+/** What a schema allows at one position in a value. Nested shapes are built on first use, as schemas may recurse. */
 export class Shape {
   readonly objects: Branch[];
   readonly arrays: Branch[];
   /** The properties that any branch names. */
   readonly names: ReadonlySet<string>;
-  /** Those that every branch requires. */
+  /** The properties that every object branch requires. */
   readonly required: string[];
   /** Whether properties that no branch names are expected. */
   readonly isOpen: boolean;
-  /** Whether it takes text other than a few fixed words. */
+  /** Whether the schema accepts free text, rather than only a few fixed strings. */
   readonly takesText: boolean;
-  /** Whether it says nothing of the value, as for `unknown` or an instance of a class. */
+  /** Whether the schema says nothing of the value's structure, as for `unknown` or an instance of a class. */
   readonly isOpaque: boolean;
   readonly isOnlyObject: boolean;
   readonly preprocess: Helper | undefined;
@@ -81,10 +81,10 @@ export class Shape {
 
 type Conjunction = JsonSchema[];
 
-/** One schema's shapes and branches. Each is made once, so no input can make them more. */
+/** Builds and caches all the shapes and branches of one schema, so that their number is bounded whatever is sent. */
 export class Family {
   readonly helpers: readonly Helper[];
-  /** Whether it asks anywhere for a Date or a bigint, which JSON cannot hold. */
+  /** Whether any part of the schema expects a Date or a bigint, which JSON cannot hold. */
   readonly needsReviving: boolean;
   readonly #root: JsonSchema;
   readonly #ids = new Map<JsonSchema, number>();
@@ -97,9 +97,9 @@ export class Family {
     this.needsReviving = asksToRevive(root);
   }
 
-  /** The shape of a value that must meet each of `schemas`. */
+  /** Returns the shape of a value that must satisfy every one of `schemas`. */
   shapeFor(schemas: readonly (JsonSchema | boolean | undefined)[]): Shape {
-    const alternatives = combine(schemas.map((schema) => this.#open(schema, [])));
+    const alternatives = combine(schemas.map((schema) => this.#expand(schema, [])));
     return this.shapeOf(
       alternatives.flatMap((parts) => kindsAllowedBy(parts).map((kind) => this.#branchOf(kind, parts))),
     );
@@ -127,25 +127,26 @@ export class Family {
     return branch;
   }
 
-  /** Follows references and opens unions. */
-  #open(schema: JsonSchema | boolean | undefined, outer: JsonSchema[]): Conjunction[] {
+  /** Expands references and unions into a list of alternatives, each a list of schemas that must all hold. */
+  #expand(schema: JsonSchema | boolean | undefined, outer: JsonSchema[]): Conjunction[] {
     if (!isObject(schema)) return schema === false ? [] : [[]];
     if (outer.includes(schema)) return [];
-    const open = (part: JsonSchema | undefined): Conjunction[] => this.#open(part, [...outer, schema]);
+    const expand = (part: JsonSchema | undefined): Conjunction[] => this.#expand(part, [...outer, schema]);
     const { $ref, anyOf, oneOf, allOf = [], $schema, $defs, ...own } = schema;
     return combine([
       [Object.keys(own).length > 0 ? [schema] : []],
-      ...($ref ? [open(resolveRef($ref, this.#root))] : []),
-      ...[anyOf, oneOf].flatMap((union) => (union ? [union.flatMap(open)] : [])),
-      ...allOf.map(open),
+      ...($ref ? [expand(resolveRef($ref, this.#root))] : []),
+      ...[anyOf, oneOf].flatMap((union) => (union ? [union.flatMap(expand)] : [])),
+      ...allOf.map(expand),
     ]);
   }
 }
 
-/** Each way to take one alternative from every list. */
+/** Returns the Cartesian product: every combination of one alternative from each list. */
 function combine(lists: Conjunction[][]): Conjunction[] {
   return lists.reduce(
-    (ways, list) => ways.flatMap((way) => list.map((parts) => [...new Set([...way, ...parts])])),
+    (products, list) =>
+      products.flatMap((product) => list.map((parts) => [...new Set([...product, ...parts])])),
     [[]],
   );
 }

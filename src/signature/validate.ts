@@ -12,13 +12,13 @@ interface ZodSchema {
   safeParseAsync(value: unknown): Promise<{ data?: unknown; error?: { issues: SchemaIssue[] } }>;
 }
 
-/** A lazy schema may make new parts without end. */
+/** The search is bounded, since a lazy schema may create new parts without end. */
 const MAX_PARTS = 10_000;
 const MAX_DEPTH = 64;
-/** They hold the application's data, and `defaultValue` is a getter that runs its code. */
+/** These keys are skipped: they hold the application's data, and `defaultValue` is a getter that runs its code. */
 const NOT_PARTS = ['defaultValue', 'values', 'entries'];
 
-/** Of a schema or a check. */
+/** Returns Zod 4's internal definition of a schema or a check. */
 function definitionOf(part: unknown): Definition | undefined {
   return (part as { _zod?: { def: Definition } } | null | undefined)?._zod?.def;
 }
@@ -33,12 +33,12 @@ function partsOf(definition: Definition): Definition[] {
       .map(definitionOf)
       .filter((part) => part !== undefined);
   } catch {
-    // It is for the value that reaches such a part to fail.
+    // A part that throws here is skipped. Validation will throw if a value ever reaches it.
     return [];
   }
 }
 
-/** Any of the application's functions may return a promise, whether or not it is declared `async`. */
+/** Whether a schema has a refinement or a transform. Either may return a promise without being declared `async`. */
 function runsOwnCode(root: Definition): boolean {
   const depths = new Map([[root, 0]]);
   for (const [definition, depth] of depths) {
@@ -49,23 +49,23 @@ function runsOwnCode(root: Definition): boolean {
   return false;
 }
 
-const verdicts = new WeakMap<Schema, boolean>();
+const asyncSchemas = new WeakMap<Schema, boolean>();
 
-function mayWaitInZod(schema: Schema): schema is Schema & ZodSchema {
-  let verdict = verdicts.get(schema);
-  if (verdict === undefined) {
+function mayBeAsyncZod(schema: Schema): schema is Schema & ZodSchema {
+  let mayBeAsync = asyncSchemas.get(schema);
+  if (mayBeAsync === undefined) {
     const definition = 'safeParseAsync' in schema && definitionOf(schema);
-    verdicts.set(schema, (verdict = !!definition && runsOwnCode(definition)));
+    asyncSchemas.set(schema, (mayBeAsync = !!definition && runsOwnCode(definition)));
   }
-  return verdict;
+  return mayBeAsync;
 }
 
 export function validate(schema: Schema, value: unknown): Awaitable<SchemaResult<unknown>> {
-  if (!mayWaitInZod(schema)) return schema['~standard'].validate(value);
+  if (!mayBeAsyncZod(schema)) return schema['~standard'].validate(value);
   return schema.safeParseAsync(value).then(
     ({ data, error }) => (error ? { issues: error.issues } : { value: data }),
     (error: unknown) => {
-      // The async parse passes its problems as arguments, which some 100,000 are too many for.
+      // The async parse spreads its issues as arguments, which overflows the stack at about 100,000.
       if (messageOf(error) === 'Maximum call stack size exceeded') return schema['~standard'].validate(value);
       throw error;
     },

@@ -1,4 +1,4 @@
-// For a schema that does not say what it reads. Each part of the result is encoded at the moment that it is read.
+// When it is not known which fields a `returns` schema reads, it is given a view of the result instead.
 import { isPlainObject } from '../../core/options.js';
 import { encodeShallowly, ORIGINAL, type JsonRule } from '../../json/encode.js';
 
@@ -6,12 +6,13 @@ type Fields = Record<string | symbol, unknown>;
 
 const FIELD = { enumerable: true, configurable: true };
 
+/** Wraps a method's result so that each part is encoded for JSON only when a schema reads it. */
 export class LazyView {
-  /** Whether `encodesValues` would have changed anything. */
+  /** Whether a value such as a Date was left unencoded, so that a retry with `encodesValues` could differ. */
   hasKeptValues = false;
   hasEncoded = false;
 
-  /** With `encodesValues`, dates, bigints, decimals, sets and the like are shown as JSON has them, too. */
+  /** With `encodesValues`, dates, bigints, decimals, sets and the like are also shown in their JSON form. */
   constructor(
     readonly types: readonly JsonRule[],
     readonly encodesValues: boolean,
@@ -27,10 +28,10 @@ export class LazyView {
     }
     if (this.encodesValues) return encoded instanceof Date ? this.of(encoded, key) : encoded;
     this.hasKeptValues = true;
-    // An instance that encodes as one value has no fields to show.
+    // An instance that encodes to a scalar, such as a decimal, gets a proxy with no fields.
     return typeof value === 'bigint' || value instanceof Date || value instanceof URL
       ? value
-      : this.#standIn({}, {}, value as Fields);
+      : this.#proxy({}, {}, value as Fields);
   }
 
   #contents(encoded: object, model: object): unknown {
@@ -49,7 +50,7 @@ export class LazyView {
     const fields = this.#lazyCopy(encoded as Fields);
     return encoded === model && isPlainObject(model)
       ? fields
-      : this.#standIn(fields, encoded as Fields, model as Fields);
+      : this.#proxy(fields, encoded as Fields, model as Fields);
   }
 
   #lazyCopy(source: Fields): Fields {
@@ -64,8 +65,8 @@ export class LazyView {
     return copy;
   }
 
-  /** An instance of the model's class, with its methods, that holds only what its encoding has. */
-  #standIn(fields: Fields, encoded: Fields, model: Fields): object {
+  /** Returns a proxy that has the model's class and methods, but only the fields of its JSON encoding. */
+  #proxy(fields: Fields, encoded: Fields, model: Fields): object {
     const inherited = (name: string | symbol): unknown => {
       if (name === ORIGINAL) return model;
       const member = model[name];

@@ -1,5 +1,5 @@
-// What a `returns` schema is shown of a result: each model as JSON would have it, and not its private fields.
-// Only what the schema reads is encoded, so a cycle or an unloaded relation beside it does no harm.
+// A `returns` schema validates each model in its JSON form, and so never sees its private fields. Only what the schema
+// reads is encoded, so a cycle or an unloaded relation elsewhere does no harm.
 import { isPlainObject } from '../../core/options.js';
 import { encodeShallowly, type JsonRule } from '../../json/encode.js';
 import { kindOf } from '../branch.js';
@@ -11,7 +11,7 @@ import { LazyView } from './lazy-view.js';
 
 type Fields = Record<string, unknown>;
 
-/** Otherwise an object is checked whole, and goes on as it is, to be encoded when it is sent. */
+/** Whether the schema looks inside the value. If not, the value is left as it is, and encoded only when sent. */
 function readsParts(shape: Shape): boolean {
   return (
     shape.has('array') ||
@@ -22,7 +22,7 @@ function readsParts(shape: Shape): boolean {
   );
 }
 
-/** Whether `shape` is about what `value` is encoded as, and not about the instance. */
+/** Whether `shape` describes the JSON encoding of `value`, rather than the instance itself. */
 function wantsEncoding(value: unknown, encoded: unknown, shape: Shape): boolean {
   const whole = shape.branches.filter(({ kind, coerces }) => kind === 'any' && !coerces);
   if (whole.some(({ tests }) => tests.length > 0 && tests.every((test) => passes(test, value)))) return false;
@@ -36,16 +36,16 @@ function wantsEncoding(value: unknown, encoded: unknown, shape: Shape): boolean 
   return isCoerced || shape.has(kindOf(encoded)) || readsParts(shape);
 }
 
-/** Copies only what it must change. */
+/** Prepares a method's result for its `returns` schema by encoding the models in it. It copies only what it changes. */
 export class Presenter {
   /** Whether any model was replaced by its encoding. */
   hasEncoded = false;
 
-  /** Without `types` nothing is encoded, and instances are only made plain, to be pruned. */
+  /** Without `types`, nothing is encoded: instances only become plain objects, so that they can be pruned. */
   constructor(readonly types: readonly JsonRule[] | undefined) {}
 
   present(value: unknown, shape: Shape, key: string | number = ''): unknown {
-    // A model's encoding may have turned a Date into text, ahead of a schema that asks for the Date.
+    // Encoding a model may have turned a Date into a string, which is turned back if the schema expects a Date.
     if (typeof value === 'string') return this.hasEncoded ? fromJson(value, shape) : value;
     if (typeof value !== 'bigint' && (typeof value !== 'object' || value === null)) return value;
     if (shape.isOnlyObject && this.#isPlainData(value)) return this.#fields(value, shape, value);
@@ -56,7 +56,8 @@ export class Presenter {
       return value;
     if (!this.types) return typeof value === 'bigint' ? value : this.#contents(value, shape);
     if (shape.has('unseen')) return new LazyView(this.types, false).of(value, key);
-    // Code that makes something else of an instance is trusted, as the method is. Models within a list or a group may only be moved.
+    // A preprocessor that transforms an instance is trusted with the real one, as the method is. One that transforms an
+    // array or a plain object may only move the models inside it, so those are still encoded.
     if (shape.preprocess && !leavesAlone(shape.preprocess, value))
       return isPlainObject(value) || Array.isArray(value)
         ? new LazyView(this.types, false).of(value, key)
@@ -70,7 +71,7 @@ export class Presenter {
     return typeof encoded === 'object' && encoded !== null ? this.#contents(encoded, shape) : encoded;
   }
 
-  /** The usual row, which has nothing to encode. */
+  /** Whether `value` is a plain object with no custom encoding, as most database rows are. */
   #isPlainData(value: unknown): value is Fields {
     const { toJSON, __json__ } = value as Fields;
     return !toJSON && !__json__ && !this.types?.length && Object.getPrototypeOf(value) === Object.prototype;
@@ -92,7 +93,7 @@ export class Presenter {
       return shape.has('array') ? this.#items([...(value as Set<unknown>)], shape) : value;
     if (!shape.has('object') || !readsParts(shape)) return value;
     const fields = (value instanceof Map ? Object.fromEntries(value) : value) as Fields;
-    // With no encoding to hide them, its getters are fields like any others.
+    // This instance has no custom encoding, so the getters that the schema names count as fields.
     const copy = { ...fields };
     for (const name of shape.names)
       if (!Object.hasOwn(copy, name) && name in fields) copy[name] = fields[name];
@@ -117,7 +118,7 @@ export class Presenter {
     return result;
   }
 
-  /** `shared` is `fields` if that must not be changed. */
+  /** Presents each field. Pass `fields` as `shared` too if it must be copied rather than changed in place. */
   #fields(fields: Fields, shape: Shape, shared: Fields | undefined): Fields {
     let result = fields;
     for (const name of shape.isOpen ? Object.keys(fields) : shape.names) {

@@ -1,10 +1,10 @@
-// Drops undeclared fields, for the libraries that pass them through.
+// Drops undeclared fields from a result, for the schema libraries that would pass them through.
 import { isObject, isPlainObject } from '../../core/options.js';
 import type { Branch } from '../branch.js';
 import { Fitter } from '../fits.js';
 import type { Shape } from '../shape.js';
 
-/** Of `branches`, those that `value` matches. With none, the schema is about to refuse it. */
+/** Narrows `shape` to the branches that `value` fits. If none does, it is kept whole for the schema to reject. */
 function matching(value: unknown, branches: Branch[], shape: Shape, fitter: Fitter): Shape {
   const matched = branches.length > 1 ? branches.filter((branch) => fitter.fitsBranch(value, branch)) : [];
   return matched.length > 0 ? shape.family.shapeOf(matched) : shape;
@@ -21,17 +21,17 @@ export function prune(value: unknown, shape: Shape, fitter = new Fitter()): unkn
   return Object.fromEntries(names.map((name) => [name, prune(value[name], group.property(name), fitter)]));
 }
 
-/** Yup has no JSON Schema, and a part of it may depend on the value. */
+/** The internals of a Yup schema that pruning reads. Yup gives no JSON Schema, and its parts may depend on the value. */
 export interface YupSchema {
   resolve(options: { value: unknown; parent: unknown }): YupSchema;
   fields?: Record<string, YupSchema>;
   innerType?: YupSchema;
-  /** On a reference to a sibling. */
+  /** The name of the sibling field, if this is a `ref()`. */
   key?: string;
   spec?: { types?: YupSchema[] };
 }
 
-/** `source` is what `value` was made from. It still has any stripped field that a condition goes by. */
+/** Prunes Yup's output. `source` is its input, which still has any stripped field that a `when()` depends on. */
 export function pruneForYup(
   value: unknown,
   given: YupSchema | undefined,

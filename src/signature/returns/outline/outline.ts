@@ -1,5 +1,5 @@
-// What a schema reads of a value, from the schema's own structure. Its JSON Schema will not do: there may be
-// none, and it says "anything" of pipes, sets and wrappers that go on to read a model's fields.
+// An outline says which parts of a value a schema reads, and is built from the library's internals. Its JSON Schema
+// will not do: there may be none, and it says "anything" of pipes, sets and wrappers that read a model's fields.
 import type { Schema } from '../../../core/schema.js';
 import { descriptionOf, type Description } from '../../json-schema.js';
 import { Outliner } from './outliner.js';
@@ -15,7 +15,7 @@ const DESCRIBERS = new Map<string, Outliner['describe']>([
 
 export function outlineOf(schema: Schema): Description | undefined {
   const describe = DESCRIBERS.get(schema['~standard'].vendor);
-  // A wrapper of the application's own keeps the vendor's name, and hides the structure.
+  // An application's own wrapper around a schema keeps the vendor's name, but hides the internals.
   const isWrapped =
     describe !== inValibot &&
     Object.keys(schema).length <= 1 &&

@@ -2,7 +2,8 @@ import type { Helper } from '../../dialects.js';
 import type { JsonSchema } from '../../json-schema.js';
 import { asHelper, type Preprocess } from '../../preprocess.js';
 
-// `any`, because these are other libraries' internals, of which a few fields are read.
+/** A schema object inside Zod, Valibot or Yup. */
+// It is `any` because only a few fields are read, and they differ between libraries and versions.
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Node = any;
 
@@ -23,6 +24,7 @@ export const SCALARS: Record<string, JsonSchema | undefined> = {
   unknown: {},
 };
 
+/** Builds a JSON Schema of what a library's schema reads. `describe` translates one node of that library. */
 export class Outliner {
   readonly helpers: Helper[] = [];
   readonly #done = new Map<Node, JsonSchema>();
@@ -30,7 +32,7 @@ export class Outliner {
 
   constructor(readonly describe: (node: Node, outliner: Outliner) => JsonSchema) {}
 
-  /** The outline of a recursive schema contains itself. One that is made anew at each level is cut off. */
+  /** Outlines `node`. A recursive schema gives a cyclic outline, and one that is rebuilt at each level is cut off. */
   readonly of = (node: Node): JsonSchema => {
     const known = this.#done.get(node);
     if (known || this.#done.size > MAX_PARTS || this.#depth > MAX_DEPTH) return known ?? UNSEEN;

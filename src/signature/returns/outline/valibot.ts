@@ -44,13 +44,13 @@ export function inValibot(node: Node, outliner: Outliner): JsonSchema {
   return SCALARS[node.type] ?? UNSEEN;
 }
 
-/** `toStandardJsonSchema` hides its schema, but shows each part of it to an override, and the whole last. */
+/** Recovers the schema that `toStandardJsonSchema` wraps: `overrideSchema` is called for each part, and the root last. */
 function inWrappedValibot(schema: Schema, outliner: Outliner): JsonSchema {
   const { jsonSchema } = schema['~standard'] as Node;
   let whole: Node;
   const overrideSchema = ({ valibotSchema }: Node): undefined => void (whole = valibotSchema);
   jsonSchema.input({ target: 'draft-2020-12', libraryOptions: { errorMode: 'ignore', overrideSchema } });
-  // Of a pipe, that is only its first schema.
+  // For a pipe, only its first schema is recovered, so a permissive one says nothing of what the rest reads.
   return ['any', 'unknown', 'custom', 'instance'].includes(whole.type)
     ? UNSEEN
     : { allOf: [outliner.of(whole)] };

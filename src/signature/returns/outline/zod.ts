@@ -1,7 +1,7 @@
 import type { JsonSchema } from '../../json-schema.js';
 import { COERCED, SCALARS, UNSEEN, type Node, type Outliner } from './outliner.js';
 
-/** Whether what comes out of it is the work of the application's code. */
+/** Whether the schema's output comes from one of the application's transforms. */
 function transformsInZod({ _def: def, _zod }: Node): boolean {
   const { type, effect, transform, in: first, out } = _zod?.def ?? def;
   return (
@@ -12,7 +12,7 @@ function transformsInZod({ _def: def, _zod }: Node): boolean {
   );
 }
 
-/** Versions 3 and 4, whose definitions differ only in their names. */
+/** Outlines one node of a Zod 3 or Zod 4 schema. Their definitions differ only in their names. */
 export function inZod(node: Node, outliner: Outliner): JsonSchema {
   const { of } = outliner;
   const def = node._zod?.def ?? node._def;
