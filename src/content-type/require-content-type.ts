@@ -8,7 +8,7 @@ import { aMediaType, essenceOf, hasBody } from '../request/media-types.js';
 
 type Types = string | readonly string[];
 
-/** One list for every HTTP method, or a list for each: `{ POST: 'application/json' }`. */
+/** The accepted media types, either for all HTTP methods or by method, as in `{ POST: 'application/json' }`. */
 export type ContentTypes = Types | { readonly [method: string]: Types };
 
 const someTypes = either(aMediaType, listOf(aMediaType));
@@ -17,7 +17,7 @@ export function toTypeList(types: Types): string[] {
   return [types].flat().map(essenceOf);
 }
 
-/** The 415 for a request whose body is none of `types`. */
+/** Returns a 415 error if the request has a body whose media type is none of `types`. */
 export function refuseContentType(req: Request, types: string[]): HttpError | undefined {
   const type = essenceOf(req.headers['content-type']);
   if (!hasBody(req) || types.includes(type) || (type && types.length > 0 && typeIs.is(type, types)))
@@ -28,7 +28,7 @@ export function refuseContentType(req: Request, types: string[]): HttpError | un
 }
 
 /**
- * Refuses a body of any other type with a 415.
+ * Returns middleware that answers 415 when a request has a body whose media type is not among `types`.
  * @example app.use('/api', requireContentType({ POST: 'application/json' }));
  */
 export function requireContentType(types: ContentTypes): RequestHandler {

@@ -1,10 +1,12 @@
 import { PecanError } from '../core/errors.js';
 import { checkOptions, listOf, type Rule } from '../core/options.js';
 
-// `any`, because each rule's function takes the instance of its own class.
+/** A class, and the function that turns its instances into something that JSON can hold. */
+// The value is `any` because each rule's function takes an instance of its own class.
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type JsonRule = readonly [type: { prototype: unknown }, encode: (value: any) => unknown];
 
+/** The options of `encodeJson` and `jsonify`, and the router's `json` option. */
 export interface JsonOptions {
   /** How to encode classes that you cannot change: `[[Money, (money) => money.format()]]`. */
   types?: readonly JsonRule[];
@@ -19,7 +21,7 @@ export function checkJsonOptions(where: string, options: JsonOptions): void {
   checkOptions(where, options, { types: listOf(aRule) });
 }
 
-/** The model that an object stands in for. A rule is written for the real one. */
+/** The key under which a proxy exposes the model that it wraps, since a rule must be given the real instance. */
 export const ORIGINAL = Symbol('original');
 
 function originalOf(value: object): object {
@@ -33,7 +35,10 @@ const TOO_DEEP = Symbol('too deep');
 type Key = string | number;
 type Encodable = Record<string, unknown> & { __json__?: () => unknown; toJSON?: (key: string) => unknown };
 
-/** Copies only what it must change, so plain data costs one scan and `JSON.stringify` stays native. */
+/**
+ * Applies custom encodings, copying only what changes, so plain data costs one scan and `JSON.stringify` stays
+ * native.
+ */
 class Simplifier {
   constructor(
     readonly types: readonly JsonRule[],
@@ -72,7 +77,7 @@ class Simplifier {
     if (typeof value.toJSON !== 'function') return this.contents(value, depth);
     if (value.toJSON === Date.prototype.toJSON) return value;
     const result = value.toJSON(String(key)) as Encodable | undefined;
-    // As in JSON.stringify, what toJSON returns is not asked again.
+    // As in JSON.stringify, toJSON is not called again on the value that toJSON returned.
     if (typeof result?.toJSON === 'function') return this.contents({ ...result, toJSON: undefined }, depth);
     return this.converted(value, result, key, depth);
   }
@@ -134,28 +139,28 @@ function cycleError(keys: Key[]): PecanError {
   );
 }
 
-/** What the rules, `__json__` and `toJSON` make of `value` itself. Its parts are left as they are. */
+/** Applies the rules, `__json__` or `toJSON` to `value` itself, and leaves its fields and items unencoded. */
 export function encodeShallowly(value: object | bigint, key: Key, types: readonly JsonRule[]): unknown {
   if (typeof value === 'bigint') return new Simplifier(types).bigint(value);
   const model = value as Encodable;
   const rule = types.length > 0 && types.find(([type]) => model instanceof (type as typeof Object));
   if (rule || typeof model.__json__ === 'function')
-    return further(model, rule ? rule[1](originalOf(model)) : model.__json__?.(), key, types);
+    return encodeAgain(model, rule ? rule[1](originalOf(model)) : model.__json__?.(), key, types);
   if (typeof model.toJSON !== 'function')
     return model instanceof URLSearchParams ? fromSearchParams(model) : model;
   const result = model.toJSON(String(key)) as Encodable | undefined;
-  if (typeof result?.toJSON !== 'function') return further(model, result, key, types);
+  if (typeof result?.toJSON !== 'function') return encodeAgain(model, result, key, types);
   const { toJSON, ...fields } = result;
   return fields;
 }
 
-function further(model: object, result: unknown, key: Key, types: readonly JsonRule[]): unknown {
-  // A Date is left for a schema that asks for one.
+function encodeAgain(model: object, result: unknown, key: Key, types: readonly JsonRule[]): unknown {
+  // A Date is not encoded further, since a schema may expect the Date itself.
   const isDone = result === model || typeof result !== 'object' || result === null || result instanceof Date;
   return isDone ? result : encodeShallowly(result, key, types);
 }
 
-/** `value` in the terms that `JSON.stringify` understands. */
+/** Converts `value` to data that `JSON.stringify` can encode. It throws if the value contains a cycle. */
 export function simplify(value: unknown, types: readonly JsonRule[]): unknown {
   try {
     return new Simplifier(types).value(value, '', 0);
@@ -166,7 +171,7 @@ export function simplify(value: unknown, types: readonly JsonRule[]): unknown {
 }
 
 /**
- * `JSON.stringify` that also knows `types`, `__json__()`, BigInt, Set, Map and URLSearchParams.
+ * Works like `JSON.stringify`, but also encodes `types`, `__json__()`, BigInt, Set, Map and URLSearchParams.
  * @example encodeJson({ ids: new Set([1n]) }); // '{"ids":["1"]}'
  */
 export function encodeJson(value: unknown, options?: JsonOptions): string {

@@ -6,12 +6,12 @@ import { checkJsonOptions, simplify, type JsonOptions, type JsonRule } from './e
 
 const passedTypes = slot<readonly JsonRule[]>('json types');
 
-/** The rules of every `jsonify` that the request has passed, nearest first. */
+/** Returns the rules of every `jsonify` middleware that the request has passed through, the latest first. */
 export function jsonTypesOf(state: RequestState): readonly JsonRule[] | undefined {
   return passedTypes.get(state);
 }
 
-/** `own` rules, and then those of every `jsonify` that the request has passed. */
+/** Returns the `own` rules, followed by those of every `jsonify` that the request has passed through. */
 export function allJsonTypes(own: readonly JsonRule[], state: RequestState): readonly JsonRule[] {
   const passed = jsonTypesOf(state);
   return passed ? [...own, ...passed] : own;
@@ -34,7 +34,7 @@ export function jsonify(options: JsonOptions = {}): RequestHandler {
     const outer = jsonTypesOf(state);
     passedTypes.set(state, outer ? [...types, ...outer] : types);
     if (!outer) {
-      // Express still does the sending, so its JSON settings and earlier wrappers hold.
+      // Express still does the sending, so its JSON settings and earlier wrappers of `res.json` still apply.
       const { json } = res;
       // Express 4 also takes a status, before or after the body.
       const encodingJson: typeof json = (...values: unknown[]) =>

@@ -7,12 +7,12 @@ export const SCHEMAS = '#/components/schemas/';
 
 /** Keywords whose values are data, in which a `$ref` means nothing. */
 const DATA_KEYWORDS = ['const', 'enum', 'default', 'examples', 'example'];
-/** Keywords whose keys are names. */
+/** Keywords whose values map property names to schemas, so that their keys are not keywords. */
 const MAPS = ['properties', 'patternProperties', 'dependentSchemas'];
 
-/** A named or recursive schema, within the description that it came from. */
+/** A named or recursive schema inside a library's JSON Schema, which becomes a component. */
 interface Definition {
-  /** Empty where the library made one up. */
+  /** The name is empty if the library generated it. */
   name: string;
   body: JsonSchema;
 }
@@ -21,7 +21,7 @@ interface Component {
   stem: string;
   isOutput: boolean;
   schema: JsonSchema;
-  /** The objects that refer to it. They get its name once all names are known. */
+  /** The `$ref` objects that point to this component. They are completed once all names are known. */
   references: JsonSchema[];
 }
 
@@ -36,11 +36,11 @@ function definitionAt(schema: JsonSchema, root: JsonSchema): Definition | undefi
   return { name: legalName(name ?? ''), body };
 }
 
-/** What Valibot, Zod and ArkType call a recursive schema that has no name. */
-const MADE_UP = /^(\d+|__schema\d+|type)$/;
+/** Matches the names that Valibot, Zod and ArkType generate for an unnamed recursive schema. */
+const GENERATED_NAME = /^(\d+|__schema\d+|type)$/;
 
 function legalName(name: string): string {
-  return MADE_UP.test(name)
+  return GENERATED_NAME.test(name)
     ? ''
     : name
         .normalize('NFKD')
@@ -50,7 +50,7 @@ function legalName(name: string): string {
         .join('_');
 }
 
-/** A copy of `schema` in which `refer` has replaced each reference, and each named schema within. */
+/** Copies `schema`, replacing each reference and each nested named schema with what `refer` returns. */
 function copy(
   schema: JsonSchema,
   root: JsonSchema,
@@ -78,7 +78,7 @@ function copy(
   return definition ? refer(definition, own) : own;
 }
 
-/** The same text for the same schema, whichever description it is met in. */
+/** Returns a key that is equal for equal definitions, whichever JSON Schema they were found in. */
 function fingerprint(first: Definition, root: JsonSchema): string {
   const textOf = ({ name, body }: Definition): string =>
     name + JSON.stringify({ ...body, $schema: undefined, $defs: undefined });
@@ -96,12 +96,15 @@ function fingerprint(first: Definition, root: JsonSchema): string {
   return JSON.stringify(bodies);
 }
 
-/** The document's shared schemas. A library's local references mean nothing once its schema is embedded. */
+/** Collects `components.schemas`. A library's local `$ref`s would break in the document, so their targets move here. */
 export class Components {
   readonly #byFingerprint = new Map<string, Component>();
   readonly #byBody = new Map<JsonSchema, Component>();
 
-  /** `schema`, or a `part` of its JSON Schema, as the document can hold it. Undefined if its library gives none. */
+  /**
+   * Returns the JSON Schema of `schema`, or a `part` of it, for the document. It is undefined if the library has
+   * none.
+   */
   embed(schema: Schema, side: Side, part?: JsonSchema): JsonSchema | undefined {
     const root = descriptionOf(schema, side)?.root;
     if (!root) return undefined;
@@ -114,7 +117,7 @@ export class Components {
         component = known ?? { stem: name || 'Schema', isOutput: false, schema: {}, references: [] };
         this.#byFingerprint.set(key, component);
         this.#byBody.set(body, component);
-        // Copied again even if it is known, so that what it refers to is marked as output too.
+        // A known component is copied again, so that the components it refers to are flagged as output too.
         const copied = copy(body, root, refer, true);
         if (!known) component.schema = copied;
       }
@@ -126,7 +129,7 @@ export class Components {
     return copy(part ?? root, root, refer);
   }
 
-  /** Names the components, beside those that are `fixed`, and completes the references to them. */
+  /** Gives each component a name that clashes with no other, nor with `fixed`, and completes the references to it. */
   finish(fixed: Record<string, JsonSchema>): Record<string, JsonSchema> {
     const all = [...this.#byFingerprint.values()];
     const outputs = all.filter(({ isOutput }) => isOutput);

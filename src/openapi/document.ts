@@ -2,11 +2,12 @@
 import type { SecurityScheme } from '../controllers/identity.js';
 
 interface Extensible {
-  // `any`, so that the rest of the specification can be read and written without casts.
+  // It is `any` so that the rest of the specification can be read and written without casts.
   // eslint-disable-next-line @typescript-eslint/no-explicit-any
   [field: string]: any;
 }
 
+/** The Info Object, which holds metadata about the API. */
 export interface OpenApiInfo extends Extensible {
   title: string;
   version: string;
@@ -17,16 +18,19 @@ export interface OpenApiInfo extends Extensible {
   license?: { name: string; identifier?: string; url?: string };
 }
 
+/** The Server Object, which gives a base URL of the API. */
 export interface OpenApiServer extends Extensible {
   url: string;
   description?: string;
 }
 
+/** The Tag Object, which describes a group of operations. */
 export interface OpenApiTag extends Extensible {
   name: string;
   description?: string;
 }
 
+/** The Parameter Object, which describes one path, query or header parameter. */
 export interface OpenApiParameter extends Extensible {
   name?: string;
   in?: string;
@@ -34,14 +38,17 @@ export interface OpenApiParameter extends Extensible {
   schema?: Extensible;
 }
 
-export type OpenApiContent = Record<string, { schema?: Extensible } & Extensible>;
+/** The schema of a request or response body, by media type. */
+type OpenApiContent = Record<string, { schema?: Extensible } & Extensible>;
 
+/** The Response Object for one status, or a reference to a shared one. */
 export interface OpenApiResponse extends Extensible {
   $ref?: string;
   description?: string;
   content?: OpenApiContent;
 }
 
+/** The Operation Object, which describes one HTTP method on one path. */
 export interface OpenApiOperation extends Extensible {
   operationId?: string;
   summary?: string;
@@ -61,6 +68,7 @@ export interface Undescribed {
   reason: string;
 }
 
+/** The OpenAPI 3.1 document that `openApi` returns. */
 export interface OpenApiDocument {
   openapi: string;
   info: OpenApiInfo;

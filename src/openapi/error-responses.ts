@@ -33,11 +33,11 @@ const PROBLEM = {
 const anyProblem = (): JsonSchema => ({ $ref: `${SCHEMAS}Problem` });
 const REFUSED = 'The request was refused.';
 
-/** Describes error answers. A method that serves only JSON has no page among them, or a typed client would have to expect text. */
+/** Describes error responses. JSON-only methods get no HTML variant, or a typed client would have to expect text. */
 export class ErrorResponses {
-  /** The shared ones that are in use. */
+  /** The responses for `components.responses`, which operations refer to by name. */
   readonly shared: Record<string, OpenApiResponse>;
-  /** Undefined for a format that is not described. */
+  /** The schema of an error body. It is undefined if a custom `format` comes with no usable schema. */
   readonly schema: JsonSchema | undefined;
 
   constructor(
@@ -58,13 +58,13 @@ export class ErrorResponses {
     return this.#response(description, anyProblem(), hasPages);
   }
 
-  /** `mayLackData` for a status that the router also answers with by itself. */
+  /** Describes an error that carries `data`. Set `mayLackData` if the router can also send this status without it. */
   withData(status: number, data: Schema, hasPages: boolean, mayLackData: boolean): OpenApiResponse {
     const shape = shapeOf(data, 'output');
     const parts = shape?.objects.flatMap((branch) => branch.parts) ?? [];
     const description =
       (parts.find((part) => part.description)?.description as string | undefined) ?? titleOf(status);
-    // Only `format` knows what becomes of the data.
+    // A custom `format` may put the data anywhere, so it cannot be described.
     if (!shape || this.options.format) return this.described(hasPages, description);
 
     const kept = Object.entries(PROBLEM.properties).filter(([name]) => !shape.names.has(name));
@@ -72,7 +72,7 @@ export class ErrorResponses {
       kept.length === Object.keys(PROBLEM.properties).length
         ? anyProblem()
         : { ...PROBLEM, properties: Object.fromEntries(kept) };
-    // A closed object, or a record, would refuse the problem's own members.
+    // A closed object or a record would reject the standard members, such as `title`, so its limits are dropped.
     const opened = (part: JsonSchema): JsonSchema | undefined => {
       const { additionalProperties, propertyNames, id, $ref, anyOf, oneOf, allOf, ...open } = part;
       return this.components.embed(data, 'output', open);

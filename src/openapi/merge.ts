@@ -1,13 +1,13 @@
 import { isPlainObject } from '../core/options.js';
 import type { OpenApiParameter } from './document.js';
 
-/** `given` over `generated`. Objects are merged and lists replaced, but for `parameters`, which are merged by name. */
+/** Merges `given` into `generated`. Objects are merged and arrays replaced, but `parameters` are merged by name. */
 export function merge(generated: unknown, given: unknown, key = ''): unknown {
   if (key === 'parameters' && Array.isArray(generated) && Array.isArray(given))
     return mergeParameters(generated, given);
   if (given === undefined) return generated;
   if (!isPlainObject(generated) || !isPlainObject(given) || '$ref' in given) return given;
-  // A schema's reference is not complete yet, and so must stay the same object.
+  // A `$ref` is filled in later, once components have names, so the object must keep its identity.
   if ('$ref' in generated) return Object.assign(generated, given);
   const names = new Set([...Object.keys(generated), ...Object.keys(given)]);
   return Object.fromEntries([...names].map((name) => [name, merge(generated[name], given[name], name)]));
@@ -23,7 +23,7 @@ function mergeParameters(generated: OpenApiParameter[], given: OpenApiParameter[
         given.find((theirs) => isSame(ours, theirs)),
       ),
     ),
-    // Without `in`, it is about a parameter that only some of the method's URLs have.
+    // An unmatched entry with no `in` is dropped: it amends a parameter that only the method's other URLs have.
     ...given.filter(
       (theirs) => (theirs.in ?? theirs.$ref) && !generated.some((ours) => isSame(ours, theirs)),
     ),

@@ -12,24 +12,29 @@ import { ErrorResponses } from './error-responses.js';
 import { Operation } from './operation.js';
 import { Security } from './security.js';
 
+/** The options of `openApi`. */
 export interface OpenApiOptions {
+  /** The name of the API. The default is `API`. */
   title?: string;
+  /** The version of the API. The default is `0.0.0`. */
   version?: string;
-  /** Where the router is mounted. */
+  /** The path at which the router is mounted, which is put before every path in the document. */
   basePath?: string;
-  /** Over `title` and `version`. */
+  /** Further fields of the document's `info`. They override `title` and `version`. */
   info?: Partial<OpenApiInfo>;
+  /** The base URLs at which the API is served. */
   servers?: readonly OpenApiServer[];
+  /** Descriptions of the tags that group operations. */
   tags?: readonly OpenApiTag[];
-  /** Those of identities are added to these. */
+  /** Security schemes by name. Those of the identities that guard routes are added automatically. */
   securitySchemes?: Record<string, SecurityScheme>;
-  /** The router's. */
+  /** The same `problems` option that the router has, so that errors are described as they are sent. */
   problems?: ProblemOptions;
 }
 
 const DESCRIBABLE = ['GET', 'PUT', 'POST', 'DELETE', 'OPTIONS', 'HEAD', 'PATCH', 'TRACE'];
 
-/** `openapi: false` on a `_lookup` or a `_route` covers what is behind it. */
+/** Whether a route has `openapi: false`, either itself or on a `_lookup` or a `_route` that leads to it. */
 function isLeftOut({ endpoint, branch }: ListedRoute): boolean {
   for (let at: Branch | undefined = branch; at; at = at.parent)
     if (at.edge?.asker?.options.openapi === false) return true;
@@ -40,7 +45,7 @@ function givenId({ endpoint: { options } }: ListedRoute): string | undefined {
   return options.openapi ? options.openapi.operationId : undefined;
 }
 
-/** A method that takes every HTTP method is shown under the one that suits it, if no handler has it. */
+/** Chooses the HTTP method to list. An endpoint that accepts any gets the likeliest one that no `when` handler takes. */
 function verbOf({ verb, endpoint }: ListedRoute): string | undefined {
   if (verb !== '*') return DESCRIBABLE.includes(verb) ? verb : undefined;
   const likely = endpoint.options.body || endpoint.consumes ? BODY_METHODS : ['GET', 'POST', 'PUT'];
@@ -48,7 +53,7 @@ function verbOf({ verb, endpoint }: ListedRoute): string | undefined {
 }
 
 /**
- * The OpenAPI 3.1 document of a controller tree. What it cannot describe is in `x-pecan-undescribed`.
+ * Builds the OpenAPI 3.1 document of a controller tree. What it cannot describe is in `x-pecan-undescribed`.
  * @example app.get('/openapi.json', (req, res) => res.json(openApi(root, { title: 'Shop', version: '1.0' })));
  */
 export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocument {
@@ -82,7 +87,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
       handler: 'problems.format',
       reason: "'problems' has no 'schema' that gives a JSON Schema.",
     });
-  // OpenAPI forbids two templates that differ only in their names, so the first of each shape names all.
+  // OpenAPI forbids paths that differ only in their parameters' names, so such routes all use the first one's.
   const templates = new Map<string, Pattern>();
   const operationIds = new Set<string>();
   const givenIds = new Set(routes.map(givenId));
@@ -120,14 +125,14 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
 
   const schemas = components.finish({ Problem: errors.schema ?? {} });
   const hasSchemes = Object.keys(security.schemes).length > 0;
-  // A copy, so that a caller may edit the document without changing the next one.
+  // The result is a deep copy, so that a caller may edit it without changing the next document.
   return JSON.parse(
     JSON.stringify({
       openapi: '3.1.0',
       info: { title, version, ...info },
       servers,
       tags,
-      // It says that what names no scheme needs none.
+      // An empty list declares that operations with no `security` of their own are public.
       security: hasSchemes ? [] : undefined,
       paths,
       components: {

@@ -26,7 +26,7 @@ function holdsFile(shape: Shape, seen = new Set<Shape>()): boolean {
   return shape.has('file') || inner.some((part) => holdsFile(part, seen));
 }
 
-/** For a method that declares no type: text is sent as HTML, and the rest of what a schema gives as JSON. */
+/** Infers the media types of a method that declares none: a string is sent as HTML, and anything else as JSON. */
 function typesDecidedBy(returns: Schema | undefined): string[] {
   if (!returns) return ['*/*'];
   const kinds = shapeOf(returns, 'output')?.branches.map(({ kind }) => kind) ?? ['any'];
@@ -51,7 +51,7 @@ function asParameter(
   return { name, in: where, required, schema, ...(isGroup && { style: 'deepObject', explode: true }) };
 }
 
-/** What the operations of one document have in common. */
+/** The collectors that all operations of one document add to. */
 export interface Shared {
   components: Components;
   errors: ErrorResponses;
@@ -71,7 +71,7 @@ export class Operation {
     this.#endpoint = route.endpoint;
   }
 
-  /** `pathNames` are the names in the URL's template, which other methods of that URL may have chosen. */
+  /** Builds the Operation Object. `pathNames` names the path's parameters, as chosen by the first route at that path. */
   describe(operationId: string, pathNames: string[]): OpenApiOperation {
     const { parameters: declared = [], options, consumes } = this.#endpoint;
     const inPath = this.route.pattern.placeholders.map((placeholder) => placeholder.declared);
@@ -136,7 +136,7 @@ export class Operation {
       if (!shapeOf(given, 'output')) this.onGap(`The schema of the error ${key} gives no JSON Schema.`);
       return [key, errors.withData(Number(key), given, hasPages, [...ofRouter, 500].includes(Number(key)))];
     });
-    // Nothing can be merged into a reference.
+    // A response that the `openapi` option amends is written inline, since nothing can be merged into a `$ref`.
     const patched = Object(options.openapi && options.openapi.responses) as object;
     const usual = [...ofRouter, hasIds && 404, 'default']
       .filter(Boolean)
@@ -158,7 +158,7 @@ export class Operation {
     return parameter?.schema ? this.#embed(parameter.schema, `'${parameter.name}'`) : TEXT;
   }
 
-  /** One for each property, through unions and intersections. */
+  /** Returns one parameter for each property of `schema`, looking through unions and intersections. */
   #parametersOf(schema: Schema | undefined, where: 'query' | 'header'): OpenApiParameter[] {
     if (!schema) return [];
     this.#embed(schema, `the ${where === 'query' ? 'query' : 'headers'}`);
@@ -170,16 +170,20 @@ export class Operation {
     )
       this.onGap(`The ${where} schema names no properties, so its parameters cannot be listed.`);
     return [...(shape?.names ?? [])].map((name) => {
-      const ways = (shape as Shape).objects.map(({ parts }) =>
+      const alternatives = (shape as Shape).objects.map(({ parts }) =>
         parts.flatMap<JsonSchema>(({ properties = {} }) =>
           Object.hasOwn(properties, name) ? (properties[name] as JsonSchema) : [],
         ),
       );
-      const distinct = new Map(ways.filter((way) => way.length > 0).map((way) => [JSON.stringify(way), way]));
-      const embedded = [...distinct.values()].map((way) =>
+      const distinct = new Map(
+        alternatives
+          .filter((alternative) => alternative.length > 0)
+          .map((alternative) => [JSON.stringify(alternative), alternative]),
+      );
+      const embedded = [...distinct.values()].map((alternative) =>
         joined(
           'allOf',
-          way.map((part) => this.shared.components.embed(schema, 'input', part) ?? {}),
+          alternative.map((part) => this.shared.components.embed(schema, 'input', part) ?? {}),
         ),
       );
       return asParameter(

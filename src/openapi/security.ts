@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { schemeOf, type SecurityScheme } from '../controllers/identity.js';
 import type { Guards } from '../router/tree/guards.js';
 
-/** The document's security schemes: those that were given, and those of the identities that are met. */
+/** Collects the document's security schemes: those in the options, and those of the identities that guard routes. */
 export class Security {
   readonly schemes: Record<string, SecurityScheme>;
   readonly #given: string[];
@@ -12,7 +12,7 @@ export class Security {
     this.#given = Object.keys(given);
   }
 
-  /** One requirement, since every check must pass. */
+  /** Returns a route's `security`. All its schemes go in one requirement, since every check must pass. */
   requiredBy(guards: Guards): Record<string, string[]>[] | undefined {
     const names = guards.flatMap(({ check }) => {
       const scheme = schemeOf(check);

@@ -10,7 +10,7 @@ import { isSecretJsonAsForm, redact, REDACTED, type IsSecret } from './redact.js
 export const DEFAULT_ITEMS = ['path', 'status', 'method', 'controller', 'params', 'hooks'];
 const MAX_LENGTH = 512;
 
-/** The query that the client sent, read leniently: a bad one must still be shown. */
+/** Returns the query and body fields as redacted pairs. The query is parsed leniently, so that a bad one still shows. */
 function paramPairs({ req }: RequestState, isSecret: IsSecret): unknown {
   const body: unknown = req.body;
   const query = [...new URLSearchParams(searchOf(req.originalUrl))];
@@ -43,7 +43,7 @@ function valueOf(item: string, state: RequestState, isSecret: IsSecret): unknown
   return redact(item, value, isSecret);
 }
 
-/** One item as printable ASCII, so that it can neither forge a line nor break a header. */
+/** Formats one item as printable ASCII, so that it can neither forge a log line nor break a header. */
 export function showItem(item: string, state: RequestState, isSecret: IsSecret): string {
   let text;
   try {

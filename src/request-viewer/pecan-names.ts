@@ -6,7 +6,7 @@ import { pathOf, searchOf } from '../request/url.js';
 const queryOf = ({ originalUrl }: Request): string => searchOf(originalUrl).slice(1);
 const originOf = (req: Request): string => `${req.protocol}://${req.headers.host ?? ''}`;
 
-/** What Pecan calls the parts of a request that are neither a header nor a property of Express's. */
+/** The request attributes of Python's Pecan that are neither a header nor a property of Express's `req`. */
 export const PECAN_NAMES = new Map(
   Object.entries<(req: Request) => unknown>({
     remote_addr: ({ socket }) => socket.remoteAddress,

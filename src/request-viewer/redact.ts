@@ -4,15 +4,16 @@ import { unescapeBytes } from '../request/form.js';
 export const REDACTED = '[redacted]';
 const SECRET =
   /pass(word|wd|phrase|code)|secret|token|cookie|authori[sz]ation|credential|session|(api|private|access)[-_]?key/i;
-/** Secret only as whole words, unlike in `keyword` or `passenger`. */
+/** These mark a secret only as whole words, so that `keyword` and `passenger` are still shown. */
 const SECRET_WORD = /(^|[^a-z])(keys?|pass|pwd|pin|otp|jwt|auth|sig|signature)([^a-z]|$)/i;
 const MAX_LENGTH = 4096;
 const MAX_DEPTH = 4;
 const MAX_ENTRIES = 50;
 
+/** Tells whether the value of a field, a parameter or a header with this name must be hidden. */
 export type IsSecret = (name: string) => boolean;
 
-/** The default secrets and `extra`, or none at all for `false`. */
+/** Builds a test that matches the default secret names and `extra`, or nothing at all if `extra` is `false`. */
 export function secretTest(extra: readonly (string | RegExp)[] | false): IsSecret {
   if (extra === false) return () => false;
   const matches = (name: string, pattern: string | RegExp): boolean =>
@@ -25,7 +26,7 @@ export function secretTest(extra: readonly (string | RegExp)[] | false): IsSecre
     extra.some((pattern) => matches(name, pattern));
 }
 
-/** A small, JSON-safe copy of `value` with its secrets hidden. */
+/** Returns a small, JSON-safe copy of `value` with its secrets hidden. */
 export function redact(name: string, value: unknown, isSecret: IsSecret, depth = 0): unknown {
   if (isSecret(name)) return REDACTED;
   if (typeof value === 'string') return redactText(value.slice(0, MAX_LENGTH), isSecret);
@@ -46,7 +47,7 @@ export function redact(name: string, value: unknown, isSecret: IsSecret, depth =
   );
 }
 
-/** JSON that was read as a form is cut into names and values wherever it has an `=` or an `&`. */
+/** Detects a secret in JSON that was parsed as a form, and so was cut into names and values at each `=` and `&`. */
 export function isSecretJsonAsForm(entries: readonly [string, unknown][], isSecret: IsSecret): boolean {
   return entries.some(
     ([name, value]) =>
@@ -58,7 +59,7 @@ function holdsSecretJson(text: string, isSecret: IsSecret): boolean {
   return [...text.matchAll(/"([^"\\]{1,100})\\*"\s*:/g)].some(([, name]) => isSecret(name as string));
 }
 
-/** For a secret inside a value: in JSON, in a URL, or in a URL within that one's query. */
+/** Hides secrets inside a string: in JSON, in a URL, or in a URL nested in another's query. */
 function redactText(text: string, isSecret: IsSecret, depth = 0): string {
   if (holdsSecretJson(text, isSecret)) return REDACTED;
   const hidesSecret = (value: string): boolean =>

@@ -9,16 +9,17 @@ import { gateOf, ORDER } from '../response/gate.js';
 import { DEFAULT_ITEMS, showItem } from './items.js';
 import { secretTest } from './redact.js';
 
+/** The options of `requestViewer` and `RequestViewerHook`. */
 export interface RequestViewerOptions {
-  /** What to show, in place of the defaults: any of those, or a request property or header. */
+  /** What to show, in place of the defaults. Each is a default item such as `status`, a request property or a header. */
   items?: readonly string[];
-  /** Path prefixes to ignore. */
+  /** Requests whose path starts with one of these are not shown. */
   blacklist?: readonly string[];
-  /** Standard output unless given. */
+  /** Where the lines are written. The default is standard output. */
   writer?: { write(text: string): unknown };
-  /** Write lines to `writer`. On unless `false`. */
+  /** Whether to write lines to `writer`. The default is `true`. */
   terminal?: boolean;
-  /** Add `X-Pecan-<item>` headers. On unless `false`. */
+  /** Whether to add `X-Pecan-<item>` response headers. The default is `true`. */
   headers?: boolean;
   /** More names whose values are hidden, or `false` to hide none. */
   redact?: readonly (string | RegExp)[] | false;
@@ -93,7 +94,7 @@ export function requestViewer(options: RequestViewerOptions = {}): RequestHandle
   };
 }
 
-/** `requestViewer` as a hook, for one router or one controller. */
+/** Works like `requestViewer`, but as a hook, so that it can cover one router or one controller. */
 export class RequestViewerHook extends PecanHook {
   readonly #watch: (state: RequestState) => void;
 
@@ -102,7 +103,7 @@ export class RequestViewerHook extends PecanHook {
     this.#watch = createViewer(options);
   }
 
-  /** `after` is the one phase that always runs, and it runs just ahead of the viewer's turn at the gate. */
+  /** Watches the request. Only `after` always runs, and it does so just before the viewer must add its headers. */
   override after(state: Context): void {
     this.#watch(state as RequestState);
   }

@@ -4,17 +4,17 @@ import { slot } from '../request/slot.js';
 
 /** A form that failed validation. */
 export interface FailedForm {
-  /** As they were sent. */
+  /** The query and body fields as the client sent them, before any conversion. */
   fields: Record<string, unknown>;
-  /** Those of the form itself: the body's, if there is one. */
+  /** The names of the form's own fields: those in the body, or those in the query if there is no parsed body. */
   sentNames: string[];
-  /** Those whose message the template has asked for. */
+  /** The problems that the template has shown with `errorFor`, which `fillForm` must not repeat. */
   shown: Set<InputProblem>;
 }
 
 export const failedForm = slot<FailedForm>('failed form');
 
-/** `address[city]` and `address.city` name the same field, as do `tags[]` and `tags`, or `tags[0]` and `tags-0`. */
+/** Splits a field name into keys, so that aliases such as `a[b]` and `a.b`, or `tags[0]` and `tags-0`, are equal. */
 export function keysOf(field: string): string[] {
   return field.split(/[[\].]+|-(?=\d+(?:$|[[.-]))/).filter(Boolean);
 }
@@ -26,7 +26,7 @@ function dotted(name: string): string {
     .join('.');
 }
 
-/** How many steps of `path` lead to `field`, or 0 if it goes elsewhere. Only an index may follow a dash. */
+/** Returns how many leading keys of `path` make up the name `field`, or 0 if none do. Only an index may follow a dash. */
 export function stepsTo(field: string, path: InputProblem['path']): number {
   let rest = dotted(field);
   for (const [at, step] of path.entries()) {
@@ -45,7 +45,7 @@ export function isNamedLikePassword(field: string): boolean {
   return PASSWORD.test(field.replace(/(?<=[a-z])(?=[A-Z])/g, '_'));
 }
 
-/** What was sent for each field, under any spelling of its name. */
+/** Returns a function that looks up the submitted value of a field, under any alias of its name. */
 export function sentValues({ fields }: Pick<FailedForm, 'fields'>): (field: string) => unknown {
   const byKeys = new Map(
     Object.keys(fields)

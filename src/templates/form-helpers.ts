@@ -14,7 +14,7 @@ export function formHelpers(state: RequestState): FormHelpers {
         field ? stepsTo(field, path) > 0 : path.length === 0,
       );
       const [first] = problems;
-      // Of a group's problems, only those of the first bad field are told.
+      // Only the first invalid field of a group is reported, so only its problems count as shown.
       for (const problem of problems)
         if (problem.path.join() === first?.path.join()) failedForm.get(state)?.shown.add(problem);
       return first?.message ?? '';

@@ -17,7 +17,7 @@ function flatten(result: object): object {
   return { ...Object.fromEntries(members), ...result };
 }
 
-/** The method's result, over `templateVars`, over Express's locals. */
+/** Builds a template's variables. The method's result overrides `templateVars`, which override Express's locals. */
 export function buildNamespace(
   state: RequestState,
   templateVars: object | undefined,
@@ -31,7 +31,7 @@ export function buildNamespace(
     ...templateVars,
     ...flatten(result),
   };
-  // Express's settings stay readable, but out of a renderer that lists or serialises its namespace.
+  // Express's settings are non-enumerable, so a renderer that lists or serialises its variables does not leak them.
   return 'settings' in namespace
     ? namespace
     : Object.defineProperty(namespace, 'settings', { value: settings });

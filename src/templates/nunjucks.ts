@@ -6,11 +6,14 @@ import { isHttpError, Redirect } from '../core/http-errors.js';
 import { decodeText } from '../core/text.js';
 import type { Renderer } from './renderer.js';
 
-// Nunjucks inherits from `String.prototype`, at which V8 makes that a dictionary, and every call of a string's
-// method in the process a lookup. To list an heir's keys makes it a fast object again, for good.
+// Nunjucks inherits from `String.prototype`, which makes V8 put that object in dictionary mode and slows every string
+// method in the process. Enumerating an object that inherits from it restores fast mode for good.
 for (const key in Object.create(String.prototype)) void key;
 
-/** Nunjucks's own loader tests its root as a string prefix, keeps a BOM, and reads only UTF-8. */
+/**
+ * Loads templates from inside `root`. Nunjucks's loader checks only a string prefix, keeps a BOM and reads only
+ * UTF-8.
+ */
 function confinedLoader(root: string, noCache: boolean): nunjucks.ILoader {
   const loader = {
     isRelative: (name: string) => /^\.\.?\//.test(name),
@@ -31,7 +34,7 @@ function confinedLoader(root: string, noCache: boolean): nunjucks.ILoader {
   return loader as nunjucks.ILoader;
 }
 
-/** Nunjucks wraps what a helper throws, which would turn its `abort(404)` into a 500. */
+/** Finds an HTTP error or a redirect that a helper threw. Nunjucks wraps it, which would turn `abort(404)` into a 500. */
 function unwrap(error: Error): Error {
   for (let cause: unknown = error; cause instanceof Error; cause = cause.cause) {
     if (isHttpError(cause) || cause instanceof Redirect) return cause;
@@ -45,7 +48,7 @@ export function nunjucksRenderer(
   setup?: (environment: nunjucks.Environment) => unknown,
 ): Renderer {
   const root = resolve(templatePath);
-  // `dev` keeps an error's cause. Each environment needs a loader of its own, for the cache is there.
+  // `dev` keeps an error's cause. Each environment needs its own loader, since the loader holds the template cache.
   const [plain, escaping] = [false, true].map(
     (autoescape) =>
       new nunjucks.Environment(confinedLoader(root, noCache), {

@@ -11,23 +11,26 @@ import { buildNamespace } from './namespace.js';
 import { nunjucksRenderer } from './nunjucks.js';
 import type { Namespace, Renderer } from './renderer.js';
 
-/** Those of the router that has the request, for `render`. */
+/** The renderers of the router that is serving the request, which `render` uses. */
 export const activeTemplates = slot<Templates>('templates');
-/** What `overrideTemplate` asked for. */
+/** The template and the content type that the method chose with `overrideTemplate`. */
 export const templateOverride = slot<{ template: string; contentType?: string }>('template override');
 
+/** The router's options that control how results are rendered. */
 export interface TemplateOptions {
-  /** The folder of the nunjucks templates. `templates` unless given. */
+  /** The folder of the nunjucks templates. The default is `templates`. */
   templatePath?: string;
-  /** The renderer for templates that name none. `nunjucks` unless given. */
+  /** The renderer for templates whose name has no `renderer:` prefix. The default is `nunjucks`. */
   defaultRenderer?: string;
+  /** Further renderers by name. A template selects one with a prefix, as in `ejs:page.ejs`. */
   renderers?: Record<string, Renderer>;
   /** Variables for every template, or a function that gives them for a request. */
   templateVars?: Namespace | ((state: Context) => Awaitable<Namespace>);
-  /** Adds filters and globals. It is called twice: for the environment that escapes, and for that of plain text. */
+  /** Adds nunjucks filters and globals. It is called twice: for the escaping environment, and for the plain text one. */
   setupNunjucks?: (environment: Environment) => unknown;
+  /** Rules for encoding results as JSON. */
   json?: JsonOptions;
-  /** Puts stacks and dispatch steps in error answers, and rereads templates. Not for production. */
+  /** Adds stack traces and dispatch steps to error responses, and reloads templates. Do not use it in production. */
   debug?: boolean;
 }
 
@@ -43,7 +46,7 @@ const hostRenderer: Renderer = {
     }),
 };
 
-/** One router's renderers. */
+/** Holds one router's renderers, and picks the right one for each template. */
 export class Templates {
   /** Whether the application has put its own renderer in place of `json`. */
   readonly replacesJson: boolean;
@@ -110,7 +113,7 @@ export class Templates {
 }
 
 /**
- * Changes the template, and if given the content type, for this call of the method.
+ * Changes the template, and optionally the content type, for the current call of the controller method.
  * @example if (books.length === 0) overrideTemplate('empty.html');
  */
 export function overrideTemplate(template: string, contentType?: string): void {

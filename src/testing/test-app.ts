@@ -6,11 +6,12 @@ import { PecanError } from '../core/errors.js';
 import { stateOf, type RequestState } from '../request/context.js';
 import { rendering } from '../router/serve/render-result.js';
 
+/** What a controller method rendered, as `rendered` reports it. */
 export interface Rendered {
-  /** Absent when the method has none. */
+  /** The name of the template, or undefined if the method has none. */
   template: string | undefined;
   /** What the method returned. */
-  // `any`, so that a test can reach into it without a cast.
+  // It is `any` so that a test can reach into it without a cast.
   // eslint-disable-next-line @typescript-eslint/no-explicit-any
   namespace: any;
 }
@@ -21,7 +22,7 @@ const states = new Map<string, RequestState>();
 let count = 0;
 
 const record: RequestHandler = (req: Request & { pecanTestId?: string }, res, next) => {
-  // An error page's request inherits the id, and takes the failed request's place.
+  // The subrequest for an error page inherits the id, so its state replaces that of the failed request.
   req.pecanTestId ??= String(++count);
   states.set(req.pecanTestId, stateOf(req, res)).delete(String(count - REMEMBERED));
   res.setHeader(HEADER, req.pecanTestId);
@@ -29,7 +30,7 @@ const record: RequestHandler = (req: Request & { pecanTestId?: string }, res, ne
 };
 
 /**
- * The app of a config, or of a config file, ready for supertest. It starts no plugins.
+ * Builds the app from a config or a config file, ready for supertest. It starts no plugins.
  * @example const response = await request(await loadTestApp(config)).get('/');
  */
 export async function loadTestApp(config?: Config | string): Promise<Express> {
@@ -37,7 +38,7 @@ export async function loadTestApp(config?: Config | string): Promise<Express> {
 }
 
 /**
- * The template and the variables behind a response from `loadTestApp`'s app.
+ * Returns the template and the variables behind a response from `loadTestApp`'s app.
  * @example assert.equal(rendered(response).template, 'index.html');
  */
 export function rendered({ headers }: { headers: Record<string, unknown> | Headers }): Rendered {

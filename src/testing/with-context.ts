@@ -16,19 +16,21 @@ import {
 import { stateOf, storage, type CurrentRoute, type RequestState } from '../request/context.js';
 import { PROVIDE, type Providable } from '../request/provide.js';
 
+/** Describes the request that `withContext` simulates. */
 export interface ContextOptions {
-  /** GET unless given. */
+  /** The HTTP method. The default is GET. */
   method?: string;
-  /** `/` unless given. */
+  /** The path and the query string. The default is `/`. */
   url?: string;
+  /** The request's headers, with names in any case. */
   headers?: Record<string, string>;
-  /** As it is once parsed. */
+  /** The value of `req.body`, already parsed. */
   body?: unknown;
-  /** For `res.locals`. */
+  /** Properties to copy into `res.locals`. */
   locals?: object;
-  /** For `context().route`, which no router works out here. */
+  /** The value of `context().route`, since no router runs to set it. */
   route?: Partial<Omit<CurrentRoute, 'method'>>;
-  /** What `current()` gives, for transaction hooks and identities. */
+  /** Pairs of a transaction hook or an identity, and the value that its `current()` should return. */
   provide?: readonly (readonly [holder: { current(): unknown }, value: unknown])[];
 }
 
@@ -37,7 +39,7 @@ const aProvision: Rule = [
   (value) => Array.isArray(value) && PROVIDE in Object(value[0]),
 ];
 
-/** Express's own `req` and `res`, on a socket that leads nowhere. */
+/** Builds the state around a real Express `req` and `res`, on a socket that is not connected. */
 function makeState({ method = 'GET', url = '/', headers = {}, body, locals }: ContextOptions): RequestState {
   const message = Object.assign(new IncomingMessage(new Socket()), {
     method: method.toUpperCase(),
@@ -53,7 +55,7 @@ function makeState({ method = 'GET', url = '/', headers = {}, body, locals }: Co
 }
 
 /**
- * Runs `work` as if in a request, with no server, and returns what it does.
+ * Runs `work` as if in a request, with no server, and returns its result.
  * @example await withContext({ route: { ids: ['7'] }, provide: [[user, ann]] }, isAuthor);
  */
 export function withContext<Result>(options: ContextOptions, work: () => Result): Result {

@@ -10,9 +10,12 @@ import { attributeOf, elementsIn, isStatic, Page, textOf, type Control, type Ele
 const NOT_TYPED_IN = ['hidden', 'submit', 'button', 'reset', 'image'];
 const NEVER_SHOWN = ['password', 'file'];
 const TICKED = ['checkbox', 'radio'];
-/** A hidden value that was not sent may be another row's id, but also a time or what a script fills in. So it counts little. */
+/**
+ * The score for a hidden value that was not sent. It is small, since that may be another row's id, but may also be
+ * a timestamp or a value that a script fills in.
+ */
 const OTHER_HIDDEN_VALUE = -0.1;
-/** A token is new on each page, so that only its name says anything. */
+/** Matches fields such as CSRF tokens. Their value changes on each page, so only their name identifies a form. */
 const TOKEN = /csrf|xsrf|token|nonce/i;
 const NEW_TOKEN = 0.01;
 
@@ -38,7 +41,7 @@ function postsTo(form: Element | undefined, url: string): boolean {
   return URL.canParse(action, base) && new URL(action, base).pathname === new URL(base).pathname;
 }
 
-/** `path` with the indexes that were sent: `lines[2]` and `lines[7]` made a list of two. */
+/** Restores the submitted indexes in `path`, since `lines[2]` and `lines[7]` were validated as items 0 and 1. */
 function asSent(path: InputProblem['path'], sentKeys: string[][]): InputProblem['path'] {
   return path.reduce<InputProblem['path']>((above, step) => {
     if (typeof step !== 'number') return [...above, step];
@@ -70,7 +73,7 @@ class Filler {
       }));
   }
 
-  /** Only the form that was sent, since another's boxes were not unticked. Where several are as likely, all of those. */
+  /** Fills the form that was most likely submitted, or all that tie. Filling another would wrongly untick its boxes. */
   fill(url: string): void {
     const forms = groupBy(this.page.controls, ({ form }) => form).map((controls) =>
       groupBy(controls, ({ name }) => name),
@@ -84,7 +87,7 @@ class Filler {
     const best = Math.max(0.5, ...scores);
     for (const field of forms.filter((_fields, at) => scores[at] === best).flat()) {
       this.#refill(field);
-      this.#mark(field);
+      this.#showErrors(field);
     }
   }
 
@@ -92,7 +95,7 @@ class Filler {
     return [this.#sentFor(name)].flat().filter(isText).map(String);
   }
 
-  /** How far the controls of one name suggest that their form is the one that was sent. */
+  /** Scores how strongly the controls that share one name suggest that their form is the one that was submitted. */
   #evidenceFor(field: Control[]): number {
     const { name, isDisabled } = field[0] as Control;
     const sent = this.form.sentNames.some((sentName) => name === sentName || name.startsWith(`${sentName}[`))
@@ -135,27 +138,27 @@ class Filler {
         this.page.setAttribute(option, 'selected', values.includes(valueOfOption(option)));
   }
 
-  #mark(field: Control[]): void {
+  #showErrors(field: Control[]): void {
     const { name } = field[0] as Control;
     const problems = this.#problems.filter(({ path }) => stepsTo(name, path) > 0);
-    const marked = field.filter((control) => !control.isStatic && !NOT_TYPED_IN.includes(control.type));
+    const editable = field.filter((control) => !control.isStatic && !NOT_TYPED_IN.includes(control.type));
     const items = field.filter(({ isDisabled }) => !isDisabled);
-    for (const [at, control] of marked.entries()) {
+    for (const [at, control] of editable.entries()) {
       const { element, type } = control;
       // Boxes of one name are one field, with one message. Each of several text inputs is an item of a list.
-      const isItem = marked.length > 1 && !TICKED.includes(type);
+      const isItem = editable.length > 1 && !TICKED.includes(type);
       const problem = problems.find(
-        ({ path }) => !isItem || (items[path[stepsTo(name, path)] as number] ?? marked.at(-1)) === control,
+        ({ path }) => !isItem || (items[path[stepsTo(name, path)] as number] ?? editable.at(-1)) === control,
       );
       if (!problem) continue;
       if (!NEVER_SHOWN.includes(type)) this.page.setAttribute(element, 'aria-invalid', 'true');
-      if (problem.message && (isItem || at === marked.length - 1))
+      if (problem.message && (isItem || at === editable.length - 1))
         this.page.addAfter(element, `<span class="error-message">${escapeHtml(problem.message)}</span>`);
     }
   }
 }
 
-/** Fills in the page that is about to be sent. Every view engine's goes through `res.send`. */
+/** Wraps `res.send`, which every view engine's output goes through, to refill the form in the next page that is sent. */
 export function fillComingPage(state: RequestState, form: FailedForm, status: number): void {
   const { res, errors } = state;
   const { send } = res;

@@ -1,12 +1,16 @@
-// An HTML page that can be edited in places, with every other byte kept.
+// Finds and edits the form controls in an HTML page, so that a failed form can be refilled.
 import escapeHtml from 'escape-html';
 import type { DefaultTreeAdapterTypes as Tree } from 'parse5';
 
+/** An HTML element, as parse5 represents it. */
 export type Element = Tree.Element;
 
-/** parse5's own end of an attribute is that of its name when no space follows the value. `\s` is wider than HTML's space. */
+/**
+ * Matches a whole attribute, since parse5 reports the end of its name as its end when no space follows the value.
+ * It avoids `\s`, which matches more than HTML's whitespace.
+ */
 const ATTRIBUTE = /[^][^\t\n\f\r =/>]*([\t\n\f\r ]*=[\t\n\f\r ]*("[^"]*"|'[^']*'|[^\t\n\f\r >]*))?/y;
-/** What `class={{ nothing }}` comes to. It would take whatever is put after it for its value. */
+/** Matches an attribute left with no value, as by `class={{ nothing }}`. Text added after it would become its value. */
 const AWAITS_VALUE = /=\s*$/;
 
 /** An `input`, a `select`, a `textarea` or a `button`. */
@@ -17,9 +21,9 @@ export interface Control {
   type: string;
   /** The form that sends it, if any. */
   form: Element | undefined;
-  /** It is, or is inside, something marked `data-static`. */
+  /** Whether the control or an ancestor has `data-static`, which keeps it from being refilled. */
   isStatic: boolean;
-  /** A browser does not send it. */
+  /** Whether the control or a fieldset around it is disabled, so that a browser does not send it. */
   isDisabled: boolean;
 }
 
@@ -42,25 +46,26 @@ export function textOf({ childNodes }: Element): string {
     .join('');
 }
 
-/** `element`, and those around it. */
-function lineOf(element: Element): Element[] {
-  const line = [];
+/** Returns `element` and its ancestors, innermost first. */
+function ancestorsOf(element: Element): Element[] {
+  const ancestors = [];
   for (let node: Tree.ParentNode | null = element; node && 'tagName' in node; node = node.parentNode)
-    line.push(node);
-  return line;
+    ancestors.push(node);
+  return ancestors;
 }
 
 export function isStatic(element: Element): boolean {
-  return lineOf(element).some((around) => attributeOf(around, 'data-static') !== undefined);
+  return ancestorsOf(element).some((ancestor) => attributeOf(ancestor, 'data-static') !== undefined);
 }
 
+/** An HTML page whose controls can be edited in place, with every other byte kept as it was. */
 export class Page {
   readonly controls: Control[];
   readonly #html: string;
   readonly #edits: [start: number, end: number, text: string][] = [];
 
   constructor(html: string) {
-    // Only pages with `fillForm` need the parser, and Jest's sandbox refuses `import()`.
+    // The parser is loaded late, as only `fillForm` needs it, and with `require`, as Jest's sandbox refuses `import()`.
     // eslint-disable-next-line @typescript-eslint/no-require-imports
     const { parse } = require('parse5') as typeof import('parse5');
     const elements = [...elementsIn(parse(html, { sourceCodeLocationInfo: true, scriptingEnabled: false }))];
@@ -69,14 +74,14 @@ export class Page {
       const start = form.sourceCodeLocation?.startOffset ?? 0;
       return { form, start, end: start + html.slice(start).search(/<\/form|$/i) };
     });
-    // A form between the rows of a table is parsed as empty, and still owns what follows.
+    // A form between the rows of a table is parsed as empty, but still owns the controls up to its end tag.
     const formAt = ({ sourceCodeLocation: place }: Element): Element | undefined =>
       spans.find(({ start, end }) => place && start < place.startOffset && place.startOffset < end)?.form;
     this.#html = html;
     this.controls = elements.flatMap((element) => {
       const name = attributeOf(element, 'name');
       if (!name || !['input', 'select', 'textarea', 'button'].includes(element.tagName)) return [];
-      const line = lineOf(element);
+      const ancestors = ancestorsOf(element);
       const formId = attributeOf(element, 'form');
       return {
         element,
@@ -87,18 +92,18 @@ export class Page {
             : element.tagName,
         form: formId
           ? forms.find((form) => attributeOf(form, 'id') === formId)
-          : (line.find(({ tagName }) => tagName === 'form') ?? formAt(element)),
+          : (ancestors.find(({ tagName }) => tagName === 'form') ?? formAt(element)),
         isStatic: isStatic(element),
-        isDisabled: line.some(
-          (around) =>
-            (around === element || around.tagName === 'fieldset') &&
-            attributeOf(around, 'disabled') !== undefined,
+        isDisabled: ancestors.some(
+          (ancestor) =>
+            (ancestor === element || ancestor.tagName === 'fieldset') &&
+            attributeOf(ancestor, 'disabled') !== undefined,
         ),
       };
     });
   }
 
-  /** `true` and `false` are for an attribute with no value. */
+  /** Sets an attribute. Pass `true` or `false` to add or remove a boolean one, such as `checked`. */
   setAttribute(element: Element, name: string, value: string | boolean): void {
     const { attrs = {}, startOffset = 0 } = element.sourceCodeLocation ?? {};
     const old = attributeOf(element, name);
@@ -120,7 +125,7 @@ export class Page {
   }
 
   setText({ sourceCodeLocation: place }: Element, text: string): void {
-    // A browser drops a line break that comes first.
+    // A browser drops a line break at the start of a textarea, so an extra one is added.
     if (place?.startTag && place.endTag)
       this.#edits.push([
         place.startTag.endOffset,
