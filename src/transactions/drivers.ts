@@ -1,8 +1,9 @@
-// The two forms in which an application describes its database, brought to one.
+// An application describes its database with separate functions or with a callback. Both become a `Driver` here.
 import { aFunction, checkOptions, checkValue, type Rule } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
 import { suspend } from './suspend.js';
 
+/** The option that says when a request's transaction begins. */
 export interface TransactionTiming {
   /**
    * `'method'` starts just before the method or route, so after the checks and the body, and gives the
@@ -11,39 +12,46 @@ export interface TransactionTiming {
   begin?: 'request' | 'method';
 }
 
-/** For drivers with explicit statements, such as `pg`. */
+/** The options of a `TransactionHook` for a driver with explicit BEGIN and COMMIT statements, such as `pg`. */
 export interface TransactionFunctions<Handle> extends TransactionTiming {
+  /** Begins a transaction, and returns the handle that `current()` will give. */
   start(): Awaitable<Handle>;
-  /** For GET, HEAD and OPTIONS. `start` unless given. */
+  /** Begins a read-only transaction, by default for GET, HEAD and OPTIONS. Without it, `start` is used. */
   startReadOnly?(): Awaitable<Handle>;
+  /** Commits the transaction. It must throw or reject if the work was not stored. */
   commit(handle: Handle): unknown;
+  /** Rolls the transaction back. It is also called after a commit that failed. */
   rollback(handle: Handle): unknown;
-  /** `error` is that of a failed rollback or commit. With one, the connection must not be used again. */
+  /** Releases the connection. `error` is set if the commit or the rollback failed; do not reuse the connection then. */
   clear?(handle: Handle, error: Error | undefined): unknown;
 }
 
+/** Runs `work` in a transaction, which commits if `work` resolves and rolls back if it rejects. */
 export type Runner<Handle> = (work: (handle: Handle) => Promise<void>) => PromiseLike<unknown>;
 
-/** For libraries that run a callback in a transaction. */
+/** The options of a `TransactionHook` for a library that runs a callback in a transaction. */
 export interface TransactionCallbacks<Handle> extends TransactionTiming {
+  /** Runs `work` in a transaction, and passes it the handle that `current()` will give. */
   transaction: Runner<Handle>;
-  /** For GET, HEAD and OPTIONS. `transaction` unless given. */
+  /** Runs `work` in a read-only transaction, by default for GET, HEAD and OPTIONS. Without it, `transaction` is used. */
   readOnly?: Runner<Handle>;
 }
 
+/** Tells a `TransactionHook` how to begin and end a transaction. */
 export type TransactionOptions<Handle> = TransactionFunctions<Handle> | TransactionCallbacks<Handle>;
 
 /** A transaction that a driver has begun. */
 export interface Begun<Handle> {
   handle: Handle;
   commit(): unknown;
-  /** It also follows a commit that failed. */
+  /** Rolls the transaction back. It is also called after a commit that failed. */
   rollback(): unknown;
   clear?(error: Error | undefined): unknown;
-  /** Its handle reaches the connection until `clear`, which must therefore wait for the code that has it. */
+  /** Whether the handle can use the connection until `clear`, which must then wait for the code that holds it. */
   lastsUntilCleared?: boolean;
 }
 
+/** Begins a transaction, which may be read-only unless `write` is set. */
 export type Driver<Handle> = (write: boolean) => Promise<Begun<Handle>>;
 
 export const aBeginning: Rule = [
@@ -53,7 +61,7 @@ export const aBeginning: Rule = [
 
 const adapters = new WeakMap<object, Driver<unknown>>();
 
-/** Options that stand for a driver of our own. */
+/** Returns options that `driverFor` resolves to `driver`, so that a built-in adapter can configure a hook. */
 export function optionsFor<Handle>(
   driver: Driver<Handle>,
   timing: TransactionTiming,

@@ -9,7 +9,7 @@ import { clearBodyHeaders, prepareHttpError } from '../response/problem.js';
 import { copyHead, discard, isWebResponse } from '../response/stream.js';
 import { inAftermath } from './own-scope.js';
 
-/** Puts an error in the place of the held success. An `onError` hook may choose which, but not call it a success. */
+/** Replaces the buffered success response with an error. An `onError` hook may choose another error, but no success. */
 export async function answerFailedCommit(state: RequestState, thrown: unknown): Promise<void> {
   const error = asError(thrown);
   const gate = gateOf(state);
@@ -31,7 +31,7 @@ export async function answerFailedCommit(state: RequestState, thrown: unknown): 
     report('an onError hook failed', answer);
 }
 
-/** For a success that was made though the request had failed, and so is about to be rolled back. */
+/** Replaces a buffered success response with the request's error, since its transaction is about to roll back. */
 export function answerWithError(state: RequestState): void {
   const { error } = state;
   const gate = gateOf(state);

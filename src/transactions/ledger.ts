@@ -5,19 +5,19 @@ import { slot } from '../request/slot.js';
 import { runActions } from './own-scope.js';
 import type { Transaction } from './transaction.js';
 
-/** What a request's write transactions share, when it has several databases. */
+/** Tracks a request's write transactions across databases, to run its commit or rollback actions after the last. */
 class Ledger {
   rolledBack = false;
   readonly #state: RequestState;
   readonly #open = new Set<Transaction<unknown>>();
-  /** Sets, so that two databases do not run one action twice. */
+  /** These are sets, so that an action runs once even if the request uses two databases. */
   readonly #actions = { afterCommit: new Set<Action>(), afterRollback: new Set<Action>() };
 
   constructor(state: RequestState) {
     this.#state = state;
   }
 
-  /** Takes on the actions of the method that is about to run in `transaction`. */
+  /** Registers `transaction`, and the actions of the controller method that is about to run in it. */
   enter(transaction: Transaction<unknown>): void {
     const marks = matchedMarks.get(this.#state);
     this.#open.add(transaction);
@@ -25,7 +25,7 @@ class Ledger {
       for (const action of marks?.[kind] ?? []) this.#actions[kind].add(action);
   }
 
-  /** Runs the actions when the last of them has ended. */
+  /** Records that `transaction` has ended, and runs the actions if it was the last one open. */
   async close(transaction: Transaction<unknown>): Promise<void> {
     this.rolledBack ||= transaction.isRolledBack;
     if (!this.#open.delete(transaction) || this.#open.size > 0) return;

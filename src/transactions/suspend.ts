@@ -1,6 +1,6 @@
 import type { Begun, Runner } from './drivers.js';
 
-/** Keeps a library's callback waiting until the outcome is known: it returns to commit, and throws to roll back. */
+/** Adapts a callback-style library: its callback is kept waiting, and then returns to commit or throws to roll back. */
 export function suspend<Handle>(runner: Runner<Handle>): Promise<Begun<Handle>> {
   return new Promise((opened, failedToOpen) => {
     let phase: 'starting' | 'waiting' | 'over' = 'starting';

@@ -18,7 +18,7 @@ import { ownScope, runActions, withTransaction } from './own-scope.js';
 import { rolledBackError, Transaction } from './transaction.js';
 
 const READS = ['GET', 'HEAD', 'OPTIONS'];
-const ROLLBACK_PATIENCE_MS = 1000;
+const ROLLBACK_WAIT_MS = 1000;
 
 /**
  * Wraps each request in a transaction, which is committed before the first byte of the response leaves.
@@ -29,7 +29,7 @@ const ROLLBACK_PATIENCE_MS = 1000;
  * app.get('/books', async (req, res) => res.json(await db.current().query('table books')));
  */
 export class TransactionHook<Handle = unknown> extends PecanHook {
-  /** Outermost, so that other hooks can use the transaction, and one that fails still rolls it back. */
+  /** This hook is outermost, so that other hooks can use the transaction, and one that fails still rolls it back. */
   override priority = 0;
 
   readonly #driver: Driver<Handle>;
@@ -47,7 +47,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     });
   }
 
-  /** The handle of the transaction that this code runs in. Ask for it at each use: it throws once that is over. */
+  /** Returns the current transaction's handle. Call it at each use, since it throws once the transaction is over. */
   current(): Handle {
     return this.#require('current()').handle;
   }
@@ -58,15 +58,15 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
    */
   async run<Result>(work: (handle: Handle) => Awaitable<Result>): Promise<Result> {
     checkValue('run: the work', work, aFunction);
-    const around = this.#find();
-    if (around?.phase === 'open') return await work(around.handle);
-    if (around?.phase === 'committing') await around.ended();
-    // Or the rest of what was rolled back would be stored on its own.
-    if (around?.isRolledBack && (!ownScope()?.isAftermath || ownScope()?.transactions.has(this)))
+    const outer = this.#find();
+    if (outer?.phase === 'open') return await work(outer.handle);
+    if (outer?.phase === 'committing') await outer.ended();
+    // After a rollback, a new transaction would store the rest of the failed work on its own.
+    if (outer?.isRolledBack && (!ownScope()?.isAftermath || ownScope()?.transactions.has(this)))
       throw rolledBackError();
 
     // A small pool would otherwise wait for the connection that this very request still has.
-    if (around?.phase === 'committed') await around.clear();
+    if (outer?.phase === 'committed') await outer.clear();
 
     const transaction = new Transaction<Handle>(true, false);
     await transaction.start(this.#driver);
@@ -78,11 +78,11 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
       return result;
     } finally {
       await transaction.rollback();
-      await Promise.all([this.#act(transaction), transaction.clear()]);
+      await Promise.all([this.#runAfterCommit(transaction), transaction.clear()]);
     }
   }
 
-  /** Runs `action` once the open transaction has committed, if that is one for writing. */
+  /** Runs `action` once the open transaction has committed. It never runs for a read-only transaction. */
   afterCommit(action: () => unknown): void {
     checkValue('afterCommit: the action', action, aFunction);
     const transaction = this.#require('afterCommit()');
@@ -90,7 +90,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     transaction.actions.push(action);
   }
 
-  /** Whether the request needs a write transaction. Asked when one starts, and again once the method is known. */
+  /** Whether the request needs a write transaction. It is called when one starts, and again once the method is known. */
   isTransactional(state: Context): boolean | PromiseLike<boolean> {
     return (
       !READS.includes(state.req.method) ||
@@ -98,19 +98,22 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     );
   }
 
+  /** Begins the transaction before routing, unless `begin` is `'method'`. */
   override onRoute(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
     return this.#beginsAtMethod || wantsNone(state) ? undefined : this.#start(state);
   }
 
+  /** Begins the transaction that the method needs, replacing a read-only one if the method writes. */
   override before(context: Context): Promise<void> {
     return this.#prepareForMethod(context as RequestState);
   }
 
+  /** Commits if the request succeeded, and otherwise rolls back, before the response is sent. */
   override async after(context: Context): Promise<void> {
     const state = context as RequestState;
     const transaction = this.#ofRequests.get(state);
-    // One that is still starting finds the response gone, and ends itself.
+    // A transaction that is still starting will see that the response has gone, and roll itself back.
     if (transaction?.phase !== 'open') return;
     if (state.clientLeft) {
       ledgerOf(state).rolledBack = true;
@@ -122,10 +125,10 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     const keepsRedirects = matchedMarks.get(state)?.transactional?.ignoreRedirects ?? true;
     const isSuccess = status < 400 && state.error === undefined && (keepsRedirects || !isRedirect);
     const ending = this.#end(state, transaction, isSuccess);
-    await (isSuccess ? ending : patiently(transaction, ending));
+    await (isSuccess ? ending : waitForRollback(transaction, ending));
   }
 
-  /** A success that is sent from inside `run` must be stored, like any other. */
+  /** If `work` sends a success response from inside `run`, commits the transaction before that response leaves. */
   #commitBeforeAnswer(transaction: Transaction<Handle>): void {
     const state = storage.getStore()?.state;
     if (!state || state.res.headersSent || gateOf(state).hasBegun) return;
@@ -157,7 +160,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   async #start(state: RequestState, mustWrite = false): Promise<void> {
     const wanted = mustWrite || this.isTransactional(state);
     const write = isThenable(wanted) ? await wanted : wanted;
-    // With the response past its `after` hooks, nothing else would end the transaction.
+    // Once the response is past its `after` hooks, nothing would end a new transaction.
     const isAnswered = (): boolean => gateOf(state).hasBegun || state.res.headersSent;
     if (isAnswered()) throw new ClientLeft();
     const transaction = new Transaction<Handle>(write, !this.#beginsAtMethod);
@@ -178,7 +181,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   async #prepareForMethod(state: RequestState): Promise<void> {
     const early = this.#ofRequests.get(state);
     if (wantsNone(state)) {
-      // After an internal redirect, it holds the work of the first method.
+      // After an internal redirect the transaction stays open, since it holds the first method's work.
       if (early?.phase === 'open' && !state.original) await this.#endEarly(state, early);
     } else if (!early) {
       await this.#start(state);
@@ -188,7 +191,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
       (await this.isTransactional(state)) &&
       early.phase === 'open'
     ) {
-      // The read transaction goes back first, or a small pool would wait on itself.
+      // The read-only transaction is released first, or a small pool could deadlock.
       await this.#discard(early);
       await this.#start(state, true);
     }
@@ -196,17 +199,17 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     if (transaction?.phase === 'open' && transaction.write) ledgerOf(state).enter(transaction);
   }
 
-  /** For a method that wants none. What the checks wrote is kept, since the answer may be a 2xx. */
+  /** Ends the transaction for a method that opts out. The guards' writes are committed, as the response may be a 2xx. */
   async #endEarly(state: RequestState, transaction: Transaction<Handle>): Promise<void> {
     try {
       await (transaction.write ? transaction.commit() : transaction.rollback());
     } finally {
-      await Promise.all([this.#act(transaction), transaction.clear()]);
+      await Promise.all([this.#runAfterCommit(transaction), transaction.clear()]);
       this.#ofRequests.set(state, undefined);
     }
   }
 
-  /** For one that no method has had. */
+  /** Rolls back and releases a transaction that no controller method has used. */
   async #discard(transaction: Transaction<Handle>): Promise<void> {
     await transaction.rollback();
     await transaction.clear();
@@ -217,31 +220,31 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     if (commit) await transaction.commit().catch((error: unknown) => (failure = { error }));
     else await transaction.rollback();
 
-    // The connection goes back without waiting for the actions or `onError`, which may need one from the same pool.
+    // The connection is released without waiting for the actions or `onError`, which may need one from the same pool.
     const acting =
       (transaction.write || transaction.isRolledBack) &&
-      Promise.all([ledgerOf(state).close(transaction), this.#act(transaction)]);
+      Promise.all([ledgerOf(state).close(transaction), this.#runAfterCommit(transaction)]);
     if (!transaction.isStillLent || hookRunOf(state).settlement.done) await transaction.clear();
     else whenSettled(state, () => transaction.clear());
     if (acting) await acting;
     if (failure) await answerFailedCommit(state, failure.error);
   }
 
-  async #act({ phase, write, actions }: Transaction<Handle>): Promise<void> {
+  async #runAfterCommit({ phase, write, actions }: Transaction<Handle>): Promise<void> {
     if (phase === 'committed' && write) await runActions('afterCommit', actions);
   }
 }
 
-/** A rollback queues behind a statement that hangs, and a timeout's answer must not. */
-async function patiently(transaction: Transaction<unknown>, ending: Promise<void>): Promise<void> {
-  if (!(await within(ROLLBACK_PATIENCE_MS, ending)) && transaction.phase !== 'rolling back') await ending;
+/** Waits for a rollback, but only briefly: it may be queued behind a hung statement, and must not delay the response. */
+async function waitForRollback(transaction: Transaction<unknown>, ending: Promise<void>): Promise<void> {
+  if (!(await within(ROLLBACK_WAIT_MS, ending)) && transaction.phase !== 'rolling back') await ending;
 }
 
 function wantsNone(state: RequestState): boolean {
   return matchedMarks.get(state)?.transactional?.none === true;
 }
 
-/** Once the request's own code is done, which may be long after its client is. */
+/** Runs `work` as a pending task once the request's handlers have finished, which may be long after the client left. */
 function whenSettled(state: RequestState, work: () => Promise<void>): void {
   state.chores++;
   hookRunOf(state).settlement.whenDone(() => void storage.run(state, work).finally(() => state.chores--));

@@ -1,8 +1,9 @@
-// One transaction's life. Four rules hold for every driver:
+// The life cycle of a transaction. Four rules hold for every driver:
 //
-// 1. A 2xx or 3xx means stored: `commit` settles before the head leaves, and rejects unless it was.
-// 2. After a rollback nothing more runs: `handle` is there only while the phase allows it.
-// 3. Every start is ended and cleared: each phase below leads on, whatever the driver throws.
+// 1. A 2xx or 3xx means that the work is stored: `commit` settles before the status and headers are
+//    sent, and rejects if the work was not stored.
+// 2. After a rollback nothing more runs: `handle` throws unless the phase allows its use.
+// 3. Every transaction is ended and cleared: each phase below leads to the next, whatever the driver throws.
 // 4. A connection whose rollback failed is not reused: `clear` is given the failure. The adapters
 //    go further, and give back only a connection whose end the database confirmed.
 //
@@ -37,22 +38,23 @@ export function rolledBackError(): PecanError {
   );
 }
 
+/** One database transaction, which tracks its phase and gives out its handle only while that is safe to use. */
 export class Transaction<Handle> {
   phase: Phase = 'starting';
-  /** What `afterCommit` was given while it was open. */
+  /** The actions that were passed to `afterCommit` while the transaction was open. */
   readonly actions: (() => unknown)[] = [];
   #begun: Begun<Handle> | undefined;
   #ending: Promise<void> | undefined;
   #isCleared = false;
   #failure: unknown;
 
-  /** With `outlivesCommit`, a handle that still reaches its connection stays in use until it is cleared. */
+  /** With `outlivesCommit`, a handle that keeps its connection after the commit stays usable until `clear`. */
   constructor(
     readonly write: boolean,
     readonly outlivesCommit: boolean,
   ) {}
 
-  /** One that is open on a unit test's handle, and never ends. */
+  /** Returns a stub transaction around a handle that a unit test provides. It starts open, and uses no database. */
   static standingIn<Handle>(handle: Handle): Transaction<Handle> {
     const transaction = new Transaction<Handle>(true, false);
     transaction.#begun = { handle, commit() {}, rollback() {} };
@@ -99,7 +101,7 @@ export class Transaction<Handle> {
     }
   }
 
-  /** If it rejects, it has been rolled back. */
+  /** Commits the transaction. If the commit fails, it is rolled back before the promise rejects. */
   commit(): Promise<void> {
     return this.phase === 'open' ? (this.#ending = this.#commit()) : Promise.reject(this.whyNotOpen());
   }
@@ -114,7 +116,7 @@ export class Transaction<Handle> {
     await this.#ending?.catch(() => {});
   }
 
-  /** Call it once it has ended. */
+  /** Releases the connection. Call it only after the transaction has ended. */
   async clear(): Promise<void> {
     if (this.#isCleared) return;
     const failure = this.#failure;
@@ -141,7 +143,7 @@ export class Transaction<Handle> {
 
   async #rollBack(): Promise<void> {
     this.phase = 'rolling back';
-    // A query builder that has the handle already sends its statement a few microtasks later. It must come first.
+    // A query builder that already has the handle sends its statement a few microtasks later, so let that go first.
     await turn();
     try {
       await this.#begun?.rollback();
