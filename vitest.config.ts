@@ -36,6 +36,7 @@ export default defineConfig({
   test: {
     // Vitest would leave one of two cores idle.
     maxWorkers: Math.max(2, availableParallelism() - 1),
+    coverage: { provider: 'v8', include: ['src/**/*.ts'], reporter: ['text-summary', 'html'] },
     projects: [
       project('express5', suite),
       project('express4', { ...suite, env: { EXPRESS: '4' } }, express4),
