@@ -56,8 +56,32 @@ const layers = {
   },
 };
 
+/** Requires a TSDoc comment on each exported interface, type alias and class. */
+const documentedTypes = {
+  create(context) {
+    const { sourceCode } = context;
+    const isTsDoc = ({ type, value }) => type === 'Block' && /^\*[\s*]*[^\s*]/.test(value);
+    const isExportedByName = (node) =>
+      sourceCode
+        .getDeclaredVariables(node)
+        .flatMap(({ references }) => references)
+        .some(({ identifier }) => identifier.parent.type.startsWith('Export'));
+    return {
+      'TSInterfaceDeclaration, TSTypeAliasDeclaration, ClassDeclaration'(node) {
+        const statement = node.parent.type.startsWith('Export') ? node.parent : node;
+        if (statement === node && !isExportedByName(node)) return;
+        if (!sourceCode.getCommentsBefore(statement).some(isTsDoc))
+          context.report({
+            node: node.id ?? node,
+            message: 'Say what this export is for in a /** TSDoc */ comment.',
+          });
+      },
+    };
+  },
+};
+
 export default defineConfig(
-  globalIgnores(['dist', '.scratch', 'test/stack/generated']),
+  globalIgnores(['dist', 'coverage', '.scratch', 'test/stack/generated']),
   js.configs.recommended,
   ts.configs.recommended,
   {
@@ -69,9 +93,10 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { pecan: { rules: { layers } } },
+    plugins: { pecan: { rules: { layers, 'documented-types': documentedTypes } } },
     rules: {
       'pecan/layers': 'error',
+      'pecan/documented-types': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/await-thenable': 'error',
