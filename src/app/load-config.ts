@@ -66,7 +66,8 @@ function whereThrown(error: unknown): string {
         place &&
         !/node_modules|^\/modules\//.test(place) &&
         existsSync(place.replace(/:\d+$/, '')) &&
-        !place.startsWith(join(ownFolder(), 'dist')),
+        // With source maps, the package's own frames name its sources.
+        !['dist', 'src'].some((folder) => place.startsWith(join(ownFolder(), folder))),
     );
   return own && !messageOf(error).includes(own) ? ` (${own})` : '';
 }

@@ -3,7 +3,7 @@ import type { Match } from '../../router/match/outcome.js';
 import { firstMatch } from '../../router/serve/routing-state.js';
 
 /** A collection that a URL names, such as `books`, with the ids that follow it. */
-export interface Resource {
+interface Resource {
   name: string;
   ids: string[];
 }
