@@ -5,13 +5,13 @@ import { messageOf, PecanError } from '../core/errors.js';
 import { aFunction, anObject, aPath, between, checkOptions, checkValue } from '../core/options.js';
 import { report } from '../core/report.js';
 import { settle, type Awaitable, type Steps } from '../core/steps.js';
+import { isAtRootOf, mountFirst } from '../express/mount-first.js';
 import { existingState, stateOf, type RequestState } from '../request/context.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { gateOf, ORDER } from '../response/gate.js';
 import { titleOf } from '../response/problem.js';
 import { fetchPage, type Page, type PageSource } from '../response/subrequest.js';
-import { isAtRootOf, mountFirst } from './mount-first.js';
 import { watchSession } from './page-session.js';
 import { swapHead } from './swap-head.js';
 

@@ -1,8 +1,8 @@
 import { unescape } from 'node:querystring';
+import { passThroughRoute } from '../express/route-layer.js';
 import type { Hook } from '../hooks/hook.js';
 import type { Context, RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
-import { passThroughRoute } from './route-layer.js';
 
 /** What OpenTelemetry's HTTP instrumentation names the server span by, when the response ends. */
 interface RpcMetadata {

@@ -1,5 +1,5 @@
 import type { Application, ErrorRequestHandler, RequestHandler } from 'express';
-import { routerOf, type ExpressRouter } from '../express/layers.js';
+import { routerOf, type ExpressRouter } from './layers.js';
 
 const atRoot = new WeakMap<RequestHandler, WeakSet<Application>>();
 

@@ -1,6 +1,6 @@
 // Tracers learn a request's name from the Express layers that it passes, and never read `req.route`.
 import type { Request, Response } from 'express';
-import { routerOf, type ExpressRouter, type Handler } from '../express/layers.js';
+import { routerOf, type ExpressRouter, type Handler } from './layers.js';
 
 interface RouteLayer {
   handleRequest?: Handler;
