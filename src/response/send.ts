@@ -3,6 +3,7 @@
 import { Buffer } from 'node:buffer';
 import { hash } from 'node:crypto';
 import type { Response } from 'express';
+import { etagKindOf, isUnwrapped, sendThroughExpress } from '../express/sending.js';
 
 type Settings = Record<string, unknown>;
 
@@ -10,48 +11,38 @@ const WITH_CHARSET = new Map(
   ['application/json', 'text/html', 'text/plain'].map((type) => [type, `${type}; charset=utf-8`]),
 );
 
-/** Express's own methods are told from wrappers, wherever those were put, by a setting that they read. */
-function recogniser(setting: string): (method: object) => boolean {
-  let known: object | undefined;
-  return (method) => method === known || (String(method).includes(`'${setting}'`) && !!(known = method));
-}
-
-const isExpressSend = recogniser('etag fn');
-const isExpressJson = recogniser('json replacer');
-
 export function sendJson(res: Response, value: unknown, contentType: string): void {
   const settings = res.app.settings as Settings;
   const isPlain =
     !settings['json replacer'] &&
     !settings['json spaces'] &&
     !settings['json escape'] &&
-    isExpressJson(res.json);
+    isUnwrapped(res, 'json');
   const text = isPlain ? (JSON.stringify(value) as string | undefined) : undefined;
-  if (text === undefined) res.set('Content-Type', contentType).json(value);
+  if (text === undefined) sendThroughExpress(res.set('Content-Type', contentType), 'json', value);
   else sendText(res, text, contentType);
 }
 
 export function sendText(res: Response, text: string, contentType: string): void {
   const { req, statusCode } = res;
   const { headers } = req;
-  const settings = res.app.settings as Settings;
   const type = WITH_CHARSET.get(contentType);
-  const makeEtag = settings['etag fn'] as (() => string) | undefined;
+  const etag = etagKindOf(res);
   const isUsual =
     type !== undefined &&
     (statusCode === 200 || statusCode === 201) &&
     req.method !== 'HEAD' &&
     headers['if-none-match'] === undefined &&
     headers['if-modified-since'] === undefined &&
-    (!makeEtag || (settings.etag === 'weak' && makeEtag.name === 'generateETag' && !res.hasHeader('etag'))) &&
+    (etag === 'none' || (etag === 'default' && !res.hasHeader('etag'))) &&
     !res.hasHeader('transfer-encoding') &&
-    isExpressSend(res.send);
-  if (!isUsual) return void res.set('Content-Type', contentType).send(text);
+    isUnwrapped(res, 'send');
+  if (!isUsual) return sendThroughExpress(res.set('Content-Type', contentType), 'send', text);
 
   const length = Buffer.byteLength(text);
   res.setHeader('Content-Type', type);
   res.setHeader('Content-Length', `${length}`);
-  if (makeEtag)
+  if (etag === 'default')
     res.setHeader('ETag', `W/"${length.toString(16)}-${hash('sha1', text, 'base64').slice(0, 27)}"`);
   res.end(text);
 }

@@ -147,3 +147,25 @@ test("use runs the router's middlewares, then the method's, and only for a match
   await app.get('/rejected').expect(500, { forwarded: 'async' });
   await app.get('/skipped').expect(404, /Cannot GET/);
 });
+
+test.each(['json', 'send'])(
+  "a wrapper on Express's own prototype sees every answer, though it is called %s",
+  async (name) => {
+    const original = express.response[name];
+    let calls = 0;
+    const { [name]: wrapper } = {
+      [name](body) {
+        calls++;
+        return original.call(this, body);
+      },
+    };
+    express.response[name] = wrapper;
+    try {
+      const app = await listen(appOf(pecanRouter({ index: expose('json', () => [1]) })));
+      for (let count = 0; count < 4; count++) await app.get('/').expect(200, [1]);
+    } finally {
+      express.response[name] = original;
+    }
+    expect(calls).toBe(4);
+  },
+);
