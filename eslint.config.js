@@ -29,6 +29,9 @@ const LAYERS = [
   ['openapi', 'tracing', 'app', 'testing', 'plugins', 'cli'],
 ];
 
+const PRIVATE_PARTS =
+  /^(_(all|body|header|httpMessage|router|storeHeader)|lazyrouter|mounted_app|shouldKeepAlive|.* fn)$/;
+
 const SOURCE = resolve(import.meta.dirname, 'src');
 
 /** The folders within `router` come before it in the list, so the first that fits is the deepest. */
@@ -100,6 +103,19 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/await-thenable': 'error',
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    ignores: ['src/express/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: `:matches(Identifier[name=${PRIVATE_PARTS}], Literal[value=${PRIVATE_PARTS}])`,
+          message: 'This is a private part of Express or Node. Use a function of src/express.',
+        },
+      ],
     },
   },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },

@@ -2,44 +2,41 @@
 // to further requests.
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import {
+  closeAfter,
+  isLatestRequest,
+  responseOn,
+  whileResponsesLookUnfinished,
+} from '../express/connections.js';
 
-type Connection = Socket & {
-  _httpMessage?: ServerResponse | null;
-  parser?: { incoming: IncomingMessage | null } | null;
-};
-
-/** Pipelined requests that have begun are answered first. */
-function closeWhenAnswered(socket: Connection): void {
-  const res = socket._httpMessage;
+/** Ends the connection once it has answered the requests that it has begun, pipelined ones included. */
+function closeWhenAnswered(socket: Socket): void {
+  const res = responseOn(socket);
   if (!res) return socket.destroySoon();
-  if (socket.parser?.incoming === res.req) res.shouldKeepAlive = false;
+  if (isLatestRequest(socket, res.req)) closeAfter(res);
   res.once('finish', () => closeWhenAnswered(socket));
 }
 
-function beLast(_req: IncomingMessage, res: ServerResponse): void {
-  res.shouldKeepAlive = false;
+function makeLastRequest(_req: IncomingMessage, res: ServerResponse): void {
+  closeAfter(res);
 }
 
-/** Makes `close` finish each answer in hand, and then end its connection. */
+/** Makes `close` finish each response in flight, and then end its connection. */
 export function closeGently(server: Server, event: 'connection' | 'secureConnection'): Server {
-  const sockets = new Set<Connection>();
-  server.on(event, (socket: Connection) => sockets.add(socket.once('close', () => sockets.delete(socket))));
+  const sockets = new Set<Socket>();
+  server.on(event, (socket: Socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
 
-  server.on('listening', () => server.off('request', beLast));
+  server.on('listening', () => server.off('request', makeLastRequest));
 
   const { close, closeIdleConnections } = server;
   server.close = (callback) => {
-    for (const socket of sockets) if (socket._httpMessage) closeWhenAnswered(socket);
-    // For a connection that is in the middle of a request's head.
-    server.off('request', beLast).prependListener('request', beLast);
+    for (const socket of sockets) if (responseOn(socket)) closeWhenAnswered(socket);
+    // A connection may be in the middle of sending a request's headers.
+    server.off('request', makeLastRequest).prependListener('request', makeLastRequest);
     return close.call(server, callback);
   };
-  // `close` calls it too. It spares only a connection whose response is not `finished`.
-  server.closeIdleConnections = () => {
-    const ended = [...sockets].flatMap(({ _httpMessage: res }) => (res?.finished ? res : []));
-    for (const res of ended) res.finished = false;
-    closeIdleConnections.call(server);
-    for (const res of ended) res.finished = true;
-  };
+  // `close` calls this too, and would cut a response that has ended and is still being sent.
+  server.closeIdleConnections = () =>
+    whileResponsesLookUnfinished(sockets, () => closeIdleConnections.call(server));
   return server;
 }

@@ -1,5 +1,7 @@
-import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isUpgraded, serverOf } from '../express/connections.js';
+import { sentHeaderText } from '../express/sent-state.js';
 import { storage, watchers, type RequestState } from '../request/context.js';
 
 const SWEEP_MS = 1000;
@@ -15,23 +17,15 @@ const POLL_MS = 10;
  */
 const IDLE_MS = 2000;
 
-function serverOf({ socket }: IncomingMessage): Server | undefined {
-  return (socket as { server?: Server } | undefined)?.server;
-}
-
 /** Whether a shutdown need not wait for this request. Its pending tasks may outlast its client and its response. */
 function isFinished({ req, res, busy, chores, isSubrequest }: RequestState): boolean {
   // An error page's subrequest is part of the request that failed. Mock requests and WebSockets never finish.
-  if (isSubrequest || (req as { upgrade?: boolean }).upgrade || !serverOf(req)) return true;
+  if (isSubrequest || isUpgraded(req) || !serverOf(req)) return true;
   return !busy && chores === 0 && (res.writableFinished || req.socket.destroyed);
 }
 
 function isOpenEventStream(res: ServerResponse): boolean {
-  // The raw headers are read, since `getHeader` may not know a type that was passed to `writeHead`.
-  return (
-    !res.writableEnded &&
-    /^content-type: *text\/event-stream/im.test((res as { _header?: string })._header ?? '')
-  );
+  return !res.writableEnded && /^content-type: *text\/event-stream/im.test(sentHeaderText(res));
 }
 
 /** Tracks the unfinished requests that have reached this package since it was created, for a shutdown to wait on. */

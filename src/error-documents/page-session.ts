@@ -1,7 +1,8 @@
 // express-session has saved, and decided on its cookie, by the time a page reads a flash or makes a CSRF token.
 import { promisify } from 'node:util';
 import type { Application, Request } from 'express';
-import { routerOf, type Handler } from '../express/layers.js';
+import { handlerOf, layersOf, nameOfLayer, routerOf, type Handler } from '../express/layers.js';
+import { appsAround } from '../express/sub-apps.js';
 import type { OriginalRequest, RequestState } from '../request/context.js';
 import { fetchPage, type PageSource } from '../response/subrequest.js';
 
@@ -70,9 +71,12 @@ async function startSession(
   return [headers['set-cookie'] ?? []].flat();
 }
 
-function sessionMiddlewareOf(app: (Application & { parent?: Application }) | undefined): Handler | undefined {
-  return (
-    app &&
-    (routerOf(app)?.stack.find(({ name }) => name === 'session')?.handle ?? sessionMiddlewareOf(app.parent))
-  );
+/** The express-session middleware of this app, or of one that it is mounted in. */
+function sessionMiddlewareOf(app: Application): Handler | undefined {
+  const layers = appsAround(app).flatMap((around) => {
+    const router = routerOf(around);
+    return router ? layersOf(router) : [];
+  });
+  const layer = layers.find((candidate) => nameOfLayer(candidate) === 'session');
+  return layer && handlerOf(layer);
 }

@@ -1,5 +1,6 @@
+// Puts a middleware at the front of an app, by looking like a sub-app to `app.use`.
 import type { Application, ErrorRequestHandler, RequestHandler } from 'express';
-import { routerOf, type ExpressRouter } from './layers.js';
+import { isExpress4, routerOf, type ExpressRouter } from './layers.js';
 
 const atRoot = new WeakMap<RequestHandler, WeakSet<Application>>();
 
@@ -24,7 +25,7 @@ export function mountFirst(middleware: RequestHandler, onError: ErrorRequestHand
       stack.pop();
       app.use(this.mountpath, middleware);
       // Express 4 begins with two layers of its own, which give `req` and `res` their methods.
-      stack.splice('lazyrouter' in app ? 2 : 0, 0, ...stack.splice(-1));
+      stack.splice(isExpress4(app) ? 2 : 0, 0, ...stack.splice(-1));
       app.use(this.mountpath, onError);
       if (this.mountpath === '/') atRoot.set(middleware, (atRoot.get(middleware) ?? new WeakSet()).add(app));
     },

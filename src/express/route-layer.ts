@@ -1,6 +1,6 @@
 // Tracers learn a request's name from the Express layers that it passes, and never read `req.route`.
 import type { Request, Response } from 'express';
-import { routerOf, type ExpressRouter, type Handler } from './layers.js';
+import { routerOf, scratchRouter, type ExpressRouter, type Handler } from './layers.js';
 
 interface RouteLayer {
   handleRequest?: Handler;
@@ -23,11 +23,11 @@ export function passThroughRoute(req: Request, res: Response, pattern: string): 
 }
 
 function layerFor(router: ExpressRouter, pattern: string): RouteLayer | undefined {
-  const stack: RouteLayer[] = [];
+  const scratch = scratchRouter(router);
   try {
-    (Object.create(router, { stack: { value: stack } }) as { route(path: string): unknown }).route(pattern);
+    scratch.route(pattern);
   } catch {
     // A segment may hold characters that Express reserves.
   }
-  return stack[0];
+  return scratch.stack[0] as RouteLayer | undefined;
 }

@@ -59,3 +59,8 @@ export function surroundRoute(route: ExpressRoute, { first, last, wrap }: Surrou
   route.stack.push(after);
   route.stack = [before, ...own, after];
 }
+
+/** What to put in `req.route` for a route that is not Express's. Loggers and tracers read its `path`. */
+export function routeObjectFor(path: string): object {
+  return { path, stack: [], methods: { _all: true } };
+}

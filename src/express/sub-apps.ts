@@ -31,14 +31,23 @@ export function stackOfApp(value: unknown): Stack | undefined {
 /** The Router or sub-app that a layer from `use` holds, if it can be read. */
 export function stackIn(layer: Layer): Stack | undefined {
   const handler = handlerOf(layer);
-  if ('stack' in handler && Array.isArray(handler.stack))
-    return { router: handler as unknown as ExpressRouter };
+  if (hasLayers(handler))
+    return handler.stack.every((inner) => 'match' in Object(inner)) ? { router: handler } : undefined;
   return stackOfApp(layer.name === MOUNTED_APP ? appBehind(handler) : handler);
 }
 
+function hasLayers(handler: Handler): handler is Handler & ExpressRouter {
+  return 'stack' in handler && Array.isArray(handler.stack);
+}
+
+/** Whether a layer for which `stackIn` gave nothing may have layers inside all the same, as a Connect app does. */
+export function mayHideLayers({ app }: Stack, layer: Layer): boolean {
+  return !layer.route && (hasLayers(handlerOf(layer)) || (!!app && mayHideApp(app, layer)));
+}
+
 /**
- * Whether a layer of this app might hold a sub-app that `stackIn` cannot read. Once a minifier has renamed
- * Express's function, nothing tells it from the application's own functions of that name and kind.
+ * Whether a layer of this app might hold a sub-app. Once a minifier has renamed Express's own function for that,
+ * nothing tells it from the application's functions of the same name and kind.
  */
 export function mayHideApp(app: Application, layer: Layer): boolean {
   const sample = sampleMountOf(app);

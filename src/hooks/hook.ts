@@ -1,6 +1,7 @@
 import { chainOf } from '../controllers/marks.js';
 import { PecanError } from '../core/errors.js';
 import { aList, checkValue, isObject } from '../core/options.js';
+import { requireSentState } from '../express/sent-state.js';
 import type { Context } from '../request/context.js';
 
 /** Code that runs around requests. Every phase may be async. */
@@ -63,6 +64,7 @@ export function mergeHooks(hooks: readonly Hook[], more: readonly Hook[]): reado
 export function prepareHooks(where: string, hooks: unknown): readonly Hook[] {
   checkValue(where, hooks, aList);
   for (const hook of hooks as unknown[]) checkHook(where, hook);
+  if ((hooks as unknown[]).length > 0) requireSentState();
   return mergeHooks([], hooks as Hook[]);
 }
 

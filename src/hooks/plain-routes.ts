@@ -2,6 +2,7 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { asError, isErrorToExpress } from '../core/errors.js';
 import { run, type Steps } from '../core/steps.js';
+import { requireKnownLayers } from '../express/check-layers.js';
 import {
   handlerOf,
   isHandlerPromise,
@@ -51,6 +52,7 @@ const ROUTE_ACCESSOR = {
 /** Express assigns `req.route` just before it runs a route, which is the moment to surround it. */
 export function observeRoutes(state: RequestState): void {
   if (observations.get(state)) return;
+  if (state.req.app) requireKnownLayers(state.req.app);
   observations.set(state, { route: state.req.route as ExpressRoute | undefined, prepared: [] });
   Object.defineProperty(state.req, 'route', ROUTE_ACCESSOR);
 }

@@ -6,11 +6,12 @@ import { messageOf } from '../core/errors.js';
 import { ClientLeft, httpError } from '../core/http-errors.js';
 import type { Steps } from '../core/steps.js';
 import { decodeText, quote } from '../core/text.js';
+import { markBodyRead } from '../express/requests.js';
 import type { RequestState } from './context.js';
 import { whenFinished } from './finished.js';
 import { parseForm } from './form.js';
 import { parseJson } from './json-text.js';
-import { essenceOf, FORM, isBodyUnread, isJsonType, markBodyRead, MULTIPART } from './media-types.js';
+import { essenceOf, FORM, isBodyUnread, isJsonType, MULTIPART } from './media-types.js';
 import { peekBytes } from './peek.js';
 import { isPlainBody, readPlainBody } from './plain-body.js';
 

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Rule } from '../core/options.js';
+import { isBodyMarkedRead } from '../express/requests.js';
 
 export const FORM = 'application/x-www-form-urlencoded';
 export const MULTIPART = 'multipart/form-data';
@@ -36,19 +37,14 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 /** How many bytes were waiting when a body that was only looked at was put back. */
 const PUT_BACK = Symbol.for('express-pecan put back');
 
-type Message = IncomingMessage & { _body?: boolean; [PUT_BACK]?: number };
+type Message = IncomingMessage & { [PUT_BACK]?: number };
 
 /** `req.body` is no guide: Express 4's parsers set it to `{}` even when they skip a request. */
 export function isBodyUnread(req: Message): boolean {
-  if (!hasBody(req) || req._body || req.readableEnded) return false;
+  if (!hasBody(req) || isBodyMarkedRead(req) || req.readableEnded) return false;
   return !req.readableDidRead || req.readableLength >= (req[PUT_BACK] ?? Infinity);
 }
 
 export function markBodyPutBack(req: Message): void {
   req[PUT_BACK] = req.readableLength;
-}
-
-/** Express 4's own parsers fail with a 500 on a consumed stream unless this flag is set. */
-export function markBodyRead(req: Message): void {
-  req._body = true;
 }

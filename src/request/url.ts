@@ -1,4 +1,5 @@
 import type { Request } from 'express';
+import { parseQueryAsApp } from '../express/requests.js';
 
 /** The still-encoded path of a request target, in origin or absolute form. */
 export function pathOf(url: string): string {
@@ -25,8 +26,7 @@ export function searchOf(url: string): string {
 /** Call after `req.url` changed: Express 4 parses the query once and keeps it. */
 export function refreshQuery(req: Request): void {
   if (!Object.getOwnPropertyDescriptor(req, 'query')?.writable) return;
-  const parse = req.app.get('query parser fn') as ((text: string) => Request['query']) | undefined;
-  if (parse) req.query = parse(searchOf(req.url).slice(1));
+  req.query = parseQueryAsApp(req, searchOf(req.url).slice(1)) ?? req.query;
 }
 
 /** Express takes the path of any other target from `url.parse`, which escapes characters that a guard may name. */

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { beforeHeadersAreSent } from '../express/sent-state.js';
 
 export type Cookies = readonly string[] | undefined;
 
@@ -12,13 +13,8 @@ export function setCookies(res: ServerResponse, cookies: Cookies): void {
   else res.removeHeader('set-cookie');
 }
 
-/** A session adds its cookie inside `writeHead`. Node's last step before the wire is the only one after that. */
+/** Keeps the cookies as they are now, though a session would add its own inside `writeHead`. */
 export function freezeCookies(res: ServerResponse): void {
   const cookies = cookiesOf(res);
-  const internals = res as unknown as { _storeHeader(...args: unknown[]): void };
-  const { _storeHeader: store } = internals;
-  internals._storeHeader = (...args) => {
-    setCookies(res, cookies);
-    store.apply(res, args);
-  };
+  beforeHeadersAreSent(res, () => setCookies(res, cookies));
 }

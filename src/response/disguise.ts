@@ -1,32 +1,15 @@
-import { STATUS_CODES, type ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import { PecanError } from '../core/errors.js';
 import { report } from '../core/report.js';
+import {
+  markAsEnded,
+  redirectSentState,
+  restoreSentState,
+  sentStateOf,
+  withHeadersSent,
+  type SentState,
+} from '../express/sent-state.js';
 import { describesBody } from './problem.js';
-
-/** Node's own methods and getters, such as `setHeader` and `writableEnded`, go by the first two. */
-const FIELDS = ['_header', 'finished', 'statusCode', 'statusMessage'] as const;
-
-type Fields = Record<(typeof FIELDS)[number], unknown>;
-
-const DISGUISE = Symbol('disguise');
-type Wearer = { [DISGUISE]: Disguise };
-
-/** The same for every response, so that they share their shapes. */
-const ACCESSORS = Object.fromEntries(
-  FIELDS.map((field) => [
-    field,
-    {
-      configurable: true,
-      enumerable: true,
-      get(this: Wearer): unknown {
-        return this[DISGUISE].view[field];
-      },
-      set(this: Wearer, value: unknown): void {
-        this[DISGUISE].view[field] = value;
-      },
-    },
-  ]),
-);
 
 const HEADER_METHODS = ['setHeader', 'appendHeader', 'removeHeader'] as const;
 type HeaderMethods = Record<(typeof HEADER_METHODS)[number], (name: string, value?: unknown) => unknown>;
@@ -41,21 +24,18 @@ export type Caller = 'stage' | 'request' | 'unknown';
 export class Disguise {
   readonly #res: ServerResponse;
   readonly #callerNow: () => Caller;
-  readonly #real: Fields;
-  readonly #shown: Fields;
-  readonly #first: Fields;
+  readonly #real: SentState;
+  readonly #shown: SentState;
+  readonly #first: SentState;
   #isLifted = false;
 
   constructor(res: ServerResponse, callerNow: () => Caller, hasHead: boolean) {
-    const { _header, finished, statusCode, statusMessage } = res as unknown as Fields;
     this.#res = res;
     this.#callerNow = callerNow;
-    this.#real = { _header, finished, statusCode, statusMessage };
-    const reason = statusMessage || (STATUS_CODES[res.statusCode] ?? 'unknown');
-    this.#shown = { ...this.#real, ...(hasHead && { _header: 'held', statusMessage: reason }) };
+    this.#real = sentStateOf(res);
+    this.#shown = hasHead ? withHeadersSent(this.#real) : { ...this.#real };
     this.#first = { ...this.#shown };
-    (res as unknown as Wearer)[DISGUISE] = this;
-    for (const field of FIELDS) Object.defineProperty(res, field, ACCESSORS[field] as PropertyDescriptor);
+    redirectSentState(res, this);
     const methods = res as unknown as HeaderMethods;
     for (const method of HEADER_METHODS) {
       const change = methods[method];
@@ -65,7 +45,7 @@ export class Disguise {
     }
   }
 
-  get view(): Fields {
+  get view(): SentState {
     return this.#isLifted || this.#callerNow() === 'stage' ? this.#real : this.#shown;
   }
 
@@ -90,13 +70,12 @@ export class Disguise {
   }
 
   showEnded(): void {
-    this.#shown.finished = true;
+    markAsEnded(this.#shown);
   }
 
   remove(): void {
     this.#isLifted = true;
-    for (const field of FIELDS)
-      Object.defineProperty(this.#res, field, { value: this.#real[field], writable: true });
+    restoreSentState(this.#res, this.#real);
   }
 
   /** For once the head is sent. A status that is set too late changes nothing on the wire, but can be read back. */

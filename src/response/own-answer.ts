@@ -1,4 +1,5 @@
 import type { NextFunction, Response } from 'express';
+import { errorTargetOf, setErrorTarget } from '../express/requests.js';
 import { clearFreshness } from './problem.js';
 
 type Method = (...args: unknown[]) => unknown;
@@ -50,10 +51,10 @@ export class OwnAnswer {
 
 /** Express gives their errors straight to `req.next`. */
 function clearHeadOnFailure(res: Response): void {
-  const { next } = res.req;
+  const next = errorTargetOf(res.req);
   const clearingNext: NextFunction = (error?: unknown) => {
     if (!res.headersSent) clearFreshness(res);
     next?.(error);
   };
-  res.req.next = clearingNext;
+  setErrorTarget(res.req, clearingNext);
 }

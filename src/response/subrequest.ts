@@ -2,6 +2,7 @@ import { IncomingMessage, ServerResponse, type OutgoingHttpHeaders } from 'node:
 import type { Application, NextFunction, Request, Response } from 'express';
 import { asError } from '../core/errors.js';
 import { belongTo, isHandlerPromise, type Handler } from '../express/layers.js';
+import { parseQueryAsApp, setErrorTarget } from '../express/requests.js';
 import { stateOf, storage, type OriginalRequest, type RequestState } from '../request/context.js';
 import { searchOf } from '../request/url.js';
 import { applyHead } from './head.js';
@@ -78,10 +79,10 @@ function serve({ app, handler }: PageSource, req: Request, res: Response, next: 
   if (!handler) return void app(req, res, next);
   const { url } = req;
   belongTo(app, req, res);
-  Object.assign(req, { res, next, params: {} });
+  Object.assign(req, { res, params: {} });
+  setErrorTarget(req, next);
   // Express 4 parses the query in a layer of the app.
-  if (!('query' in req))
-    Object.assign(req, { query: app.get('query parser fn')?.(searchOf(url).slice(1)) ?? {} });
+  if (!('query' in req)) Object.assign(req, { query: parseQueryAsApp(req, searchOf(url).slice(1)) ?? {} });
   const fail = (error: unknown): void => next(asError(error));
   try {
     const result = handler(req, res, next);

@@ -1,8 +1,9 @@
 import { isHttpError } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
+import { markBodyRead } from '../../express/requests.js';
 import type { BodyReader } from '../../request/body.js';
 import type { RequestState } from '../../request/context.js';
-import { isBodyUnread, markBodyRead } from '../../request/media-types.js';
+import { isBodyUnread } from '../../request/media-types.js';
 
 /** A body that matching had to look into, at a time when the request might yet go on to the rest of the app. */
 export class PeekedBody {

@@ -1,3 +1,4 @@
+import { routeObjectFor } from '../../express/routes.js';
 import type { Endpoint, Parameter } from './endpoint.js';
 
 /** What a URL's path holds besides names. */
@@ -56,7 +57,7 @@ export class Pattern {
       isPlaceholder(segment) ? (named.shift() as Placeholder) : encodeSegment(segment),
     );
     this.text = this.show(({ name, end }) => `${end ? '*' : ':'}${name}`);
-    this.expressRoute = { path: this.text, stack: [], methods: { _all: true } };
+    this.expressRoute = routeObjectFor(this.text);
     this.hasParams = this.placeholders.some(({ declared }) => declared);
   }
 

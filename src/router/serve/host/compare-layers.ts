@@ -13,7 +13,7 @@ import {
   type LayerMatch,
 } from '../../../express/layers.js';
 import { handlersFor, handlersOf, isForEachMethod, isGetHandler } from '../../../express/routes.js';
-import { mayHideApp, stackIn, type Stack } from '../../../express/sub-apps.js';
+import { mayHideLayers, stackIn, type Stack } from '../../../express/sub-apps.js';
 
 /** How an alias differs from the canonical request, besides its path. */
 export interface Difference {
@@ -78,13 +78,14 @@ export class LayerComparison {
   }
 
   #compareLayer(
-    { router, app }: Stack,
+    outer: Stack,
     layer: Layer,
     paths: Paths,
     wasReached: boolean,
     below: readonly Layer[] | undefined,
   ): Verdict {
     const { aliasVerb, canonicalVerb, hasMovedIds } = this.difference;
+    const { router } = outer;
     const route = routeOf(layer);
     const match = (path: string | undefined, verb: string): LayerMatch | undefined =>
       path === undefined || (route && !below && handlersFor(route, verb).length === 0)
@@ -103,7 +104,7 @@ export class LayerComparison {
 
     const stack = route ? undefined : stackIn(layer);
     // A sub-app that cannot be read runs whole, since any of its layers may have been skipped.
-    if (app && !stack && mayHideApp(app, layer))
+    if (!stack && mayHideLayers(outer, layer))
       return {
         isCanonical: true,
         hasRun: false,

@@ -1,5 +1,6 @@
 // Finds the way from the top of the host's app, through its Routers and sub-apps, to one of our routers.
 import type { Request } from 'express';
+import { requireKnownLayers } from '../../../express/check-layers.js';
 import { serverOf } from '../../../express/connections.js';
 import {
   handlerOf,
@@ -52,6 +53,7 @@ function* mountPathsTo(isWanted: Test, stack: Stack, path: string, baseUrl: stri
 /** Where the router with this `tag` is, for a request that came to it by `path`. */
 export function findMount(req: Request, tag: symbol, path: string): Mount | undefined {
   const apps = appsAround(req.app);
+  requireKnownLayers(req.app);
   const tagOf = (layer: Layer): symbol | undefined =>
     (handlerOf(layer) as { pecanRouter?: symbol }).pecanRouter;
   const hasTag: Test = (layer, _stack, rest) => rest === '' && tagOf(layer) === tag;

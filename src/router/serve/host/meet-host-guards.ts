@@ -4,6 +4,7 @@ import type { Request } from 'express';
 import { httpError, Redirect } from '../../../core/http-errors.js';
 import type { Steps } from '../../../core/steps.js';
 import { belongTo, type Layer } from '../../../express/layers.js';
+import { errorTargetOf, setErrorTarget } from '../../../express/requests.js';
 import { RequestState } from '../../../request/context.js';
 import { slot } from '../../../request/slot.js';
 import { isReadAsWritten, localPath, pathOf, searchOf } from '../../../request/url.js';
@@ -137,7 +138,8 @@ function* runMissedLayers(
     onArrive: arrive,
   });
 
-  const { app, method, url, originalUrl, baseUrl, params, next, route } = req;
+  const { app, method, url, originalUrl, baseUrl, params, route } = req;
+  const errorTarget = errorTargetOf(req);
   const showAsSent = (): unknown => Object.assign(req, { method, originalUrl });
   // Escaped, or Express would again read the path otherwise than it is written.
   const plainUrl = view.plain + searchOf(originalUrl).replace(/[#\s]/g, encodeURIComponent);
@@ -162,7 +164,8 @@ function* runMissedLayers(
   restoreRouting();
   res.off('finish', showAsSent);
   belongTo(app, req, res);
-  Object.assign(req, { method, url, originalUrl, baseUrl, params, next, route });
+  Object.assign(req, { method, url, originalUrl, baseUrl, params, route });
+  setErrorTarget(req, errorTarget);
   if (signal !== ARRIVED) throw new PassOn(signal ?? undefined);
 }
 
