@@ -21,6 +21,7 @@ const LAYERS = [
     'request-viewer',
     'templates',
     'signature',
+    'results',
   ],
   ['router/tree'],
   ['router/match'],

@@ -8,6 +8,14 @@ import { essenceOf, hasBody, isBodyUnread, isJsonType, MULTIPART } from '../../r
 import { existingGate } from '../../response/gate.js';
 import { OwnAnswer } from '../../response/own-answer.js';
 import { discard, isStreamable, isWebResponse } from '../../response/stream.js';
+import {
+  jsonTypesFor,
+  renderTemplate,
+  replyTo,
+  sendReply,
+  type Page,
+  type Reply,
+} from '../../results/reply.js';
 import { warnIfBypassed, type ResultFilter } from '../../signature/returns/result-filter.js';
 import type { Match } from '../match/outcome.js';
 import type { Offer } from '../tree/endpoint.js';
@@ -15,7 +23,6 @@ import { functionOf } from '../tree/node.js';
 import { bindArguments } from './bind-arguments.js';
 import type { Exchange } from './exchange.js';
 import { negotiate } from './negotiate.js';
-import { jsonTypesFor, renderTemplate, replyTo, sendReply, type Page, type Reply } from './render-result.js';
 import { firstMatch } from './routing-state.js';
 
 /** For once its guards have passed. */

@@ -1,16 +1,16 @@
 import { Readable } from 'node:stream';
-import { isPlainObject } from '../../core/options.js';
-import type { Steps } from '../../core/steps.js';
-import { simplify, type JsonRule } from '../../json/encode.js';
-import { allJsonTypes } from '../../json/jsonify.js';
-import type { RequestState } from '../../request/context.js';
-import { essenceOf } from '../../request/media-types.js';
-import { slot } from '../../request/slot.js';
-import { sendJson, sendText } from '../../response/send.js';
-import { isStreamable, sendStream, type Streamable } from '../../response/stream.js';
-import { isJsonTemplate, templateOverride } from '../../templates/templates.js';
-import type { Offer } from '../tree/endpoint.js';
-import type { Settings } from './settings.js';
+import { isPlainObject } from '../core/options.js';
+import type { Steps } from '../core/steps.js';
+import { simplify, type JsonRule } from '../json/encode.js';
+import { allJsonTypes } from '../json/jsonify.js';
+import type { RequestState } from '../request/context.js';
+import { essenceOf } from '../request/media-types.js';
+import { slot } from '../request/slot.js';
+import { sendJson, sendText } from '../response/send.js';
+import { isStreamable, sendStream, type Streamable } from '../response/stream.js';
+import type { Settings } from '../router/serve/settings.js';
+import type { Offer } from '../router/tree/endpoint.js';
+import { isJsonTemplate, templateOverride } from '../templates/templates.js';
 
 /** The method's result, and the template that it went to. */
 export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');
