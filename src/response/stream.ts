@@ -64,7 +64,7 @@ export async function sendStream(
   res: ExpressResponse,
   given: Streamable,
   contentType?: string,
-  filterEvent?: (event: unknown) => Promise<unknown>,
+  filterEvent?: (event: unknown) => unknown,
 ): Promise<void> {
   const value = given instanceof Blob ? requestedPart(res, given) : given;
   const source = open(value) ?? Readable.from([]);

@@ -1,145 +1,88 @@
+// Decides what kind of response a result is, and what type it has.
 import { Readable } from 'node:stream';
+import { types } from 'node:util';
 import { isPlainObject } from '../core/options.js';
-import type { Steps } from '../core/steps.js';
-import { simplify, type JsonRule } from '../json/encode.js';
-import { allJsonTypes } from '../json/jsonify.js';
-import type { RequestState } from '../request/context.js';
 import { essenceOf } from '../request/media-types.js';
-import { slot } from '../request/slot.js';
-import { sendJson, sendText } from '../response/send.js';
-import { isStreamable, sendStream, type Streamable } from '../response/stream.js';
-import type { Settings } from '../router/serve/settings.js';
-import type { Offer } from '../router/tree/endpoint.js';
-import { isJsonTemplate, templateOverride } from '../templates/templates.js';
+import { isStreamable, type Streamable } from '../response/stream.js';
+import { isJsonTemplate } from '../templates/templates.js';
 
-/** The method's result, and the template that it went to. */
-export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');
+/** One type that a handler can answer in. */
+export interface Format {
+  template: string | undefined;
+  /** The type without parameters, for negotiation. */
+  type: string;
+  /** The type as it was declared. It is absent when the result decides. */
+  contentType: string | undefined;
+}
 
-/** A result that is ready to send. */
+/** A result, sorted by how it is sent. */
 export type Reply =
   | { kind: 'empty' }
-  | { kind: 'json'; value: unknown; contentType: string }
-  | { kind: 'body'; body: string | Uint8Array; contentType: string }
-  | { kind: 'stream'; source: Streamable; contentType: string | undefined };
+  | { kind: 'json'; contentType: string }
+  | { kind: 'text'; text: string; contentType: string }
+  | { kind: 'bytes'; bytes: Buffer; contentType: string }
+  | { kind: 'stream'; source: Streamable; contentType: string | undefined }
+  | { kind: 'page'; template: string; contentType: string };
 
-/** The rules that the method's result will be encoded by, unless it goes to a template. */
-export function jsonTypesFor(
-  settings: Settings,
-  state: RequestState,
-  offer: Offer,
-): readonly JsonRule[] | undefined {
-  const template = templateOverride.get(state)?.template ?? offer.template;
-  return template === undefined || isJsonTemplate(template)
-    ? allJsonTypes(settings.jsonTypes, state)
+/** What is known of a reply before its result is looked at. */
+export interface ReplyRules {
+  template: string | undefined;
+  /** The type that was declared, or set on `res`. */
+  contentType: string | undefined;
+  /** The application has a renderer of its own for `'json'`. */
+  rendersJson: boolean;
+  /** A string is sent as JSON, and not as a page. */
+  isTextJson: boolean;
+}
+
+const EVENT_STREAM = 'text/event-stream';
+
+/** Whether the result makes its body bit by bit, so that it cannot be looked at as a whole. */
+export function isStreamed(result: unknown, contentType: string | undefined): boolean {
+  return isStreamable(result) || (essenceOf(contentType) === EVENT_STREAM && types.isGeneratorObject(result));
+}
+
+export function replyTo(
+  result: unknown,
+  { template, contentType, rendersJson, isTextJson }: ReplyRules,
+): Reply {
+  if (isStreamable(result)) return { kind: 'stream', source: result, contentType };
+  const isJson = isJsonTemplate(template);
+  if (result === undefined && (isJson || template === undefined)) return { kind: 'empty' };
+  if (template !== undefined && (!isJson || rendersJson))
+    return { kind: 'page', template, contentType: contentType ?? 'text/html' };
+
+  if (template === undefined) {
+    const events = essenceOf(contentType) === EVENT_STREAM && eventsIn(result);
+    if (events) return { kind: 'stream', source: Readable.from(events), contentType };
+    if (typeof result === 'string' && !isTextJson)
+      return { kind: 'text', text: result, contentType: contentType ?? 'text/html' };
+    const bytes = bytesOf(result);
+    if (bytes) return { kind: 'bytes', bytes, contentType: contentType ?? 'application/octet-stream' };
+  }
+  // JSON is never labelled as HTML, since a browser would run the markup in its strings.
+  const isUsable = contentType && essenceOf(contentType) !== 'text/html';
+  return { kind: 'json', contentType: isUsable ? contentType : 'application/json' };
+}
+
+/** One event, or a list of them. */
+function eventsIn(result: unknown): Iterable<unknown> | undefined {
+  if (isPlainObject(result)) return [result];
+  const isList =
+    typeof result === 'object' && result !== null && Symbol.iterator in result && !ArrayBuffer.isView(result);
+  return isList ? (result as Iterable<unknown>) : undefined;
+}
+
+function bytesOf(result: unknown): Buffer | undefined {
+  if (result instanceof ArrayBuffer) return Buffer.from(result);
+  return ArrayBuffer.isView(result)
+    ? Buffer.from(result.buffer, result.byteOffset, result.byteLength)
     : undefined;
 }
 
-/** A result that has yet to go through its template. */
-export interface Page {
-  kind: 'template';
-  template: string;
-  result: unknown;
-  contentType: string;
-}
-
-export function* renderTemplate(
-  { templates }: Settings,
-  state: RequestState,
-  { template, result, contentType }: Page,
-): Steps<Reply> {
-  return {
-    kind: 'body',
-    body: yield* templates.render(state, template, result, essenceOf(contentType)),
-    contentType,
-  };
-}
-
-/** `ownType` is a Content-Type that the method set on `res` itself. */
-export function replyTo(
-  settings: Settings,
-  state: RequestState,
-  offer: Offer,
-  result: unknown,
-  ownType: string | undefined,
-): Reply | Page {
-  const override = templateOverride.get(state);
-  const template = override?.template ?? offer.template;
-  const declared =
-    override?.contentType ??
-    ownType ??
-    (override ? typeAfterOverride(offer, override.template) : offer.contentType);
-  rendering.set(state, { template, result });
-  if (isStreamable(result))
-    return {
-      kind: 'stream',
-      source: result,
-      contentType: declared,
-    };
-
-  if (
-    template === undefined &&
-    essenceOf(declared) === 'text/event-stream' &&
-    (isPlainObject(result) || isIterableOfEvents(result))
-  )
-    return {
-      kind: 'stream',
-      source: Readable.from(isPlainObject(result) ? [result] : result),
-      contentType: declared,
-    };
-
-  const isJson = isJsonTemplate(template);
-  if (result === undefined && (isJson || template === undefined)) return { kind: 'empty' };
-  if (template !== undefined && (!isJson || settings.templates.replacesJson))
-    return { kind: 'template', template, result, contentType: declared ?? offer.type };
-  if (!isJson && typeof result === 'string')
-    return { kind: 'body', body: result, contentType: declared ?? 'text/html' };
-  if (!isJson && (result instanceof ArrayBuffer || ArrayBuffer.isView(result))) {
-    const body =
-      result instanceof ArrayBuffer
-        ? Buffer.from(result)
-        : Buffer.from(result.buffer, result.byteOffset, result.byteLength);
-    return { kind: 'body', body, contentType: declared ?? 'application/octet-stream' };
-  }
-  // JSON is never labelled HTML: a browser would run the markup in its strings.
-  const contentType = declared && essenceOf(declared) !== 'text/html' ? declared : 'application/json';
-  return { kind: 'json', value: simplify(result, allJsonTypes(settings.jsonTypes, state)), contentType };
-}
-
-function isIterableOfEvents(value: unknown): value is Iterable<unknown> {
-  return (
-    typeof value === 'object' && value !== null && Symbol.iterator in value && !ArrayBuffer.isView(value)
-  );
-}
-
-/** Switching between JSON and a page switches the type with it. */
-function typeAfterOverride(offer: Offer, template: string): string {
-  if (isJsonTemplate(template) === isJsonTemplate(offer.template)) return offer.contentType ?? offer.type;
-  return isJsonTemplate(template)
-    ? 'application/json'
-    : offer.template === undefined
-      ? (offer.contentType ?? offer.type)
-      : 'text/html';
-}
-
-/** Only a stream is waited for. */
-export function sendReply(
-  { res }: RequestState,
-  reply: Reply,
-  statusIsChosen: boolean,
-  filterEvent?: (event: unknown) => Promise<unknown>,
-): Promise<void> | void {
-  switch (reply.kind) {
-    case 'empty':
-      if (!statusIsChosen && res.statusCode === 200) res.statusCode = 204;
-      return void res.end();
-    case 'json':
-      return sendJson(res, reply.value, reply.contentType);
-    case 'body':
-      if (typeof reply.body === 'string') return sendText(res, reply.body, reply.contentType);
-      return void res
-        .set('Content-Type', reply.contentType)
-        .send(Buffer.isBuffer(reply.body) ? reply.body : Buffer.from(reply.body));
-    case 'stream':
-      return sendStream(res, reply.source, reply.contentType, filterEvent);
-  }
+/** The type after `overrideTemplate`. Switching between JSON and a page switches the type with it. */
+export function typeAfterOverride(format: Format, template: string): string {
+  if (isJsonTemplate(template) && !isJsonTemplate(format.template)) return 'application/json';
+  if (!isJsonTemplate(template) && isJsonTemplate(format.template)) return 'text/html';
+  return format.contentType ?? format.type;
 }

@@ -4,19 +4,18 @@ import { isHttpError, Redirect } from '../core/http-errors.js';
 import { aFunction, anObject, checkOptions, checkValue } from '../core/options.js';
 import { aSchema, type OutputOf, type Schema } from '../core/schema.js';
 import { run, settle, type Steps } from '../core/steps.js';
-import { warn, type Warning } from '../core/warnings.js';
+import { warn } from '../core/warnings.js';
 import { answer } from '../hooks/answer.js';
 import { existingHookRun, handleThrown } from '../hooks/hook-run.js';
-import { simplify } from '../json/encode.js';
-import { allJsonTypes, styleOf } from '../json/jsonify.js';
+import { styleOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { stateOf, storage, type RequestState } from '../request/context.js';
 import { answerStyle, checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
-import { OwnAnswer } from '../response/own-answer.js';
 import { clearFreshness, sendHttpError, sendUnexpected } from '../response/problem.js';
-import { discard, isStreamable, isWebResponse, sendStream } from '../response/stream.js';
+import { isWebResponse } from '../response/stream.js';
+import { Responder, type ResultSettings } from '../results/responder.js';
 import { checkSchemas, Input } from './input.js';
-import { ResultFilter, warnIfBypassed } from './returns/result-filter.js';
+import { ResultFilter } from './returns/result-filter.js';
 
 export interface Signature {
   params?: Schema;
@@ -65,10 +64,13 @@ export function signature<S extends Signature>(
   if (warning) warn(warning);
 
   let hasWarned = false;
-  function warnOnce(bypass: Warning): void {
-    if (!hasWarned) warn(bypass);
-    hasWarned = true;
-  }
+  const settings: ResultSettings = {
+    jsonTypes: [],
+    warnOnce(bypass) {
+      if (!hasWarned) warn(bypass);
+      hasWarned = true;
+    },
+  };
 
   function* call(state: RequestState): Steps<void> {
     const { req, res } = state;
@@ -86,24 +88,12 @@ export function signature<S extends Signature>(
       if (res.headersSent) return;
     }
 
-    const ownAnswer = new OwnAnswer(res);
-    let result = yield* settle<unknown>(
-      handler({ params, query, body, ...headers } as SignatureInput<S>, req, res),
-    );
     const label = `The handler of ${req.method} ${String(req.route?.path)}`;
-    const isOwn = ownAnswer.isMeantBy(result);
-    if (resultFilter && (isOwn || res.headersSent || isWebResponse(result)))
-      warnIfBypassed(res, label, warnOnce);
-    if (isOwn) return;
-    if (res.headersSent) return discard(result);
-    const types = allJsonTypes([], state);
-    const filterEvent =
-      resultFilter && ((event: unknown) => resultFilter.applyToEvent(event, types, label, warnOnce));
-    if (isStreamable(result)) return void (yield sendStream(res, result, undefined, filterEvent));
-    if (resultFilter) result = yield* resultFilter.apply(result, types, label);
-    if (result === undefined) res.status(res.statusCode === 200 ? 204 : res.statusCode).end();
-    else if (result instanceof Uint8Array) res.send(Buffer.from(result));
-    else res.json(simplify(result, types));
+    // As with `res.json`, a type that a middleware has set stays.
+    const format = { template: undefined, type: 'application/json', contentType: res.get('Content-Type') };
+    const responder = new Responder(state, settings, { label, resultFilter, isTextJson: true }, format);
+    const result = handler({ params, query, body, ...headers } as SignatureInput<S>, req, res);
+    yield* responder.respond(yield* settle<unknown>(result));
   }
 
   function* serve(state: RequestState, next: (error?: unknown) => void): Steps<void> {

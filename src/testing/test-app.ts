@@ -4,7 +4,7 @@ import { loadConfig } from '../app/load-config.js';
 import { assembleApp } from '../app/make-app.js';
 import { PecanError } from '../core/errors.js';
 import { stateOf, type RequestState } from '../request/context.js';
-import { rendering } from '../results/reply.js';
+import { rendering } from '../results/responder.js';
 
 /** What a controller method rendered, as `rendered` reports it. */
 export interface Rendered {

@@ -10,7 +10,7 @@ import { jsonTypesOf } from '../../json/jsonify.js';
 import type { Context, RequestState } from '../../request/context.js';
 import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
-import { rendering } from '../../results/reply.js';
+import { rendering } from '../../results/responder.js';
 import { firstMatch } from '../../router/serve/routing-state.js';
 import { wasRolledBack } from '../../transactions/ledger.js';
 import type { PecanEvent } from '../plugin.js';

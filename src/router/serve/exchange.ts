@@ -133,6 +133,10 @@ export class Exchange {
     this.state.req.body = this.failedForm.body;
   }
 
+  beforeSending(): void {
+    this.endFormPage();
+  }
+
   /** Hands the request back to Express as it came. */
   readonly leave: NextFunction = (error?: unknown): void => {
     const { state } = this;

@@ -18,10 +18,11 @@ import {
   type Rule,
 } from '../../core/options.js';
 import { prepareHooks, type Hook } from '../../hooks/hook.js';
-import { checkJsonOptions, type JsonRule } from '../../json/encode.js';
+import { checkJsonOptions } from '../../json/encode.js';
 import { styleOf } from '../../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../../request/body.js';
 import { checkProblemOptions, type AnswerStyle, type ProblemOptions } from '../../response/answer-style.js';
+import type { ResultSettings } from '../../results/responder.js';
 import { Templates, type TemplateOptions } from '../../templates/templates.js';
 import { PreparedRoutes } from '../match/prepared-routes.js';
 import { nodeOf } from '../tree/node.js';
@@ -66,7 +67,7 @@ export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
 };
 
 /** One router's tree and options, checked and ready for use. */
-export interface Settings {
+export interface Settings extends ResultSettings {
   /** Tells this router's layer from the others in the host's app. */
   tag: symbol;
   tree: Tree;
@@ -75,7 +76,6 @@ export interface Settings {
   body: BodyReader;
   hooks: readonly Hook[];
   use: readonly Middleware[];
-  jsonTypes: readonly JsonRule[];
   style: AnswerStyle;
   forceCanonical: boolean;
   extensions: boolean | 'negotiated';
@@ -105,6 +105,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),
     use: flatten(options.use ?? []),
     jsonTypes: options.json?.types ?? [],
+    warnOnce: (warning) => tree.audit.warn(warning),
     style: styleOf(options.problems, options.json?.types ?? []),
     forceCanonical: options.forceCanonical ?? true,
     extensions: options.extensions ?? true,

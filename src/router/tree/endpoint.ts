@@ -7,18 +7,15 @@ import { PecanError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
 import type { Schema } from '../../core/schema.js';
 import { essenceOf } from '../../request/media-types.js';
+import type { Format } from '../../results/reply.js';
+import type { ResultHandler } from '../../results/responder.js';
 import { checkSchemas, takesJsonAsItIs } from '../../signature/input.js';
 import { acceptsAbsence } from '../../signature/json-schema.js';
 import { ResultFilter } from '../../signature/returns/result-filter.js';
 import { isJsonTemplate } from '../../templates/templates.js';
 
 /** One type that a method can answer in. */
-export interface Offer {
-  template: string | undefined;
-  /** Without parameters, for negotiation. */
-  type: string;
-  /** As declared. Absent when the result decides. */
-  contentType: string | undefined;
+export interface Offer extends Format {
   extensions: readonly string[];
 }
 
@@ -30,10 +27,8 @@ export interface Parameter {
 }
 
 /** An exposed method, with everything about it worked out once. */
-export interface Endpoint {
+export interface Endpoint extends ResultHandler {
   name: string;
-  /** `Books.getOne` */
-  label: string;
   fn: AnyFunction;
   marks: Marks;
   /** The options of all stacked `expose` calls together. */
@@ -52,7 +47,6 @@ export interface Endpoint {
   jsonBody: Schema | undefined;
   /** Its `use`, flattened. */
   middlewares: readonly Middleware[];
-  resultFilter: ResultFilter | undefined;
   methods: string[] | undefined;
   consumes: string[] | undefined;
   /** The `when` handlers by HTTP method. */
@@ -115,6 +109,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     jsonBody: options.body && takesJsonAsItIs(options.body) ? options.body : undefined,
     middlewares: flatten(options.use ?? []),
     resultFilter: options.returns && new ResultFilter(options.returns),
+    hasOwnStatus: options.status !== undefined,
     methods: options.methods?.map((method) => method.toUpperCase()),
     consumes: options.consumes === undefined ? undefined : toTypeList(options.consumes),
     handlers: undefined,

@@ -1,0 +1,141 @@
+// The steps from a handler's result to its response, for the router's methods and for `signature` alike.
+import type { Steps } from '../core/steps.js';
+import type { Warning } from '../core/warnings.js';
+import { simplify, type JsonRule } from '../json/encode.js';
+import { allJsonTypes } from '../json/jsonify.js';
+import { RequestState } from '../request/context.js';
+import { essenceOf } from '../request/media-types.js';
+import { slot } from '../request/slot.js';
+import { OwnAnswer } from '../response/own-answer.js';
+import { sendJson, sendText } from '../response/send.js';
+import { discard, isWebResponse, sendStream } from '../response/stream.js';
+import { ResultFilter, warnIfBypassed } from '../signature/returns/result-filter.js';
+import { isJsonTemplate, templateOverride, Templates } from '../templates/templates.js';
+import { isStreamed, replyTo, typeAfterOverride, type Format, type Reply, type ReplyRules } from './reply.js';
+
+/** The result that a method of the router gave, and the template that it went to. */
+export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');
+
+/** What the steps need to know of a handler. */
+export interface ResultHandler {
+  /** Its name, for messages. */
+  label: string;
+  /** Its `returns` schema. */
+  resultFilter: ResultFilter | undefined;
+  /** It has declared its status, which an empty result then keeps. */
+  hasOwnStatus?: boolean;
+  /** A string that it returns is sent as JSON, and not as a page. */
+  isTextJson?: boolean;
+}
+
+/** What the steps need from the router or the `signature` that has the request. */
+export interface ResultSettings {
+  jsonTypes: readonly JsonRule[];
+  /** Only the router has templates. */
+  templates?: Templates;
+  warnOnce(warning: Warning): void;
+}
+
+/** A request whose answer something else may take over while its result is being prepared. */
+export interface Interruptible {
+  /** An error that has the answer now. */
+  readonly interruption: unknown;
+  beforeSending(): void;
+}
+
+/** Turns one handler's result into its response. Make it just before the handler is called, since it watches `res`. */
+export class Responder {
+  readonly #ownAnswer: OwnAnswer;
+  readonly #earlierType: unknown;
+
+  constructor(
+    readonly state: RequestState,
+    readonly settings: ResultSettings,
+    readonly handler: ResultHandler,
+    readonly format: Format,
+  ) {
+    this.#earlierType = state.res.getHeader('content-type');
+    this.#ownAnswer = new OwnAnswer(state.res);
+  }
+
+  /** Sends what the handler returned, unless it has answered itself. `request` may call the sending off. */
+  *respond(returned: unknown, request?: Interruptible): Steps<void> {
+    const { state, settings } = this;
+    const { res } = state;
+    const { resultFilter, label } = this.handler;
+    const answersItself = this.#ownAnswer.isMeantBy(returned);
+    const isAnswered = answersItself || res.headersSent || res.writableEnded;
+    if (resultFilter && (isAnswered || isWebResponse(returned)))
+      warnIfBypassed(res, label, settings.warnOnce);
+    if (answersItself) return;
+    if (isAnswered || request?.interruption) return discard(returned);
+
+    const rules = this.#rules();
+    const jsonTypes = allJsonTypes(settings.jsonTypes, state);
+    const isWhole = !isStreamed(returned, rules.contentType);
+    // A template gets the models themselves, and JSON gets them encoded.
+    const isForJson = rules.template === undefined || isJsonTemplate(rules.template);
+    const result =
+      resultFilter && isWhole
+        ? yield* resultFilter.apply(returned, isForJson ? jsonTypes : undefined, label)
+        : returned;
+    if (settings.templates) rendering.set(state, { template: rules.template, result });
+
+    let reply = replyTo(result, rules);
+    if (reply.kind === 'page') reply = yield* this.#render(reply.template, result, reply.contentType);
+    const json = reply.kind === 'json' ? simplify(result, jsonTypes) : undefined;
+    if (request?.interruption) return discard(result);
+    request?.beforeSending();
+
+    switch (reply.kind) {
+      case 'empty':
+        if (!this.handler.hasOwnStatus && res.statusCode === 200) res.statusCode = 204;
+        return void res.end();
+      case 'json':
+        return sendJson(res, json, reply.contentType);
+      case 'text':
+        return sendText(res, reply.text, reply.contentType);
+      case 'bytes':
+        return void res.set('Content-Type', reply.contentType).send(reply.bytes);
+      case 'stream': {
+        const filterEvent = (event: unknown): Promise<unknown> | undefined =>
+          resultFilter?.applyToEvent(event, jsonTypes, label, settings.warnOnce);
+        yield sendStream(
+          res,
+          reply.source,
+          reply.contentType,
+          resultFilter && !isWhole ? filterEvent : undefined,
+        );
+      }
+    }
+  }
+
+  /** `overrideTemplate` comes first, then a type that the handler set on `res`, and then what it declared. */
+  #rules(): ReplyRules {
+    const { state, settings, format } = this;
+    const override = settings.templates && templateOverride.get(state);
+    const onResponse = state.res.getHeader('content-type') as string | undefined;
+    const ownType = onResponse === this.#earlierType ? undefined : onResponse;
+    return {
+      template: override?.template ?? format.template,
+      contentType:
+        override?.contentType ??
+        ownType ??
+        (override ? typeAfterOverride(format, override.template) : format.contentType),
+      rendersJson: settings.templates?.replacesJson ?? false,
+      isTextJson: this.handler.isTextJson ?? false,
+    };
+  }
+
+  *#render(template: string, result: unknown, contentType: string): Steps<Reply> {
+    const body = yield* (this.settings.templates as Templates).render(
+      this.state,
+      template,
+      result,
+      essenceOf(contentType),
+    );
+    return typeof body === 'string'
+      ? { kind: 'text', text: body, contentType }
+      : { kind: 'bytes', bytes: Buffer.from(body), contentType };
+  }
+}
