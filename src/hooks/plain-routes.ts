@@ -1,17 +1,11 @@
 // The one place that reaches into Express's routes, to run `before` and `onError` around them.
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { asError, isErrorToExpress } from '../core/errors.js';
+import { isErrorToExpress } from '../core/errors.js';
 import { run, type Steps } from '../core/steps.js';
 import { requireKnownLayers } from '../express/check-layers.js';
-import {
-  handlerOf,
-  isHandlerPromise,
-  nameOfLayer,
-  type ExpressRoute,
-  type Handler,
-  type Layer,
-} from '../express/layers.js';
+import { handlerOf, nameOfLayer, type ExpressRoute, type Handler, type Layer } from '../express/layers.js';
 import { handlersFor, handlersOf, servesHead, surroundRoute, type Surroundings } from '../express/routes.js';
+import { callMiddleware, type Next } from '../request/call-middleware.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
@@ -90,48 +84,40 @@ function track(handle: Handler, layer: Layer, route: ExpressRoute): Handler {
   };
 }
 
-/** Restores the context for a handler, and follows its promise, whose rejection Express 4 would ignore. */
+/** Calls a plain route's handler in the request's context, and tells the hooks of its errors and its end. */
 function callHandler(state: RequestState, handle: Handler, next: NextFunction): unknown {
   const { req, res } = state;
   const observed = observations.get(state);
   // An error handler of the route has dealt with it, and let the request go on.
   if (observed?.routeError && state.error === observed.routeError) state.error = undefined;
 
-  let hasPassedOn = false;
-  let lastSignal: unknown;
-  const passOn = (signal?: unknown): void => {
-    // express-async-errors follows the same promise.
-    if (signal instanceof Object && signal === lastSignal) return;
-    lastSignal = signal;
-    const isError = isErrorToExpress(signal);
-    const isLate = isError && hasPassedOn;
-    hasPassedOn = true;
-    // The route's own error handlers come before ours, and may answer with a redirect.
-    if (observed && isError && !res.headersSent) state.error = observed.routeError = signal;
-    if (isLate) storage.run(beginLateError(state), () => next(signal));
-    else next(signal);
+  const call = (passOn: Next): unknown => {
+    try {
+      return storage.run(state, handle, req, res, passOn);
+    } catch (thrown) {
+      // Express takes whatever a handler throws as if `next` had been given it, even 'route'.
+      return passOn(thrown);
+    }
   };
-
+  let hasPassedOn = false;
   existingGate(state)?.watchEnd();
-  let result;
-  try {
-    result = storage.run(state, handle, req, res, passOn);
-  } catch (error) {
-    return passOn(error);
-  }
-  if (!isHandlerPromise(result, req)) return result;
-  const done = hookRunOf(state).settlement.beginHandler();
-  result.then(
-    () => {
-      if (state.clientLeft && !hasPassedOn) existingGate(state)?.markEnded();
-      done();
+  return callMiddleware(req, call, {
+    onNext(signal, isRepeat) {
+      hasPassedOn = true;
+      const isError = isErrorToExpress(signal);
+      // The route's own error handlers come before ours, and may answer with a redirect.
+      if (observed && isError && !res.headersSent) state.error = observed.routeError = signal;
+      if (isError && isRepeat) storage.run(beginLateError(state), () => next(signal));
+      else next(signal);
     },
-    (error: unknown) => {
-      passOn(asError(error));
-      done();
+    onPromise() {
+      const done = hookRunOf(state).settlement.beginHandler();
+      return () => {
+        if (state.clientLeft && !hasPassedOn) existingGate(state)?.markEnded();
+        done();
+      };
     },
-  );
-  return undefined;
+  });
 }
 
 /** Once for each hook, though a request may pass through several routes. */

@@ -1,8 +1,8 @@
 import { IncomingMessage, ServerResponse, type OutgoingHttpHeaders } from 'node:http';
 import type { Application, NextFunction, Request, Response } from 'express';
-import { asError } from '../core/errors.js';
-import { belongTo, isHandlerPromise, type Handler } from '../express/layers.js';
+import { belongTo, type Handler } from '../express/layers.js';
 import { parseQueryAsApp, setErrorTarget } from '../express/requests.js';
+import { callMiddleware } from '../request/call-middleware.js';
 import { stateOf, storage, type OriginalRequest, type RequestState } from '../request/context.js';
 import { searchOf } from '../request/url.js';
 import { applyHead } from './head.js';
@@ -83,13 +83,7 @@ function serve({ app, handler }: PageSource, req: Request, res: Response, next: 
   setErrorTarget(req, next);
   // Express 4 parses the query in a layer of the app.
   if (!('query' in req)) Object.assign(req, { query: parseQueryAsApp(req, searchOf(url).slice(1)) ?? {} });
-  const fail = (error: unknown): void => next(asError(error));
-  try {
-    const result = handler(req, res, next);
-    if (isHandlerPromise(result, req)) result.then(undefined, fail);
-  } catch (error) {
-    fail(error);
-  }
+  callMiddleware(req, (passOn) => handler(req, res, passOn), { onNext: (signal) => next(signal) });
 }
 
 function pageRequest(from: Request, path: string, baseUrl: string): Request {

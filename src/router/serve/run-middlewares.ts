@@ -1,15 +1,13 @@
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
-import { asError, isErrorToExpress } from '../../core/errors.js';
+import { isErrorToExpress } from '../../core/errors.js';
 import { Redirect } from '../../core/http-errors.js';
 import { Pause, type Steps } from '../../core/steps.js';
-import { isHandlerPromise } from '../../express/layers.js';
+import { callMiddleware, type Next } from '../../request/call-middleware.js';
 import { storage } from '../../request/context.js';
 import { existingGate } from '../../response/gate.js';
 import type { Exchange } from './exchange.js';
 import { interrupt } from './recover.js';
-
-type Next = (signal?: unknown) => void;
 
 /** Thrown to hand the request back to Express: for the rest of the app, or with an error of one of the host's own layers. */
 export class PassOn extends Error {
@@ -50,25 +48,16 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
 /** Calls code that ends by calling `next`, and gives what it passed. A timeout calls it again, with an error. */
 export function untilNext({ state }: Exchange, call: (next: Next) => unknown, onLateError: Next): Pause {
   return new Pause((resume) => {
-    let phase: 'called' | 'waiting' | 'done' = 'called';
-    let lastSignal: unknown;
-    const next: Next = (signal) => {
-      const isNewError = isErrorToExpress(signal) && signal !== lastSignal;
-      lastSignal = signal;
-      if (phase === 'done') return isNewError ? onLateError(signal) : undefined;
-      if (phase === 'waiting') state.beginWork();
-      phase = 'done';
-      storage.run(state, resume, signal);
-    };
-    const fail = (error: unknown): void => next(asError(error));
-
+    let phase = 'called' as 'called' | 'waiting' | 'done';
     existingGate(state)?.watchEnd();
-    try {
-      const result = call(next);
-      if (isHandlerPromise(result, state.req)) result.then(undefined, fail);
-    } catch (error) {
-      fail(error);
-    }
+    callMiddleware(state.req, call, {
+      onNext(signal, isRepeat) {
+        if (isRepeat) return isErrorToExpress(signal) ? onLateError(signal) : undefined;
+        if (phase === 'waiting') state.beginWork();
+        phase = 'done';
+        storage.run(state, resume, signal);
+      },
+    });
     if (phase !== 'called') return;
     // It may never come back, so it must not keep the request's resources.
     phase = 'waiting';
