@@ -1,22 +1,20 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Rule } from './options.js';
 import type { Awaitable } from './steps.js';
 
-/** The part of Standard Schema (standardschema.dev) that is used here. */
+/** A validator from any library that follows Standard Schema (standardschema.dev), such as Zod, Valibot or ArkType. */
 export interface Schema<Input = unknown, Output = Input> {
-  readonly '~standard': {
-    readonly vendor: string;
+  // Looser than the standard, which also asks for `version`, and takes only native promises.
+  readonly '~standard': Pick<StandardSchemaV1.Props<Input, Output>, 'vendor' | 'types'> & {
     readonly validate: (value: unknown) => Awaitable<SchemaResult<Output>>;
-    readonly types?: { readonly input: Input; readonly output: Output } | undefined;
   };
 }
 
-export type SchemaResult<Output> =
-  { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly SchemaIssue[] };
+/** The valid value, or the issues that a schema found. */
+export type SchemaResult<Output> = StandardSchemaV1.Result<Output>;
 
-export interface SchemaIssue {
-  readonly message: string;
-  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
-}
+/** One thing that a schema found wrong. */
+export type SchemaIssue = StandardSchemaV1.Issue;
 
 export type InputOf<S extends Schema> = NonNullable<S['~standard']['types']>['input'];
 export type OutputOf<S extends Schema> = NonNullable<S['~standard']['types']>['output'];
