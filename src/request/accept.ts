@@ -1,8 +1,12 @@
+// Reads `Accept`. The negotiator package would give other answers: it refuses `application/json; charset=utf-8`
+// and a malformed header, and settles ties by the header's order.
 interface Range {
   type: string;
   quality: number;
   /** 2 for an exact type, 1 for any subtype, 0 for any type. */
   precision: number;
+  /** It names a variant of its type, such as `;v=1`, which no method offers as such. */
+  isVariant: boolean;
 }
 
 function parseAccept(header: string): Range[] {
@@ -13,7 +17,8 @@ function parseAccept(header: string): Range[] {
     const q = parameters.find((parameter) => /^\s*q\s*=/.test(parameter));
     const quality = q ? Number.parseFloat(q.slice(q.indexOf('=') + 1)) : 1;
     const precision = type === '*/*' ? 0 : type.endsWith('/*') ? 1 : 2;
-    return { type, quality: Number.isNaN(quality) ? 1 : quality, precision };
+    const isVariant = parameters.some((parameter) => /^\s*(?!(q|charset)\s*=)\S/.test(parameter));
+    return { type, quality: Number.isNaN(quality) ? 1 : quality, precision, isVariant };
   });
 }
 
@@ -25,15 +30,15 @@ function score(ranges: Range[], type: string): number {
       range.precision === 0 ||
       range.type === type ||
       (range.precision === 1 && type.startsWith(range.type.slice(0, -1)));
-    if (covers && range.precision > (best?.precision ?? -1)) best = range;
+    // To ask for a variant is to ask for its type, but to refuse one says nothing of the type.
+    if (!covers || (range.isVariant && range.quality === 0)) continue;
+    const isCloser = range.precision === best?.precision && best.isVariant && !range.isVariant;
+    if (isCloser || range.precision > (best?.precision ?? -1)) best = range;
   }
   return best && best.quality > 0 ? best.quality * 10_000 + best.precision : 0;
 }
 
-/**
- * The index of the type that the client likes best, or -1. Ties go to the earlier type, which is why
- * this is not `req.accepts`: that gives them to the order of the header.
- */
+/** The index of the type that the client likes best, or -1. Ties go to the earlier type. */
 export function bestMatch(header: string | undefined, types: readonly string[]): number {
   if (header === undefined || header === '*/*' || header === types[0]) return 0;
   const ranges = parseAccept(header);

@@ -21,6 +21,10 @@ test.each([
   ['application/json; charset=utf-8', 'application/json'],
   ['text/html;q=0.5, TEXT/PLAIN', 'text/plain'],
   ['text/*, text/html;q=0', 'text/plain'],
+  ['application/json;v=1;q=0, application/json', 'application/json'],
+  ['application/json;v=1;q=0, application/*', 'application/json'],
+  ['application/json;v=1, application/json;q=0, text/plain;q=0.1', 'text/plain'],
+  ['text/html;charset=utf-8;q=0, text/*', 'text/plain'],
   ['nonsense', 'text/html'],
 ])('Accept: %s gets %s', async (accept, type) => {
   const app = await serveTree({ page: stacked(JSON_OFFER, TEXT, HTML) }, { renderers });
