@@ -1,9 +1,9 @@
 import type { RequestHandler } from 'express';
 import { warn } from '../core/warnings.js';
 import { stateOf, storage } from '../request/context.js';
+import { markAsRouter } from './aliases/find-mount.js';
+import { endReplay } from './aliases/replay.js';
 import { Exchange } from './serve/exchange.js';
-import { markAsRouter } from './serve/host/find-mount.js';
-import { endReplay } from './serve/host/meet-host-guards.js';
 import { serve } from './serve/serve.js';
 import { readSettings, type RouterOptions } from './serve/settings.js';
 

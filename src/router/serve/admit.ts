@@ -3,11 +3,11 @@ import { httpError } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
 import type { RequestState } from '../../request/context.js';
 import { challengesOf } from '../../response/challenges.js';
+import { isRespelt, meetHostGuards } from '../aliases/replay.js';
 import type { Outcome, Question } from '../match/outcome.js';
 import type { Search } from '../match/search.js';
 import type { Guard, Guards } from '../tree/guards.js';
 import type { Exchange } from './exchange.js';
-import { isRespelt, meetHostGuards } from './host/meet-host-guards.js';
 import { hasPassed, type GuardRun } from './passed-guards.js';
 import { runMiddlewares } from './run-middlewares.js';
 

@@ -2,13 +2,13 @@
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
 import { isBodyUnread } from '../../request/media-types.js';
+import { PeekedBody } from '../aliases/peeked-body.js';
 import { noMatch, type Outcome, type Question } from '../match/outcome.js';
 import { Search } from '../match/search.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { functionOf } from '../tree/node.js';
 import { admit } from './admit.js';
 import type { Exchange } from './exchange.js';
-import { PeekedBody } from './peeked-body.js';
 
 export function* answerQuestions(
   exchange: Exchange,

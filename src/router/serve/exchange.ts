@@ -8,11 +8,11 @@ import { refreshQuery } from '../../request/url.js';
 import { answerStyle, type AnswerStyle } from '../../response/answer-style.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import { activeTemplates, type Templates } from '../../templates/templates.js';
+import type { PeekedBody } from '../aliases/peeked-body.js';
 import type { Outcome, Question } from '../match/outcome.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { countReads, type GuardRun } from './passed-guards.js';
-import type { PeekedBody } from './peeked-body.js';
 import { clearRouting, firstMatch, setRoutingAside } from './routing-state.js';
 import type { Settings } from './settings.js';
 

@@ -2,7 +2,7 @@
 import type { Steps } from '../../core/steps.js';
 import { essenceOf, hasBody } from '../../request/media-types.js';
 import { isReadAsWritten, pathOf } from '../../request/url.js';
-import { extensionOf, takesExtension } from '../match/extension.js';
+import { extensionOf, takesExtension } from '../aliases/extension.js';
 import { matchSegments } from '../match/match-controller.js';
 import { noMatch, type Match, type Outcome } from '../match/outcome.js';
 import { Search, type Asked } from '../match/search.js';

@@ -11,9 +11,9 @@ import {
   type ExpressRouter,
   type Layer,
   type LayerMatch,
-} from '../../../express/layers.js';
-import { handlersFor, handlersOf, isForEachMethod, isGetHandler } from '../../../express/routes.js';
-import { mayHideLayers, stackIn, type Stack } from '../../../express/sub-apps.js';
+} from '../../express/layers.js';
+import { handlersFor, handlersOf, isForEachMethod, isGetHandler } from '../../express/routes.js';
+import { mayHideLayers, stackIn, type Stack } from '../../express/sub-apps.js';
 
 /** How an alias differs from the canonical request, besides its path. */
 export interface Difference {

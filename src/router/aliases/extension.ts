@@ -1,8 +1,8 @@
 // When the end of `/books/1.json` picks a type, and when it is part of the id.
 import mime from 'mime-types';
+import type { Match, Outcome, WrongVerb } from '../match/outcome.js';
 import { offerForExtension } from '../tree/endpoint.js';
 import { isPlaceholder } from '../tree/pattern.js';
-import type { Match, Outcome, WrongVerb } from './outcome.js';
 
 /** What follows the last dot of the last segment, in lower case, if it is the extension of any type. */
 export function extensionOf(path: string): string | undefined {

@@ -1,17 +1,10 @@
 // Finds the way from the top of the host's app, through its Routers and sub-apps, to one of our routers.
 import type { Request } from 'express';
-import { requireKnownLayers } from '../../../express/check-layers.js';
-import { serverOf } from '../../../express/connections.js';
-import {
-  handlerOf,
-  layersOf,
-  matchLayer,
-  nameOfLayer,
-  routeOf,
-  type Layer,
-} from '../../../express/layers.js';
-import { handlersOf } from '../../../express/routes.js';
-import { appsAround, mayHideApp, stackIn, stackOfApp, type Stack } from '../../../express/sub-apps.js';
+import { requireKnownLayers } from '../../express/check-layers.js';
+import { serverOf } from '../../express/connections.js';
+import { handlerOf, layersOf, matchLayer, nameOfLayer, routeOf, type Layer } from '../../express/layers.js';
+import { handlersOf } from '../../express/routes.js';
+import { appsAround, mayHideApp, stackIn, stackOfApp, type Stack } from '../../express/sub-apps.js';
 
 export interface Mount {
   top: Stack;

@@ -1,8 +1,8 @@
 // The router takes several spellings of one URL, where Express and proxies know only the one they were given.
 import { withoutLastSlash } from '../../request/url.js';
+import type { Match, Question } from '../match/outcome.js';
+import type { Search } from '../match/search.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
-import type { Match, Question } from './outcome.js';
-import type { Search } from './search.js';
 
 /** How the path that was matched should have been written. Paths are below the mount path. */
 export interface Spellings {

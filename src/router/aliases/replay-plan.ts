@@ -1,13 +1,13 @@
 // Picks the host's layers that must run for an alias, and has Express run them.
-import { layerWith, observedLayer, routerWith, routeWith } from '../../../express/copies.js';
+import { layerWith, observedLayer, routerWith, routeWith } from '../../express/copies.js';
 import {
   isErrorHandler,
   newLayer,
   type ExpressRouter,
   type Handler,
   type Layer,
-} from '../../../express/layers.js';
-import type { Stack } from '../../../express/sub-apps.js';
+} from '../../express/layers.js';
+import type { Stack } from '../../express/sub-apps.js';
 import type { ComparedLayer } from './compare-layers.js';
 
 /** A layer that is part of a replay. */

@@ -1,21 +1,21 @@
 // Express matches a request as it was spelt, so `/admin.json` goes past `app.use('/admin', requireAuth)`.
 // Before such a request gets to the application's code, it meets the layers that it missed.
 import type { Request } from 'express';
-import { httpError, Redirect } from '../../../core/http-errors.js';
-import type { Steps } from '../../../core/steps.js';
-import { belongTo, type Layer } from '../../../express/layers.js';
-import { errorTargetOf, setErrorTarget } from '../../../express/requests.js';
-import { RequestState } from '../../../request/context.js';
-import { slot } from '../../../request/slot.js';
-import { isReadAsWritten, localPath, pathOf, searchOf } from '../../../request/url.js';
-import type { Match, Question } from '../../match/outcome.js';
-import type { Search } from '../../match/search.js';
-import { respell, spellingsOf, unescapeNames } from '../../match/spellings.js';
-import type { Exchange } from '../exchange.js';
-import { interrupt } from '../recover.js';
-import { setRoutingAside } from '../routing-state.js';
-import { PassOn, untilNext } from '../run-middlewares.js';
-import type { Settings } from '../settings.js';
+import { httpError, Redirect } from '../../core/http-errors.js';
+import type { Steps } from '../../core/steps.js';
+import { belongTo, type Layer } from '../../express/layers.js';
+import { errorTargetOf, setErrorTarget } from '../../express/requests.js';
+import { RequestState } from '../../request/context.js';
+import { slot } from '../../request/slot.js';
+import { isReadAsWritten, localPath, pathOf, searchOf } from '../../request/url.js';
+import type { Match, Question } from '../match/outcome.js';
+import type { Search } from '../match/search.js';
+import type { Exchange } from '../serve/exchange.js';
+import { interrupt } from '../serve/recover.js';
+import { setRoutingAside } from '../serve/routing-state.js';
+import { PassOn, untilNext } from '../serve/run-middlewares.js';
+import type { Settings } from '../serve/settings.js';
+import { respell, spellingsOf, unescapeNames } from './canonical-url.js';
 import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
 import { findMount, type Mount } from './find-mount.js';
 import { hasDueLayers, planReplay, replayOf } from './replay-plan.js';
