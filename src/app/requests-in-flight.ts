@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isUpgraded, serverOf } from '../express/connections.js';
 import { sentHeaderText } from '../express/sent-state.js';
-import { storage, watchers, type RequestState } from '../request/context.js';
+import { hasPendingTasks, storage, watchers, type RequestState } from '../request/context.js';
 
 const SWEEP_MS = 1000;
 /**
@@ -18,10 +18,11 @@ const POLL_MS = 10;
 const IDLE_MS = 2000;
 
 /** Whether a shutdown need not wait for this request. Its pending tasks may outlast its client and its response. */
-function isFinished({ req, res, busy, chores, isSubrequest }: RequestState): boolean {
+function isFinished(state: RequestState): boolean {
+  const { req, res, busy, isSubrequest } = state;
   // An error page's subrequest is part of the request that failed. Mock requests and WebSockets never finish.
   if (isSubrequest || isUpgraded(req) || !serverOf(req)) return true;
-  return !busy && chores === 0 && (res.writableFinished || req.socket.destroyed);
+  return !busy && !hasPendingTasks(state) && (res.writableFinished || req.socket.destroyed);
 }
 
 function isOpenEventStream(res: ServerResponse): boolean {

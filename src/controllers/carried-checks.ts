@@ -1,7 +1,7 @@
 // Marks on an object are kept beside it, where a Proxy or a copy of it does not find them. So its checks are
 // also put on it. Only checks travel this way: a copy of an `unlocked` object must not open anything.
 import { shared } from '../core/registry.js';
-import type { Check } from './marks.js';
+import type { Check } from './metadata.js';
 
 const CARRIED = 'express-pecan checks';
 

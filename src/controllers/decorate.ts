@@ -1,15 +1,15 @@
 import { PecanError } from '../core/errors.js';
 import { shared } from '../core/registry.js';
-import { noteChange } from './late-marks.js';
+import { noteChange } from './generation.js';
 import {
+  addMetadata,
   chainOf,
   declarationsOn,
-  mark,
   merge,
   type AnyFunction,
   type Declaration,
-  type Marks,
-} from './marks.js';
+  type Metadata,
+} from './metadata.js';
 
 /** Marks a method, or a field that holds a function, as a standard or a legacy decorator. */
 export interface MemberDecorator<F = AnyFunction> {
@@ -49,7 +49,12 @@ export function isDecoratorCall(args: unknown[]): boolean {
 }
 
 /** Applies `marks` for a decorator of either kind. */
-export function decorate(decorator: string, marks: Marks, args: unknown[], allowClass = false): unknown {
+export function decorate(
+  decorator: string,
+  metadata: Metadata,
+  args: unknown[],
+  allowClass = false,
+): unknown {
   const [target, second, descriptor] = args as [object, unknown, PropertyDescriptor?];
   const standard = isStandardContext(second) ? second : undefined;
   const name = standard ? standard.name : second;
@@ -61,17 +66,17 @@ export function decorate(decorator: string, marks: Marks, args: unknown[], allow
 
   if (standard ? standard.kind === 'class' : args.length === 1) {
     if (!allowClass) throw refuse('a class');
-    return mark(target, marks);
+    return addMetadata(target, metadata);
   }
   if (standard ? standard.static : typeof target === 'function') throw refuse('static');
   if (standard?.private || typeof name !== 'string') throw refuse('private');
   if (standard ? !['method', 'field'].includes(standard.kind) : descriptor?.get) throw refuse('an accessor');
 
-  if (standard) return declareStandard(target as AnyFunction | undefined, standard, name, marks);
+  if (standard) return declareStandard(target as AnyFunction | undefined, standard, name, metadata);
   // The prototype still holds the bare method while its decorators run.
   const bare = Object.getOwnPropertyDescriptor(target, name)?.value as AnyFunction | undefined;
   const declarations = declarationsOn(target, name);
-  declarations[0] = { marks: merge(declarations[0]?.marks, { ...marks, arity: bare?.length }) };
+  declarations[0] = { marks: merge(declarations[0]?.marks, { ...metadata, arity: bare?.length }) };
   noteChange(target);
   return undefined;
 }
@@ -91,7 +96,7 @@ function declareStandard(
   method: AnyFunction | undefined,
   context: StandardContext,
   name: string,
-  marks: Marks,
+  metadata: Metadata,
 ): unknown {
   // Without Symbol.metadata (Node 20) tsc passes no metadata, but shares `access.get` between a member's decorators.
   const owner = context.metadata ?? context.access?.get ?? context;
@@ -99,7 +104,7 @@ function declareStandard(
   const isFirst = !members.has(name);
   const declaration = members.get(name) ?? { marks: {}, forms: [] };
   standardDeclarations.set(owner, members.set(name, declaration));
-  declaration.marks = merge(declaration.marks, { ...marks, arity: method?.length });
+  declaration.marks = merge(declaration.marks, { ...metadata, arity: method?.length });
   declaration.forms.push(method);
   if (!isFirst) return undefined;
 
@@ -125,11 +130,13 @@ function declareStandard(
 }
 
 /** The decorator when `target` is left out, and otherwise the function form, which returns `target`. */
-export function decoratorOrMark(
+export function decorateOrApply(
   decorator: string,
-  marks: Marks,
+  metadata: Metadata,
   target?: object,
   allowClass = false,
 ): unknown {
-  return target ? mark(target, marks) : (...args: unknown[]) => decorate(decorator, marks, args, allowClass);
+  return target
+    ? addMetadata(target, metadata)
+    : (...args: unknown[]) => decorate(decorator, metadata, args, allowClass);
 }

@@ -1,9 +1,9 @@
 import { PecanError } from '../core/errors.js';
 import { anObject, aString, checkValue } from '../core/options.js';
-import { decoratorOrMark, isDecoratorCall, type MemberDecorator } from './decorate.js';
+import { decorateOrApply, isDecoratorCall, type MemberDecorator } from './decorate.js';
 import { anHttpMethod, type ExposeOptions } from './expose-options.js';
 import type { Handler } from './handler-types.js';
-import type { AnyFunction } from './marks.js';
+import type { AnyFunction } from './metadata.js';
 
 /** Makes the compiler refuse a misspelt option, which a generic parameter would let through. */
 type Exact<O> = O & Record<Exclude<keyof O, keyof ExposeOptions>, never>;
@@ -35,7 +35,7 @@ export function expose(...args: unknown[]): unknown {
     throw new PecanError('PECAN_INVALID_DECORATOR', '@expose needs its brackets. Write @expose().');
   }
   const { options, method } = readArguments('expose', args);
-  return decoratorOrMark('expose', { exposures: [options] }, method);
+  return decorateOrApply('expose', { exposures: [options] }, method);
 }
 
 /**
@@ -64,7 +64,7 @@ export function when(base: string, verb: string, ...args: unknown[]): unknown {
   checkValue('when: the name of the base method', base, aString);
   checkValue(`when('${base}'): the second argument`, verb, anHttpMethod);
   const { options, method } = readArguments('when', args);
-  return decoratorOrMark(
+  return decorateOrApply(
     'when',
     { exposures: [options], when: [{ base, verb: verb.toUpperCase() }] },
     method,

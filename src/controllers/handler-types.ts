@@ -1,7 +1,7 @@
 import type { Response as ExpressResponse } from 'express';
 import type { InputOf, OutputOf, Schema } from '../core/schema.js';
 import type { Awaitable } from '../core/steps.js';
-import type { AnyFunction } from './marks.js';
+import type { AnyFunction } from './metadata.js';
 
 type NameOf<A> = A extends string ? A : keyof A;
 type ValueOf<A, Text> = A extends string ? Text : A[keyof A] extends Schema ? OutputOf<A[keyof A]> : never;

@@ -1,4 +1,4 @@
-import { shareIdentity } from '../core/identity.js';
+import { shareClass } from '../core/share-class.js';
 
 /**
  * Routes by HTTP method to `getAll`, `getOne`, `get`, `new`, `edit`, `getDelete`, `post`, `put`,
@@ -10,6 +10,6 @@ import { shareIdentity } from '../core/identity.js';
  */
 export class RestController {
   static {
-    shareIdentity(this, 'RestController');
+    shareClass(this, 'RestController');
   }
 }

@@ -1,7 +1,7 @@
 import { aFunction, aString, checkValue, either, type Rule } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
-import { decorate, decoratorOrMark, isDecoratorCall, type Decorator } from './decorate.js';
-import { mark, type Check } from './marks.js';
+import { decorate, decorateOrApply, isDecoratorCall, type Decorator } from './decorate.js';
+import { addMetadata, type Check } from './metadata.js';
 
 const aTarget: Rule = ['a function or a controller', (value) => Object(value) === value];
 
@@ -26,7 +26,7 @@ export function secure(...args: unknown[]): unknown {
   const check = args.pop();
   checkValue('secure: the check', check, either(aFunction, aString));
   if (args.length > 0) checkValue('secure: the first argument', args[0], aTarget);
-  return decoratorOrMark('secure', { checks: [check as Check] }, args[0] as object | undefined, true);
+  return decorateOrApply('secure', { checks: [check as Check] }, args[0] as object | undefined, true);
 }
 
 /**
@@ -38,5 +38,5 @@ export function unlocked(...args: Parameters<Decorator>): void;
 export function unlocked(...args: unknown[]): unknown {
   if (isDecoratorCall(args)) return decorate('unlocked', { unlocked: true }, args, true);
   checkValue('unlocked: the argument', args[0], aTarget);
-  return mark(args[0] as object, { unlocked: true });
+  return addMetadata(args[0] as object, { unlocked: true });
 }

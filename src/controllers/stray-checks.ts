@@ -1,20 +1,25 @@
 // `secure` marks the very function that it is given. On a factory, or inside a wrapper, the mark guards nothing.
 import { shared } from '../core/registry.js';
 import type { Warning } from '../core/warnings.js';
-import type { AnyFunction, Marks } from './marks.js';
+import type { AnyFunction, Metadata } from './metadata.js';
 
 const MAX_KEPT = 100;
 
 /** Marks with a check that no method or controller has claimed, each with its function's name. */
-const strays = shared('stray checks', () => new Map<Marks, string>());
+const strays = shared('stray checks', () => new Map<Metadata, string>());
 
-export function watchIfStray(fn: AnyFunction, marks: Marks): void {
-  if (marks.checks?.length && !marks.exposures?.length && strays.size < MAX_KEPT && !makesItsOwnInstances(fn))
-    strays.set(marks, fn.name || 'an anonymous function');
+export function watchIfStray(fn: AnyFunction, metadata: Metadata): void {
+  if (
+    metadata.checks?.length &&
+    !metadata.exposures?.length &&
+    strays.size < MAX_KEPT &&
+    !makesItsOwnInstances(fn)
+  )
+    strays.set(metadata, fn.name || 'an anonymous function');
 }
 
-export function claim(marks: Marks | undefined): void {
-  if (marks) strays.delete(marks);
+export function claim(metadata: Metadata | undefined): void {
+  if (metadata) strays.delete(metadata);
 }
 
 /** A secured class may be in no tree, since only a `_lookup` makes one. */

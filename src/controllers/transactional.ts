@@ -1,12 +1,12 @@
 import { aBoolean, aFunction, checkOptions, checkValue } from '../core/options.js';
 import {
   decorate,
-  decoratorOrMark,
+  decorateOrApply,
   isDecoratorCall,
   type Decorator,
   type MemberDecorator,
 } from './decorate.js';
-import type { Action, AnyFunction } from './marks.js';
+import type { Action, AnyFunction } from './metadata.js';
 
 export interface TransactionalOptions {
   /** With `false`, a redirect rolls back. */
@@ -27,9 +27,9 @@ export function transactional(...args: unknown[]): unknown {
   const target = typeof args[0] === 'function' || args.length > 1 ? (args.shift() as object) : undefined;
   const options = args[0] ?? {};
   if (options === false)
-    return decoratorOrMark('transactional', { transactional: { none: true } }, target, true);
+    return decorateOrApply('transactional', { transactional: { none: true } }, target, true);
   checkOptions('transactional', options, { ignoreRedirects: aBoolean });
-  return decoratorOrMark('transactional', { transactional: options }, target, true);
+  return decorateOrApply('transactional', { transactional: options }, target, true);
 }
 
 interface ActionDecorator {
@@ -41,7 +41,7 @@ function actionDecorator(name: 'afterCommit' | 'afterRollback'): ActionDecorator
   return ((...args: AnyFunction[]) => {
     for (const argument of args.length > 0 ? args : [undefined])
       checkValue(`${name}: each argument`, argument, aFunction);
-    return decoratorOrMark(name, { [name]: [args.pop()] }, args[0]);
+    return decorateOrApply(name, { [name]: [args.pop()] }, args[0]);
   }) as ActionDecorator;
 }
 

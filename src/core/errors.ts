@@ -1,4 +1,4 @@
-import { shareIdentity } from './identity.js';
+import { shareClass } from './share-class.js';
 
 /** Every code the package can throw. A test keeps this equal to the table in docs/errors.md. */
 export const ERROR_CODES = {
@@ -39,7 +39,7 @@ export type ErrorCode = keyof typeof ERROR_CODES;
 /** A mistake in the application, as opposed to one in a request. */
 export class PecanError extends Error {
   static {
-    shareIdentity(this, 'PecanError');
+    shareClass(this, 'PecanError');
   }
 
   override readonly name = 'PecanError';

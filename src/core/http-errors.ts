@@ -1,8 +1,8 @@
 import type { Response } from 'express';
 import createError from 'http-errors';
-import { shareIdentity } from './identity.js';
 import { aBoolean, anObject, aPath, aString, between, checkOptions, checkValue } from './options.js';
 import type { InputProblem } from './schema.js';
+import { shareClass } from './share-class.js';
 
 /** The shape of the errors that `abort`, `http-errors` and body-parser make. */
 export interface HttpError extends Error {
@@ -31,7 +31,7 @@ export interface RedirectOptions {
 /** Thrown by `redirect`. It travels like an error but is never treated as one. */
 export class Redirect extends Error {
   static {
-    shareIdentity(this, 'Redirect');
+    shareClass(this, 'Redirect');
   }
 
   constructor(
@@ -92,14 +92,14 @@ export function redirect(location: string, options: RedirectOptions = {}): never
 /** Stops work for a client that has gone, or has had its answer. Like a redirect, it is not treated as an error. */
 export class ClientLeft extends Error {
   static {
-    shareIdentity(this, 'ClientLeft');
+    shareClass(this, 'ClientLeft');
   }
 }
 
 /** Why work was stopped whose answer nobody will read. Like a redirect, it is not treated as an error. */
 export class Abandoned extends Error {
   static {
-    shareIdentity(this, 'Abandoned');
+    shareClass(this, 'Abandoned');
   }
 
   // What callers of `fetch` and of Node's own functions look for.

@@ -13,7 +13,7 @@ import { gateOf, ORDER } from '../response/gate.js';
 import { titleOf } from '../response/problem.js';
 import { fetchPage, type Page, type PageSource } from '../response/subrequest.js';
 import { watchSession } from './page-session.js';
-import { swapHead } from './swap-head.js';
+import { swapHeaders } from './swap-headers.js';
 
 export interface ErrorDocumentOptions {
   /** Whether to replace this response. Unless given, all but JSON ones are. */
@@ -116,13 +116,13 @@ function* replace(state: RequestState): Steps<void> {
       .catch((error: unknown) => report("an error page's session could not be saved", error))) as
       string[] | undefined;
     if (cookies?.length) res.appendHeader('set-cookie', cookies);
-    swapHead(res, page.headers);
+    swapHeaders(res, page.headers);
     gate.replace(page.body);
   } catch (cause) {
     // A page that was given up because the client left is not at fault.
     if (state.clientLeft) return;
     const message = `The ${status} page ${path} could not be shown: ${messageOf(cause)}.`;
     report('errorDocuments', new PecanError('PECAN_ERROR_PAGE_FAILED', message, { cause }));
-    swapHead(res, { 'content-type': 'text/plain; charset=utf-8' });
+    swapHeaders(res, { 'content-type': 'text/plain; charset=utf-8' });
   }
 }

@@ -2,7 +2,7 @@ import { asError } from '../core/errors.js';
 import { abandonmentIn, ClientLeft, Redirect } from '../core/http-errors.js';
 import { report } from '../core/report.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
-import type { RequestState } from '../request/context.js';
+import { addPendingTasks, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { gateOf, ORDER, type Gate } from '../response/gate.js';
 import { discard, isWebResponse } from '../response/stream.js';
@@ -34,7 +34,7 @@ export class HookRun {
 
   readonly #state: RequestState;
   readonly #gate: Gate;
-  readonly #chores: number = 0;
+  readonly #pendingTasks: number = 0;
   #unrouted: Hook[] = [];
   #seenError: unknown;
   /** The hooks whose `before` waits for a plain route's body parser. */
@@ -46,8 +46,8 @@ export class HookRun {
     this.settlement = new Settlement(state, this.#gate);
     if (this.#gate.hasBegun) return;
     // A read whose client has left has nothing to store, and its route may never end it.
-    this.#chores = state.req.method === 'GET' ? 0 : 1;
-    state.chores += this.#chores;
+    this.#pendingTasks = state.req.method === 'GET' ? 0 : 1;
+    addPendingTasks(state, this.#pendingTasks);
     this.#gate.add(ORDER.hooks, () => this.#after());
   }
 
@@ -118,7 +118,7 @@ export class HookRun {
 
   *#after(): Steps<void> {
     const hooks = this.all;
-    this.#state.chores -= this.#chores;
+    addPendingTasks(this.#state, -this.#pendingTasks);
     for (let at = hooks.length - 1; at >= 0; at--) {
       try {
         const result = (hooks[at] as Hook).after?.(this.#state);

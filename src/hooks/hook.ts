@@ -1,4 +1,4 @@
-import { chainOf } from '../controllers/marks.js';
+import { chainOf } from '../controllers/metadata.js';
 import { PecanError } from '../core/errors.js';
 import { aList, checkValue, isObject } from '../core/options.js';
 import { requireSentState } from '../express/sent-state.js';

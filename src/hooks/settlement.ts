@@ -1,4 +1,4 @@
-import type { RequestState } from '../request/context.js';
+import { addPendingTasks, type RequestState } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
 import type { Gate } from '../response/gate.js';
 
@@ -36,10 +36,10 @@ export class Settlement {
   /** Counts a plain route's async handler. Returns the call that marks its end. */
   beginHandler(): () => void {
     this.#handlers++;
-    if (!this.#expired) this.#state.chores++;
+    if (!this.#expired) addPendingTasks(this.#state, 1);
     return () => {
       this.#handlers--;
-      if (!this.#expired) this.#state.chores--;
+      if (!this.#expired) addPendingTasks(this.#state, -1);
       this.check();
     };
   }
@@ -48,7 +48,7 @@ export class Settlement {
     if (this.done) return this.#gate.force();
     this.#timer = setTimeout(() => {
       this.#expired = true;
-      this.#state.chores -= this.#handlers;
+      addPendingTasks(this.#state, -this.#handlers);
       this.check();
     }, GRACE_MS).unref();
     this.whenDone(() => this.#gate.force());

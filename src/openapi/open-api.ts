@@ -37,7 +37,7 @@ const DESCRIBABLE = ['GET', 'PUT', 'POST', 'DELETE', 'OPTIONS', 'HEAD', 'PATCH',
 /** Whether a route has `openapi: false`, either itself or on a `_lookup` or a `_route` that leads to it. */
 function isLeftOut({ endpoint, branch }: ListedRoute): boolean {
   for (let at: Branch | undefined = branch; at; at = at.parent)
-    if (at.edge?.asker?.options.openapi === false) return true;
+    if (at.edge?.resolver?.options.openapi === false) return true;
   return endpoint.options.openapi === false;
 }
 

@@ -2,7 +2,7 @@ import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
 import { discover, instantiate, isCommand } from '../app/packages.js';
 import type { PluginSource } from '../app/plugin-settings.js';
-import { findProperty } from '../controllers/marks.js';
+import { findProperty } from '../controllers/metadata.js';
 import { PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 import { warn } from '../core/warnings.js';

@@ -84,7 +84,7 @@ export class RequestState implements Context {
   /** Throws for a method that asks for a body which nothing could parse. */
   refuseBody: ((req: Request) => never) | undefined;
 
-  /** What a shutdown must wait for besides `busy`: hooks, commits, actions and the removal of temp files. */
+  /** The count of `addPendingTasks`. Other copies of the package use this field, so it keeps its name. */
   chores = 0;
 
   readonly slots: unknown[] = [];
@@ -173,6 +173,15 @@ export class RequestState implements Context {
     if (this.busy) (this.#onIdle ??= []).push(callback);
     else callback();
   }
+}
+
+/** Counts work that a shutdown must wait for, such as a commit or the removal of a temp file. Subtract it at its end. */
+export function addPendingTasks(state: RequestState, count: number): void {
+  state.chores += count;
+}
+
+export function hasPendingTasks(state: RequestState): boolean {
+  return state.chores > 0;
 }
 
 const STATE = Symbol.for('express-pecan state');

@@ -35,13 +35,13 @@ export async function* correctingEncoding(
   for await (const chunk of source) {
     if (!start) yield chunk;
     else if ((start = Buffer.concat([start, chunk])).length >= SAMPLE_BYTES || isEventStream(res)) {
-      correctHead(res, start.subarray(0, SAMPLE_BYTES), false);
+      correctHeaders(res, start.subarray(0, SAMPLE_BYTES), false);
       yield start;
       start = undefined;
     }
   }
   if (!start) return;
-  correctHead(res, start, true);
+  correctHeaders(res, start, true);
   if (start.length > 0) yield start;
 }
 
@@ -49,7 +49,7 @@ function isEventStream(res: Response): boolean {
   return essenceOf(res.getHeader('content-type')) === 'text/event-stream';
 }
 
-function correctHead(res: Response, start: Buffer, isWhole: boolean): void {
+function correctHeaders(res: Response, start: Buffer, isWhole: boolean): void {
   // The last of several is the outermost.
   const encoding =
     /(?:x-)?([a-z]*)$/.exec(String(res.getHeader('content-encoding')).toLowerCase())?.[1] ?? '';

@@ -4,15 +4,21 @@ import type { Response } from 'express';
 import { PecanError } from '../core/errors.js';
 import { report } from '../core/report.js';
 import { run, type Steps } from '../core/steps.js';
-import { existingState, storage, type RequestState, type Scope } from '../request/context.js';
+import {
+  addPendingTasks,
+  existingState,
+  storage,
+  type RequestState,
+  type Scope,
+} from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
+import { acknowledge, BufferedCalls, type Method } from './buffered-calls.js';
 import { cookiesOf, freezeCookies, setCookies, type Cookies } from './cookies.js';
-import { Disguise, type Caller } from './disguise.js';
-import { applyHead, checkChunk, checkStatusLine } from './head.js';
-import { acknowledge, HeldCalls, type Method } from './held-calls.js';
 import { prepareProblem } from './problem.js';
+import { SentMask, type Caller } from './sent-mask.js';
+import { applyWriteHead, checkChunk, checkStatusLine } from './status-and-headers.js';
 
 const gates = slot<Gate>('gate');
 
@@ -46,10 +52,10 @@ export class Gate {
   readonly #ownWriteHead: Method;
   readonly #stages: Stage[] = [];
   #watchedEnd: Method;
-  #phase: 'waiting' | 'announcing' | 'holding' | 'open' = 'waiting';
+  #phase: 'waiting' | 'announcing' | 'buffering' | 'open' = 'waiting';
   /** Present while stages keep the response waiting. Most finish at once, and then nothing is held. */
-  #calls: HeldCalls | undefined;
-  #disguise: Disguise | undefined;
+  #calls: BufferedCalls | undefined;
+  #mask: SentMask | undefined;
   #replacement: Buffer | undefined;
   /** Those that were set before the request came to us. */
   readonly #earlyCookies: Cookies;
@@ -68,7 +74,7 @@ export class Gate {
     const gatedWrite: Method = (...args) => this.#writeChunk(write, args);
     const gatedFlush: Method = () => void this.#write(flushHeaders, []);
     const gatedEnd: Method = (...args) => {
-      if (this.#phase === 'holding' && !this.#replacement && storage.getStore() === this)
+      if (this.#phase === 'buffering' && !this.#replacement && storage.getStore() === this)
         this.#refuseSecondAnswer();
       const hasChunk = !!args[0] && typeof args[0] !== 'function';
       if (state.res.writableEnded && this.#phase === 'waiting') end.apply(res, args);
@@ -125,7 +131,7 @@ export class Gate {
 
   /** Runs the stages now, for a response that may never be written. */
   force(): void {
-    if (this.#phase === 'waiting') this.#hold('nothing');
+    if (this.#phase === 'waiting') this.#buffer('nothing');
   }
 
   /** Sends `body` in place of the held one. The caller sets the status and the headers. */
@@ -164,12 +170,12 @@ export class Gate {
     if (this.#phase === 'open')
       return this.#replacement && res.headersSent ? res : writeHead.apply(res, args);
     // Node's own method throws, since the head looks sent.
-    if (this.#phase === 'holding')
+    if (this.#phase === 'buffering')
       return res.headersSent ? ServerResponse.prototype.writeHead.call(res, 200) : res;
-    applyHead(res, args);
+    applyWriteHead(res, args);
     checkStatusLine(res);
     if (this.#phase === 'announcing') return res;
-    this.#hold('head');
+    this.#buffer('headers');
     this.#write(() => writeHead.call(res, res.statusCode), []);
     return res;
   }
@@ -184,17 +190,17 @@ export class Gate {
   #write(method: Method, args: unknown[]): unknown {
     if (this.#phase === 'waiting') {
       checkStatusLine(this.#res);
-      this.#hold('body');
+      this.#buffer('body');
     }
     const isEnd = method === this.#end;
-    if (isEnd) this.#disguise?.showEnded();
+    if (isEnd) this.#mask?.showEnded();
     if (this.#replacement) return acknowledge(args);
     if (this.#phase === 'open') return method.apply(this.#res, args);
-    return (this.#calls ??= new HeldCalls(this.#res)).add(method, args, isEnd);
+    return (this.#calls ??= new BufferedCalls(this.#res)).add(method, args, isEnd);
   }
 
   /** `cause` is what was written. */
-  #hold(cause: 'head' | 'body' | 'nothing'): void {
+  #buffer(cause: 'headers' | 'body' | 'nothing'): void {
     const res = this.#res;
     // Later wrappers of writeHead (a session's cookie) must have their say before the head is locked.
     if (cause === 'body' && res.writeHead !== this.#ownWriteHead) {
@@ -205,13 +211,13 @@ export class Gate {
         this.#phase = 'waiting';
       }
     }
-    this.#phase = 'holding';
-    this.state.chores++;
+    this.#phase = 'buffering';
+    addPendingTasks(this.state, 1);
     this.maker = storage.getStore();
     // Being the scope tells a stage's own code, across its awaits, from the code that made the response.
     storage.run(this, run, this.#runStages(), this.#abandon);
-    if (this.#phase === 'holding')
-      this.#disguise = new Disguise(res, () => this.#caller(), cause !== 'nothing');
+    if (this.#phase === 'buffering')
+      this.#mask = new SentMask(res, () => this.#caller(), cause !== 'nothing');
   }
 
   #caller(): Caller {
@@ -232,15 +238,15 @@ export class Gate {
   }
 
   #release(): void {
-    const [calls, disguise] = [this.#calls, this.#disguise];
-    this.#calls = this.#disguise = undefined;
+    const [calls, mask] = [this.#calls, this.#mask];
+    this.#calls = this.#mask = undefined;
     this.#phase = 'open';
-    this.state.chores--;
-    disguise?.remove();
+    addPendingTasks(this.state, -1);
+    mask?.remove();
     const sendReplacement = this.#replacement && (() => this.#sendReplacement());
     if (calls) calls.replay(sendReplacement);
     else sendReplacement?.();
-    if (!sendReplacement) disguise?.keepLateStatus();
+    if (!sendReplacement) mask?.keepLateStatus();
   }
 
   #sendReplacement(): void {

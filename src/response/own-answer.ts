@@ -14,7 +14,7 @@ export class OwnAnswer {
     const { sendFile, render } = methods;
     // Named first, for the reason given in the gate. `download` calls `sendFile`.
     const watchedSendFile: Method = (...args) => {
-      clearHeadOnFailure(res);
+      clearHeadersOnFailure(res);
       const callback = args.findLast((argument) => typeof argument === 'function') as Method | undefined;
       let isOver = false;
       // Once its callback knows of a failure, nothing more will be written.
@@ -31,7 +31,7 @@ export class OwnAnswer {
       return result;
     };
     const watchedRender: Method = (...args) => {
-      clearHeadOnFailure(res);
+      clearHeadersOnFailure(res);
       const result = render.apply(res, args);
       // With a callback, it only gives the text.
       this.#wasAskedFor ||= !args.some((argument) => typeof argument === 'function');
@@ -50,7 +50,7 @@ export class OwnAnswer {
 }
 
 /** Express gives their errors straight to `req.next`. */
-function clearHeadOnFailure(res: Response): void {
+function clearHeadersOnFailure(res: Response): void {
   const next = errorTargetOf(res.req);
   const clearingNext: NextFunction = (error?: unknown) => {
     if (!res.headersSent) clearFreshness(res);

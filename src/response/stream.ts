@@ -43,7 +43,7 @@ function open(value: Streamable): Readable | undefined {
   return readable.on('error', ignore);
 }
 
-export function copyHead(from: Response, res: ExpressResponse): void {
+export function copyStatusAndHeaders(from: Response, res: ExpressResponse): void {
   if (from.headers.has('content-type')) clearBodyHeaders(res);
   res.statusCode = from.status;
   // fetch has already undone the encoding of a response that it received.
@@ -104,7 +104,7 @@ export async function sendStream(
     const type = contentType ?? (value instanceof Blob && value.type);
     if (type) res.set('Content-Type', type);
     if (value instanceof Blob) res.setHeader('Content-Length', value.size);
-    if (isWebResponse(value)) copyHead(value, res);
+    if (isWebResponse(value)) copyStatusAndHeaders(value, res);
     if (res.req.method !== 'HEAD') await Promise.race([pump(), givenUp]);
   } catch (error) {
     if (!finished) throw error;

@@ -5,8 +5,8 @@ import { parseQueryAsApp, setErrorTarget } from '../express/requests.js';
 import { callMiddleware } from '../request/call-middleware.js';
 import { stateOf, storage, type OriginalRequest, type RequestState } from '../request/context.js';
 import { searchOf } from '../request/url.js';
-import { applyHead } from './head.js';
-import { acknowledge } from './held-calls.js';
+import { acknowledge } from './buffered-calls.js';
+import { applyWriteHead } from './status-and-headers.js';
 
 export interface Page {
   status: number;
@@ -124,7 +124,7 @@ function capture(res: ServerResponse, fail: (error: Error) => void, done: (body:
   Object.assign(res, {
     write,
     writeHead(...args: unknown[]) {
-      applyHead(res, args);
+      applyWriteHead(res, args);
       return ServerResponse.prototype.writeHead.call(res, res.statusCode);
     },
     end(...args: unknown[]) {

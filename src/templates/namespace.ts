@@ -1,4 +1,4 @@
-import { chainOf } from '../controllers/marks.js';
+import { chainOf } from '../controllers/metadata.js';
 import { isPlainObject } from '../core/options.js';
 import type { RequestState } from '../request/context.js';
 import { formHelpers } from './form-helpers.js';

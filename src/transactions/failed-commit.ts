@@ -6,7 +6,7 @@ import { hookRunOf } from '../hooks/hook-run.js';
 import type { RequestState } from '../request/context.js';
 import { gateOf } from '../response/gate.js';
 import { clearBodyHeaders, prepareHttpError } from '../response/problem.js';
-import { copyHead, discard, isWebResponse } from '../response/stream.js';
+import { copyStatusAndHeaders, discard, isWebResponse } from '../response/stream.js';
 import { inAftermath } from './own-scope.js';
 
 /** Replaces the buffered success response with an error. An `onError` hook may choose another error, but no success. */
@@ -19,7 +19,7 @@ export async function answerFailedCommit(state: RequestState, thrown: unknown): 
   if (isWebResponse(answer) && answer.status >= 400) {
     const body = Buffer.from(await answer.arrayBuffer());
     clearBodyHeaders(state.res);
-    copyHead(answer, state.res);
+    copyStatusAndHeaders(answer, state.res);
     gate.replace(body);
   } else if (isHttpError(answer)) {
     gate.replace(prepareHttpError(state.res, answer, isJson));

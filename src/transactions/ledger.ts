@@ -1,5 +1,5 @@
-import type { Action } from '../controllers/marks.js';
-import { matchedMarks } from '../controllers/matched-marks.js';
+import { matchedMetadata } from '../controllers/matched-metadata.js';
+import type { Action } from '../controllers/metadata.js';
 import type { RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { runActions } from './own-scope.js';
@@ -19,10 +19,10 @@ class Ledger {
 
   /** Registers `transaction`, and the actions of the controller method that is about to run in it. */
   enter(transaction: Transaction<unknown>): void {
-    const marks = matchedMarks.get(this.#state);
+    const metadata = matchedMetadata.get(this.#state);
     this.#open.add(transaction);
     for (const kind of ['afterCommit', 'afterRollback'] as const)
-      for (const action of marks?.[kind] ?? []) this.#actions[kind].add(action);
+      for (const action of metadata?.[kind] ?? []) this.#actions[kind].add(action);
   }
 
   /** Records that `transaction` has ended, and runs the actions if it was the last one open. */

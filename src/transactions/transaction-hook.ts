@@ -1,4 +1,4 @@
-import { matchedMarks } from '../controllers/matched-marks.js';
+import { matchedMetadata } from '../controllers/matched-metadata.js';
 import { PecanError } from '../core/errors.js';
 import { ClientLeft } from '../core/http-errors.js';
 import { aFunction, checkValue } from '../core/options.js';
@@ -7,7 +7,13 @@ import { within } from '../core/within.js';
 import { hookRunOf, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { hasOvertakenError } from '../hooks/late-error.js';
-import { currentState, storage, type Context, type RequestState } from '../request/context.js';
+import {
+  addPendingTasks,
+  currentState,
+  storage,
+  type Context,
+  type RequestState,
+} from '../request/context.js';
 import { PROVIDE } from '../request/provide.js';
 import { ownSlot } from '../request/slot.js';
 import { gateOf, ORDER } from '../response/gate.js';
@@ -43,7 +49,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     Object.defineProperty(this, WAITS_FOR_BODY, { value: this.#beginsAtMethod });
     Object.defineProperty(this, PROVIDE, {
       value: (state: RequestState, handle: Handle) =>
-        this.#ofRequests.set(state, Transaction.standingIn(handle)),
+        this.#ofRequests.set(state, Transaction.forTest(handle)),
     });
   }
 
@@ -94,7 +100,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   isTransactional(state: Context): boolean | PromiseLike<boolean> {
     return (
       !READS.includes(state.req.method) ||
-      matchedMarks.get(state as RequestState)?.transactional !== undefined
+      matchedMetadata.get(state as RequestState)?.transactional !== undefined
     );
   }
 
@@ -122,7 +128,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     if (transaction.write && state.res.statusCode < 400 && hasOvertakenError(state)) answerWithError(state);
     const status = state.res.statusCode;
     const isRedirect = status >= 300 && status !== 304;
-    const keepsRedirects = matchedMarks.get(state)?.transactional?.ignoreRedirects ?? true;
+    const keepsRedirects = matchedMetadata.get(state)?.transactional?.ignoreRedirects ?? true;
     const isSuccess = status < 400 && state.error === undefined && (keepsRedirects || !isRedirect);
     const ending = this.#end(state, transaction, isSuccess);
     await (isSuccess ? ending : waitForRollback(transaction, ending));
@@ -241,11 +247,13 @@ async function waitForRollback(transaction: Transaction<unknown>, ending: Promis
 }
 
 function wantsNone(state: RequestState): boolean {
-  return matchedMarks.get(state)?.transactional?.none === true;
+  return matchedMetadata.get(state)?.transactional?.none === true;
 }
 
 /** Runs `work` as a pending task once the request's handlers have finished, which may be long after the client left. */
 function whenSettled(state: RequestState, work: () => Promise<void>): void {
-  state.chores++;
-  hookRunOf(state).settlement.whenDone(() => void storage.run(state, work).finally(() => state.chores--));
+  addPendingTasks(state, 1);
+  hookRunOf(state).settlement.whenDone(
+    () => void storage.run(state, work).finally(() => addPendingTasks(state, -1)),
+  );
 }

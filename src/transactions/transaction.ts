@@ -55,7 +55,7 @@ export class Transaction<Handle> {
   ) {}
 
   /** Returns a stub transaction around a handle that a unit test provides. It starts open, and uses no database. */
-  static standingIn<Handle>(handle: Handle): Transaction<Handle> {
+  static forTest<Handle>(handle: Handle): Transaction<Handle> {
     const transaction = new Transaction<Handle>(true, false);
     transaction.#begun = { handle, commit() {}, rollback() {} };
     transaction.phase = 'open';

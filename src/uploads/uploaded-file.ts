@@ -3,7 +3,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { shareIdentity } from '../core/identity.js';
+import { shareClass } from '../core/share-class.js';
 import { replaceFile } from './replace-file.js';
 
 /** Where a file's bytes are: in these chunks, or in a temp file. */
@@ -15,7 +15,7 @@ export type Keep = (copy: Promise<void>) => Promise<void>;
 /** A web `File` from a multipart form. Read it or save it before the response ends. */
 export class UploadedFile extends File {
   static {
-    shareIdentity(this, 'UploadedFile');
+    shareClass(this, 'UploadedFile');
   }
 
   readonly #source: Source;

@@ -6,7 +6,7 @@ import type { RequestHandler } from 'express';
 import { PecanError } from '../core/errors.js';
 import { anObject, aString, checkOptions } from '../core/options.js';
 import { markBodyRead } from '../express/requests.js';
-import { stateOf } from '../request/context.js';
+import { addPendingTasks, stateOf } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
 import { jsonParts } from '../request/json-text.js';
 import { essenceOf, isBodyUnread, MULTIPART } from '../request/media-types.js';
@@ -36,10 +36,10 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
     if (essenceOf(req.headers['content-type']) !== MULTIPART || !isBodyUnread(req)) return next();
     markBodyRead(req);
     const state = stateOf(req, res);
-    const remove = (): void => void spool.remove().finally(() => state.chores--);
+    const remove = (): void => void spool.remove().finally(() => addPendingTasks(state, -1));
     // Temp files stay until the request is idle, since a method or a `saveTo` may outlast the response.
     const spool: Spool = new Spool(directory, () => {
-      state.chores++;
+      addPendingTasks(state, 1);
       whenFinished(res, () => state.whenIdle(remove));
     });
     const keep = (copy: Promise<void>): Promise<void> => {

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
-import { PreparedRoutes } from '../../src/router/match/prepared-routes.js';
+import { RouteCache } from '../../src/router/match/route-cache.js';
 import { appOf, captureWarnings, listen, raw, showError } from '../support/http.js';
 import { buildTree, treeSpec } from '../support/random-trees.js';
 
@@ -28,9 +28,9 @@ async function answerOf(app, path, options) {
 
 /** Compares the answer by whatever is prepared with that by the matcher. `hits` counts the uses of the first. */
 function bothWays() {
-  const { find } = PreparedRoutes.prototype;
+  const { find } = RouteCache.prototype;
   const ways = { hits: 0, isOff: false };
-  const spy = vi.spyOn(PreparedRoutes.prototype, 'find').mockImplementation(function (...args) {
+  const spy = vi.spyOn(RouteCache.prototype, 'find').mockImplementation(function (...args) {
     const match = ways.isOff ? undefined : find.apply(this, args);
     ways.hits += Number(!!match);
     return match;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { NotificationSettings } from '../../app/plugin-settings.js';
-import { findProperty } from '../../controllers/marks.js';
+import { findProperty } from '../../controllers/metadata.js';
 import { isHttpError } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { settle, type Steps } from '../../core/steps.js';

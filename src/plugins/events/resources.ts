@@ -29,8 +29,8 @@ export function subjectOf(state: RequestState): Subject {
 function fromDispatch({ route, values, taken, verb }: Match): Subject {
   const { branch, endpoint } = route;
   const named: (Resource & { isRest: boolean })[] = [];
-  for (const { edge, node, parent, valueCount, takenCount } of branch.trail) {
-    const lookedUpBy = edge?.asker?.name === '_lookup' ? taken.slice(parent?.takenCount, takenCount) : [];
+  for (const { edge, node, parent, valueCount, takenCount } of branch.ancestors) {
+    const lookedUpBy = edge?.resolver?.name === '_lookup' ? taken.slice(parent?.takenCount, takenCount) : [];
     named.at(-1)?.ids.push(...values.slice(parent?.valueCount, valueCount), ...lookedUpBy);
     if (edge?.field !== undefined) named.push({ name: edge.field, ids: [], isRest: !!node.rest });
   }

@@ -1,45 +1,48 @@
 // The router takes several spellings of one URL, where Express and proxies know only the one they were given.
 import { withoutLastSlash } from '../../request/url.js';
-import type { Match, Question } from '../match/outcome.js';
+import type { Match, PendingLookup } from '../match/outcome.js';
 import type { Search } from '../match/search.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
 
 /** How the path that was matched should have been written. Paths are below the mount path. */
-export interface Spellings {
-  plain: string[];
+export interface CanonicalPaths {
+  canonical: string[];
   /** It differs by no more than a plain Express route would let pass: escapes in ids, or a last slash. */
-  isNearlyPlain: boolean;
+  isNearlyCanonical: boolean;
 }
 
-export function spellingsOf(path: string, search: Search, stop: Match | Question): Spellings {
-  const isRewritten = stop.branch.trail.some(({ edge }) => edge?.rewrites);
+export function canonicalPathsOf(path: string, search: Search, point: Match | PendingLookup): CanonicalPaths {
+  const isRewritten = point.branch.ancestors.some(({ edge }) => edge?.rewrites);
   const extension = search.cut ? path.slice(path.lastIndexOf('.')) : '';
   const sent = search.split(path.slice(0, path.length - extension.length)).map(encodeSegment);
-  const isSent = (plain: string): boolean =>
-    withoutLastSlash(plain) === withoutLastSlash(`/${sent.join('/')}${extension}`);
+  const isSent = (canonical: string): boolean =>
+    withoutLastSlash(canonical) === withoutLastSlash(`/${sent.join('/')}${extension}`);
 
-  if (stop.kind === 'question') {
+  if (point.kind === 'pending') {
     // Only the part that is matched so far is ours to respell.
-    const rest = stop.segments.map((segment) => `/${encodeSegment(segment)}`).join('');
+    const rest = point.segments.map((segment) => `/${encodeSegment(segment)}`).join('');
     const isOurs = !isRewritten && (rest !== '' || !extension);
     return {
-      plain: isOurs ? [stop.branch.pattern.pathTo(stop) + rest + extension] : [],
-      isNearlyPlain: true,
+      canonical: isOurs ? [point.branch.pattern.pathTo(point) + rest + extension] : [],
+      isNearlyCanonical: true,
     };
   }
 
-  const { route, branch } = stop;
-  const plain = route.pattern.pathTo(stop);
+  const { route, branch } = point;
+  const canonical = route.pattern.pathTo(point);
   const tidy =
     sent
       .filter(Boolean)
       .map((segment) => `/${segment}`)
-      .join('') + (plain.endsWith('/') ? '/' : '');
-  if (isRewritten && route.branch === branch) return { plain: [tidy], isNearlyPlain: isSent(tidy) };
+      .join('') + (canonical.endsWith('/') ? '/' : '');
+  if (isRewritten && route.branch === branch) return { canonical: [tidy], isNearlyCanonical: isSent(tidy) };
   // The `when` handlers of an index take their ids with or without its name.
   const isIndexHandler = route.entry.segment === 'index' && route.endpoint !== route.entry.endpoint;
   const isShortForm = isIndexHandler && !branch.skipsIds && !sent.includes('index');
-  return { plain: [...new Set([plain, tidy])], isNearlyPlain: isSent(isShortForm ? tidy : plain) };
+  return {
+    canonical: [...new Set([canonical, tidy])],
+    isNearlyCanonical: isSent(isShortForm ? tidy : canonical),
+  };
 }
 
 /** `path` with no needless escapes in the names of `pattern`. Its ids stay as they came. */
@@ -59,11 +62,11 @@ export function unescapeNames(path: string, pattern: Pattern): string {
  * The application turned `outer` into `inner`, which should have been `plain`. Gives what `outer` should
  * have been, if the fault lies in the end that the two share.
  */
-export function respell(outer: string, inner: string, plain: string): string | undefined {
+export function canonicalBeforeRewrite(outer: string, inner: string, canonical: string): string | undefined {
   let shared = 0;
   while (shared < inner.length && inner.at(-shared - 1) === outer.at(-shared - 1)) shared++;
   const head = inner.slice(0, inner.length - shared);
-  return plain.startsWith(head)
-    ? outer.slice(0, outer.length - shared) + plain.slice(head.length)
+  return canonical.startsWith(head)
+    ? outer.slice(0, outer.length - shared) + canonical.slice(head.length)
     : undefined;
 }

@@ -9,7 +9,7 @@ import { appsAround, mayHideApp, stackIn, stackOfApp, type Stack } from '../../e
 export interface Mount {
   top: Stack;
   /** One layer of each stack from `top` down. The last is ours. */
-  way: Layer[];
+  layers: Layer[];
   /** An app that hands requests to `top` through a function, as serverless hosts do. */
   outer?: Stack;
 }
@@ -60,10 +60,10 @@ export function findMount(req: Request, tag: symbol, path: string): Mount | unde
   };
 
   const served = serverOf(req)?.listeners('request').map(stackOfApp).find(Boolean);
-  const way = served && layersFrom(served);
-  if (way) return { top: served, way };
+  const layers = served && layersFrom(served);
+  if (layers) return { top: served, layers };
 
   const top = stackOfApp(apps.at(-1));
-  const innerWay = top && top.app !== served?.app ? layersFrom(top) : undefined;
-  return top && innerWay && { top, way: innerWay, outer: served };
+  const innerLayers = top && top.app !== served?.app ? layersFrom(top) : undefined;
+  return top && innerLayers && { top, layers: innerLayers, outer: served };
 }

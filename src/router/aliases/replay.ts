@@ -8,61 +8,69 @@ import { errorTargetOf, setErrorTarget } from '../../express/requests.js';
 import { RequestState } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
 import { isReadAsWritten, localPath, pathOf, searchOf } from '../../request/url.js';
-import type { Match, Question } from '../match/outcome.js';
+import type { Match, PendingLookup } from '../match/outcome.js';
 import type { Search } from '../match/search.js';
 import type { Exchange } from '../serve/exchange.js';
 import { interrupt } from '../serve/recover.js';
 import { setRoutingAside } from '../serve/routing-state.js';
 import { PassOn, untilNext } from '../serve/run-middlewares.js';
 import type { Settings } from '../serve/settings.js';
-import { respell, spellingsOf, unescapeNames } from './canonical-url.js';
+import { canonicalBeforeRewrite, canonicalPathsOf, unescapeNames } from './canonical-url.js';
 import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
 import { findMount, type Mount } from './find-mount.js';
 import { hasDueLayers, planReplay, replayOf } from './replay-plan.js';
 
 /** Whether the host's layers may have seen something else than the plain spelling. */
-export function isRespelt({ state, forwards }: Exchange, stop: Match | Question): boolean {
+export function isAlias({ state, forwards }: Exchange, point: Match | PendingLookup): boolean {
   // The application chose these URLs itself.
   if (forwards > 0 || state.isSubrequest) return false;
   const { originalUrl, baseUrl, method } = state.req;
-  if (stop.kind === 'match' && stop.verb !== method) return true;
-  const plain = baseUrl + (stop.route ?? stop.branch).pattern.pathTo(stop);
-  if (!originalUrl.startsWith(plain) || !isReadAsWritten(originalUrl)) return true;
-  const next = originalUrl[plain.length];
-  if (next === '/' && stop.kind === 'question') return false;
-  return next !== undefined && next !== '?' && !(plain === '' && pathOf(originalUrl) === '/');
+  if (point.kind === 'match' && point.verb !== method) return true;
+  const canonical = baseUrl + (point.route ?? point.branch).pattern.pathTo(point);
+  if (!originalUrl.startsWith(canonical) || !isReadAsWritten(originalUrl)) return true;
+  const next = originalUrl[canonical.length];
+  if (next === '/' && point.kind === 'pending') return false;
+  return next !== undefined && next !== '?' && !(canonical === '' && pathOf(originalUrl) === '/');
 }
 
-export function* meetHostGuards(exchange: Exchange, search: Search, stop: Match | Question): Steps<void> {
+export function* runSkippedMiddleware(
+  exchange: Exchange,
+  search: Search,
+  point: Match | PendingLookup,
+): Steps<void> {
   const { req } = exchange.state;
   const original = pathOf(req.originalUrl);
-  const unescaped = unescapeNames(original, (stop.route ?? stop.branch).pattern);
+  const unescaped = unescapeNames(original, (point.route ?? point.branch).pattern);
   // A redirect, since a proxy's guards were passed by too.
   if (unescaped !== original)
     throw new Redirect(localPath(unescaped) + searchOf(req.originalUrl), 308, false);
 
-  const { plain, isNearlyPlain } = spellingsOf(pathOf(req.url), search, stop);
+  const { canonical, isNearlyCanonical } = canonicalPathsOf(pathOf(req.url), search, point);
   const difference: Difference = {
     aliasVerb: req.method,
-    canonicalVerb: stop.kind === 'match' ? stop.verb : req.method,
-    hasMovedIds: !!stop.route && stop.route.branch.pattern.text !== stop.branch.pattern.text,
+    canonicalVerb: point.kind === 'match' ? point.verb : req.method,
+    hasMovedIds: !!point.route && point.route.branch.pattern.text !== point.branch.pattern.text,
   };
   const isSameVerb = difference.aliasVerb === difference.canonicalVerb;
-  const views = viewsOf(exchange, plain).filter((view) => !isSameVerb || view.sent !== view.plain);
+  const views = viewsOf(exchange, canonical).filter((view) => !isSameVerb || view.sent !== view.canonical);
   if (views[0] === undefined) return;
 
   const mount = findMount(req, exchange.settings.tag, views[0].arrivedBy);
-  if (mount && !views.some((view) => missesOuterLayers(mount, view, difference))) {
-    for (const view of views) yield* runMissedLayers(exchange, mount, view, difference);
-  } else if (!isNearlyPlain || !isSameVerb || (stop.kind === 'match' && req.app.enabled('strict routing'))) {
-    refuse(exchange.settings, `${difference.canonicalVerb} ${views[0].plain}`);
+  if (mount && !views.some((view) => skipsOuterLayers(mount, view, difference))) {
+    for (const view of views) yield* replay(exchange, mount, view, difference);
+  } else if (
+    !isNearlyCanonical ||
+    !isSameVerb ||
+    (point.kind === 'match' && req.app.enabled('strict routing'))
+  ) {
+    refuse(exchange.settings, `${difference.canonicalVerb} ${views[0].canonical}`);
   }
 }
 
 /** A whole path as some of the host's layers saw it, and as they should have. */
 interface View {
   sent: string;
-  plain: string;
+  canonical: string;
   /** The path by which Express came to our layer. */
   arrivedBy: string;
 }
@@ -71,7 +79,7 @@ interface View {
  * Where a middleware has rewritten the URL, the layers before it saw one path, and those after it another.
  * If it made `/admin.json` of `/en/admin.json`, then some missed `/admin/`, and some `/en/admin/`.
  */
-function viewsOf({ state: { req }, hostUrl }: Exchange, spellings: string[]): View[] {
+function viewsOf({ state: { req }, hostUrl }: Exchange, paths: string[]): View[] {
   const original = pathOf(req.originalUrl);
   const current = req.baseUrl + pathOf(hostUrl);
   // Express 4 drops an empty segment after a mount path, and both versions add a slash to a bare one.
@@ -80,12 +88,12 @@ function viewsOf({ state: { req }, hostUrl }: Exchange, spellings: string[]): Vi
   const sent = pathAsExpressReads(req, req.originalUrl);
   const arrivedBy = isRewritten ? current : sent;
 
-  return spellings.flatMap((spelling) => {
-    const beforeHooks = respell(pathOf(hostUrl), pathOf(req.url), spelling) ?? pathOf(hostUrl);
-    const plain = req.baseUrl + beforeHooks || '/';
-    const beforeRewrite = isRewritten ? respell(original, current, plain) : undefined;
-    const view = { sent: arrivedBy, plain, arrivedBy };
-    return beforeRewrite ? [{ sent, plain: beforeRewrite, arrivedBy }, view] : view;
+  return paths.flatMap((path) => {
+    const beforeHooks = canonicalBeforeRewrite(pathOf(hostUrl), pathOf(req.url), path) ?? pathOf(hostUrl);
+    const canonical = req.baseUrl + beforeHooks || '/';
+    const beforeRewrite = isRewritten ? canonicalBeforeRewrite(original, current, canonical) : undefined;
+    const view = { sent: arrivedBy, canonical, arrivedBy };
+    return beforeRewrite ? [{ sent, canonical: beforeRewrite, arrivedBy }, view] : view;
   });
 }
 
@@ -94,8 +102,9 @@ function pathAsExpressReads(req: Request, url: string): string {
   return (Object.create(req, { url: { value: url } }) as Request).path;
 }
 
-function missesOuterLayers({ outer }: Mount, { sent, plain }: View, difference: Difference): boolean {
-  const compared = outer && new LayerComparison(difference).compare(outer, { alias: sent, canonical: plain });
+function skipsOuterLayers({ outer }: Mount, { sent, canonical }: View, difference: Difference): boolean {
+  const compared =
+    outer && new LayerComparison(difference).compare(outer, { alias: sent, canonical: canonical });
   return !!compared && hasDueLayers(planReplay(compared, new Set()));
 }
 
@@ -114,9 +123,9 @@ export function endReplay(state: RequestState, tag: symbol): boolean {
   return true;
 }
 
-function* runMissedLayers(
+function* replay(
   exchange: Exchange,
-  { top, way }: Mount,
+  { top, layers }: Mount,
   view: View,
   difference: Difference,
 ): Steps<void> {
@@ -126,7 +135,7 @@ function* runMissedLayers(
     histories.get(state) ?? histories.set(state, { layers: new Set<Layer>(), params: new Map() });
   const comparison = new LayerComparison(difference, history.params);
   const plan = planReplay(
-    comparison.compare(top, { alias: view.sent, canonical: view.plain }, way),
+    comparison.compare(top, { alias: view.sent, canonical: view.canonical }, layers),
     history.layers,
   );
   if (comparison.isShutOut) throw httpError(404);
@@ -142,11 +151,13 @@ function* runMissedLayers(
   const errorTarget = errorTargetOf(req);
   const showAsSent = (): unknown => Object.assign(req, { method, originalUrl });
   // Escaped, or Express would again read the path otherwise than it is written.
-  const plainUrl = view.plain + searchOf(originalUrl).replace(/[#\s]/g, encodeURIComponent);
+  const canonicalUrl = view.canonical + searchOf(originalUrl).replace(/[#\s]/g, encodeURIComponent);
   // The answer to a POST must have the body that its head promises.
   const verb = difference.canonicalVerb === 'HEAD' && method !== 'HEAD' ? 'GET' : difference.canonicalVerb;
-  exchange.steps?.push(`running the app's skipped middleware for ${difference.canonicalVerb} ${view.plain}`);
-  Object.assign(req, { method: verb, url: plainUrl, originalUrl: plainUrl, baseUrl: '', params: {} });
+  exchange.steps?.push(
+    `running the app's skipped middleware for ${difference.canonicalVerb} ${view.canonical}`,
+  );
+  Object.assign(req, { method: verb, url: canonicalUrl, originalUrl: canonicalUrl, baseUrl: '', params: {} });
   // For loggers, should one of the layers answer.
   res.prependListener('finish', showAsSent);
   const outerReplay = replays.get(state);
@@ -169,12 +180,12 @@ function* runMissedLayers(
   if (signal !== ARRIVED) throw new PassOn(signal ?? undefined);
 }
 
-function refuse(settings: Settings, plain: string): never {
+function refuse(settings: Settings, canonical: string): never {
   settings.tree.audit.warn({
     code: 'PECAN_HIDDEN_MOUNT',
     message:
       "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other spellings that could pass a guard by. " +
       'Give it, and the Routers and apps around it, straight to use(), and not through a function of your own.',
   });
-  throw httpError(404, `This server takes that request only as ${plain}.`);
+  throw httpError(404, `This server takes that request only as ${canonical}.`);
 }

@@ -7,7 +7,7 @@ import { nodeOf } from '../tree/node.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
 import type { Tree } from '../tree/tree.js';
 import { matchSegments } from './match-controller.js';
-import type { Outcome, Question } from './outcome.js';
+import type { Outcome, PendingLookup } from './outcome.js';
 import { ANY_ID, samplesOf, type Sample } from './sample-urls.js';
 import { Search } from './search.js';
 
@@ -31,7 +31,7 @@ export function listRoutes(tree: Tree): RouteList {
   );
   const list = (branches: Iterable<Branch>, wanted?: ReadonlySet<Endpoint>): void => {
     for (const branch of branches) {
-      const described = describedBelow(branch).map(({ edge }) => edge?.asker);
+      const described = describedBelow(branch).map(({ edge }) => edge?.resolver);
       for (const sample of samplesOf(branch)) {
         for (const route of wanted && !wanted.has(sample.endpoint) ? [] : routesFor(branch, sample)) {
           unreached.delete(route.endpoint);
@@ -47,7 +47,7 @@ export function listRoutes(tree: Tree): RouteList {
 }
 
 function* branchesFrom(branch: Branch, childrenOf: (parent: Branch) => Branch[]): Generator<Branch> {
-  const above = branch.parent?.trail ?? [];
+  const above = branch.parent?.ancestors ?? [];
   if (above.some(({ node }) => node === branch.node) || above.length >= MAX_CONTROLLERS) return;
   yield branch;
   for (const child of [...childrenOf(branch), ...describedBelow(branch)])
@@ -76,7 +76,10 @@ const USUAL_VERBS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 function routesFor(branch: Branch, sample: Sample): ListedRoute[] {
   const route = confirm(branch, sample);
   if (!route) return [];
-  if (sample.verb !== '*' || !branch.trail.some(({ edge, parent }) => edge?.asker && parent?.node.rest))
+  if (
+    sample.verb !== '*' ||
+    !branch.ancestors.some(({ edge, parent }) => edge?.resolver && parent?.node.rest)
+  )
     return [route];
   const verbs = USUAL_VERBS.filter((verb) => !sample.endpoint.handlers?.has(verb));
   const left = verbs.flatMap((verb) => confirm(branch, { ...sample, verb }) ?? []);
@@ -88,11 +91,11 @@ function confirm(branch: Branch, { segments: own, ...sample }: Sample): ListedRo
   const segments = [...branch.segments.map((segment) => (isPlaceholder(segment) ? ANY_ID : segment)), ...own];
   const guards: Guard[] = [];
   let progress = matchSegments(branch.tree, search, segments);
-  while (progress.kind === 'question') {
+  while (progress.kind === 'pending') {
     guards.push(...search.guardsAt(progress));
-    if (progress.asker === sample.endpoint && progress.branch.node === branch.node)
+    if (progress.resolver === sample.endpoint && progress.branch.node === branch.node)
       return { ...sample, pattern: branch.pattern, branch, guards };
-    progress = progress.resume(answerFromSample(progress)) as Outcome | Question;
+    progress = progress.resume(resolveFromSample(progress)) as Outcome | PendingLookup;
   }
   if (progress.kind !== 'match' || progress.route.endpoint !== sample.endpoint) return undefined;
 
@@ -111,8 +114,8 @@ function confirm(branch: Branch, { segments: own, ...sample }: Sample): ListedRo
 }
 
 /** Code that has a `describe` is taken to accept any id, and no name. Other code is taken to decline. */
-function answerFromSample({ asker, branch, segments }: Question): unknown {
-  const sample = describedBelow(branch).find(({ edge }) => edge?.asker === asker);
+function resolveFromSample({ resolver, branch, segments }: PendingLookup): unknown {
+  const sample = describedBelow(branch).find(({ edge }) => edge?.resolver === resolver);
   const count = sample?.edge?.count ?? 0;
   const areIds = segments.length >= count && segments.slice(0, count).every((segment) => segment === ANY_ID);
   return sample && areIds && [sample.node.controller, segments.slice(count)];

@@ -7,21 +7,28 @@ import { guardsToMethod, withLateChecks } from '../tree/guards.js';
 import type { RestRules } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
 import type { Tree } from '../tree/tree.js';
-import { followAnswer } from './follow-answer.js';
+import { followLookup } from './follow-lookup.js';
 import { matchMethod } from './match-method.js';
 import { matchRestMethod, unlessIdIsMissing } from './match-rest-method.js';
-import { andThen, noMatch, type Outcome, type Position, type Progress, type Question } from './outcome.js';
+import {
+  andThen,
+  noMatch,
+  type Outcome,
+  type PendingLookup,
+  type Position,
+  type Progress,
+} from './outcome.js';
 import { withoutEmpty, type Search } from './search.js';
 
 type Segments = readonly string[];
 
 const NONE: Segments = [];
 
-export function matchSegments(tree: Tree, search: Search, segments: Segments): Outcome | Question {
+export function matchSegments(tree: Tree, search: Search, segments: Segments): Outcome | PendingLookup {
   const root: Position = { branch: tree.root, values: NONE, taken: NONE };
   const orUnmatched = (found: Outcome | undefined): Outcome =>
     found ?? noMatch('unmatched', search.abandoned?.[0] ?? root);
-  return andThen(matchController(search, root, segments), orUnmatched) as Outcome | Question;
+  return andThen(matchController(search, root, segments), orUnmatched) as Outcome | PendingLookup;
 }
 
 function matchController(search: Search, at: Position, segments: Segments): Progress {
@@ -41,7 +48,7 @@ function matchController(search: Search, at: Position, segments: Segments): Prog
 
   if (!table.route) return matchMembers(search, at, segments);
   return andThen(
-    ask(search, at, table.route, segments),
+    lookUp(search, at, table.route, segments),
     (found) => found ?? matchMembers(search, at, segments),
   );
 }
@@ -54,7 +61,7 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
   const entry = table.segments.get(name || 'index');
   if (entry) {
     const needsSlash =
-      name === undefined && !search.asked.isCanonical && !entry.endpoint.options.acceptNoncanonical;
+      name === undefined && !search.request.isCanonical && !entry.endpoint.options.acceptNoncanonical;
     return needsSlash
       ? noMatch('missing slash', at)
       : matchMethod(search, at, entry, withoutEmpty(segments.slice(1)));
@@ -75,7 +82,7 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
     const index = table.segments.get('index');
     return (
       found ??
-      (index && matchIfFits(search, at, index, handlerFor(index.endpoint, search.asked.verb), segments))
+      (index && matchIfFits(search, at, index, handlerFor(index.endpoint, search.request.verb), segments))
     );
   });
 }
@@ -111,7 +118,7 @@ function matchRestChild(search: Search, at: Position, segments: Segments, count:
 
 function matchRestOwn(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
   return andThen(matchRestMethod(search, at, rest, withoutEmpty(segments)), (own) => {
-    if (own && (own.kind !== 'wrong verb' || search.asked.verb === 'OPTIONS')) return own;
+    if (own && (own.kind !== 'wrong verb' || search.request.verb === 'OPTIONS')) return own;
     return andThen(fallBack(search, at, segments), (found) => found ?? own);
   });
 }
@@ -119,15 +126,15 @@ function matchRestOwn(search: Search, at: Position, rest: RestRules, segments: S
 /** `_lookup`, and then `_default`. */
 function fallBack(search: Search, at: Position, segments: Segments): Progress {
   const { lookup, fallback } = at.branch.node.table;
-  const canAsk =
+  const canLookUp =
     lookup && segments.some(Boolean) && segments.length >= lookup.min && !hasEmptyId(lookup, segments);
-  return andThen(canAsk ? ask(search, at, lookup, segments) : undefined, (found) => {
+  return andThen(canLookUp ? lookUp(search, at, lookup, segments) : undefined, (found) => {
     if (found || !fallback) return found;
     return matchIfFits(
       search,
       at,
       fallback,
-      handlerFor(fallback.endpoint, search.asked.verb) ?? fallback.endpoint,
+      handlerFor(fallback.endpoint, search.request.verb) ?? fallback.endpoint,
       segments,
     );
   });
@@ -153,17 +160,17 @@ function matchIfFits(
     : undefined;
 }
 
-function ask(search: Search, at: Position, asker: Endpoint, segments: Segments): Question {
+function lookUp(search: Search, at: Position, resolver: Endpoint, segments: Segments): PendingLookup {
   const resume = (answer: unknown): Progress => {
-    const onward = followAnswer(at, asker, segments, answer);
+    const onward = followLookup(at, resolver, segments, answer);
     if (!onward) return undefined;
     const { position, remainder, entry } = onward;
     return entry
       ? matchMethod(search, position, entry, withoutEmpty(remainder))
       : enter(search, position, remainder);
   };
-  const guards = withLateChecks(guardsToMethod(at.branch, asker), at.branch, asker);
-  return { ...at, kind: 'question', guards, asker, segments, resume };
+  const guards = withLateChecks(guardsToMethod(at.branch, resolver), at.branch, resolver);
+  return { ...at, kind: 'pending', guards, resolver, segments, resume };
 }
 
 function enter(search: Search, child: Position, segments: Segments): Progress {

@@ -11,7 +11,7 @@ export function matchMethod(
   at: Position,
   entry: Entry,
   own: readonly string[],
-  verb = search.asked.verb,
+  verb = search.request.verb,
 ): Outcome {
   const base = entry.endpoint;
   const endpoint = handlerFor(base, verb) ?? base;

@@ -5,7 +5,7 @@ import { withMiddlewares } from '../tree/guards.js';
 import { ruleFits, type RestRule, type RestRules } from '../tree/rest-rules.js';
 import { routeTo } from '../tree/route.js';
 import { matchMethod, withImplied } from './match-method.js';
-import type { Outcome, Position, Progress, Question } from './outcome.js';
+import type { Outcome, PendingLookup, Position, Progress } from './outcome.js';
 import type { Search } from './search.js';
 
 /** Picks a `RestController`'s method by the ids and the HTTP method, which `_method` may change. */
@@ -15,27 +15,27 @@ export function matchRestMethod(
   { rules }: RestRules,
   own: readonly string[],
 ): Progress {
-  const { asked, cut } = search;
+  const { request, cut } = search;
   const fitting = rules.filter((rule) => ruleFits(rule, at.values.length, own));
   if (fitting.length === 0) {
     search.steps?.push(`no method of ${at.branch.node.table.name} fits ${own.length} id(s)`);
     return undefined;
   }
-  if (asked.verb !== 'POST') return matchVerb(search, at, fitting, own, asked.verb);
+  if (request.verb !== 'POST') return matchVerb(search, at, fitting, own, request.verb);
 
-  const inQuery = asked.source?.query._method;
+  const inQuery = request.source?.query._method;
   const matchAs = (override: unknown): Outcome =>
     matchVerb(search, at, fitting, own, override ? String([override].flat().at(-1)).toUpperCase() : 'POST');
   // The form is looked at only once this controller is sure to answer.
   const willAnswer = !cut || fitting.some(({ endpoint }) => offerForExtension(endpoint, cut.extension));
-  if (inQuery !== undefined || asked.bodyType !== FORM || !willAnswer) return matchAs(inQuery);
+  if (inQuery !== undefined || request.bodyType !== FORM || !willAnswer) return matchAs(inQuery);
   return askForFields(at, (fields) => matchAs(fields._method));
 }
 
-function askForFields(at: Position, next: (fields: Record<string, unknown>) => Progress): Question {
+function askForFields(at: Position, next: (fields: Record<string, unknown>) => Progress): PendingLookup {
   return {
     ...at,
-    kind: 'question',
+    kind: 'pending',
     guards: [],
     segments: [],
     resume: (body) => next(isObject(body) ? body : {}),
@@ -47,7 +47,7 @@ function askForFields(at: Position, next: (fields: Record<string, unknown>) => P
  * `args` fits any number of ids, so that shows only once it is found. Gives nothing if the URL is the parent's.
  */
 export function unlessIdIsMissing(
-  { asked }: Search,
+  { request }: Search,
   parent: Position,
   { rules }: RestRules,
   own: readonly string[],
@@ -59,13 +59,13 @@ export function unlessIdIsMissing(
     given < parent.values.length + parent.branch.ownIdCount
       ? found.route.endpoint.parameters?.[given]
       : undefined;
-  if (!missing || missing.optional || missing.name in (asked.source?.query ?? {})) return found;
+  if (!missing || missing.optional || missing.name in (request.source?.query ?? {})) return found;
 
   const serves = ({ verb }: RestRule): boolean =>
     verb === found.verb || found.verb === 'OPTIONS' || (found.verb === 'HEAD' && verb === 'GET');
   if (!rules.some((rule) => serves(rule) && ruleFits(rule, parent.values.length, own))) return found;
-  if (asked.bodyType === undefined || found.kind === 'wrong verb') return undefined;
-  if (asked.bodyType !== FORM && !isJsonType(asked.bodyType)) return found;
+  if (request.bodyType === undefined || found.kind === 'wrong verb') return undefined;
+  if (request.bodyType !== FORM && !isJsonType(request.bodyType)) return found;
   return askForFields(parent, (fields) => (Object.hasOwn(fields, missing.name) ? found : undefined));
 }
 
@@ -101,11 +101,11 @@ function idsFor({ suffix }: RestRule, own: readonly string[]): readonly string[]
   return suffix === undefined ? own : own.slice(0, -1);
 }
 
-function ruleFor({ asked }: Search, at: Position, fitting: RestRule[], verb: string): RestRule | undefined {
+function ruleFor({ request }: Search, at: Position, fitting: RestRule[], verb: string): RestRule | undefined {
   const rule = fitting.find((candidate) => candidate.verb === verb);
-  if (rule?.endpoint.name !== 'getAll' || !asked.source) return rule;
+  if (rule?.endpoint.name !== 'getAll' || !request.source) return rule;
   // `/books/?id=1` asks for one book, even though `getAll` is there.
   const get = fitting.find(({ endpoint }) => endpoint.name === 'get');
   const id = get?.endpoint.parameters?.[at.values.length];
-  return id && id.name in asked.source.query ? get : rule;
+  return id && id.name in request.source.query ? get : rule;
 }

@@ -1,10 +1,10 @@
 import { httpError } from '../../core/http-errors.js';
 import { quote } from '../../core/text.js';
 import type { Guard } from '../tree/guards.js';
-import type { Position, Stop } from './outcome.js';
+import type { MatchPoint, Position } from './outcome.js';
 
 /** What matching may learn of a request, besides its path. */
-export interface Asked {
+export interface RequestFacts {
   verb: string;
   /** Whether an `index` may be served without a redirect. */
   isCanonical: boolean;
@@ -27,8 +27,8 @@ export class Search {
   /** Segments that could not be decoded. They stay as they came. */
   #malformed: Set<string> | undefined;
 
-  constructor(readonly asked: Asked) {
-    this.steps = asked.steps;
+  constructor(readonly request: RequestFacts) {
+    this.steps = request.steps;
   }
 
   /** The decoded segments of a path. */
@@ -57,7 +57,7 @@ export class Search {
   }
 
   /** All that must pass at `stop`, in order. */
-  guardsAt({ guards }: Stop): readonly Guard[] {
+  guardsAt({ guards }: MatchPoint): readonly Guard[] {
     return this.abandoned ? [...this.abandoned.flatMap(({ branch }) => branch.guards), ...guards] : guards;
   }
 }

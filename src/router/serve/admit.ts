@@ -1,10 +1,10 @@
-import type { AnyFunction } from '../../controllers/marks.js';
+import type { AnyFunction } from '../../controllers/metadata.js';
 import { httpError } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
 import type { RequestState } from '../../request/context.js';
 import { challengesOf } from '../../response/challenges.js';
-import { isRespelt, meetHostGuards } from '../aliases/replay.js';
-import type { Outcome, Question } from '../match/outcome.js';
+import { isAlias, runSkippedMiddleware } from '../aliases/replay.js';
+import type { Outcome, PendingLookup } from '../match/outcome.js';
 import type { Search } from '../match/search.js';
 import type { Guard, Guards } from '../tree/guards.js';
 import type { Exchange } from './exchange.js';
@@ -12,31 +12,31 @@ import { hasPassed, type GuardRun } from './passed-guards.js';
 import { runMiddlewares } from './run-middlewares.js';
 
 /** Everything that must let a request through before the code at `stop` runs. It throws at the first refusal. */
-export function* admit(exchange: Exchange, search: Search, stop: Outcome | Question): Steps<void> {
+export function* admit(exchange: Exchange, search: Search, point: Outcome | PendingLookup): Steps<void> {
   exchange.throwIfInterrupted();
-  const guards = search.guardsAt(stop);
+  const guards = search.guardsAt(point);
   // What goes on to the rest of the app must not be given a name by us.
-  if (stop.kind !== 'unmatched' || guards.length > 0) exchange.reach(stop);
-  const runsCode = stop.kind === 'match' || stop.kind === 'question';
-  if (runsCode && isRespelt(exchange, stop)) yield* meetHostGuards(exchange, search, stop);
-  if (guards.length > 0) yield* passGuards(exchange, guards, stop);
+  if (point.kind !== 'unmatched' || guards.length > 0) exchange.reach(point);
+  const runsCode = point.kind === 'match' || point.kind === 'pending';
+  if (runsCode && isAlias(exchange, point)) yield* runSkippedMiddleware(exchange, search, point);
+  if (guards.length > 0) yield* passGuards(exchange, guards, point);
   exchange.throwIfInterrupted();
-  if (stop.kind === 'match') search.refuseMalformed(stop.values);
+  if (point.kind === 'match') search.refuseMalformed(point.values);
 }
 
-export function* passGuards(exchange: Exchange, guards: Guards, stop: Outcome | Question): Steps<void> {
+export function* passGuards(exchange: Exchange, guards: Guards, point: Outcome | PendingLookup): Steps<void> {
   const { state, steps, guardRuns, forwards } = exchange;
-  const verb = 'verb' in stop ? stop.verb : state.req.method;
-  const { pattern } = stop.route ?? stop.branch;
-  const ids = pattern.idsOf(stop);
-  const { controller } = stop.branch.node;
-  const endpoint = stop.kind === 'match' ? stop.route.endpoint : undefined;
+  const verb = 'verb' in point ? point.verb : state.req.method;
+  const { pattern } = point.route ?? point.branch;
+  const ids = pattern.idsOf(point);
+  const { controller } = point.branch.node;
+  const endpoint = point.kind === 'match' ? point.route.endpoint : undefined;
   for (const guard of guards) {
     const due: GuardRun = {
       guard,
       verb,
       ids,
-      taken: stop.taken,
+      taken: point.taken,
       pattern: pattern.text,
       controller,
       endpoint,

@@ -1,5 +1,5 @@
 import type { NextFunction, Request } from 'express';
-import { matchedMarks } from '../../controllers/matched-marks.js';
+import { matchedMetadata } from '../../controllers/matched-metadata.js';
 import { PecanError } from '../../core/errors.js';
 import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
@@ -9,7 +9,7 @@ import { answerStyle, type AnswerStyle } from '../../response/answer-style.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import { activeTemplates, type Templates } from '../../templates/templates.js';
 import type { PeekedBody } from '../aliases/peeked-body.js';
-import type { Outcome, Question } from '../match/outcome.js';
+import type { Outcome, PendingLookup } from '../match/outcome.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { countReads, type GuardRun } from './passed-guards.js';
@@ -83,23 +83,23 @@ export class Exchange {
   }
 
   /** Tells the context, and Express's `req`, how far the URL has led. */
-  reach(stop: Outcome | Question): void {
+  reach(point: Outcome | PendingLookup): void {
     const { state } = this;
-    const { pattern } = stop.route ?? stop.branch;
-    const params = pattern.paramsOf(stop);
-    const method = 'verb' in stop ? stop.verb : state.req.method;
-    this.endpoint = stop.route?.endpoint;
-    state.reachedRoute = { pattern: pattern.text, method, ids: pattern.idsOf(stop), params };
-    state.controller = stop.branch.node.controller;
+    const { pattern } = point.route ?? point.branch;
+    const params = pattern.paramsOf(point);
+    const method = 'verb' in point ? point.verb : state.req.method;
+    this.endpoint = point.route?.endpoint;
+    state.reachedRoute = { pattern: pattern.text, method, ids: pattern.idsOf(point), params };
+    state.controller = point.branch.node.controller;
     state.req.route = pattern.expressRoute;
     // The mount's names win, so that no id can pose as, say, the tenant.
     state.req.params = pattern.hasParams
       ? ({ ...params, ...this.#hostParams } as Request['params'])
       : this.#hostParams;
-    if (stop.kind === 'question') countReads(state, this.#hostParams);
-    if (stop.kind !== 'match') return;
-    state.reachedAction = stop.route.endpoint.name;
-    state.label = stop.route.endpoint.label;
+    if (point.kind === 'pending') countReads(state, this.#hostParams);
+    if (point.kind !== 'match') return;
+    state.reachedAction = point.route.endpoint.name;
+    state.label = point.route.endpoint.label;
   }
 
   /** Points the request at `url`, for dispatch to begin again. */
@@ -150,7 +150,7 @@ export class Exchange {
     if (error === undefined) {
       this.#forget();
       this.peeked?.giveBack();
-      matchedMarks.set(state, undefined);
+      matchedMetadata.set(state, undefined);
       firstMatch.set(state, undefined);
     } else if (!res.headersSent) {
       // The host's error handler must not inherit the head of an answer that was never sent.

@@ -5,9 +5,9 @@ import { isReadAsWritten, pathOf } from '../../request/url.js';
 import { extensionOf, takesExtension } from '../aliases/extension.js';
 import { matchSegments } from '../match/match-controller.js';
 import { noMatch, type Match, type Outcome } from '../match/outcome.js';
-import { Search, type Asked } from '../match/search.js';
-import { answerQuestions } from './answer-questions.js';
+import { Search, type RequestFacts } from '../match/search.js';
 import type { Exchange } from './exchange.js';
+import { resolveLookups } from './resolve-lookups.js';
 
 export interface Found {
   outcome: Outcome;
@@ -35,21 +35,20 @@ export function* findRoute(exchange: Exchange): Steps<Found> {
     search,
     path === '/' && !isCanonical ? [] : search.split(path),
   );
-  const outcome =
-    progress.kind === 'question' ? yield* answerQuestions(exchange, search, progress) : progress;
+  const outcome = progress.kind === 'pending' ? yield* resolveLookups(exchange, search, progress) : progress;
   if (progress.kind === 'match' && !search.abandoned && isAsSent(exchange))
-    settings.prepared.learn(progress, path, search.asked);
+    settings.prepared.learn(progress, path, search.request);
   return { outcome, search };
 }
 
-function askedOf({ state, steps }: Exchange, isCanonical: boolean): Asked {
+function factsOf({ state, steps }: Exchange, isCanonical: boolean): RequestFacts {
   const { method, url, headers } = state.req;
   const bodyType = hasBody(state.req) ? essenceOf(headers['content-type']) : undefined;
   return { verb: method, isCanonical, bodyType, source: url.includes('?') ? state : undefined, steps };
 }
 
 function beginSearch(exchange: Exchange, isCanonical: boolean): Search {
-  return new Search(askedOf(exchange, isCanonical));
+  return new Search(factsOf(exchange, isCanonical));
 }
 
 /** Whether the host's layers have seen the very URL that the router does. */
@@ -65,7 +64,7 @@ function isAsSent({ state: { req }, steps }: Exchange): boolean {
 /** The route of an ordinary request, if one of its shape has been served before. */
 export function findPrepared(exchange: Exchange): Match | undefined {
   return isAsSent(exchange)
-    ? exchange.settings.prepared.find(pathOf(exchange.state.req.url), askedOf(exchange, true))
+    ? exchange.settings.prepared.find(pathOf(exchange.state.req.url), factsOf(exchange, true))
     : undefined;
 }
 
@@ -88,7 +87,7 @@ function* findWithoutExtension(
   search.cut = { extension, whole: `${segments.at(-1)}${path.slice(dot)}` };
   steps?.push(`trying without the extension .${extension}`);
 
-  const outcome = yield* answerQuestions(exchange, search, matchSegments(settings.tree, search, segments));
+  const outcome = yield* resolveLookups(exchange, search, matchSegments(settings.tree, search, segments));
   if (!takesExtension(outcome, extension, settings.extensions === 'negotiated')) {
     steps?.push(`nothing there takes .${extension}, so the segment stays whole`);
     exchange.branch = undefined;

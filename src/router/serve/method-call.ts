@@ -1,5 +1,5 @@
 import { refuseContentType } from '../../content-type/require-content-type.js';
-import { matchedMarks } from '../../controllers/matched-marks.js';
+import { matchedMetadata } from '../../controllers/matched-metadata.js';
 import type { Steps } from '../../core/steps.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import { essenceOf, hasBody, isBodyUnread, isJsonType, MULTIPART } from '../../request/media-types.js';
@@ -16,7 +16,7 @@ import { firstMatch } from './routing-state.js';
 /** For once its guards have passed. */
 export function settleOn(exchange: Exchange, match: Match): void {
   const { state } = exchange;
-  matchedMarks.set(state, match.route.marks);
+  matchedMetadata.set(state, match.route.metadata);
   if (!firstMatch.get(state)) firstMatch.set(state, match);
   exchange.branch = match.route.branch;
 }

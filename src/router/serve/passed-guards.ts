@@ -89,7 +89,7 @@ function isRebuiltList({ guard: past }: GuardRun, { guard: due }: GuardRun): boo
     past.check ||
     due.check ||
     past.branch.pattern.text !== due.branch.pattern.text ||
-    !due.branch.edge?.asker
+    !due.branch.edge?.resolver
   )
     return false;
   const [before, now] = [past.branch.node.middlewares, due.branch.node.middlewares];

@@ -17,7 +17,7 @@ import { isWebResponse } from '../../response/stream.js';
 import { isInvalidInput } from '../../signature/input.js';
 import { failedForm } from '../../templates/failed-form.js';
 import { fillComingPage } from '../../templates/fill/fill-form.js';
-import { isAsker } from '../tree/endpoint.js';
+import { isResolver } from '../tree/endpoint.js';
 import { nodeOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
 
@@ -78,7 +78,7 @@ function answersInJson({ state, endpoint }: Exchange): boolean {
   if (type) return isJsonType(type);
   if (pathOf(state.req.url).endsWith('.json')) return true;
   const methods = state.controller ? [...nodeOf(state.controller).table.endpoints.values()] : [];
-  const declared = methods.filter((other) => !isAsker(other) || other.offers[0]?.contentType);
+  const declared = methods.filter((other) => !isResolver(other) || other.offers[0]?.contentType);
   return declared.length > 0 && declared.every(({ types }) => isJsonType(types[0] as string));
 }
 

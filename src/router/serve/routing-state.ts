@@ -1,4 +1,4 @@
-import { matchedMarks } from '../../controllers/matched-marks.js';
+import { matchedMetadata } from '../../controllers/matched-metadata.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
 import type { RequestState } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
@@ -6,7 +6,7 @@ import { templateOverride } from '../../templates/templates.js';
 import type { Match } from '../match/outcome.js';
 
 /** An internal redirect does not replace it: it is what the client asked for. */
-export const firstMatch = slot<Match>('first match');
+export const firstMatch = slot<Match>('first route');
 
 /** Takes from the context all that a router has told it. */
 export function clearRouting(state: RequestState): void {
@@ -18,8 +18,8 @@ export function clearRouting(state: RequestState): void {
 /** For while a router runs middlewares, among which may be another router. Returns the undo. */
 export function setRoutingAside(state: RequestState): () => void {
   const { reachedRoute, controller, reachedAction, label, contentType, extension } = state;
-  const [marks, match, override] = [
-    matchedMarks.get(state),
+  const [metadata, match, override] = [
+    matchedMetadata.get(state),
     firstMatch.get(state),
     templateOverride.get(state),
   ];
@@ -28,7 +28,7 @@ export function setRoutingAside(state: RequestState): () => void {
   clearRouting(state);
   return () => {
     Object.assign(state, { reachedRoute, controller, reachedAction, label, contentType, extension });
-    matchedMarks.set(state, marks);
+    matchedMetadata.set(state, metadata);
     firstMatch.set(state, match);
     templateOverride.set(state, override);
     if (hookRun) hookRun.scoped = scoped;

@@ -24,7 +24,7 @@ import { BodyReader, DEFAULT_BODY_LIMIT } from '../../request/body.js';
 import { checkProblemOptions, type AnswerStyle, type ProblemOptions } from '../../response/answer-style.js';
 import type { ResultSettings } from '../../results/responder.js';
 import { Templates, type TemplateOptions } from '../../templates/templates.js';
-import { PreparedRoutes } from '../match/prepared-routes.js';
+import { RouteCache } from '../match/route-cache.js';
 import { nodeOf } from '../tree/node.js';
 import { Tree } from '../tree/tree.js';
 
@@ -71,7 +71,7 @@ export interface Settings extends ResultSettings {
   /** Tells this router's layer from the others in the host's app. */
   tag: symbol;
   tree: Tree;
-  prepared: PreparedRoutes;
+  prepared: RouteCache;
   templates: Templates;
   body: BodyReader;
   hooks: readonly Hook[];
@@ -99,7 +99,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
   return {
     tag: Symbol('pecanRouter'),
     tree,
-    prepared: new PreparedRoutes(tree, options.extensions !== false),
+    prepared: new RouteCache(tree, options.extensions !== false),
     templates,
     body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),

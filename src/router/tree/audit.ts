@@ -40,7 +40,7 @@ export class Audit {
   checkFound(branch: Branch): void {
     const { node, edge } = branch;
     if (edge?.staysPut || this.#kinds.size >= MAX_KINDS) return;
-    const kind = `${edge?.asker?.label} ${node.table.name} ${Object.keys(node.controller).join()}`;
+    const kind = `${edge?.resolver?.label} ${node.table.name} ${Object.keys(node.controller).join()}`;
     if (this.#kinds.has(kind)) return;
     this.#kinds.add(kind);
     try {

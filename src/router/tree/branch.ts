@@ -1,4 +1,4 @@
-import { marksOfController } from '../../controllers/marks.js';
+import { metadataOfController } from '../../controllers/metadata.js';
 import { mergeHooks, type Hook } from '../../hooks/hook.js';
 import type { Endpoint } from './endpoint.js';
 import { childOf } from './fields.js';
@@ -30,7 +30,7 @@ export interface Edge {
   /** How many segments come first: a REST parent's ids, or what `asker` used up. */
   count: number;
   /** The `_lookup` or `_route` that returned it. */
-  asker?: Endpoint;
+  resolver?: Endpoint;
   /** The name in the URL. */
   segment?: string;
   /** `_route` picked a method of its own controller, which is not entered a second time. */
@@ -68,14 +68,14 @@ export class Branch {
   ) {
     this.hooks = mergeHooks(parent?.hooks ?? [], node.hooks);
     if (!parent || !edge) {
-      this.guards = this.#withChecks([], explicitChecks(this, marksOfController(node.controller), 0));
+      this.guards = this.#withChecks([], explicitChecks(this, metadataOfController(node.controller), 0));
       return;
     }
     this.segments = [...parent.segments, ...segmentsOf(edge, parent)];
-    this.valueCount = parent.valueCount + (edge.asker ? 0 : edge.count);
-    this.takenCount = parent.takenCount + (edge.asker ? edge.count : 0);
-    this.skipsIds = parent.skipsIds || (!edge.asker && edge.count < parent.ownIdCount);
-    this.isFound = parent.isFound || !!edge.asker;
+    this.valueCount = parent.valueCount + (edge.resolver ? 0 : edge.count);
+    this.takenCount = parent.takenCount + (edge.resolver ? edge.count : 0);
+    this.skipsIds = parent.skipsIds || (!edge.resolver && edge.count < parent.ownIdCount);
+    this.isFound = parent.isFound || !!edge.resolver;
     this.guards = this.#guardsFrom(parent, edge);
   }
 
@@ -98,8 +98,8 @@ export class Branch {
   }
 
   /** The branches from the root to this one. */
-  get trail(): Branch[] {
-    return [...(this.parent?.trail ?? []), this];
+  get ancestors(): Branch[] {
+    return [...(this.parent?.ancestors ?? []), this];
   }
 
   /**
@@ -120,20 +120,22 @@ export class Branch {
     return child;
   }
 
-  #guardsFrom(parent: Branch, { field, asker, staysPut }: Edge): Guards {
+  #guardsFrom(parent: Branch, { field, resolver, staysPut }: Edge): Guards {
     const { idCount } = this;
-    const above = asker ? guardsToMethod(parent, asker) : withMiddlewares(parent.guards, parent, idCount);
+    const above = resolver
+      ? guardsToMethod(parent, resolver)
+      : withMiddlewares(parent.guards, parent, idCount);
     if (staysPut) return above;
     const { controller } = this.node;
-    const marks = marksOfController(
+    const metadata = metadataOfController(
       controller,
-      field === undefined ? undefined : parent.node.table.marks.get(field),
+      field === undefined ? undefined : parent.node.table.metadata.get(field),
     );
-    const checks = (field === undefined ? explicitChecks : checksFor)(parent, marks, idCount);
+    const checks = (field === undefined ? explicitChecks : checksFor)(parent, metadata, idCount);
 
     // Reached by a way that start-up could not see, a controller keeps the guards of the way that it could.
     const isChecked = checks.length > 0 || checksAmong(above).length > 0;
-    if (this.isFound) this.tree.reviewUsualWay(controller);
+    if (this.isFound) this.tree.reviewUsualPath(controller);
     const usual = this.tree
       .usualGuards(controller)
       .filter((guard) =>
@@ -142,14 +144,14 @@ export class Branch {
           : !above.some((other) => isSameGuard(guard, other)),
       );
     const before = [...above, ...usual];
-    return marks?.checks?.length ? this.#withChecks(before, checks) : [...before, ...checks];
+    return metadata?.checks?.length ? this.#withChecks(before, checks) : [...before, ...checks];
   }
 
   /** Whether fields alone lead here through the controller that `guard` was the `checkPermissions` of, and it has none now. */
   #hasOutlived({ member, branch }: Guard): boolean {
     const isItsHolder = ({ node }: Branch): boolean =>
       node.controller === branch.node.controller && !node.secured;
-    return member === 'checkPermissions' && !this.isFound && this.trail.some(isItsHolder);
+    return member === 'checkPermissions' && !this.isFound && this.ancestors.some(isItsHolder);
   }
 
   /** Checks that `secure` put on a controller are its own, and so its `__use__` comes before them. */
@@ -159,10 +161,10 @@ export class Branch {
   }
 }
 
-function segmentsOf({ count, asker, segment }: Edge, parent: Branch): Segment[] {
+function segmentsOf({ count, resolver, segment }: Edge, parent: Branch): Segment[] {
   const guess = `${parent.segments.findLast((before): before is string => !isPlaceholder(before)) ?? 'parent'}Id`;
-  const ids = asker
-    ? takenBy(asker, parent.takenCount, count, guess)
+  const ids = resolver
+    ? takenBy(resolver, parent.takenCount, count, guess)
     : placeholders('values', parent.valueCount, count, guess);
   return segment === undefined ? ids : [...ids, segment];
 }

@@ -15,12 +15,12 @@ export type Samples = Map<object, Map<string, object>>;
 export function describedBelow(branch: Branch): Branch[] {
   const { route, lookup } = branch.node.table;
   if (!route?.options.describe && !lookup?.options.describe) return [];
-  const asked = branch.trail.flatMap(({ edge }) => edge?.asker?.fn ?? []);
-  return [route, lookup].flatMap((asker) => {
-    if (!asker?.options.describe || asked.includes(asker.fn) || asked.length >= MAX_NESTING) return [];
-    return new Branch(branch.tree, nodeOf(sampleOf(branch, asker)), branch, {
-      asker,
-      count: segmentsTakenBy(asker),
+  const asked = branch.ancestors.flatMap(({ edge }) => edge?.resolver?.fn ?? []);
+  return [route, lookup].flatMap((resolver) => {
+    if (!resolver?.options.describe || asked.includes(resolver.fn) || asked.length >= MAX_NESTING) return [];
+    return new Branch(branch.tree, nodeOf(sampleOf(branch, resolver)), branch, {
+      resolver,
+      count: segmentsTakenBy(resolver),
     });
   });
 }

@@ -1,7 +1,7 @@
 import mime from 'mime-types';
 import { toTypeList } from '../../content-type/require-content-type.js';
 import { EXPOSE_RULES, type Argument, type ExposeOptions } from '../../controllers/expose-options.js';
-import type { AnyFunction, Marks } from '../../controllers/marks.js';
+import type { AnyFunction, Metadata } from '../../controllers/metadata.js';
 import { flatten, type Middleware } from '../../controllers/middlewares.js';
 import { PecanError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
@@ -30,7 +30,7 @@ export interface Parameter {
 export interface Endpoint extends ResultHandler {
   name: string;
   fn: AnyFunction;
-  marks: Marks;
+  metadata: Metadata;
   /** The options of all stacked `expose` calls together. */
   options: ExposeOptions;
   /** HTML first, then from the topmost down: the order that settles ties. */
@@ -63,16 +63,16 @@ const ONLY_EXTENSION: Record<string, string[]> = {
   'application/octet-stream': ['bin'],
 };
 
-export function compileEndpoint(owner: string, name: string, fn: AnyFunction, marks: Marks): Endpoint {
+export function compileEndpoint(owner: string, name: string, fn: AnyFunction, metadata: Metadata): Endpoint {
   const label = `${owner}.${name}`;
-  const exposures = marks.exposures ?? [];
+  const exposures = metadata.exposures ?? [];
   const options = combine(label, exposures);
-  if (options.describe && !isAsker({ name }))
+  if (options.describe && !isResolver({ name }))
     throw new PecanError(
       'PECAN_INVALID_OPTION',
       `${label}: 'describe' is only for _lookup and _route. Remove it.`,
     );
-  if (options.route && isAsker({ name }))
+  if (options.route && isResolver({ name }))
     throw new PecanError(
       'PECAN_INVALID_OPTION',
       `${label}: with 'route', the controller that it returns would be sent to the client. Remove it.`,
@@ -89,7 +89,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
   const parameters = options.args && toParameters(label, options.args, options);
   const arity = Math.max(
     0,
-    Math.max(fn.length, marks.arity ?? 0) -
+    Math.max(fn.length, metadata.arity ?? 0) -
       [options.query, options.body, options.headers].filter(Boolean).length,
   );
   const otherSchema = options.query ?? options.headers ?? parameters?.find(({ schema }) => schema);
@@ -98,7 +98,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
     name,
     label,
     fn,
-    marks,
+    metadata,
     options,
     offers,
     types: offers.map(({ type }) => type),
@@ -117,7 +117,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, ma
 }
 
 /** Whether it says where matching goes on, and sends no answer of its own. */
-export function isAsker({ name }: Pick<Endpoint, 'name'>): boolean {
+export function isResolver({ name }: Pick<Endpoint, 'name'>): boolean {
   return name === '_lookup' || name === '_route';
 }
 

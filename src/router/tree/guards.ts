@@ -1,7 +1,13 @@
-import { findProperty, marksOn, type AnyFunction, type Check, type Marks } from '../../controllers/marks.js';
+import {
+  findProperty,
+  metadataOn,
+  type AnyFunction,
+  type Check,
+  type Metadata,
+} from '../../controllers/metadata.js';
 import { PecanError } from '../../core/errors.js';
 import type { Branch } from './branch.js';
-import { isAsker, type Endpoint } from './endpoint.js';
+import { isResolver, type Endpoint } from './endpoint.js';
 
 /** Something that must pass on the way to a method: a permission check, or a controller's `__use__`. */
 export interface Guard {
@@ -43,14 +49,14 @@ function resolve(check: Check, branch: Branch, idCount: number): Guard {
 }
 
 /** The checks that `secure` put on a member of `parent`. */
-export function explicitChecks(parent: Branch, marks: Marks | undefined, idCount: number): Guards {
-  return marks?.checks?.map((check) => resolve(check, parent, idCount)) ?? [];
+export function explicitChecks(parent: Branch, metadata: Metadata | undefined, idCount: number): Guards {
+  return metadata?.checks?.map((check) => resolve(check, parent, idCount)) ?? [];
 }
 
 /** For a member of `parent`: its own checks, or else the parent's. */
-export function checksFor(parent: Branch, marks: Marks | undefined, idCount: number): Guards {
-  if (marks?.checks?.length) return explicitChecks(parent, marks, idCount);
-  return parent.node.secured && !marks?.unlocked ? [resolve('checkPermissions', parent, idCount)] : [];
+export function checksFor(parent: Branch, metadata: Metadata | undefined, idCount: number): Guards {
+  if (metadata?.checks?.length) return explicitChecks(parent, metadata, idCount);
+  return parent.node.secured && !metadata?.unlocked ? [resolve('checkPermissions', parent, idCount)] : [];
 }
 
 /** `guards`, and then the `__use__` of `branch` unless they have it already. */
@@ -65,11 +71,11 @@ export function withMiddlewares(guards: Guards, branch: Branch, idCount: number)
 /** Everything from the root to a method. A base's check covers its `when` handlers, whose `unlocked` lifts only the controller's. */
 export function guardsToMethod(branch: Branch, base: Endpoint, handler = base): Guards {
   // `_lookup` and `_route` run before the ids that follow are known.
-  const idCount = isAsker(base) ? branch.idCount : Infinity;
+  const idCount = isResolver(base) ? branch.idCount : Infinity;
   return [
     ...withMiddlewares(branch.guards, branch, idCount),
-    ...(handler.marks.unlocked ? explicitChecks : checksFor)(branch, base.marks, idCount),
-    ...(handler === base ? [] : explicitChecks(branch, handler.marks, idCount)),
+    ...(handler.metadata.unlocked ? explicitChecks : checksFor)(branch, base.metadata, idCount),
+    ...(handler === base ? [] : explicitChecks(branch, handler.metadata, idCount)),
   ];
 }
 
@@ -79,6 +85,6 @@ export function withLateChecks(guards: Guards, branch: Branch, endpoint: Endpoin
   if (current === endpoint.fn || typeof current !== 'function') return guards;
   return [
     ...guards,
-    ...explicitChecks(branch, marksOn(current), isAsker(endpoint) ? branch.idCount : Infinity),
+    ...explicitChecks(branch, metadataOn(current), isResolver(endpoint) ? branch.idCount : Infinity),
   ];
 }

@@ -4,10 +4,10 @@ import { isIdentity, type Identity } from '../../controllers/identity.js';
 import {
   chainOf,
   findProperty,
-  marksOfController,
-  marksOfMember,
-  type Marks,
-} from '../../controllers/marks.js';
+  metadataOfController,
+  metadataOfMember,
+  type Metadata,
+} from '../../controllers/metadata.js';
 import { flatten, type Middleware } from '../../controllers/middlewares.js';
 import { Branch } from './branch.js';
 import type { Endpoint } from './endpoint.js';
@@ -20,7 +20,7 @@ export function* lostProtection(branch: Branch): Generator<string> {
   yield* replacedIdentity(branch);
   for (const endpoint of node.table.endpoints.values()) {
     for (const handler of new Set(endpoint.handlers?.values())) yield* weakerHandler(node, endpoint, handler);
-    const overridden = overriddenMarks(node, endpoint);
+    const overridden = overriddenMetadata(node, endpoint);
     if (overridden) yield* weakerOverride(branch, endpoint, overridden);
   }
 }
@@ -30,14 +30,14 @@ function* replacedIdentity(branch: Branch): Generator<string> {
   const { controller, table } = branch.node;
   const check: unknown = findProperty(controller, 'checkPermissions')?.value;
   if (!isIdentity(check)) return;
-  for (const { label, marks } of table.endpoints.values())
-    if (!marks.when?.length) yield* withoutIdentity(branch, label, marks, check);
+  for (const { label, metadata } of table.endpoints.values())
+    if (!metadata.when?.length) yield* withoutIdentity(branch, label, metadata, check);
   for (const [field, child] of childrenOf(controller)) {
     if (nodeOf(child).isController)
       yield* withoutIdentity(
         branch,
         `${table.name}.${field}`,
-        marksOfController(child, table.marks.get(field)),
+        metadataOfController(child, table.metadata.get(field)),
         check,
       );
   }
@@ -46,11 +46,11 @@ function* replacedIdentity(branch: Branch): Generator<string> {
 function* withoutIdentity(
   branch: Branch,
   label: string,
-  marks: Marks | undefined,
+  metadata: Metadata | undefined,
   identity: Identity<unknown>,
 ): Generator<string> {
-  if (!marks?.checks?.length || marks.unlocked) return;
-  const guards = [...branch.guards, ...explicitChecks(branch, marks, 0)];
+  if (!metadata?.checks?.length || metadata.unlocked) return;
+  const guards = [...branch.guards, ...explicitChecks(branch, metadata, 0)];
   if (guards.some(({ check }) => check === identity)) return;
   yield `${label} has a check of its own, which replaces the identity '${identity.name}', so it does not ask for that sign-in. Secure it with both. If that is meant, mark it unlocked too.`;
 }
@@ -59,13 +59,19 @@ function* weakerHandler({ secured }: Node, base: Endpoint, handler: Endpoint): G
   const missing = missingMiddlewares(base.middlewares, handler);
   if (missing)
     yield `${handler.label} runs without ${missing}, since a when handler does not get the 'use' of ${base.label}. Repeat the list there. If that is meant, give it 'use: []'.`;
-  const isDecided = ({ marks }: Endpoint): boolean => !!marks.checks?.length;
-  if (secured && base.marks.unlocked && !isDecided(base) && !isDecided(handler) && !handler.marks.unlocked)
+  const isDecided = ({ metadata }: Endpoint): boolean => !!metadata.checks?.length;
+  if (
+    secured &&
+    base.metadata.unlocked &&
+    !isDecided(base) &&
+    !isDecided(handler) &&
+    !handler.metadata.unlocked
+  )
     yield `${handler.label} is open to all, since its base ${base.label} is unlocked. Secure it. If that is meant, mark it unlocked too.`;
 }
 
-function* weakerOverride(branch: Branch, endpoint: Endpoint, overridden: Marks): Generator<string> {
-  const { label, options, marks } = endpoint;
+function* weakerOverride(branch: Branch, endpoint: Endpoint, overridden: Metadata): Generator<string> {
+  const { label, options, metadata } = endpoint;
   const before = Object.assign({}, ...(overridden.exposures ?? [])) as ExposeOptions;
   const missing = missingMiddlewares(flatten(before.use ?? []), endpoint);
   if (missing)
@@ -75,7 +81,7 @@ function* weakerOverride(branch: Branch, endpoint: Endpoint, overridden: Marks):
       yield `${label} has no '${name}', though the method that it overrides has, and options are not inherited. Give it its own.`;
   }
   for (const check of overridden.checks ?? [])
-    if (isIdentity(check)) yield* withoutIdentity(branch, label, marks, check);
+    if (isIdentity(check)) yield* withoutIdentity(branch, label, metadata, check);
 }
 
 /** The names of those in `expected` that the method's `use` lacks. An empty list says that it wants none. */
@@ -87,9 +93,9 @@ function missingMiddlewares(expected: readonly Middleware[], { options, middlewa
 }
 
 /** The marks of the nearest exposed method in a base class that `endpoint` replaces. */
-function overriddenMarks({ controller }: Node, { name, marks }: Endpoint): Marks | undefined {
+function overriddenMetadata({ controller }: Node, { name, metadata }: Endpoint): Metadata | undefined {
   return chainOf(controller)
     .slice(1)
-    .map((prototype) => marksOfMember(prototype, name))
-    .find((above) => above?.exposures?.some((exposure) => !marks.exposures?.includes(exposure)));
+    .map((prototype) => metadataOfMember(prototype, name))
+    .find((above) => above?.exposures?.some((exposure) => !metadata.exposures?.includes(exposure)));
 }

@@ -1,10 +1,10 @@
 // Things in a controller that look as if they guard or route, and do not.
 import { isOfFrozenSecuredObject } from '../../controllers/carried-checks.js';
-import { chainOf, findProperty, marksOfController } from '../../controllers/marks.js';
+import { chainOf, findProperty, metadataOfController } from '../../controllers/metadata.js';
 import { isObject } from '../../core/options.js';
 import type { Warning } from '../../core/warnings.js';
 import type { Branch } from './branch.js';
-import { isAsker } from './endpoint.js';
+import { isResolver } from './endpoint.js';
 import { childOf } from './fields.js';
 import { checksAmong } from './guards.js';
 import { lostProtection } from './lost-protection.js';
@@ -13,7 +13,7 @@ import type { Node } from './node.js';
 export function mistakesAt(branch: Branch): Warning[] {
   const { node } = branch;
   return [
-    ...[...ignoredMarks(node), ...ignoredFields(node)].map((message): Warning => ({
+    ...[...ignoredMetadata(node), ...ignoredFields(node)].map((message): Warning => ({
       code: 'PECAN_NO_EFFECT',
       message,
     })),
@@ -39,23 +39,23 @@ function classesOf({ controller }: Node): object[] {
     );
 }
 
-function* ignoredMarks({ controller, table, rest, secured }: Node): Generator<string> {
-  for (const [member, marks] of table.marks) {
-    if (marks.unlocked && !secured && marksOfController(controller)?.checks?.length)
+function* ignoredMetadata({ controller, table, rest, secured }: Node): Generator<string> {
+  for (const [member, metadata] of table.metadata) {
+    if (metadata.unlocked && !secured && metadataOfController(controller)?.checks?.length)
       yield `${table.name}.${member} is unlocked, but secure() on ${table.name} covers all that is in it. Give ${table.name} a checkPermissions method in place of that.`;
   }
   for (const endpoint of table.endpoints.values()) {
-    const { label, options, marks } = endpoint;
+    const { label, options, metadata } = endpoint;
     if (
       options.route &&
       rest?.rules.some((rule) => rule.endpoint === endpoint) &&
       !rest.rules.some(({ suffix }) => suffix === options.route)
     )
       yield `${label}: 'route' is ignored, since a RestController goes by this method's name. For a URL of its own, make it one of _customActions.`;
-    if (isAsker(endpoint) && options.use)
+    if (isResolver(endpoint) && options.use)
       yield `${label}: 'use' never runs here. Put the middlewares in a controller's __use__.`;
-    for (const { base } of marks.when ?? []) {
-      if (isAsker({ name: base }))
+    for (const { base } of metadata.when ?? []) {
+      if (isResolver({ name: base }))
         yield `${label} never runs, since ${base} takes no when handlers. Put it on the controller that ${base} returns.`;
     }
   }
@@ -135,8 +135,10 @@ function* refilledFields(node: Node): Generator<string> {
     for (const field of typeof base === 'function' ? fieldsSecuredBy(base) : []) {
       const child = childOf(controller, field);
       if (!Object.hasOwn(controller, field) || (!child && !table.endpoints.has(field))) continue;
-      const marks = child ? marksOfController(child, table.marks.get(field)) : table.marks.get(field);
-      if (!marks?.checks?.length && !marks?.unlocked)
+      const metadata = child
+        ? metadataOfController(child, table.metadata.get(field))
+        : table.metadata.get(field);
+      if (!metadata?.checks?.length && !metadata?.unlocked)
         yield `${table.name}.${field} replaces a value that ${(base as () => void).name} secures, and the check went with it. Secure the new value too, or mark it unlocked.`;
     }
   }

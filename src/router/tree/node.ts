@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { beginEra, currentEra } from '../../controllers/late-marks.js';
-import { chainOf, findProperty, type AnyFunction } from '../../controllers/marks.js';
+import { beginGeneration, currentGeneration } from '../../controllers/generation.js';
+import { chainOf, findProperty, type AnyFunction } from '../../controllers/metadata.js';
 import type { Middleware } from '../../controllers/middlewares.js';
 import { RestController } from '../../controllers/rest-controller.js';
 import { PecanError } from '../../core/errors.js';
@@ -35,7 +35,7 @@ export function nodeOf(controller: object): Node {
   const known = nodes.get(controller);
   if (known && isCurrent(known)) return known;
   // It has gained or lost `checkPermissions`, which matters to all that is below it.
-  if (known?.table.era === currentEra()) beginEra();
+  if (known?.table.generation === currentGeneration()) beginGeneration();
   const node = buildNode(controller);
   nodes.set(controller, node);
   return node;
@@ -43,7 +43,9 @@ export function nodeOf(controller: object): Node {
 
 /** Whether what was worked out from a node still holds. */
 export function isCurrent(node: Node): boolean {
-  return node.table.era === currentEra() && node.secured === 'checkPermissions' in node.controller;
+  return (
+    node.table.generation === currentGeneration() && node.secured === 'checkPermissions' in node.controller
+  );
 }
 
 /** Whether `object` has anything of a controller. Unlike `nodeOf`, it keeps nothing. */

@@ -38,7 +38,7 @@ function capitalise(name: string): string {
 export function compileRestRules(table: Table, customActions: unknown = {}): RestRules {
   const { name, endpoints, segments } = table;
   const base = (member: string): Endpoint | undefined =>
-    endpoints.get(member)?.marks.when?.length ? undefined : endpoints.get(member);
+    endpoints.get(member)?.metadata.when?.length ? undefined : endpoints.get(member);
   checkValue(`${name}._customActions`, customActions, anObject);
 
   const rules: RestRule[] = [];

@@ -1,4 +1,4 @@
-import { marksOfController, type Marks } from '../../controllers/marks.js';
+import { metadataOfController, type Metadata } from '../../controllers/metadata.js';
 import { Branch, type Edge } from './branch.js';
 import type { Endpoint } from './endpoint.js';
 import { guardsToMethod, type Guard } from './guards.js';
@@ -18,7 +18,7 @@ export interface Route {
   /** All that must pass, outermost first. */
   guards: readonly Guard[];
   /** The method's over its controller's. */
-  marks: Marks;
+  metadata: Metadata;
 }
 
 /** Beyond this many values, every URL ends in a wildcard, and so has the same route. */
@@ -32,7 +32,7 @@ export function routeTo(branch: Branch, entry: Entry, endpoint: Endpoint, values
     if (route.endpoint === endpoint && route.valueCount === valueCount) return route;
 
   const usual = branch.skipsIds ? withIdsInPlace(branch, entry, valueCount) : branch;
-  const onClass = marksOfController(branch.node.controller)?.transactional;
+  const onClass = metadataOfController(branch.node.controller)?.transactional;
   const route: Route = {
     branch: usual,
     entry,
@@ -40,7 +40,7 @@ export function routeTo(branch: Branch, entry: Entry, endpoint: Endpoint, values
     valueCount,
     pattern: new Pattern([...usual.segments, ...ownSegments(usual, entry, endpoint, valueCount)], endpoint),
     guards: guardsToMethod(usual, entry.endpoint, endpoint),
-    marks: onClass ? { transactional: onClass, ...endpoint.marks } : endpoint.marks,
+    metadata: onClass ? { transactional: onClass, ...endpoint.metadata } : endpoint.metadata,
   };
   branch.routes.set(entry, [...(known ?? []), route]);
   return route;
@@ -71,11 +71,11 @@ function ownSegments(
  * parent gets its ids, outermost first, as far as the method can spare them.
  */
 function withIdsInPlace(branch: Branch, { hasOwnIds }: Entry, valueCount: number): Branch {
-  const [root, ...below] = branch.trail;
+  const [root, ...below] = branch.ancestors;
   for (let spared = valueCount; spared >= 0; spared--) {
     const placed = below.reduce((parent, { tree, node, edge }) => {
       const wanted = parent.valueCount + parent.ownIdCount <= spared ? parent.ownIdCount : 0;
-      return new Branch(tree, node, parent, edge?.asker ? edge : { ...(edge as Edge), count: wanted });
+      return new Branch(tree, node, parent, edge?.resolver ? edge : { ...(edge as Edge), count: wanted });
     }, root as Branch);
     if (hasOwnIds === undefined || hasOwnIds === valueCount > placed.valueCount) return placed;
   }

@@ -1,14 +1,14 @@
-import { currentEra } from '../../controllers/late-marks.js';
+import { currentGeneration } from '../../controllers/generation.js';
 import {
   chainOf,
   declaredNames,
   findProperty,
-  marksOfMember,
-  marksOn,
-  refuseForeignMarks,
+  metadataOfMember,
+  metadataOn,
+  refuseForeignMetadata,
   type AnyFunction,
-  type Marks,
-} from '../../controllers/marks.js';
+  type Metadata,
+} from '../../controllers/metadata.js';
 import { claim } from '../../controllers/stray-checks.js';
 import { PecanError } from '../../core/errors.js';
 import { compileEndpoint, type Endpoint } from './endpoint.js';
@@ -28,14 +28,14 @@ export interface Entry {
 /** What a class offers to dispatch. Instances that add no marked functions share their class's table. */
 export interface Table {
   /** When the marks were read. */
-  era: number;
+  generation: number;
   name: string;
   /** Every exposed method and `when` handler, by its name in the source. */
   endpoints: Map<string, Endpoint>;
   /** The methods that have a URL, by segment. */
   segments: Map<string, Entry>;
   /** The marks of every marked member, fields included. */
-  marks: Map<string, Marks>;
+  metadata: Map<string, Metadata>;
   /** Kept ready because every request asks for them. */
   route: Endpoint | undefined;
   lookup: Endpoint | undefined;
@@ -49,12 +49,12 @@ export const tabledFunctions = new WeakSet<AnyFunction>();
 export function tableOf(controller: object): Table {
   const prototype = (Object.getPrototypeOf(controller) as object | null) ?? Object.prototype;
   let table = classTables.get(prototype);
-  if (table?.era !== currentEra()) classTables.set(prototype, (table = buildTable(prototype)));
+  if (table?.generation !== currentGeneration()) classTables.set(prototype, (table = buildTable(prototype)));
   for (const name of Object.getOwnPropertyNames(controller)) {
     const value: unknown = Object.getOwnPropertyDescriptor(controller, name)?.value;
     if (typeof value !== 'function') continue;
-    refuseForeignMarks(value, `${table.name}.${name}`);
-    if (marksOn(value) || table.marks.has(name)) return buildTable(controller);
+    refuseForeignMetadata(value, `${table.name}.${name}`);
+    if (metadataOn(value) || table.metadata.has(name)) return buildTable(controller);
   }
   return table;
 }
@@ -67,41 +67,41 @@ function nameOf(controller: object): string {
 function buildTable(holder: object): Table {
   const name = nameOf(holder);
   const endpoints = new Map<string, Endpoint>();
-  const marked = new Map<string, Marks>();
+  const marked = new Map<string, Metadata>();
   const members = chainOf(holder).flatMap((at) => [...Object.getOwnPropertyNames(at), ...declaredNames(at)]);
   for (const member of new Set(members)) {
     const property = findProperty(holder, member);
     if (typeof property?.value === 'function')
-      refuseForeignMarks(property.value as AnyFunction, `${name}.${member}`);
-    const marks = member === 'constructor' ? undefined : marksOfMember(holder, member);
-    if (!marks) continue;
-    marked.set(member, marks);
-    if (!marks.exposures?.length || !property) continue;
+      refuseForeignMetadata(property.value as AnyFunction, `${name}.${member}`);
+    const metadata = member === 'constructor' ? undefined : metadataOfMember(holder, member);
+    if (!metadata) continue;
+    marked.set(member, metadata);
+    if (!metadata.exposures?.length || !property) continue;
     if (typeof property.value !== 'function') {
       throw new PecanError(
         'PECAN_INVALID_CONTROLLER',
         `${name}.${member} is exposed but is ${property.get ? 'a getter, and getters are never run' : 'not a function'}. Make it a method.`,
       );
     }
-    endpoints.set(member, compileEndpoint(name, member, property.value as AnyFunction, marks));
-    claim(marksOn(property.value));
+    endpoints.set(member, compileEndpoint(name, member, property.value as AnyFunction, metadata));
+    claim(metadataOn(property.value));
     tabledFunctions.add(property.value as AnyFunction);
   }
 
   const segments = new Map<string, Entry>();
   for (const endpoint of endpoints.values()) {
-    if (endpoint.marks.when?.length) addHandler(name, endpoints, endpoint);
+    if (endpoint.metadata.when?.length) addHandler(name, endpoints, endpoint);
     else addSegment(segments, endpoint);
   }
   const special = (member: string): Endpoint | undefined =>
     marked.get(member)?.when?.length ? undefined : endpoints.get(member);
   const fallback = special('_default');
   return {
-    era: currentEra(),
+    generation: currentGeneration(),
     name,
     endpoints,
     segments,
-    marks: marked,
+    metadata: marked,
     route: special('_route'),
     lookup: special('_lookup'),
     fallback: fallback && { endpoint: fallback },
@@ -119,8 +119,8 @@ function addSegment(segments: Map<string, Entry>, endpoint: Endpoint): void {
   const { route } = endpoint.options;
   if (route === undefined && !isReachableName(endpoint.name)) return;
   const segment = route ?? endpoint.name;
-  const rival = segments.get(segment);
-  if (rival) throw clash(rival.endpoint.label, endpoint.label, `the segment '${segment}'`);
+  const other = segments.get(segment);
+  if (other) throw clash(other.endpoint.label, endpoint.label, `the segment '${segment}'`);
   segments.set(segment, { endpoint, segment });
 }
 
@@ -131,16 +131,16 @@ function addHandler(owner: string, endpoints: Map<string, Endpoint>, handler: En
       `${handler.label}: a when handler has no URL of its own. Put 'route' and 'methods' on its base.`,
     );
   }
-  for (const { base: name, verb } of handler.marks.when ?? []) {
+  for (const { base: name, verb } of handler.metadata.when ?? []) {
     const base = endpoints.get(name);
-    if (!base || base.marks.when?.length) {
+    if (!base || base.metadata.when?.length) {
       throw new PecanError(
         'PECAN_WHEN_WITHOUT_BASE',
         `${handler.label} handles ${verb} for '${name}', but ${owner}.${name} is not exposed. Expose it, or correct the name.`,
       );
     }
-    const rival = (base.handlers ??= new Map()).get(verb);
-    if (rival && rival !== handler) throw clash(rival.label, handler.label, `${verb} on ${base.label}`);
+    const other = (base.handlers ??= new Map()).get(verb);
+    if (other && other !== handler) throw clash(other.label, handler.label, `${verb} on ${base.label}`);
     base.handlers.set(verb, handler);
   }
 }

@@ -1,4 +1,4 @@
-import { marksOfController } from '../../controllers/marks.js';
+import { metadataOfController } from '../../controllers/metadata.js';
 import type { Branch } from './branch.js';
 import { checksAmong, explicitChecks, isSameGuard, type Guards } from './guards.js';
 import type { Node } from './node.js';
@@ -28,7 +28,7 @@ export interface Paths {
 /** The ways from `root` to each controller that its fields lead to. */
 export function tracePaths(root: Branch, children = root.tree.children): Map<Node, Paths> {
   const found = new Map<Node, Paths>();
-  const isUnlocked = !!root.parent && !!marksOfController(root.node.controller)?.unlocked;
+  const isUnlocked = !!root.parent && !!metadataOfController(root.node.controller)?.unlocked;
   const queue: Visit[] = [{ branch: root, exempt: isUnlocked, isUnlocked }];
   for (const visit of queue) {
     const { branch } = visit;
@@ -44,11 +44,14 @@ export function tracePaths(root: Branch, children = root.tree.children): Map<Nod
     if (!addPath(paths, visit)) continue;
 
     // Resolving a check throws for one that names a missing method.
-    for (const { marks } of node.table.endpoints.values()) explicitChecks(branch, marks, 0);
+    for (const { metadata } of node.table.endpoints.values()) explicitChecks(branch, metadata, 0);
     for (const child of root.tree.branchesBelow(branch, branch.ownIdCount, children)) {
-      const marks = marksOfController(child.node.controller, node.table.marks.get(child.edge?.field ?? ''));
+      const metadata = metadataOfController(
+        child.node.controller,
+        node.table.metadata.get(child.edge?.field ?? ''),
+      );
       const addsCheck = checksAmong(child.guards).length > checksAmong(guards).length;
-      const isUnlocked = !addsCheck && !!marks?.unlocked;
+      const isUnlocked = !addsCheck && !!metadata?.unlocked;
       queue.push({ branch: child, exempt: isUnlocked || (!addsCheck && visit.exempt), isUnlocked });
     }
   }

@@ -1,4 +1,4 @@
-import type { AnyFunction } from '../../controllers/marks.js';
+import type { AnyFunction } from '../../controllers/metadata.js';
 import { PecanError } from '../../core/errors.js';
 import { report } from '../../core/report.js';
 import { Audit } from './audit.js';
@@ -55,7 +55,7 @@ export class Tree {
   }
 
   /** For a controller that code has found. No request need have come its usual way since a check was put there. */
-  reviewUsualWay(controller: object): void {
+  reviewUsualPath(controller: object): void {
     for (let above = this.#usual.get(controller)?.branch.parent; above; above = above.parent)
       nodeOf(above.node.controller);
     this.#refresh();

@@ -43,7 +43,9 @@ export class WeakerPaths {
 
   *add(found: Map<Node, Paths>): Generator<Warning> {
     for (const [node, { unmarked }] of found) {
-      const branches = unmarked.filter(({ parent }) => !parent?.trail.some((above) => above.node === node));
+      const branches = unmarked.filter(
+        ({ parent }) => !parent?.ancestors.some((above) => above.node === node),
+      );
       const earlier = this.#first.get(node.controller);
       const first = earlier ?? branches.shift();
       if (!first) continue;

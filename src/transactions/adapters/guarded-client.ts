@@ -29,7 +29,7 @@ function ignore(): void {}
 
 class GuardedClient<Client extends PgClient> {
   /** What the library, or the application, is given in the client's place. */
-  readonly standIn: Client;
+  readonly proxy: Client;
   /** What the database has confirmed. Until it has, the connection must not go back to the pool. */
   outcome: Ending | undefined;
   mayCommit = false;
@@ -48,7 +48,7 @@ class GuardedClient<Client extends PgClient> {
         'The hook releases this client itself. Remove the call of release().',
       );
     };
-    this.standIn = new Proxy(client, {
+    this.proxy = new Proxy(client, {
       get(target, name) {
         if (name === 'query') return query;
         if (name === 'release') return release;
@@ -113,7 +113,7 @@ class GuardedClient<Client extends PgClient> {
 export async function beginOnClient<Client extends PgClient, Handle>(
   client: Client,
   release: (isSound: boolean) => unknown,
-  begin: (standIn: Client, clear: () => unknown) => Promise<Begun<Handle>>,
+  begin: (proxy: Client, clear: () => unknown) => Promise<Begun<Handle>>,
 ): Promise<Begun<Handle>> {
   const guarded = new GuardedClient(client);
   const clear = (): unknown => {
@@ -125,7 +125,7 @@ export async function beginOnClient<Client extends PgClient, Handle>(
 
   let begun: Begun<Handle>;
   try {
-    begun = await begin(guarded.standIn, clear);
+    begun = await begin(guarded.proxy, clear);
   } catch (error) {
     await clear();
     throw error;
@@ -145,7 +145,7 @@ export async function beginOnClient<Client extends PgClient, Handle>(
     },
     async rollback() {
       await begun.rollback();
-      if (!guarded.outcome && !guarded.isRevoked) await guarded.standIn.query('rollback');
+      if (!guarded.outcome && !guarded.isRevoked) await guarded.proxy.query('rollback');
     },
     clear,
   };

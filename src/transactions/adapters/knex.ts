@@ -30,8 +30,8 @@ export function knexDriver(given: unknown): Driver<unknown> {
       }
       return client.releaseConnection(connection);
     };
-    return beginOnClient(connection, release, (standIn) =>
-      suspend((work) => knex.transaction(work, { connection: standIn, readOnly: !write })),
+    return beginOnClient(connection, release, (proxy) =>
+      suspend((work) => knex.transaction(work, { connection: proxy, readOnly: !write })),
     );
   };
 }

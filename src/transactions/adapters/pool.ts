@@ -31,7 +31,7 @@ export function outliveRestarts(pool: PgPool): void {
 
 export async function beginOnPool<Handle>(
   pool: PgPool,
-  begin: (standIn: PgClient) => Promise<Begun<Handle>>,
+  begin: (proxy: PgClient) => Promise<Begun<Handle>>,
 ): Promise<Begun<Handle>> {
   const client = await outsideRequests(() => pool.connect());
   return beginOnClient<PgClient, Handle>(client, (isSound) => client.release(!isSound), begin);

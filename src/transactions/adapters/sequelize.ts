@@ -30,10 +30,10 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
       transaction.finished ??= 'rollback';
       return (isSound ? cleanup : forceCleanup).call(transaction);
     };
-    return beginOnClient(connection, release, async (standIn, clear) => {
+    return beginOnClient(connection, release, async (proxy, clear) => {
       // It goes back as Sequelize would give it, ahead of its own afterCommit, but as unfit unless the database confirmed the end.
-      Object.assign(transaction, { connection: standIn, cleanup: clear, forceCleanup() {} });
-      if (!write) await standIn.query('set transaction read only');
+      Object.assign(transaction, { connection: proxy, cleanup: clear, forceCleanup() {} });
+      if (!write) await proxy.query('set transaction read only');
       return {
         handle: transaction,
         commit: () => transaction.commit(),

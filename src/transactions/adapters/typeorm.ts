@@ -32,10 +32,10 @@ export function typeormDriver(given: unknown): Driver<unknown> {
       if (!isSound) connection.end().catch(() => {});
       return runner.release();
     };
-    return beginOnClient(connection, release, async (standIn) => {
-      runner.databaseConnection = standIn;
+    return beginOnClient(connection, release, async (proxy) => {
+      runner.databaseConnection = proxy;
       await runner.startTransaction();
-      if (!write) await standIn.query('set transaction read only');
+      if (!write) await proxy.query('set transaction read only');
       return {
         handle: runner.manager,
         commit: () => runner.commitTransaction(),

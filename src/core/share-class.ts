@@ -1,5 +1,5 @@
 /** Makes `instanceof type` true for the same class of every copy of the package. Subclasses stay as they are. */
-export function shareIdentity(type: { prototype: object }, name: string): void {
+export function shareClass(type: { prototype: object }, name: string): void {
   const brand = Symbol.for(`express-pecan ${name}`);
   Object.defineProperty(type.prototype, brand, { value: true });
   Object.defineProperty(type, Symbol.hasInstance, {

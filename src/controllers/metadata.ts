@@ -2,7 +2,7 @@ import { incompatibleCopy, shared } from '../core/registry.js';
 import type { Context } from '../request/context.js';
 import { carryChecks, checksCarriedBy } from './carried-checks.js';
 import type { ExposeOptions } from './expose-options.js';
-import { noteChange, noteRead } from './late-marks.js';
+import { noteChange, noteRead } from './generation.js';
 import { claim, watchIfStray } from './stray-checks.js';
 
 // `any` lets a function of any signature be marked, and lets an unannotated one use its parameters.
@@ -15,7 +15,7 @@ export type Check = AnyFunction | string;
 export type Action = (state: Context) => unknown;
 
 /** Everything that decorators have said about one method, field, class or object. */
-export interface Marks {
+export interface Metadata {
   /** Topmost first. */
   readonly exposures?: readonly ExposeOptions[];
   readonly when?: readonly { base: string; verb: string }[];
@@ -30,17 +30,18 @@ export interface Marks {
 
 /** A box, because the decorators on one member fill it one after another. */
 export interface Declaration {
-  marks: Marks;
+  /** Other copies of the package read this field, so it keeps its name. */
+  marks: Metadata;
 }
 
 /** Enumerable on functions, so that a wrapper which copies properties keeps them. */
-const MARKS = Symbol.for('express-pecan shared marks');
-const onObjects = shared('marks on objects', () => new WeakMap<object, Marks>());
+const METADATA = Symbol.for('express-pecan shared marks');
+const onObjects = shared('marks on objects', () => new WeakMap<object, Metadata>());
 /** By prototype and name, where no wrapping decorator can lose them. Base classes come first. */
 const onMembers = shared('marks on members', () => new WeakMap<object, Map<string, Declaration[]>>());
 
 /** Decorators apply from the bottom up, so what comes later goes first. */
-export function merge(earlier: Marks | undefined, later: Marks): Marks {
+export function merge(earlier: Metadata | undefined, later: Metadata): Metadata {
   if (!earlier) return later;
   const join = <T>(a: readonly T[] = [], b: readonly T[] = []): T[] => [...new Set([...b, ...a])];
   return {
@@ -55,46 +56,46 @@ export function merge(earlier: Marks | undefined, later: Marks): Marks {
   };
 }
 
-export function marksOn(target: unknown): Marks | undefined {
+export function metadataOn(target: unknown): Metadata | undefined {
   return typeof target === 'function'
-    ? (target as { [MARKS]?: Marks })[MARKS]
+    ? (target as { [METADATA]?: Metadata })[METADATA]
     : onObjects.get(target as object);
 }
 
 /** A copy from before the registry marks functions under a symbol of its own. */
-export function refuseForeignMarks(fn: object, label: string): void {
+export function refuseForeignMetadata(fn: object, label: string): void {
   if (Object.getOwnPropertySymbols(fn).some(({ description }) => description === 'express-pecan marks'))
     throw incompatibleCopy(`${label} was marked by an older copy of express-pecan than the router's`);
 }
 
-export function mark<T extends object>(target: T, marks: Marks): T {
-  const earlier = marksOn(target);
-  const merged = merge(earlier, marks);
+export function addMetadata<T extends object>(target: T, metadata: Metadata): T {
+  const earlier = metadataOn(target);
+  const merged = merge(earlier, metadata);
   if (typeof target === 'function') {
-    Object.assign(target, { [MARKS]: merged });
+    Object.assign(target, { [METADATA]: merged });
     claim(earlier);
     watchIfStray(target as AnyFunction, merged);
   } else {
     onObjects.set(target, merged);
   }
 
-  const added = marks.checks?.filter((check) => !earlier?.checks?.includes(check)) ?? [];
+  const added = metadata.checks?.filter((check) => !earlier?.checks?.includes(check)) ?? [];
   if (added.length > 0) carryChecks(target, added);
   if (added.length > 0 || merged.unlocked !== earlier?.unlocked) noteChange(target, added.length > 0);
   return target;
 }
 
 /** The marks on a controller, its class and the field that holds it. */
-export function marksOfController(controller: object, onField?: Marks): Marks | undefined {
+export function metadataOfController(controller: object, onField?: Metadata): Metadata | undefined {
   const chain = chainOf(controller);
   for (const holder of chain) noteRead(holder);
   const type: unknown = Object.getPrototypeOf(controller)?.constructor;
   if (typeof type === 'function') for (const base of chainOf(type)) noteRead(base);
-  const onClass = marksOn(type);
+  const onClass = metadataOn(type);
   claim(onClass);
 
   const checks = chain.flatMap(checksCarriedBy);
-  const layers = [checks.length > 0 ? { checks } : undefined, onClass, marksOn(controller), onField];
+  const layers = [checks.length > 0 ? { checks } : undefined, onClass, metadataOn(controller), onField];
   return layers.reduce((earlier, later) => (later ? merge(earlier, later) : earlier));
 }
 
@@ -134,8 +135,8 @@ export function findProperty(object: object, name: string): PropertyDescriptor |
  * exposed again, yet keeps the checks of the method that it replaces. An instance's own function, such
  * as a bound copy, is not an override and keeps everything.
  */
-export function marksOfMember(object: object, name: string): Marks | undefined {
-  let own: Marks | undefined;
+export function metadataOfMember(object: object, name: string): Metadata | undefined {
+  let own: Metadata | undefined;
   let inheritedChecks: readonly Check[] | undefined;
   let overridden = false;
   // A function's `unlocked` may open the method that it replaces, but not the field that holds it.
@@ -146,12 +147,12 @@ export function marksOfMember(object: object, name: string): Marks | undefined {
     const declared = (onMembers.get(holder)?.get(name) ?? []).map(({ marks }) => marks).reverse();
     noteRead(holder);
     if (typeof value === 'function') noteRead(value);
-    const onFunction = typeof value === 'function' ? marksOn(value) : undefined;
-    for (const marks of onFunction ? [onFunction, ...declared] : declared) {
-      if (overridden) inheritedChecks ??= marks.checks?.length ? marks.checks : undefined;
+    const onFunction = typeof value === 'function' ? metadataOn(value) : undefined;
+    for (const metadata of onFunction ? [onFunction, ...declared] : declared) {
+      if (overridden) inheritedChecks ??= metadata.checks?.length ? metadata.checks : undefined;
       else if (own?.exposures?.length)
-        own = merge({ checks: own.unlocked && isMethod ? [] : marks.checks }, own);
-      else own = merge(marks, own ?? {});
+        own = merge({ checks: own.unlocked && isMethod ? [] : metadata.checks }, own);
+      else own = merge(metadata, own ?? {});
     }
     if (descriptor && (holder !== object || Object.hasOwn(holder, 'constructor'))) overridden = true;
   }

@@ -1,5 +1,5 @@
 import { slot } from '../request/slot.js';
-import type { Marks } from './marks.js';
+import type { Metadata } from './metadata.js';
 
 /** The marks of the method that the router matched, over its controller's. */
-export const matchedMarks = slot<Marks>('matched marks');
+export const matchedMetadata = slot<Metadata>('matched marks');

@@ -1,5 +1,5 @@
 // `_route` may return any exposed function. One that belongs to a secured controller would run without its check.
-import { chainOf, findProperty, marksOfController } from '../../controllers/marks.js';
+import { chainOf, findProperty, metadataOfController } from '../../controllers/metadata.js';
 import { isObject } from '../../core/options.js';
 
 /** Private fields may hold services, whose insides are not worth walking to the end. */
@@ -9,7 +9,7 @@ const MAX_OBJECTS = 10_000;
 const held = new WeakMap<object, WeakMap<object, boolean>>();
 
 /** Gives nothing for a function that no field of `controller` leads to. */
-export function isHeldBehindCheck(controller: object, fn: object): boolean | undefined {
+export function isReachedBehindCheck(controller: object, fn: object): boolean | undefined {
   if (!held.has(controller)) held.set(controller, functionsBelow(controller));
   return held.get(controller)?.get(fn);
 }
@@ -42,6 +42,6 @@ function hasGuards(object: object): boolean {
     'checkPermissions' in object ||
     '__use__' in object ||
     '__use__' in Object(type) ||
-    !!marksOfController(object)?.checks?.length
+    !!metadataOfController(object)?.checks?.length
   );
 }

@@ -2,7 +2,7 @@ import { ServerResponse, type OutgoingHttpHeader } from 'node:http';
 import { types } from 'node:util';
 
 /** Puts the arguments of a `writeHead` call on `res`, where they can still be read and changed. */
-export function applyHead(res: ServerResponse, [status, second, third]: unknown[]): void {
+export function applyWriteHead(res: ServerResponse, [status, second, third]: unknown[]): void {
   // Node's own method throws, and leaves the response as it was.
   if (!isStatus(status)) ServerResponse.prototype.writeHead.call(res, status as number);
   res.statusCode = status as number;

@@ -7,7 +7,7 @@ import { isPlaceholder } from '../tree/pattern.js';
 import type { Route } from '../tree/route.js';
 import type { Tree } from '../tree/tree.js';
 import type { Match } from './outcome.js';
-import type { Asked } from './search.js';
+import type { RequestFacts } from './search.js';
 
 /** The shapes of URL that begin alike. */
 interface Fork {
@@ -23,7 +23,7 @@ interface Fork {
 interface Prepared {
   route: Route;
   /** The branches below the root. */
-  trail: readonly Branch[];
+  ancestors: readonly Branch[];
   /** In a `RestController`: the names, and the places among the ids, at which a child would win. */
   rivals: readonly (string | number)[];
   /** If it ends in an id: the custom actions that this could be. */
@@ -69,7 +69,7 @@ function prepare({ route, verb }: Match): Prepared {
   );
   return {
     route,
-    trail: branch.trail.slice(1),
+    ancestors: branch.ancestors.slice(1),
     rivals: rest ? [...new Set(rivals)] : [],
     suffixes: isPlaceholder(own.at(-1) ?? '')
       ? (rest?.rules.flatMap(({ suffix }) => suffix ?? []) ?? [])
@@ -88,16 +88,16 @@ function isFixed({ route, branch, guards }: Match): boolean {
     !branch.skipsIds &&
     route.entry !== branch.node.table.fallback &&
     !route.pattern.placeholders.some(({ end }) => end) &&
-    branch.trail.every(({ node, edge }) => !node.isProxy && !node.table.route && !edge?.asker)
+    branch.ancestors.every(({ node, edge }) => !node.isProxy && !node.table.route && !edge?.resolver)
   );
 }
 
-function maySway({ source, bodyType }: Asked, { heedsQuery, heedsForm }: Prepared): boolean {
+function maySway({ source, bodyType }: RequestFacts, { heedsQuery, heedsForm }: Prepared): boolean {
   return (heedsQuery && source !== undefined) || (heedsForm && bodyType === FORM);
 }
 
-function stillHolds({ route, trail, rivals, suffixes }: Prepared, values: readonly string[]): boolean {
-  for (const { parent, edge, node } of trail) {
+function stillHolds({ route, ancestors, rivals, suffixes }: Prepared, values: readonly string[]): boolean {
+  for (const { parent, edge, node } of ancestors) {
     const field: unknown = Object.getOwnPropertyDescriptor(
       parent?.node.controller,
       edge?.field as string,
@@ -106,8 +106,8 @@ function stillHolds({ route, trail, rivals, suffixes }: Prepared, values: readon
   }
   const { branch, entry, endpoint } = route;
   const controller = branch.node.controller as Record<string, unknown>;
-  for (const rival of rivals)
-    if (Object.hasOwn(controller, typeof rival === 'string' ? rival : (values[rival] as string)))
+  for (const other of rivals)
+    if (Object.hasOwn(controller, typeof other === 'string' ? other : (values[other] as string)))
       return false;
   if (suffixes.length > 0 && suffixes.includes(values.at(-1) as string)) return false;
   // A function that has taken a method's place may have checks.
@@ -117,7 +117,7 @@ function stillHolds({ route, trail, rivals, suffixes }: Prepared, values: readon
   );
 }
 
-export class PreparedRoutes {
+export class RouteCache {
   #root: Branch | undefined;
   #top = newFork();
 
@@ -127,7 +127,7 @@ export class PreparedRoutes {
   ) {}
 
   /** `path` must be as the client wrote it. */
-  find(path: string, asked: Asked): Match | undefined {
+  find(path: string, request: RequestFacts): Match | undefined {
     if (this.tree.root !== this.#root || path.charCodeAt(0) !== SLASH) return undefined;
     const values: string[] = [];
     let fork: Fork | undefined = this.#top;
@@ -141,19 +141,19 @@ export class PreparedRoutes {
       fork = named ?? (segment === '' ? undefined : fork.byId);
     }
 
-    const { verb } = asked;
+    const { verb } = request;
     const prepared = fork?.byVerb?.get(verb);
-    if (!prepared || maySway(asked, prepared)) return undefined;
+    if (!prepared || maySway(request, prepared)) return undefined;
     if ((this.heedsExtensions && segment.includes('.')) || !stillHolds(prepared, values)) return undefined;
     const { route } = prepared;
     return { kind: 'match', branch: route.branch, values, taken: NONE, guards: route.guards, route, verb };
   }
 
   /** For what the matcher found for such a request. */
-  learn(match: Match, path: string, asked: Asked): void {
+  learn(match: Match, path: string, request: RequestFacts): void {
     const { route, verb } = match;
     if (
-      verb !== asked.verb ||
+      verb !== request.verb ||
       match.taken.length > 0 ||
       !PLAIN_PATH.test(path) ||
       route.pattern.pathTo(match) !== path ||
@@ -161,9 +161,9 @@ export class PreparedRoutes {
     )
       return;
     const prepared = prepare(match);
-    if (maySway(asked, prepared) || !stillHolds(prepared, match.values)) return;
+    if (maySway(request, prepared) || !stillHolds(prepared, match.values)) return;
 
-    const [root] = route.branch.trail;
+    const [root] = route.branch.ancestors;
     if (root !== this.#root) [this.#root, this.#top] = [root, newFork()];
     let fork = this.#top;
     for (const segment of route.pattern.segments)

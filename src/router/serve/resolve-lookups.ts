@@ -3,24 +3,26 @@ import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
 import { isBodyUnread } from '../../request/media-types.js';
 import { PeekedBody } from '../aliases/peeked-body.js';
-import { noMatch, type Outcome, type Question } from '../match/outcome.js';
+import { noMatch, type Outcome, type PendingLookup } from '../match/outcome.js';
 import { Search } from '../match/search.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { functionOf } from '../tree/node.js';
 import { admit } from './admit.js';
 import type { Exchange } from './exchange.js';
 
-export function* answerQuestions(
+export function* resolveLookups(
   exchange: Exchange,
   search: Search,
-  first: Outcome | Question,
+  first: Outcome | PendingLookup,
 ): Steps<Outcome> {
   let progress = first;
-  while (progress.kind === 'question') {
-    const { asker } = progress;
+  while (progress.kind === 'pending') {
+    const { resolver } = progress;
     let answer;
     try {
-      answer = asker ? yield* callAsker(exchange, search, progress, asker) : yield* fieldsOfBody(exchange);
+      answer = resolver
+        ? yield* callResolver(exchange, search, progress, resolver)
+        : yield* fieldsOfBody(exchange);
     } catch (error) {
       // `_lookup` may not know 'a@example' and yet know 'a@example.com', so that attempt just ends.
       // A middleware's refusal stands, since a limiter among them would count twice.
@@ -28,22 +30,30 @@ export function* answerQuestions(
       if (search.cut && isRefusal && !exchange.isInMiddleware) return noMatch('unmatched', progress);
       throw error;
     }
-    progress = progress.resume(answer) as Outcome | Question;
+    progress = progress.resume(answer) as Outcome | PendingLookup;
   }
   return progress;
 }
 
 /** Runs `_lookup` or `_route`, behind the guards on the way to it. */
-function* callAsker(exchange: Exchange, search: Search, question: Question, asker: Endpoint): Steps<unknown> {
-  const { branch, segments } = question;
-  const isRoute = asker.name === '_route';
-  yield* admit(exchange, search, question);
+function* callResolver(
+  exchange: Exchange,
+  search: Search,
+  lookup: PendingLookup,
+  resolver: Endpoint,
+): Steps<unknown> {
+  const { branch, segments } = lookup;
+  const isRoute = resolver.name === '_route';
+  yield* admit(exchange, search, lookup);
   if (!isRoute) search.refuseMalformed(segments);
   exchange.branch = branch;
   const answer = yield* settle(
-    functionOf(branch.node, asker).apply(branch.node.controller, isRoute ? [[...segments]] : [...segments]),
+    functionOf(branch.node, resolver).apply(
+      branch.node.controller,
+      isRoute ? [[...segments]] : [...segments],
+    ),
   );
-  search.steps?.push(`${asker.label} returned ${answer ? 'a target' : 'nothing'}`);
+  search.steps?.push(`${resolver.label} returned ${answer ? 'a target' : 'nothing'}`);
   return answer;
 }
 

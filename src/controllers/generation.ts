@@ -10,11 +10,11 @@ const record = shared('late marks', () => ({
   warned: new WeakSet<object>(),
 }));
 
-export function currentEra(): number {
+export function currentGeneration(): number {
   return record.era;
 }
 
-export function beginEra(): void {
+export function beginGeneration(): void {
   record.era++;
 }
 
@@ -25,7 +25,7 @@ export function noteRead(target: object): void {
 /** Call when the marks of `target` now say something else about who may pass. */
 export function noteChange(target: object, pilesUp = false): void {
   if (!record.read.has(target)) return;
-  beginEra();
+  beginGeneration();
   if (!pilesUp || !storage.getStore() || record.warned.has(target)) return;
   record.warned.add(target);
   warn({

@@ -21,7 +21,7 @@ export type Caller = 'stage' | 'request' | 'unknown';
  * Makes a held response look sent to everyone but its owner, as it would be without the hold. Otherwise
  * a second `res.send`, or Express's final handler, would rewrite it.
  */
-export class Disguise {
+export class SentMask {
   readonly #res: ServerResponse;
   readonly #callerNow: () => Caller;
   readonly #real: SentState;
@@ -29,11 +29,11 @@ export class Disguise {
   readonly #first: SentState;
   #isLifted = false;
 
-  constructor(res: ServerResponse, callerNow: () => Caller, hasHead: boolean) {
+  constructor(res: ServerResponse, callerNow: () => Caller, hasHeaders: boolean) {
     this.#res = res;
     this.#callerNow = callerNow;
     this.#real = sentStateOf(res);
-    this.#shown = hasHead ? withHeadersSent(this.#real) : { ...this.#real };
+    this.#shown = hasHeaders ? withHeadersSent(this.#real) : { ...this.#real };
     this.#first = { ...this.#shown };
     redirectSentState(res, this);
     const methods = res as unknown as HeaderMethods;

@@ -1,12 +1,12 @@
 // Makes sense of what `_lookup` or `_route` returned.
 import { isOfSecuredObject } from '../../controllers/carried-checks.js';
-import { marksOn, type AnyFunction } from '../../controllers/marks.js';
+import { metadataOn, type AnyFunction } from '../../controllers/metadata.js';
 import { PecanError } from '../../core/errors.js';
 import { Branch } from '../tree/branch.js';
 import { compileEndpoint, type Endpoint } from '../tree/endpoint.js';
 import { childrenOf } from '../tree/fields.js';
-import { isHeldBehindCheck } from '../tree/held-functions.js';
 import { nodeOf, promote, type Node } from '../tree/node.js';
+import { isReachedBehindCheck } from '../tree/reachable-functions.js';
 import { tabledFunctions, type Entry } from '../tree/table.js';
 import type { Position } from './outcome.js';
 import { withoutEmpty } from './search.js';
@@ -19,33 +19,33 @@ export interface Onward {
 }
 
 /** Gives nothing when the code declined, as a `_route` does by returning its own controller and all the segments. */
-export function followAnswer(
+export function followLookup(
   at: Position,
-  asker: Endpoint,
+  resolver: Endpoint,
   segments: readonly string[],
   answer: unknown,
 ): Onward | undefined {
   if (!answer) return undefined;
-  const isRoute = asker.name === '_route';
+  const isRoute = resolver.name === '_route';
   const [target, remainder = []] = Array.isArray(answer) ? (answer as [unknown, unknown]) : [];
   const isTarget =
     (typeof target === 'object' && target !== null) || (isRoute && typeof target === 'function');
   if (!isTarget || !Array.isArray(remainder) || !remainder.every((segment) => typeof segment === 'string')) {
     throw new PecanError(
       'PECAN_INVALID_RESULT',
-      `${asker.label} must return [controller, remainder] with a list of strings as the remainder, or nothing.`,
+      `${resolver.label} must return [controller, remainder] with a list of strings as the remainder, or nothing.`,
     );
   }
 
   const { branch } = at;
-  const isSameQuestion =
+  const isSameLookup =
     target === branch.node.controller &&
     remainder.length === segments.length &&
     remainder.every((segment, index) => segment === segments[index]);
-  if (isRoute && isSameQuestion) return undefined;
+  if (isRoute && isSameLookup) return undefined;
   const { node, field, endpoint } =
     typeof target === 'function'
-      ? holderOf(branch, asker, target as AnyFunction)
+      ? holderOf(branch, resolver, target as AnyFunction)
       : controllerAt(branch.node, target, isRoute);
   const [given, left] = [withoutEmpty(segments), withoutEmpty(remainder)];
   const used = given.slice(0, Math.max(given.length - left.length, 0));
@@ -60,7 +60,7 @@ export function followAnswer(
   const namesField = field !== undefined && beforeMethod.at(-1) === field;
   const ids = namesField ? beforeMethod.slice(0, -1) : beforeMethod;
   const edge = {
-    asker,
+    resolver,
     count: ids.length,
     field,
     segment: namesField ? field : undefined,
@@ -91,30 +91,33 @@ function controllerAt(asking: Node, controller: object, isRoute: boolean): Targe
 }
 
 /** The controller whose method `_route` returned. */
-function holderOf({ node: asking, tree }: Branch, asker: Endpoint, fn: AnyFunction): Target {
+function holderOf({ node: asking, tree }: Branch, resolver: Endpoint, fn: AnyFunction): Target {
   const methodIn = ({ table }: Node): Endpoint | undefined =>
-    [...table.endpoints.values()].find((endpoint) => endpoint.fn === fn && !endpoint.marks.when?.length);
+    [...table.endpoints.values()].find((endpoint) => endpoint.fn === fn && !endpoint.metadata.when?.length);
   const own = methodIn(asking);
   if (own) return { node: asking, endpoint: own };
 
-  const [holder, rival] = childrenOf(asking.controller)
+  const [holder, other] = childrenOf(asking.controller)
     .map(([field, child]): Target => ({ node: nodeOf(child), field, endpoint: methodIn(nodeOf(child)) }))
     .filter(({ endpoint }) => endpoint);
-  if (holder && !rival) return holder;
+  if (holder && !other) return holder;
 
-  const marks = marksOn(fn);
-  const isBehindCheck = isOfSecuredObject(fn) || isHeldBehindCheck(asking.controller, fn);
-  if (marks?.exposures?.length && !tabledFunctions.has(fn) && !isBehindCheck) {
-    if (isBehindCheck === undefined && !marks.checks?.length && !marks.unlocked) {
+  const metadata = metadataOn(fn);
+  const isBehindCheck = isOfSecuredObject(fn) || isReachedBehindCheck(asking.controller, fn);
+  if (metadata?.exposures?.length && !tabledFunctions.has(fn) && !isBehindCheck) {
+    if (isBehindCheck === undefined && !metadata.checks?.length && !metadata.unlocked) {
       tree.audit.warn({
         code: 'PECAN_LOST_CHECK',
-        message: `${asker.label} returned a function of no controller that it holds. If it is another's method, that one's checks do not run: return [controller, ['name', ...rest]]. If it stands alone, mark it secure or unlocked.`,
+        message: `${resolver.label} returned a function of no controller that it holds. If it is another's method, that one's checks do not run: return [controller, ['name', ...rest]]. If it stands alone, mark it secure or unlocked.`,
       });
     }
-    return { node: asking, endpoint: compileEndpoint(asking.table.name, fn.name || 'anonymous', fn, marks) };
+    return {
+      node: asking,
+      endpoint: compileEndpoint(asking.table.name, fn.name || 'anonymous', fn, metadata),
+    };
   }
   throw new PecanError(
     'PECAN_INVALID_RESULT',
-    `${asker.label} returned a function that is not an exposed method of this controller or of one child. Return [controller, ['name', ...rest]] instead.`,
+    `${resolver.label} returned a function that is not an exposed method of this controller or of one child. Return [controller, ['name', ...rest]] instead.`,
   );
 }

@@ -1,6 +1,6 @@
 import { ServerResponse } from 'node:http';
 import { whenFinished } from '../request/finished.js';
-import { postponeClosing } from './held-socket.js';
+import { postponeClosing } from './postpone-closing.js';
 
 export type Method = (...args: unknown[]) => unknown;
 
@@ -8,7 +8,7 @@ export type Method = (...args: unknown[]) => unknown;
  * Writes are accepted up to this size while held. It is no less than zlib's high-water mark, so that
  * replaying them makes `compression` owe a 'drain'; it hides its listeners from any that we emit.
  */
-const HELD_BYTES = 64 * 1024;
+const BUFFERED_BYTES = 64 * 1024;
 
 /** A hold that never ends must not keep a connection open that the server wants closed. */
 const MAX_POSTPONEMENT_MS = 30_000;
@@ -16,7 +16,7 @@ const MAX_POSTPONEMENT_MS = 30_000;
 const UNWRAPPED: unknown[] = [ServerResponse.prototype.write, ServerResponse.prototype.end];
 
 /** What was asked of a response while its head was held, to be done when it is released. */
-export class HeldCalls {
+export class BufferedCalls {
   readonly #res: ServerResponse;
   /** Without one, a write never gets as far as the socket. */
   readonly #hasBody: boolean;
@@ -57,13 +57,13 @@ export class HeldCalls {
     this.#bytes += (chunk as { length?: number } | undefined)?.length ?? 0;
     const hasClosed = this.#res.destroyed || (this.#isDestroyed && !this.#isSameTick);
     const isCut = hasClosed || (this.#hasBody && (this.#isDestroyed || !!this.#res.socket?.destroyed));
-    return this.#bytes < HELD_BYTES && !isCut;
+    return this.#bytes < BUFFERED_BYTES && !isCut;
   }
 
   /** Drops the body, and wakes its maker if that is waiting to write more. */
   drop(): void {
     for (const [, args] of this.#calls.splice(0)) acknowledge(args);
-    if (this.#bytes >= HELD_BYTES) process.nextTick(() => this.#res.emit('drain'));
+    if (this.#bytes >= BUFFERED_BYTES) process.nextTick(() => this.#res.emit('drain'));
     this.#bytes = 0;
   }
 
@@ -85,7 +85,7 @@ export class HeldCalls {
       flowing = method.apply(res, args) !== false;
     }
     instead?.();
-    if (!closing) return void (flowing && this.#bytes >= HELD_BYTES && res.emit('drain'));
+    if (!closing) return void (flowing && this.#bytes >= BUFFERED_BYTES && res.emit('drain'));
 
     // Under `compression` or a session, the end takes several turns to come out.
     if ((this.#hasEnded || instead) && !res.writableEnded) return whenFinished(res, () => this.#close());

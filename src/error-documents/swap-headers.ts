@@ -7,7 +7,7 @@ const NOT_TAKEN =
   /^(cache-control|expires|etag|last-modified|accept-ranges|connection|keep-alive|transfer-encoding)$/;
 
 /** Exchanges the old body's headers for the page's. The rest, such as `Allow` or a request id, stay. */
-export function swapHead(res: Response, page: OutgoingHttpHeaders): void {
+export function swapHeaders(res: Response, page: OutgoingHttpHeaders): void {
   const size = res.statusCode === 416 && res.getHeader('content-range');
   clearBodyHeaders(res);
   if (size) res.setHeader('Content-Range', size);
