@@ -26,6 +26,7 @@ const LAYERS = [
   ['router/tree'],
   ['router/match'],
   ['router/serve'],
+  ['router/aliases'],
   ['router'],
   ['openapi', 'tracing', 'app', 'testing', 'plugins', 'cli'],
 ];

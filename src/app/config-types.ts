@@ -1,6 +1,6 @@
 import type { Express } from 'express';
 import type { RequestViewerOptions } from '../request-viewer/request-viewer.js';
-import type { RouterOptions } from '../router/serve/settings.js';
+import type { RouterOptions } from '../router/options.js';
 import type { UploadOptions } from '../uploads/uploads.js';
 import type { PluginSettings } from './plugin-settings.js';
 

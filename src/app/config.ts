@@ -17,7 +17,7 @@ import {
 import { shared } from '../core/registry.js';
 import { warn } from '../core/warnings.js';
 import { storage } from '../request/context.js';
-import { ROUTER_RULES } from '../router/serve/settings.js';
+import { ROUTER_RULES } from '../router/options.js';
 import type { AppConfig, Config } from './config-types.js';
 
 /** The key for the folder that a config's paths are relative to. It is enumerable, so a spread copy keeps it. */

@@ -1,8 +1,8 @@
 import express, { type Express, type RequestHandler } from 'express';
 import { errorDocuments } from '../error-documents/error-documents.js';
 import { requestViewer } from '../request-viewer/request-viewer.js';
+import type { RouterOptions } from '../router/options.js';
 import { pecanRouter } from '../router/pecan-router.js';
-import type { RouterOptions } from '../router/serve/settings.js';
 import { uploads } from '../uploads/uploads.js';
 import type { Config } from './config-types.js';
 import { publishConfig, resolveConfig } from './config.js';

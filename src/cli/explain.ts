@@ -7,30 +7,27 @@ import { isHttpError, Redirect } from '../core/http-errors.js';
 import { toPromise, type Steps } from '../core/steps.js';
 import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
-import { markAsRouter } from '../router/aliases/find-mount.js';
+import { readSettings } from '../router/options.js';
 import { admit } from '../router/serve/admit.js';
 import { isLeftToHost, isUnwantedPreflight } from '../router/serve/answer-without-method.js';
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
-import { negotiate } from '../router/serve/negotiate.js';
+import { pickOffer } from '../router/serve/negotiate.js';
 import { PassOn } from '../router/serve/run-middlewares.js';
-import { readSettings } from '../router/serve/settings.js';
 import { connect } from './client.js';
 import { failure, oneLine } from './output.js';
 
 /** The router's own first steps, as far as the method and no further. */
 function* dispatchOnly(exchange: Exchange): Steps<string> {
   const { settings, state } = exchange;
-  const hookRun = exchange.attachHooks(settings.hooks);
-  if (hookRun) yield* hookRun.onRoute();
-  if (state.res.headersSent) return 'Stopped: an onRoute hook answered.';
+  if (yield* exchange.runRouteHooks(settings.hooks)) return 'Stopped: an onRoute hook answered.';
   const { outcome, search } = yield* findRoute(exchange);
-  yield* admit(exchange, search, outcome);
+  yield* admit(exchange, outcome, search);
   switch (outcome.kind) {
     case 'match':
       if (isUnwantedPreflight(state.req, outcome.route))
         return `Answered: a preflight gets a 204, since ${outcome.route.endpoint.label} does not list OPTIONS.`;
-      return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${negotiate(state, outcome.route.endpoint, false).type}. Its route is ${state.route.pattern}.`;
+      return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${pickOffer(state, outcome.route.endpoint, false).type}. Its route is ${state.route.pattern}.`;
     case 'missing slash':
       return 'Redirect: an index needs its trailing slash.';
     case 'wrong verb':
@@ -78,7 +75,7 @@ export async function explain(
         if (!res.headersSent) res.status(400).end();
       });
   };
-  app.use(markAsRouter(middleware, settings.tag));
+  app.use(settings.aliases.wrap(middleware));
   publishConfig(config, app);
   const send = await connect(app);
   const { status } = await send(

@@ -4,8 +4,9 @@ import { routerOptionsOf } from '../app/make-app.js';
 import { readManifest } from '../app/packages.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';
 import { openApi } from '../openapi/open-api.js';
+import { AliasSearch } from '../router/aliases/alias-search.js';
 import { listRoutes } from '../router/match/list-routes.js';
-import { readSettings } from '../router/serve/settings.js';
+import { readSettings } from '../router/options.js';
 import { checksAmong, type Guards } from '../router/tree/guards.js';
 import { printTable } from './output.js';
 
@@ -15,7 +16,7 @@ function labelsOf(guards: Guards): string[] {
 
 export function printRoutes(config: Config, { json }: { json?: boolean }): void {
   const settings = readSettings(config.app.root, routerOptionsOf(config));
-  const { routes, unreachable } = listRoutes(settings.tree);
+  const { routes, unreachable } = listRoutes(settings.tree, AliasSearch);
   const rows = routes
     .map(({ verb, pattern, endpoint, isDynamic, guards, branch }) => ({
       method: verb,

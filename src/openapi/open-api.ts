@@ -2,6 +2,7 @@ import type { SecurityScheme } from '../controllers/identity.js';
 import { anObject, aPath, aString, checkOptions, either, listOf } from '../core/options.js';
 import { BODY_METHODS } from '../request/media-types.js';
 import { checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
+import { AliasSearch } from '../router/aliases/alias-search.js';
 import { listRoutes, type ListedRoute } from '../router/match/list-routes.js';
 import type { Branch } from '../router/tree/branch.js';
 import type { Pattern } from '../router/tree/pattern.js';
@@ -70,7 +71,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
   checkProblemOptions('openApi', options.problems);
   const { title = 'API', version = '0.0.0', basePath = '', info, servers, tags } = options;
   const base = basePath.replace(/\/+$/, '');
-  const { routes: all, unreachable } = listRoutes(new Tree(root));
+  const { routes: all, unreachable } = listRoutes(new Tree(root), AliasSearch);
   const routes = all.filter((route) => !isLeftOut(route));
   const components = new Components();
   const errors = new ErrorResponses(options.problems ?? {}, components);

@@ -28,12 +28,10 @@ export class BodyReader {
     return readBytes(req, req.headers, this.limit);
   }
 
-  /** Fills `req.body`, and gives its type. */
-  finish({ req }: RequestState, bytes: Buffer): string {
+  /** Parses the bytes into `req.body`. */
+  finish({ req }: RequestState, bytes: Buffer): void {
     const header = req.headers['content-type'] ?? '';
-    const type = essenceOf(header);
-    req.body = isTextType(type) ? parseText(bytes, header) : bytes;
-    return type;
+    req.body = isTextType(essenceOf(header)) ? parseText(bytes, header) : bytes;
   }
 
   /** The value of an unread form or JSON body. It stays unread, for the route's own parser or for the rest of the app. */

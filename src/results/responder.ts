@@ -3,7 +3,7 @@ import type { Steps } from '../core/steps.js';
 import type { Warning } from '../core/warnings.js';
 import { simplify, type JsonRule } from '../json/encode.js';
 import { allJsonTypes } from '../json/jsonify.js';
-import { RequestState } from '../request/context.js';
+import type { RequestState } from '../request/context.js';
 import { essenceOf } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { OwnAnswer } from '../response/own-answer.js';

@@ -25,4 +25,4 @@ export type { ServerEvent } from '../response/events.js';
 export type { Namespace, Renderer } from '../templates/renderer.js';
 export { overrideTemplate, render } from '../templates/templates.js';
 export { pecanRouter } from './pecan-router.js';
-export type { RouterOptions } from './serve/settings.js';
+export type { RouterOptions } from './options.js';

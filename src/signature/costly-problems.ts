@@ -31,10 +31,6 @@ interface Testable {
   isValid?(value: unknown, options: object): Promise<boolean>;
 }
 
-export function hasCostlyProblems(schema: Schema): boolean {
-  return ['arktype', 'yup'].includes(schema['~standard'].vendor);
-}
-
 /** Returns false if `value` is invalid and so large that listing its problems could block the event loop. */
 export function mayBeValidated(schema: Schema & Testable, value: unknown): Awaitable<boolean> {
   const { vendor } = schema['~standard'];

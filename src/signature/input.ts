@@ -9,7 +9,7 @@ import { jsonParts } from '../request/json-text.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
 import { answerStyle } from '../response/answer-style.js';
 import { Converter, type Source } from './convert.js';
-import { hasCostlyProblems, mayBeValidated } from './costly-problems.js';
+import { mayBeValidated } from './costly-problems.js';
 import { JsonFiles } from './json-files.js';
 import { nest } from './nest.js';
 import { misleadingNumbers } from './path-numbers.js';
@@ -41,11 +41,6 @@ function convert(sent: unknown, shape: Shape | undefined, source: Source): unkno
   if (!shape || (source === 'json' && !shape.family.needsReviving)) return sent;
   if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
   return new Converter(source).convert(sent, shape);
-}
-
-/** Whether parsed JSON goes to `schema` just as it is. */
-export function takesJsonAsItIs(schema: Schema): boolean {
-  return !shapeOf(schema)?.family.needsReviving && !hasCostlyProblems(schema);
 }
 
 function adviceAt(

@@ -1,8 +1,8 @@
 // The router takes several spellings of one URL, where Express and proxies know only the one they were given.
 import { withoutLastSlash } from '../../request/url.js';
 import type { Match, PendingLookup } from '../match/outcome.js';
-import type { Search } from '../match/search.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
+import { AliasSearch } from './alias-search.js';
 
 /** How the path that was matched should have been written. Paths are below the mount path. */
 export interface CanonicalPaths {
@@ -11,9 +11,13 @@ export interface CanonicalPaths {
   isNearlyCanonical: boolean;
 }
 
-export function canonicalPathsOf(path: string, search: Search, point: Match | PendingLookup): CanonicalPaths {
+export function canonicalPathsOf(
+  path: string,
+  search: AliasSearch,
+  point: Match | PendingLookup,
+): CanonicalPaths {
   const isRewritten = point.branch.ancestors.some(({ edge }) => edge?.rewrites);
-  const extension = search.cut ? path.slice(path.lastIndexOf('.')) : '';
+  const extension = search.hasCutExtension ? path.slice(path.lastIndexOf('.')) : '';
   const sent = search.split(path.slice(0, path.length - extension.length)).map(encodeSegment);
   const isSent = (canonical: string): boolean =>
     withoutLastSlash(canonical) === withoutLastSlash(`/${sent.join('/')}${extension}`);

@@ -1,19 +1,60 @@
-// When the end of `/books/1.json` picks a type, and when it is part of the id.
+// Decides whether the end of `/books/1.json` picks a type, or is part of the id.
 import mime from 'mime-types';
+import { isHttpError, Redirect } from '../../core/http-errors.js';
+import type { Steps } from '../../core/steps.js';
+import { matchSegments } from '../match/match-controller.js';
 import type { Match, Outcome, WrongVerb } from '../match/outcome.js';
+import { Exchange } from '../serve/exchange.js';
+import { factsOf, type Found } from '../serve/find-route.js';
+import { resolveLookups } from '../serve/resolve-lookups.js';
+import { isMiddlewareError } from '../serve/run-middlewares.js';
 import { offerForExtension } from '../tree/endpoint.js';
 import { isPlaceholder } from '../tree/pattern.js';
+import { AliasSearch } from './alias-search.js';
+
+/** Matches `path` without its extension. It gives nothing unless that leads to a method which offers the extension's type. */
+export function* findByExtension(
+  exchange: Exchange,
+  path: string,
+  option: boolean | 'negotiated',
+): Steps<Found | undefined> {
+  const { settings, state, steps } = exchange;
+  const extension = option && extensionOf(path);
+  if (!extension) return undefined;
+  const dot = path.lastIndexOf('.');
+  const search = new AliasSearch(factsOf(exchange));
+  const segments = search.splitWithoutExtension(path.slice(0, dot), path.slice(dot));
+  steps?.push(`trying without the extension .${extension}`);
+
+  const first = matchSegments(settings.tree, search, segments);
+  let outcome;
+  try {
+    outcome = yield* resolveLookups(exchange, search, first);
+  } catch (error) {
+    // `_lookup` may refuse 'a@example' and yet know 'a@example.com', so this attempt just ends.
+    // A middleware's refusal stands, since a limiter among them would count twice.
+    const isRefusal = isHttpError(error) || error instanceof Redirect;
+    if (!isRefusal || isMiddlewareError(state, error)) throw error;
+  }
+  if (!outcome || !takesExtension(outcome, extension, option === 'negotiated')) {
+    steps?.push(`nothing there takes .${extension}, so the segment stays whole`);
+    exchange.enter(undefined);
+    return undefined;
+  }
+  state.extension = `.${extension}`;
+  return { outcome, search };
+}
 
 /** What follows the last dot of the last segment, in lower case, if it is the extension of any type. */
-export function extensionOf(path: string): string | undefined {
-  const dot = path.includes('.') ? path.lastIndexOf('.') : -1;
+function extensionOf(path: string): string | undefined {
+  const dot = path.lastIndexOf('.');
   if (dot <= path.lastIndexOf('/') + 1) return undefined;
   const extension = path.slice(dot + 1).toLowerCase();
   return extension in mime.types ? extension : undefined;
 }
 
 /** Whether `outcome`, which was found without the extension, stands. */
-export function takesExtension(outcome: Outcome, extension: string, onlyNegotiated: boolean): boolean {
+function takesExtension(outcome: Outcome, extension: string, onlyNegotiated: boolean): boolean {
   if (outcome.kind !== 'match' && outcome.kind !== 'wrong verb') return false;
   const endpoints = outcome.kind === 'match' ? [outcome.route.endpoint] : outcome.endpoints;
   const offering = endpoints.filter((endpoint) => offerForExtension(endpoint, extension));

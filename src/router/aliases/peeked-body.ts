@@ -1,46 +1,47 @@
+// `_method`, or an id by name, may be in the body. It picks the route, so it is needed before any guard has run.
 import { isHttpError } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
 import { markBodyRead } from '../../express/requests.js';
-import type { BodyReader } from '../../request/body.js';
+import { BodyReader } from '../../request/body.js';
 import type { RequestState } from '../../request/context.js';
 import { isBodyUnread } from '../../request/media-types.js';
+import type { Slot } from '../../request/slot.js';
+import type { PeekedBody } from '../serve/settings.js';
 
-/** A body that matching had to look into, at a time when the request might yet go on to the rest of the app. */
-export class PeekedBody {
+/** A look into a body, and what it found. */
+export interface Peek extends PeekedBody {
   fields: unknown;
-  #failure: Error | undefined;
-  readonly #state: RequestState;
-  readonly #hostBody: unknown;
+}
 
-  private constructor(state: RequestState) {
-    this.#state = state;
-    this.#hostBody = state.req.body;
-  }
+/** Gives the fields of a form or JSON body, and keeps the look in `peeks`. The bytes stay in the request. */
+export function* peekFields(state: RequestState, reader: BodyReader, peeks: Slot<Peek>): Steps<unknown> {
+  const { req } = state;
+  if (!isBodyUnread(req)) return req.body;
+  const earlier = peeks.get(state);
+  if (earlier) return earlier.fields;
 
-  static *of(state: RequestState, reader: BodyReader): Steps<PeekedBody> {
-    const peeked = new PeekedBody(state);
-    try {
-      state.req.body = peeked.fields = yield* reader.peek(state);
-    } catch (error) {
-      if (!isHttpError(error)) throw error;
-      peeked.#failure = error;
-    }
-    return peeked;
+  const hostBody: unknown = req.body;
+  let fields: unknown;
+  let failure: Error | undefined;
+  try {
+    req.body = fields = yield* reader.peek(state);
+  } catch (error) {
+    if (!isHttpError(error)) throw error;
+    failure = error;
   }
-
-  /** For after the guards, whose refusal comes first. */
-  throwIfUnreadable(): void {
-    if (this.#failure) throw this.#failure;
-  }
-
-  /** The request is ours. Unless a parser has read it since, `req.body` stands as the middlewares left it. */
-  keep(): void {
-    const { req } = this.#state;
-    if (isBodyUnread(req)) markBodyRead(req.resume());
-  }
-
-  giveBack(): void {
-    const { req } = this.#state;
-    if (isBodyUnread(req)) req.body = this.#hostBody;
-  }
+  peeks.set(state, {
+    fields,
+    throwIfUnreadable() {
+      if (failure) throw failure;
+    },
+    // Unless a parser has read the body since, `req.body` stays as the middlewares left it.
+    keep() {
+      if (isBodyUnread(req)) markBodyRead(req.resume());
+    },
+    giveBack() {
+      if (isBodyUnread(req)) req.body = hostBody;
+      peeks.set(state, undefined);
+    },
+  });
+  return fields;
 }

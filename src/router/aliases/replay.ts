@@ -5,23 +5,23 @@ import { httpError, Redirect } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
 import { belongTo, type Layer } from '../../express/layers.js';
 import { errorTargetOf, setErrorTarget } from '../../express/requests.js';
-import { RequestState } from '../../request/context.js';
+import type { RequestState } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
 import { isReadAsWritten, localPath, pathOf, searchOf } from '../../request/url.js';
 import type { Match, PendingLookup } from '../match/outcome.js';
-import type { Search } from '../match/search.js';
 import type { Exchange } from '../serve/exchange.js';
 import { interrupt } from '../serve/recover.js';
 import { setRoutingAside } from '../serve/routing-state.js';
 import { PassOn, untilNext } from '../serve/run-middlewares.js';
 import type { Settings } from '../serve/settings.js';
+import { AliasSearch } from './alias-search.js';
 import { canonicalBeforeRewrite, canonicalPathsOf, unescapeNames } from './canonical-url.js';
 import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
 import { findMount, type Mount } from './find-mount.js';
 import { hasDueLayers, planReplay, replayOf } from './replay-plan.js';
 
 /** Whether the host's layers may have seen something else than the plain spelling. */
-export function isAlias({ state, forwards }: Exchange, point: Match | PendingLookup): boolean {
+function isAlias({ state, forwards }: Exchange, point: Match | PendingLookup): boolean {
   // The application chose these URLs itself.
   if (forwards > 0 || state.isSubrequest) return false;
   const { originalUrl, baseUrl, method } = state.req;
@@ -35,9 +35,11 @@ export function isAlias({ state, forwards }: Exchange, point: Match | PendingLoo
 
 export function* runSkippedMiddleware(
   exchange: Exchange,
-  search: Search,
+  search: AliasSearch,
   point: Match | PendingLookup,
+  tag: symbol,
 ): Steps<void> {
+  if (!isAlias(exchange, point)) return;
   const { req } = exchange.state;
   const original = pathOf(req.originalUrl);
   const unescaped = unescapeNames(original, (point.route ?? point.branch).pattern);
@@ -55,9 +57,9 @@ export function* runSkippedMiddleware(
   const views = viewsOf(exchange, canonical).filter((view) => !isSameVerb || view.sent !== view.canonical);
   if (views[0] === undefined) return;
 
-  const mount = findMount(req, exchange.settings.tag, views[0].arrivedBy);
+  const mount = findMount(req, tag, views[0].arrivedBy);
   if (mount && !views.some((view) => skipsOuterLayers(mount, view, difference))) {
-    for (const view of views) yield* replay(exchange, mount, view, difference);
+    for (const view of views) yield* replay(exchange, tag, mount, view, difference);
   } else if (
     !isNearlyCanonical ||
     !isSameVerb ||
@@ -103,8 +105,7 @@ function pathAsExpressReads(req: Request, url: string): string {
 }
 
 function skipsOuterLayers({ outer }: Mount, { sent, canonical }: View, difference: Difference): boolean {
-  const compared =
-    outer && new LayerComparison(difference).compare(outer, { alias: sent, canonical: canonical });
+  const compared = outer && new LayerComparison(difference).compare(outer, { alias: sent, canonical });
   return !!compared && hasDueLayers(planReplay(compared, new Set()));
 }
 
@@ -125,6 +126,7 @@ export function endReplay(state: RequestState, tag: symbol): boolean {
 
 function* replay(
   exchange: Exchange,
+  tag: symbol,
   { top, layers }: Mount,
   view: View,
   difference: Difference,
@@ -161,7 +163,7 @@ function* replay(
   // For loggers, should one of the layers answer.
   res.prependListener('finish', showAsSent);
   const outerReplay = replays.get(state);
-  replays.set(state, { tag: exchange.settings.tag, arrive });
+  replays.set(state, { tag, arrive });
   const restoreRouting = setRoutingAside(state);
   const signal = yield untilNext(
     exchange,

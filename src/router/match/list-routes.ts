@@ -9,7 +9,7 @@ import type { Tree } from '../tree/tree.js';
 import { matchSegments } from './match-controller.js';
 import type { Outcome, PendingLookup } from './outcome.js';
 import { ANY_ID, samplesOf, type Sample } from './sample-urls.js';
-import { Search } from './search.js';
+import type { Search } from './search.js';
 
 export interface ListedRoute extends Omit<Sample, 'segments'> {
   /** For a dynamic one, the part that is fixed. */
@@ -24,7 +24,8 @@ export interface RouteList {
   unreachable: Endpoint[];
 }
 
-export function listRoutes(tree: Tree): RouteList {
+/** `SearchType` must be the one that serves the tree, so that the list agrees with what is served. */
+export function listRoutes(tree: Tree, SearchType: typeof Search): RouteList {
   const routes = new Map<string, ListedRoute>();
   const unreached = new Set(
     [...tree.children.keys()].flatMap((controller) => [...nodeOf(controller).table.endpoints.values()]),
@@ -33,7 +34,9 @@ export function listRoutes(tree: Tree): RouteList {
     for (const branch of branches) {
       const described = describedBelow(branch).map(({ edge }) => edge?.resolver);
       for (const sample of samplesOf(branch)) {
-        for (const route of wanted && !wanted.has(sample.endpoint) ? [] : routesFor(branch, sample)) {
+        for (const route of wanted && !wanted.has(sample.endpoint)
+          ? []
+          : routesFor(branch, sample, SearchType)) {
           unreached.delete(route.endpoint);
           if (!described.includes(route.endpoint))
             routes.set(`${route.verb} ${route.pattern.template} ${route.endpoint.name}`, route);
@@ -73,8 +76,8 @@ function allChildren(parent: Branch): Branch[] {
 const USUAL_VERBS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
 /** Behind the `_lookup` of a `RestController`, a method for any HTTP method gets only those that the controller leaves. */
-function routesFor(branch: Branch, sample: Sample): ListedRoute[] {
-  const route = confirm(branch, sample);
+function routesFor(branch: Branch, sample: Sample, SearchType: typeof Search): ListedRoute[] {
+  const route = confirm(branch, sample, SearchType);
   if (!route) return [];
   if (
     sample.verb !== '*' ||
@@ -82,12 +85,16 @@ function routesFor(branch: Branch, sample: Sample): ListedRoute[] {
   )
     return [route];
   const verbs = USUAL_VERBS.filter((verb) => !sample.endpoint.handlers?.has(verb));
-  const left = verbs.flatMap((verb) => confirm(branch, { ...sample, verb }) ?? []);
+  const left = verbs.flatMap((verb) => confirm(branch, { ...sample, verb }, SearchType) ?? []);
   return left.length === verbs.length ? [route] : left;
 }
 
-function confirm(branch: Branch, { segments: own, ...sample }: Sample): ListedRoute | undefined {
-  const search = new Search({ verb: sample.verb, isCanonical: true });
+function confirm(
+  branch: Branch,
+  { segments: own, ...sample }: Sample,
+  SearchType: typeof Search,
+): ListedRoute | undefined {
+  const search = new SearchType({ verb: sample.verb, needsSlash: false });
   const segments = [...branch.segments.map((segment) => (isPlaceholder(segment) ? ANY_ID : segment)), ...own];
   const guards: Guard[] = [];
   let progress = matchSegments(branch.tree, search, segments);

@@ -2,14 +2,13 @@
 import { quote } from '../../core/text.js';
 import { MAX_CONTROLLERS } from '../tree/branch.js';
 import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
-import { childOf } from '../tree/fields.js';
 import { guardsToMethod, withLateChecks } from '../tree/guards.js';
 import type { RestRules } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
 import type { Tree } from '../tree/tree.js';
 import { followLookup } from './follow-lookup.js';
 import { matchMethod } from './match-method.js';
-import { matchRestMethod, unlessIdIsMissing } from './match-rest-method.js';
+import { matchRestMethod } from './match-rest-method.js';
 import {
   andThen,
   noMatch,
@@ -27,7 +26,7 @@ const NONE: Segments = [];
 export function matchSegments(tree: Tree, search: Search, segments: Segments): Outcome | PendingLookup {
   const root: Position = { branch: tree.root, values: NONE, taken: NONE };
   const orUnmatched = (found: Outcome | undefined): Outcome =>
-    found ?? noMatch('unmatched', search.abandoned?.[0] ?? root);
+    found ?? noMatch('unmatched', search.abandoned[0] ?? root);
   return andThen(matchController(search, root, segments), orUnmatched) as Outcome | PendingLookup;
 }
 
@@ -37,14 +36,11 @@ function matchController(search: Search, at: Position, segments: Segments): Prog
   search.steps?.push(
     `at ${edge?.field ? `${edge.field} (${table.name})` : table.name} with ${segments.length > 0 ? quote(segments.join('/') || '/') : 'nothing'} left`,
   );
-  if (++search.visited > MAX_CONTROLLERS) {
+  if (search.dependencies.nodes.push(node) > MAX_CONTROLLERS) {
     search.steps?.push(`gave up after ${MAX_CONTROLLERS} controllers`);
     return noMatch('unmatched', at);
   }
-  // A member that is called 'feed.xml' wins over reading that as 'feed' in XML.
-  const whole = segments.length === 1 ? search.cut?.whole : undefined;
-  if (whole && (table.segments.has(whole) || childOf(node.controller, whole)))
-    return noMatch('unmatched', at);
+  if (!search.mayMatchIn(node, segments)) return noMatch('unmatched', at);
 
   if (!table.route) return matchMembers(search, at, segments);
   return andThen(
@@ -61,12 +57,12 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
   const entry = table.segments.get(name || 'index');
   if (entry) {
     const needsSlash =
-      name === undefined && !search.request.isCanonical && !entry.endpoint.options.acceptNoncanonical;
+      name === undefined && search.request.needsSlash && !entry.endpoint.options.acceptNoncanonical;
     return needsSlash
       ? noMatch('missing slash', at)
       : matchMethod(search, at, entry, withoutEmpty(segments.slice(1)));
   }
-  const branch = at.branch.child(segments, 0);
+  const branch = search.childOf(at.branch, segments, 0);
   if (branch) {
     const child = { branch, values: at.values, taken: at.taken };
     return andThen(
@@ -81,8 +77,7 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
   return andThen(fallBack(search, at, segments), (found) => {
     const index = table.segments.get('index');
     return (
-      found ??
-      (index && matchIfFits(search, at, index, handlerFor(index.endpoint, search.request.verb), segments))
+      found ?? (index && matchIfFits(search, at, index, handlerFor(index.endpoint, search.verb), segments))
     );
   });
 }
@@ -91,21 +86,18 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
 function matchRestMembers(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
   const count = at.branch.ownIdCount;
   const afterIds = count > 0 ? matchRestChild(search, at, segments, count) : undefined;
-  const inChild = andThen(afterIds, (found) => found ?? matchChildWithoutIds(search, at, rest, segments));
+  const inChild = andThen(afterIds, (found) => found ?? matchChildWithoutIds(search, at, segments));
   return andThen(inChild, (found) => found ?? matchRestOwn(search, at, rest, segments));
 }
 
-function matchChildWithoutIds(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
+function matchChildWithoutIds(search: Search, at: Position, segments: Segments): Progress {
   const inChild = matchRestChild(search, at, segments, 0);
-  return (
-    inChild &&
-    andThen(inChild, (found) => found && unlessIdIsMissing(search, at, rest, withoutEmpty(segments), found))
-  );
+  return andThen(inChild, (found) => found && search.keepChildWithoutIds(at, withoutEmpty(segments), found));
 }
 
 function matchRestChild(search: Search, at: Position, segments: Segments, count: number): Progress {
   const own = withoutEmpty(segments);
-  const branch = at.branch.child(own, count);
+  const branch = search.childOf(at.branch, own, count);
   if (!branch) return undefined;
   const remainder = own.slice(count + 1);
   if (segments.at(-1) === '') remainder.push('');
@@ -118,7 +110,7 @@ function matchRestChild(search: Search, at: Position, segments: Segments, count:
 
 function matchRestOwn(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
   return andThen(matchRestMethod(search, at, rest, withoutEmpty(segments)), (own) => {
-    if (own && (own.kind !== 'wrong verb' || search.request.verb === 'OPTIONS')) return own;
+    if (own && (own.kind !== 'wrong verb' || search.verb === 'OPTIONS')) return own;
     return andThen(fallBack(search, at, segments), (found) => found ?? own);
   });
 }
@@ -134,7 +126,7 @@ function fallBack(search: Search, at: Position, segments: Segments): Progress {
       search,
       at,
       fallback,
-      handlerFor(fallback.endpoint, search.request.verb) ?? fallback.endpoint,
+      handlerFor(fallback.endpoint, search.verb) ?? fallback.endpoint,
       segments,
     );
   });
@@ -177,7 +169,7 @@ function enter(search: Search, child: Position, segments: Segments): Progress {
   const progress = matchController(search, child, segments);
   if (child.branch.guards.length === 0) return progress;
   return andThen(progress, (found) => {
-    if (!found) (search.abandoned ??= []).push(child);
+    if (!found) search.abandoned.push(child);
     return found;
   });
 }

@@ -1,6 +1,6 @@
 import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
-import { guardsToMethod, withLateChecks } from '../tree/guards.js';
-import { routeTo } from '../tree/route.js';
+import { guardsToMethod } from '../tree/guards.js';
+import { currentGuardsOf, routeTo } from '../tree/route.js';
 import type { Entry } from '../tree/table.js';
 import { noMatch, type Outcome, type Position } from './outcome.js';
 import type { Search } from './search.js';
@@ -11,7 +11,7 @@ export function matchMethod(
   at: Position,
   entry: Entry,
   own: readonly string[],
-  verb = search.request.verb,
+  verb = search.verb,
 ): Outcome {
   const base = entry.endpoint;
   const endpoint = handlerFor(base, verb) ?? base;
@@ -23,7 +23,7 @@ export function matchMethod(
     return noMatch('unmatched', at, guardsToMethod(at.branch, base, endpoint));
   }
 
-  const route = routeTo(at.branch, entry, endpoint, values.length);
+  const route = routeTo(at.branch, entry, endpoint, values.length, search);
   const { branch, taken } = at;
   const { methods } = endpoint;
   if (methods && !methods.includes(verb) && !(verb === 'HEAD' && methods.includes('GET'))) {
@@ -42,9 +42,7 @@ export function matchMethod(
     };
   }
   search.steps?.push(`found ${endpoint.label}`);
-  const ofBase = withLateChecks(route.guards, branch, base);
-  const guards = endpoint === base ? ofBase : withLateChecks(ofBase, branch, endpoint);
-  return { kind: 'match', branch, values, taken, guards, route, verb };
+  return { kind: 'match', branch, values, taken, guards: currentGuardsOf(route), route, verb };
 }
 
 /** A URL's HTTP methods, with those that follow from them. */

@@ -1,175 +1,126 @@
-// The short way to a route. Once the matcher has found one by its plain URL, later URLs of that shape need only
-// a look at what could have changed, or could send other ids elsewhere. Any doubt goes back to the matcher.
-import { FORM } from '../../request/media-types.js';
-import type { Branch } from '../tree/branch.js';
-import { isCurrent } from '../tree/node.js';
+// Remembers the matcher's answers by the shape of their URLs, such as `GET /authors/*/books/*`. It knows none of
+// the matcher's rules. An answer is used again only if all that the matcher looked at for it is still the same.
+import { Branch } from '../tree/branch.js';
+import { childOf } from '../tree/fields.js';
+import { isCurrent, type Node } from '../tree/node.js';
 import { isPlaceholder } from '../tree/pattern.js';
-import type { Route } from '../tree/route.js';
-import type { Tree } from '../tree/tree.js';
+import { currentGuardsOf, type Route } from '../tree/route.js';
+import { Tree } from '../tree/tree.js';
 import type { Match } from './outcome.js';
-import type { RequestFacts } from './search.js';
+import { Search, type RequestFacts } from './search.js';
 
 /** The shapes of URL that begin alike. */
-interface Fork {
-  /** The name that leads to it. */
-  name: string;
-  byName: Map<string, Fork>;
-  /** The same while they are few, since to hash a segment costs more than to compare it a few times. */
-  named: Fork[] | undefined;
-  byId: Fork | undefined;
-  byVerb: Map<string, Prepared> | undefined;
+interface TrieNode {
+  byName: Map<string, TrieNode>;
+  byId?: TrieNode;
+  byVerb?: Map<string, CachedRoute>;
 }
 
-interface Prepared {
+interface CachedRoute {
   route: Route;
-  /** The branches below the root. */
-  ancestors: readonly Branch[];
-  /** In a `RestController`: the names, and the places among the ids, at which a child would win. */
-  rivals: readonly (string | number)[];
-  /** If it ends in an id: the custom actions that this could be. */
-  suffixes: readonly string[];
-  /** Whether `_method`, or an id by name, could choose another method. */
-  heedsQuery: boolean;
-  heedsForm: boolean;
+  nodes: readonly Node[];
+  /** The fields that the matcher read. A number stands for the id at that index, which named no child. */
+  fields: readonly { holder: object; key: string | number; child: object | undefined }[];
+  /** The names of the methods and actions in `nodes`. An id that equals one of them may match otherwise. */
+  names: ReadonlySet<string>;
+  /** Whether the matcher looked for a query, and found none. */
+  needsNoQuery: boolean;
+  /** The type of the body, if the matcher looked at that. */
+  body: { type: string | undefined } | undefined;
 }
 
-/** Nothing in it is escaped, or should be. */
-const PLAIN_PATH = /^\/[\w\-.~!$&'()*+,;=:@/]*$/;
-const PLAIN_CODES = Array.from({ length: 128 }, (_, code) =>
-  PLAIN_PATH.test(`/${String.fromCharCode(code)}`),
-);
-const SLASH = 47;
-const FEW = 8;
+/** Nothing in such a path is escaped, or should be. */
+const PLAIN_PATH = /^[\w\-.~!$&'()*+,;=:@/]*$/;
 const NONE: readonly string[] = [];
 
-function newFork(name = ''): Fork {
-  return { name, byName: new Map(), named: [], byId: undefined, byVerb: undefined };
-}
-
-function forkNamed({ named, byName }: Fork, segment: string): Fork | undefined {
-  if (!named) return byName.get(segment);
-  for (const fork of named) if (fork.name === segment) return fork;
-  return undefined;
-}
-
-function addFork(parent: Fork, name: string): Fork {
-  const fork = newFork(name);
-  parent.byName.set(name, fork);
-  parent.named = parent.byName.size <= FEW ? [...parent.byName.values()] : undefined;
-  return fork;
-}
-
-function prepare({ route, verb }: Match): Prepared {
-  const { branch, pattern, entry } = route;
-  const { rest } = branch.node;
-  const has = (name: string): boolean => !!rest?.rules.some(({ endpoint }) => endpoint.name === name);
-  const own = pattern.segments.slice(branch.segments.length);
-  const rivals = [own[0], own[branch.ownIdCount]].flatMap((segment) =>
-    segment === undefined ? [] : isPlaceholder(segment) ? segment.index : segment,
-  );
-  return {
-    route,
-    ancestors: branch.ancestors.slice(1),
-    rivals: rest ? [...new Set(rivals)] : [],
-    suffixes: isPlaceholder(own.at(-1) ?? '')
-      ? (rest?.rules.flatMap(({ suffix }) => suffix ?? []) ?? [])
-      : [],
-    heedsQuery:
-      !!rest && (verb === 'POST' || (entry.endpoint.name.startsWith('get') && ['get', 'getAll'].every(has))),
-    heedsForm: !!rest && verb === 'POST',
-  };
-}
-
-/** Whether fields and names alone lead to it, and no code. */
-function isFixed({ route, branch, guards }: Match): boolean {
-  return (
-    route.branch === branch &&
-    guards === route.guards &&
-    !branch.skipsIds &&
-    route.entry !== branch.node.table.fallback &&
-    !route.pattern.placeholders.some(({ end }) => end) &&
-    branch.ancestors.every(({ node, edge }) => !node.isProxy && !node.table.route && !edge?.resolver)
-  );
-}
-
-function maySway({ source, bodyType }: RequestFacts, { heedsQuery, heedsForm }: Prepared): boolean {
-  return (heedsQuery && source !== undefined) || (heedsForm && bodyType === FORM);
-}
-
-function stillHolds({ route, ancestors, rivals, suffixes }: Prepared, values: readonly string[]): boolean {
-  for (const { parent, edge, node } of ancestors) {
-    const field: unknown = Object.getOwnPropertyDescriptor(
-      parent?.node.controller,
-      edge?.field as string,
-    )?.value;
-    if (field !== node.controller || !isCurrent(node)) return false;
-  }
-  const { branch, entry, endpoint } = route;
-  const controller = branch.node.controller as Record<string, unknown>;
-  for (const other of rivals)
-    if (Object.hasOwn(controller, typeof other === 'string' ? other : (values[other] as string)))
-      return false;
-  if (suffixes.length > 0 && suffixes.includes(values.at(-1) as string)) return false;
-  // A function that has taken a method's place may have checks.
-  return (
-    controller[endpoint.name] === endpoint.fn &&
-    (entry.endpoint === endpoint || controller[entry.endpoint.name] === entry.endpoint.fn)
-  );
-}
-
+/** The canonical URLs that one router has matched. */
 export class RouteCache {
+  /** The tree makes a new root whenever its routes are to be worked out again, which empties the cache. */
   #root: Branch | undefined;
-  #top = newFork();
+  #trie: TrieNode = { byName: new Map() };
 
-  constructor(
-    readonly tree: Tree,
-    readonly heedsExtensions: boolean,
-  ) {}
+  constructor(readonly tree: Tree) {}
 
   /** `path` must be as the client wrote it. */
   find(path: string, request: RequestFacts): Match | undefined {
-    if (this.tree.root !== this.#root || path.charCodeAt(0) !== SLASH) return undefined;
+    if (this.tree.root !== this.#root || !PLAIN_PATH.test(path)) return undefined;
     const values: string[] = [];
-    let fork: Fork | undefined = this.#top;
-    let segment = '';
-    for (let start = 1, end; fork && start <= path.length; start = end + 1) {
-      for (end = start; end < path.length && path.charCodeAt(end) !== SLASH; end++)
-        if (PLAIN_CODES[path.charCodeAt(end)] !== true) return undefined;
-      segment = path.slice(start, end);
-      const named: Fork | undefined = forkNamed(fork, segment);
+    let node: TrieNode | undefined = this.#trie;
+    // The path is cut by hand, because `split` shows in a profile.
+    for (let start = 1, end; node && start <= path.length; start = end + 1) {
+      end = path.indexOf('/', start);
+      if (end < 0) end = path.length;
+      const segment = path.slice(start, end);
+      const named: TrieNode | undefined = node.byName.get(segment);
       if (!named) values.push(segment);
-      fork = named ?? (segment === '' ? undefined : fork.byId);
+      node = named ?? (segment === '' ? undefined : node.byId);
     }
 
-    const { verb } = request;
-    const prepared = fork?.byVerb?.get(verb);
-    if (!prepared || maySway(request, prepared)) return undefined;
-    if ((this.heedsExtensions && segment.includes('.')) || !stillHolds(prepared, values)) return undefined;
-    const { route } = prepared;
-    return { kind: 'match', branch: route.branch, values, taken: NONE, guards: route.guards, route, verb };
+    const cached = node?.byVerb?.get(request.verb);
+    if (!cached || !stillHolds(cached, values, request)) return undefined;
+    const { route } = cached;
+    return {
+      kind: 'match',
+      branch: route.branch,
+      values,
+      taken: NONE,
+      guards: currentGuardsOf(route),
+      route,
+      verb: request.verb,
+    };
   }
 
-  /** For what the matcher found for such a request. */
-  learn(match: Match, path: string, request: RequestFacts): void {
-    const { route, verb } = match;
-    if (
-      verb !== request.verb ||
-      match.taken.length > 0 ||
-      !PLAIN_PATH.test(path) ||
-      route.pattern.pathTo(match) !== path ||
-      !isFixed(match)
-    )
-      return;
-    const prepared = prepare(match);
-    if (maySway(request, prepared) || !stillHolds(prepared, match.values)) return;
+  /** Keeps a match that `search` made without a pending lookup, if `path` is its canonical URL. */
+  remember(match: Match, path: string, search: Search): void {
+    const { route, values } = match;
+    const isCanonical =
+      match.verb === search.verb && route.branch === match.branch && route.pattern.pathTo(match) === path;
+    const hasWildcard = route.pattern.placeholders.some(({ end }) => end);
+    if (!isCanonical || hasWildcard || !PLAIN_PATH.test(path) || search.abandoned.length > 0) return;
+    const cached = describe(match, search);
+    if (cached.nodes.some(({ isProxy }) => isProxy) || !stillHolds(cached, values, search.request)) return;
 
     const [root] = route.branch.ancestors;
-    if (root !== this.#root) [this.#root, this.#top] = [root, newFork()];
-    let fork = this.#top;
-    for (const segment of route.pattern.segments)
-      fork = isPlaceholder(segment)
-        ? (fork.byId ??= newFork())
-        : (forkNamed(fork, segment) ?? addFork(fork, segment));
-    (fork.byVerb ??= new Map()).set(verb, prepared);
+    if (root !== this.#root) [this.#root, this.#trie] = [root, { byName: new Map() }];
+    let node = this.#trie;
+    for (const segment of route.pattern.segments) {
+      if (isPlaceholder(segment)) node = node.byId ??= { byName: new Map() };
+      else
+        node =
+          node.byName.get(segment) ??
+          (node.byName.set(segment, { byName: new Map() }).get(segment) as TrieNode);
+    }
+    (node.byVerb ??= new Map()).set(match.verb, cached);
   }
+}
+
+function describe({ route, values }: Match, { dependencies, request }: Search): CachedRoute {
+  const { nodes, query, bodyType } = dependencies;
+  // A name that was looked up may have been a fixed segment or any id of that value, so each counts.
+  const fields = dependencies.fields.flatMap(({ holder, name, child }) => [
+    ...(route.pattern.segments.includes(name) ? [{ holder, key: name, child }] : []),
+    ...values.flatMap((value, index) => (value === name ? { holder, key: index, child: undefined } : [])),
+  ]);
+  const names = nodes.flatMap(({ table, rest }) => [
+    ...table.segments.keys(),
+    ...(rest?.rules.flatMap(({ suffix }) => suffix ?? []) ?? []),
+  ]);
+  return {
+    route,
+    nodes,
+    fields,
+    names: new Set(names),
+    needsNoQuery: query,
+    body: bodyType ? { type: request.bodyType } : undefined,
+  };
+}
+
+function stillHolds(cached: CachedRoute, values: readonly string[], request: RequestFacts): boolean {
+  if ((cached.needsNoQuery && request.source) || (cached.body && cached.body.type !== request.bodyType))
+    return false;
+  for (const value of values) if (cached.names.has(value)) return false;
+  for (const node of cached.nodes) if (!isCurrent(node)) return false;
+  for (const { holder, key, child } of cached.fields)
+    if (childOf(holder, typeof key === 'string' ? key : (values[key] as string)) !== child) return false;
+  return true;
 }

@@ -1,44 +1,56 @@
 import { httpError } from '../../core/http-errors.js';
 import { quote } from '../../core/text.js';
-import type { Guard } from '../tree/guards.js';
-import type { MatchPoint, Position } from './outcome.js';
+import { Branch } from '../tree/branch.js';
+import type { Guards } from '../tree/guards.js';
+import type { Node } from '../tree/node.js';
+import type { RestRule } from '../tree/rest-rules.js';
+import type { Entry } from '../tree/table.js';
+import type { MatchPoint, Outcome, Position, Progress } from './outcome.js';
 
 /** What matching may learn of a request, besides its path. */
 export interface RequestFacts {
   verb: string;
-  /** Whether an `index` may be served without a redirect. */
-  isCanonical: boolean;
-  /** Absent when there is no body. */
+  /** The URL lacks its last slash, and so an `index` must redirect. */
+  needsSlash: boolean;
+  /** The body's type. It is absent when there is no body. */
   bodyType?: string;
-  /** Absent when there is none. It is parsed only if it is read. */
+  /** Where the query is. It is absent when there is none, and the query is parsed only if it is read. */
   source?: { readonly query: Record<string, unknown> };
   /** Gathers the steps taken, for `debug` and `pecan explain`. */
   steps?: string[];
 }
 
-/** One attempt to match a path. */
+/** All that a search has looked at which could be otherwise for the next request. The cache goes by this. */
+export interface Dependencies {
+  /** The controllers that it entered. */
+  nodes: Node[];
+  /** The fields in which it looked for a child, and what it found there. */
+  fields: { holder: object; name: string; child: object | undefined }[];
+  query: boolean;
+  bodyType: boolean;
+}
+
+/**
+ * One attempt to match a path. The matcher's functions pass it along, and ask it for whatever is not in the path.
+ * The last five methods are the choices at which an alias may be taken. Here they take none.
+ */
 export class Search {
+  readonly verb: string;
   readonly steps: string[] | undefined;
-  /** The extension cut from the last segment for this attempt, and that segment whole. */
-  cut: { extension: string; whole: string } | undefined;
+  readonly dependencies: Dependencies = { nodes: [], fields: [], query: false, bodyType: false };
   /** Guarded controllers that were entered in vain. Their guards still decide, so that a refused client learns nothing. */
-  abandoned: Position[] | undefined;
-  visited = 0;
+  readonly abandoned: Position[] = [];
   /** Segments that could not be decoded. They stay as they came. */
   #malformed: Set<string> | undefined;
 
   constructor(readonly request: RequestFacts) {
+    this.verb = request.verb;
     this.steps = request.steps;
   }
 
   /** The decoded segments of a path. */
   split(path: string): string[] {
-    // By hand, because `split` leaves the optimised code for the runtime, which shows in a profile.
-    const segments = [];
-    let start = 1;
-    for (let end; (end = path.indexOf('/', start)) >= 0; start = end + 1)
-      segments.push(path.slice(start, end));
-    segments.push(path.slice(start));
+    const segments = path.slice(1).split('/');
     if (!path.includes('%')) return segments;
     return segments.map((segment) => {
       try {
@@ -56,9 +68,53 @@ export class Search {
       throw httpError(400, `The path segment ${quote(bad)} is not valid percent-encoded UTF-8.`);
   }
 
-  /** All that must pass at `stop`, in order. */
-  guardsAt({ guards }: MatchPoint): readonly Guard[] {
-    return this.abandoned ? [...this.abandoned.flatMap(({ branch }) => branch.guards), ...guards] : guards;
+  /** All that must pass at `point`, in order. */
+  guardsAt({ guards }: MatchPoint): Guards {
+    return [...this.abandoned.flatMap(({ branch }) => branch.guards), ...guards];
+  }
+
+  /** The child of `branch` that `segments[count]` names. */
+  childOf(branch: Branch, segments: readonly string[], count: number): Branch | undefined {
+    const name = segments[count];
+    const child = branch.child(segments, count);
+    if (name !== undefined)
+      this.dependencies.fields.push({ holder: branch.node.controller, name, child: child?.node.controller });
+    return child;
+  }
+
+  protected readQuery(): Record<string, unknown> {
+    this.dependencies.query = true;
+    return this.request.source?.query ?? {};
+  }
+
+  protected readBodyType(): string | undefined {
+    this.dependencies.bodyType = true;
+    return this.request.bodyType;
+  }
+
+  /** Whether to go on in this controller with these segments. */
+  mayMatchIn(_node: Node, _segments: readonly string[]): boolean {
+    return true;
+  }
+
+  /** Calls `match` with the HTTP method that picks among the `fitting` methods of a `RestController`. */
+  withRestVerb(_at: Position, _fitting: readonly RestRule[], match: (verb: string) => Outcome): Progress {
+    return match(this.verb);
+  }
+
+  /** Picks among the `fitting` methods, of which `first` is the first for the HTTP method. */
+  chooseRule(_at: Position, _fitting: readonly RestRule[], first: RestRule): RestRule {
+    return first;
+  }
+
+  /** Gives `found`, which a child matched with none of its parent's ids, unless the URL is the parent's own. */
+  keepChildWithoutIds(_parent: Position, _own: readonly string[], found: Outcome): Progress {
+    return found;
+  }
+
+  /** The branch at which the route's canonical URL has this method. */
+  canonicalBranch(branch: Branch, _entry: Entry, _valueCount: number): Branch {
+    return branch;
   }
 }
 

@@ -3,50 +3,36 @@ import { httpError } from '../../core/http-errors.js';
 import { settle, type Steps } from '../../core/steps.js';
 import type { RequestState } from '../../request/context.js';
 import { challengesOf } from '../../response/challenges.js';
-import { isAlias, runSkippedMiddleware } from '../aliases/replay.js';
 import type { Outcome, PendingLookup } from '../match/outcome.js';
-import type { Search } from '../match/search.js';
+import { Search } from '../match/search.js';
 import type { Guard, Guards } from '../tree/guards.js';
-import type { Exchange } from './exchange.js';
-import { hasPassed, type GuardRun } from './passed-guards.js';
+import { Exchange } from './exchange.js';
+import { knownAt } from './passed-guards.js';
 import { runMiddlewares } from './run-middlewares.js';
 
-/** Everything that must let a request through before the code at `stop` runs. It throws at the first refusal. */
-export function* admit(exchange: Exchange, search: Search, point: Outcome | PendingLookup): Steps<void> {
+/**
+ * Runs all that must let a request through before the code at `point` does, and throws at the first refusal.
+ * `search` is what found the point. It is absent for a route from the cache, whose URL is the canonical one.
+ */
+export function* admit(exchange: Exchange, point: Outcome | PendingLookup, search?: Search): Steps<void> {
   exchange.throwIfInterrupted();
-  const guards = search.guardsAt(point);
-  // What goes on to the rest of the app must not be given a name by us.
+  const guards = search?.guardsAt(point) ?? point.guards;
+  // A request that simply goes on to the rest of the app must not get a route of ours.
   if (point.kind !== 'unmatched' || guards.length > 0) exchange.reach(point);
-  const runsCode = point.kind === 'match' || point.kind === 'pending';
-  if (runsCode && isAlias(exchange, point)) yield* runSkippedMiddleware(exchange, search, point);
+  if (search && (point.kind === 'match' || point.kind === 'pending'))
+    yield* exchange.settings.aliases.runSkippedMiddleware(exchange, search, point);
   if (guards.length > 0) yield* passGuards(exchange, guards, point);
   exchange.throwIfInterrupted();
-  if (point.kind === 'match') search.refuseMalformed(point.values);
+  if (point.kind === 'match') search?.refuseMalformed(point.values);
 }
 
-export function* passGuards(exchange: Exchange, guards: Guards, point: Outcome | PendingLookup): Steps<void> {
-  const { state, steps, guardRuns, forwards } = exchange;
-  const verb = 'verb' in point ? point.verb : state.req.method;
-  const { pattern } = point.route ?? point.branch;
-  const ids = pattern.idsOf(point);
-  const { controller } = point.branch.node;
-  const endpoint = point.kind === 'match' ? point.route.endpoint : undefined;
+function* passGuards(exchange: Exchange, guards: Guards, point: Outcome | PendingLookup): Steps<void> {
+  const { state, steps, passedGuards } = exchange;
+  const known = knownAt(point, state.req.method, exchange.forwards);
   for (const guard of guards) {
-    const due: GuardRun = {
-      guard,
-      verb,
-      ids,
-      taken: point.taken,
-      pattern: pattern.text,
-      controller,
-      endpoint,
-      forwards,
-      readRoute: false,
-      readAction: false,
-    };
-    if (hasPassed(guardRuns, due, guards)) continue;
+    if (passedGuards.has(guard, guards, known)) continue;
     exchange.throwIfInterrupted();
-    exchange.branch = guard.branch;
+    exchange.enter(guard.branch);
     const { routeReads, actionReads } = state;
     if (guard.check) {
       const allowed = yield* settle(callCheck(guard));
@@ -54,13 +40,14 @@ export function* passGuards(exchange: Exchange, guards: Guards, point: Outcome |
       if (!allowed) throw refusal(state);
     } else {
       steps?.push(`running ${guard.label}`);
-      exchange.isInMiddleware = true;
       yield* runMiddlewares(exchange, guard.branch.node.middlewares);
-      exchange.isInMiddleware = false;
     }
-    due.readRoute = state.routeReads > routeReads;
-    due.readAction = state.actionReads > actionReads;
-    guardRuns.push(due);
+    passedGuards.add({
+      guard,
+      known,
+      readRoute: state.routeReads > routeReads,
+      readAction: state.actionReads > actionReads,
+    });
   }
 }
 

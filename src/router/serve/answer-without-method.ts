@@ -17,7 +17,7 @@ export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: 
 
 /** The slash redirect, 405, OPTIONS, and the 404 of an internal redirect that led nowhere. */
 export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | WrongVerb): Steps<void> {
-  const { settings, state, failedForm } = exchange;
+  const { settings, state, isFormPage } = exchange;
   const { req, res } = state;
   if (outcome.kind === 'missing slash') {
     const location = `${localPath(pathOf(req.originalUrl))}/${searchOf(req.originalUrl)}`;
@@ -30,7 +30,7 @@ export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | Wron
     yield* runMiddlewares(exchange, settings.use);
     return void res.set(headers).status(204).end();
   }
-  if (!failedForm) throw httpError(404);
+  if (!isFormPage) throw httpError(404);
   report(
     'errorHandler',
     new PecanError('PECAN_ERROR_PAGE_FAILED', `No method of this router serves GET ${req.url}.`),

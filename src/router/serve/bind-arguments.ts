@@ -1,56 +1,18 @@
 import { isPlainObject } from '../../core/options.js';
-import type { InputProblem, Schema, SchemaResult } from '../../core/schema.js';
-import { isThenable, settle, type Awaitable, type Steps } from '../../core/steps.js';
+import type { InputProblem } from '../../core/schema.js';
+import type { Steps } from '../../core/steps.js';
 import { refuseUnreadBody } from '../../request/body.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js';
 import { Input, isFormBody } from '../../signature/input.js';
 import { nestOne } from '../../signature/nest.js';
 import { shapeOf } from '../../signature/shape.js';
-import { validate } from '../../signature/validate.js';
 import type { Endpoint, Parameter } from '../tree/endpoint.js';
 
 type Found = [where: InputProblem['in'], value: unknown];
 
-/**
- * Sets the method's arguments: from the path, then by name from the body and the query, then the schemas' values.
- * Gives what is left to do, if anything. `hasReadJson` says that the router itself has just parsed a JSON body.
- */
-export function bindArguments(
-  state: RequestState,
-  endpoint: Endpoint,
-  values: readonly string[],
-  hasReadJson: boolean,
-): Steps<void> | undefined {
-  if (values.length >= endpoint.boundByPath) {
-    if (!endpoint.options.body) return void (state.args = values.slice());
-    if (endpoint.jsonBody && hasReadJson) return bindJsonBody(state, endpoint.jsonBody, values);
-  }
-  return bindEach(state, endpoint, values);
-}
-
-function bindJsonBody(
-  state: RequestState,
-  schema: Schema,
-  values: readonly string[],
-): Steps<void> | undefined {
-  const outcome = validate(schema, state.req.body);
-  if (isThenable(outcome) || outcome.issues) return settleJsonBody(state, outcome, values);
-  return void (state.args = [...values, outcome.value]);
-}
-
-function* settleJsonBody(
-  state: RequestState,
-  outcome: Awaitable<SchemaResult<unknown>>,
-  values: readonly string[],
-): Steps<void> {
-  const input = new Input(state);
-  const body = input.take(yield* settle(outcome), 'body');
-  input.finish();
-  state.args = [...values, body];
-}
-
-function* bindEach(
+/** Sets the method's arguments: from the path, then by name from the body and the query, then the schemas' values. */
+export function* bindArguments(
   state: RequestState,
   { parameters, options }: Endpoint,
   values: readonly string[],

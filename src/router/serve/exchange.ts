@@ -1,85 +1,137 @@
 import type { NextFunction, Request } from 'express';
 import { matchedMetadata } from '../../controllers/matched-metadata.js';
+import type { Middleware } from '../../controllers/middlewares.js';
 import { PecanError } from '../../core/errors.js';
-import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.js';
+import type { Steps } from '../../core/steps.js';
+import { existingHookRun, HookRun, hookRunOf } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
 import type { RequestState } from '../../request/context.js';
 import { refreshQuery } from '../../request/url.js';
 import { answerStyle, type AnswerStyle } from '../../response/answer-style.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
-import { activeTemplates, type Templates } from '../../templates/templates.js';
-import type { PeekedBody } from '../aliases/peeked-body.js';
-import type { Outcome, PendingLookup } from '../match/outcome.js';
-import type { Branch } from '../tree/branch.js';
+import type { Interruptible } from '../../results/responder.js';
+import { activeTemplates, Templates } from '../../templates/templates.js';
+import type { Match, Outcome, PendingLookup } from '../match/outcome.js';
+import { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
-import { countReads, type GuardRun } from './passed-guards.js';
+import { countReads, PassedGuards } from './passed-guards.js';
 import { clearRouting, firstMatch, setRoutingAside } from './routing-state.js';
 import type { Settings } from './settings.js';
 
 const MAX_FORWARDS = 10;
+const NO_MIDDLEWARES: readonly Middleware[] = [];
 
-/** One request's stay in one router. */
-export class Exchange {
+/** What the request was like when Express gave it to the router, to be put back when it leaves. */
+interface Arrival {
+  url: string;
+  method: string;
+  status: number;
+  route: unknown;
+  params: Request['params'];
+  templates: Templates | undefined;
+  style: AnswerStyle | undefined;
+  /** It is present when this router is among the middlewares of another, and gives that one its route back. */
+  restoreOuterRouting: (() => void) | undefined;
+}
+
+/** One request's stay in one router. It keeps the context and Express's `req` in step with how far the request has come. */
+export class Exchange implements Interruptible {
   /** The steps taken, for `debug` and `pecan explain`. */
   readonly steps: string[] | undefined;
-  /** Where the application's code last ran, so that a failure there reaches the right hooks. */
-  branch: Branch | undefined;
-  /** The guards that have passed. */
-  readonly guardRuns: GuardRun[] = [];
-  /** A `__use__` list has begun and has not let the request through. */
-  isInMiddleware = false;
-  endpoint: Endpoint | undefined;
-  peeked: PeekedBody | undefined;
-  forwards = 0;
-  /** The router's `use` runs once, though an internal redirect finds a second method. */
-  usedMiddlewares = false;
-  hasCalledMethod = false;
-  /** A middleware failed after it had let the request through. That error has the answer. */
-  interruption: unknown;
-  /** What a `use` list or a `__use__` failed with. */
-  middlewareError: unknown;
-  /** The request is with Express again. */
-  hasLeft = false;
-  /** Set while `errorHandler`'s page is made. */
-  failedForm: { body: unknown; status: number } | undefined;
+  readonly passedGuards = new PassedGuards();
 
-  /** `req.url` as Express gave it. */
-  readonly hostUrl: string;
-  readonly #method: string;
-  readonly #status: number;
-  readonly #hostRoute: unknown;
-  readonly #hostParams: Request['params'];
-  readonly #templates: Templates | undefined;
-  readonly #style: AnswerStyle | undefined;
-  /** Present when this router is among the middlewares of another. */
-  readonly #restoreOuter: (() => void) | undefined;
+  readonly #arrival: Arrival;
+  #branch: Branch | undefined;
+  #endpoint: Endpoint | undefined;
+  #forwards = 0;
+  #interruption: unknown;
+  /** It is set while the page of `errorHandler` is made, with what the failed request had. */
+  #formPage: { body: unknown; status: number } | undefined;
+  #hasRunRouterMiddlewares = false;
+  #hasCalledMethod = false;
+  #hasLeft = false;
 
   constructor(
     readonly settings: Settings,
     readonly state: RequestState,
     readonly next: NextFunction,
   ) {
+    const { req, res } = state;
     this.steps = settings.debug ? [] : undefined;
-    this.hostUrl = state.req.url;
-    this.#method = state.req.method;
-    this.#hostRoute = state.req.route;
-    this.#hostParams = state.req.params;
-    this.#status = state.res.statusCode;
-    this.#templates = activeTemplates.get(state);
+    this.#arrival = {
+      url: req.url,
+      method: req.method,
+      status: res.statusCode,
+      route: req.route,
+      params: req.params,
+      templates: activeTemplates.get(state),
+      style: answerStyle.get(state),
+      restoreOuterRouting: state.reachedRoute && setRoutingAside(state),
+    };
     activeTemplates.set(state, settings.templates);
-    this.#style = answerStyle.get(state);
     answerStyle.set(state, settings.style);
-    this.#restoreOuter = state.reachedRoute && setRoutingAside(state);
   }
 
-  /** Gives the request's hooks, if it has any from anywhere. */
-  attachHooks(hooks: readonly Hook[]): HookRun | undefined {
-    if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
-    return existingHookRun(this.state);
+  /** `req.url` as Express gave it, before any hook or internal redirect changed it. */
+  get hostUrl(): string {
+    return this.#arrival.url;
+  }
+
+  /** The method that the URL has led to, once it has. */
+  get endpoint(): Endpoint | undefined {
+    return this.#endpoint;
+  }
+
+  /** How many internal redirects there have been. */
+  get forwards(): number {
+    return this.#forwards;
+  }
+
+  /** Whether the request is being served the page of `errorHandler`. */
+  get isFormPage(): boolean {
+    return this.#formPage !== undefined;
+  }
+
+  /** The error of a middleware that failed after it had called `next`, as a timeout does. That error has the answer. */
+  get interruption(): unknown {
+    return this.#interruption;
+  }
+
+  /** Makes `error` the interruption. Returns false if there is one already, or if the request has left. */
+  interruptWith(error: unknown): boolean {
+    if (this.#hasLeft || this.#interruption) return false;
+    this.#interruption = error;
+    return true;
   }
 
   throwIfInterrupted(): void {
-    if (this.interruption) throw this.interruption;
+    if (this.#interruption) throw this.#interruption;
+  }
+
+  /** Attaches `hooks`, and runs `onRoute` of all that have not had it. Returns whether one of them answered. */
+  *runRouteHooks(hooks: readonly Hook[]): Steps<boolean> {
+    const { req, res } = this.state;
+    const { url } = req;
+    const hookRun = this.#attach(hooks);
+    if (!hookRun) return false;
+    yield* hookRun.onRoute();
+    if (req.url !== url) refreshQuery(req);
+    return res.headersSent;
+  }
+
+  /** Notes the controller whose code runs next, so that its `__hooks__` hear of a failure there. */
+  enter(branch: Branch | undefined): void {
+    this.#branch = branch;
+  }
+
+  /** Attaches the `__hooks__` of the controller whose code has failed. */
+  attachHooksForError(): void {
+    this.#attach(this.#branch?.hooks ?? []);
+  }
+
+  #attach(hooks: readonly Hook[]): HookRun | undefined {
+    if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
+    return existingHookRun(this.state);
   }
 
   /** Tells the context, and Express's `req`, how far the URL has led. */
@@ -87,96 +139,117 @@ export class Exchange {
     const { state } = this;
     const { pattern } = point.route ?? point.branch;
     const params = pattern.paramsOf(point);
+    const ofMount = this.#arrival.params;
     const method = 'verb' in point ? point.verb : state.req.method;
-    this.endpoint = point.route?.endpoint;
+    this.#endpoint = point.route?.endpoint;
     state.reachedRoute = { pattern: pattern.text, method, ids: pattern.idsOf(point), params };
     state.controller = point.branch.node.controller;
     state.req.route = pattern.expressRoute;
     // The mount's names win, so that no id can pose as, say, the tenant.
-    state.req.params = pattern.hasParams
-      ? ({ ...params, ...this.#hostParams } as Request['params'])
-      : this.#hostParams;
-    if (point.kind === 'pending') countReads(state, this.#hostParams);
+    state.req.params = pattern.hasParams ? ({ ...params, ...ofMount } as Request['params']) : ofMount;
+    if (point.kind === 'pending') countReads(state, ofMount);
     if (point.kind !== 'match') return;
     state.reachedAction = point.route.endpoint.name;
     state.label = point.route.endpoint.label;
   }
 
-  /** Points the request at `url`, for dispatch to begin again. */
-  forward(url: string, status: number, error?: unknown): void {
-    const { state } = this;
-    if (++this.forwards > MAX_FORWARDS) {
-      throw new PecanError(
-        'PECAN_REDIRECT_LOOP',
-        `More than ${MAX_FORWARDS} internal redirects, the last from ${state.label ?? 'a hook or a check'}. Break the loop.`,
-      );
-    }
-    state.original ??= { status, method: this.#method, url: state.req.originalUrl, error };
-    this.steps?.push(`forwarded to ${url}`);
-    this.#forget();
-    state.req.url = url;
-    refreshQuery(state.req);
+  /** Records the matched route for transactions and events. Call it only after the route's guards have passed. */
+  recordMatch(match: Match): void {
+    matchedMetadata.set(this.state, match.route.metadata);
+    if (!firstMatch.get(this.state)) firstMatch.set(this.state, match);
+    this.#branch = match.route.branch;
   }
 
-  /** Makes the request a GET with no body, for `errorHandler`'s page. */
-  beginFormPage(status: number): void {
-    const { req } = this.state;
-    this.failedForm = { body: req.body, status };
-    req.method = this.#method === 'HEAD' ? 'HEAD' : 'GET';
-    req.body = undefined;
+  /** Gives the router's `use` list only once, though an internal redirect finds a second method. */
+  takeRouterMiddlewares(): readonly Middleware[] {
+    if (this.#hasRunRouterMiddlewares) return NO_MIDDLEWARES;
+    this.#hasRunRouterMiddlewares = true;
+    return this.settings.use;
   }
 
-  /** Hooks and loggers must see the request that was really made. */
-  endFormPage(): void {
-    if (!this.failedForm) return;
-    this.state.req.method = this.#method;
-    this.state.req.body = this.failedForm.body;
+  /** Sets the status that the method starts with: that of a failed form, or else the one that it has declared. */
+  beginMethod(declaredStatus: number | undefined): void {
+    const status = this.#formPage?.status ?? declaredStatus;
+    if (status) this.state.res.statusCode = status;
+    this.#hasCalledMethod = true;
   }
 
   beforeSending(): void {
     this.endFormPage();
   }
 
-  /** Hands the request back to Express as it came. */
+  /** Points the request at `url`, for dispatch to begin again. What a form's page redirects to is part of that page. */
+  forward(url: string, status: number, error?: unknown): void {
+    const { state } = this;
+    if (++this.#forwards > MAX_FORWARDS) {
+      throw new PecanError(
+        'PECAN_REDIRECT_LOOP',
+        `More than ${MAX_FORWARDS} internal redirects, the last from ${state.label ?? 'a hook or a check'}. Break the loop.`,
+      );
+    }
+    state.original ??= { status, method: this.#arrival.method, url: state.req.originalUrl, error };
+    this.steps?.push(`forwarded to ${url}`);
+    this.#forgetRoute();
+    state.req.url = url;
+    refreshQuery(state.req);
+    if (this.#formPage) this.beginFormPage(this.#formPage.status);
+  }
+
+  /** Makes the request a GET with no body, for the page of `errorHandler`. */
+  beginFormPage(status: number): void {
+    const { req } = this.state;
+    this.#formPage = { body: req.body, status };
+    req.method = this.#arrival.method === 'HEAD' ? 'HEAD' : 'GET';
+    req.body = undefined;
+  }
+
+  /** Puts the HTTP method and the body back, since hooks and loggers must see the request that was really made. */
+  endFormPage(): void {
+    if (!this.#formPage) return;
+    this.state.req.method = this.#arrival.method;
+    this.state.req.body = this.#formPage.body;
+  }
+
+  /** Hands the request back to Express as it came, with an error or without. */
   readonly leave: NextFunction = (error?: unknown): void => {
     const { state } = this;
     const { req, res } = state;
-    if (this.hasLeft) return this.next(error);
-    this.hasLeft = true;
-    if (req.url !== this.hostUrl) {
-      req.url = this.hostUrl;
+    const arrival = this.#arrival;
+    if (this.#hasLeft) return this.next(error);
+    this.#hasLeft = true;
+    if (req.url !== arrival.url) {
+      req.url = arrival.url;
       refreshQuery(req);
     }
     if (error === undefined) {
-      this.#forget();
-      this.peeked?.giveBack();
+      this.#forgetRoute();
+      this.settings.aliases.peekedBodyOf(state)?.giveBack();
       matchedMetadata.set(state, undefined);
       firstMatch.set(state, undefined);
     } else if (!res.headersSent) {
-      // The host's error handler must not inherit the head of an answer that was never sent.
-      // A middleware may have set the status for its error, as on any route.
-      if (this.hasCalledMethod || res.statusCode < 400) res.statusCode = this.#status;
+      // The host's error handler must not inherit the status and headers of an answer that was never sent.
+      // But a middleware may have set the status for its own error, as on any route.
+      if (this.#hasCalledMethod || res.statusCode < 400) res.statusCode = arrival.status;
       res.statusMessage = '';
       clearBodyHeaders(res);
       clearFreshness(res);
     }
     existingHookRun(state)?.endScope();
-    activeTemplates.set(state, this.#templates);
-    answerStyle.set(state, this.#style);
-    this.#restoreOuter?.();
+    activeTemplates.set(state, arrival.templates);
+    answerStyle.set(state, arrival.style);
+    arrival.restoreOuterRouting?.();
     this.next(error);
   };
 
-  #forget(): void {
+  #forgetRoute(): void {
     const { state } = this;
-    this.branch = this.endpoint = undefined;
-    this.isInMiddleware = false;
+    this.#branch = this.#endpoint = undefined;
     if (state.reachedRoute) {
-      state.req.route = this.#hostRoute;
-      state.req.params = this.#hostParams;
+      state.req.route = this.#arrival.route;
+      state.req.params = this.#arrival.params;
     }
     clearRouting(state);
     existingHookRun(state)?.endScope();
-    if (!state.res.headersSent) state.res.statusCode = this.#status;
+    if (!state.res.headersSent) state.res.statusCode = this.#arrival.status;
   }
 }

@@ -1,10 +1,21 @@
+import { refuseContentType } from '../../content-type/require-content-type.js';
 import { httpError } from '../../core/http-errors.js';
 import { bestMatch } from '../../request/accept.js';
 import type { RequestState } from '../../request/context.js';
 import { offerForExtension, type Endpoint, type Offer } from '../tree/endpoint.js';
+import { Exchange } from './exchange.js';
 
-/** Picks the type to answer in. A page that stands in for an error is never refused. */
-export function negotiate(state: RequestState, endpoint: Endpoint, isErrorPage: boolean): Offer {
+/** Picks the type to answer in, or throws a 406. It throws a 415 for a body that the method does not take. */
+export function negotiate({ state, isFormPage }: Exchange, endpoint: Endpoint): Offer {
+  const offer = pickOffer(state, endpoint, state.isSubrequest || isFormPage);
+  state.contentType = offer.type;
+  const refusal = endpoint.consumes && !isFormPage && refuseContentType(state.req, endpoint.consumes);
+  if (refusal) throw refusal;
+  return offer;
+}
+
+/** A page that is shown for an error is never refused, and neither is a method that declares no type. */
+export function pickOffer(state: RequestState, endpoint: Endpoint, isErrorPage: boolean): Offer {
   const { offers, types } = endpoint;
   if (state.extension) return offerForExtension(endpoint, state.extension.slice(1)) as Offer;
   if (offers.length > 1) state.res.vary('Accept');

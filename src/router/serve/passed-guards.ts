@@ -1,58 +1,104 @@
-// Whether a guard that has passed must run again. Once a request is the rule, since a limiter counts, and a
+// Decides whether a guard that has passed must run again. Once a request is the rule, since a limiter counts, and a
 // check may use up a token. But `_lookup` and `_route` make guards run before the whole route is known.
 import { isDeepStrictEqual } from 'node:util';
 import type { Request } from 'express';
-import { RequestState } from '../../request/context.js';
+import type { RequestState } from '../../request/context.js';
 import { withoutLastSlash } from '../../request/url.js';
+import type { Outcome, PendingLookup } from '../match/outcome.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { isSameGuard, type Guard, type Guards } from '../tree/guards.js';
 
-/** One run of a guard, and what was known of the route then. */
-export interface GuardRun {
-  guard: Guard;
+/** What a guard could learn of the route at one point of matching. */
+export interface Known {
   verb: string;
+  pattern: string;
   ids: readonly string[];
   /** Those of the ids that `_lookup` and `_route` had used up. */
   taken: readonly string[];
-  /** Where matching had come to, and the method if it was known. */
-  pattern: string;
   controller: object;
+  /** The method, once it has been found. */
   endpoint: Endpoint | undefined;
   /** How many internal redirects had been made. */
   forwards: number;
-  /** It looked at the route or the ids, and so may judge otherwise when it sees more. */
+}
+
+/** One run of a guard that passed. */
+export interface GuardRun {
+  guard: Guard;
+  known: Known;
+  /** It looked at the route or its ids, and so may judge otherwise when it sees more. */
   readRoute: boolean;
   /** The same for the action or the controller. */
   readAction: boolean;
 }
 
-/** Whether the earlier `runs` of this request make it needless to run the guard of `due`. */
-export function hasPassed(runs: readonly GuardRun[], due: GuardRun, guards: Guards): boolean {
-  const { guard } = due;
-  const sawIds = (past: GuardRun): boolean =>
-    due.ids.every((id, at) => at >= guard.idCount || id === past.ids[at]);
-  const own = runs.filter((past) => isSameGuard(past.guard, guard) || isRebuiltList(past, due));
-  // After an internal redirect checks start afresh, and a list runs again only for other ids.
-  if (!guard.check && own.some((past) => past.forwards < due.forwards && sawIds(past))) return true;
+export function knownAt(point: Outcome | PendingLookup, sentVerb: string, forwards: number): Known {
+  const { pattern } = point.route ?? point.branch;
+  return {
+    verb: 'verb' in point ? point.verb : sentVerb,
+    pattern: pattern.text,
+    ids: pattern.idsOf(point),
+    taken: point.taken,
+    controller: point.branch.node.controller,
+    endpoint: point.kind === 'match' ? point.route.endpoint : undefined,
+    forwards,
+  };
+}
 
-  const current = own.filter((past) => past.forwards === due.forwards);
-  const sawRecord = current.some((past) => isSameRecord(past, due) || (!!guard.check && sawIds(past)));
-  // When a lookup returns one secured controller for each folder, its last run judges the whole route.
-  const lastOfItsKind =
-    guard.secured &&
-    guards.findLast(({ check, secured }) => check === guard.check && secured === guard.secured);
-  const isLeftToLater = !!lastOfItsKind && lastOfItsKind !== guard;
-  return sawRecord && (isLeftToLater || !hasReadTooEarly(current.at(-1) as GuardRun, due));
+/** The guards that one request has passed in one router. */
+export class PassedGuards {
+  readonly #runs: GuardRun[] = [];
+
+  add(run: GuardRun): void {
+    this.#runs.push(run);
+  }
+
+  /** Whether `guard`, which is one of the route's `guards`, has passed in a way that still holds for what is known `now`. */
+  has(guard: Guard, guards: Guards, now: Known): boolean {
+    const runs = this.#runs.filter((run) => isSameGuard(run.guard, guard) || isRebuiltList(run.guard, guard));
+    if (runs.length === 0) return false;
+    const sawIds = ({ known }: GuardRun): boolean =>
+      now.ids.every((id, at) => at >= guard.idCount || id === known.ids[at]);
+    // After an internal redirect checks start afresh, and a `__use__` runs again only for other ids.
+    if (!guard.check && runs.some((run) => run.known.forwards < now.forwards && sawIds(run))) return true;
+
+    const current = runs.filter(({ known }) => known.forwards === now.forwards);
+    if (!current.some((run) => isSameRecord(run, guard, now) || (guard.check && sawIds(run)))) return false;
+    return isRepeatedLater(guard, guards) || !hasReadTooEarly(current.at(-1) as GuardRun, now);
+  }
 }
 
 /** Whether the guard looked at something that has another value now. */
-function hasReadTooEarly(past: GuardRun, due: GuardRun): boolean {
-  const isSameAction = past.endpoint === due.endpoint && past.controller === due.controller;
+function hasReadTooEarly({ known, readRoute, readAction }: GuardRun, now: Known): boolean {
+  const isSameAction = known.endpoint === now.endpoint && known.controller === now.controller;
   const isSameRoute =
-    withoutLastSlash(past.pattern) === withoutLastSlash(due.pattern) &&
-    past.verb === due.verb &&
-    isDeepStrictEqual(past.ids, due.ids);
-  return (past.readAction && !isSameAction) || (past.readRoute && !isSameRoute);
+    withoutLastSlash(known.pattern) === withoutLastSlash(now.pattern) &&
+    known.verb === now.verb &&
+    isDeepStrictEqual(known.ids, now.ids);
+  return (readAction && !isSameAction) || (readRoute && !isSameRoute);
+}
+
+/** When a lookup returns one secured controller for each folder of a path, its last check judges the whole route. */
+function isRepeatedLater(guard: Guard, guards: Guards): boolean {
+  const last = guards.findLast(({ check, secured }) => check === guard.check && secured === guard.secured);
+  return !!guard.secured && last !== guard;
+}
+
+/** One controller may stand for many records, as when `_lookup` returns it for each folder of a path. */
+function isSameRecord(run: GuardRun, guard: Guard, now: Known): boolean {
+  return (
+    run.guard.branch.takenCount === guard.branch.takenCount &&
+    run.known.taken.every((id, at) => id === (now.taken[at] ?? id))
+  );
+}
+
+/** When a URL is matched a second time, `_lookup` may make a second controller with the same `__use__`. */
+function isRebuiltList(past: Guard, due: Guard): boolean {
+  if (past.check || due.check || !due.branch.edge?.resolver) return false;
+  return (
+    past.branch.pattern.text === due.branch.pattern.text &&
+    isDeepStrictEqual(past.branch.node.middlewares, due.branch.node.middlewares)
+  );
 }
 
 /** Makes a look at `req.route` or `req.params` count as one at the route. The mount's own params never change. */
@@ -73,25 +119,4 @@ export function countReads(state: RequestState, ofMount: Request['params'] = {})
   };
   state.req.params = counting(state.req.params ?? {}, ofMount);
   state.req.route = counting(state.req.route as object, {});
-}
-
-/** One controller may stand for many records, as when `_lookup` returns it for each folder of a path. */
-function isSameRecord(past: GuardRun, due: GuardRun): boolean {
-  return (
-    past.guard.branch.takenCount === due.guard.branch.takenCount &&
-    past.taken.every((id, at) => id === (due.taken[at] ?? id))
-  );
-}
-
-/** When a URL is tried again with its extension, `_lookup` may make a second controller with the same `__use__`. */
-function isRebuiltList({ guard: past }: GuardRun, { guard: due }: GuardRun): boolean {
-  if (
-    past.check ||
-    due.check ||
-    past.branch.pattern.text !== due.branch.pattern.text ||
-    !due.branch.edge?.resolver
-  )
-    return false;
-  const [before, now] = [past.branch.node.middlewares, due.branch.node.middlewares];
-  return before.length === now.length && before.every((middleware, at) => middleware === now[at]);
 }

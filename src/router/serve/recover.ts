@@ -20,12 +20,12 @@ import { fillComingPage } from '../../templates/fill/fill-form.js';
 import { isResolver } from '../tree/endpoint.js';
 import { nodeOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
+import { isMiddlewareError } from './run-middlewares.js';
 
 /** Answers for a middleware's late error, beside whatever is still running for the request. */
 export function interrupt(exchange: Exchange, error: unknown): void {
   const { state } = exchange;
-  if (exchange.hasLeft || exchange.interruption) return exchange.next(error);
-  exchange.interruption = error;
+  if (!exchange.interruptWith(error)) return exchange.next(error);
   function* recovering(): Steps<void> {
     state.beginWork();
     try {
@@ -41,7 +41,7 @@ export function interrupt(exchange: Exchange, error: unknown): void {
 export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   const { settings, state } = exchange;
   exchange.endFormPage();
-  if (!state.res.headersSent) exchange.attachHooks(exchange.branch?.hooks ?? []);
+  if (!state.res.headersSent) exchange.attachHooksForError();
   let outcome = yield* handleThrown(state, thrown);
   try {
     if (!state.res.headersSent && !exchange.interruption && (yield* forward(exchange, outcome))) return true;
@@ -54,7 +54,7 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
     sendHttpError(state, outcome, answersInJson(exchange), debug);
   else if (
     isWebResponse(outcome) ||
-    !sendUnexpected(state, outcome, answersInJson(exchange), debug, outcome === exchange.middlewareError)
+    !sendUnexpected(state, outcome, answersInJson(exchange), debug, isMiddlewareError(state, outcome))
   ) {
     if (debug && !state.res.headersSent) showOnLastPage(state, debug, answersInJson(exchange));
     yield* answer(state, outcome, exchange.leave);
@@ -86,7 +86,6 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
   const { state, endpoint } = exchange;
   if (outcome instanceof Redirect && outcome.internal) {
     exchange.forward(outcome.location, outcome.status, state.error);
-    if (exchange.failedForm) exchange.beginFormPage(exchange.failedForm.status);
     return true;
   }
 
@@ -94,7 +93,7 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
   if (
     !handler ||
     !isInvalidInput(outcome) ||
-    exchange.failedForm ||
+    exchange.isFormPage ||
     prefersJson(state.req.headers.accept, false)
   )
     return false;

@@ -4,7 +4,8 @@ import { isErrorToExpress } from '../../core/errors.js';
 import { Redirect } from '../../core/http-errors.js';
 import { Pause, type Steps } from '../../core/steps.js';
 import { callMiddleware, type Next } from '../../request/call-middleware.js';
-import { storage } from '../../request/context.js';
+import { RequestState, storage } from '../../request/context.js';
+import { slot } from '../../request/slot.js';
 import { existingGate } from '../../response/gate.js';
 import type { Exchange } from './exchange.js';
 import { interrupt } from './recover.js';
@@ -14,6 +15,13 @@ export class PassOn extends Error {
   constructor(readonly hostError?: unknown) {
     super();
   }
+}
+
+const middlewareErrors = slot<unknown>('middleware error');
+
+/** Whether a `use` list or a `__use__` has failed with this very error. */
+export function isMiddlewareError(state: RequestState, error: unknown): boolean {
+  return error !== undefined && error === middlewareErrors.get(state);
 }
 
 /** Runs a list as an Express route would. After one that answers and never calls `next`, nothing resumes. */
@@ -42,7 +50,7 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
     runningNext = undefined;
     if (error === 'route' || error === 'router') throw new PassOn();
   }
-  if (error) throw (exchange.middlewareError = error);
+  if (error) throw middlewareErrors.set(state, error);
 }
 
 /** Calls code that ends by calling `next`, and gives what it passed. A timeout calls it again, with an error. */

@@ -1,66 +1,120 @@
-// The life of a request, from top to bottom.
+// The life of a request, from top to bottom. `dispatch` is the usual case, and what follows it handles the rest.
 import { abandonmentIn, ClientLeft, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { isThenable, run, type Steps } from '../../core/steps.js';
-import { existingHookRun, hookRunOf, type HookRun } from '../../hooks/hook-run.js';
-import { refreshQuery } from '../../request/url.js';
-import type { Match } from '../match/outcome.js';
-import { admit, passGuards } from './admit.js';
+import { existingHookRun } from '../../hooks/hook-run.js';
+import { refuseUnreadBody } from '../../request/body.js';
+import type { RequestState } from '../../request/context.js';
+import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js';
+import { existingGate } from '../../response/gate.js';
+import { Responder } from '../../results/responder.js';
+import { functionOf } from '../tree/node.js';
+import type { Route } from '../tree/route.js';
+import { admit } from './admit.js';
 import {
   answerPreflight,
   answerWithoutMethod,
   isLeftToHost,
   isUnwantedPreflight,
 } from './answer-without-method.js';
-import type { Exchange } from './exchange.js';
-import { findPrepared, findRoute } from './find-route.js';
-import { MethodCall, settleOn } from './method-call.js';
+import { bindArguments } from './bind-arguments.js';
+import { Exchange } from './exchange.js';
+import { findRoute } from './find-route.js';
+import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
-import { isDirect, serveDirectly } from './serve-directly.js';
 
-/** How one dispatch ends. After an internal redirect there is another. */
-type Ending = 'answered' | 'redirected' | 'passed on' | PassOn;
+/** How a request's stay in the router ends. A `PassOn` may carry an error for Express. */
+type Ending = 'answered' | 'passed on' | PassOn;
 
-/** By callbacks, since one more generator around every request shows in a profile. */
+/** Serves one request, or hands it back to Express. */
 export function serve(exchange: Exchange): void {
-  const fail = (error: unknown): void => end(exchange, new PassOn(error));
-  const goOn = (ending: Ending = 'answered'): void =>
-    ending === 'redirected' ? attempt() : end(exchange, ending);
-  const onThrown = (thrown: unknown): void => run(endingAfter(exchange, thrown), fail, goOn);
-  const attempt = (): void => {
-    let hookRun, match;
-    try {
-      hookRun = exchange.attachHooks(exchange.settings.hooks);
-      match = hookRun ? undefined : findPrepared(exchange);
-    } catch (thrown) {
-      return onThrown(thrown);
-    }
-    if (match && isDirect(exchange, match)) serveDirectly(exchange, match, onThrown, goOn);
-    else run(match ? serveMatch(exchange, match, false) : dispatch(exchange, hookRun), onThrown, goOn);
-  };
   exchange.state.beginWork();
-  attempt();
+  run(
+    dispatchUntilDone(exchange),
+    (error) => finish(exchange, new PassOn(error)),
+    (ending) => finish(exchange, ending),
+  );
 }
 
-function end(exchange: Exchange, ending: Ending): void {
+/** Takes the request from its URL to its response. A hook or a middleware may answer at any step, which ends it. */
+function* dispatch(exchange: Exchange): Steps<Ending> {
+  const { settings, state } = exchange;
+  const { req, res } = state;
+
+  // 1. Find the route.
+  if (yield* exchange.runRouteHooks(settings.hooks)) return 'answered';
+  const { outcome, search } = yield* findRoute(exchange);
+
+  // 2. Pass the guards on the path to it. They come first, so that a refused client learns nothing of the route.
+  yield* admit(exchange, outcome, search);
+  if (isLeftToHost(exchange, outcome)) return 'passed on';
+  if (outcome.route) settings.aliases.peekedBodyOf(state)?.throwIfUnreadable();
+  if (outcome.kind !== 'match') {
+    yield* answerWithoutMethod(exchange, outcome);
+    return 'answered';
+  }
+  const { endpoint, branch } = outcome.route;
+  exchange.recordMatch(outcome);
+  if ((yield* exchange.runRouteHooks(branch.hooks)) || res.headersSent) return 'answered';
+
+  // 3. Pick the type of the answer, and run the `use` lists of the router and of the method.
+  const offer = isUnwantedPreflight(req, outcome.route) ? undefined : negotiate(exchange, endpoint);
+  for (const list of [exchange.takeRouterMiddlewares(), endpoint.middlewares])
+    if (list.length > 0) yield* runMiddlewares(exchange, list);
+  if (!offer) {
+    answerPreflight(res);
+    return 'answered';
+  }
+
+  // 4. Read the body, and make the method's arguments.
+  settings.aliases.peekedBodyOf(state)?.keep();
+  const reading = settings.body.begin(state, endpoint.consumes !== undefined);
+  if (reading) settings.body.finish(state, (yield reading) as Buffer);
+  yield* bindArguments(state, endpoint, outcome.values);
+
+  // 5. Run the `before` hooks, among which a transaction may begin.
+  exchange.throwIfInterrupted();
+  const hookRun = existingHookRun(state);
+  if (hookRun) yield* hookRun.before();
+  exchange.throwIfInterrupted();
+  if (res.headersSent) return 'answered';
+
+  // 6. Call the method, and send its result. The `after` hooks run when the response is first written to.
+  exchange.beginMethod(endpoint.options.status);
+  const responder = new Responder(state, settings, endpoint, offer);
+  yield* responder.respond(yield* callMethod(state, outcome.route), exchange);
+  return 'answered';
+}
+
+function* callMethod(state: RequestState, { branch: { node }, endpoint }: Route): Steps<unknown> {
+  // A form that nothing has parsed must not pass for an empty one.
+  if (isBodyUnread(state.req) && essenceOf(state.req.headers['content-type']) === MULTIPART)
+    state.refuseBody = refuseUnreadBody;
+  existingGate(state)?.watchEnd();
   try {
-    exchange.endFormPage();
-    exchange.state.endWork();
-    if (ending === 'passed on') exchange.leave();
-    else if (typeof ending === 'object') exchange.leave(ending.hostError);
-  } catch (error) {
-    exchange.leave(error);
+    const result = functionOf(node, endpoint).apply(node.controller, state.args);
+    return isThenable(result) ? yield result : result;
+  } finally {
+    state.refuseBody = undefined;
   }
 }
 
-function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {
-  if (exchange.interruption) return endInterrupted(exchange, thrown);
-  if (thrown instanceof PassOn) return thrown;
-  return (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
+/** Dispatches again after each internal redirect. */
+function* dispatchUntilDone(exchange: Exchange): Steps<Ending> {
+  for (;;) {
+    try {
+      return yield* dispatch(exchange);
+    } catch (thrown) {
+      if (exchange.interruption) return endInterrupted(exchange.interruption, thrown);
+      if (thrown instanceof PassOn) return thrown;
+      if (!(yield* recover(exchange, thrown))) return 'answered';
+    }
+  }
 }
 
-function endInterrupted({ interruption }: Exchange, thrown: unknown): Ending {
+/** A middleware's late error has the answer, so whatever else was thrown can only be reported. */
+function endInterrupted(interruption: unknown, thrown: unknown): Ending {
   const abandonment = abandonmentIn(thrown);
   const isExpected =
     thrown === interruption || [PassOn, Redirect, ClientLeft].some((signal) => thrown instanceof signal);
@@ -69,71 +123,13 @@ function endInterrupted({ interruption }: Exchange, thrown: unknown): Ending {
   return 'answered';
 }
 
-function* dispatch(exchange: Exchange, hookRun: HookRun | undefined): Steps<Ending> {
-  const { req, res } = exchange.state;
-  if (hookRun) {
-    const { url } = req;
-    yield* hookRun.onRoute();
-    if (res.headersSent) return 'answered';
-    if (req.url !== url) refreshQuery(req);
-    const match = findPrepared(exchange);
-    if (match) return yield* serveMatch(exchange, match, false);
-  }
-
-  const found = yield* findRoute(exchange);
-  const { outcome } = found;
-  yield* admit(exchange, found.search, outcome);
-  if (isLeftToHost(exchange, outcome)) return 'passed on';
-  if (outcome.route) exchange.peeked?.throwIfUnreadable();
-  if (outcome.kind === 'match') return yield* serveMatch(exchange, outcome, true);
-  yield* answerWithoutMethod(exchange, outcome);
-  return 'answered';
-}
-
-/** A prepared route is spelt plainly, so only its own guards are left to admit it. */
-function* serveMatch(exchange: Exchange, match: Match, isAdmitted: boolean): Steps<'answered'> {
-  const { settings, state } = exchange;
-  const { res } = state;
-  if (!isAdmitted) {
-    exchange.throwIfInterrupted();
-    exchange.reach(match);
-    if (match.guards.length > 0) yield* passGuards(exchange, match.guards, match);
-    exchange.throwIfInterrupted();
-    exchange.peeked?.throwIfUnreadable();
-  }
-  const { endpoint, branch } = match.route;
-  settleOn(exchange, match);
-  const hookRun = exchange.attachHooks(branch.hooks);
-  if (hookRun) yield* hookRun.onRoute();
-  if (res.headersSent) return 'answered';
-
-  const call = isUnwantedPreflight(state.req, match.route) ? undefined : new MethodCall(exchange, match);
-  if (settings.use.length > 0 && !exchange.usedMiddlewares) {
-    exchange.usedMiddlewares = true;
-    yield* runMiddlewares(exchange, settings.use);
-  }
-  if (endpoint.middlewares.length > 0) yield* runMiddlewares(exchange, endpoint.middlewares);
-  if (!call) {
-    answerPreflight(res);
-    return 'answered';
-  }
-  const reading = call.readBody();
-  const binding = call.bind(reading && ((yield reading) as Buffer));
-  if (binding) yield* binding;
-  exchange.throwIfInterrupted();
-  // Asked again, since `hooks()` may be among the middlewares.
-  if (existingHookRun(state)) yield* hookRunOf(state).before();
-  exchange.throwIfInterrupted();
-  if (res.headersSent) return 'answered';
-
-  let result;
+function finish(exchange: Exchange, ending: Ending): void {
   try {
-    result = call.invoke();
-    if (isThenable(result)) result = yield result;
-  } finally {
-    call.noteEnd();
+    exchange.endFormPage();
+    exchange.state.endWork();
+    if (ending === 'passed on') exchange.leave();
+    else if (ending instanceof PassOn) exchange.leave(ending.hostError);
+  } catch (error) {
+    exchange.leave(error);
   }
-  const rest = call.deliver(result);
-  if (rest) yield* rest;
-  return 'answered';
 }

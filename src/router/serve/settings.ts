@@ -1,116 +1,60 @@
-import {
-  aMiddlewareList,
-  flatten,
-  type Middleware,
-  type Middlewares,
-} from '../../controllers/middlewares.js';
-import { takeStrayChecks } from '../../controllers/stray-checks.js';
-import {
-  aBoolean,
-  aFunction,
-  aList,
-  anObject,
-  aSize,
-  aString,
-  checkOptions,
-  either,
-  toBytes,
-  type Rule,
-} from '../../core/options.js';
-import { prepareHooks, type Hook } from '../../hooks/hook.js';
-import { checkJsonOptions } from '../../json/encode.js';
-import { styleOf } from '../../json/jsonify.js';
-import { BodyReader, DEFAULT_BODY_LIMIT } from '../../request/body.js';
-import { checkProblemOptions, type AnswerStyle, type ProblemOptions } from '../../response/answer-style.js';
+import type { RequestHandler } from 'express';
+import type { Middleware } from '../../controllers/middlewares.js';
+import type { Steps } from '../../core/steps.js';
+import type { Hook } from '../../hooks/hook.js';
+import { BodyReader } from '../../request/body.js';
+import type { RequestState } from '../../request/context.js';
+import type { AnswerStyle } from '../../response/answer-style.js';
 import type { ResultSettings } from '../../results/responder.js';
-import { Templates, type TemplateOptions } from '../../templates/templates.js';
+import { Templates } from '../../templates/templates.js';
+import type { Match, PendingLookup } from '../match/outcome.js';
 import { RouteCache } from '../match/route-cache.js';
-import { nodeOf } from '../tree/node.js';
+import { Search, type RequestFacts } from '../match/search.js';
 import { Tree } from '../tree/tree.js';
+import { Exchange } from './exchange.js';
+import type { Found } from './find-route.js';
 
-export interface RouterOptions extends TemplateOptions {
-  hooks?: readonly Hook[];
-  /** Express middlewares that run once a method is found and its checks have passed. */
-  use?: Middlewares;
-  /** The most bytes of JSON, form or text to read. 1 MiB unless given. */
-  bodyLimit?: number | string;
-  /** Redirect to add the slash that an `index` lacks. On unless `false`. */
-  forceCanonical?: boolean;
-  /**
-   * Let `/books.json` pick the type. On unless `false`. With `'negotiated'`, only for methods that offer
-   * several types, and after an id only for GET and HEAD.
-   */
-  extensions?: boolean | 'negotiated';
-  /** Pass what would be a 405 on to the rest of the app, for resources that are half moved. */
-  passUnknownMethods?: boolean;
-  /** Pass HTTP errors to `next` as well, for the app's error handler to answer. */
-  forwardErrors?: boolean;
-  problems?: ProblemOptions;
-}
-
-export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
-  hooks: aList,
-  use: aMiddlewareList,
-  templatePath: aString,
-  defaultRenderer: aString,
-  renderers: anObject,
-  setupNunjucks: aFunction,
-  templateVars: either(anObject, aFunction),
-  json: anObject,
-  bodyLimit: aSize,
-  forceCanonical: aBoolean,
-  extensions: either(aBoolean, ["'negotiated'", (value) => value === 'negotiated']),
-  passUnknownMethods: aBoolean,
-  forwardErrors: aBoolean,
-  problems: anObject,
-  debug: aBoolean,
-};
-
-/** One router's tree and options, checked and ready for use. */
+/** One router's tree and options, checked and ready for use. `router/options.ts` makes it. */
 export interface Settings extends ResultSettings {
-  /** Tells this router's layer from the others in the host's app. */
-  tag: symbol;
   tree: Tree;
-  prepared: RouteCache;
+  cache: RouteCache;
+  aliases: Aliases;
   templates: Templates;
   body: BodyReader;
   hooks: readonly Hook[];
   use: readonly Middleware[];
   style: AnswerStyle;
   forceCanonical: boolean;
-  extensions: boolean | 'negotiated';
   passUnknownMethods: boolean;
   forwardErrors: boolean;
   debug: boolean;
 }
 
-export function readSettings(root: object, options: RouterOptions): Settings {
-  checkOptions('pecanRouter', options, ROUTER_RULES);
-  checkJsonOptions('pecanRouter: json', options.json ?? {});
-  checkProblemOptions('pecanRouter', options.problems);
-  const tree = new Tree(root);
-  for (const warning of takeStrayChecks()) tree.audit.warn(warning);
-  const templates = new Templates(options);
-  for (const controller of tree.children.keys()) {
-    for (const { offers, label } of nodeOf(controller).table.endpoints.values()) {
-      for (const { template } of offers) if (template) templates.resolve(template, label);
-    }
-  }
-  return {
-    tag: Symbol('pecanRouter'),
-    tree,
-    prepared: new RouteCache(tree, options.extensions !== false),
-    templates,
-    body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
-    hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),
-    use: flatten(options.use ?? []),
-    jsonTypes: options.json?.types ?? [],
-    warnOnce: (warning) => tree.audit.warn(warning),
-    style: styleOf(options.problems, options.json?.types ?? []),
-    forceCanonical: options.forceCanonical ?? true,
-    extensions: options.extensions ?? true,
-    passUnknownMethods: options.passUnknownMethods ?? false,
-    forwardErrors: options.forwardErrors ?? false,
-    debug: options.debug ?? false,
-  };
+/**
+ * The points at which serving asks about aliases: a route's other URLs, such as `/books.json` or `?_method=DELETE`.
+ * `router/aliases/` implements it, and no file of `tree/`, `match/` or `serve/` imports from there.
+ */
+export interface Aliases {
+  /** Gives the router's middleware in a form that can be found among the host's. */
+  wrap(middleware: RequestHandler): RequestHandler;
+  /** Begins a search that also finds aliases. */
+  newSearch(request: RequestFacts): Search;
+  /** Finds the route whose type the path's extension picks, if there is one. */
+  findByExtension(exchange: Exchange, path: string): Steps<Found | undefined>;
+  /** For an alias, runs the host's middlewares that the canonical URL would have met. */
+  runSkippedMiddleware(exchange: Exchange, search: Search, point: Match | PendingLookup): Steps<void>;
+  /** Gives the body's fields to a search that needs them, and leaves the body unread. */
+  peekFields(exchange: Exchange): Steps<unknown>;
+  /** The body, if `peekFields` has looked into it. */
+  peekedBodyOf(state: RequestState): PeekedBody | undefined;
+}
+
+/** A body that matching had to look into, at a time when the request might yet go on to the rest of the app. */
+export interface PeekedBody {
+  /** Throws why it could not be parsed. Call it after the guards, whose refusal comes first. */
+  throwIfUnreadable(): void;
+  /** Marks it as read, since a method will have the request. */
+  keep(): void;
+  /** Puts `req.body` back as it was, since the request goes on. */
+  giveBack(): void;
 }

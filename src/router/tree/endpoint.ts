@@ -9,7 +9,7 @@ import type { Schema } from '../../core/schema.js';
 import { essenceOf } from '../../request/media-types.js';
 import type { Format } from '../../results/reply.js';
 import type { ResultHandler } from '../../results/responder.js';
-import { checkSchemas, takesJsonAsItIs } from '../../signature/input.js';
+import { checkSchemas } from '../../signature/input.js';
 import { acceptsAbsence } from '../../signature/json-schema.js';
 import { ResultFilter } from '../../signature/returns/result-filter.js';
 import { isJsonTemplate } from '../../templates/templates.js';
@@ -41,10 +41,6 @@ export interface Endpoint extends ResultHandler {
   /** How many path segments it takes. */
   min: number;
   max: number;
-  /** From how many values on the path's are the arguments, just as they are. Infinity if a schema but the body's has a say. */
-  boundByPath: number;
-  /** Its `body`, if JSON needs no converting for it. */
-  jsonBody: Schema | undefined;
   /** Its `use`, flattened. */
   middlewares: readonly Middleware[];
   methods: string[] | undefined;
@@ -92,7 +88,6 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
     Math.max(fn.length, metadata.arity ?? 0) -
       [options.query, options.body, options.headers].filter(Boolean).length,
   );
-  const otherSchema = options.query ?? options.headers ?? parameters?.find(({ schema }) => schema);
   const takesAnyNumber = parameters ? parameters.at(-1)?.rest : SPECIAL_METHODS.includes(name);
   return {
     name,
@@ -105,8 +100,6 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
     parameters,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
-    boundByPath: otherSchema ? Infinity : (parameters?.filter(({ rest }) => !rest).length ?? 0),
-    jsonBody: options.body && takesJsonAsItIs(options.body) ? options.body : undefined,
     middlewares: flatten(options.use ?? []),
     resultFilter: options.returns && new ResultFilter(options.returns),
     hasOwnStatus: options.status !== undefined,

@@ -1,7 +1,7 @@
 import { metadataOfController, type Metadata } from '../../controllers/metadata.js';
-import { Branch, type Edge } from './branch.js';
+import { Branch } from './branch.js';
 import type { Endpoint } from './endpoint.js';
-import { guardsToMethod, type Guard } from './guards.js';
+import { guardsToMethod, withLateChecks, type Guard, type Guards } from './guards.js';
 import { Pattern, placeholders, type Segment } from './pattern.js';
 import type { Entry } from './table.js';
 
@@ -21,17 +21,28 @@ export interface Route {
   metadata: Metadata;
 }
 
+/** Knows where a route's ids belong, if the request had them elsewhere. */
+interface Placer {
+  canonicalBranch(branch: Branch, entry: Entry, valueCount: number): Branch;
+}
+
 /** Beyond this many values, every URL ends in a wildcard, and so has the same route. */
 const MAX_VALUES = 100;
 
 /** The route is worked out when it is first asked for, and kept. */
-export function routeTo(branch: Branch, entry: Entry, endpoint: Endpoint, values: number): Route {
+export function routeTo(
+  branch: Branch,
+  entry: Entry,
+  endpoint: Endpoint,
+  values: number,
+  placer: Placer,
+): Route {
   const valueCount = Math.min(values, Math.max(MAX_VALUES, branch.valueCount + 1));
   const known = (branch.routes ??= new Map()).get(entry) as Route[] | undefined;
   for (const route of known ?? [])
     if (route.endpoint === endpoint && route.valueCount === valueCount) return route;
 
-  const usual = branch.skipsIds ? withIdsInPlace(branch, entry, valueCount) : branch;
+  const usual = placer.canonicalBranch(branch, entry, valueCount);
   const onClass = metadataOfController(branch.node.controller)?.transactional;
   const route: Route = {
     branch: usual,
@@ -66,18 +77,8 @@ function ownSegments(
   return [...(segment === undefined ? [] : [segment]), ...own, ...(suffix === undefined ? [] : [suffix])];
 }
 
-/**
- * `/authors/books/1/2` gives a method what `/authors/1/books/2` does, and so is the same route. Each REST
- * parent gets its ids, outermost first, as far as the method can spare them.
- */
-function withIdsInPlace(branch: Branch, { hasOwnIds }: Entry, valueCount: number): Branch {
-  const [root, ...below] = branch.ancestors;
-  for (let spared = valueCount; spared >= 0; spared--) {
-    const placed = below.reduce((parent, { tree, node, edge }) => {
-      const wanted = parent.valueCount + parent.ownIdCount <= spared ? parent.ownIdCount : 0;
-      return new Branch(tree, node, parent, edge?.resolver ? edge : { ...(edge as Edge), count: wanted });
-    }, root as Branch);
-    if (hasOwnIds === undefined || hasOwnIds === valueCount > placed.valueCount) return placed;
-  }
-  return branch;
+/** The route's guards, with the checks of any function that has taken its method's place since start-up. */
+export function currentGuardsOf({ guards, branch, entry, endpoint }: Route): Guards {
+  const ofBase = withLateChecks(guards, branch, entry.endpoint);
+  return endpoint === entry.endpoint ? ofBase : withLateChecks(ofBase, branch, endpoint);
 }

@@ -1,0 +1,30 @@
+// An alias is any URL of a route but its canonical one, which is the one that `pecan routes` lists. The router takes
+// extensions, `_method`, ids out of place or by name, empty segments and needless escapes. Express takes none of these,
+// so an alias could go past the host's guards. This folder finds aliases, and has those guards run for them.
+import type { RequestHandler } from 'express';
+import { stateOf } from '../../request/context.js';
+import { ownSlot } from '../../request/slot.js';
+import type { Aliases } from '../serve/settings.js';
+import { AliasSearch } from './alias-search.js';
+import { findByExtension } from './extension.js';
+import { markAsRouter } from './find-mount.js';
+import { peekFields, type Peek } from './peeked-body.js';
+import { endReplay, runSkippedMiddleware } from './replay.js';
+
+/** Makes the part of one router that deals with aliases. `extensions` is the router's option. */
+export function createAliases(extensions: boolean | 'negotiated'): Aliases {
+  const tag = Symbol('pecanRouter');
+  const peekedBodies = ownSlot<Peek>();
+  return {
+    wrap: (middleware) =>
+      markAsRouter<RequestHandler>((req, res, next) => {
+        if (!endReplay(stateOf(req, res), tag)) middleware(req, res, next);
+      }, tag),
+    newSearch: (request) => new AliasSearch(request),
+    findByExtension: (exchange, path) => findByExtension(exchange, path, extensions),
+    runSkippedMiddleware: (exchange, search, point) =>
+      runSkippedMiddleware(exchange, search as AliasSearch, point, tag),
+    peekFields: ({ state, settings }) => peekFields(state, settings.body, peekedBodies),
+    peekedBodyOf: (state) => peekedBodies.get(state),
+  };
+}

@@ -1,0 +1,93 @@
+import { aMiddlewareList, flatten, type Middlewares } from '../controllers/middlewares.js';
+import { takeStrayChecks } from '../controllers/stray-checks.js';
+import {
+  aBoolean,
+  aFunction,
+  aList,
+  anObject,
+  aSize,
+  aString,
+  checkOptions,
+  either,
+  toBytes,
+  type Rule,
+} from '../core/options.js';
+import { prepareHooks, type Hook } from '../hooks/hook.js';
+import { checkJsonOptions } from '../json/encode.js';
+import { styleOf } from '../json/jsonify.js';
+import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
+import { checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
+import { Templates, type TemplateOptions } from '../templates/templates.js';
+import { createAliases } from './aliases/aliases.js';
+import { RouteCache } from './match/route-cache.js';
+import type { Settings } from './serve/settings.js';
+import { nodeOf } from './tree/node.js';
+import { Tree } from './tree/tree.js';
+
+export interface RouterOptions extends TemplateOptions {
+  hooks?: readonly Hook[];
+  /** Express middlewares that run once a method is found and its checks have passed. */
+  use?: Middlewares;
+  /** The most bytes of JSON, form or text to read. 1 MiB unless given. */
+  bodyLimit?: number | string;
+  /** Redirect to add the slash that an `index` lacks. On unless `false`. */
+  forceCanonical?: boolean;
+  /**
+   * Let `/books.json` pick the type. On unless `false`. With `'negotiated'`, only for methods that offer
+   * several types, and after an id only for GET and HEAD.
+   */
+  extensions?: boolean | 'negotiated';
+  /** Pass what would be a 405 on to the rest of the app, for resources that are half moved. */
+  passUnknownMethods?: boolean;
+  /** Pass HTTP errors to `next` as well, for the app's error handler to answer. */
+  forwardErrors?: boolean;
+  problems?: ProblemOptions;
+}
+
+export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
+  hooks: aList,
+  use: aMiddlewareList,
+  templatePath: aString,
+  defaultRenderer: aString,
+  renderers: anObject,
+  setupNunjucks: aFunction,
+  templateVars: either(anObject, aFunction),
+  json: anObject,
+  bodyLimit: aSize,
+  forceCanonical: aBoolean,
+  extensions: either(aBoolean, ["'negotiated'", (value) => value === 'negotiated']),
+  passUnknownMethods: aBoolean,
+  forwardErrors: aBoolean,
+  problems: anObject,
+  debug: aBoolean,
+};
+
+export function readSettings(root: object, options: RouterOptions): Settings {
+  checkOptions('pecanRouter', options, ROUTER_RULES);
+  checkJsonOptions('pecanRouter: json', options.json ?? {});
+  checkProblemOptions('pecanRouter', options.problems);
+  const tree = new Tree(root);
+  for (const warning of takeStrayChecks()) tree.audit.warn(warning);
+  const templates = new Templates(options);
+  for (const controller of tree.children.keys()) {
+    for (const { offers, label } of nodeOf(controller).table.endpoints.values()) {
+      for (const { template } of offers) if (template) templates.resolve(template, label);
+    }
+  }
+  return {
+    tree,
+    cache: new RouteCache(tree),
+    aliases: createAliases(options.extensions ?? true),
+    templates,
+    body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
+    hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),
+    use: flatten(options.use ?? []),
+    jsonTypes: options.json?.types ?? [],
+    warnOnce: (warning) => tree.audit.warn(warning),
+    style: styleOf(options.problems, options.json?.types ?? []),
+    forceCanonical: options.forceCanonical ?? true,
+    passUnknownMethods: options.passUnknownMethods ?? false,
+    forwardErrors: options.forwardErrors ?? false,
+    debug: options.debug ?? false,
+  };
+}
