@@ -1,11 +1,11 @@
 import { METHODS } from 'node:http';
-import express, { type RequestHandler } from 'express';
+import express from 'express';
 import type { Config } from '../app/config-types.js';
 import { publishConfig } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
 import { toPromise, type Steps } from '../core/steps.js';
-import { stateOf, storage } from '../request/context.js';
+import { storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
 import { readSettings } from '../router/options.js';
 import { admit } from '../router/serve/admit.js';
@@ -20,9 +20,10 @@ import { failure, oneLine } from './output.js';
 /** The router's own first steps, as far as the method and no further. */
 function* dispatchOnly(exchange: Exchange): Steps<string> {
   const { settings, state } = exchange;
-  if (yield* exchange.runRouteHooks(settings.hooks)) return 'Stopped: an onRoute hook answered.';
+  const hookRun = exchange.attachHooks(settings.hooks);
+  if (hookRun && (yield* hookRun.onRoute())) return 'Stopped: an onRoute hook answered.';
   const { outcome, search } = yield* findRoute(exchange);
-  yield* admit(exchange, outcome, search);
+  yield* admit(exchange, outcome, search) ?? [];
   switch (outcome.kind) {
     case 'match':
       if (isUnwantedPreflight(state.req, outcome.route))
@@ -62,8 +63,9 @@ export async function explain(
   let exchange: Exchange | undefined;
   // It stays unset if a middleware answers, and so never comes back.
   let verdict: string | undefined;
-  const middleware: RequestHandler = (req, res, next) => {
-    exchange = new Exchange(settings, stateOf(req, res), next);
+  const middleware = settings.aliases.middlewareFor((state, next) => {
+    const { res } = state;
+    exchange = new Exchange(settings, state, next);
     exchange.state.beginWork();
     void storage
       .run(exchange.state, toPromise, dispatchOnly(exchange))
@@ -74,8 +76,8 @@ export async function explain(
         // A 4xx, so that whatever a hook began is rolled back.
         if (!res.headersSent) res.status(400).end();
       });
-  };
-  app.use(settings.aliases.wrap(middleware));
+  });
+  app.use(middleware);
   publishConfig(config, app);
   const send = await connect(app);
   const { status } = await send(

@@ -4,6 +4,7 @@ import { report } from '../core/report.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
 import { addPendingTasks, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
+import { refreshQuery } from '../request/url.js';
 import { gateOf, ORDER, type Gate } from '../response/gate.js';
 import { discard, isWebResponse } from '../response/stream.js';
 import { mergeHooks, type Hook } from './hook.js';
@@ -63,13 +64,17 @@ export class HookRun {
     this.scoped = NONE;
   }
 
-  /** Runs `onRoute` for the hooks attached since the last call. */
-  *onRoute(): Steps<void> {
+  /** Runs `onRoute` for the hooks attached since the last call. Returns whether the request has been answered. */
+  *onRoute(): Steps<boolean> {
+    const { req, res } = this.#state;
+    const { url } = req;
     for (let hook; (hook = this.#unrouted.shift());) {
       const result = hook.onRoute?.(this.#state);
       if (isThenable(result)) yield result;
-      if (this.#state.res.headersSent) return;
+      if (res.headersSent) break;
     }
+    if (req.url !== url) refreshQuery(req);
+    return res.headersSent;
   }
 
   *before(hooks = join(this.global, this.scoped)): Steps<void> {

@@ -1,7 +1,6 @@
 import type { RequestHandler } from 'express';
 import type { Steps } from '../core/steps.js';
 import { stateOf, type RequestState } from '../request/context.js';
-import { refreshQuery } from '../request/url.js';
 import { hookRunOf } from './hook-run.js';
 import { prepareHooks, type Hook } from './hook.js';
 import { joinRunningRoute, observeRoutes, runPhases } from './plain-routes.js';
@@ -14,13 +13,11 @@ export function hooks(list: readonly Hook[]): RequestHandler {
   const ordered = prepareHooks('hooks()', list);
 
   function* begin(state: RequestState): Steps<void> {
-    const { url } = state.req;
     const hookRun = hookRunOf(state);
     hookRun.attach(ordered, 'global');
     observeRoutes(state);
-    yield* hookRun.onRoute();
-    if (state.req.url !== url) refreshQuery(state.req);
-    if (state.req.route && !state.res.headersSent) yield* joinRunningRoute(state, middleware);
+    const isAnswered = yield* hookRun.onRoute();
+    if (state.req.route && !isAnswered) yield* joinRunningRoute(state, middleware);
   }
 
   const middleware: RequestHandler = function hooks(req, res, next) {

@@ -26,7 +26,8 @@ export function readBytes(source: Readable, headers: IncomingHttpHeaders, limit:
     if (source.destroyed) throw new ClientLeft();
     const encoding = headers['content-encoding']?.toLowerCase() || 'identity';
     const decompressor = encoding === 'identity' ? undefined : decompress(source, encoding, limit);
-    source.on('close', () => source.readableEnded || reject(new ClientLeft()));
+    // raw-body hears of a client's leaving only from the request itself.
+    if (decompressor) source.on('close', () => source.readableEnded || reject(new ClientLeft()));
 
     const length = decompressor ? undefined : headers['content-length'];
     getRawBody(decompressor ?? source, { length, limit }, (error, bytes) => {

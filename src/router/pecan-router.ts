@@ -1,6 +1,6 @@
 import type { RequestHandler } from 'express';
 import { warn } from '../core/warnings.js';
-import { stateOf, storage } from '../request/context.js';
+import { storage } from '../request/context.js';
 import { readSettings, type RouterOptions } from './options.js';
 import { Exchange } from './serve/exchange.js';
 import { serve } from './serve/serve.js';
@@ -15,8 +15,7 @@ export function pecanRouter(root: object, options: RouterOptions = {}): RequestH
   audit.warnings.forEach(warn);
   audit.listener = warn;
 
-  return settings.aliases.wrap((req, res, next) => {
-    const state = stateOf(req, res);
-    storage.run(state, serve, new Exchange(settings, state, next));
-  });
+  return settings.aliases.middlewareFor((state, next) =>
+    storage.run(state, serve, new Exchange(settings, state, next)),
+  );
 }

@@ -6,7 +6,7 @@ import { stateOf } from '../../request/context.js';
 import { ownSlot } from '../../request/slot.js';
 import type { Aliases } from '../serve/settings.js';
 import { AliasSearch } from './alias-search.js';
-import { findByExtension } from './extension.js';
+import { extensionOf, findByExtension } from './extension.js';
 import { markAsRouter } from './find-mount.js';
 import { peekFields, type Peek } from './peeked-body.js';
 import { endReplay, runSkippedMiddleware } from './replay.js';
@@ -16,12 +16,14 @@ export function createAliases(extensions: boolean | 'negotiated'): Aliases {
   const tag = Symbol('pecanRouter');
   const peekedBodies = ownSlot<Peek>();
   return {
-    wrap: (middleware) =>
+    middlewareFor: (serve) =>
       markAsRouter<RequestHandler>((req, res, next) => {
-        if (!endReplay(stateOf(req, res), tag)) middleware(req, res, next);
+        const state = stateOf(req, res);
+        if (!endReplay(state, tag)) serve(state, next);
       }, tag),
     newSearch: (request) => new AliasSearch(request),
-    findByExtension: (exchange, path) => findByExtension(exchange, path, extensions),
+    hasExtension: (path) => extensions !== false && extensionOf(path) !== undefined,
+    findByExtension: (exchange, path) => findByExtension(exchange, path, extensions === 'negotiated'),
     runSkippedMiddleware: (exchange, search, point) =>
       runSkippedMiddleware(exchange, search as AliasSearch, point, tag),
     peekFields: ({ state, settings }) => peekFields(state, settings.body, peekedBodies),

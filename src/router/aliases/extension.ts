@@ -16,11 +16,10 @@ import { AliasSearch } from './alias-search.js';
 export function* findByExtension(
   exchange: Exchange,
   path: string,
-  option: boolean | 'negotiated',
+  onlyNegotiated: boolean,
 ): Steps<Found | undefined> {
   const { settings, state, steps } = exchange;
-  const extension = option && extensionOf(path);
-  if (!extension) return undefined;
+  const extension = extensionOf(path) as string;
   const dot = path.lastIndexOf('.');
   const search = new AliasSearch(factsOf(exchange));
   const segments = search.splitWithoutExtension(path.slice(0, dot), path.slice(dot));
@@ -36,7 +35,7 @@ export function* findByExtension(
     const isRefusal = isHttpError(error) || error instanceof Redirect;
     if (!isRefusal || isMiddlewareError(state, error)) throw error;
   }
-  if (!outcome || !takesExtension(outcome, extension, option === 'negotiated')) {
+  if (!outcome || !takesExtension(outcome, extension, onlyNegotiated)) {
     steps?.push(`nothing there takes .${extension}, so the segment stays whole`);
     exchange.enter(undefined);
     return undefined;
@@ -46,9 +45,9 @@ export function* findByExtension(
 }
 
 /** What follows the last dot of the last segment, in lower case, if it is the extension of any type. */
-function extensionOf(path: string): string | undefined {
-  const dot = path.lastIndexOf('.');
-  if (dot <= path.lastIndexOf('/') + 1) return undefined;
+export function extensionOf(path: string): string | undefined {
+  const dot = path.includes('.') ? path.lastIndexOf('.') : -1;
+  if (dot < 0 || dot <= path.lastIndexOf('/') + 1) return undefined;
   const extension = path.slice(dot + 1).toLowerCase();
   return extension in mime.types ? extension : undefined;
 }

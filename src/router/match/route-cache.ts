@@ -1,7 +1,7 @@
 // Remembers the matcher's answers by the shape of their URLs, such as `GET /authors/*/books/*`. It knows none of
 // the matcher's rules. An answer is used again only if all that the matcher looked at for it is still the same.
 import { Branch } from '../tree/branch.js';
-import { childOf } from '../tree/fields.js';
+import { isStillChild } from '../tree/fields.js';
 import { isCurrent, type Node } from '../tree/node.js';
 import { isPlaceholder } from '../tree/pattern.js';
 import { currentGuardsOf, type Route } from '../tree/route.js';
@@ -85,10 +85,10 @@ export class RouteCache {
     let node = this.#trie;
     for (const segment of route.pattern.segments) {
       if (isPlaceholder(segment)) node = node.byId ??= { byName: new Map() };
-      else
-        node =
-          node.byName.get(segment) ??
-          (node.byName.set(segment, { byName: new Map() }).get(segment) as TrieNode);
+      else {
+        if (!node.byName.has(segment)) node.byName.set(segment, { byName: new Map() });
+        node = node.byName.get(segment) as TrieNode;
+      }
     }
     (node.byVerb ??= new Map()).set(match.verb, cached);
   }
@@ -121,6 +121,6 @@ function stillHolds(cached: CachedRoute, values: readonly string[], request: Req
   for (const value of values) if (cached.names.has(value)) return false;
   for (const node of cached.nodes) if (!isCurrent(node)) return false;
   for (const { holder, key, child } of cached.fields)
-    if (childOf(holder, typeof key === 'string' ? key : (values[key] as string)) !== child) return false;
+    if (!isStillChild(holder, typeof key === 'string' ? key : (values[key] as string), child)) return false;
   return true;
 }

@@ -13,21 +13,30 @@ import { runMiddlewares } from './run-middlewares.js';
 /**
  * Runs all that must let a request through before the code at `point` does, and throws at the first refusal.
  * `search` is what found the point. It is absent for a route from the cache, whose URL is the canonical one.
+ * It gives the steps that are left to run, if there are any.
  */
-export function* admit(exchange: Exchange, point: Outcome | PendingLookup, search?: Search): Steps<void> {
+export function admit(
+  exchange: Exchange,
+  point: Outcome | PendingLookup,
+  search?: Search,
+): Steps<void> | undefined {
   exchange.throwIfInterrupted();
   const guards = search?.guardsAt(point) ?? point.guards;
   // A request that simply goes on to the rest of the app must not get a route of ours.
   if (point.kind !== 'unmatched' || guards.length > 0) exchange.reach(point);
-  if (search && (point.kind === 'match' || point.kind === 'pending'))
-    yield* exchange.settings.aliases.runSkippedMiddleware(exchange, search, point);
-  if (guards.length > 0) yield* passGuards(exchange, guards, point);
-  exchange.throwIfInterrupted();
-  if (point.kind === 'match') search?.refuseMalformed(point.values);
+  return search || guards.length > 0 ? passGuards(exchange, guards, point, search) : undefined;
 }
 
-function* passGuards(exchange: Exchange, guards: Guards, point: Outcome | PendingLookup): Steps<void> {
-  const { state, steps, passedGuards } = exchange;
+function* passGuards(
+  exchange: Exchange,
+  guards: Guards,
+  point: Outcome | PendingLookup,
+  search?: Search,
+): Steps<void> {
+  const { settings, state, steps, passedGuards } = exchange;
+  if (search && (point.kind === 'match' || point.kind === 'pending'))
+    yield* settings.aliases.runSkippedMiddleware(exchange, search, point);
+
   const known = knownAt(point, state.req.method, exchange.forwards);
   for (const guard of guards) {
     if (passedGuards.has(guard, guards, known)) continue;
@@ -49,6 +58,8 @@ function* passGuards(exchange: Exchange, guards: Guards, point: Outcome | Pendin
       readAction: state.actionReads > actionReads,
     });
   }
+  exchange.throwIfInterrupted();
+  if (point.kind === 'match') search?.refuseMalformed(point.values);
 }
 
 /** The error carries the challenge itself, for when it is forwarded to the host's handler. */

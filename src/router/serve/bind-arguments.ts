@@ -11,8 +11,20 @@ import type { Endpoint, Parameter } from '../tree/endpoint.js';
 
 type Found = [where: InputProblem['in'], value: unknown];
 
-/** Sets the method's arguments: from the path, then by name from the body and the query, then the schemas' values. */
-export function* bindArguments(
+/** Sets the method's arguments. It gives the steps that are left to run, unless the path's values are all that it takes. */
+export function bindArguments(
+  state: RequestState,
+  endpoint: Endpoint,
+  values: readonly string[],
+): Steps<void> | undefined {
+  if (endpoint.hasInputSchemas || values.length < (endpoint.parameters?.length ?? 0))
+    return bindEach(state, endpoint, values);
+  state.args = values.slice();
+  return undefined;
+}
+
+/** Takes `args` from the path, and then by name from the body and the query. The schemas' values follow them. */
+function* bindEach(
   state: RequestState,
   { parameters, options }: Endpoint,
   values: readonly string[],

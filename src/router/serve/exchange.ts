@@ -2,12 +2,14 @@ import type { NextFunction, Request } from 'express';
 import { matchedMetadata } from '../../controllers/matched-metadata.js';
 import type { Middleware } from '../../controllers/middlewares.js';
 import { PecanError } from '../../core/errors.js';
-import type { Steps } from '../../core/steps.js';
 import { existingHookRun, HookRun, hookRunOf } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
+import { refuseUnreadBody } from '../../request/body.js';
 import type { RequestState } from '../../request/context.js';
+import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js';
 import { refreshQuery } from '../../request/url.js';
 import { answerStyle, type AnswerStyle } from '../../response/answer-style.js';
+import { existingGate } from '../../response/gate.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import type { Interruptible } from '../../results/responder.js';
 import { activeTemplates, Templates } from '../../templates/templates.js';
@@ -108,15 +110,10 @@ export class Exchange implements Interruptible {
     if (this.#interruption) throw this.#interruption;
   }
 
-  /** Attaches `hooks`, and runs `onRoute` of all that have not had it. Returns whether one of them answered. */
-  *runRouteHooks(hooks: readonly Hook[]): Steps<boolean> {
-    const { req, res } = this.state;
-    const { url } = req;
-    const hookRun = this.#attach(hooks);
-    if (!hookRun) return false;
-    yield* hookRun.onRoute();
-    if (req.url !== url) refreshQuery(req);
-    return res.headersSent;
+  /** Attaches `hooks` for this dispatch, and gives the request's hooks, if it has any from anywhere. */
+  attachHooks(hooks: readonly Hook[]): HookRun | undefined {
+    if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
+    return existingHookRun(this.state);
   }
 
   /** Notes the controller whose code runs next, so that its `__hooks__` hear of a failure there. */
@@ -126,12 +123,7 @@ export class Exchange implements Interruptible {
 
   /** Attaches the `__hooks__` of the controller whose code has failed. */
   attachHooksForError(): void {
-    this.#attach(this.#branch?.hooks ?? []);
-  }
-
-  #attach(hooks: readonly Hook[]): HookRun | undefined {
-    if (hooks.length > 0) hookRunOf(this.state).attach(hooks, 'scoped');
-    return existingHookRun(this.state);
+    this.attachHooks(this.#branch?.hooks ?? []);
   }
 
   /** Tells the context, and Express's `req`, how far the URL has led. */
@@ -167,11 +159,20 @@ export class Exchange implements Interruptible {
     return this.settings.use;
   }
 
-  /** Sets the status that the method starts with: that of a failed form, or else the one that it has declared. */
+  /** Prepares for the method's call. Its status is that of a failed form, or else the one that it has declared. */
   beginMethod(declaredStatus: number | undefined): void {
+    const { state } = this;
     const status = this.#formPage?.status ?? declaredStatus;
-    if (status) this.state.res.statusCode = status;
+    if (status) state.res.statusCode = status;
+    // A form that nothing has parsed must not pass for an empty one.
+    if (essenceOf(state.req.headers['content-type']) === MULTIPART && isBodyUnread(state.req))
+      state.refuseBody = refuseUnreadBody;
+    existingGate(state)?.watchEnd();
     this.#hasCalledMethod = true;
+  }
+
+  endMethod(): void {
+    this.state.refuseBody = undefined;
   }
 
   beforeSending(): void {

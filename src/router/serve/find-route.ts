@@ -1,4 +1,3 @@
-import type { Request } from 'express';
 import type { Steps } from '../../core/steps.js';
 import { essenceOf, hasBody } from '../../request/media-types.js';
 import { isReadAsWritten, pathOf } from '../../request/url.js';
@@ -15,6 +14,14 @@ export interface Found {
   search?: Search;
 }
 
+/** The route of a canonical URL, if one of its shape has been matched before. */
+export function findCached(exchange: Exchange): Found | undefined {
+  const { cache, aliases } = exchange.settings;
+  const path = pathOf(exchange.state.req.url);
+  const outcome = isCacheable(exchange) && !aliases.hasExtension(path) && cache.find(path, factsOf(exchange));
+  return outcome ? { outcome } : undefined;
+}
+
 /** Matches the request's URL, and calls any `_lookup` and `_route` on its path. */
 export function* findRoute(exchange: Exchange): Steps<Found> {
   const { tree, cache, aliases } = exchange.settings;
@@ -23,30 +30,26 @@ export function* findRoute(exchange: Exchange): Steps<Found> {
   if (!path.startsWith('/'))
     return { outcome: noMatch('unmatched', { branch: tree.root, values: [], taken: [] }, []) };
 
-  const byExtension = path.includes('.') && (yield* aliases.findByExtension(exchange, path));
+  const byExtension = aliases.hasExtension(path) && (yield* aliases.findByExtension(exchange, path));
   if (byExtension) return byExtension;
 
-  const request = factsOf(exchange);
-  const isCacheable = !exchange.steps && isUrlAsSent(exchange.state.req);
-  const cached = isCacheable && cache.find(path, request);
-  if (cached) return { outcome: cached };
-
   const needsSlash = isSlashMissing(exchange, path);
-  const search = aliases.newSearch({ ...request, needsSlash });
+  const search = aliases.newSearch(factsOf(exchange, needsSlash));
   const first = matchSegments(tree, search, path === '/' && needsSlash ? [] : search.split(path));
-  if (isCacheable && first.kind === 'match') cache.remember(first, path, search);
+  if (first.kind === 'match' && isCacheable(exchange)) cache.remember(first, path, search);
   return { outcome: yield* resolveLookups(exchange, search, first), search };
 }
 
-export function factsOf({ state, steps }: Exchange): RequestFacts {
+export function factsOf({ state, steps }: Exchange, needsSlash = false): RequestFacts {
   const { method, url, headers } = state.req;
   const bodyType = hasBody(state.req) ? essenceOf(headers['content-type']) : undefined;
-  return { verb: method, needsSlash: false, bodyType, source: url.includes('?') ? state : undefined, steps };
+  return { verb: method, needsSlash, bodyType, source: url.includes('?') ? state : undefined, steps };
 }
 
-/** Whether the host's middlewares have seen the very URL that the router does. */
-function isUrlAsSent({ originalUrl, baseUrl, url }: Request): boolean {
-  return isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;
+/** The host's middlewares must have seen the very URL that the router does. With `debug`, every step is to be shown. */
+function isCacheable({ state: { req }, steps }: Exchange): boolean {
+  const { originalUrl, baseUrl, url } = req;
+  return !steps && isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;
 }
 
 /** Whether an `index` at this path would have to redirect. The application's own requests are never redirected. */

@@ -32,7 +32,7 @@ function* callResolver(
 ): Steps<unknown> {
   const { branch, segments } = lookup;
   const isRoute = resolver.name === '_route';
-  yield* admit(exchange, lookup, search);
+  yield* admit(exchange, lookup, search) ?? [];
   if (!isRoute) search.refuseMalformed(segments);
   exchange.enter(branch);
   const args = isRoute ? [[...segments]] : [...segments];

@@ -3,13 +3,8 @@ import { abandonmentIn, ClientLeft, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { isThenable, run, type Steps } from '../../core/steps.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
-import { refuseUnreadBody } from '../../request/body.js';
-import type { RequestState } from '../../request/context.js';
-import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js';
-import { existingGate } from '../../response/gate.js';
 import { Responder } from '../../results/responder.js';
 import { functionOf } from '../tree/node.js';
-import type { Route } from '../tree/route.js';
 import { admit } from './admit.js';
 import {
   answerPreflight,
@@ -19,22 +14,22 @@ import {
 } from './answer-without-method.js';
 import { bindArguments } from './bind-arguments.js';
 import { Exchange } from './exchange.js';
-import { findRoute } from './find-route.js';
+import { findCached, findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { recover } from './recover.js';
 import { PassOn, runMiddlewares } from './run-middlewares.js';
 
-/** How a request's stay in the router ends. A `PassOn` may carry an error for Express. */
-type Ending = 'answered' | 'passed on' | PassOn;
+/** How one dispatch ends. After an internal redirect there is another. A `PassOn` may carry an error for Express. */
+type Ending = 'answered' | 'redirected' | 'passed on' | PassOn;
 
 /** Serves one request, or hands it back to Express. */
 export function serve(exchange: Exchange): void {
+  const begin = (): void => run(dispatch(exchange), onThrown, onEnding);
+  const onEnding = (ending: Ending): void => (ending === 'redirected' ? begin() : finish(exchange, ending));
+  const onThrown = (thrown: unknown): void =>
+    run(endingAfter(exchange, thrown), (error) => finish(exchange, new PassOn(error)), onEnding);
   exchange.state.beginWork();
-  run(
-    dispatchUntilDone(exchange),
-    (error) => finish(exchange, new PassOn(error)),
-    (ending) => finish(exchange, ending),
-  );
+  begin();
 }
 
 /** Takes the request from its URL to its response. A hook or a middleware may answer at any step, which ends it. */
@@ -43,11 +38,13 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   const { req, res } = state;
 
   // 1. Find the route.
-  if (yield* exchange.runRouteHooks(settings.hooks)) return 'answered';
-  const { outcome, search } = yield* findRoute(exchange);
+  let hookRun = exchange.attachHooks(settings.hooks);
+  if (hookRun && (yield* hookRun.onRoute())) return 'answered';
+  const { outcome, search } = findCached(exchange) ?? (yield* findRoute(exchange));
 
   // 2. Pass the guards on the path to it. They come first, so that a refused client learns nothing of the route.
-  yield* admit(exchange, outcome, search);
+  const admitting = admit(exchange, outcome, search);
+  if (admitting) yield* admitting;
   if (isLeftToHost(exchange, outcome)) return 'passed on';
   if (outcome.route) settings.aliases.peekedBodyOf(state)?.throwIfUnreadable();
   if (outcome.kind !== 'match') {
@@ -56,12 +53,15 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   }
   const { endpoint, branch } = outcome.route;
   exchange.recordMatch(outcome);
-  if ((yield* exchange.runRouteHooks(branch.hooks)) || res.headersSent) return 'answered';
+  hookRun = exchange.attachHooks(branch.hooks);
+  if (hookRun) yield* hookRun.onRoute();
+  if (res.headersSent) return 'answered';
 
   // 3. Pick the type of the answer, and run the `use` lists of the router and of the method.
   const offer = isUnwantedPreflight(req, outcome.route) ? undefined : negotiate(exchange, endpoint);
-  for (const list of [exchange.takeRouterMiddlewares(), endpoint.middlewares])
-    if (list.length > 0) yield* runMiddlewares(exchange, list);
+  const routerMiddlewares = exchange.takeRouterMiddlewares();
+  if (routerMiddlewares.length > 0) yield* runMiddlewares(exchange, routerMiddlewares);
+  if (endpoint.middlewares.length > 0) yield* runMiddlewares(exchange, endpoint.middlewares);
   if (!offer) {
     answerPreflight(res);
     return 'answered';
@@ -71,11 +71,12 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   settings.aliases.peekedBodyOf(state)?.keep();
   const reading = settings.body.begin(state, endpoint.consumes !== undefined);
   if (reading) settings.body.finish(state, (yield reading) as Buffer);
-  yield* bindArguments(state, endpoint, outcome.values);
+  const binding = bindArguments(state, endpoint, outcome.values);
+  if (binding) yield* binding;
 
   // 5. Run the `before` hooks, among which a transaction may begin.
   exchange.throwIfInterrupted();
-  const hookRun = existingHookRun(state);
+  hookRun = existingHookRun(state);
   if (hookRun) yield* hookRun.before();
   exchange.throwIfInterrupted();
   if (res.headersSent) return 'answered';
@@ -83,34 +84,21 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   // 6. Call the method, and send its result. The `after` hooks run when the response is first written to.
   exchange.beginMethod(endpoint.options.status);
   const responder = new Responder(state, settings, endpoint, offer);
-  yield* responder.respond(yield* callMethod(state, outcome.route), exchange);
+  let result;
+  try {
+    result = functionOf(branch.node, endpoint).apply(branch.node.controller, state.args);
+    if (isThenable(result)) result = yield result;
+  } finally {
+    exchange.endMethod();
+  }
+  yield* responder.respond(result, exchange);
   return 'answered';
 }
 
-function* callMethod(state: RequestState, { branch: { node }, endpoint }: Route): Steps<unknown> {
-  // A form that nothing has parsed must not pass for an empty one.
-  if (isBodyUnread(state.req) && essenceOf(state.req.headers['content-type']) === MULTIPART)
-    state.refuseBody = refuseUnreadBody;
-  existingGate(state)?.watchEnd();
-  try {
-    const result = functionOf(node, endpoint).apply(node.controller, state.args);
-    return isThenable(result) ? yield result : result;
-  } finally {
-    state.refuseBody = undefined;
-  }
-}
-
-/** Dispatches again after each internal redirect. */
-function* dispatchUntilDone(exchange: Exchange): Steps<Ending> {
-  for (;;) {
-    try {
-      return yield* dispatch(exchange);
-    } catch (thrown) {
-      if (exchange.interruption) return endInterrupted(exchange.interruption, thrown);
-      if (thrown instanceof PassOn) return thrown;
-      if (!(yield* recover(exchange, thrown))) return 'answered';
-    }
-  }
+function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {
+  if (exchange.interruption) return endInterrupted(exchange.interruption, thrown);
+  if (thrown instanceof PassOn) return thrown;
+  return (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
 }
 
 /** A middleware's late error has the answer, so whatever else was thrown can only be reported. */

@@ -1,4 +1,4 @@
-import type { RequestHandler } from 'express';
+import type { NextFunction, RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
 import type { Steps } from '../../core/steps.js';
 import type { Hook } from '../../hooks/hook.js';
@@ -35,10 +35,12 @@ export interface Settings extends ResultSettings {
  * `router/aliases/` implements it, and no file of `tree/`, `match/` or `serve/` imports from there.
  */
 export interface Aliases {
-  /** Gives the router's middleware in a form that can be found among the host's. */
-  wrap(middleware: RequestHandler): RequestHandler;
+  /** Makes the router's middleware around `serve`, in a form that can be found among the host's. */
+  middlewareFor(serve: (state: RequestState, next: NextFunction) => void): RequestHandler;
   /** Begins a search that also finds aliases. */
   newSearch(request: RequestFacts): Search;
+  /** Whether the path ends in something that could pick a type. */
+  hasExtension(path: string): boolean;
   /** Finds the route whose type the path's extension picks, if there is one. */
   findByExtension(exchange: Exchange, path: string): Steps<Found | undefined>;
   /** For an alias, runs the host's middlewares that the canonical URL would have met. */

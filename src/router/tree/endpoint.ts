@@ -41,6 +41,8 @@ export interface Endpoint extends ResultHandler {
   /** How many path segments it takes. */
   min: number;
   max: number;
+  /** Whether any of its parameters has a schema. */
+  hasInputSchemas: boolean;
   /** Its `use`, flattened. */
   middlewares: readonly Middleware[];
   methods: string[] | undefined;
@@ -100,6 +102,12 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
     parameters,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
+    hasInputSchemas: !!(
+      options.query ??
+      options.body ??
+      options.headers ??
+      parameters?.find(({ schema }) => schema)
+    ),
     middlewares: flatten(options.use ?? []),
     resultFilter: options.returns && new ResultFilter(options.returns),
     hasOwnStatus: options.status !== undefined,
