@@ -1,5 +1,5 @@
 // The steps from a handler's result to its response, for the router's methods and for `signature` alike.
-import type { Steps } from '../core/steps.js';
+import { settle, type Steps } from '../core/steps.js';
 import type { Warning } from '../core/warnings.js';
 import { simplify, type JsonRule } from '../json/encode.js';
 import { allJsonTypes } from '../json/jsonify.js';
@@ -53,61 +53,86 @@ export class Responder {
     readonly settings: ResultSettings,
     readonly handler: ResultHandler,
     readonly format: Format,
+    readonly request?: Interruptible,
   ) {
     this.#earlierType = state.res.getHeader('content-type');
     this.#ownAnswer = new OwnAnswer(state.res);
   }
 
-  /** Sends what the handler returned, unless it has answered itself. `request` may call the sending off. */
-  *respond(returned: unknown, request?: Interruptible): Steps<void> {
-    const { state, settings } = this;
-    const { res } = state;
+  /** Sends what the handler returned, unless it has answered itself. It gives the steps that are left, if there are any. */
+  respond(returned: unknown): Steps<void> | undefined {
+    const { res } = this.state;
     const { resultFilter, label } = this.handler;
     const answersItself = this.#ownAnswer.isMeantBy(returned);
     const isAnswered = answersItself || res.headersSent || res.writableEnded;
     if (resultFilter && (isAnswered || isWebResponse(returned)))
-      warnIfBypassed(res, label, settings.warnOnce);
-    if (answersItself) return;
-    if (isAnswered || request?.interruption) return discard(returned);
+      warnIfBypassed(res, label, this.settings.warnOnce);
+    if (answersItself) return undefined;
+    if (isAnswered || this.request?.interruption) return void discard(returned);
 
     const rules = this.#rules();
-    const jsonTypes = allJsonTypes(settings.jsonTypes, state);
-    const isWhole = !isStreamed(returned, rules.contentType);
+    return resultFilter && !isStreamed(returned, rules.contentType)
+      ? this.#filterAndReply(resultFilter, returned, rules)
+      : this.#reply(returned, rules, resultFilter);
+  }
+
+  *#filterAndReply(filter: ResultFilter, returned: unknown, rules: ReplyRules): Steps<void> {
     // A template gets the models themselves, and JSON gets them encoded.
     const isForJson = rules.template === undefined || isJsonTemplate(rules.template);
-    const result =
-      resultFilter && isWhole
-        ? yield* resultFilter.apply(returned, isForJson ? jsonTypes : undefined, label)
-        : returned;
-    if (settings.templates) rendering.set(state, { template: rules.template, result });
+    const result = yield* filter.apply(returned, isForJson ? this.#jsonTypes : undefined, this.handler.label);
+    const rest = this.#reply(result, rules);
+    if (rest) yield* rest;
+  }
 
-    let reply = replyTo(result, rules);
-    if (reply.kind === 'page') reply = yield* this.#render(reply.template, result, reply.contentType);
-    const json = reply.kind === 'json' ? simplify(result, jsonTypes) : undefined;
-    if (request?.interruption) return discard(result);
-    request?.beforeSending();
+  #reply(result: unknown, rules: ReplyRules, eventFilter?: ResultFilter): Steps<void> | undefined {
+    if (this.settings.templates) rendering.set(this.state, { template: rules.template, result });
+    const reply = replyTo(result, rules);
+    return reply.kind === 'page'
+      ? this.#renderAndSend(reply.template, result, reply.contentType)
+      : this.#send(reply, result, eventFilter);
+  }
+
+  *#renderAndSend(template: string, result: unknown, contentType: string): Steps<void> {
+    const templates = this.settings.templates as Templates;
+    const body = yield* templates.render(this.state, template, result, essenceOf(contentType));
+    this.#send(
+      typeof body === 'string'
+        ? { kind: 'text', text: body, contentType }
+        : { kind: 'bytes', bytes: Buffer.from(body), contentType },
+      result,
+    );
+  }
+
+  #send(
+    reply: Exclude<Reply, { kind: 'page' }>,
+    result: unknown,
+    eventFilter?: ResultFilter,
+  ): Steps<void> | undefined {
+    const { res } = this.state;
+    const json = reply.kind === 'json' ? simplify(result, this.#jsonTypes) : undefined;
+    if (this.request?.interruption) return void discard(result);
+    this.request?.beforeSending();
 
     switch (reply.kind) {
       case 'empty':
         if (!this.handler.hasOwnStatus && res.statusCode === 200) res.statusCode = 204;
         return void res.end();
       case 'json':
-        return sendJson(res, json, reply.contentType);
+        return void sendJson(res, json, reply.contentType);
       case 'text':
-        return sendText(res, reply.text, reply.contentType);
+        return void sendText(res, reply.text, reply.contentType);
       case 'bytes':
         return void res.set('Content-Type', reply.contentType).send(reply.bytes);
       case 'stream': {
         const filterEvent = (event: unknown): Promise<unknown> | undefined =>
-          resultFilter?.applyToEvent(event, jsonTypes, label, settings.warnOnce);
-        yield sendStream(
-          res,
-          reply.source,
-          reply.contentType,
-          resultFilter && !isWhole ? filterEvent : undefined,
-        );
+          eventFilter?.applyToEvent(event, this.#jsonTypes, this.handler.label, this.settings.warnOnce);
+        return settle(sendStream(res, reply.source, reply.contentType, eventFilter && filterEvent));
       }
     }
+  }
+
+  get #jsonTypes(): readonly JsonRule[] {
+    return allJsonTypes(this.settings.jsonTypes, this.state);
   }
 
   /** `overrideTemplate` comes first, then a type that the handler set on `res`, and then what it declared. */
@@ -125,17 +150,5 @@ export class Responder {
       rendersJson: settings.templates?.replacesJson ?? false,
       isTextJson: this.handler.isTextJson ?? false,
     };
-  }
-
-  *#render(template: string, result: unknown, contentType: string): Steps<Reply> {
-    const body = yield* (this.settings.templates as Templates).render(
-      this.state,
-      template,
-      result,
-      essenceOf(contentType),
-    );
-    return typeof body === 'string'
-      ? { kind: 'text', text: body, contentType }
-      : { kind: 'bytes', bytes: Buffer.from(body), contentType };
   }
 }

@@ -93,7 +93,7 @@ export function signature<S extends Signature>(
     const format = { template: undefined, type: 'application/json', contentType: res.get('Content-Type') };
     const responder = new Responder(state, settings, { label, resultFilter, isTextJson: true }, format);
     const result = handler({ params, query, body, ...headers } as SignatureInput<S>, req, res);
-    yield* responder.respond(yield* settle<unknown>(result));
+    yield* responder.respond(yield* settle<unknown>(result)) ?? [];
   }
 
   function* serve(state: RequestState, next: (error?: unknown) => void): Steps<void> {

@@ -40,11 +40,11 @@ interface Arrival {
 export class Exchange implements Interruptible {
   /** The steps taken, for `debug` and `pecan explain`. */
   readonly steps: string[] | undefined;
-  readonly passedGuards = new PassedGuards();
 
   readonly #arrival: Arrival;
   #branch: Branch | undefined;
   #endpoint: Endpoint | undefined;
+  #passedGuards: PassedGuards | undefined;
   #forwards = 0;
   #interruption: unknown;
   /** It is set while the page of `errorHandler` is made, with what the failed request had. */
@@ -82,6 +82,11 @@ export class Exchange implements Interruptible {
   /** The method that the URL has led to, once it has. */
   get endpoint(): Endpoint | undefined {
     return this.#endpoint;
+  }
+
+  /** The guards that need not run again. */
+  get passedGuards(): PassedGuards {
+    return (this.#passedGuards ??= new PassedGuards());
   }
 
   /** How many internal redirects there have been. */

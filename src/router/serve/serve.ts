@@ -83,7 +83,7 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
 
   // 6. Call the method, and send its result. The `after` hooks run when the response is first written to.
   exchange.beginMethod(endpoint.options.status);
-  const responder = new Responder(state, settings, endpoint, offer);
+  const responder = new Responder(state, settings, endpoint, offer, exchange);
   let result;
   try {
     result = functionOf(branch.node, endpoint).apply(branch.node.controller, state.args);
@@ -91,7 +91,8 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   } finally {
     exchange.endMethod();
   }
-  yield* responder.respond(result, exchange);
+  const sending = responder.respond(result);
+  if (sending) yield* sending;
   return 'answered';
 }
 
