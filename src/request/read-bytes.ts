@@ -22,15 +22,19 @@ export function tooLarge(limit: number): Error {
 /** Reads `source` to its end, and undoes its Content-Encoding. `limit` holds both before and after that. */
 export function readBytes(source: Readable, headers: IncomingHttpHeaders, limit: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
-    if (Number(headers['content-length']) > limit) throw tooLarge(limit);
+    const length = Number(headers['content-length']);
+    if (length > limit) throw tooLarge(limit);
     if (source.destroyed) throw new ClientLeft();
     const encoding = headers['content-encoding']?.toLowerCase() || 'identity';
+    const hasLength = length >= 0 && encoding === 'identity' && !headers['transfer-encoding'];
+    if (hasLength && source.readable && !source.readableEncoding)
+      return collect(source, length, resolve, reject);
+
     const decompressor = encoding === 'identity' ? undefined : decompress(source, encoding, limit);
     // raw-body hears of a client's leaving only from the request itself.
     if (decompressor) source.on('close', () => source.readableEnded || reject(new ClientLeft()));
 
-    const length = decompressor ? undefined : headers['content-length'];
-    getRawBody(decompressor ?? source, { length, limit }, (error, bytes) => {
+    getRawBody(decompressor ?? source, { limit }, (error, bytes) => {
       if (decompressor) source.unpipe(decompressor.destroy());
       // What is left must be read off, or the connection would stall.
       if (error || decompressor) source.resume();
@@ -43,6 +47,32 @@ export function readBytes(source: Readable, headers: IncomingHttpHeaders, limit:
         );
     });
   });
+}
+
+/** A body of a known length needs no limit as it comes. raw-body's bookkeeping would cost a small POST 7% of its time. */
+function collect(
+  source: Readable,
+  length: number,
+  resolve: (bytes: Buffer) => void,
+  reject: (error: Error) => void,
+): void {
+  const chunks: Buffer[] = [];
+  let missing = length;
+  source.on('data', (chunk: Buffer) => {
+    if ((missing -= chunk.length) >= 0) chunks.push(chunk);
+  });
+  source.on('end', () => {
+    // Node's own parser sees to the length, but an adapter's request may not.
+    if (missing !== 0)
+      reject(httpError(400, 'The body is not valid data: request size did not match content length.'));
+    else resolve(chunks.length === 1 ? (chunks.pop() as Buffer) : Buffer.concat(chunks.splice(0)));
+  });
+  source.on('error', (error) =>
+    reject(
+      source.destroyed ? new ClientLeft() : httpError(400, `The body is not valid data: ${error.message}.`),
+    ),
+  );
+  source.on('close', () => source.readableEnded || reject(new ClientLeft()));
 }
 
 function decompress(source: Readable, encoding: string, limit: number): Transform {
