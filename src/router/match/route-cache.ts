@@ -10,10 +10,27 @@ import type { Match } from './outcome.js';
 import { Search, type RequestFacts } from './search.js';
 
 /** The shapes of URL that begin alike. */
-interface TrieNode {
-  byName: Map<string, TrieNode>;
-  byId?: TrieNode;
-  byVerb?: Map<string, CachedRoute>;
+class TrieNode {
+  byId: TrieNode | undefined;
+  byVerb: Map<string, CachedRoute> | undefined;
+  readonly #byName = new Map<string, TrieNode>();
+  readonly #named: TrieNode[] = [];
+
+  constructor(readonly name = '') {}
+
+  /** To hash a segment costs more than to compare it with a few names. */
+  named(segment: string): TrieNode | undefined {
+    if (this.#named.length > 8) return this.#byName.get(segment);
+    for (const child of this.#named) if (child.name === segment) return child;
+    return undefined;
+  }
+
+  add(name: string): TrieNode {
+    const child = new TrieNode(name);
+    this.#byName.set(name, child);
+    this.#named.push(child);
+    return child;
+  }
 }
 
 interface CachedRoute {
@@ -22,7 +39,7 @@ interface CachedRoute {
   /** The fields that the matcher read. A number stands for the id at that index, which named no child. */
   fields: readonly { holder: object; key: string | number; child: object | undefined }[];
   /** The names of the methods and actions in `nodes`. An id that equals one of them may match otherwise. */
-  names: ReadonlySet<string>;
+  names: readonly string[];
   /** Whether the matcher looked for a query, and found none. */
   needsNoQuery: boolean;
   /** The type of the body, if the matcher looked at that. */
@@ -31,13 +48,14 @@ interface CachedRoute {
 
 /** Nothing in such a path is escaped, or should be. */
 const PLAIN_PATH = /^[\w\-.~!$&'()*+,;=:@/]*$/;
+const SLASH = 47;
 const NONE: readonly string[] = [];
 
 /** The canonical URLs that one router has matched. */
 export class RouteCache {
   /** The tree makes a new root whenever its routes are to be worked out again, which empties the cache. */
   #root: Branch | undefined;
-  #trie: TrieNode = { byName: new Map() };
+  #trie = new TrieNode();
 
   constructor(readonly tree: Tree) {}
 
@@ -48,10 +66,9 @@ export class RouteCache {
     let node: TrieNode | undefined = this.#trie;
     // The path is cut by hand, because `split` shows in a profile.
     for (let start = 1, end; node && start <= path.length; start = end + 1) {
-      end = path.indexOf('/', start);
-      if (end < 0) end = path.length;
+      for (end = start; end < path.length && path.charCodeAt(end) !== SLASH;) end++;
       const segment = path.slice(start, end);
-      const named: TrieNode | undefined = node.byName.get(segment);
+      const named: TrieNode | undefined = node.named(segment);
       if (!named) values.push(segment);
       node = named ?? (segment === '' ? undefined : node.byId);
     }
@@ -81,15 +98,12 @@ export class RouteCache {
     if (cached.nodes.some(({ isProxy }) => isProxy) || !stillHolds(cached, values, search.request)) return;
 
     const [root] = route.branch.ancestors;
-    if (root !== this.#root) [this.#root, this.#trie] = [root, { byName: new Map() }];
+    if (root !== this.#root) [this.#root, this.#trie] = [root, new TrieNode()];
     let node = this.#trie;
-    for (const segment of route.pattern.segments) {
-      if (isPlaceholder(segment)) node = node.byId ??= { byName: new Map() };
-      else {
-        if (!node.byName.has(segment)) node.byName.set(segment, { byName: new Map() });
-        node = node.byName.get(segment) as TrieNode;
-      }
-    }
+    for (const segment of route.pattern.segments)
+      node = isPlaceholder(segment)
+        ? (node.byId ??= new TrieNode())
+        : (node.named(segment) ?? node.add(segment));
     (node.byVerb ??= new Map()).set(match.verb, cached);
   }
 }
@@ -109,7 +123,7 @@ function describe({ route, values }: Match, { dependencies, request }: Search): 
     route,
     nodes,
     fields,
-    names: new Set(names),
+    names: [...new Set(names)],
     needsNoQuery: query,
     body: bodyType ? { type: request.bodyType } : undefined,
   };
@@ -118,7 +132,7 @@ function describe({ route, values }: Match, { dependencies, request }: Search): 
 function stillHolds(cached: CachedRoute, values: readonly string[], request: RequestFacts): boolean {
   if ((cached.needsNoQuery && request.source) || (cached.body && cached.body.type !== request.bodyType))
     return false;
-  for (const value of values) if (cached.names.has(value)) return false;
+  for (const value of values) if (cached.names.includes(value)) return false;
   for (const node of cached.nodes) if (!isCurrent(node)) return false;
   for (const { holder, key, child } of cached.fields)
     if (!isStillChild(holder, typeof key === 'string' ? key : (values[key] as string), child)) return false;
