@@ -34,6 +34,7 @@ export const ERROR_CODES = {
   PECAN_UNREADABLE_STATE: 'A stored cron window or event is torn, or from a newer release.',
 } as const;
 
+/** The `code` of a `PecanError`. Each one is explained in docs/errors.md. */
 export type ErrorCode = keyof typeof ERROR_CODES;
 
 /** A mistake in the application, as opposed to one in a request. */
@@ -58,7 +59,7 @@ export function isErrorToExpress(value: unknown): boolean {
   return !!value && value !== 'route' && value !== 'router';
 }
 
-/** What was thrown must not reach `next` as a signal. */
+/** Wraps a thrown value that `next` would take for a signal, such as `undefined` or 'route', in an error. */
 export function asError(thrown: unknown): unknown {
   if (isErrorToExpress(thrown)) return thrown;
   const shown = typeof thrown === 'string' ? `'${thrown}'` : String(thrown);

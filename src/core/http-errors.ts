@@ -8,27 +8,31 @@ import { shareClass } from './share-class.js';
 export interface HttpError extends Error {
   status: number;
   expose: boolean;
+  /** Headers to send with the error response. */
   headers?: Record<string, string | number | string[]>;
-  /** What `abort` was given. */
+  /** The `data` option that was passed to `abort`. */
   data?: Record<string, unknown>;
-  /** What validation found wrong. */
+  /** The problems that validation found in the request's input. */
   problems?: InputProblem[];
 }
 
+/** What `abort` can add to the error response. */
 export interface AbortOptions {
+  /** Headers to send with the error, such as `Retry-After`. */
   headers?: HttpError['headers'];
-  /** Further members of the problem. */
+  /** Extra members for the JSON body of the error, beside `title` and `detail`. */
   data?: object;
 }
 
+/** Says how `redirect` sends the request to its new location. */
 export interface RedirectOptions {
-  /** 302 unless given. */
+  /** The status of the redirect. The default is 302. */
   status?: number;
-  /** Dispatch again from the router's root, without telling the client. */
+  /** Whether to route the request again from the router's root, without telling the client. */
   internal?: boolean;
 }
 
-/** Thrown by `redirect`. It travels like an error but is never treated as one. */
+/** Thrown by `redirect` to end the method. It is caught like an error, but never handled as one. */
 export class Redirect extends Error {
   static {
     shareClass(this, 'Redirect');
@@ -74,7 +78,7 @@ export function abort(status: number, detail?: string, options: AbortOptions = {
 
 const SENDS_DATA = Symbol.for('express-pecan sends data');
 
-/** Only `abort`'s is meant for the client. Another error's `data` may be an upstream's answer. */
+/** Returns an error's `data` only if `abort` set it. On other errors it may hold an upstream server's response. */
 export function dataToSend(error: HttpError): object | undefined {
   return SENDS_DATA in error ? error.data : undefined;
 }
@@ -89,24 +93,24 @@ export function redirect(location: string, options: RedirectOptions = {}): never
   throw new Redirect(location, options.status ?? 302, options.internal ?? false);
 }
 
-/** Stops work for a client that has gone, or has had its answer. Like a redirect, it is not treated as an error. */
+/** Thrown to stop work once the client has left or has been answered. It is not handled as an error. */
 export class ClientLeft extends Error {
   static {
     shareClass(this, 'ClientLeft');
   }
 }
 
-/** Why work was stopped whose answer nobody will read. Like a redirect, it is not treated as an error. */
+/** The reason for aborting work whose response nobody will read. It is not handled as an error. */
 export class Abandoned extends Error {
   static {
     shareClass(this, 'Abandoned');
   }
 
-  // What callers of `fetch` and of Node's own functions look for.
+  // Callers of `fetch` and of Node's own functions recognise an abort by this name and code.
   override readonly name = 'AbortError';
   readonly code = 'ABORT_ERR';
 
-  /** `losesWork` if the code that it stops did not ask to be, as it does by using the signal. */
+  /** Set `losesWork` when the stopped code did not opt in, as it does by using the signal. The loss is then reported. */
   constructor(
     message: string,
     readonly losesWork = false,
@@ -115,7 +119,7 @@ export class Abandoned extends Error {
   }
 }
 
-/** Libraries wrap what they are given in errors of their own. */
+/** Finds an `Abandoned` in `error` or its chain of causes, since libraries wrap errors in their own. */
 export function abandonmentIn(error: unknown, depth = 4): Abandoned | undefined {
   if (error instanceof Abandoned) return error;
   return depth > 0 && error instanceof Error ? abandonmentIn(error.cause, depth - 1) : undefined;

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import bytes from 'bytes';
 import { PecanError } from './errors.js';
 
-/** What an option must be: the words for the message, and the test. */
+/** A rule for an option: a description of the valid values for the error message, and a test for them. */
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
 
 export function isObject(value: unknown): value is Record<string, unknown> {
@@ -50,7 +50,7 @@ export function either(first: Rule, second: Rule): Rule {
   return [`${first[0]}, or ${second[0]}`, (value) => first[1](value) || second[1](value)];
 }
 
-/** A value that passed `aSize`, in whole bytes. */
+/** Converts a size that has passed the `aSize` rule to a whole number of bytes. */
 export function toBytes(size: number | string): number {
   return Math.floor(bytes.parse(size) ?? 0);
 }
@@ -61,7 +61,7 @@ export function checkValue(where: string, value: unknown, [expected, test]: Rule
   throw new PecanError('PECAN_INVALID_OPTION', `${where} must be ${expected}, not ${shown}.`);
 }
 
-/** Refuses unknown names and unusable values. `undefined` counts as left out. */
+/** Throws for an unknown option or an invalid value. An option set to `undefined` counts as omitted. */
 export function checkOptions(where: string, options: unknown, rules: Record<string, Rule>): void {
   checkValue(`${where}: the options`, options, anObject);
   for (const [name, value] of Object.entries(options as object)) {
@@ -78,7 +78,7 @@ function unknownOption(where: string, name: string, known: string[]): PecanError
   return new PecanError('PECAN_UNKNOWN_OPTION', `${where}: unknown option '${name}'. ${fix}`);
 }
 
-/** Equal but for one letter added, dropped or changed, or two swapped. */
+/** Whether two names differ by at most one typo: a letter added, dropped or changed, or two letters swapped. */
 function isOneSlipApart(a: string, b: string): boolean {
   let at = 0;
   while (at < a.length && a[at] === b[at]) at++;

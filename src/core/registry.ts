@@ -1,8 +1,8 @@
 // A process may hold several copies of the package: two installed versions, or a bundle beside one.
-// A check that one copy marked must never be lost on another, so they all keep their state here.
+// A permission check that one copy recorded must be seen by the others, so they all keep their state here.
 import { PecanError } from './errors.js';
 
-/** Raise it when the shape of anything shared changes: marks, the request's state, or a slot's value. */
+/** Raise this when the shape of anything shared changes: metadata, the request's state, or a slot's value. */
 const VERSION = 1;
 const KEY = Symbol.for('express-pecan registry');
 
@@ -20,7 +20,7 @@ export function incompatibleCopy(evidence: string): PecanError {
   );
 }
 
-/** The one value of this name in the process. The first copy to ask makes it. */
+/** Returns the process-wide value with this name. The first copy of the package to ask for it creates it. */
 export function shared<T>(name: string, create: () => T): T {
   if (registry.version !== VERSION)
     throw incompatibleCopy('Another copy of express-pecan is loaded, with marks of another format');

@@ -1,17 +1,17 @@
 import { shared } from './registry.js';
 
-/** Gives what the application's listener returned. */
+/** Passes a failure to an `onReport` listener, and returns the listener's result so that a rejection is caught. */
 export type Receiver = (what: string, error: unknown) => unknown;
 
 export const receivers = shared('report receivers', () => new Set<Receiver>());
 
-/** For failures that no response can carry. */
+/** Reports a failure that no response can carry: to the `onReport` listeners, or to standard error if there are none. */
 export function report(what: string, error: unknown): void {
   if (receivers.size === 0) print(what, error);
   else tellListeners(what, error);
 }
 
-/** For failures that are not worth printing, since the response tells of them. */
+/** Tells only the `onReport` listeners of a failure. Use it when the response already shows that failure. */
 export function tellListeners(what: string, error: unknown): void {
   const printBoth = (failure: unknown): void => {
     print(what, error);

@@ -4,7 +4,7 @@ import type { Awaitable } from './steps.js';
 
 /** A validator from any library that follows Standard Schema (standardschema.dev), such as Zod, Valibot or ArkType. */
 export interface Schema<Input = unknown, Output = Input> {
-  // Looser than the standard, which also asks for `version`, and takes only native promises.
+  // This is looser than the standard, which also requires `version` and accepts only native promises.
   readonly '~standard': Pick<StandardSchemaV1.Props<Input, Output>, 'vendor' | 'types'> & {
     readonly validate: (value: unknown) => Awaitable<SchemaResult<Output>>;
   };
@@ -16,7 +16,9 @@ export type SchemaResult<Output> = StandardSchemaV1.Result<Output>;
 /** One thing that a schema found wrong. */
 export type SchemaIssue = StandardSchemaV1.Issue;
 
+/** The type of the values that a schema accepts. */
 export type InputOf<S extends Schema> = NonNullable<S['~standard']['types']>['input'];
+/** The type of the value that a schema returns after validation. */
 export type OutputOf<S extends Schema> = NonNullable<S['~standard']['types']>['output'];
 
 /** One thing wrong with a request's input. */

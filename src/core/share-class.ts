@@ -1,4 +1,4 @@
-/** Makes `instanceof type` true for the same class of every copy of the package. Subclasses stay as they are. */
+/** Makes `instanceof type` accept instances from any loaded copy of the package. Subclasses are not affected. */
 export function shareClass(type: { prototype: object }, name: string): void {
   const brand = Symbol.for(`express-pecan ${name}`);
   Object.defineProperty(type.prototype, brand, { value: true });

@@ -5,11 +5,12 @@
  */
 export type Steps<T> = Generator<PromiseLike<unknown> | Pause, T, unknown>;
 
-/** Waits for a callback. Unlike after a promise, what follows runs inside that call, and so in its async context. */
+/** A step that waits for a callback. Unlike with a promise, the next step runs in that callback's async context. */
 export class Pause {
   constructor(readonly begin: (resume: (value: unknown) => void) => void) {}
 }
 
+/** A value, or a promise of one. */
 export type Awaitable<T> = T | PromiseLike<T>;
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -2,9 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { httpError } from './http-errors.js';
 
-/** The encoding that the bytes themselves show: a byte-order mark, or the zeros of wide ASCII. */
+/** Detects the encoding from a byte-order mark, or from the zero bytes that ASCII has in UTF-16 and UTF-32. */
 function sniffEncoding(bytes: Buffer): string | undefined {
-  // By index, since a list pattern would make an iterator.
+  // The bytes are read by index, because array destructuring would allocate an iterator.
   const { 0: a, 1: b, 2: c, 3: d } = bytes;
   if (a === 0xef && b === 0xbb && c === 0xbf) return 'utf-8';
   if ((a === 0 && b === 0) || (c === 0 && d === 0)) return 'utf-32';
@@ -13,12 +13,12 @@ function sniffEncoding(bytes: Buffer): string | undefined {
   return undefined;
 }
 
-/** ASCII is read as UTF-8, its superset; the web's own mapping to Windows-1252 would garble. */
+/** ASCII counts as UTF-8, its superset. `TextDecoder` would read it as Windows-1252, and garble any UTF-8 in it. */
 function isUtf8Label(charset: string | undefined): boolean {
   return !charset || /^(utf-?8|(us-)?ascii)$/i.test(charset);
 }
 
-/** Decodes in exactly this charset, or throws a 4xx about `what`. Nothing is ever replaced. */
+/** Decodes `bytes` in this charset. Invalid bytes are never replaced: they throw a 4xx that names `what`. */
 export function decodeAs(bytes: Buffer, charset: string | undefined, what: string): string {
   if (isUtf8Label(charset)) {
     if (isUtf8(bytes)) return bytes.toString();
@@ -33,7 +33,7 @@ export function decodeAs(bytes: Buffer, charset: string | undefined, what: strin
   }
 }
 
-/** Decodes a whole document. What the bytes show wins over the declared charset. */
+/** Decodes a whole document. An encoding that is detected from its first bytes overrides the declared charset. */
 export function decodeText(bytes: Buffer, declared: string | undefined, what: string): string {
   const text = decodeAs(bytes, sniffEncoding(bytes) ?? declared, what);
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;

@@ -1,11 +1,11 @@
-// Reads `Accept`. The negotiator package would give other answers: it refuses `application/json; charset=utf-8`
-// and a malformed header, and settles ties by the header's order.
+// Reads the `Accept` header. The negotiator package is not used, because it refuses malformed headers and
+// `application/json; charset=utf-8`, and settles ties by the header's order.
 interface Range {
   type: string;
   quality: number;
   /** 2 for an exact type, 1 for any subtype, 0 for any type. */
   precision: number;
-  /** It names a variant of its type, such as `;v=1`, which no method offers as such. */
+  /** Whether the range has a parameter such as `;v=1`. Methods offer only whole types, never such variants. */
   isVariant: boolean;
 }
 
@@ -30,7 +30,7 @@ function score(ranges: Range[], type: string): number {
       range.precision === 0 ||
       range.type === type ||
       (range.precision === 1 && type.startsWith(range.type.slice(0, -1)));
-    // To ask for a variant is to ask for its type, but to refuse one says nothing of the type.
+    // Accepting a variant accepts its type, but refusing a variant does not refuse the type.
     if (!covers || (range.isVariant && range.quality === 0)) continue;
     const isCloser = range.precision === best?.precision && best.isVariant && !range.isVariant;
     if (isCloser || range.precision > (best?.precision ?? -1)) best = range;

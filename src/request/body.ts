@@ -18,7 +18,7 @@ export const DEFAULT_BODY_LIMIT = 1024 * 1024;
 export class BodyReader {
   constructor(readonly limit: number) {}
 
-  /** Gives the bytes for `finish`, unless something else has read them. Types that are not text are read only `asBytes`. */
+  /** Starts to read an unread body, whose bytes then go to `finish`. A binary body is read only with `asBytes`. */
   begin({ req }: RequestState, asBytes = false): Promise<Buffer> | undefined {
     if (!isBodyUnread(req)) return undefined;
     const type = essenceOf(req.headers['content-type']);
@@ -34,7 +34,7 @@ export class BodyReader {
     req.body = isTextType(essenceOf(header)) ? parseText(bytes, header) : bytes;
   }
 
-  /** The value of an unread form or JSON body. It stays unread, for the route's own parser or for the rest of the app. */
+  /** Parses a form or JSON body but leaves it unread, for the route's own parser or the rest of the app. */
   *peek({ req, res }: RequestState): Steps<unknown> {
     if (Number(req.headers['content-length']) > this.limit) throw tooLarge(this.limit);
     let bytes = (yield peekBytes(req, res, this.limit)) as Buffer;
@@ -57,14 +57,14 @@ function parseText(bytes: Buffer, header: string): unknown {
   const type = essenceOf(header);
   const charset = header.includes(';') ? parseContentType(header).parameters.charset : undefined;
   const text = decodeText(bytes, charset, 'The body');
-  // A form from a file ends in a line break, and its escapes are never UTF-16 even if it is.
+  // A form sent from a file ends in a line break. Its percent-escapes are UTF-8 even when its text is UTF-16.
   if (type === FORM)
     return parseForm(text.trimEnd(), 'form', /^utf/i.test(charset ?? '') ? undefined : charset);
   if (!isJsonType(type)) return text;
   return text === '' ? undefined : parseJson(text);
 }
 
-/** For code that needs a body which the reader left alone. */
+/** Throws a 415, for code that needs a body whose type `BodyReader` does not parse. */
 export function refuseUnreadBody(req: Request): never {
   const type = essenceOf(req.headers['content-type']);
   if (type === MULTIPART)

@@ -3,14 +3,14 @@ import type { Request } from 'express';
 import { asError, isErrorToExpress } from '../core/errors.js';
 import { isHandlerPromise } from '../express/layers.js';
 
-/** Takes nothing to go on, an error, or one of Express's signals `'route'` and `'router'`. */
+/** A middleware's `next`. It takes no argument to continue, or an error, or the signal `'route'` or `'router'`. */
 export type Next = (signal?: unknown) => void;
 
-/** Is told what a middleware does. */
+/** The callbacks through which `callMiddleware` tells what a middleware did. */
 export interface MiddlewareListener {
-  /** It called `next`, threw or rejected. `isRepeat` says that it has done so before, as a timeout has. */
+  /** The middleware called `next`, threw or rejected. `isRepeat` is true after the first time, as when a timeout fires. */
   onNext(signal: unknown, isRepeat: boolean): void;
-  /** It returned a promise. The function that this gives is called once that has settled. */
+  /** The middleware returned a promise. The function that this returns is called once the promise has settled. */
   onPromise?(): () => void;
 }
 
@@ -26,7 +26,7 @@ export function callMiddleware(
   let hasCalled = false;
   let lastSignal: unknown;
   const next: Next = (signal) => {
-    // express-async-errors follows the same promise, and so gives its error a second time.
+    // express-async-errors watches the same promise, and so passes the same error to `next` a second time.
     if (signal === lastSignal && isErrorToExpress(signal)) return;
     const isRepeat = hasCalled;
     hasCalled = true;

@@ -19,13 +19,13 @@ export interface OriginalRequest {
 
 /** The route that a request has reached. It holds nothing from the query or the body. */
 export interface CurrentRoute {
-  /** Without the mount path: `/authors/:authorId/books/:id`. */
+  /** The route's pattern without the mount path, such as `/authors/:authorId/books/:id`. */
   readonly pattern: string;
-  /** The HTTP method, after `_method`. */
+  /** The HTTP method, after any `_method` override. */
   readonly method: string;
   /** The ids from the path, in order. */
   readonly ids: readonly string[];
-  /** Those of them that `args` names. `'...path'` is a list. */
+  /** The ids that the method's `args` option names, by name. A rest name such as `'...path'` gives a list. */
   readonly params: Readonly<Record<string, string | string[]>>;
 }
 
@@ -33,35 +33,37 @@ export interface CurrentRoute {
 export interface Context {
   readonly req: Request;
   readonly res: Response;
-  /** Flat, and the same on Express 4 and 5. A repeated name is a list. */
+  /** The query parameters, which are flat and the same on Express 4 and 5. A repeated name gives a list. */
   readonly query: Record<string, string | string[]>;
   /** The parsed body, or `{}` when there is none. */
   readonly body: Request['body'];
-  /** The query, with the body's fields over it. */
+  /** The query parameters merged with the body's fields. The body wins where both have a name. */
   readonly params: Record<string, unknown>;
-  /** Set before permission checks run. Ahead of a `_lookup`, it is what is known so far. */
+  /** The route, which is set before permission checks run. Before a `_lookup` has run, it is the part matched so far. */
   readonly route: CurrentRoute;
+  /** The controller that has the matched method. */
   readonly controller: object | undefined;
   /** The name of the matched method. */
   readonly action: string | undefined;
   /** The method's arguments. A `before` hook may change them. */
   args: unknown[];
-  /** The negotiated type. */
+  /** The content type that was negotiated for the response. */
   readonly contentType: string | undefined;
-  /** The extension that picked the type, such as `.json`. */
+  /** The URL's extension, such as `.json`, if that chose the content type. */
   readonly extension: string | undefined;
   /** What was thrown, if anything. */
   readonly error: unknown;
-  /** What validation found wrong. */
+  /** The problems that validation found in the request's input. */
   readonly errors: readonly InputProblem[];
+  /** The earlier request, during an internal redirect, an error page or a form that is shown again. */
   readonly original: OriginalRequest | undefined;
-  /** Aborted when the client leaves, or when an error or someone else has answered. */
+  /** Aborts when the client leaves, when an error response is sent, or when other code answers the request. */
   readonly signal: AbortSignal;
 }
 
 const NO_PROBLEMS: readonly InputProblem[] = Object.freeze([]);
 
-/** The context as the package sees it. What only one feature needs is in a slot of that feature's. */
+/** The package's own view of a request's `Context`. State that only one feature needs goes in a `slot`. */
 export class RequestState implements Context {
   args: unknown[] = [];
   contentType: string | undefined;
@@ -70,21 +72,21 @@ export class RequestState implements Context {
   errors = NO_PROBLEMS;
   original: OriginalRequest | undefined;
 
-  /** Present while the router serves the request. */
+  /** The route matched so far. It is set only while the router serves the request. */
   reachedRoute: CurrentRoute | undefined;
   reachedAction: string | undefined;
-  /** How often `route` has been read. It tells a guard that looks at the route from one that does not. */
+  /** Counts the reads of `route`, so that the router can tell whether a guard's decision depends on it. */
   routeReads = 0;
-  /** The same for `action` and `controller`. */
+  /** Counts the reads of `action` and `controller`, for the same purpose. */
   actionReads = 0;
-  /** `Books.getOne`, for people to read. */
+  /** The matched method's name for messages, such as `Books.getOne`. */
   label: string | undefined;
-  /** Made by this package, for an error page. */
+  /** Whether the package made this request itself, to fetch an error page. */
   isSubrequest = false;
-  /** Throws for a method that asks for a body which nothing could parse. */
+  /** Set when the body is of a type that nothing parsed, so that reading `body` throws a 415. */
   refuseBody: ((req: Request) => never) | undefined;
 
-  /** The count of `addPendingTasks`. Other copies of the package use this field, so it keeps its name. */
+  /** The number of pending tasks. Other copies of the package use this field, so it must not be renamed. */
   chores = 0;
 
   readonly slots: unknown[] = [];
@@ -187,17 +189,17 @@ export function hasPendingTasks(state: RequestState): boolean {
 const STATE = Symbol.for('express-pecan state');
 type Carrier = Request & { [STATE]?: RequestState | null };
 
-/** What code is running for: a request's state, or something of that request's, such as its gate. */
+/** The value in `storage` while a request is served: its state, or an object that belongs to it, such as its gate. */
 export interface Scope {
   readonly state: RequestState;
 }
 
 export const storage = shared('storage', () => new AsyncLocalStorage<Scope>());
 
-/** Each is told of every request that reaches the package. */
+/** These functions are called with the state of each new request that reaches the package. */
 export const watchers = shared('request watchers', () => new Set<(state: RequestState) => void>());
 
-/** One state serves a request, whichever middleware meets it first. */
+/** Returns the request's state, and creates it if this is the first middleware of the package to ask. */
 export function stateOf(req: Carrier, res: Response): RequestState {
   const state = req[STATE];
   if (state) return state;
@@ -211,7 +213,7 @@ export function existingState(req: Carrier): RequestState | undefined {
   return req[STATE] ?? undefined;
 }
 
-/** For a request that is born with its app's prototype, and so has a shape worth keeping. */
+/** Adds the state's property to a request that `createServer` makes, so that V8 can keep its hidden class. */
 export function reserveState(req: object): void {
   (req as Carrier)[STATE] = null;
 }
@@ -226,7 +228,7 @@ export function currentState(caller: string): RequestState {
 }
 
 /**
- * The current request's state, from anywhere in the code that serves it.
+ * Returns the current request's context. It works anywhere in the code that serves the request.
  * @example const { req, params } = context();
  */
 export function context(): Context {

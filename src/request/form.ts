@@ -4,10 +4,10 @@ import { decodeAs } from '../core/text.js';
 const MAX_PARAMETERS = 1000;
 export const MAX_NESTING = 128;
 
-/** Flat fields. A repeated name is a list. */
+/** The fields of a form or a query, without nesting. A repeated name gives a list. */
 export type Fields<T = string> = Record<string, T | T[]>;
 
-/** Without a prototype, `__proto__` and `constructor` are names like any other. */
+/** Returns an object with no prototype, so that `__proto__` and `constructor` are ordinary field names. */
 export function emptyFields<T>(): Fields<T> {
   return Object.create(null) as Fields<T>;
 }
@@ -19,18 +19,18 @@ export function addField<T>(fields: Fields<T>, name: string, value: T): void {
   else fields[name] = [earlier, value];
 }
 
-/** Each escape becomes the character with that byte's value. It never throws, and decodes no charset. */
+/** Replaces each percent-escape with the character that has its byte's value. It never throws or applies a charset. */
 export function unescapeBytes(text: string): string {
   return text.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 }
 
 /**
- * Parses urlencoded text. Express's parsers differ between 4 and 5, and both drop parameters and
- * garble bad escapes without a word, so neither `req.query` nor they are used.
+ * Parses urlencoded text. Express's parsers and `req.query` are not used, because they differ between Express 4 and 5,
+ * and they silently drop parameters and garble bad escapes.
  */
 export function parseForm(text: string, source: 'query' | 'form', charset?: string): Fields {
   const fields = emptyFields<string>();
-  // A run goes on through ASCII, because in Shift_JIS and its kin a character's second byte may be a letter.
+  // The ASCII after an escape is decoded with it, since in charsets like Shift_JIS a second byte may be a letter.
   const decode = (part: string): string =>
     part
       .replaceAll('+', ' ')

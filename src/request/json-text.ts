@@ -6,14 +6,14 @@ import { slot } from './slot.js';
 /** The texts of a multipart form whose parts were labelled as JSON. */
 export const jsonParts = slot<Set<string>>('json parts');
 
-/** Or throws a 400 about `what`, which is the body unless given. */
+/** Parses JSON, or throws a 400 whose message names `what`. By default it names the body. */
 export function parseJson(text: string, what?: string): unknown {
   if (nestsTooDeep(text))
     throw httpError(400, `${what ?? 'The JSON body'} nests more than ${MAX_NESTING} levels deep.`);
   try {
     return JSON.parse(text);
   } catch (error) {
-    // V8's other messages quote the body, which may hold a password.
+    // Some of V8's messages quote the body, which may hold a password, so the quotation is cut off.
     const message = messageOf(error);
     const reason = message.includes('is not valid JSON')
       ? (/^Unexpected token '.'/su.exec(message)?.[0] ?? 'Unexpected text')

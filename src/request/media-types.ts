@@ -13,10 +13,10 @@ export const aMediaType: Rule = [
   (value) => typeof value === 'string' && /^[\w*.+-]+\/[\w*.+-]+ *(;[ -~]*)?$/.test(value),
 ];
 
-/** A Content-Type header in lower case and without parameters; empty when there is none. */
+/** Returns a Content-Type header in lower case and without parameters, or '' when there is none. */
 export function essenceOf(header: unknown): string {
   if (typeof header !== 'string') return '';
-  // The literal, which later comparisons can tell by its address.
+  // Returning the literal lets V8 make later comparisons by address, not character by character.
   if (header === 'application/json') return 'application/json';
   const end = header.indexOf(';');
   return (end < 0 ? header : header.slice(0, end)).trim().toLowerCase();
@@ -26,20 +26,20 @@ export function isJsonType(essence: string): boolean {
   return essence === 'application/json' || essence.endsWith('+json');
 }
 
-/** Unlike type-is's test, `Content-Length: 0` is no body. */
+/** Whether the request has a body. Unlike in the type-is package, `Content-Length: 0` counts as no body. */
 export function hasBody({ headers }: IncomingMessage): boolean {
   const length = headers['content-length'];
   if (headers['transfer-encoding'] !== undefined) return true;
-  // Its first digit mostly tells, and it is asked often enough for parsing to show in a profile.
+  // The first digit usually settles it. This runs often enough for parsing the number to show in a profile.
   return length !== undefined && ((length >= '1' && length < ':') || Number(length) > 0);
 }
 
-/** How many bytes were waiting when a body that was only looked at was put back. */
+/** The key for the number of bytes that were buffered on a request just after `peekBytes` put its body back. */
 const PUT_BACK = Symbol.for('express-pecan put back');
 
 type Message = IncomingMessage & { [PUT_BACK]?: number };
 
-/** `req.body` is no guide: Express 4's parsers set it to `{}` even when they skip a request. */
+/** Whether a body is waiting to be read. `req.body` cannot tell: Express 4's parsers set it even when they skip. */
 export function isBodyUnread(req: Message): boolean {
   if (!hasBody(req) || isBodyMarkedRead(req) || req.readableEnded) return false;
   return !req.readableDidRead || req.readableLength >= (req[PUT_BACK] ?? Infinity);

@@ -2,15 +2,17 @@ import { aFunction, checkValue } from '../core/options.js';
 import { receivers, type Receiver } from '../core/report.js';
 import { storage, type Context } from './context.js';
 
+/** The circumstances of a failure that an `onReport` listener receives. */
 export interface Report {
-  /** For people to read, such as 'a commit failed'. */
+  /** A description for people to read, such as 'a commit failed'. */
   what: string;
-  /** Present when it happened in the course of a request. */
+  /** The request's context, if the failure happened during a request. */
   context?: Context;
 }
 
 /**
- * Receives the failures that never reach Express's error handlers, in place of standard error. Returns its undo.
+ * Sends the failures that never reach Express's error handlers to `listener`, instead of to standard error. Returns a
+ * function that removes the listener.
  * @example onReport((error, { what }) => logger.error({ err: error }, what));
  */
 export function onReport(listener: (error: unknown, report: Report) => unknown): () => void {

@@ -3,8 +3,8 @@ import { ClientLeft } from '../core/http-errors.js';
 import { markBodyPutBack } from './media-types.js';
 
 /**
- * The body's bytes, or the first of them if there are more than `limit`. They are put back, so that
- * whoever reads the request next gets all of it.
+ * Reads the body, and stops early once it has more than `limit` bytes. The bytes are put back, so that whoever reads
+ * the request next gets all of it.
  */
 export function peekBytes(req: Request, res: Response, limit: number): Promise<Buffer> {
   // Node drains only a request that nobody began to read, and the connection would stall behind this one.
@@ -24,7 +24,7 @@ export function peekBytes(req: Request, res: Response, limit: number): Promise<B
       if (!req.complete && size <= limit) return;
       req.off('readable', take).off('close', leave);
       const bytes = Buffer.concat(chunks);
-      // In the same tick as the last read, which is in time to hold back 'end'.
+      // Putting the bytes back in the same tick as the last read keeps the stream from emitting 'end'.
       req.unshift(bytes);
       markBodyPutBack(req);
       resolve(bytes);
@@ -34,7 +34,7 @@ export function peekBytes(req: Request, res: Response, limit: number): Promise<B
       else if (req.complete) take();
       else req.on('readable', take).on('close', leave);
     };
-    // The parser first finishes the packet in hand: listening for 'readable' would end a body that it finds empty.
+    // Node's parser must finish its current packet first, or listening for 'readable' would end an empty body.
     if (req.complete) begin();
     else setImmediate(begin);
   });

@@ -11,7 +11,7 @@ const DECOMPRESSORS = new Map<string, (() => Transform) | undefined>([
   ['gzip', zlib.createGunzip],
   ['deflate', zlib.createInflate],
   ['br', zlib.createBrotliDecompress],
-  // Node has it from 22.15 on.
+  // Node has zstd only from version 22.15.
   ['zstd', (zlib as { createZstdDecompress?: () => Transform }).createZstdDecompress],
 ]);
 
@@ -19,7 +19,7 @@ export function tooLarge(limit: number): Error {
   return httpError(413, `The body is larger than the limit of ${limit} bytes.`);
 }
 
-/** Reads `source` to its end, and undoes its Content-Encoding. `limit` holds both before and after that. */
+/** Reads `source` to its end and decompresses it. `limit` applies to both the compressed and the final size. */
 export function readBytes(source: Readable, headers: IncomingHttpHeaders, limit: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const length = Number(headers['content-length']);
@@ -31,12 +31,12 @@ export function readBytes(source: Readable, headers: IncomingHttpHeaders, limit:
       return collect(source, length, resolve, reject);
 
     const decompressor = encoding === 'identity' ? undefined : decompress(source, encoding, limit);
-    // raw-body hears of a client's leaving only from the request itself.
+    // raw-body reads from the decompressor here, so it would not notice that the client has left.
     if (decompressor) source.on('close', () => source.readableEnded || reject(new ClientLeft()));
 
     getRawBody(decompressor ?? source, { limit }, (error, bytes) => {
       if (decompressor) source.unpipe(decompressor.destroy());
-      // What is left must be read off, or the connection would stall.
+      // The rest of the body must be drained, or the connection would stall.
       if (error || decompressor) source.resume();
       if (!error) resolve(bytes);
       else if (error.type === 'entity.too.large') reject(tooLarge(limit));
@@ -49,7 +49,7 @@ export function readBytes(source: Readable, headers: IncomingHttpHeaders, limit:
   });
 }
 
-/** A body of a known length needs no limit as it comes. raw-body's bookkeeping would cost a small POST 7% of its time. */
+/** Reads a body of known length, which needs no running limit. raw-body would cost a small POST 7% of its time. */
 function collect(
   source: Readable,
   length: number,
@@ -62,7 +62,7 @@ function collect(
     if ((missing -= chunk.length) >= 0) chunks.push(chunk);
   });
   source.on('end', () => {
-    // Node's own parser sees to the length, but an adapter's request may not.
+    // Node's HTTP parser enforces the length, but a request that an adapter built may not match it.
     if (missing !== 0)
       reject(httpError(400, 'The body is not valid data: request size did not match content length.'));
     else resolve(chunks.length === 1 ? (chunks.pop() as Buffer) : Buffer.concat(chunks.splice(0)));
@@ -82,7 +82,7 @@ function decompress(source: Readable, encoding: string, limit: number): Transfor
       415,
       `The Content-Encoding ${quote(encoding)} is not supported. Use gzip, deflate or br.`,
     );
-  // Compressed bytes can go on without end and yet stand for nothing.
+  // The compressed size is limited too, because an endless input can decompress to nothing.
   let size = 0;
   source.on('data', ({ length }: Buffer) => {
     if ((size += length) > limit && !decompressor.destroyed)

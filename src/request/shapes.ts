@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 
-/** Measured: it helps on Node 20 and 22, and costs a third on 24, whose V8 copes with the swap. */
+/** `shareShapes` was measured to help on Node 20 and 22, but to cost a third on Node 24, whose V8 does not need it. */
 const HELPS = Number.parseInt(process.versions.v8) < 13;
 
 /**

@@ -3,8 +3,8 @@ import { Abandoned } from '../core/http-errors.js';
 import { whenFinished } from './finished.js';
 
 /**
- * Aborts once the work on a request can no longer reach its client. `isOwnScope` tells the request's code
- * from a middleware ahead of it.
+ * Returns a signal that aborts once the work on a request can no longer reach its client. `isOwnScope` says whether the
+ * running code is the request's own, and not an earlier middleware such as a timeout.
  */
 export function watchForAbandonment(res: Response, isOwnScope: () => boolean): AbortSignal {
   const controller = new AbortController();
@@ -16,11 +16,11 @@ export function watchForAbandonment(res: Response, isOwnScope: () => boolean): A
   else if (res.writableEnded && res.statusCode >= 400) answered();
   if (controller.signal.aborted || res.writableEnded) return controller.signal;
 
-  // The end and not the head, since the body may come from the very `fetch` that has the signal.
+  // This watches `end` and not the sending of headers, since the body may stream from a `fetch` that has the signal.
   const { end } = res;
   let hasEnded = false;
   const watchedEnd = (...args: unknown[]): unknown => {
-    // A pipe from another socket ends it in that socket's scope.
+    // A pipe from another socket calls `end` in that socket's async context, but is still the request's own response.
     const isOwn = isOwnScope() || res.listenerCount('unpipe') > 0;
     const isByAnother = !hasEnded && (res.statusCode >= 400 || !isOwn);
     const result: unknown = Reflect.apply(end, res, args);

@@ -1,7 +1,7 @@
 import { shared } from '../core/registry.js';
 import type { RequestState } from './context.js';
 
-/** Where a feature keeps its own part of each request. Others reach it only through what the feature exports. */
+/** Holds one feature's private value for each request. Other code reaches it only through that feature's exports. */
 export interface Slot<T> {
   get(state: RequestState): T | undefined;
   set<V extends T | undefined>(state: RequestState, value: V): V;
@@ -20,7 +20,7 @@ export function slot<T>(name: string): Slot<T> {
 
 const ownedValues = slot<unknown[]>('owned values');
 
-/** A slot for each of several objects, such as hooks. A WeakMap by request would cost several times as much. */
+/** Creates a slot for one instance, such as a hook. A WeakMap keyed by request would be several times slower. */
 export function ownSlot<T>(): Slot<T> {
   const own: Slot<T> = {
     get(state) {

@@ -12,24 +12,27 @@ export function withoutLastSlash(path: string): string {
   return path.endsWith('/') ? path.slice(0, -1) : path;
 }
 
-/** For a redirect. A leading `//` or `/\` would send the client to another host. */
+/** Makes a path safe to redirect to. A leading `//` or `/\` would send the client to another host. */
 export function localPath(path: string): string {
   return path.replace(/^[/\\]+/, '/');
 }
 
-/** The query with its `?`, or the empty string. */
+/** Returns the query string with its `?`, or '' when there is none. */
 export function searchOf(url: string): string {
   const start = url.indexOf('?');
   return start < 0 ? '' : url.slice(start);
 }
 
-/** Call after `req.url` changed: Express 4 parses the query once and keeps it. */
+/** Updates `req.query` after `req.url` has changed, since Express 4 parses the query only once. */
 export function refreshQuery(req: Request): void {
   if (!Object.getOwnPropertyDescriptor(req, 'query')?.writable) return;
   req.query = parseQueryAsApp(req, searchOf(req.url).slice(1)) ?? req.query;
 }
 
-/** Express takes the path of any other target from `url.parse`, which escapes characters that a guard may name. */
+/**
+ * Whether Express uses this URL's path as is. Others go through `url.parse`, which escapes some characters that a
+ * guard's path may contain.
+ */
 export function isReadAsWritten(url: string): boolean {
   return url.startsWith('/') && !/[#\s]/.test(url);
 }

@@ -4,29 +4,29 @@ import { existingState, type Context, type RequestState } from '../request/conte
 import { aMediaType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 
-/** An error answer, in the terms of RFC 9457. The members of `abort`'s `data` stand beside these. */
+/** The body of an error response, as in RFC 9457. The members of `abort`'s `data` are added to it. */
 export interface Problem {
   type: string;
   title: string;
   status: number;
   detail?: string;
   errors?: readonly InputProblem[];
-  /** How many more there are than `errors` lists. */
+  /** The number of further problems that were left out of `errors`. */
   omitted?: number;
   [member: string]: unknown;
 }
 
 /** One error format for an API. Give the same object to the router, `signature` and `openApi`. */
 export interface ProblemOptions {
-  /** The status for input that fails its schemas. 400 unless given. */
+  /** The status for input that fails its schemas. The default is 400. */
   invalidStatus?: number;
-  /** Gives the JSON body. */
+  /** Turns a problem into the JSON body to send. It cannot be async. */
   format?: (problem: Problem, context: Context) => unknown;
-  /** `application/json` with `format`, and otherwise `application/problem+json`. */
+  /** The type of JSON errors. The default is `application/json` with `format`, and else `application/problem+json`. */
   contentType?: string;
-  /** What `format` gives, for OpenAPI. */
+  /** Describes the body that `format` returns, for the OpenAPI document. */
   schema?: Schema;
-  /** Report other errors too, and answer them with a 500 in this format. */
+  /** Whether to report errors that are not HTTP errors, and answer them with a 500 in this format. */
   unexpected?: boolean;
 }
 
@@ -46,10 +46,10 @@ export function problemTypeOf({ contentType, format }: ProblemOptions = {}): str
   return contentType ?? (format ? 'application/json' : PROBLEM_JSON);
 }
 
-/** How the router or the `signature` that has a request writes what is not a method's result. */
+/** How errors and server-sent events are encoded by the router or the `signature` that is serving a request. */
 export interface AnswerStyle {
   problems: ProblemOptions | undefined;
-  /** With the application's rules for JSON. */
+  /** Encodes a value with the application's rules for JSON. */
   toJson(value: unknown, state: RequestState): string;
 }
 

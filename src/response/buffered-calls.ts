@@ -2,29 +2,33 @@ import { ServerResponse } from 'node:http';
 import { whenFinished } from '../request/finished.js';
 import { postponeClosing } from './postpone-closing.js';
 
+/** A method of the response, such as `write` or `end`, typed loosely so that it can be wrapped and replayed. */
 export type Method = (...args: unknown[]) => unknown;
 
 /**
- * Writes are accepted up to this size while held. It is no less than zlib's high-water mark, so that
- * replaying them makes `compression` owe a 'drain'; it hides its listeners from any that we emit.
+ * `write` returns false once this many bytes are buffered. It is no less than zlib's high-water mark, so that the
+ * replay makes `compression` emit its own 'drain'. It hides its listeners from any 'drain' that we emit.
  */
 const BUFFERED_BYTES = 64 * 1024;
 
-/** A hold that never ends must not keep a connection open that the server wants closed. */
+/** A response that is never released must not keep a connection open that the server wants closed. */
 const MAX_POSTPONEMENT_MS = 30_000;
 
 const UNWRAPPED: unknown[] = [ServerResponse.prototype.write, ServerResponse.prototype.end];
 
-/** What was asked of a response while its head was held, to be done when it is released. */
+/** Records the calls made on a response while its gate buffers it, and replays them when it is released. */
 export class BufferedCalls {
   readonly #res: ServerResponse;
-  /** Without one, a write never gets as far as the socket. */
+  /** Whether the response can have a body. If not, its writes never reach the socket. */
   readonly #hasBody: boolean;
   #calls: [method: Method, args: unknown[], beginsTick: boolean][] = [];
   #bytes = 0;
   #hasEnded = false;
   #isDestroyed = false;
-  /** Node gathers one tick's writes, and sends them at its end. What comes later finds them gone. */
+  /**
+   * Whether the last write was in this tick. Node sends a tick's writes together at its end, and the replay mimics
+   * that.
+   */
   #isSameTick = false;
   #closing: { closers: (() => void)[]; isSameTick: boolean; timer: NodeJS.Timeout } | undefined;
 
@@ -34,11 +38,11 @@ export class BufferedCalls {
     if (res.socket) postponeClosing(res.socket, (close, destroys) => this.#postpone(close, destroys));
   }
 
-  /** Returns what `write` would. */
+  /** Buffers a call, and returns what `write` would have returned. */
   add(method: Method, args: unknown[], isEnd: boolean): boolean {
-    // By now a sent response would be closed, and would take the call without raising an error.
+    // Without buffering the response would be closed by this tick, and would refuse the call without an 'error' event.
     if (this.#hasEnded && !this.#isSameTick) return refuse(args, isEnd);
-    // Node's own methods see that it has ended, and raise their error. A wrapper may have other ideas.
+    // Node's own methods raise their write-after-end error at once. A wrapper's call is buffered, as it may differ.
     if (this.#res.writableEnded && this.#hasEnded && UNWRAPPED.includes(method))
       return method.apply(this.#res, args) === true;
     if (this.#closing && !this.#hasEnded) {
@@ -60,7 +64,7 @@ export class BufferedCalls {
     return this.#bytes < BUFFERED_BYTES && !isCut;
   }
 
-  /** Drops the body, and wakes its maker if that is waiting to write more. */
+  /** Drops the buffered body, and wakes its writer if that is waiting for 'drain'. */
   drop(): void {
     for (const [, args] of this.#calls.splice(0)) acknowledge(args);
     if (this.#bytes >= BUFFERED_BYTES) process.nextTick(() => this.#res.emit('drain'));
@@ -72,7 +76,7 @@ export class BufferedCalls {
     const res = this.#res;
     const closing = this.#closing;
     if (res.socket) postponeClosing(res.socket, null);
-    // `res.destroy` has got as far as the socket, and has left a flag that would void the writes.
+    // The socket's part of `res.destroy` was postponed, but the flag that it set would make Node drop the writes.
     const wasDestroyed = !!closing && res.destroyed && !res.socket?.destroyed;
     if (wasDestroyed) res.destroyed = false;
 
@@ -87,7 +91,7 @@ export class BufferedCalls {
     instead?.();
     if (!closing) return void (flowing && this.#bytes >= BUFFERED_BYTES && res.emit('drain'));
 
-    // Under `compression` or a session, the end takes several turns to come out.
+    // Under `compression` or a session, `end` takes effect only after several turns of the event loop.
     if ((this.#hasEnded || instead) && !res.writableEnded) return whenFinished(res, () => this.#close());
     if (!closing.isSameTick) endTick();
     if (wasDestroyed) res.destroyed = true;

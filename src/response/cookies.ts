@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { beforeHeadersAreSent } from '../express/sent-state.js';
 
+/** The values of a response's `Set-Cookie` header, or `undefined` when it has none. */
 export type Cookies = readonly string[] | undefined;
 
 export function cookiesOf(res: ServerResponse): Cookies {
@@ -13,7 +14,7 @@ export function setCookies(res: ServerResponse, cookies: Cookies): void {
   else res.removeHeader('set-cookie');
 }
 
-/** Keeps the cookies as they are now, though a session would add its own inside `writeHead`. */
+/** Sends only the cookies that are set at this point, even if a session adds its own inside `writeHead`. */
 export function freezeCookies(res: ServerResponse): void {
   const cookies = cookiesOf(res);
   beforeHeadersAreSent(res, () => setCookies(res, cookies));

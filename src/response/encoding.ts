@@ -24,8 +24,8 @@ const CHECKS: Record<string, (start: Buffer, isWhole: boolean) => unknown> = {
 };
 
 /**
- * `new Response(fetched.body, fetched)` has the decoded body with the encoded one's headers, and only
- * its bytes can tell. This passes the chunks on, and drops those headers first if they do not hold.
+ * Passes the chunks on, but first drops Content-Encoding and Content-Length if the bytes contradict them. `new
+ * Response(fetched.body, fetched)` has a decoded body with the encoded one's headers, and only its bytes show it.
  */
 export async function* correctingEncoding(
   source: AsyncIterable<Uint8Array>,
@@ -50,10 +50,10 @@ function isEventStream(res: Response): boolean {
 }
 
 function correctHeaders(res: Response, start: Buffer, isWhole: boolean): void {
-  // The last of several is the outermost.
+  // When several encodings are listed, the last one is the outermost.
   const encoding =
     /(?:x-)?([a-z]*)$/.exec(String(res.getHeader('content-encoding')).toLowerCase())?.[1] ?? '';
-  // A part of an encoded body looks like nothing.
+  // The encoding cannot be recognised from a partial body (206) or an absent one (304).
   if (!Object.hasOwn(CHECKS, encoding) || res.statusCode === 206 || res.statusCode === 304) return;
   const length = res.getHeader('content-length');
   const hasOtherLength = isWhole && length !== undefined && Number(length) !== start.length;
@@ -64,7 +64,7 @@ function correctHeaders(res: Response, start: Buffer, isWhole: boolean): void {
 }
 
 function isEncoded(encoding: string, start: Buffer, isWhole: boolean): boolean {
-  // Brotli has no signature, and takes some text for its own start.
+  // Brotli has no signature, and its decoder accepts the start of some plain text, so text is ruled out first.
   if (start.length >= SAMPLE_BYTES && start.every((byte) => byte >= 0x20 || WHITESPACE.includes(byte)))
     return false;
   try {

@@ -1,13 +1,15 @@
-// The frames of text/event-stream.
+// Writes server-sent events in the text/event-stream format.
 import type { Response } from 'express';
 import { PecanError } from '../core/errors.js';
 import { toJsonFor } from './answer-style.js';
 
 /** What a method may yield under `text/event-stream`. */
 export interface ServerEvent {
-  /** Text as it is, and anything else as JSON. */
+  /** The event's payload. A string is sent as it is, and anything else as JSON. */
   data?: unknown;
+  /** The event's name, which a browser listens for with `addEventListener`. */
   event?: string;
+  /** The id that a browser sends back in `Last-Event-ID` when it reconnects. */
   id?: string | number | bigint;
   /** How many milliseconds a browser waits before it connects again. */
   retry?: number;
@@ -16,7 +18,7 @@ export interface ServerEvent {
 /** Proxies close a connection after 30 or 60 s of silence. */
 const KEEP_ALIVE_MS = 15_000;
 
-/** A line break would let a name begin a field, or a frame, of its own. */
+/** Replaces line breaks, which would let a value inject a field or a whole event. */
 function onOneLine(value: unknown): string {
   return String(value).replace(/[\r\n\0]+/g, ' ');
 }
@@ -42,11 +44,11 @@ function frameOf({ data, event, id, retry, ...others }: ServerEvent, { req }: Re
   return `${lines.join('\n')}\n\n`;
 }
 
-/** Writes one response's events, and a comment whenever it has been idle. */
+/** Writes one response's events, and a keep-alive comment whenever the stream has been idle. */
 export class EventWriter {
   readonly #res: Response;
   readonly #timer: NodeJS.Timeout;
-  /** A source that writes its own frames may pause within one, where a comment would become part of it. */
+  /** A source that writes raw text may pause in mid-line, where a keep-alive comment would corrupt it. */
   #isBetweenLines = true;
 
   /** Nothing can be added to bytes that the source has compressed, or whose length it has given. */
@@ -59,7 +61,7 @@ export class EventWriter {
     this.#timer = setInterval(() => this.#keepAlive(), KEEP_ALIVE_MS).unref();
   }
 
-  /** Returns false when the client is behind. */
+  /** Writes an event or a raw chunk. Like `res.write`, it returns false when the caller should wait for 'drain'. */
   write(chunk: unknown): boolean {
     const isEvent = typeof chunk === 'object' && chunk !== null && !ArrayBuffer.isView(chunk);
     const bytes = (isEvent ? frameOf(chunk, this.#res) : chunk) as string | Uint8Array;
@@ -81,7 +83,7 @@ export class EventWriter {
 
   #send(bytes: string | Uint8Array): boolean {
     const isFlowing = this.#res.write(bytes);
-    // compression's, which otherwise waits for a full block.
+    // The `compression` middleware adds `flush`, and without this call it would wait for a full block.
     (this.#res as { flush?: () => void }).flush?.();
     return isFlowing;
   }

@@ -22,7 +22,7 @@ import { applyWriteHead, checkChunk, checkStatusLine } from './status-and-header
 
 const gates = slot<Gate>('gate');
 
-/** The order of the work done while a head is held, whatever order the middlewares are mounted in. */
+/** The order in which a gate runs its stages. It does not depend on the order in which middlewares are mounted. */
 export const ORDER = {
   ownTransactions: -1,
   hooks: 0,
@@ -37,11 +37,14 @@ interface Stage {
   work: () => Steps<void> | void;
 }
 
-/** The response gate: holds the head while stages run, then releases the response or replaces it. */
+/**
+ * Intercepts a response before its status and headers are sent, and buffers it while stages such as `after` hooks run.
+ * It then sends the response, or the replacement that a stage gave.
+ */
 export class Gate {
-  /** Whether whoever makes the response has called `end`. */
+  /** Whether the code that writes the response has called `end`, or has given up. */
   ended = false;
-  /** Told when that happens. */
+  /** Its `check` is called when `ended` becomes true. */
   observer: { check(): void } | undefined;
   /** The scope of the code that began the response. */
   maker: Scope | undefined;
@@ -53,11 +56,11 @@ export class Gate {
   readonly #stages: Stage[] = [];
   #watchedEnd: Method;
   #phase: 'waiting' | 'announcing' | 'buffering' | 'open' = 'waiting';
-  /** Present while stages keep the response waiting. Most finish at once, and then nothing is held. */
+  /** The calls that are buffered while a stage is waiting. Most stages finish at once, and then there are none. */
   #calls: BufferedCalls | undefined;
   #mask: SentMask | undefined;
   #replacement: Buffer | undefined;
-  /** Those that were set before the request came to us. */
+  /** The cookies that were set before the gate was created. `withdraw` keeps only these. */
   readonly #earlyCookies: Cookies;
   #isWithdrawn = false;
 
@@ -68,8 +71,8 @@ export class Gate {
     this.#res = state.res;
     this.#end = end;
     this.#earlyCookies = cookiesOf(state.res);
-    // Named first: V8 puts a function that is written straight into a property in its old generation,
-    // where it would keep the whole request alive until a full collection.
+    // The functions get names first, because V8 allocates one that is assigned straight to a property in its old
+    // generation. There it would keep the whole request alive until a full garbage collection.
     const gatedWriteHead: Method = (...args) => this.#writeHead(writeHead, args);
     const gatedWrite: Method = (...args) => this.#writeChunk(write, args);
     const gatedFlush: Method = () => void this.#write(flushHeaders, []);
@@ -90,7 +93,7 @@ export class Gate {
     state.res.on('pipe', noticePipe);
   }
 
-  /** Whether the response is past changing, so that a stage added now would never run. */
+  /** Whether the response has begun, so that it is too late to add a stage. */
   get hasBegun(): boolean {
     return this.#phase !== 'waiting';
   }
@@ -102,7 +105,7 @@ export class Gate {
     stages.splice(at, 0, { order, work });
   }
 
-  /** Sees `end` through later wrappers too. `compression` swallows it once the client has left. */
+  /** Notices calls of `end` that a later wrapper swallows, as `compression` does once the client has left. */
   watchEnd(): void {
     const res = this.#res as unknown as { end: Method };
     const { end } = res;
@@ -115,13 +118,13 @@ export class Gate {
     res.end = this.#watchedEnd = watchedEnd;
   }
 
-  /** For a response that its maker has given up on, and will never end. */
+  /** Records that the response's writer is done: it has called `end`, or has given up and never will. */
   markEnded(): void {
     this.ended = true;
     this.observer?.check();
   }
 
-  /** A pipe that is cut short never ends the response, and nothing else will. */
+  /** Counts a piped response as ended once it is finished, since a pipe that is cut short never calls `end`. */
   followPipe(source: Readable): void {
     whenFinished(this.#res, () => {
       if (this.#replacement) letGo(source);
@@ -134,20 +137,20 @@ export class Gate {
     if (this.#phase === 'waiting') this.#buffer('nothing');
   }
 
-  /** Sends `body` in place of the held one. The caller sets the status and the headers. */
+  /** Sends `body` in place of the buffered body. The caller sets the status and the headers. */
   replace(body: Buffer | string): void {
     this.#replacement = Buffer.from(body);
-    // The old body's maker is woken in its own scope, in which the head stays locked.
+    // The old body's writer resumes in the request's scope, not a stage's, so the headers still look sent to it.
     storage.run(this.state, () => this.#calls?.drop());
   }
 
-  /** Reports `error`, and turns the held response into a 500. */
+  /** Reports `error`, and turns the buffered response into a 500. */
   fail(what: string, error: unknown): void {
     report(what, error);
     this.withdraw(error);
   }
 
-  /** Turns the held response into a 500, without what it promised. Returns whether it was JSON. */
+  /** Turns the buffered response into a 500, without its Location and new cookies. Returns whether it was JSON. */
   withdraw(error: unknown): boolean {
     const res = this.#res;
     const isJson = isJsonType(essenceOf(res.getHeader('content-type')));
@@ -159,7 +162,7 @@ export class Gate {
     return isJson;
   }
 
-  /** It has rewritten the held head. A throw is no answer, since the call may come from an event. */
+  /** Answers 500 when a stage sends a response of its own. Throwing is unsafe, as the caller may be an event listener. */
   #refuseSecondAnswer(): void {
     const message = 'The response is already made. Set headers here, or throw.';
     this.fail('a hook or a filter sent a response', new PecanError('PECAN_RESPONSE_HELD', message));
@@ -169,7 +172,7 @@ export class Gate {
     const res = this.#res;
     if (this.#phase === 'open')
       return this.#replacement && res.headersSent ? res : writeHead.apply(res, args);
-    // Node's own method throws, since the head looks sent.
+    // If the headers look sent to this caller, Node's own method throws its usual error.
     if (this.#phase === 'buffering')
       return res.headersSent ? ServerResponse.prototype.writeHead.call(res, 200) : res;
     applyWriteHead(res, args);
@@ -182,7 +185,7 @@ export class Gate {
 
   #writeChunk(method: Method, args: unknown[]): unknown {
     if (this.#phase !== 'open') checkChunk(this.#res, args[0], args[1]);
-    // Node refuses it without making a head, so there is none to hold.
+    // Node refuses a write to a destroyed response without sending headers, so there is nothing to buffer.
     if (this.#phase === 'waiting' && this.#res.destroyed) return method.apply(this.#res, args);
     return this.#write(method, args);
   }
@@ -199,10 +202,10 @@ export class Gate {
     return (this.#calls ??= new BufferedCalls(this.#res)).add(method, args, isEnd);
   }
 
-  /** `cause` is what was written. */
+  /** Starts to buffer the response, and runs the stages. `cause` says what was written to trigger this. */
   #buffer(cause: 'headers' | 'body' | 'nothing'): void {
     const res = this.#res;
-    // Later wrappers of writeHead (a session's cookie) must have their say before the head is locked.
+    // Later wrappers of `writeHead`, such as a session's that sets its cookie, must run before the headers are locked.
     if (cause === 'body' && res.writeHead !== this.#ownWriteHead) {
       this.#phase = 'announcing';
       try {
@@ -214,7 +217,7 @@ export class Gate {
     this.#phase = 'buffering';
     addPendingTasks(this.state, 1);
     this.maker = storage.getStore();
-    // Being the scope tells a stage's own code, across its awaits, from the code that made the response.
+    // The stages run with the gate as their scope, which tells their code from the response's writer across awaits.
     storage.run(this, run, this.#runStages(), this.#abandon);
     if (this.#phase === 'buffering')
       this.#mask = new SentMask(res, () => this.#caller(), cause !== 'nothing');
@@ -256,7 +259,7 @@ export class Gate {
     this.#end.call(res, res.req.method === 'HEAD' ? undefined : this.#replacement);
   }
 
-  /** A replayed call threw, and its caller is long gone. */
+  /** Handles an error from a replayed call. Its caller has returned long ago, so the connection is closed instead. */
   readonly #abandon = (error: unknown): void => {
     report('a held response could not be sent', error);
     this.#res.destroy();
@@ -268,17 +271,17 @@ function noticePipe(this: Response, source: Readable): void {
   if (state) gates.get(state)?.followPipe(source);
 }
 
-/** For a source whose body was replaced. Left paused, it would keep its file or its upstream socket for good. */
+/** Releases a piped source whose body was replaced. Left paused, it would keep its file or socket open for ever. */
 function letGo(source: Readable): void {
   setImmediate(() => {
     if (source.listenerCount('data') > 0) return;
-    // In the middle of a chain, only reading on reaches the start.
+    // A transform is in the middle of a chain of pipes, and only draining it lets the first stream finish.
     if (source instanceof Transform) source.resume();
     else source.destroy?.();
   });
 }
 
-/** A request has a gate only once something asks for it. */
+/** Returns the request's gate, and creates it on first use, so that other requests do not pay for one. */
 export function gateOf(state: RequestState): Gate {
   return gates.get(state) ?? gates.set(state, new Gate(state));
 }

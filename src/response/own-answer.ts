@@ -4,7 +4,10 @@ import { clearFreshness } from './problem.js';
 
 type Method = (...args: unknown[]) => unknown;
 
-/** `res.sendFile`, `res.download` and `res.render` return nothing and write later, which would pass for an empty result. */
+/**
+ * Detects that a handler sends its own response. `res.sendFile`, `res.download` and `res.render` return nothing and
+ * write later, so they would otherwise be taken for an empty result.
+ */
 export class OwnAnswer {
   readonly #res: Response;
   #wasAskedFor = false;
@@ -12,12 +15,12 @@ export class OwnAnswer {
   constructor(res: Response) {
     const methods = res as unknown as Record<'sendFile' | 'render', Method>;
     const { sendFile, render } = methods;
-    // Named first, for the reason given in the gate. `download` calls `sendFile`.
+    // The functions get names first, for the reason in `Gate`'s constructor. `res.download` calls `sendFile`.
     const watchedSendFile: Method = (...args) => {
       clearHeadersOnFailure(res);
       const callback = args.findLast((argument) => typeof argument === 'function') as Method | undefined;
       let isOver = false;
-      // Once its callback knows of a failure, nothing more will be written.
+      // Once the callback has been called, with or without an error, `sendFile` will write nothing more.
       const noteEnd: Method = (...outcome) => {
         isOver = true;
         this.#wasAskedFor = false;
@@ -33,7 +36,7 @@ export class OwnAnswer {
     const watchedRender: Method = (...args) => {
       clearHeadersOnFailure(res);
       const result = render.apply(res, args);
-      // With a callback, it only gives the text.
+      // With a callback, `render` only produces the text and sends nothing.
       this.#wasAskedFor ||= !args.some((argument) => typeof argument === 'function');
       return result;
     };
@@ -49,7 +52,7 @@ export class OwnAnswer {
   }
 }
 
-/** Express gives their errors straight to `req.next`. */
+/** Removes the caching headers if `sendFile` or `render` fails. Express passes their errors straight to `req.next`. */
 function clearHeadersOnFailure(res: Response): void {
   const next = errorTargetOf(res.req);
   const clearingNext: NextFunction = (error?: unknown) => {

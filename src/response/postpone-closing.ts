@@ -2,18 +2,18 @@ import type { Socket } from 'node:net';
 
 type Closer = (...args: unknown[]) => unknown;
 
-/** Is given a call that would close the socket, to make later. */
+/** Receives a call that would close the socket, and must make that call later. */
 export type Postpone = (close: () => void, destroys: boolean) => void;
 
 const POSTPONE = Symbol.for('express-pecan postponed closing');
 type Watched = Socket & { [POSTPONE]?: Postpone | null };
 
 /**
- * Code that has sent its answer may close the connection, as Express does for a late error. While the
- * answer is held, that must wait for it. `null` ends the wait.
+ * Diverts the socket's `end` and `destroy` to `postpone`, until it is called again with `null`. Code that believes its
+ * response is sent may close the connection, as Express does for a late error, while it is still buffered.
  */
 export function postponeClosing(socket: Watched, postpone: Postpone | null): void {
-  // Once for each socket and for good, since taking a property off again would slow all its later requests.
+  // A socket is wrapped once and stays wrapped, since deleting a property would slow all its later requests.
   if (socket[POSTPONE] === undefined) for (const name of ['end', 'destroy'] as const) watch(socket, name);
   socket[POSTPONE] = postpone;
 }

@@ -17,7 +17,7 @@ import {
 } from './answer-style.js';
 import { challengesOf } from './challenges.js';
 
-/** What an error answer is made from. */
+/** The facts from which an error response is built, whether as JSON or as HTML. */
 interface Facts extends Pick<Problem, 'status' | 'detail' | 'errors' | 'omitted'> {
   stack?: string;
   dispatch?: readonly string[];
@@ -43,7 +43,7 @@ export function describesBody(header: string): boolean {
   return BODY_HEADERS.includes(String(header).toLowerCase());
 }
 
-/** Drops what described a body that will not be sent. */
+/** Removes the headers that describe a body, for when that body will not be sent. */
 export function clearBodyHeaders(res: ServerResponse): void {
   // Removing an absent Transfer-Encoding or Content-Length would switch off Node's own framing.
   for (const name of BODY_HEADERS) if (res.hasHeader(name)) res.removeHeader(name);
@@ -53,7 +53,7 @@ const CACHE_HEADER = /^(expires|surrogate-control|(.+-)?cache-control)$/;
 const FORBIDS_REUSE = /\b(no-store|no-cache|private|max-age=0)(?![\w=])/i;
 const ALLOWS_REUSE = /\b(max-age|s-maxage|stale-while-revalidate)=0*[1-9]/i;
 
-/** An error must not be kept for as long as the answer that it replaces. What forbids caching stays. */
+/** Removes headers that allow caching, so that an error is not cached like the response that it replaces. */
 export function clearFreshness(res: ServerResponse): void {
   for (const name of res.getHeaderNames()) {
     const value = CACHE_HEADER.test(name) && String(res.getHeader(name));
@@ -65,7 +65,7 @@ export function titleOf(status: number): string {
   return STATUS_CODES[status] ?? 'Error';
 }
 
-/** Sets the head for a problem and returns its body. */
+/** Sets the status and headers of an error response, and returns its body, in JSON or HTML as the client prefers. */
 export function prepareProblem(res: Response, facts: Facts, jsonByDefault: boolean, data?: object): string {
   const state = existingState(res.req);
   const options = state && answerStyle.get(state)?.problems;
@@ -90,7 +90,7 @@ function withoutGaps(facts: Facts): Facts {
   return Object.fromEntries(Object.entries(facts).filter(([, value]) => value !== undefined)) as Facts;
 }
 
-/** Whatever the application's part does, the client gets an answer with the right status. */
+/** Formats a problem as JSON. If the application's `format` or `data` fails, the standard format is used instead. */
 function asJson(
   { req }: Response,
   plain: Problem,
@@ -98,7 +98,7 @@ function asJson(
   options: ProblemOptions | undefined,
 ): [type: string, body: string] {
   try {
-    // Through JSON, so that a model given as `data` hides what it always does.
+    // `data` goes through the JSON encoder, so that a model's hidden fields stay hidden.
     const problem = data
       ? { ...plain, ...(JSON.parse(toJsonFor(req, data)) as object), status: plain.status }
       : plain;
@@ -115,9 +115,10 @@ function asJson(
   }
 }
 
+/** The details that debug mode adds to an error response: the stack trace and the router's steps. */
 export type Debug = Pick<Facts, 'stack' | 'dispatch'>;
 
-/** Sets the head for `error` and returns its body. */
+/** Sets the status and headers for `error`, and returns the body to send. */
 export function prepareHttpError(
   res: Response,
   error: HttpError & { omitted?: number },
@@ -147,8 +148,8 @@ export function sendHttpError(
 }
 
 /**
- * With `unexpected`, answers an error that is no HTTP error. Returns whether it did. A middleware refuses a
- * request as passport and express-jwt do: by a 4xx on its error or on the response.
+ * Answers an error that is not an HTTP error, if `problems.unexpected` is set, and returns whether it did. The status
+ * is 500, unless a middleware put a 4xx on its error or on the response, as passport and express-jwt do.
  */
 export function sendUnexpected(
   state: RequestState,

@@ -1,7 +1,7 @@
 import type { Response } from 'express';
 import { httpError } from '../core/http-errors.js';
 
-/** The part of `blob` that the request's `Range` asks for, with the head set to match. Several ranges get the whole. */
+/** Returns the part of `blob` that `Range` asks for, and sets the status and headers. Several ranges get all of it. */
 export function requestedPart(res: Response, blob: Blob): Blob {
   const { req } = res;
   if (res.statusCode !== 200 || (req.method !== 'GET' && req.method !== 'HEAD')) return blob;

@@ -1,5 +1,5 @@
-// `res.json` and `res.send` for the usual answer, without parsing the type twice or copying the text.
-// Whatever is unusual, and any wrapper of those two, goes through Express. Tests hold the heads equal.
+// Faster versions of `res.json` and `res.send`, which neither parse the type twice nor copy the text. Unusual
+// responses, and apps that wrap those methods, go through Express. Tests check that both ways give the same headers.
 import { Buffer } from 'node:buffer';
 import { hash } from 'node:crypto';
 import type { Response } from 'express';

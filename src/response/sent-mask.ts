@@ -18,8 +18,8 @@ type HeaderMethods = Record<(typeof HEADER_METHODS)[number], (name: string, valu
 export type Caller = 'stage' | 'request' | 'unknown';
 
 /**
- * Makes a held response look sent to everyone but its owner, as it would be without the hold. Otherwise
- * a second `res.send`, or Express's final handler, would rewrite it.
+ * Makes a buffered response look sent to all code but the gate's stages, as it would look without the buffering.
+ * Otherwise a second `res.send`, or Express's final handler, would rewrite it.
  */
 export class SentMask {
   readonly #res: ServerResponse;
@@ -50,15 +50,16 @@ export class SentMask {
   }
 
   /**
-   * A callback of a shared emitter has lost its request, so it may well be an `after` hook's, and a throw there
-   * would end the process. It may also be a second answer, which must not relabel the first one's body.
+   * Changes a header without throwing at a caller that has lost its async context, such as a shared emitter's callback.
+   * That may be an `after` hook's, and a throw would end the process. It may also be a second response, so changes to
+   * Location and to headers that describe the body are ignored.
    */
   #changeHeader(name: string, change: () => unknown): unknown {
     if (this.#isLifted || this.#callerNow() !== 'unknown') return change();
     if (describesBody(name) || /^location$/i.test(name)) {
       const message = `${name} was set by a callback that has lost its request, after the response was made. If it is an after hook's, wrap it in AsyncResource.bind.`;
       report('a header was ignored', new PecanError('PECAN_RESPONSE_HELD', message));
-      // The rest of a second answer is a write after the end, whose error needs a listener.
+      // A second response will go on to write after the end, and that error needs a listener.
       return this.#res.once('error', () => {});
     }
     this.#isLifted = true;
@@ -78,7 +79,7 @@ export class SentMask {
     restoreSentState(this.#res, this.#real);
   }
 
-  /** For once the head is sent. A status that is set too late changes nothing on the wire, but can be read back. */
+  /** Copies a status that was set under the mask to the sent response. As in Node, it can be read but is not sent. */
   keepLateStatus(): void {
     const { statusCode, statusMessage } = this.#shown;
     if (statusCode !== this.#first.statusCode) Object.assign(this.#res, { statusCode });

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 
 /** Puts the arguments of a `writeHead` call on `res`, where they can still be read and changed. */
 export function applyWriteHead(res: ServerResponse, [status, second, third]: unknown[]): void {
-  // Node's own method throws, and leaves the response as it was.
+  // For an invalid status, Node's own method throws the usual error and leaves the response unchanged.
   if (!isStatus(status)) ServerResponse.prototype.writeHead.call(res, status as number);
   res.statusCode = status as number;
   if (typeof second === 'string') res.statusMessage = second;
@@ -25,13 +25,13 @@ function isStatus(value: unknown): boolean {
 
 const BAD_REASON = /[^\t\x20-\x7e\x80-\xff]/;
 
-/** Throws what Node would for this status line. It must come now, since a held call is made long after its caller has gone. */
+/** Throws Node's error for an invalid status line at once, since a buffered call runs after its caller has returned. */
 export function checkStatusLine(res: ServerResponse): void {
   if (!isStatus(res.statusCode) || BAD_REASON.test(res.statusMessage ?? ''))
     ServerResponse.prototype.writeHead.call(res, res.statusCode);
 }
 
-/** The same for a chunk of the body. */
+/** Throws Node's error for an invalid body chunk or encoding at once, before the call is buffered. */
 export function checkChunk(res: ServerResponse, chunk: unknown, encoding: unknown): void {
   if (typeof chunk !== 'string' && !types.isUint8Array(chunk))
     ServerResponse.prototype.write.call(res, chunk, 'utf8');

@@ -12,9 +12,10 @@ import { requestedPart } from './range.js';
 /** How long a source gets to close once its response is over. */
 const CLOSING_MS = 100;
 
+/** A result that is sent as a stream: any async iterable, a `Blob` or a web `Response`. */
 export type Streamable = AsyncIterable<unknown> | Blob | Response;
 
-/** The tag is read first because touching the `Response` global loads Node's whole fetch stack. */
+/** Tests the tag and not `instanceof`, because touching the `Response` global loads Node's whole fetch stack. */
 export function isWebResponse(value: unknown): value is Response {
   return (value as { [Symbol.toStringTag]?: string } | null | undefined)?.[Symbol.toStringTag] === 'Response';
 }
@@ -57,8 +58,8 @@ export function copyStatusAndHeaders(from: Response, res: ExpressResponse): void
 }
 
 /**
- * Streams with back-pressure, and resolves once the source is closed or given up. The head waits for the first
- * chunk, so a source that fails at once can still get a proper error answer.
+ * Streams with back-pressure, and resolves once the source is closed or given up. The status and headers wait for the
+ * first chunk, so a source that fails at once can still get a proper error response.
  */
 export async function sendStream(
   res: ExpressResponse,
@@ -73,7 +74,7 @@ export async function sendStream(
   let flushing: NodeJS.Immediate | undefined;
   let finished = false;
   let wake = ignore;
-  // One lasting listener: under compression a 'drain' listener can be added but never removed.
+  // One listener serves the whole stream, because under `compression` a 'drain' listener cannot be removed.
   res.on('drain', () => wake());
   const givenUp = new Promise<void>((resolve) =>
     whenFinished(res, () => {
@@ -88,7 +89,7 @@ export async function sendStream(
   async function pump(): Promise<void> {
     if (essenceOf(res.getHeader('content-type')) === 'text/event-stream') events = new EventWriter(res);
     const mayBeDecoded = isWebResponse(value) && res.hasHeader('content-encoding');
-    // After the generator's first steps, in which it may set headers or refuse.
+    // The headers are flushed only after the generator's first steps, in which it may set headers or throw.
     if (events && !mayBeDecoded) flushing = setImmediate(() => res.headersSent || res.flushHeaders());
     for await (const chunk of mayBeDecoded ? correctingEncoding(source, res) : source) {
       if (!res.headersSent && !res.hasHeader('content-type'))

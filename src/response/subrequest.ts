@@ -8,29 +8,30 @@ import { searchOf } from '../request/url.js';
 import { acknowledge } from './buffered-calls.js';
 import { applyWriteHead } from './status-and-headers.js';
 
+/** The complete response to a subrequest, as `fetchPage` captured it. */
 export interface Page {
   status: number;
   headers: OutgoingHttpHeaders;
   body: Buffer;
-  /** What the page's own code threw, though something answered for it. */
+  /** The error that the page's own code threw, if any, even when an error handler then answered. */
   error: unknown;
 }
 
 const TIMEOUT_SECONDS = 10;
 const MAX_BYTES = 16 * 1024 * 1024;
 
-/** Headers about the first request's body, or that could make the page partial, empty or unacceptable. */
+/** These headers are not copied: they describe the first request's body, or could make the page partial or empty. */
 const DROPPED_HEADERS = /^(content-|if-|range$|transfer-encoding$|expect$|upgrade$|x-http-method-override$)/;
 
-/** Express's own routing state, and the first request's input. */
+/** These properties are not copied: they are Express's routing state and the first request's input. */
 const DROPPED_PROPERTIES = /^(_|(baseUrl|originalUrl|params|query|route|next|res|body)$)/;
 
-/** What serves a page, and where. */
+/** The app or handler that serves a subrequest, and the URL at which it is mounted. */
 export interface PageSource {
   app: Application;
   /** The URL that leads to `app` in this request. */
   baseUrl: string;
-  /** Serves in the place of the app's layers. */
+  /** If set, this handler serves the page instead of the app's middlewares and routes. */
   handler: Handler | undefined;
 }
 
@@ -81,14 +82,14 @@ function serve({ app, handler }: PageSource, req: Request, res: Response, next: 
   belongTo(app, req, res);
   Object.assign(req, { res, params: {} });
   setErrorTarget(req, next);
-  // Express 4 parses the query in a layer of the app.
+  // Express 4 parses the query in a middleware of the app, which is skipped here.
   if (!('query' in req)) Object.assign(req, { query: parseQueryAsApp(req, searchOf(url).slice(1)) ?? {} });
   callMiddleware(req, (passOn) => handler(req, res, passOn), { onNext: (signal) => next(signal) });
 }
 
 function pageRequest(from: Request, path: string, baseUrl: string): Request {
   const req = new IncomingMessage(from.socket) as Request;
-  // What middlewares learnt, such as `user` and `session`, holds for the page too.
+  // The properties that middlewares added, such as `user` and `session`, apply to the page too.
   const learnt = Object.entries(from).filter(([name]) => !(name in req) && !DROPPED_PROPERTIES.test(name));
   const headers = Object.entries(from.headers).filter(([name]) => !DROPPED_HEADERS.test(name));
   Object.assign(req, Object.fromEntries(learnt), {

@@ -6,16 +6,16 @@ import { essenceOf } from '../request/media-types.js';
 import { isStreamable, type Streamable } from '../response/stream.js';
 import { isJsonTemplate } from '../templates/templates.js';
 
-/** One type that a handler can answer in. */
+/** One content type that a handler can answer in, with the template that renders it. */
 export interface Format {
   template: string | undefined;
   /** The type without parameters, for negotiation. */
   type: string;
-  /** The type as it was declared. It is absent when the result decides. */
+  /** The type as it was declared. It is undefined when the type depends on the result. */
   contentType: string | undefined;
 }
 
-/** A result, sorted by how it is sent. */
+/** A handler's result, classified by how it is sent. */
 export type Reply =
   | { kind: 'empty' }
   | { kind: 'json'; contentType: string }
@@ -24,20 +24,20 @@ export type Reply =
   | { kind: 'stream'; source: Streamable; contentType: string | undefined }
   | { kind: 'page'; template: string; contentType: string };
 
-/** What is known of a reply before its result is looked at. */
+/** The settings that decide, together with the result itself, how a result is sent. */
 export interface ReplyRules {
   template: string | undefined;
   /** The type that was declared, or set on `res`. */
   contentType: string | undefined;
-  /** The application has a renderer of its own for `'json'`. */
+  /** Whether the application has its own renderer for the `'json'` template. */
   rendersJson: boolean;
-  /** A string is sent as JSON, and not as a page. */
+  /** Whether a string result is sent as JSON instead of as HTML. */
   isTextJson: boolean;
 }
 
 const EVENT_STREAM = 'text/event-stream';
 
-/** Whether the result makes its body bit by bit, so that it cannot be looked at as a whole. */
+/** Whether the result produces its body in chunks, so that it cannot be validated as a whole. */
 export function isStreamed(result: unknown, contentType: string | undefined): boolean {
   return isStreamable(result) || (essenceOf(contentType) === EVENT_STREAM && types.isGeneratorObject(result));
 }
@@ -65,7 +65,7 @@ export function replyTo(
   return { kind: 'json', contentType: isUsable ? contentType : 'application/json' };
 }
 
-/** One event, or a list of them. */
+/** Returns the server-sent events in a result that is one event or a list of them. */
 function eventsIn(result: unknown): Iterable<unknown> | undefined {
   if (isPlainObject(result)) return [result];
   const isList =
@@ -80,7 +80,7 @@ function bytesOf(result: unknown): Buffer | undefined {
     : undefined;
 }
 
-/** The type after `overrideTemplate`. Switching between JSON and a page switches the type with it. */
+/** Returns the content type after `overrideTemplate`. Switching between JSON and a page switches the type too. */
 export function typeAfterOverride(format: Format, template: string): string {
   if (isJsonTemplate(template) && !isJsonTemplate(format.template)) return 'application/json';
   if (!isJsonTemplate(template) && isJsonTemplate(format.template)) return 'text/html';

@@ -13,22 +13,22 @@ import { ResultFilter, warnIfBypassed } from '../signature/returns/result-filter
 import { isJsonTemplate, templateOverride, Templates } from '../templates/templates.js';
 import { isStreamed, replyTo, typeAfterOverride, type Format, type Reply, type ReplyRules } from './reply.js';
 
-/** The result that a method of the router gave, and the template that it went to. */
+/** Records a controller method's result and its template, for the test helpers and for plugins to read. */
 export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');
 
-/** What the steps need to know of a handler. */
+/** What a `Responder` needs to know about a handler. */
 export interface ResultHandler {
-  /** Its name, for messages. */
+  /** The handler's name, for messages. */
   label: string;
-  /** Its `returns` schema. */
+  /** Applies the handler's `returns` schema, if it has one. */
   resultFilter: ResultFilter | undefined;
-  /** It has declared its status, which an empty result then keeps. */
+  /** Whether the handler declares a status. If so, an empty result keeps that status and does not become a 204. */
   hasOwnStatus?: boolean;
-  /** A string that it returns is sent as JSON, and not as a page. */
+  /** Whether a string result is sent as JSON instead of as HTML. */
   isTextJson?: boolean;
 }
 
-/** What the steps need from the router or the `signature` that has the request. */
+/** What a `Responder` needs from the router or the `signature` that is serving the request. */
 export interface ResultSettings {
   jsonTypes: readonly JsonRule[];
   /** Only the router has templates. */
@@ -36,9 +36,9 @@ export interface ResultSettings {
   warnOnce(warning: Warning): void;
 }
 
-/** A request whose answer something else may take over while its result is being prepared. */
+/** A request that an error, such as a timeout, may take over while its result is being prepared. */
 export interface Interruptible {
-  /** An error that has the answer now. */
+  /** The error that has taken over the response, if any. The result is then discarded. */
   readonly interruption: unknown;
   beforeSending(): void;
 }
@@ -59,7 +59,7 @@ export class Responder {
     this.#ownAnswer = new OwnAnswer(state.res);
   }
 
-  /** Sends what the handler returned, unless it has answered itself. It gives the steps that are left, if there are any. */
+  /** Sends the handler's result, unless the handler has answered itself. Returns any steps that remain to be run. */
   respond(returned: unknown): Steps<void> | undefined {
     const { res } = this.state;
     const { resultFilter, label } = this.handler;
@@ -135,7 +135,7 @@ export class Responder {
     return allJsonTypes(this.settings.jsonTypes, this.state);
   }
 
-  /** `overrideTemplate` comes first, then a type that the handler set on `res`, and then what it declared. */
+  /** Picks the template and type. `overrideTemplate` wins, then a type set on `res`, then the declared format. */
   #rules(): ReplyRules {
     const { state, settings, format } = this;
     const override = settings.templates && templateOverride.get(state);
