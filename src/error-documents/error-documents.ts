@@ -15,23 +15,25 @@ import { fetchPage, type Page, type PageSource } from '../response/subrequest.js
 import { watchSession } from './page-session.js';
 import { swapHeaders } from './swap-headers.js';
 
+/** Says which responses `errorDocuments` replaces, and what serves its pages. */
 export interface ErrorDocumentOptions {
-  /** Whether to replace this response. Unless given, all but JSON ones are. */
+  /** Returns whether to replace this response. By default, every response that is not JSON is replaced. */
   filter?: (req: Request, res: Response) => Awaitable<boolean>;
   /** The router or handler that serves the pages, so that the app's other middlewares do not run again. */
   from?: RequestHandler;
 }
 
+/** One `errorDocuments` middleware's configuration, and the app in which a request passed through it. */
 interface Site extends PageSource {
   pages: ReadonlyMap<number, string>;
   filter: NonNullable<ErrorDocumentOptions['filter']>;
-  /** Leaves the failed request's async context, in which a tracer would give its trace the page's name. */
+  /** Runs `work` outside the failed request's async context, where a tracer would rename its trace after the page. */
   apart: <T>(work: () => T) => T;
 }
 
-/** Every `errorDocuments` passed so far. The last has the first say. */
+/** The `errorDocuments` middlewares that the request has passed. The last one with a page for the status is used. */
 const passedSites = slot<Site[]>('error sites');
-/** An error that went through Express's own handling. */
+/** The error that reached Express's error handlers, which the page gets as `original.error`. */
 const passedErrors = slot<unknown>('passed error');
 
 const isNotJson: Site['filter'] = (_req, res) => !isJsonType(essenceOf(res.getHeader('content-type')));
@@ -83,7 +85,7 @@ export function isErrorPage(req: IncomingMessage): boolean {
   return existingState(req as Request)?.isSubrequest ?? false;
 }
 
-/** `app.path()` is a pattern, and `req.baseUrl` also holds the path at which `middleware` is mounted. */
+/** Finds the app's base URL. `app.path()` is only a pattern, and `req.baseUrl` includes `middleware`'s mount path. */
 function baseUrlOfApp({ app, baseUrl }: Request, middleware: RequestHandler): string {
   if (baseUrl === '' || isAtRootOf(app, middleware)) return baseUrl;
   const depth = app.path().split('/').filter(Boolean).length;
@@ -98,7 +100,7 @@ function* replace(state: RequestState): Steps<void> {
 
   const path = site.pages.get(status) as string;
   const gate = gateOf(state);
-  // The old body is let go first: its maker may hold a connection that the page needs.
+  // The old body is dropped first, since its writer may hold a connection that the page needs.
   gate.replace(titleOf(status));
   try {
     const original = {

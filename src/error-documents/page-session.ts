@@ -1,4 +1,5 @@
-// express-session has saved, and decided on its cookie, by the time a page reads a flash or makes a CSRF token.
+// Saves the changes that an error page makes to the session, such as reading a flash or making a CSRF token. By the
+// time the page runs, express-session has already saved the session and decided on its cookie.
 import { promisify } from 'node:util';
 import type { Application, Request } from 'express';
 import { handlerOf, layersOf, nameOfLayer, routerOf, type Handler } from '../express/layers.js';
@@ -11,7 +12,7 @@ interface Session extends Record<string, unknown> {
 }
 type WithSession = Request & { session?: Session; sessionID?: string };
 
-/** Call it before the page is made. What it returns stores whatever the page has changed, and gives any new cookie. */
+/** Call this before the page is made. The returned function saves the page's changes, and returns any new cookies. */
 export function watchSession(
   state: RequestState,
   source: PageSource,
@@ -46,8 +47,8 @@ function snapshotOf(session: Session): Map<string, string> {
 }
 
 /**
- * Only the app's own middleware can sign a cookie. The new session gets the page's values alone,
- * since the failed request's may be a sign-in that was rolled back.
+ * Starts a session through the app's own middleware, since only that can sign the cookie. It gets only the page's
+ * values, because the failed request's may include a sign-in that was rolled back.
  */
 async function startSession(
   state: RequestState,

@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import type { Response } from 'express';
 import { clearBodyHeaders } from '../response/problem.js';
 
-/** True of the page at its own URL, but not of an error: above all, its freshness. */
+/** These headers are not copied from the page, since they describe it at its own URL: above all, how to cache it. */
 const NOT_TAKEN =
   /^(cache-control|expires|etag|last-modified|accept-ranges|connection|keep-alive|transfer-encoding)$/;
 
@@ -11,7 +11,7 @@ export function swapHeaders(res: Response, page: OutgoingHttpHeaders): void {
   const size = res.statusCode === 416 && res.getHeader('content-range');
   clearBodyHeaders(res);
   if (size) res.setHeader('Content-Range', size);
-  // Express's final handler sets this for its own bare page. It would strip ours of its styles.
+  // Express's final handler sets this policy for its own bare page. It would block the error page's styles.
   if (res.getHeader('content-security-policy') === "default-src 'none'")
     res.removeHeader('content-security-policy');
   for (const [name, value] of Object.entries(page)) {

@@ -7,11 +7,11 @@ import { existingGate } from '../response/gate.js';
 import { clearBodyHeaders, clearFreshness } from '../response/problem.js';
 import { isWebResponse, sendStream } from '../response/stream.js';
 
-/** Acts on what `handleThrown` gave. Errors go on to Express. */
+/** Sends the response for an outcome of `handleThrown`. An error is passed on to Express. */
 export function* answer(state: RequestState, outcome: unknown, next: NextFunction): Steps<void> {
   const { res } = state;
   if (outcome instanceof ClientLeft) {
-    // Someone else's answer may still be on its way.
+    // Another middleware's response may still be in flight, and must not be ended here.
     if (res.headersSent && !state.clientLeft) return;
     if (!res.headersSent) res.statusCode = 400;
     res.end();

@@ -14,23 +14,23 @@ const hookRuns = slot<HookRun>('hook run');
 
 const NONE: readonly Hook[] = [];
 
-/** True on a hook whose `before` takes something scarce, such as a connection. */
+/** A hook sets this if its `before` takes something scarce, such as a connection, and so must wait for the body. */
 export const WAITS_FOR_BODY = Symbol.for('express-pecan waits for the body');
 type Waiting = { [WAITS_FOR_BODY]?: boolean };
 
-/** `mergeHooks` for lists that are already in order, without the cost in the usual case of one list. */
+/** Merges two sorted lists of hooks, and skips the sort in the usual case that the first is empty. */
 function join(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
   return hooks.length === 0 ? more : mergeHooks(hooks, more);
 }
 
-/** One request's hooks, from every source, in one order. */
+/** Runs one request's hooks, from `hooks()`, routers and controllers alike, in one order of priority. */
 export class HookRun {
   readonly settlement: Settlement;
-  /** Every hook whose request began. Each is owed one `after`. */
+  /** Every hook that has been attached to the request. Each gets exactly one call of `after`. */
   all = NONE;
-  /** From `hooks()`: they cover whatever serves the request. */
+  /** The hooks from `hooks()`, which apply to whatever serves the request. */
   global = NONE;
-  /** From the current router and its controllers: they cover one dispatch. */
+  /** The hooks of the current router and its controllers, which apply to one dispatch only. */
   scoped = NONE;
 
   readonly #state: RequestState;
@@ -46,20 +46,20 @@ export class HookRun {
     this.#gate = gateOf(state);
     this.settlement = new Settlement(state, this.#gate);
     if (this.#gate.hasBegun) return;
-    // A read whose client has left has nothing to store, and its route may never end it.
+    // A shutdown need not wait for a GET whose client has left: it stores nothing, and its route may never end it.
     this.#pendingTasks = state.req.method === 'GET' ? 0 : 1;
     addPendingTasks(state, this.#pendingTasks);
     this.#gate.add(ORDER.hooks, () => this.#after());
   }
 
-  /** `hooks` must be in order. One that is attached twice still runs once. */
+  /** Adds `hooks`, which must be sorted by priority. A hook that is attached twice still runs once. */
   attach(hooks: readonly Hook[], scope: 'global' | 'scoped'): void {
     for (const hook of hooks) if (!this.all.includes(hook)) this.#unrouted.push(hook);
     this.all = join(this.all, hooks);
     this[scope] = join(this[scope], hooks);
   }
 
-  /** The router is done with a dispatch, and its hooks cover nothing that follows. */
+  /** Call this when the router has finished a dispatch, so that its hooks do not apply to what follows. */
   endScope(): void {
     this.scoped = NONE;
   }
@@ -86,7 +86,7 @@ export class HookRun {
     }
   }
 
-  /** For a plain route. A hook that must not wait on a slow client, and those after it, wait for its parser as in the router. */
+  /** Runs `before` for a plain route. If it has a body parser, hooks from the first `WAITS_FOR_BODY` on are deferred. */
   *beforeRoute(due: readonly Hook[], hasParser: boolean): Steps<void> {
     const hooks = [...this.#afterParser, ...due];
     const first = hasParser ? hooks.findIndex((hook) => (hook as Waiting)[WAITS_FOR_BODY]) : -1;
@@ -102,7 +102,10 @@ export class HookRun {
     return this.before(this.#afterParser);
   }
 
-  /** Gives the answer of the first hook that has one, or else the error, which a hook may replace by throwing. */
+  /**
+   * Runs the `onError` hooks. Returns the first response or redirect from one, or else the error, which one may
+   * replace.
+   */
   *onError(thrown: unknown): Steps<unknown> {
     if (thrown === this.#seenError) return thrown;
     let error = thrown;
@@ -139,25 +142,25 @@ export function hookRunOf(state: RequestState): HookRun {
   return hookRuns.get(state) ?? hookRuns.set(state, new HookRun(state));
 }
 
-/** Absent until a hook is attached. */
+/** Returns the request's `HookRun`, or `undefined` if no hook has been attached. */
 export function existingHookRun(state: RequestState): HookRun | undefined {
   return hookRuns.get(state);
 }
 
 /**
- * Records what was thrown and shows it to the `onError` hooks. Gives what should answer: a web
- * `Response`, a redirect, `ClientLeft` or an error.
+ * Records what was thrown and passes it to the `onError` hooks. Returns what to answer with: a web `Response`, a
+ * redirect, `ClientLeft` or an error.
  */
 export function* handleThrown(state: RequestState, thrown: unknown): Steps<unknown> {
   if (thrown instanceof Redirect || thrown instanceof ClientLeft) return thrown;
   const abandonment = (state.res.headersSent || state.clientLeft) && abandonmentIn(thrown);
   if (abandonment) {
-    // Given to Express, it would cut a connection that may be serving its next request by now.
+    // Express would destroy the connection for this error, though it may already be serving its next request.
     if (abandonment.losesWork) report('work was refused after its rollback', thrown);
     return new ClientLeft();
   }
   const error = asError(thrown);
-  // Once the head is on its way the outcome is settled. A rollback now would disown a 200.
+  // Once the status and headers are sent, the outcome is fixed. Recording the error could roll back a 200's work.
   const isLate = state.res.headersSent;
   if (!isLate) state.error = error;
   const hookRun = hookRuns.get(state);

@@ -6,15 +6,15 @@ import type { Context } from '../request/context.js';
 
 /** Code that runs around requests. Every phase may be async. */
 export interface Hook {
-  /** `onRoute` and `before` run by rising priority, the others in reverse. 100 unless given. */
+  /** `onRoute` and `before` run in rising order of priority, and the other phases in reverse. The default is 100. */
   priority?: number;
-  /** Before routing. May rewrite `req.url`, or abort. */
+  /** Runs before routing. It may rewrite `req.url`, or call `abort`. */
   onRoute?(state: Context): unknown;
-  /** Just before the method. May change `state.args`. */
+  /** Runs just before the method or route. It may change `state.args`. */
   before?(state: Context): unknown;
-  /** Exactly once, before the head is sent. May set headers. */
+  /** Runs exactly once, before the status and headers are sent. It may set headers. */
   after?(state: Context): unknown;
-  /** When something threw. May answer by returning a web `Response`. */
+  /** Runs when something has thrown. It may answer by returning a web `Response`. */
   onError?(state: Context, error: unknown): unknown;
 }
 
@@ -39,7 +39,7 @@ export class PecanHook implements Hook {
     return undefined;
   }
 
-  // Declared only, so that a subclass may use a field or a getter.
+  // The default is set on the prototype, so that a subclass may override it with a field or a getter.
   declare priority: number;
 
   static {
@@ -52,7 +52,7 @@ export function nameOfHook(hook: Hook): string {
   return typeof name === 'string' ? name : (hook.constructor?.name ?? 'Object');
 }
 
-/** `hooks` with `more` added, by rising priority. Equal priorities keep the order of attachment. */
+/** Merges two lists of hooks, sorted by rising priority. Equal priorities keep the order of attachment. */
 export function mergeHooks(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
   if (more.length === 0) return hooks;
   const byPriority = (a: Hook, b: Hook): number =>

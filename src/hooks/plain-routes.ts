@@ -14,14 +14,14 @@ import { existingHookRun, handleThrown, hookRunOf } from './hook-run.js';
 import type { Hook } from './hook.js';
 import { beginLateError, scopeToKeep } from './late-error.js';
 
-/** Present once `req.route` is observed. */
+/** Holds what is known about the request's plain Express routes, once `observeRoutes` has been called. */
 const observations = slot<Observation>('observed route');
 
 interface Observation {
   route: ExpressRoute | undefined;
   /** The hooks whose `before` has run. */
   prepared: readonly Hook[];
-  /** What a handler failed with, until it leaves the route. */
+  /** The error that a handler passed on, kept until it leaves the route. */
   routeError?: unknown;
 }
 
@@ -43,7 +43,7 @@ const ROUTE_ACCESSOR = {
   },
 };
 
-/** Express assigns `req.route` just before it runs a route, which is the moment to surround it. */
+/** Intercepts `req.route`, which Express assigns just before it runs a route, to wrap each route in the hooks. */
 export function observeRoutes(state: RequestState): void {
   if (observations.get(state)) return;
   if (state.req.app) requireKnownLayers(state.req.app);
@@ -51,7 +51,7 @@ export function observeRoutes(state: RequestState): void {
   Object.defineProperty(state.req, 'route', ROUTE_ACCESSOR);
 }
 
-/** For `app.get(path, hooks([...]), handler)`, where the route has begun by the time it is observed. */
+/** Runs the `before` hooks for `app.get(path, hooks([...]), handler)`, where the route has already begun. */
 export function* joinRunningRoute(state: RequestState, middleware: RequestHandler): Steps<void> {
   const route = state.req.route as ExpressRoute | undefined;
   const isOurs = (layer: Layer): boolean =>
@@ -63,7 +63,7 @@ export function* joinRunningRoute(state: RequestState, middleware: RequestHandle
 
 const SURROUNDINGS: Surroundings = { first: pecanBefore, last: pecanOnError, wrap: track };
 
-/** By the names that body-parser, multer and this package give their middlewares. */
+/** Recognises body parsers by the names that body-parser, multer and this package give their middlewares. */
 const PARSERS = /^((json|urlencoded|raw|text)Parser|multerMiddleware|uploads|signature)\d*$/;
 
 /** Whether the route has a body parser for this request at `from`, or after it. */
@@ -120,7 +120,7 @@ function callHandler(state: RequestState, handle: Handler, next: NextFunction): 
   });
 }
 
-/** Once for each hook, though a request may pass through several routes. */
+/** Runs each global hook's `before` only once, though a request may pass through several routes. */
 function* runBefore(state: RequestState): Steps<void> {
   const observed = observations.get(state) as Observation;
   const hookRun = hookRunOf(state);
@@ -129,7 +129,7 @@ function* runBefore(state: RequestState): Steps<void> {
   yield* hookRun.beforeRoute(due, !!observed.route && hasParser(observed.route, state.req));
 }
 
-/** Runs hook phases as a middleware would: on to `next`, unless they answer or throw. */
+/** Runs hook phases as a middleware would: it calls `next` afterwards, unless they answer or throw. */
 export function runPhases(state: RequestState, phases: Steps<void>, next: NextFunction): void {
   storage.run(scopeToKeep(state), run, phasesThenNext(state, phases, next), next);
 }

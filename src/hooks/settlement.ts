@@ -5,7 +5,7 @@ import type { Gate } from '../response/gate.js';
 /** How long a plain route gets to end a response that nobody is waiting for. */
 const GRACE_MS = 30_000;
 
-/** Knows when a request's own code is done, which may be long before or after its client is. */
+/** Tracks when a request's handlers have finished, which may be long before or after its connection closes. */
 export class Settlement {
   readonly #state: RequestState;
   readonly #gate: Gate;
@@ -33,7 +33,7 @@ export class Settlement {
     this.check();
   }
 
-  /** Counts a plain route's async handler. Returns the call that marks its end. */
+  /** Counts a plain route's async handler as running. Call the returned function when it has finished. */
   beginHandler(): () => void {
     this.#handlers++;
     if (!this.#expired) addPendingTasks(this.#state, 1);

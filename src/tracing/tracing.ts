@@ -4,17 +4,17 @@ import type { Hook } from '../hooks/hook.js';
 import type { Context, RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 
-/** What OpenTelemetry's HTTP instrumentation names the server span by, when the response ends. */
+/** OpenTelemetry's HTTP instrumentation reads this object when the response ends, to name the server span. */
 interface RpcMetadata {
   route?: string;
 }
 
-/** Where every copy of `@opentelemetry/api` keeps the SDK. Reading it there needs no copy of our own. */
+/** Every copy of `@opentelemetry/api` keeps the SDK under this global key, so the package need not depend on it. */
 const API = Symbol.for('opentelemetry.js.api.1');
 const RPC_METADATA = Symbol.for('OpenTelemetry SDK Context Key RPC_METADATA');
 type Global = { [API]?: { context?: { active(): { getValue(key: symbol): unknown } } } };
 
-/** Puts the name back, should a later layer have changed it. */
+/** Holds a function that sets the trace's name again, in case a later middleware has changed it. */
 const restorers = slot<() => void>('trace name');
 
 /**
@@ -36,7 +36,7 @@ function nameTrace(context: Context): void {
     RpcMetadata | undefined;
   if (metadata) metadata.route = undefined;
   passThroughRoute(state.req, state.res, pattern);
-  // Without Express's instrumentation, nothing has seen that route.
+  // Express's instrumentation has named the route if it is installed. Otherwise the name is built here.
   const route = metadata?.route ?? mountPatternOf(state) + pattern;
   restorers.set(state, () => {
     if (metadata) metadata.route = route;
@@ -44,7 +44,7 @@ function nameTrace(context: Context): void {
   restorers.get(state)?.();
 }
 
-/** Express keeps no pattern of a mount path, so its ids are turned back into their names. */
+/** Rebuilds the mount path's pattern, which Express does not keep, by replacing each id with its parameter's name. */
 function mountPatternOf({ req, reachedRoute }: RequestState): string {
   const names = Object.keys(req.params ?? {}).filter(
     (name) => !Object.hasOwn(reachedRoute?.params ?? {}, name),

@@ -3,13 +3,13 @@ import { shared } from '../core/registry.js';
 import { storage, type RequestState } from '../request/context.js';
 import { reporting, type Transaction } from './transaction.js';
 
-/** Code that stands apart from its request's transactions: what `run` began one for, or what follows their end. */
+/** The scope of code that does not use its request's transactions: it is inside `run`, or runs after they ended. */
 interface OwnScope {
-  /** A request that a server inside the scope receives is no part of it. */
+  /** The request that the scope belongs to. A server started inside the scope must not pass it to other requests. */
   state: RequestState | undefined;
-  /** By hook. */
+  /** The transactions that `run` has begun, keyed by their hook. */
   transactions: ReadonlyMap<object, Transaction<unknown>>;
-  /** It follows the end of the request's transactions, and so may begin new ones even after a rollback. */
+  /** Whether the code runs after the request's transactions ended, and so may begin new ones even after a rollback. */
   isAftermath: boolean;
 }
 
@@ -27,11 +27,11 @@ export function withTransaction<T>(hook: object, transaction: Transaction<unknow
 }
 
 /**
- * For opening and releasing connections. A socket keeps the async context in which it was opened, so its callbacks
- * would give every later request the first one's user and transaction.
+ * Runs `work` outside any request, to open or release a connection. A socket keeps the async context in which it was
+ * opened, so its callbacks would give every later request the first one's user and transaction.
  */
 export function outsideRequests<T>(work: () => T): T {
-  // Not `exit`, which on Node 20 brings the store back if `work` enters a scope of its own.
+  // This avoids `exit`, which on Node 20 brings the store back if `work` enters a scope of its own.
   return storage.run(undefined as never, () => scopes.run(undefined as never, work));
 }
 
@@ -39,7 +39,7 @@ export function inAftermath<T>(work: () => T): T {
   return scopes.run({ state: storage.getStore()?.state, transactions: new Map(), isAftermath: true }, work);
 }
 
-/** Their failure is reported, and changes nothing. */
+/** Runs the actions in turn. One that fails is reported, and affects neither the others nor the response. */
 export async function runActions(
   kind: 'afterCommit' | 'afterRollback',
   actions: Iterable<() => unknown>,

@@ -9,35 +9,43 @@ import { typeormDriver } from './adapters/typeorm.js';
 import { aBeginning, optionsFor, type Driver, type TransactionTiming } from './drivers.js';
 import { TransactionHook } from './transaction-hook.js';
 
-// Each parameter has just enough of its library's shape to tell the handle's type. Of a library's
+// Each adapter's parameter has just enough of its library's shape to infer the handle's type. Where a library has
 // overloads, inference sees only the last.
 type Work<Handle> = (handle: Handle) => Promise<void>;
 
+/** The adapters of `transactionsFor`. Each takes a library's database object, and returns a hook for it. */
 export interface TransactionAdapters {
+  /** Takes a `pg.Pool`. The handle is a client from that pool. */
   pg<Client>(
     pool: { connect(callback: (error: never, client: Client | undefined, done: never) => void): void },
     options?: TransactionTiming,
   ): TransactionHook<Client>;
+  /** Takes a Kysely instance for PostgreSQL. The handle is its transaction. */
   kysely<Handle>(
     db: { transaction(): { execute(work: Work<Handle>): unknown } },
     options?: TransactionTiming,
   ): TransactionHook<Handle>;
+  /** Takes a database from `drizzle-orm/node-postgres` that uses a pool. The handle is its transaction. */
   drizzle<Handle>(
     db: { transaction(work: Work<Handle>): unknown },
     options?: TransactionTiming,
   ): TransactionHook<Handle>;
+  /** Takes a Knex instance whose client is `'pg'`. The handle is its transaction. */
   knex<Handle>(
     db: { transaction(work: Work<Handle>): unknown },
     options?: TransactionTiming,
   ): TransactionHook<Handle>;
+  /** Takes a `PrismaClient` whose provider is `'postgresql'`. The handle is its transaction client. */
   prisma<Handle>(
     db: { $transaction(work: Work<Handle>): unknown },
     options?: TransactionTiming,
   ): TransactionHook<Handle>;
+  /** Takes a Sequelize instance whose dialect is `'postgres'`. Pass the handle as each query's `transaction`. */
   sequelize<Handle>(
     db: { transaction(): Promise<Handle> },
     options?: TransactionTiming,
   ): TransactionHook<Handle>;
+  /** Takes a `DataSource` whose type is `'postgres'`. The handle is the transaction's `EntityManager`. */
   typeorm<Manager>(db: { manager: Manager }, options?: TransactionTiming): TransactionHook<Manager>;
 }
 

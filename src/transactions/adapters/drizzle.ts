@@ -7,7 +7,7 @@ interface Drizzle {
   transaction(work: (handle: unknown) => Promise<void>, config?: object): Promise<unknown>;
 }
 
-/** Given a pool, Drizzle would take a client that we cannot guard. So it gets a copy of itself around one of ours. */
+/** Drizzle would take an unguarded client from the pool, so each transaction runs on a copy bound to a guarded one. */
 export function drizzleDriver(given: unknown): Driver<unknown> {
   const { $primary: db = given as Drizzle } = Object(given) as { $primary?: Drizzle };
   const pool = db?.session?.client;

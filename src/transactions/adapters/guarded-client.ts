@@ -1,5 +1,5 @@
-// A node-postgres client works for as long as someone has it, and PostgreSQL answers a commit after a failed
-// statement by rolling back. Most libraries hide the second and do nothing about the first, so they get a stand-in.
+// A node-postgres client still runs queries after its transaction has ended, and PostgreSQL answers a commit after a
+// failed statement by rolling back. Most libraries guard against neither, so they are given a proxy that does.
 import { AsyncResource } from 'node:async_hooks';
 import { PecanError } from '../../core/errors.js';
 import { report } from '../../core/report.js';
@@ -7,6 +7,7 @@ import type { Begun } from '../drivers.js';
 import { outsideRequests } from '../own-scope.js';
 import { rolledBackError } from '../transaction.js';
 
+/** The part of a node-postgres client that the adapters use. */
 export interface PgClient {
   query(...args: unknown[]): unknown;
   on(event: 'error', listener: () => void): unknown;
@@ -24,13 +25,13 @@ function endingIn(query: unknown): Ending | undefined {
   return word === undefined ? undefined : /^(commit|end)$/i.test(word) ? 'commit' : 'rollback';
 }
 
-/** Its queries fail when the connection does, and an `error` with no listener would end the process. */
+/** Listens for a client's `error`, which would otherwise end the process. Its queries reject with the failure anyway. */
 function ignore(): void {}
 
 class GuardedClient<Client extends PgClient> {
   /** What the library, or the application, is given in the client's place. */
   readonly proxy: Client;
-  /** What the database has confirmed. Until it has, the connection must not go back to the pool. */
+  /** The ending that the database has confirmed. Until it is set, the connection must not be reused. */
   outcome: Ending | undefined;
   mayCommit = false;
   isRevoked = false;
@@ -58,7 +59,7 @@ class GuardedClient<Client extends PgClient> {
     });
   }
 
-  /** Once the connection may be another's. */
+  /** Makes the proxy refuse all queries. Call it before the connection is released for another request to use. */
   revoke(): void {
     this.isRevoked = true;
     if (this.outcome) this.#client.off('error', ignore);
@@ -66,12 +67,12 @@ class GuardedClient<Client extends PgClient> {
 
   #query(args: unknown[]): unknown {
     const ending = endingIn(args[0]);
-    // node-postgres would call it in the context of whichever request opened the connection.
+    // Unbound, the callback would run in the async context of whichever request opened the connection.
     const callback =
       typeof args.at(-1) === 'function' ? AsyncResource.bind(args.at(-1) as Callback) : undefined;
     const refusal = this.#refusalOf(ending);
     if (refusal) {
-      // A cursor or a stream is its own result, and no promise can stand in for it.
+      // For a cursor or a stream, `query` returns that object and not a promise, so the refusal is thrown.
       if (typeof (args[0] as { submit?: unknown } | undefined)?.submit === 'function') throw refusal;
       return callback ? process.nextTick(callback, refusal) : Promise.reject(refusal);
     }
@@ -109,7 +110,7 @@ class GuardedClient<Client extends PgClient> {
   }
 }
 
-/** Runs a library's transaction on `client`. `release` is told whether the connection is fit for another. */
+/** Runs a library's transaction on a proxy of `client`. `release` is told whether the connection can be reused. */
 export async function beginOnClient<Client extends PgClient, Handle>(
   client: Client,
   release: (isSound: boolean) => unknown,
@@ -140,7 +141,7 @@ export async function beginOnClient<Client extends PgClient, Handle>(
         if (guarded.outcome !== 'commit') throw error;
         report("a library's own action failed after the commit", error);
       }
-      // With a savepoint still open, a library ends only that.
+      // If a savepoint is still open, a library's commit ends only the savepoint.
       if (guarded.outcome !== 'commit') throw new Error('The library did not commit the transaction.');
     },
     async rollback() {

@@ -24,7 +24,7 @@ export function knexDriver(given: unknown): Driver<unknown> {
     const connection = await outsideRequests(() => client.acquireConnection());
     const release = (isSound: boolean): unknown => {
       if (!isSound) {
-        // The mark keeps Knex's pool from lending it, but the pool would close it, and free its locks, only much later.
+        // This flag keeps Knex's pool from reusing the connection. Closing it here frees its locks without delay.
         connection.__knex__disposed = 'its transaction did not end';
         client.destroyRawConnection(connection).catch(() => {});
       }

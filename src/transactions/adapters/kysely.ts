@@ -23,7 +23,7 @@ function selectOne(db: Selecting): ReturnType<Selecting['selectNoFrom']> {
 
 export function kyselyDriver(given: unknown): Driver<unknown> {
   const db = Object(given) as Kysely;
-  // Its dialect is private, but shows in how it writes a parameter.
+  // Kysely's dialect is private, but PostgreSQL can be recognised by its `$1` parameters.
   if (!('selectNoFrom' in db) || !selectOne(db).compile().sql.includes('$1'))
     throw refusal('kysely', 'a Kysely for PostgreSQL');
   return async (write) => {
@@ -32,7 +32,7 @@ export function kyselyDriver(given: unknown): Driver<unknown> {
     const probe = (): Promise<unknown> => selectOne(begun.handle).execute();
     return {
       handle: begun.handle,
-      // The probe fails if any statement has. Not every Kysely notices that in the commit.
+      // The probe fails if an earlier statement has failed. Not every version of Kysely notices that in the commit.
       commit: () => probe().then(begun.commit),
       rollback: () => repeatUntilAnswered(probe).then(begun.rollback),
     };

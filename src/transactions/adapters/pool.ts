@@ -4,6 +4,7 @@ import type { Begun } from '../drivers.js';
 import { outsideRequests } from '../own-scope.js';
 import { beginOnClient, type PgClient } from './guarded-client.js';
 
+/** The part of a node-postgres `Pool` that the adapters use. */
 export interface PgPool {
   connect(): Promise<PgClient & { release(destroy: boolean): void }>;
   on(event: 'error', listener: (error: unknown) => void): unknown;
@@ -23,7 +24,7 @@ export function isPool(value: unknown): value is PgPool {
   );
 }
 
-/** When the database restarts, each idle connection makes the pool emit an `error`. */
+/** Listens for the pool's `error` events, which would otherwise end the process when the database restarts. */
 export function outliveRestarts(pool: PgPool): void {
   if (pool.listenerCount('error') === 0)
     pool.on('error', (error) => report('an idle database connection failed', error));
@@ -38,8 +39,8 @@ export async function beginOnPool<Handle>(
 }
 
 /**
- * For libraries that hide their connection. Behind a statement that still runs, their rollback could time
- * out unsent, and the connection go back to the pool open.
+ * Repeats `statement` until it does not time out, for libraries that hide their connection. Queued behind a running
+ * statement, their rollback could time out unsent, and return the connection with its transaction open.
  */
 export async function repeatUntilAnswered(statement: () => PromiseLike<unknown>): Promise<void> {
   const isUnanswered = (error: unknown): boolean => messageOf(error).includes('Query read timeout');

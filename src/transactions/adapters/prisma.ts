@@ -1,5 +1,6 @@
-// Prisma hides its connection. It does not notice a commit that PostgreSQL turned into a rollback, and its own
-// rollback can end in a commit while a nested transaction is open. So its handle is closed first, and we send the rest.
+// Prisma hides its connection. It does not notice a commit that PostgreSQL turned into a rollback, and its own rollback
+// can end in a commit while a nested transaction is open. So this adapter closes the handle to other queries, and sends
+// its own probe or rollback before Prisma ends the transaction.
 import { PecanError } from '../../core/errors.js';
 import type { Begun, Driver } from '../drivers.js';
 import { outsideRequests } from '../own-scope.js';
@@ -26,7 +27,7 @@ const PRISMAS_OWN_TIMEOUT_MS = 5000;
 /** The longest that a timer can wait. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
 
-/** The two statements that a closed handle still takes. */
+/** These are the only two statements that a handle accepts once it is closed. */
 const PROBE = 'select 1 -- express-pecan';
 const ROLLBACK = 'rollback -- express-pecan';
 
@@ -35,7 +36,7 @@ export function prismaDriver(given: unknown): Driver<unknown> {
   const { activeProvider, transactionOptions } = prisma._engineConfig ?? {};
   if (activeProvider !== 'postgresql')
     throw refusal('prisma', "a PrismaClient whose provider is 'postgresql'");
-  // Its default would fail any method that takes five seconds. A limit that the application chose stays.
+  // Prisma's default timeout would fail any method that takes five seconds. Any other value is kept.
   const isDefault = (transactionOptions?.timeout ?? PRISMAS_OWN_TIMEOUT_MS) === PRISMAS_OWN_TIMEOUT_MS;
   return (write) => outsideRequests(() => begin(prisma, write, isDefault ? { timeout: NO_TIMEOUT_MS } : {}));
 }
@@ -71,7 +72,7 @@ async function begin(prisma: Prisma, write: boolean, options: object): Promise<B
         new PecanError('PECAN_NO_TRANSACTION', 'The transaction is over. Await all work before answering.');
       await Promise.allSettled(statements);
       if (nested.size > 0) throw new Error('A nested transaction is still open. Await it before answering.');
-      // It fails if any statement before it has.
+      // The probe fails if an earlier statement has failed, in which case the commit would silently roll back.
       await handle.$executeRawUnsafe(PROBE);
       await begun.commit();
     },

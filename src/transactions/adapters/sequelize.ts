@@ -8,7 +8,7 @@ interface Transaction {
   commit(): Promise<void>;
   rollback(): Promise<void>;
   finished?: string;
-  /** They give the connection back, and destroy it. */
+  /** `cleanup` returns the connection to the pool, and `forceCleanup` destroys it. */
   cleanup(): unknown;
   forceCleanup(): unknown;
 }
@@ -31,7 +31,8 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
       return (isSound ? cleanup : forceCleanup).call(transaction);
     };
     return beginOnClient(connection, release, async (proxy, clear) => {
-      // It goes back as Sequelize would give it, ahead of its own afterCommit, but as unfit unless the database confirmed the end.
+      // The connection is released when Sequelize would release it, before its own `afterCommit` callbacks. It is
+      // destroyed unless the database confirmed the end of the transaction.
       Object.assign(transaction, { connection: proxy, cleanup: clear, forceCleanup() {} });
       if (!write) await proxy.query('set transaction read only');
       return {

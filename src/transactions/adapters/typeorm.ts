@@ -28,7 +28,7 @@ export function typeormDriver(given: unknown): Driver<unknown> {
     const runner = source.createQueryRunner();
     const connection = await outsideRequests(() => runner.connect());
     const release = (isSound: boolean): Promise<void> => {
-      // The pool drops a client that is ending.
+      // Ending the client makes the pool drop it instead of reusing it.
       if (!isSound) connection.end().catch(() => {});
       return runner.release();
     };
