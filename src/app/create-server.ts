@@ -6,9 +6,9 @@ import { reserveState } from '../request/context.js';
 import { closeGently } from './gentle-close.js';
 
 /**
- * A Node server whose requests and responses are born with the app's prototypes. Express's own swap
- * of them, which undoes the engine's optimisations on every request, then has nothing to do.
- * It is HTTPS when `options` has a `key` or a `pfx`. Its `close` lets the answers in hand reach their clients.
+ * Creates a Node server whose requests and responses have the app's prototypes from the start. This is faster, since
+ * Express's own swap of the prototypes undoes V8's optimisations on every request. The server is HTTPS when `options`
+ * has a `key`, a `pfx` or an `SNICallback`. Its `close` lets responses in flight reach their clients.
  * @example createServer(app).listen(8080);
  */
 export function createServer(app: Application, options: https.ServerOptions = {}): http.Server {
@@ -18,7 +18,7 @@ export function createServer(app: Application, options: https.ServerOptions = {}
   ]);
   const { request, response } = app as Application & { request: object; response: object };
 
-  // Functions rather than classes: a class cannot be given an existing object as its prototype.
+  // These are functions because a class cannot be given an existing object as its prototype.
   function Request(this: http.IncomingMessage, ...args: unknown[]): void {
     Reflect.apply(http.IncomingMessage, this, args);
     reserveState(this);
@@ -26,7 +26,7 @@ export function createServer(app: Application, options: https.ServerOptions = {}
   function Response(this: http.ServerResponse, ...args: unknown[]): void {
     Reflect.apply(http.ServerResponse, this, args);
   }
-  // V8 sizes an object by its constructor's ancestors. Without them these would be slow dictionaries.
+  // V8 sizes an object by its constructor's ancestors. Without any, the instances would be slow dictionaries.
   Object.setPrototypeOf(Request, http.IncomingMessage);
   Object.setPrototypeOf(Response, http.ServerResponse);
   Request.prototype = request;
@@ -47,7 +47,10 @@ export function createServer(app: Application, options: https.ServerOptions = {}
 
 const EVENTS_WITHOUT_EXPRESS = new Set(['upgrade', 'connect', 'checkContinue', 'checkExpectation']);
 
-/** Express's prototype has getters without setters, and a WebSocket library may assign `req.ip`. */
+/**
+ * Restores Node's prototypes for events that bypass Express. A WebSocket library may assign `req.ip`, which is
+ * read-only on Express's prototype.
+ */
 function keepOtherEventsPlain(server: http.Server): http.Server {
   server.emit = (...args: [event: string, ...values: unknown[]]): boolean => {
     if (args[0] !== 'request' && EVENTS_WITHOUT_EXPRESS.has(args[0])) {
@@ -55,7 +58,7 @@ function keepOtherEventsPlain(server: http.Server): http.Server {
       if (req instanceof http.IncomingMessage) Object.setPrototypeOf(req, http.IncomingMessage.prototype);
       if (res instanceof http.ServerResponse) Object.setPrototypeOf(res, http.ServerResponse.prototype);
     }
-    // Looked up each time, since tracers replace it.
+    // `emit` is looked up on each call, since tracers replace it on the prototype.
     return Reflect.apply((Object.getPrototypeOf(server) as http.Server).emit, server, args) as boolean;
   };
   return server;

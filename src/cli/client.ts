@@ -6,7 +6,7 @@ import { isPlainObject } from '../core/options.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 
 /** A response whose body has been read in full. */
-export interface ClientResponse {
+interface ClientResponse {
   status: number;
   headers: Record<string, string>;
   text: string;

@@ -17,7 +17,7 @@ import { PassOn } from '../router/serve/run-middlewares.js';
 import { connect } from './client.js';
 import { failure, oneLine } from './output.js';
 
-/** The router's own first steps, as far as the method and no further. */
+/** Routes the request as the router would, guards included, but describes the outcome instead of calling the method. */
 function* dispatchOnly(exchange: Exchange): Steps<string> {
   const { settings, state } = exchange;
   const hookRun = exchange.attachHooks(settings.hooks);
@@ -58,10 +58,10 @@ export async function explain(
   if (headers.some((pair) => pair.length === 0)) throw failure("Write a header as 'Name: value'.");
   const settings = readSettings(config.app.root, { ...routerOptionsOf(config), debug: true });
 
-  // An app of its own: setupApp's routes could act on the request.
+  // A bare app is used, because the routes that `setupApp` adds could act on the request.
   const app = express();
   let exchange: Exchange | undefined;
-  // It stays unset if a middleware answers, and so never comes back.
+  // The verdict stays unset if a middleware answers the request and never calls `next`.
   let verdict: string | undefined;
   const middleware = settings.aliases.middlewareFor((state, next) => {
     const { res } = state;
@@ -73,7 +73,7 @@ export async function explain(
       .then((text) => {
         verdict = text;
         exchange?.state.endWork();
-        // A 4xx, so that whatever a hook began is rolled back.
+        // The status is a 4xx, so that any transaction that a hook began is rolled back.
         if (!res.headersSent) res.status(400).end();
       });
   });

@@ -18,6 +18,7 @@ import { adviceOn } from './scalars.js';
 import { shapeOf, type Shape } from './shape.js';
 import { validate } from './validate.js';
 
+/** The HTTP error for input that fails its schemas, with the list of what is wrong. */
 export type InvalidInput = HttpError & { problems: InputProblem[] };
 
 export function isInvalidInput(error: unknown): error is InvalidInput {
@@ -30,7 +31,7 @@ export function isFormBody({ req }: RequestState): boolean {
 }
 
 export function pathOfIssue({ path = [] }: SchemaIssue): InputProblem['path'] {
-  // Array.from, because ArkType's paths are a subclass whose `map` misbehaves.
+  // This uses `Array.from` because ArkType's paths are a subclass of Array whose `map` misbehaves.
   return Array.from(path, (step) => {
     const key = typeof step === 'object' ? step.key : step;
     return typeof key === 'number' ? key : String(key);
@@ -54,7 +55,7 @@ function adviceAt(
   return isPlainObject(value) ? adviceAt(rest, value[key], shape.property(String(key)), message) : undefined;
 }
 
-/** For when a route is made, so that no request waits for its schemas to describe themselves. */
+/** Analyses a route's schemas at setup, so that no request waits for it, and refuses upper-case header names. */
 export function checkSchemas(
   label: string,
   { query, body, headers }: Partial<Record<'query' | 'body' | 'headers', Schema>>,
@@ -70,7 +71,7 @@ export function checkSchemas(
     );
 }
 
-/** Validates one request's input, and gathers its problems before it refuses. */
+/** Validates one request's input, and collects all its problems so that `finish` can throw them together. */
 export class Input {
   readonly #problems = new ProblemList();
 
@@ -81,7 +82,7 @@ export class Input {
     return undefined;
   }
 
-  /** Validates one value, once what `source` could only send as text is converted. */
+  /** Validates one value, after converting what `source` can send only as text, such as numbers and dates. */
   *value(
     schema: Schema,
     sent: unknown,
@@ -107,7 +108,7 @@ export class Input {
     return this.take(result, where, path, shape && source !== 'json' ? { value, shape } : undefined);
   }
 
-  /** Gives a result's value, or notes its problems. `converted` is what was made of text, for advice on writing it. */
+  /** Returns a result's value, or records its problems. `converted` is used to advise on text that did not convert. */
   take(
     result: SchemaResult<unknown>,
     where: InputProblem['in'],
@@ -148,7 +149,7 @@ export class Input {
     return this.value(schema, body, 'json', 'body');
   }
 
-  /** The schema gets only the headers that it names, if it can say which: a strict one would refuse every request. */
+  /** Validates only the headers that the schema names, where known, since a strict one would refuse every request. */
   headers(schema: Schema): Steps<unknown> {
     const shape = shapeOf(schema);
     const sent = Object.entries(this.state.req.headers)

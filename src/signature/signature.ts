@@ -17,12 +17,19 @@ import { Responder, type ResultSettings } from '../results/responder.js';
 import { checkSchemas, Input } from './input.js';
 import { ResultFilter } from './returns/result-filter.js';
 
+/** The schemas for a plain route's input and result. A part that has no schema is not validated. */
 export interface Signature {
+  /** Validates the path parameters, after converting their text to the types that it expects. */
   params?: Schema;
+  /** Validates the query parameters, which are converted in the same way. */
   query?: Schema;
+  /** Validates the body, whether it is JSON or a form. */
   body?: Schema;
+  /** Validates the request's headers. Write their names in lower case. */
   headers?: Schema;
+  /** Checks the handler's result, and drops the fields that it does not declare. */
   returns?: Schema;
+  /** Sets the format of the route's error responses. */
   problems?: ProblemOptions;
 }
 
@@ -89,7 +96,7 @@ export function signature<S extends Signature>(
     }
 
     const label = `The handler of ${req.method} ${String(req.route?.path)}`;
-    // As with `res.json`, a type that a middleware has set stays.
+    // As with `res.json`, a Content-Type that a middleware has set is kept.
     const format = { template: undefined, type: 'application/json', contentType: res.get('Content-Type') };
     const responder = new Responder(state, settings, { label, resultFilter, isTextJson: true }, format);
     const result = handler({ params, query, body, ...headers } as SignatureInput<S>, req, res);
