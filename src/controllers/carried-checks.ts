@@ -1,21 +1,21 @@
-// Marks on an object are kept beside it, where a Proxy or a copy of it does not find them. So its checks are
-// also put on it. Only checks travel this way: a copy of an `unlocked` object must not open anything.
+// An object's metadata is kept in a WeakMap, where a Proxy or a copy of the object cannot find it. So its checks are
+// also stored on the object itself. Only checks are: a copy of an `unlocked` object must not open anything.
 import { shared } from '../core/registry.js';
 import type { Check } from './metadata.js';
 
 const CARRIED = 'express-pecan checks';
 
-/** The functions of secured objects, and all that is in those which are frozen and so carry nothing. */
+/** Remembers the functions of secured objects, and the contents of frozen ones, which cannot carry their checks. */
 const parts = shared('parts of secured objects', () => ({
   functions: new WeakSet<object>(),
   frozen: new WeakSet<object>(),
 }));
 
-/** A class carries them on its prototype, which a decorator that swaps the constructor keeps. */
+/** Stores `checks` on `target`. For a class they go on the prototype, which outlives a swap of the constructor. */
 export function carryChecks(target: object, checks: readonly Check[]): void {
   const holder: unknown = typeof target === 'function' ? target.prototype : target;
   if (typeof holder !== 'object' || holder === null) return;
-  // A symbol of its own each time, so that spreading two secured objects into one keeps both.
+  // Each call makes a new symbol, so that spreading two secured objects into one keeps the checks of both.
   const isCarried = Reflect.defineProperty(holder, Symbol(CARRIED), {
     value: checks,
     enumerable: true,

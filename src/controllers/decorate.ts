@@ -11,7 +11,7 @@ import {
   type Metadata,
 } from './metadata.js';
 
-/** Marks a method, or a field that holds a function, as a standard or a legacy decorator. */
+/** A decorator for a method, or for a field that holds a function. It works as a standard or a legacy decorator. */
 export interface MemberDecorator<F = AnyFunction> {
   (method: F, context: { kind: 'method' }): void;
   (value: undefined, context: { kind: 'field'; access: { get(object: never): F } }): void;
@@ -19,7 +19,7 @@ export interface MemberDecorator<F = AnyFunction> {
   (prototype: object, name: string, descriptor?: undefined): void;
 }
 
-/** Marks a method, a field or a class, as a standard or a legacy decorator. */
+/** A decorator for a method, a field or a class. It works as a standard or a legacy decorator. */
 export type Decorator = (
   target: object | undefined,
   nameOrContext?: string | { kind: string },
@@ -48,7 +48,7 @@ export function isDecoratorCall(args: unknown[]): boolean {
   );
 }
 
-/** Applies `marks` for a decorator of either kind. */
+/** Records `metadata` for what is being decorated. `args` are those of a standard or a legacy decorator call. */
 export function decorate(
   decorator: string,
   metadata: Metadata,
@@ -82,7 +82,7 @@ export function decorate(
 }
 
 interface StandardDeclaration extends Declaration {
-  /** Each form of the method that one of our decorators was shown. */
+  /** Every version of the method that our decorators were given, since other decorators may wrap it in between. */
   forms: unknown[];
 }
 
@@ -91,7 +91,7 @@ const standardDeclarations = shared(
   () => new WeakMap<object, Map<string, StandardDeclaration>>(),
 );
 
-/** A standard decorator never sees its class, so the first instance carries the marks to the prototype. */
+/** A standard decorator never sees its class, so the metadata is put on the prototype when the first instance is made. */
 function declareStandard(
   method: AnyFunction | undefined,
   context: StandardContext,
@@ -129,7 +129,7 @@ function declareStandard(
   return undefined;
 }
 
-/** The decorator when `target` is left out, and otherwise the function form, which returns `target`. */
+/** Adds `metadata` to `target` and returns it, as `expose(fn)` does. Without a target, it returns a decorator. */
 export function decorateOrApply(
   decorator: string,
   metadata: Metadata,

@@ -17,15 +17,16 @@ import type { Context } from '../request/context.js';
 import { aMediaType } from '../request/media-types.js';
 import { aMiddlewareList, type Middlewares } from './middlewares.js';
 
-/** `'id'`, `'page?'`, `'...path'`, or one such name with a schema: `{ id: z.int() }`. */
+/** Declares one parameter: `'id'`, `'page?'`, `'...path'`, or such a name with a schema, as in `{ id: z.int() }`. */
 export type Argument = string | { readonly [name: string]: Schema };
 
+/** The options of `expose` and `when`: how a method is reached, what it takes, and how its result is sent. */
 export interface ExposeOptions {
-  /** `'json'`, `'page.html'` or `'renderer:path'`. */
+  /** Says how to render the result: `'json'`, `'page.html'` or `'renderer:path'`. */
   template?: string;
-  /** The type offered: `application/json` for `'json'`, else `text/html`. */
+  /** The content type of the response. It defaults to `application/json` for `'json'`, and else to `text/html`. */
   contentType?: string;
-  /** The method's parameters, in order. */
+  /** Names the method's parameters in order. Each is taken from the path, or else by name from the body or query. */
   args?: readonly Argument[];
   /** The URL segment, in place of the method's name. */
   route?: string;
@@ -51,11 +52,11 @@ export interface ExposeOptions {
   errorHandler?: string | ((state: Context) => Awaitable<string>);
   /** Refill the fields of `errorHandler`'s page with what was sent, and mark the bad ones. */
   fillForm?: boolean;
-  /** One line for the OpenAPI document. */
+  /** Describes the method in one line, for the OpenAPI document. */
   summary?: string;
-  /** For OpenAPI, by status: a description, or the schema of the `data` that `abort` is given. */
+  /** Lists errors for OpenAPI by status, each with a description or the schema of the `data` given to `abort`. */
   errors?: Readonly<Record<number, string | Schema>>;
-  /** Merged over the generated operation. `false` leaves the method out of the document. */
+  /** These fields override the generated OpenAPI operation. `false` leaves the method out of the document. */
   openapi?:
     | false
     | {
@@ -65,7 +66,10 @@ export interface ExposeOptions {
         readonly deprecated?: boolean;
         readonly [field: string]: unknown;
       };
-  /** On `_lookup` or `_route`: a sample of what it returns, for start-up checks and listings. It never serves. */
+  /**
+   * Gives a sample of the controller that a `_lookup` or `_route` returns, for start-up checks and route listings. The
+   * sample never serves a request.
+   */
   describe?: () => object;
 }
 

@@ -71,7 +71,7 @@ export function when(base: string, verb: string, ...args: unknown[]): unknown {
   );
 }
 
-/** The options themselves are checked with the controller, when its class and member have names. */
+/** Sorts out the optional template, options and method. Each option is checked later, when errors can name the method. */
 function readArguments(caller: string, args: unknown[]): { options: ExposeOptions; method?: AnyFunction } {
   const method = typeof args.at(-1) === 'function' ? (args.pop() as AnyFunction) : undefined;
   const template = typeof args[0] === 'string' ? (args.shift() as string) : undefined;

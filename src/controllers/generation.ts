@@ -1,5 +1,5 @@
-// Routes are worked out from marks once. A check that comes after that must still hold, so it starts a new era,
-// in which they are worked out again.
+// Routes are computed from metadata once, and cached. A check that is added later must still hold, so adding it starts
+// a new generation, in which the routes are computed again.
 import { shared } from '../core/registry.js';
 import { warn } from '../core/warnings.js';
 import { storage } from '../request/context.js';
@@ -18,11 +18,12 @@ export function beginGeneration(): void {
   record.era++;
 }
 
+/** Records that routes depend on the metadata of `target`, so that a change to it starts a new generation. */
 export function noteRead(target: object): void {
   record.read.add(target);
 }
 
-/** Call when the marks of `target` now say something else about who may pass. */
+/** Call this when the checks on `target` change. `pilesUp` means that one was added, which warns during a request. */
 export function noteChange(target: object, pilesUp = false): void {
   if (!record.read.has(target)) return;
   beginGeneration();

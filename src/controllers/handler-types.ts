@@ -28,7 +28,7 @@ type DeclaredParameters<O> = [
   ...ParameterOf<O, 'headers'>,
 ];
 
-/** A list of `args` built at run time says nothing that the compiler could check. */
+/** The parameters that the options `O` declare. If `args` is built at run time, any parameters are accepted. */
 type ParametersOf<O> = O extends { args: { length: infer Length } }
   ? number extends Length
     ? Parameters<AnyFunction>
@@ -37,7 +37,7 @@ type ParametersOf<O> = O extends { args: { length: infer Length } }
     ? DeclaredParameters<O>
     : Parameters<AnyFunction>;
 
-/** A `T`, or what JSON turns into one: a Date for text, or a model for an object. Bounded, for recursive types. */
+/** A `T`, or a value that becomes one in JSON, as a Date becomes text. Depth is limited, for recursive types. */
 type Sendable<T, Above extends unknown[] = []> = Above['length'] extends 6
   ? T
   : | T
@@ -50,6 +50,7 @@ type Sendable<T, Above extends unknown[] = []> = Above['length'] extends 6
           ? { [Key in keyof T]: Sendable<T[Key], [...Above, Key]> }
           : never);
 
+/** What a method with the options `O` may return. Only a `returns` schema restricts it. */
 export type ResultOf<O> = O extends { returns: infer S extends Schema }
   ? Awaitable<Sendable<InputOf<S>> | Response | ExpressResponse>
   : unknown;

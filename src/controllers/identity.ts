@@ -15,25 +15,26 @@ export type SecurityScheme = { description?: string } & (
   | { type: 'mutualTLS' }
 );
 
+/** The options of `identity`, which name the check and describe its sign-in scheme. */
 export interface IdentityOptions {
-  /** For OpenAPI, `pecan routes` and messages. */
+  /** Names the check in OpenAPI, in `pecan routes` and in error messages. */
   name?: string;
-  /** How a client signs in. */
+  /** Says how a client signs in, for OpenAPI. A scheme of type `http` also puts `WWW-Authenticate` on a 401. */
   scheme?: SecurityScheme;
 }
 
 /** A check for `secure` that also knows who passed it. */
 export interface Identity<User> {
   (): Awaitable<boolean>;
-  /** Who made the request. It throws unless the check has passed, or `find` has found someone. */
+  /** Returns who made the request. It throws unless the check has passed, or `find` has found someone. */
   current(): User;
-  /** Who made the request, if anyone, for code that also serves strangers. */
+  /** Looks up who made the request, if anyone. Use it in code that also serves anonymous clients. */
   find(): Promise<User | undefined>;
 }
 
 type Nobody = undefined | null | false | '' | 0;
 
-/** What one request's call of `find` has come to. */
+/** Keeps the result of `find` for one request, so that it runs only once. */
 interface Lookup<User> {
   outcome: Awaitable<User | undefined>;
   user?: User;
@@ -96,7 +97,7 @@ export function identity<Found>(
       if (!found && challenge) addChallenge(state, challenge);
       return (lookup.outcome = lookup.user = (found || undefined) as User | undefined);
     };
-    // It may be a 401 of its own, as for a token that has expired.
+    // `find` may throw a 401 itself, as for an expired token, and that response needs the challenge too.
     const fail = (error: unknown): never => {
       if (challenge) addChallenge(state, challenge);
       throw error;

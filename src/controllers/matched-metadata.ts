@@ -1,5 +1,5 @@
 import { slot } from '../request/slot.js';
 import type { Metadata } from './metadata.js';
 
-/** The marks of the method that the router matched, over its controller's. */
+/** Holds the metadata of the request's matched method, with its controller's `transactional` as a default. */
 export const matchedMetadata = slot<Metadata>('matched marks');

@@ -5,18 +5,18 @@ import type { ExposeOptions } from './expose-options.js';
 import { noteChange, noteRead } from './generation.js';
 import { claim, watchIfStray } from './stray-checks.js';
 
-// `any` lets a function of any signature be marked, and lets an unannotated one use its parameters.
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
-export type AnyFunction = (this: any, ...args: any[]) => unknown;
+/** A function of any signature. With `any`, an unannotated function can still use its parameters. */
+export type AnyFunction = (this: any, ...args: any[]) => unknown; // eslint-disable-line @typescript-eslint/no-explicit-any
 
 /** A permission check, or the name of one on the parent controller. */
 export type Check = AnyFunction | string;
 
+/** A callback that `afterCommit` or `afterRollback` runs once the transaction has ended. */
 export type Action = (state: Context) => unknown;
 
 /** Everything that decorators have said about one method, field, class or object. */
 export interface Metadata {
-  /** Topmost first. */
+  /** The options of each stacked `expose` or `when`, from the topmost decorator down. */
   readonly exposures?: readonly ExposeOptions[];
   readonly when?: readonly { base: string; verb: string }[];
   readonly checks?: readonly Check[];
@@ -24,23 +24,23 @@ export interface Metadata {
   readonly transactional?: { ignoreRedirects?: boolean; none?: boolean };
   readonly afterCommit?: readonly Action[];
   readonly afterRollback?: readonly Action[];
-  /** `fn.length` from before a wrapper could hide it. */
+  /** The method's `length`, recorded before a wrapping decorator could hide it. */
   readonly arity?: number;
 }
 
-/** A box, because the decorators on one member fill it one after another. */
+/** Holds the metadata of one class member. It is mutable, because the member's decorators add to it in turn. */
 export interface Declaration {
   /** Other copies of the package read this field, so it keeps its name. */
   marks: Metadata;
 }
 
-/** Enumerable on functions, so that a wrapper which copies properties keeps them. */
+/** The key of a function's metadata. It is enumerable, so that a wrapper which copies properties keeps it. */
 const METADATA = Symbol.for('express-pecan shared marks');
 const onObjects = shared('marks on objects', () => new WeakMap<object, Metadata>());
-/** By prototype and name, where no wrapping decorator can lose them. Base classes come first. */
+/** Members' metadata is kept by prototype and name, where no wrapping decorator can lose it. Base classes come first. */
 const onMembers = shared('marks on members', () => new WeakMap<object, Map<string, Declaration[]>>());
 
-/** Decorators apply from the bottom up, so what comes later goes first. */
+/** Combines two sets of metadata. Decorators apply from the bottom up, so the items of `later` go first in lists. */
 export function merge(earlier: Metadata | undefined, later: Metadata): Metadata {
   if (!earlier) return later;
   const join = <T>(a: readonly T[] = [], b: readonly T[] = []): T[] => [...new Set([...b, ...a])];
@@ -62,7 +62,7 @@ export function metadataOn(target: unknown): Metadata | undefined {
     : onObjects.get(target as object);
 }
 
-/** A copy from before the registry marks functions under a symbol of its own. */
+/** Throws if `fn` was decorated by an older copy of this package, whose metadata this copy cannot read. */
 export function refuseForeignMetadata(fn: object, label: string): void {
   if (Object.getOwnPropertySymbols(fn).some(({ description }) => description === 'express-pecan marks'))
     throw incompatibleCopy(`${label} was marked by an older copy of express-pecan than the router's`);
@@ -85,7 +85,7 @@ export function addMetadata<T extends object>(target: T, metadata: Metadata): T 
   return target;
 }
 
-/** The marks on a controller, its class and the field that holds it. */
+/** Merges the metadata of a controller, of its class, and of the field that holds it. */
 export function metadataOfController(controller: object, onField?: Metadata): Metadata | undefined {
   const chain = chainOf(controller);
   for (const holder of chain) noteRead(holder);
@@ -99,7 +99,7 @@ export function metadataOfController(controller: object, onField?: Metadata): Me
   return layers.reduce((earlier, later) => (later ? merge(earlier, later) : earlier));
 }
 
-/** The list is live: callers add to it. */
+/** Returns the stored declarations of one member. The list is not a copy, so callers can add to it. */
 export function declarationsOn(prototype: object, name: string): Declaration[] {
   let members = onMembers.get(prototype);
   if (!members) onMembers.set(prototype, (members = new Map()));
@@ -112,7 +112,7 @@ export function declaredNames(prototype: object): string[] {
   return [...(onMembers.get(prototype)?.keys() ?? [])];
 }
 
-/** `object` and its prototypes, short of `Object.prototype`. */
+/** Lists `object` and its prototypes, without `Object.prototype`. */
 export function chainOf(object: object | null): object[] {
   const chain = [];
   for (let at = object; at && at !== Object.prototype; at = Object.getPrototypeOf(at) as object | null)
@@ -131,9 +131,9 @@ export function findProperty(object: object, name: string): PropertyDescriptor |
 }
 
 /**
- * The marks in force for `object[name]`. Inheritance fails closed: an override in a subclass must be
- * exposed again, yet keeps the checks of the method that it replaces. An instance's own function, such
- * as a bound copy, is not an override and keeps everything.
+ * Returns the metadata that applies to `object[name]`. Inheritance fails closed: an override in a subclass must be
+ * exposed again, yet keeps the checks of the method that it replaces. An instance's own function, such as a bound copy,
+ * is not an override and keeps everything.
  */
 export function metadataOfMember(object: object, name: string): Metadata | undefined {
   let own: Metadata | undefined;

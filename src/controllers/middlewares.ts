@@ -1,11 +1,12 @@
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Rule } from '../core/options.js';
 
+/** An Express middleware, which is either an ordinary one or an error handler. */
 export type Middleware = RequestHandler | ErrorRequestHandler;
 
 /**
- * What an Express route takes. `CallableFunction` admits error middlewares: naming their type
- * here would leave the parameters of every inline function untyped.
+ * A list of middlewares, which may nest as on an Express route. `CallableFunction` admits error middlewares: naming
+ * their type here would leave the parameters of every inline function untyped.
  */
 export type Middlewares = readonly (RequestHandler | CallableFunction | Middlewares)[];
 

@@ -1,11 +1,12 @@
-// `secure` marks the very function that it is given. On a factory, or inside a wrapper, the mark guards nothing.
+// `secure` guards only the very function that it is given. On a factory, or on a function inside a wrapper, the check
+// never runs. This file tracks such stray checks, so that the router can warn of them.
 import { shared } from '../core/registry.js';
 import type { Warning } from '../core/warnings.js';
 import type { AnyFunction, Metadata } from './metadata.js';
 
 const MAX_KEPT = 100;
 
-/** Marks with a check that no method or controller has claimed, each with its function's name. */
+/** Maps metadata whose check no method or controller has claimed yet to the name of its function. */
 const strays = shared('stray checks', () => new Map<Metadata, string>());
 
 export function watchIfStray(fn: AnyFunction, metadata: Metadata): void {
@@ -22,7 +23,7 @@ export function claim(metadata: Metadata | undefined): void {
   if (metadata) strays.delete(metadata);
 }
 
-/** A secured class may be in no tree, since only a `_lookup` makes one. */
+/** Whether `fn` is a real class, and no factory. A secured class is not stray, since a `_lookup` may use it later. */
 function makesItsOwnInstances(fn: AnyFunction): boolean {
   const prototype = fn.prototype as object | undefined;
   if (!prototype) return false;
@@ -31,7 +32,7 @@ function makesItsOwnInstances(fn: AnyFunction): boolean {
   return source.startsWith('class') && !/\bconstructor\s*\([^)]*\)\s*\{[^{}]*\breturn\b/.test(source);
 }
 
-/** Each is given once. */
+/** Returns a warning for each stray check and forgets them, so that none is reported twice. */
 export function takeStrayChecks(): Warning[] {
   const names = [...strays.values()];
   strays.clear();

@@ -8,6 +8,7 @@ import {
 } from './decorate.js';
 import type { Action, AnyFunction } from './metadata.js';
 
+/** The options of `transactional`, which say when the method's transaction rolls back. */
 export interface TransactionalOptions {
   /** With `false`, a redirect rolls back. */
   ignoreRedirects?: boolean;
