@@ -24,23 +24,26 @@ import type { Settings } from './serve/settings.js';
 import { nodeOf } from './tree/node.js';
 import { Tree } from './tree/tree.js';
 
+/** The options of `pecanRouter`. They apply to the whole controller tree. */
 export interface RouterOptions extends TemplateOptions {
+  /** These hooks run for every request that reaches the router. */
   hooks?: readonly Hook[];
   /** Express middlewares that run once a method is found and its checks have passed. */
   use?: Middlewares;
-  /** The most bytes of JSON, form or text to read. 1 MiB unless given. */
+  /** Limits a JSON, form or text body, in bytes or as a size such as `'5mb'`. The default is 1 MiB. */
   bodyLimit?: number | string;
-  /** Redirect to add the slash that an `index` lacks. On unless `false`. */
+  /** Redirect `/books` to `/books/` when an `index` serves it. The default is `true`. */
   forceCanonical?: boolean;
   /**
-   * Let `/books.json` pick the type. On unless `false`. With `'negotiated'`, only for methods that offer
-   * several types, and after an id only for GET and HEAD.
+   * Let `/books.json` pick the response type. The default is `true`. With `'negotiated'`, an extension counts only for
+   * methods that offer several types, and after an id (`/books/1.json`) only for GET and HEAD.
    */
   extensions?: boolean | 'negotiated';
-  /** Pass what would be a 405 on to the rest of the app, for resources that are half moved. */
+  /** Pass what would be a 405 on to the rest of the app, which may serve the URL's other HTTP methods. */
   passUnknownMethods?: boolean;
   /** Pass HTTP errors to `next` as well, for the app's error handler to answer. */
   forwardErrors?: boolean;
+  /** Customises error responses, for example to give them your own format. */
   problems?: ProblemOptions;
 }
 
@@ -62,6 +65,7 @@ export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
   debug: aBoolean,
 };
 
+/** Checks the options and the controller tree at start-up, and builds all that the router needs to serve requests. */
 export function readSettings(root: object, options: RouterOptions): Settings {
   checkOptions('pecanRouter', options, ROUTER_RULES);
   checkJsonOptions('pecanRouter: json', options.json ?? {});

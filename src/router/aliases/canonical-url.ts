@@ -1,4 +1,4 @@
-// The router takes several spellings of one URL, where Express and proxies know only the one they were given.
+// Works out the canonical URL of an alias. The router accepts both, but Express and proxies match only what was sent.
 import { withoutLastSlash } from '../../request/url.js';
 import type { Match, PendingLookup } from '../match/outcome.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
@@ -7,7 +7,7 @@ import { AliasSearch } from './alias-search.js';
 /** How the path that was matched should have been written. Paths are below the mount path. */
 export interface CanonicalPaths {
   canonical: string[];
-  /** It differs by no more than a plain Express route would let pass: escapes in ids, or a last slash. */
+  /** Whether it differs only in what an ordinary Express route also accepts: escapes in ids, or a trailing slash. */
   isNearlyCanonical: boolean;
 }
 
@@ -23,7 +23,7 @@ export function canonicalPathsOf(
     withoutLastSlash(canonical) === withoutLastSlash(`/${sent.join('/')}${extension}`);
 
   if (point.kind === 'pending') {
-    // Only the part that is matched so far is ours to respell.
+    // Only the part that has been matched so far can be made canonical.
     const rest = point.segments.map((segment) => `/${encodeSegment(segment)}`).join('');
     const isOurs = !isRewritten && (rest !== '' || !extension);
     return {
@@ -49,7 +49,7 @@ export function canonicalPathsOf(
   };
 }
 
-/** `path` with no needless escapes in the names of `pattern`. Its ids stay as they came. */
+/** Removes needless escapes from the names in `path`, so that `/%61dmin` becomes `/admin`. Ids stay as they came. */
 export function unescapeNames(path: string, pattern: Pattern): string {
   const names = new Set(['index', ...pattern.segments.filter((segment) => !isPlaceholder(segment))]);
   return path.replace(/[^/]+/g, (segment) => {
@@ -63,14 +63,15 @@ export function unescapeNames(path: string, pattern: Pattern): string {
 }
 
 /**
- * The application turned `outer` into `inner`, which should have been `plain`. Gives what `outer` should
- * have been, if the fault lies in the end that the two share.
+ * Undoes a rewrite for the canonical path. If the app rewrote `/en/admin.json` (`outer`) to `/admin.json` (`inner`),
+ * whose `canonical` is `/admin/`, this returns `/en/admin/`. It returns nothing if the rewritten start is not
+ * canonical.
  */
 export function canonicalBeforeRewrite(outer: string, inner: string, canonical: string): string | undefined {
   let shared = 0;
   while (shared < inner.length && inner.at(-shared - 1) === outer.at(-shared - 1)) shared++;
-  const head = inner.slice(0, inner.length - shared);
-  return canonical.startsWith(head)
-    ? outer.slice(0, outer.length - shared) + canonical.slice(head.length)
+  const prefix = inner.slice(0, inner.length - shared);
+  return canonical.startsWith(prefix)
+    ? outer.slice(0, outer.length - shared) + canonical.slice(prefix.length)
     : undefined;
 }

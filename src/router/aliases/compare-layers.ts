@@ -61,7 +61,7 @@ interface Paths {
 
 /** Compares one alias with its canonical request, through Routers, sub-apps and routes. */
 export class LayerComparison {
-  /** Our router is a handler of a route that does not take the canonical HTTP method. */
+  /** Whether our router is a handler of a route that does not take the canonical HTTP method. */
   isShutOut = false;
 
   constructor(
@@ -69,7 +69,9 @@ export class LayerComparison {
     readonly paramValues: ParamValues = new Map(),
   ) {}
 
-  /** `mountPath` has one layer of each stack from this one down to our router. What follows those is left out. */
+  /**
+   * Compares the layers of `stack`, up to our router. `mountPath` has the layer that leads there in each nested stack.
+   */
   compare(stack: Stack, paths: Paths, mountPath: readonly Layer[] = []): ComparedLayer[] {
     const [mount, ...below] = mountPath;
     return compareInOrder(layersOf(stack.router), mount, (layer, wasReached) =>
@@ -159,8 +161,9 @@ export class LayerComparison {
 type Verdict = Omit<ComparedLayer, 'layer' | 'isSkippable' | 'leadsToRouter'>;
 
 /**
- * Goes through one Router's layers or one route's handlers, as far as `mount`. The alias got to `mount`, so it did
- * not leave a list that has it. There, only an error that a later handler forgives can have skipped a layer.
+ * Compares one Router's layers or one route's handlers, as far as `mount`. The alias reached `mount`, so it did not
+ * leave a list that holds it. In such a list, a layer can have been skipped only by an error that a later handler
+ * cleared.
  */
 function compareInOrder(
   all: readonly Layer[],

@@ -1,4 +1,4 @@
-// Finds the way from the top of the host's app, through its Routers and sub-apps, to one of our routers.
+// Finds the path from the top of the host's app, through its Routers and sub-apps, to one of our routers.
 import type { Request } from 'express';
 import { requireKnownLayers } from '../../express/check-layers.js';
 import { serverOf } from '../../express/connections.js';
@@ -6,6 +6,7 @@ import { handlerOf, layersOf, matchLayer, nameOfLayer, routeOf, type Layer } fro
 import { handlersOf } from '../../express/routes.js';
 import { appsAround, mayHideApp, stackIn, stackOfApp, type Stack } from '../../express/sub-apps.js';
 
+/** Says where one of our routers is mounted in the host's app. */
 export interface Mount {
   top: Stack;
   /** One layer of each stack from `top` down. The last is ours. */
@@ -14,7 +15,10 @@ export interface Mount {
   outer?: Stack;
 }
 
-/** Most wrappers copy properties, and a layer keeps the name, which a minifier would change, under any. */
+/**
+ * Tags and names our middleware, so that `findMount` can recognise it. Most wrappers copy the tag, and behind the
+ * others the layer still has the name. The name is set here because a minifier would change it.
+ */
 export function markAsRouter<H extends object>(middleware: H, tag: symbol): H {
   return Object.assign(Object.defineProperty(middleware, 'name', { value: 'pecanRouter' }), {
     pecanRouter: tag,

@@ -8,12 +8,12 @@ import { isBodyUnread } from '../../request/media-types.js';
 import type { Slot } from '../../request/slot.js';
 import type { PeekedBody } from '../serve/settings.js';
 
-/** A look into a body, and what it found. */
+/** A body that was parsed without being consumed, and the fields that it has. */
 export interface Peek extends PeekedBody {
   fields: unknown;
 }
 
-/** Gives the fields of a form or JSON body, and keeps the look in `peeks`. The bytes stay in the request. */
+/** Parses a form or JSON body, and stores the result in `peeks`. The bytes stay in the request for a later parser. */
 export function* peekFields(state: RequestState, reader: BodyReader, peeks: Slot<Peek>): Steps<unknown> {
   const { req } = state;
   if (!isBodyUnread(req)) return req.body;

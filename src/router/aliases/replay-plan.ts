@@ -1,4 +1,4 @@
-// Picks the host's layers that must run for an alias, and has Express run them.
+// A replay runs the host's middleware that an alias skipped. This file picks those layers, and has Express run them.
 import { layerWith, observedLayer, routerWith, routeWith } from '../../express/copies.js';
 import {
   isErrorHandler,
@@ -12,16 +12,17 @@ import type { ComparedLayer } from './compare-layers.js';
 
 /** A layer that is part of a replay. */
 export interface PlannedLayer extends ComparedLayer {
-  /** Its own function runs, and not only its param callbacks. */
+  /** Whether the layer's own function runs. If not, only its `app.param` callbacks do. */
   runs: boolean;
-  /** It is a reason for the replay. Error handlers and the layers that lead to our router only go along. */
+  /** Whether this layer makes the replay necessary. Error handlers and the layers that lead to our router do not. */
   isDue: boolean;
   inner?: PlannedLayer[];
 }
 
 /**
- * Picks the layers that the canonical request meets and that have not run. Nothing shows whether an earlier layer
- * shut such a one off, so where it could have, all that is ahead runs again. To count twice is better than to let in.
+ * Picks the layers that the canonical request meets and that have not run. If an earlier layer could have skipped one
+ * on purpose, as by `next('router')`, the layers ahead of it run again too. Running a guard twice is safer than
+ * bypassing it.
  */
 export function planReplay(
   layers: readonly ComparedLayer[],
@@ -51,9 +52,9 @@ export function hasDueLayers(plan: readonly PlannedLayer[]): boolean {
 
 /** What a replay reports to whoever runs it. */
 export interface ReplayEvents {
-  /** Called just before each of the host's functions. */
+  /** This is called just before each of the host's functions runs. */
   onRun(layer: Layer): void;
-  /** Called in the place of our router. */
+  /** This is called in place of our router, when the replay reaches it. */
   onArrive: Handler;
 }
 
@@ -82,7 +83,7 @@ export function replayOf(
       ? observedLayer(layer, () => events.onRun(layer))
       : layerWith(layer, (_req, _res, next) => next());
   };
-  // The alias passed the callbacks on the way to our router, so those run again only for a new value.
+  // The alias already ran the param callbacks on the path to our router, so those run again only for a new value.
   const paramNames = plan.flatMap(({ paramNames = [], isDue, leadsToRouter, hasNewParams }) =>
     (leadsToRouter ? hasNewParams : isDue) ? paramNames : [],
   );

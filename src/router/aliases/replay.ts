@@ -1,5 +1,5 @@
-// Express matches a request as it was spelt, so `/admin.json` goes past `app.use('/admin', requireAuth)`.
-// Before such a request gets to the application's code, it meets the layers that it missed.
+// Express matches the URL as it was sent, so the alias `/admin.json` skips `app.use('/admin', requireAuth)`. Before an
+// alias reaches a controller, this file runs the skipped middleware with the canonical URL. That is called a replay.
 import type { Request } from 'express';
 import { httpError, Redirect } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
@@ -20,7 +20,7 @@ import { LayerComparison, type Difference, type ParamValues } from './compare-la
 import { findMount, type Mount } from './find-mount.js';
 import { hasDueLayers, planReplay, replayOf } from './replay-plan.js';
 
-/** Whether the host's layers may have seen something else than the plain spelling. */
+/** Whether the host's middlewares may have seen a URL or an HTTP method other than the canonical one. */
 function isAlias({ state, forwards }: Exchange, point: Match | PendingLookup): boolean {
   // The application chose these URLs itself.
   if (forwards > 0 || state.isSubrequest) return false;
@@ -33,6 +33,7 @@ function isAlias({ state, forwards }: Exchange, point: Match | PendingLookup): b
   return next !== undefined && next !== '?' && !(canonical === '' && pathOf(originalUrl) === '/');
 }
 
+/** For an alias, runs the host's middleware that it skipped. If that cannot be found, an unsafe alias gets a 404. */
 export function* runSkippedMiddleware(
   exchange: Exchange,
   search: AliasSearch,
@@ -43,7 +44,7 @@ export function* runSkippedMiddleware(
   const { req } = exchange.state;
   const original = pathOf(req.originalUrl);
   const unescaped = unescapeNames(original, (point.route ?? point.branch).pattern);
-  // A redirect, since a proxy's guards were passed by too.
+  // An escaped name may have bypassed a proxy's rules too, and only a redirect makes those apply.
   if (unescaped !== original)
     throw new Redirect(localPath(unescaped) + searchOf(req.originalUrl), 308, false);
 
@@ -78,8 +79,8 @@ interface View {
 }
 
 /**
- * Where a middleware has rewritten the URL, the layers before it saw one path, and those after it another.
- * If it made `/admin.json` of `/en/admin.json`, then some missed `/admin/`, and some `/en/admin/`.
+ * Where a middleware has rewritten the URL, the layers before it saw one path, and those after it another. If it turned
+ * `/en/admin.json` into `/admin.json`, some must be compared with `/en/admin/`, and some with `/admin/`.
  */
 function viewsOf({ state: { req }, hostUrl }: Exchange, paths: string[]): View[] {
   const original = pathOf(req.originalUrl);
@@ -99,7 +100,10 @@ function viewsOf({ state: { req }, hostUrl }: Exchange, paths: string[]): View[]
   });
 }
 
-/** Its parser ends a path at `#`, and then takes backslashes for slashes. */
+/**
+ * Returns the path as Express parses it. In a URL with `#`, Express ends the path there and reads backslashes as
+ * slashes.
+ */
 function pathAsExpressReads(req: Request, url: string): string {
   return (Object.create(req, { url: { value: url } }) as Request).path;
 }
@@ -116,7 +120,7 @@ const ARRIVED = Symbol('arrived');
 /** The replay that is under way, and the router that waits for it. */
 const replays = slot<{ tag: symbol; arrive(): void }>('replay');
 
-/** A replay that runs a sub-app whole comes to the router inside it, and ends there. Returns whether this is one. */
+/** Ends a replay that has reached our router inside a sub-app that had to run whole. Returns whether it ended one. */
 export function endReplay(state: RequestState, tag: symbol): boolean {
   const replay = replays.get(state);
   if (replay?.tag !== tag) return false;
@@ -152,15 +156,15 @@ function* replay(
   const { app, method, url, originalUrl, baseUrl, params, route } = req;
   const errorTarget = errorTargetOf(req);
   const showAsSent = (): unknown => Object.assign(req, { method, originalUrl });
-  // Escaped, or Express would again read the path otherwise than it is written.
+  // `#` and whitespace in the query are escaped, since they make Express parse the path differently.
   const canonicalUrl = view.canonical + searchOf(originalUrl).replace(/[#\s]/g, encodeURIComponent);
-  // The answer to a POST must have the body that its head promises.
+  // A POST with `_method=HEAD` is replayed as GET, since its response must have the body that the headers announce.
   const verb = difference.canonicalVerb === 'HEAD' && method !== 'HEAD' ? 'GET' : difference.canonicalVerb;
   exchange.steps?.push(
     `running the app's skipped middleware for ${difference.canonicalVerb} ${view.canonical}`,
   );
   Object.assign(req, { method: verb, url: canonicalUrl, originalUrl: canonicalUrl, baseUrl: '', params: {} });
-  // For loggers, should one of the layers answer.
+  // If a replayed layer answers, loggers must still see the request as it was sent.
   res.prependListener('finish', showAsSent);
   const outerReplay = replays.get(state);
   replays.set(state, { tag, arrive });

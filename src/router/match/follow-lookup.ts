@@ -11,14 +11,17 @@ import { tabledFunctions, type Entry } from '../tree/table.js';
 import type { Position } from './outcome.js';
 import { withoutEmpty } from './search.js';
 
-/** Matching goes on at `position`: with `entry` if a method was picked, and else as at any controller. */
+/** Says where matching goes on after a resolver. `entry` is present if `_route` picked a method. */
 export interface Onward {
   position: Position;
   remainder: readonly string[];
   entry?: Entry;
 }
 
-/** Gives nothing when the code declined, as a `_route` does by returning its own controller and all the segments. */
+/**
+ * Turns a resolver's result into the place where matching goes on. It returns nothing if the resolver declined, which a
+ * `_route` also does by returning its own controller and all the segments.
+ */
 export function followLookup(
   at: Position,
   resolver: Endpoint,
@@ -53,7 +56,7 @@ export function followLookup(
   const usedOnlyNothing =
     segments[0] === '' && remainder.length < segments.length && used.length === 0 && left.length > 0;
   if (usedOnlyNothing && !rewrites && node !== branch.node && field === undefined) return undefined;
-  // What `_route` used up are ids, but for the very names of what it returned.
+  // The segments that were used up count as ids, except those that name the field or the method that was returned.
   const name = endpoint && (endpoint.options.route ?? endpoint.name);
   const segment = name !== undefined && used.at(-1) === name ? name : undefined;
   const beforeMethod = segment === undefined ? used : used.slice(0, -1);
@@ -78,32 +81,32 @@ export function followLookup(
 
 interface Target {
   node: Node;
-  /** The asking controller's field that holds it. */
+  /** The field of the resolver's controller that holds the target. */
   field?: string;
   endpoint?: Endpoint;
 }
 
-function controllerAt(asking: Node, controller: object, isRoute: boolean): Target {
+function controllerAt(owner: Node, controller: object, isRoute: boolean): Target {
   const field = isRoute
-    ? childrenOf(asking.controller).find(([, child]) => child === controller)?.[0]
+    ? childrenOf(owner.controller).find(([, child]) => child === controller)?.[0]
     : undefined;
   return { node: promote(nodeOf(controller)), field };
 }
 
 /** The controller whose method `_route` returned. */
-function holderOf({ node: asking, tree }: Branch, resolver: Endpoint, fn: AnyFunction): Target {
+function holderOf({ node: owner, tree }: Branch, resolver: Endpoint, fn: AnyFunction): Target {
   const methodIn = ({ table }: Node): Endpoint | undefined =>
     [...table.endpoints.values()].find((endpoint) => endpoint.fn === fn && !endpoint.metadata.when?.length);
-  const own = methodIn(asking);
-  if (own) return { node: asking, endpoint: own };
+  const own = methodIn(owner);
+  if (own) return { node: owner, endpoint: own };
 
-  const [holder, other] = childrenOf(asking.controller)
+  const [holder, other] = childrenOf(owner.controller)
     .map(([field, child]): Target => ({ node: nodeOf(child), field, endpoint: methodIn(nodeOf(child)) }))
     .filter(({ endpoint }) => endpoint);
   if (holder && !other) return holder;
 
   const metadata = metadataOn(fn);
-  const isBehindCheck = isOfSecuredObject(fn) || isReachedBehindCheck(asking.controller, fn);
+  const isBehindCheck = isOfSecuredObject(fn) || isReachedBehindCheck(owner.controller, fn);
   if (metadata?.exposures?.length && !tabledFunctions.has(fn) && !isBehindCheck) {
     if (isBehindCheck === undefined && !metadata.checks?.length && !metadata.unlocked) {
       tree.audit.warn({
@@ -112,8 +115,8 @@ function holderOf({ node: asking, tree }: Branch, resolver: Endpoint, fn: AnyFun
       });
     }
     return {
-      node: asking,
-      endpoint: compileEndpoint(asking.table.name, fn.name || 'anonymous', fn, metadata),
+      node: owner,
+      endpoint: compileEndpoint(owner.table.name, fn.name || 'anonymous', fn, metadata),
     };
   }
   throw new PecanError(

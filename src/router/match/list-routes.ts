@@ -11,20 +11,24 @@ import type { Outcome, PendingLookup } from './outcome.js';
 import { ANY_ID, samplesOf, type Sample } from './sample-urls.js';
 import type { Search } from './search.js';
 
+/** One route, as `pecan routes` and the OpenAPI document list it. */
 export interface ListedRoute extends Omit<Sample, 'segments'> {
-  /** For a dynamic one, the part that is fixed. */
+  /** The shape of the route's URLs. For a `_lookup`, `_route` or `_default`, it is only the fixed start. */
   pattern: Pattern;
   branch: Branch;
   guards: Guards;
 }
 
+/** The routes of a tree, and the exposed methods that have none. */
 export interface RouteList {
   routes: ListedRoute[];
   /** Exposed methods that no URL was found for. */
   unreachable: Endpoint[];
 }
 
-/** `SearchType` must be the one that serves the tree, so that the list agrees with what is served. */
+/**
+ * Lists a tree's routes. `SearchType` must be the class that serves the tree, so that the list agrees with the router.
+ */
 export function listRoutes(tree: Tree, SearchType: typeof Search): RouteList {
   const routes = new Map<string, ListedRoute>();
   const unreached = new Set(
@@ -57,7 +61,7 @@ function* branchesFrom(branch: Branch, childrenOf: (parent: Branch) => Branch[])
     yield* branchesFrom(child, childrenOf);
 }
 
-/** Each after a REST parent's ids, unless its methods have no room for them. */
+/** Places each child after its REST parent's ids (`/authors/1/books`), unless none of its methods can take them. */
 function usualChildren(parent: Branch): Branch[] {
   const { tree } = parent;
   return tree.branchesBelow(parent).map((child) => {
@@ -75,7 +79,10 @@ function allChildren(parent: Branch): Branch[] {
 
 const USUAL_VERBS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
-/** Behind the `_lookup` of a `RestController`, a method for any HTTP method gets only those that the controller leaves. */
+/**
+ * Lists a sample's routes. Behind a `RestController`'s `_lookup`, it omits HTTP methods that the controller takes
+ * itself.
+ */
 function routesFor(branch: Branch, sample: Sample, SearchType: typeof Search): ListedRoute[] {
   const route = confirm(branch, sample, SearchType);
   if (!route) return [];
@@ -89,6 +96,7 @@ function routesFor(branch: Branch, sample: Sample, SearchType: typeof Search): L
   return left.length === verbs.length ? [route] : left;
 }
 
+/** Matches a sample's URL, and returns its route if it does lead to the sample's method. */
 function confirm(
   branch: Branch,
   { segments: own, ...sample }: Sample,
@@ -107,10 +115,10 @@ function confirm(
   if (progress.kind !== 'match' || progress.route.endpoint !== sample.endpoint) return undefined;
 
   const { route } = progress;
-  // With its ids elsewhere, the sample is only another spelling of the route.
-  const isPlain =
+  // If the canonical URL has its ids in other places, the sample is only an alias, and is not listed.
+  const isCanonical =
     route.pattern.show(() => encodeSegment(ANY_ID)) === `/${segments.map(encodeSegment).join('/')}`;
-  if (!isPlain && !sample.isDynamic) return undefined;
+  if (!isCanonical && !sample.isDynamic) return undefined;
   guards.push(...search.guardsAt(progress));
   return {
     ...sample,
@@ -120,7 +128,7 @@ function confirm(
   };
 }
 
-/** Code that has a `describe` is taken to accept any id, and no name. Other code is taken to decline. */
+/** Simulates a resolver. One with `describe` returns its sample for any ids but not for names. Any other declines. */
 function resolveFromSample({ resolver, branch, segments }: PendingLookup): unknown {
   const sample = describedBelow(branch).find(({ edge }) => edge?.resolver === resolver);
   const count = sample?.edge?.count ?? 0;

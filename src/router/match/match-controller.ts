@@ -1,4 +1,4 @@
-// Object dispatch: from the root controller and a list of segments to a route.
+// Walks from the root controller along a URL's segments, to find a route.
 import { quote } from '../../core/text.js';
 import { MAX_CONTROLLERS } from '../tree/branch.js';
 import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
@@ -23,6 +23,9 @@ type Segments = readonly string[];
 
 const NONE: Segments = [];
 
+/**
+ * Matches a path's decoded segments against the tree. It returns a pending lookup if it needs application code to run.
+ */
 export function matchSegments(tree: Tree, search: Search, segments: Segments): Outcome | PendingLookup {
   const root: Position = { branch: tree.root, values: NONE, taken: NONE };
   const orUnmatched = (found: Outcome | undefined): Outcome =>
@@ -82,7 +85,10 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
   });
 }
 
-/** A child after this controller's ids, then a child with none, then its own methods. */
+/**
+ * Tries a child after this controller's ids (`/authors/1/books`), then one without (`/authors/books`), then its
+ * methods.
+ */
 function matchRestMembers(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
   const count = at.branch.ownIdCount;
   const afterIds = count > 0 ? matchRestChild(search, at, segments, count) : undefined;
@@ -115,7 +121,7 @@ function matchRestOwn(search: Search, at: Position, rest: RestRules, segments: S
   });
 }
 
-/** `_lookup`, and then `_default`. */
+/** Tries `_lookup` and then `_default`, for segments that no method or child has matched. */
 function fallBack(search: Search, at: Position, segments: Segments): Progress {
   const { lookup, fallback } = at.branch.node.table;
   const canLookUp =
@@ -132,7 +138,7 @@ function fallBack(search: Search, at: Position, segments: Segments): Progress {
   });
 }
 
-/** As with Express's `:id`, nothing is no id. It would go past `/shops/:id`, and shift the ids after it. */
+/** Whether an id for `_lookup` is empty, as in `/shops//payouts`. That would bypass a host's guard on `/shops/:id`. */
 function hasEmptyId({ parameters, min }: Endpoint, segments: Segments): boolean {
   const named = parameters?.filter(({ rest }) => !rest).length ?? min;
   const empty = segments.indexOf('');
@@ -165,6 +171,7 @@ function lookUp(search: Search, at: Position, resolver: Endpoint, segments: Segm
   return { ...at, kind: 'pending', guards, resolver, segments, resume };
 }
 
+/** Matches in a child. If nothing matches in a guarded one, it is recorded, so that its guards still run. */
 function enter(search: Search, child: Position, segments: Segments): Progress {
   const progress = matchController(search, child, segments);
   if (child.branch.guards.length === 0) return progress;

@@ -45,7 +45,7 @@ export function matchMethod(
   return { kind: 'match', branch, values, taken, guards: currentGuardsOf(route), route, verb };
 }
 
-/** A URL's HTTP methods, with those that follow from them. */
+/** Completes a list of HTTP methods for `Allow`: GET implies HEAD, and OPTIONS is always allowed. */
 export function withImplied(verbs: string[]): string[] {
   return [...new Set([...verbs.flatMap((verb) => (verb === 'GET' ? ['GET', 'HEAD'] : verb)), 'OPTIONS'])];
 }

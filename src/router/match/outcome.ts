@@ -4,7 +4,7 @@ import type { Guard } from '../tree/guards.js';
 import type { PathIds } from '../tree/pattern.js';
 import type { Route } from '../tree/route.js';
 
-/** How far a URL has led: to this branch, with these ids. */
+/** Says how far a URL has been matched: to this branch, with these ids. */
 export interface Position extends PathIds {
   branch: Branch;
 }
@@ -15,6 +15,7 @@ export interface MatchPoint extends Position {
   route?: Route;
 }
 
+/** The URL and the HTTP method lead to an exposed method. */
 export interface Match extends MatchPoint {
   kind: 'match';
   route: Route;
@@ -22,7 +23,7 @@ export interface Match extends MatchPoint {
   verb: string;
 }
 
-/** The URL is known, but not for this HTTP method. `route` is the first of those that it has. */
+/** The URL exists, but not for this HTTP method. `route` is the URL's first route, and `allow` is for the 405. */
 export interface WrongVerb extends MatchPoint {
   kind: 'wrong verb';
   route: Route;
@@ -36,26 +37,31 @@ export interface NoMatch extends MatchPoint {
   kind: 'missing slash' | 'unmatched';
 }
 
+/** The final result of matching a URL. */
 export type Outcome = Match | WrongVerb | NoMatch;
 
-/** Matching runs none of the application's code and reads no body. It asks, and goes on with the answer. */
+/**
+ * A pause in matching, which itself runs no application code and reads no body. The caller gets what is needed, and
+ * passes it to `resume`.
+ */
 export interface PendingLookup extends MatchPoint {
   kind: 'pending';
-  /** The `_lookup` or `_route` to call. Without one, the question is for the body's fields. */
+  /** The `_lookup` or `_route` to call. If it is absent, matching needs the body's fields. */
   resolver?: Endpoint;
   segments: readonly string[];
   resume(answer: unknown): Progress;
 }
 
-/** `undefined` means that nothing was found here, and the parent may go on. */
+/** The result of one step of matching. `undefined` means that nothing was found here, and the parent may go on. */
 export type Progress = Outcome | PendingLookup | undefined;
 
-/** Goes on from `progress`, once its questions are answered. */
+/** Calls `next` with the result of `progress`, after any pending lookups in it have been resolved. */
 export function andThen(progress: Progress, next: (found: Outcome | undefined) => Progress): Progress {
   if (progress?.kind !== 'pending') return next(progress);
   return { ...progress, resume: (answer) => andThen(progress.resume(answer), next) };
 }
 
+/** Ends matching at `position` without a method. The `guards` must still pass. */
 export function noMatch(kind: NoMatch['kind'], position: Position, guards = position.branch.guards): NoMatch {
   return { ...position, kind, guards };
 }

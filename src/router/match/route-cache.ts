@@ -9,7 +9,7 @@ import { Tree } from '../tree/tree.js';
 import type { Match } from './outcome.js';
 import { Search, type RequestFacts } from './search.js';
 
-/** The shapes of URL that begin alike. */
+/** A node in the trie of URL shapes. Its children are the names that may come next, and `byId` for any id. */
 class TrieNode {
   byId: TrieNode | undefined;
   byVerb: Map<string, CachedRoute> | undefined;
@@ -18,7 +18,7 @@ class TrieNode {
 
   constructor(readonly name = '') {}
 
-  /** To hash a segment costs more than to compare it with a few names. */
+  /** Finds the child of this name. Comparing a segment with a few names is faster than hashing it. */
   named(segment: string): TrieNode | undefined {
     if (this.#named.length > 8) return this.#byName.get(segment);
     for (const child of this.#named) if (child.name === segment) return child;
@@ -46,8 +46,8 @@ interface CachedRoute {
   body: { type: string | undefined } | undefined;
 }
 
-/** Nothing in such a path is escaped, or should be. */
-const PLAIN_PATH = /^[\w\-.~!$&'()*+,;=:@/]*$/;
+/** Matches a path that has no percent-escapes and needs none. Only such paths are cached. */
+const UNESCAPED_PATH = /^[\w\-.~!$&'()*+,;=:@/]*$/;
 const SLASH = 47;
 const NONE: readonly string[] = [];
 
@@ -59,9 +59,9 @@ export class RouteCache {
 
   constructor(readonly tree: Tree) {}
 
-  /** `path` must be as the client wrote it. */
+  /** Returns the cached match for `path`, if it still holds. `path` must be as the client sent it, not decoded. */
   find(path: string, request: RequestFacts): Match | undefined {
-    if (this.tree.root !== this.#root || !PLAIN_PATH.test(path)) return undefined;
+    if (this.tree.root !== this.#root || !UNESCAPED_PATH.test(path)) return undefined;
     const values: string[] = [];
     let node: TrieNode | undefined = this.#trie;
     // The path is cut by hand, because `split` shows in a profile.
@@ -93,7 +93,7 @@ export class RouteCache {
     const isCanonical =
       match.verb === search.verb && route.branch === match.branch && route.pattern.pathTo(match) === path;
     const hasWildcard = route.pattern.placeholders.some(({ end }) => end);
-    if (!isCanonical || hasWildcard || !PLAIN_PATH.test(path) || search.abandoned.length > 0) return;
+    if (!isCanonical || hasWildcard || !UNESCAPED_PATH.test(path) || search.abandoned.length > 0) return;
     const cached = describe(match, search);
     if (cached.nodes.some(({ isProxy }) => isProxy) || !stillHolds(cached, values, search.request)) return;
 
@@ -110,7 +110,7 @@ export class RouteCache {
 
 function describe({ route, values }: Match, { dependencies, request }: Search): CachedRoute {
   const { nodes, query, bodyType } = dependencies;
-  // A name that was looked up may have been a fixed segment or any id of that value, so each counts.
+  // A field name that the matcher tried may have come from a fixed segment or from an equal id, so both are recorded.
   const fields = dependencies.fields.flatMap(({ holder, name, child }) => [
     ...(route.pattern.segments.includes(name) ? [{ holder, key: name, child }] : []),
     ...values.flatMap((value, index) => (value === name ? { holder, key: index, child: undefined } : [])),

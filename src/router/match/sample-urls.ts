@@ -1,4 +1,4 @@
-// For each method, the one URL to show of the many that reach it. These are proposals: matching has the last word.
+// Many URLs may reach one method. This file proposes the one to list, and `list-routes.ts` confirms it by matching.
 import { BODY_METHODS } from '../../request/media-types.js';
 import type { Branch } from '../tree/branch.js';
 import { handlerFor, type Endpoint } from '../tree/endpoint.js';
@@ -7,10 +7,11 @@ import type { RestRule } from '../tree/rest-rules.js';
 /** Stands for any id. No member can have it as a name in a listing. */
 export const ANY_ID = '{}';
 
+/** A proposed request for one method, with `ANY_ID` in place of each id. */
 export interface Sample {
   /** An HTTP method, or `*` for all that no other route of this URL takes. */
   verb: string;
-  /** Below the branch. */
+  /** The URL's segments after those of the controller's branch. */
   segments: string[];
   endpoint: Endpoint;
   /** It is a `_lookup`, `_route` or `_default`, whose code decides what the rest of the URL means. */
@@ -21,6 +22,7 @@ function ids(count: number): string[] {
   return Array<string>(Math.max(count, 0)).fill(ANY_ID);
 }
 
+/** Proposes a URL for each method of the branch's controller, and for each HTTP method that it takes. */
 export function* samplesOf(branch: Branch): Generator<Sample> {
   const { table, rest } = branch.node;
   for (const rule of rest?.rules ?? []) yield* restSamples(branch, rule);

@@ -14,13 +14,15 @@ export interface RequestFacts {
   needsSlash: boolean;
   /** The body's type. It is absent when there is no body. */
   bodyType?: string;
-  /** Where the query is. It is absent when there is none, and the query is parsed only if it is read. */
+  /** The object that holds the query, which is parsed only if it is read. It is absent when the URL has no query. */
   source?: { readonly query: Record<string, unknown> };
   /** Gathers the steps taken, for `debug` and `pecan explain`. */
   steps?: string[];
 }
 
-/** All that a search has looked at which could be otherwise for the next request. The cache goes by this. */
+/**
+ * Records what a search read that could differ for the next request. The route cache checks it before reusing a match.
+ */
 export interface Dependencies {
   /** The controllers that it entered. */
   nodes: Node[];
@@ -38,7 +40,7 @@ export class Search {
   readonly verb: string;
   readonly steps: string[] | undefined;
   readonly dependencies: Dependencies = { nodes: [], fields: [], query: false, bodyType: false };
-  /** Guarded controllers that were entered in vain. Their guards still decide, so that a refused client learns nothing. */
+  /** Guarded controllers in which nothing matched. Their guards still run, so that a refused client learns nothing. */
   readonly abandoned: Position[] = [];
   /** Segments that could not be decoded. They stay as they came. */
   #malformed: Set<string> | undefined;
@@ -62,13 +64,14 @@ export class Search {
     });
   }
 
+  /** Throws a 400 if any of these segments could not be decoded. */
   refuseMalformed(segments: readonly string[]): void {
     const bad = this.#malformed && segments.find((segment) => this.#malformed?.has(segment));
     if (bad !== undefined)
       throw httpError(400, `The path segment ${quote(bad)} is not valid percent-encoded UTF-8.`);
   }
 
-  /** All that must pass at `point`, in order. */
+  /** Lists the guards to run at `point`, starting with those of abandoned controllers. */
   guardsAt({ guards }: MatchPoint): Guards {
     return [...this.abandoned.flatMap(({ branch }) => branch.guards), ...guards];
   }
@@ -107,7 +110,9 @@ export class Search {
     return first;
   }
 
-  /** Gives `found`, which a child matched with none of its parent's ids, unless the URL is the parent's own. */
+  /**
+   * Decides whether `/users/repos` stays with the child `repos`, which matched as `found`, or is an id for the parent.
+   */
   keepChildWithoutIds(_parent: Position, _own: readonly string[], found: Outcome): Progress {
     return found;
   }
@@ -118,6 +123,7 @@ export class Search {
   }
 }
 
+/** Drops the empty segments that doubled and trailing slashes leave. */
 export function withoutEmpty(segments: readonly string[]): readonly string[] {
   return segments.includes('') ? segments.filter(Boolean) : segments;
 }

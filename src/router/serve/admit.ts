@@ -11,9 +11,9 @@ import { knownAt } from './passed-guards.js';
 import { runMiddlewares } from './run-middlewares.js';
 
 /**
- * Runs all that must let a request through before the code at `point` does, and throws at the first refusal.
- * `search` is what found the point. It is absent for a route from the cache, whose URL is the canonical one.
- * It gives the steps that are left to run, if there are any.
+ * Runs the guards that must pass before the code at `point` runs, and throws at the first refusal. `search` is what
+ * found the point. It is absent for a route from the cache, whose URL is the canonical one. Returns the steps that are
+ * left to run, if there are any.
  */
 export function admit(
   exchange: Exchange,
@@ -22,7 +22,7 @@ export function admit(
 ): Steps<void> | undefined {
   exchange.throwIfInterrupted();
   const guards = search?.guardsAt(point) ?? point.guards;
-  // A request that simply goes on to the rest of the app must not get a route of ours.
+  // A request that only passes through to the rest of the app must keep its `req.route` and `req.params`.
   if (point.kind !== 'unmatched' || guards.length > 0) exchange.reach(point);
   return search || guards.length > 0 ? passGuards(exchange, guards, point, search) : undefined;
 }
@@ -62,7 +62,7 @@ function* passGuards(
   if (point.kind === 'match') search?.refuseMalformed(point.values);
 }
 
-/** The error carries the challenge itself, for when it is forwarded to the host's handler. */
+/** Makes the 401. It carries `WWW-Authenticate` itself, in case it is forwarded to the host's error handler. */
 function refusal(state: RequestState): Error {
   const challenges = challengesOf(state);
   return httpError(401, undefined, challenges && { 'WWW-Authenticate': challenges });

@@ -9,13 +9,13 @@ import type { Route } from '../tree/route.js';
 import type { Exchange } from './exchange.js';
 import { runMiddlewares } from './run-middlewares.js';
 
-/** After an internal redirect the request is no longer what the rest of the app would take it for. */
+/** Whether the request goes on to the rest of the app. It never does after an internal redirect has changed its URL. */
 export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: Outcome): boolean {
   const isPassed = kind === 'wrong verb' && settings.passUnknownMethods && state.req.method !== 'OPTIONS';
   return forwards === 0 && (kind === 'unmatched' || isPassed);
 }
 
-/** The slash redirect, 405, OPTIONS, and the 404 of an internal redirect that led nowhere. */
+/** Answers when no method will run: a redirect that adds a slash, a 405, OPTIONS, or a 404 after an internal redirect. */
 export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | WrongVerb): Steps<void> {
   const { settings, state, isFormPage } = exchange;
   const { req, res } = state;
@@ -26,7 +26,7 @@ export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | Wron
   if (outcome.kind === 'wrong verb') {
     const headers = { Allow: outcome.allow.join(', ') };
     if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
-    // A CORS middleware among them must see the preflight.
+    // The router's `use` list may hold a CORS middleware, which must see the preflight.
     yield* runMiddlewares(exchange, settings.use);
     return void res.set(headers).status(204).end();
   }

@@ -11,7 +11,7 @@ import type { Endpoint, Parameter } from '../tree/endpoint.js';
 
 type Found = [where: InputProblem['in'], value: unknown];
 
-/** Sets the method's arguments. It gives the steps that are left to run, unless the path's values are all that it takes. */
+/** Sets `state.args`. If the method needs more than the path's values as they are, it returns the steps that do so. */
 export function bindArguments(
   state: RequestState,
   endpoint: Endpoint,

@@ -32,11 +32,11 @@ interface Arrival {
   params: Request['params'];
   templates: Templates | undefined;
   style: AnswerStyle | undefined;
-  /** It is present when this router is among the middlewares of another, and gives that one its route back. */
+  /** Restores the outer router's route. It is present when this router runs among the middlewares of another. */
   restoreOuterRouting: (() => void) | undefined;
 }
 
-/** One request's stay in one router. It keeps the context and Express's `req` in step with how far the request has come. */
+/** Tracks one request while it is in one router, and keeps the context and Express's `req` in step with its progress. */
 export class Exchange implements Interruptible {
   /** The steps taken, for `debug` and `pecan explain`. */
   readonly steps: string[] | undefined;
@@ -47,7 +47,7 @@ export class Exchange implements Interruptible {
   #passedGuards: PassedGuards | undefined;
   #forwards = 0;
   #interruption: unknown;
-  /** It is set while the page of `errorHandler` is made, with what the failed request had. */
+  /** Holds the failed request's body and status while the page of `errorHandler` is being made. */
   #formPage: { body: unknown; status: number } | undefined;
   #hasRunRouterMiddlewares = false;
   #hasCalledMethod = false;
@@ -99,7 +99,7 @@ export class Exchange implements Interruptible {
     return this.#formPage !== undefined;
   }
 
-  /** The error of a middleware that failed after it had called `next`, as a timeout does. That error has the answer. */
+  /** The error of a middleware that failed after calling `next`, as a timeout does. It wins over the method's result. */
   get interruption(): unknown {
     return this.#interruption;
   }
@@ -169,7 +169,7 @@ export class Exchange implements Interruptible {
     const { state } = this;
     const status = this.#formPage?.status ?? declaredStatus;
     if (status) state.res.statusCode = status;
-    // A form that nothing has parsed must not pass for an empty one.
+    // A multipart form that nothing has parsed must not look like an empty one.
     if (essenceOf(state.req.headers['content-type']) === MULTIPART && isBodyUnread(state.req))
       state.refuseBody = refuseUnreadBody;
     existingGate(state)?.watchEnd();
@@ -184,7 +184,10 @@ export class Exchange implements Interruptible {
     this.endFormPage();
   }
 
-  /** Points the request at `url`, for dispatch to begin again. What a form's page redirects to is part of that page. */
+  /**
+   * Redirects internally to `url`, for dispatch to begin again. A redirect from an `errorHandler` page stays in that
+   * mode.
+   */
   forward(url: string, status: number, error?: unknown): void {
     const { state } = this;
     if (++this.#forwards > MAX_FORWARDS) {

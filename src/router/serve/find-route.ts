@@ -46,7 +46,9 @@ export function factsOf({ state, steps }: Exchange, needsSlash = false): Request
   return { verb: method, needsSlash, bodyType, source: url.includes('?') ? state : undefined, steps };
 }
 
-/** The host's middlewares must have seen the very URL that the router does. With `debug`, every step is to be shown. */
+/**
+ * The cache is used only if the host's middlewares saw the same URL as the router, and `debug` is not recording steps.
+ */
 function isCacheable({ state: { req }, steps }: Exchange): boolean {
   const { originalUrl, baseUrl, url } = req;
   return !steps && isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;

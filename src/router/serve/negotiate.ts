@@ -14,7 +14,9 @@ export function negotiate({ state, isFormPage }: Exchange, endpoint: Endpoint): 
   return offer;
 }
 
-/** A page that is shown for an error is never refused, and neither is a method that declares no type. */
+/**
+ * Picks a type by the URL's extension or by `Accept`. An error page, or a method that declares no type, is never a 406.
+ */
 export function pickOffer(state: RequestState, endpoint: Endpoint, isErrorPage: boolean): Offer {
   const { offers, types } = endpoint;
   if (state.extension) return offerForExtension(endpoint, state.extension.slice(1)) as Offer;

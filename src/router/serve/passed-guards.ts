@@ -1,5 +1,6 @@
-// Decides whether a guard that has passed must run again. Once a request is the rule, since a limiter counts, and a
-// check may use up a token. But `_lookup` and `_route` make guards run before the whole route is known.
+// Decides whether a guard that has passed must run again. A guard normally runs once per request, since a rate limiter
+// counts and a check may use up a token. But a guard ahead of `_lookup` or `_route` runs before the whole route is
+// known.
 import { isDeepStrictEqual } from 'node:util';
 import type { Request } from 'express';
 import type { RequestState } from '../../request/context.js';
@@ -26,9 +27,9 @@ export interface Known {
 export interface GuardRun {
   guard: Guard;
   known: Known;
-  /** It looked at the route or its ids, and so may judge otherwise when it sees more. */
+  /** Whether the guard read the route or its ids, and so may decide differently once more of them is known. */
   readRoute: boolean;
-  /** The same for the action or the controller. */
+  /** Whether the guard read the context's `action` or `controller`. */
   readAction: boolean;
 }
 
@@ -68,7 +69,7 @@ export class PassedGuards {
   }
 }
 
-/** Whether the guard looked at something that has another value now. */
+/** Whether the guard read something whose value has changed since. */
 function hasReadTooEarly({ known, readRoute, readAction }: GuardRun, now: Known): boolean {
   const isSameAction = known.endpoint === now.endpoint && known.controller === now.controller;
   const isSameRoute =
@@ -78,13 +79,16 @@ function hasReadTooEarly({ known, readRoute, readAction }: GuardRun, now: Known)
   return (readAction && !isSameAction) || (readRoute && !isSameRoute);
 }
 
-/** When a lookup returns one secured controller for each folder of a path, its last check judges the whole route. */
+/**
+ * Whether the same check on the same controller comes again later, as for each folder in `/a/b/c`. Only that last one
+ * needs to see the whole route.
+ */
 function isRepeatedLater(guard: Guard, guards: Guards): boolean {
   const last = guards.findLast(({ check, secured }) => check === guard.check && secured === guard.secured);
   return !!guard.secured && last !== guard;
 }
 
-/** One controller may stand for many records, as when `_lookup` returns it for each folder of a path. */
+/** Whether `run` was for the same record. A `_lookup` may return one controller for each folder in `/a/b/c`. */
 function isSameRecord(run: GuardRun, guard: Guard, now: Known): boolean {
   return (
     run.guard.branch.takenCount === guard.branch.takenCount &&
@@ -92,7 +96,7 @@ function isSameRecord(run: GuardRun, guard: Guard, now: Known): boolean {
   );
 }
 
-/** When a URL is matched a second time, `_lookup` may make a second controller with the same `__use__`. */
+/** Whether both are the same `__use__`, on two controllers that `_lookup` made because the URL was matched twice. */
 function isRebuiltList(past: Guard, due: Guard): boolean {
   if (past.check || due.check || !due.branch.edge?.resolver) return false;
   return (
@@ -101,7 +105,9 @@ function isRebuiltList(past: Guard, due: Guard): boolean {
   );
 }
 
-/** Makes a look at `req.route` or `req.params` count as one at the route. The mount's own params never change. */
+/**
+ * Counts a read of `req.route` or `req.params` as a read of the route. The mount's params are fixed, and do not count.
+ */
 export function countReads(state: RequestState, ofMount: Request['params'] = {}): void {
   const counting = <T extends object>(target: T, isFixed: object): T => {
     const count = (name?: string | symbol): void => {

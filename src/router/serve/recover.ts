@@ -1,4 +1,4 @@
-// What happens to whatever a request throws: another dispatch, an answer, or Express's `next`.
+// Turns whatever a request throws into another dispatch, a response, or a call of Express's `next`.
 import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { aPath, checkValue, isPlainObject } from '../../core/options.js';
@@ -22,7 +22,7 @@ import { nodeOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
 import { isMiddlewareError } from './run-middlewares.js';
 
-/** Answers for a middleware's late error, beside whatever is still running for the request. */
+/** Handles an error that a middleware raised after calling `next`, such as a timeout. The method may still be running. */
 export function interrupt(exchange: Exchange, error: unknown): void {
   const { state } = exchange;
   if (!exchange.interruptWith(error)) return exchange.next(error);
@@ -37,7 +37,7 @@ export function interrupt(exchange: Exchange, error: unknown): void {
   storage.run(beginLateError(state), run, recovering(), exchange.leave);
 }
 
-/** Returns true when the request was forwarded, and dispatch must begin again. */
+/** Handles what a dispatch threw. Returns true after an internal redirect, when dispatch must begin again. */
 export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   const { settings, state } = exchange;
   exchange.endFormPage();
@@ -62,7 +62,7 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   return false;
 }
 
-/** The error still goes to the host's handlers. Only the page that Express makes when none answers is replaced. */
+/** Shows debug details in place of Express's default error page. The host's own error handlers still come first. */
 function showOnLastPage(state: RequestState, debug: Debug, jsonByDefault: boolean): void {
   const { res } = state;
   const gate = gateOf(state);
@@ -72,7 +72,7 @@ function showOnLastPage(state: RequestState, debug: Debug, jsonByDefault: boolea
   });
 }
 
-/** For a client with no preference. Until a method is known, the controller's other methods are the best guide. */
+/** Whether errors are JSON for a client with no preference. Until a method is known, the controller's methods decide. */
 function answersInJson({ state, endpoint }: Exchange): boolean {
   const type = state.contentType ?? (state.extension ? mime.lookup(state.extension) : endpoint?.types[0]);
   if (type) return isJsonType(type);

@@ -5,17 +5,17 @@ import { slot } from '../../request/slot.js';
 import { templateOverride } from '../../templates/templates.js';
 import type { Match } from '../match/outcome.js';
 
-/** An internal redirect does not replace it: it is what the client asked for. */
+/** Holds the first route that the request matched. An internal redirect does not replace it. */
 export const firstMatch = slot<Match>('first route');
 
-/** Takes from the context all that a router has told it. */
+/** Clears all that a router has recorded in the request's context. */
 export function clearRouting(state: RequestState): void {
   state.reachedRoute = state.controller = state.reachedAction = undefined;
   state.label = state.contentType = state.extension = undefined;
   templateOverride.set(state, undefined);
 }
 
-/** For while a router runs middlewares, among which may be another router. Returns the undo. */
+/** Clears the routing state, so that a nested router starts afresh. Returns a function that restores it. */
 export function setRoutingAside(state: RequestState): () => void {
   const { reachedRoute, controller, reachedAction, label, contentType, extension } = state;
   const [metadata, match, override] = [

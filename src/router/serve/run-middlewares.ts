@@ -29,7 +29,7 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
   const { state } = exchange;
   const { req, res } = state;
   let error: unknown;
-  // A late error takes the place of the signal of whichever middleware is running by then.
+  // If an earlier middleware fails late, as a timeout does, its error counts as that of the one that is running.
   let runningNext: Next | undefined;
   const onLateError: Next = (late) => (runningNext ? runningNext(late) : interrupt(exchange, late));
 
@@ -53,7 +53,7 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
   if (error) throw middlewareErrors.set(state, error);
 }
 
-/** Calls code that ends by calling `next`, and gives what it passed. A timeout calls it again, with an error. */
+/** Waits for `call` to call `next`, and gives what it passed. A second call with an error goes to `onLateError`. */
 export function untilNext({ state }: Exchange, call: (next: Next) => unknown, onLateError: Next): Pause {
   return new Pause((resume) => {
     let phase = 'called' as 'called' | 'waiting' | 'done';
@@ -67,7 +67,7 @@ export function untilNext({ state }: Exchange, call: (next: Next) => unknown, on
       },
     });
     if (phase !== 'called') return;
-    // It may never come back, so it must not keep the request's resources.
+    // The middleware may never call `next`, so the request's resources must not be held for it.
     phase = 'waiting';
     state.endWork();
   });

@@ -102,7 +102,7 @@ function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {
   return (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
 }
 
-/** A middleware's late error has the answer, so whatever else was thrown can only be reported. */
+/** Ends a request that a middleware's late error, such as a timeout, is answering. A second error is only reported. */
 function endInterrupted(interruption: unknown, thrown: unknown): Ending {
   const abandonment = abandonmentIn(thrown);
   const isExpected =

@@ -51,11 +51,11 @@ export interface Aliases {
   peekedBodyOf(state: RequestState): PeekedBody | undefined;
 }
 
-/** A body that matching had to look into, at a time when the request might yet go on to the rest of the app. */
+/** A body that matching had to parse, as for `_method`, while the request might still go on to the rest of the app. */
 export interface PeekedBody {
-  /** Throws why it could not be parsed. Call it after the guards, whose refusal comes first. */
+  /** Throws the parse error, if there was one. Call it after the guards, so that their refusal comes first. */
   throwIfUnreadable(): void;
-  /** Marks it as read, since a method will have the request. */
+  /** Marks the body as read, once it is certain that one of our methods serves the request. */
   keep(): void;
   /** Puts `req.body` back as it was, since the request goes on. */
   giveBack(): void;

@@ -7,12 +7,12 @@ import type { Node } from './node.js';
 import { tracePaths, type Paths } from './trace-paths.js';
 import { Instances, WeakerPaths } from './weaker-paths.js';
 
-/** Plain objects may differ without end, and each is walked whole. */
+/** Limits how many kinds of resolver result are audited, since plain objects can have endlessly many sets of keys. */
 const MAX_KINDS = 200;
 
 /** Looks over a tree's controllers for what is allowed and yet likely wrong. */
 export class Audit {
-  /** Told of each warning that comes after it is set. */
+  /** This is called with each new warning, from the time that it is set. */
   listener: ((warning: Warning) => void) | undefined;
   readonly #warnings = new Map<string, Warning>();
   readonly #weakerPaths = new WeakerPaths();
@@ -29,14 +29,14 @@ export class Audit {
     this.listener?.(warning);
   }
 
-  /** At start-up. It goes on into the samples of `describe`, whose errors stop start-up like any others. */
+  /** Audits the tree at start-up, with the samples of `describe`. An error in a sample stops start-up too. */
   checkTree(paths: Map<Node, Paths>): void {
     this.#check(paths);
     for (const { first } of paths.values())
       for (const sample of describedBelow(first)) this.checkTree(tracePaths(sample));
   }
 
-  /** For what `_lookup` or `_route` returned, the first time that it returns one of that kind. */
+  /** Audits a controller that `_lookup` or `_route` returned, once for each resolver, class and set of keys. */
   checkFound(branch: Branch): void {
     const { node, edge } = branch;
     if (edge?.staysPut || this.#kinds.size >= MAX_KINDS) return;
@@ -46,7 +46,7 @@ export class Audit {
     try {
       this.#check(tracePaths(branch, findControllers(node.controller)));
     } catch {
-      // A mistake in a part that this request does not go to is for a request that does.
+      // A broken controller further down must fail only the requests that reach it, so the error is dropped here.
     }
   }
 

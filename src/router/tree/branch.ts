@@ -20,14 +20,14 @@ import type { Entry } from './table.js';
 import type { Tree } from './tree.js';
 
 export const MAX_CONTROLLERS = 64;
-/** What one `_lookup` uses up beyond this is a wildcard, so that clients cannot make up patterns without end. */
+/** Segments that one `_lookup` uses up beyond this many become a wildcard, so clients cannot create endless patterns. */
 const MAX_TAKEN = 8;
 
 /** How a controller is reached from the one before it. */
 export interface Edge {
   /** The field that holds it. */
   field?: string;
-  /** How many segments come first: a REST parent's ids, or what `asker` used up. */
+  /** How many ids come before it: those of a REST parent, or the segments that `resolver` used up. */
   count: number;
   /** The `_lookup` or `_route` that returned it. */
   resolver?: Endpoint;
@@ -35,26 +35,26 @@ export interface Edge {
   segment?: string;
   /** `_route` picked a method of its own controller, which is not entered a second time. */
   staysPut?: boolean;
-  /** `asker` gave a remainder that is not the end of the URL. */
+  /** Whether `resolver` returned a remainder that differs from the end of the URL. */
   rewrites?: boolean;
 }
 
-/** A controller at one place in the URL space, with all that it gets from those above it. */
+/** A controller at one URL prefix, such as `/authors/:id/books`, with the guards and hooks that it inherits there. */
 export class Branch {
   readonly segments: readonly Segment[] = [];
-  /** How many ids of each kind a URL holds by here. */
+  /** How many ids the URL holds up to here: `valueCount` of REST parents, and `takenCount` used up by resolvers. */
   readonly valueCount: number = 0;
   readonly takenCount: number = 0;
-  /** A REST controller on the way was passed without its ids. */
+  /** Whether the path leaves out the ids of a REST ancestor, as `/authors/books` does for `/authors/1/books`. */
   readonly skipsIds: boolean = false;
-  /** `_lookup` or `_route` is on the way, so it is made anew for each request. */
+  /** Whether a `_lookup` or `_route` is on the path. Such a branch is made anew for each request. */
   readonly isFound: boolean = false;
-  /** What must pass to come this far, outermost first. */
+  /** The guards that a request must pass to reach this controller, outermost first. */
   readonly guards: Guards;
   /** The `__hooks__` from the root down to here. */
   readonly hooks: readonly Hook[];
 
-  /** Filled as requests and listings ask for them. */
+  /** Caches the routes to this controller's methods. `routeTo` fills it on demand. */
   routes: Map<Entry, Route[]> | undefined;
   #afterIds: Map<string, Branch> | undefined;
   #withoutIds: Map<string, Branch> | undefined;
@@ -79,7 +79,7 @@ export class Branch {
     this.guards = this.#guardsFrom(parent, edge);
   }
 
-  /** How many ids of its own come before a child's name. */
+  /** How many of this controller's ids come before a child's name. For `authors` in `/authors/1/books`, it is one. */
   get ownIdCount(): number {
     return this.node.rest ? countOwnIds(this.node.rest, this.valueCount) : 0;
   }
@@ -92,7 +92,7 @@ export class Branch {
     return (this.#pattern ??= new Pattern(this.segments));
   }
 
-  /** For messages. */
+  /** The branch's URL for use in messages, such as `/authors/{authorId}/books/`. */
   get path(): string {
     return this.pattern.template.replace(/\/?$/, '/');
   }
@@ -133,7 +133,8 @@ export class Branch {
     );
     const checks = (field === undefined ? explicitChecks : checksFor)(parent, metadata, idCount);
 
-    // Reached by a way that start-up could not see, a controller keeps the guards of the way that it could.
+    // A controller that is reached by a path which start-up could not see, as through `_lookup`, keeps the `__use__`
+    // lists of its usual path. It keeps that path's checks too, unless this path has a check.
     const isChecked = checks.length > 0 || checksAmong(above).length > 0;
     if (this.isFound) this.tree.reviewUsualPath(controller);
     const usual = this.tree
@@ -147,14 +148,14 @@ export class Branch {
     return metadata?.checks?.length ? this.#withChecks(before, checks) : [...before, ...checks];
   }
 
-  /** Whether fields alone lead here through the controller that `guard` was the `checkPermissions` of, and it has none now. */
+  /** Whether `guard` is a `checkPermissions` that an ancestor has since lost. Behind a resolver, it still counts. */
   #hasOutlived({ member, branch }: Guard): boolean {
     const isItsHolder = ({ node }: Branch): boolean =>
       node.controller === branch.node.controller && !node.secured;
     return member === 'checkPermissions' && !this.isFound && this.ancestors.some(isItsHolder);
   }
 
-  /** Checks that `secure` put on a controller are its own, and so its `__use__` comes before them. */
+  /** Appends the checks that `secure` put on this controller. They are its own, so its `__use__` runs before them. */
   #withChecks(before: Guards, checks: Guards): Guards {
     const own = checks.map((guard) => ({ ...guard, secured: this.node.controller }));
     return own.length > 0 ? [...withMiddlewares(before, this, this.idCount), ...own] : before;

@@ -1,4 +1,4 @@
-// Sees through `_lookup` and `_route` by the samples that their `describe` gives.
+// Start-up cannot know what `_lookup` and `_route` will return, so it follows the samples that their `describe` gives.
 import { anObject, checkValue } from '../../core/options.js';
 import { isThenable } from '../../core/steps.js';
 import { Branch } from './branch.js';
@@ -6,18 +6,24 @@ import type { Endpoint } from './endpoint.js';
 import { findControllers } from './find-controllers.js';
 import { nodeOf } from './node.js';
 
-/** Samples that a function makes afresh may nest without end. */
+/** A `describe` that makes a new sample each time could nest without end, so the depth is limited. */
 const MAX_NESTING = 8;
 
 /** The samples of a tree, by the controller and the method that gave them. */
 export type Samples = Map<object, Map<string, object>>;
 
+/** Returns a branch for each sample that the `_route` and `_lookup` of this branch's controller describe. */
 export function describedBelow(branch: Branch): Branch[] {
   const { route, lookup } = branch.node.table;
   if (!route?.options.describe && !lookup?.options.describe) return [];
-  const asked = branch.ancestors.flatMap(({ edge }) => edge?.resolver?.fn ?? []);
+  const resolversAbove = branch.ancestors.flatMap(({ edge }) => edge?.resolver?.fn ?? []);
   return [route, lookup].flatMap((resolver) => {
-    if (!resolver?.options.describe || asked.includes(resolver.fn) || asked.length >= MAX_NESTING) return [];
+    if (
+      !resolver?.options.describe ||
+      resolversAbove.includes(resolver.fn) ||
+      resolversAbove.length >= MAX_NESTING
+    )
+      return [];
     return new Branch(branch.tree, nodeOf(sampleOf(branch, resolver)), branch, {
       resolver,
       count: segmentsTakenBy(resolver),

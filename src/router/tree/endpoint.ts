@@ -19,6 +19,7 @@ export interface Offer extends Format {
   extensions: readonly string[];
 }
 
+/** One entry of a method's `args`, parsed. `'page?'` is optional, and `'...path'` is a rest parameter. */
 export interface Parameter {
   name: string;
   optional: boolean;
@@ -33,12 +34,12 @@ export interface Endpoint extends ResultHandler {
   metadata: Metadata;
   /** The options of all stacked `expose` calls together. */
   options: ExposeOptions;
-  /** HTML first, then from the topmost down: the order that settles ties. */
+  /** The types that it can answer in. HTML is first, and the rest are in decorator order, which settles ties. */
   offers: Offer[];
   types: string[];
-  /** Absent for a method that declares no `args`. */
+  /** The parsed `args`. It is absent for a method that declares none. */
   parameters: Parameter[] | undefined;
-  /** How many path segments it takes. */
+  /** The method takes from `min` to `max` path segments, its REST parents' ids included. */
   min: number;
   max: number;
   /** Whether any of its parameters has a schema. */
@@ -61,6 +62,7 @@ const ONLY_EXTENSION: Record<string, string[]> = {
   'application/octet-stream': ['bin'],
 };
 
+/** Checks an exposed method's options, and works out all that matching and serving need to know about it. */
 export function compileEndpoint(owner: string, name: string, fn: AnyFunction, metadata: Metadata): Endpoint {
   const label = `${owner}.${name}`;
   const exposures = metadata.exposures ?? [];
@@ -117,11 +119,12 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
   };
 }
 
-/** Whether it says where matching goes on, and sends no answer of its own. */
+/** Whether this is a resolver: a `_lookup` or `_route`, which says where matching goes on and sends no response. */
 export function isResolver({ name }: Pick<Endpoint, 'name'>): boolean {
   return name === '_lookup' || name === '_route';
 }
 
+/** Whether the method takes `count` path segments. */
 export function fits(endpoint: Endpoint, count: number): boolean {
   return count >= endpoint.min && count <= endpoint.max;
 }
@@ -135,7 +138,7 @@ export function offerForExtension({ offers }: Endpoint, extension: string): Offe
   return offers.find(({ extensions }) => extensions.includes(extension));
 }
 
-/** Only the template and its type differ between stacked calls. The rest describes the method. */
+/** Merges the options of stacked `expose` calls. They may disagree only on `template` and `contentType`. */
 function combine(label: string, exposures: readonly ExposeOptions[]): ExposeOptions {
   const combined: Record<string, unknown> = {};
   for (const exposure of exposures) {

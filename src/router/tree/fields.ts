@@ -1,10 +1,11 @@
-// What a URL may name in an object.
+// Decides which fields of an object a URL may name.
 
+/** Whether a URL may use this name. `_private` names, and those of `Object.prototype`, are never reachable. */
 export function isReachableName(name: string): boolean {
   return name !== '' && !name.startsWith('_') && !(name in Object.prototype);
 }
 
-/** The object in an own data property. Getters are never run. */
+/** Returns the object in the own field `name`, if a URL may reach it. Getters are never run. */
 export function childOf(parent: object, name: string): object | undefined {
   const value: unknown = Object.getOwnPropertyDescriptor(parent, name)?.value;
   return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && isReachableName(name)
@@ -18,6 +19,7 @@ export function isStillChild(parent: object, name: string, child: object | undef
   return !Object.hasOwn(parent, name) || !childOf(parent, name);
 }
 
+/** Lists the objects in the fields that a URL may reach, whether or not they are controllers. */
 export function childrenOf(parent: object): [name: string, child: object][] {
   return Object.getOwnPropertyNames(parent).flatMap((name) => {
     const child = childOf(parent, name);

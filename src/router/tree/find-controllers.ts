@@ -1,10 +1,12 @@
 import { childrenOf } from './fields.js';
 import { hasRoutes, nodeOf, promote } from './node.js';
 
-/** Controllers, each with the names of the fields in which it holds others. */
+/** Maps each controller to the names of its fields that hold other controllers. */
 export type Children = Map<object, string[]>;
 
-/** A field may hold a service or data. It is a controller only if it leads to an exposed method. */
+/**
+ * Finds the controllers under `root`. An object that leads to no exposed method is a service or data, and is left out.
+ */
 export function findControllers(root: object): Children {
   const holders = new Map<object, object[]>([[root, []]]);
   const controllers = new Set<object>([root]);

@@ -9,21 +9,22 @@ import { PecanError } from '../../core/errors.js';
 import type { Branch } from './branch.js';
 import { isResolver, type Endpoint } from './endpoint.js';
 
-/** Something that must pass on the way to a method: a permission check, or a controller's `__use__`. */
+/** A permission check, or a controller's `__use__` list, that must pass before a method runs. */
 export interface Guard {
-  /** Without one, the guard is the `__use__` of the branch's controller. */
+  /** The permission check. If it is absent, the guard is the `__use__` of the branch's controller. */
   check?: AnyFunction;
   /** The method to call instead, if the check was given by name: it may have been replaced since. */
   member?: string;
   label: string;
-  /** Its controller is `this` for the check, and its hooks hear of a refusal. */
+  /** This branch's controller is `this` in the check, and its hooks are told of a refusal. */
   branch: Branch;
   /** The controller that `secure` put the check on, if it is on one. */
   secured?: object;
-  /** How many of the route's ids lead to what it guards. It has not passed until it has seen those. */
+  /** How many of the route's ids lead to what it guards. A run before those were known may have to be repeated. */
   idCount: number;
 }
 
+/** A list of guards in the order in which they run, outermost first. */
 export type Guards = readonly Guard[];
 
 export function checksAmong(guards: Guards): Guard[] {
@@ -53,13 +54,15 @@ export function explicitChecks(parent: Branch, metadata: Metadata | undefined, i
   return metadata?.checks?.map((check) => resolve(check, parent, idCount)) ?? [];
 }
 
-/** For a member of `parent`: its own checks, or else the parent's. */
+/**
+ * Returns the checks for a member of `parent`: its own, or else the parent's `checkPermissions` unless it is unlocked.
+ */
 export function checksFor(parent: Branch, metadata: Metadata | undefined, idCount: number): Guards {
   if (metadata?.checks?.length) return explicitChecks(parent, metadata, idCount);
   return parent.node.secured && !metadata?.unlocked ? [resolve('checkPermissions', parent, idCount)] : [];
 }
 
-/** `guards`, and then the `__use__` of `branch` unless they have it already. */
+/** Appends the `__use__` of `branch` to `guards`, unless they have it already. */
 export function withMiddlewares(guards: Guards, branch: Branch, idCount: number): Guards {
   const { middlewares, table } = branch.node;
   const isListed = branch.edge?.staysPut || guards.some((guard) => !guard.check && guard.branch === branch);
@@ -68,7 +71,10 @@ export function withMiddlewares(guards: Guards, branch: Branch, idCount: number)
     : [...guards, { label: `${table.name}.__use__`, branch, idCount }];
 }
 
-/** Everything from the root to a method. A base's check covers its `when` handlers, whose `unlocked` lifts only the controller's. */
+/**
+ * Lists all guards from the root to a method. The checks of `base` also cover its `when` handler. `unlocked` on the
+ * handler lifts only the controller's `checkPermissions`.
+ */
 export function guardsToMethod(branch: Branch, base: Endpoint, handler = base): Guards {
   // `_lookup` and `_route` run before the ids that follow are known.
   const idCount = isResolver(base) ? branch.idCount : Infinity;
@@ -79,7 +85,7 @@ export function guardsToMethod(branch: Branch, base: Endpoint, handler = base): 
   ];
 }
 
-/** `guards`, and the checks on a function that has taken the method's place since it was read. */
+/** If the method has been replaced since it was read, this appends the new function's checks to `guards`. */
 export function withLateChecks(guards: Guards, branch: Branch, endpoint: Endpoint): Guards {
   const current: unknown = Reflect.get(branch.node.controller, endpoint.name);
   if (current === endpoint.fn || typeof current !== 'function') return guards;

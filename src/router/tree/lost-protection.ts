@@ -84,7 +84,7 @@ function* weakerOverride(branch: Branch, endpoint: Endpoint, overridden: Metadat
     if (isIdentity(check)) yield* withoutIdentity(branch, label, metadata, check);
 }
 
-/** The names of those in `expected` that the method's `use` lacks. An empty list says that it wants none. */
+/** Names the `expected` middlewares that the method's `use` lacks. `use: []` opts out, so nothing is missing then. */
 function missingMiddlewares(expected: readonly Middleware[], { options, middlewares }: Endpoint): string {
   if (options.use?.length === 0) return '';
   // Two calls of one factory give two functions with one name.
@@ -92,7 +92,7 @@ function missingMiddlewares(expected: readonly Middleware[], { options, middlewa
   return missing.map(({ name }) => name || 'an anonymous middleware').join(' and ');
 }
 
-/** The marks of the nearest exposed method in a base class that `endpoint` replaces. */
+/** Returns the metadata of the nearest exposed method in a base class that this method overrides. */
 function overriddenMetadata({ controller }: Node, { name, metadata }: Endpoint): Metadata | undefined {
   return chainOf(controller)
     .slice(1)

@@ -1,4 +1,4 @@
-// Things in a controller that look as if they guard or route, and do not.
+// Finds things in a controller that look as if they guard or route, and do not.
 import { isOfFrozenSecuredObject } from '../../controllers/carried-checks.js';
 import { chainOf, findProperty, metadataOfController } from '../../controllers/metadata.js';
 import { isObject } from '../../core/options.js';
@@ -10,6 +10,7 @@ import { checksAmong } from './guards.js';
 import { lostProtection } from './lost-protection.js';
 import type { Node } from './node.js';
 
+/** Returns a warning for each likely mistake in this branch's controller. */
 export function mistakesAt(branch: Branch): Warning[] {
   const { node } = branch;
   return [
@@ -115,7 +116,7 @@ function* restMethodsOutsideRest(node: Node): Generator<Warning> {
 
 const securedFields = new WeakMap<object, string[]>();
 
-/** A base class's value is gone by the time that an instance is seen, so its source is the only trace. */
+/** Finds `field = secure(…)` in a class's source. That is its only trace once a subclass has overwritten the field. */
 function fieldsSecuredBy(type: object): string[] {
   if (!securedFields.has(type)) {
     const assignments = Function.prototype.toString

@@ -11,7 +11,7 @@ import { childOf } from './fields.js';
 import { compileRestRules, type RestRules } from './rest-rules.js';
 import { clash, tableOf, type Table } from './table.js';
 
-/** One controller object, wherever it is mounted. */
+/** What the router knows about one controller object, wherever it is mounted. */
 export interface Node {
   controller: object;
   table: Table;
@@ -22,7 +22,7 @@ export interface Node {
   middlewares: readonly Middleware[];
   /** It has a `checkPermissions` method. */
   secured: boolean;
-  /** It has methods or checks of its own, or was seen at start-up to hold a controller. */
+  /** Whether it is a `RestController`, has exposed methods, leads to a controller, or was returned by a resolver. */
   isController: boolean;
 }
 
@@ -31,10 +31,11 @@ const PYTHON_REST_NAMES = { ...PYTHON_NAMES, get_one: 'getOne', get_all: 'getAll
 
 const nodes = new WeakMap<object, Node>();
 
+/** Returns the cached node of an object, and builds it anew if it is missing or stale. */
 export function nodeOf(controller: object): Node {
   const known = nodes.get(controller);
   if (known && isCurrent(known)) return known;
-  // It has gained or lost `checkPermissions`, which matters to all that is below it.
+  // The controller has gained or lost `checkPermissions`, so the routes below it must be computed again.
   if (known?.table.generation === currentGeneration()) beginGeneration();
   const node = buildNode(controller);
   nodes.set(controller, node);
@@ -48,12 +49,12 @@ export function isCurrent(node: Node): boolean {
   );
 }
 
-/** Whether `object` has anything of a controller. Unlike `nodeOf`, it keeps nothing. */
+/** Whether `object` is a `RestController` or has an exposed method. Unlike `nodeOf`, it caches no node. */
 export function hasRoutes(object: object): boolean {
   return object instanceof RestController || tableOf(object).endpoints.size > 0;
 }
 
-/** The function to call. A Proxy is asked for it, since it may bind it to an object with `#fields`. */
+/** Returns the function to call. It is read through a Proxy, which may bind it to a target that has `#fields`. */
 export function functionOf({ controller, table, isProxy }: Node, endpoint: Endpoint): AnyFunction {
   const isAsked = isProxy && table.endpoints.get(endpoint.name) === endpoint;
   return isAsked ? (Reflect.get(controller, endpoint.name) as AnyFunction) : endpoint.fn;
@@ -105,7 +106,7 @@ export function promote(node: Node): Node {
       throw clash(endpoint.label, `the child ${table.name}.${segment}`, `the segment '${segment}'`);
   }
 
-  // A field stands alone, as in any class. Static lists add up, so that a subclass cannot lose its base's guard.
+  // An instance field replaces inherited lists. Static lists add up, so that a subclass cannot lose its base's guard.
   const listIn = (member: string): unknown[] => {
     if (special(member) === undefined) return [];
     const holders =

@@ -1,9 +1,9 @@
 import { routeObjectFor } from '../../express/routes.js';
 import type { Endpoint, Parameter } from './endpoint.js';
 
-/** What a URL's path holds besides names. */
+/** The ids in a URL's path, such as `1` and `2` in `/authors/1/books/2`. */
 export interface PathIds {
-  /** For the method's parameters: the ids of the REST controllers further out, then its own. */
+  /** The ids that the method receives: those of its REST parents, and then its own. */
   values: readonly string[];
   /** The segments that `_lookup` and `_route` used up. */
   taken: readonly string[];
@@ -16,21 +16,22 @@ export interface Placeholder {
   name: string;
   /** The entry of `args` that declares it. Without one, the name is only a guess. */
   declared?: Parameter;
-  /** For a wildcard: the index at which its ids end. */
+  /** Only a wildcard has this. It is the index at which the wildcard's ids end. */
   end?: number;
 }
 
+/** One segment of a pattern, which is a fixed name such as `books` or the place of an id. */
 export type Segment = string | Placeholder;
 
 export const isPlaceholder = (segment: Segment): segment is Placeholder => typeof segment !== 'string';
 
-/** RFC 3986's `pchar`, less the escapes. */
+/** Matches a character that must be escaped in a path segment, by RFC 3986's `pchar`. */
 const NEEDS_ESCAPE = /[^\w\-.~!$&'()*+,;=:@]/;
 
-/** A segment with the escapes that it needs, and no others. */
+/** Percent-encodes the characters of a segment that need it, and no others. */
 export function encodeSegment(segment: string): string {
   if (!NEEDS_ESCAPE.test(segment)) return segment;
-  // Through a buffer, because `encodeURI` throws on half a surrogate pair.
+  // The buffer replaces half a surrogate pair, on which `encodeURI` would throw.
   return encodeURI(Buffer.from(segment).toString()).replace(/[/?#]/g, encodeURIComponent);
 }
 
@@ -43,9 +44,9 @@ export class Pattern {
   /** Names are encoded, and every placeholder has a name of its own. */
   readonly segments: readonly Segment[];
   readonly placeholders: readonly Placeholder[];
-  /** As Express would write it: `/authors/:authorId/books/:id`. */
+  /** The pattern as Express would write it: `/authors/:authorId/books/:id`. */
   readonly text: string;
-  /** For `req.route`, where loggers and tracers look for a request's name. */
+  /** The value for `req.route`, where loggers and tracers look for a request's name. */
   readonly expressRoute: object;
   /** Whether `args` names any of its ids. */
   readonly hasParams: boolean;
@@ -61,12 +62,12 @@ export class Pattern {
     this.hasParams = this.placeholders.some(({ declared }) => declared);
   }
 
-  /** As OpenAPI would write it: `/authors/{authorId}/books/{id}`. */
+  /** The pattern as OpenAPI would write it: `/authors/{authorId}/books/{id}`. */
   get template(): string {
     return this.show(({ name }) => `{${name}}`);
   }
 
-  /** In the order of this pattern. */
+  /** Lists all the ids in the order in which the canonical URL has them. */
   idsOf(ids: PathIds): string[] {
     if (ids.taken.length === 0) return ids.values.slice();
     return this.placeholders.flatMap(({ from, index, end = index + 1 }) => ids[from].slice(index, end));
@@ -79,7 +80,7 @@ export class Pattern {
     return params;
   }
 
-  /** The one plain way to write this URL. It is empty for the mount path itself. */
+  /** Builds the canonical path for these ids. It is empty for the mount path itself. */
   pathTo(ids: PathIds): string {
     let path = '';
     for (const segment of this.segments) {
@@ -95,7 +96,7 @@ export class Pattern {
   }
 }
 
-/** The method's own names come first, then those of `_lookup`, and a guess yields to both. */
+/** Gives each placeholder a unique name. In a clash the method's `args` win, then those of `_lookup`, then guesses. */
 function nameDistinctly(given: Placeholder[], parameters: readonly Parameter[]): Placeholder[] {
   const all = given.map((placeholder): Placeholder => {
     const declared = placeholder.from === 'values' ? parameters[placeholder.index] : undefined;

@@ -5,10 +5,10 @@ import { isObject } from '../../core/options.js';
 /** Private fields may hold services, whose insides are not worth walking to the end. */
 const MAX_OBJECTS = 10_000;
 
-/** For each function in reach of a controller, private fields included: whether a guard stands over it. */
+/** Caches, for each function that a controller's fields lead to (`_name` fields too), whether it is behind a guard. */
 const held = new WeakMap<object, WeakMap<object, boolean>>();
 
-/** Gives nothing for a function that no field of `controller` leads to. */
+/** Whether the fields of `controller` lead to `fn` through a guarded object. It is undefined if none leads to `fn`. */
 export function isReachedBehindCheck(controller: object, fn: object): boolean | undefined {
   if (!held.has(controller)) held.set(controller, functionsBelow(controller));
   return held.get(controller)?.get(fn);

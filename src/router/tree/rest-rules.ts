@@ -4,15 +4,16 @@ import { anObject, checkValue, listOf } from '../../core/options.js';
 import { fits, type Endpoint } from './endpoint.js';
 import type { Entry, Table } from './table.js';
 
-/** One way into a `RestController`. */
+/** Maps an HTTP method and a URL shape to a method of a `RestController`, as `GET /1/edit` maps to `edit`. */
 export interface RestRule extends Entry {
   verb: string;
 }
 
+/** All that matching needs to know about one `RestController`. */
 export interface RestRules {
-  /** The first that fits wins. */
+  /** The rules are tried in order, and the first that fits wins. */
   rules: RestRule[];
-  /** The method whose parameters say how many ids come before a child. */
+  /** This is `getOne` or `get`. If it takes one id, then the child `books` is at `/authors/:id/books`. */
   getter: Endpoint | undefined;
 }
 
@@ -35,6 +36,7 @@ function capitalise(name: string): string {
   return name.replace(/(?:^|[-_])(.)/g, (_match, letter: string) => letter.toUpperCase());
 }
 
+/** Builds a `RestController`'s rules from its `_customActions` and its conventional method names, such as `getOne`. */
 export function compileRestRules(table: Table, customActions: unknown = {}): RestRules {
   const { name, endpoints, segments } = table;
   const base = (member: string): Endpoint | undefined =>
@@ -62,19 +64,19 @@ export function compileRestRules(table: Table, customActions: unknown = {}): Res
   }
   for (const [member, rule] of CONVENTIONS) {
     const endpoint = base(member);
-    // As the name of a custom action, `options` means a poll's, say, and not the HTTP method.
+    // A custom action called `options`, as in `/polls/1/options`, does not also serve the HTTP method OPTIONS.
     const isAction =
       (member === 'head' || member === 'options') && rules.some((action) => action.endpoint === endpoint);
     if (endpoint && !isAction) rules.push({ ...rule, endpoint });
   }
-  // A when handler makes its HTTP method one more way into its base's URL.
+  // Each `when` handler adds a rule for its HTTP method, at the URL of its base method.
   const viaWhen = rules.flatMap((rule) =>
     [...(rule.endpoint.handlers?.keys() ?? [])].map((verb) => ({ ...rule, verb })),
   );
   return { rules: [...rules, ...viaWhen], getter: base('getOne') ?? base('get') };
 }
 
-/** How many ids of its own a controller has before a child, when its parents have `inherited`. */
+/** Counts a controller's own ids before a child's name. The first `inherited` parameters are its parents' ids. */
 export function countOwnIds({ getter }: RestRules, inherited: number): number {
   if (!getter?.parameters) return Math.max(0, (getter?.max ?? 0) - inherited);
   const own = getter.parameters.slice(inherited).filter(({ rest }) => !rest);

@@ -7,7 +7,7 @@ import type { Entry } from './table.js';
 
 /** Everything about serving one shape of URL with one method. Serving and the listings all read this. */
 export interface Route {
-  /** With every id in its usual place, wherever the request had it. */
+  /** The branch of the canonical URL, even if the request had its ids in other places. */
   branch: Branch;
   entry: Entry;
   /** The entry's method, or a `when` handler of it. */
@@ -15,13 +15,13 @@ export interface Route {
   /** How many values the path gives the method. */
   valueCount: number;
   pattern: Pattern;
-  /** All that must pass, outermost first. */
+  /** The guards that must pass before the method runs, outermost first. */
   guards: readonly Guard[];
-  /** The method's over its controller's. */
+  /** The method's metadata, with its controller's `transactional` as a default. */
   metadata: Metadata;
 }
 
-/** Knows where a route's ids belong, if the request had them elsewhere. */
+/** Finds the canonical branch for an alias whose ids are out of place, such as `/authors/books/1/2`. */
 interface Placer {
   canonicalBranch(branch: Branch, entry: Entry, valueCount: number): Branch;
 }
@@ -29,7 +29,7 @@ interface Placer {
 /** Beyond this many values, every URL ends in a wildcard, and so has the same route. */
 const MAX_VALUES = 100;
 
-/** The route is worked out when it is first asked for, and kept. */
+/** Returns the route to `endpoint` for a URL with this many `values`. It is built once, and cached on the branch. */
 export function routeTo(
   branch: Branch,
   entry: Entry,

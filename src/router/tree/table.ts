@@ -14,7 +14,7 @@ import { PecanError } from '../../core/errors.js';
 import { compileEndpoint, type Endpoint } from './endpoint.js';
 import { isReachableName } from './fields.js';
 
-/** One way into a controller: a method, and the names that stand around its ids in a URL. */
+/** One URL shape of a controller: a method, and the names before and after its ids, such as `edit` in `/1/edit`. */
 export interface Entry {
   endpoint: Endpoint;
   /** The name before the ids. */
@@ -25,27 +25,30 @@ export interface Entry {
   hasOwnIds?: boolean;
 }
 
-/** What a class offers to dispatch. Instances that add no marked functions share their class's table. */
+/** Lists a class's exposed methods for matching. Instances share it, unless they add functions that have metadata. */
 export interface Table {
-  /** When the marks were read. */
+  /** The generation in which the metadata was read. In a later one, the table is stale. */
   generation: number;
   name: string;
   /** Every exposed method and `when` handler, by its name in the source. */
   endpoints: Map<string, Endpoint>;
   /** The methods that have a URL, by segment. */
   segments: Map<string, Entry>;
-  /** The marks of every marked member, fields included. */
+  /** The metadata of every member that has any, fields included. */
   metadata: Map<string, Metadata>;
-  /** Kept ready because every request asks for them. */
+  /**
+   * These three are `_route`, `_lookup` and `_default`. They have fields of their own, since matching often needs them.
+   */
   route: Endpoint | undefined;
   lookup: Endpoint | undefined;
   fallback: Entry | undefined;
 }
 
 const classTables = new WeakMap<object, Table>();
-/** Lets `_route` tell a free-standing function from another controller's method, whose checks it would skip. */
+/** Holds every controller's exposed methods. If `_route` returns another controller's, its checks would be skipped. */
 export const tabledFunctions = new WeakSet<AnyFunction>();
 
+/** Returns the table of a controller's exposed methods, which is cached by class where instances do not differ. */
 export function tableOf(controller: object): Table {
   const prototype = (Object.getPrototypeOf(controller) as object | null) ?? Object.prototype;
   let table = classTables.get(prototype);
@@ -67,7 +70,7 @@ function nameOf(controller: object): string {
 function buildTable(holder: object): Table {
   const name = nameOf(holder);
   const endpoints = new Map<string, Endpoint>();
-  const marked = new Map<string, Metadata>();
+  const metadataByMember = new Map<string, Metadata>();
   const members = chainOf(holder).flatMap((at) => [...Object.getOwnPropertyNames(at), ...declaredNames(at)]);
   for (const member of new Set(members)) {
     const property = findProperty(holder, member);
@@ -75,7 +78,7 @@ function buildTable(holder: object): Table {
       refuseForeignMetadata(property.value as AnyFunction, `${name}.${member}`);
     const metadata = member === 'constructor' ? undefined : metadataOfMember(holder, member);
     if (!metadata) continue;
-    marked.set(member, metadata);
+    metadataByMember.set(member, metadata);
     if (!metadata.exposures?.length || !property) continue;
     if (typeof property.value !== 'function') {
       throw new PecanError(
@@ -94,14 +97,14 @@ function buildTable(holder: object): Table {
     else addSegment(segments, endpoint);
   }
   const special = (member: string): Endpoint | undefined =>
-    marked.get(member)?.when?.length ? undefined : endpoints.get(member);
+    metadataByMember.get(member)?.when?.length ? undefined : endpoints.get(member);
   const fallback = special('_default');
   return {
     generation: currentGeneration(),
     name,
     endpoints,
     segments,
-    metadata: marked,
+    metadata: metadataByMember,
     route: special('_route'),
     lookup: special('_lookup'),
     fallback: fallback && { endpoint: fallback },

@@ -5,18 +5,21 @@ import type { Node } from './node.js';
 
 interface Visit {
   branch: Branch;
-  /** Below an `unlocked` controller, with no check since. */
+  /** Whether this controller or an ancestor is `unlocked`, with no check added below that. */
   exempt: boolean;
   /** The controller itself, or the field that holds it, is `unlocked`. */
   isUnlocked: boolean;
 }
 
-/** The paths to one controller, and the first of each kind. */
+/**
+ * The paths to one controller. `open` is the first with no check, `checked` the first with a check, and `exempt` the
+ * first whose checks are followed by an `unlocked` controller.
+ */
 export interface Paths {
   first: Branch;
-  /** Those on which neither it nor a controller above it is `unlocked`. */
+  /** The paths on which no `unlocked` is in force, on the controller or on an ancestor. */
   locked: Branch[];
-  /** Those on which it is not `unlocked` itself. An unlocked parent does not mean to open what others guard. */
+  /** The paths on which it is not itself `unlocked`. An unlocked parent is not meant to open what others guard. */
   unmarked: Branch[];
   open?: Branch;
   checked?: Branch;
@@ -25,7 +28,7 @@ export interface Paths {
   middlewares: Guards;
 }
 
-/** The ways from `root` to each controller that its fields lead to. */
+/** Follows fields from `root`, and collects the paths to each controller so that their guards can be compared. */
 export function tracePaths(root: Branch, children = root.tree.children): Map<Node, Paths> {
   const found = new Map<Node, Paths>();
   const isUnlocked = !!root.parent && !!metadataOfController(root.node.controller)?.unlocked;
@@ -58,7 +61,7 @@ export function tracePaths(root: Branch, children = root.tree.children): Map<Nod
   return found;
 }
 
-/** Returns whether it tells anything new about what lies below. */
+/** Records one path. Returns whether its guards differ from earlier ones, so that the children need another visit. */
 function addPath(paths: Paths, { branch, exempt, isUnlocked }: Visit): boolean {
   const shielded = exempt ? 'exempt' : 'checked';
   const kind = checksAmong(branch.guards).length === 0 ? 'open' : shielded;
@@ -73,6 +76,7 @@ function addPath(paths: Paths, { branch, exempt, isUnlocked }: Visit): boolean {
   return isNews;
 }
 
+/** Returns the guards that a controller keeps when it is reached by a path that start-up did not see. */
 export function usualGuardsOf({ open, checked, middlewares }: Paths): Guards {
   if (open || !checked) return middlewares;
   return checked.guards.filter(

@@ -10,7 +10,7 @@ import { isCurrent, nodeOf, type Node } from './node.js';
 import { tracePaths, usualGuardsOf, type Paths } from './trace-paths.js';
 import { refuseUnguardedPaths } from './weaker-paths.js';
 
-/** Controllers that hold each other have endless URLs, so what is kept of them must be bounded. */
+/** Controllers that hold each other have endless URLs, so the number of cached branches must be limited. */
 const SPARE_BRANCHES = 10_000;
 
 /** A controller tree, checked at start-up. */
@@ -21,7 +21,7 @@ export class Tree {
   readonly audit = new Audit();
   keptBranches = 0;
   #root: Branch;
-  /** What guards each controller on its way from the root, and the end of that way. */
+  /** Holds each controller's usual path, which is the one traced through fields from the root, and the guards on it. */
   readonly #usual = new Map<object, { guards: Guards; branch: Branch }>();
 
   constructor(root: unknown) {
@@ -49,12 +49,12 @@ export class Tree {
     return paths;
   }
 
-  /** For a controller that is reached by another way than start-up saw. */
+  /** Returns the guards on a controller's usual path. They also apply when it is reached by another path. */
   usualGuards(controller: object): Guards {
     return this.#usual.get(controller)?.guards ?? [];
   }
 
-  /** For a controller that code has found. No request need have come its usual way since a check was put there. */
+  /** Rereads the ancestors of a controller that a resolver returned, in case one has gained a check since start-up. */
   reviewUsualPath(controller: object): void {
     for (let above = this.#usual.get(controller)?.branch.parent; above; above = above.parent)
       nodeOf(above.node.controller);
@@ -74,7 +74,7 @@ export class Tree {
     try {
       if (this.#root.node !== node) this.#trace();
     } catch (error) {
-      // The requests that come to the mistake will fail. The rest need not.
+      // Only the requests that reach the broken controller need to fail, so the error is reported and not thrown.
       report('a controller was changed after start-up', error);
     }
   }

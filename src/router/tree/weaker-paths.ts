@@ -31,7 +31,7 @@ function guardMissing(stronger: Branch, weaker: Branch): Guard | undefined {
   return stronger.guards.find((guard) => functionsOf(guard).some((fn) => !met.includes(fn)));
 }
 
-/** Whether the two differ only further up, where they are compared too. */
+/** Whether both paths end in the same field of the same parent. Any difference is then reported for the parent. */
 function followsFromParents(a: Branch, b: Branch): boolean {
   return a.parent !== b.parent && a.parent?.node === b.parent?.node && a.edge?.field === b.edge?.field;
 }
@@ -78,7 +78,7 @@ function classOf({ controller, table }: Node): object | undefined {
   return SHARED_BASES.includes(table.name) ? undefined : (Object.getPrototypeOf(controller) as object);
 }
 
-/** Notices an open instance of a class whose other instances are behind a check, as a container's transient may be. */
+/** Notices an unguarded instance of a class that is guarded elsewhere, as when a DI container makes several. */
 export class Instances {
   readonly #byClass = new WeakMap<object, { checked?: Branch; open?: Branch }>();
 
