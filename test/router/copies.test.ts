@@ -11,10 +11,10 @@ function loadAgain(subpath = () => import('express-pecan')) {
 
 const second = await loadAgain();
 
-// Test files share their modules, and the copy that refuses to load would be the next file's.
+// Test files share their modules, so the next file would otherwise get the copy that refuses to load.
 afterAll(() => void vi.resetModules());
 
-test("another copy's marks hold, on functions, objects, classes and members", async () => {
+test("another copy's metadata holds, on functions, objects, classes and members", async () => {
   expect(second.secure).not.toBe(first.secure);
   const { secure, unlocked } = second;
   const deny = () => false;
@@ -117,7 +117,7 @@ test('a copy that cannot read the registry refuses to load', async () => {
   await expect(loadAgain()).rejects.toMatchObject({ code: 'PECAN_INCOMPATIBLE_COPY' });
 });
 
-test('the marks of a copy that has no registry stop start-up', () => {
+test('metadata from a copy that has no registry stops start-up', () => {
   const markAsOld = (fn) => Object.assign(fn, { [Symbol('express-pecan marks')]: { checks: [() => false] } });
   const OldClass = markAsOld(
     class {

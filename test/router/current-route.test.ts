@@ -114,18 +114,18 @@ describe('a check', () => {
     ['_lookup', 'secure'],
     ['_route', 'checkPermissions'],
     ['_route', 'secure'],
-  ])('runs for each folder when %s returns one controller with %s', async (asker, form) => {
+  ])('runs for each folder when %s returns one controller with %s', async (resolver, form) => {
     const seen = [];
     const check = () => {
       const name = context().route.ids.at(-1);
       return name === undefined || (seen.push(name) && name !== 'private');
     };
     const next = (name, ...remainder) => name && [folder, remainder];
-    const ask = () => expose(asker === '_lookup' ? next : (segments) => next(...segments));
-    const folder = { index: expose(() => 'files'), [asker]: ask() };
+    const ask = () => expose(resolver === '_lookup' ? next : (segments) => next(...segments));
+    const folder = { index: expose(() => 'files'), [resolver]: ask() };
     if (form === 'secure') secure(folder, check);
     else folder.checkPermissions = check;
-    const app = await serveTree({ folders: { [asker]: ask() } });
+    const app = await serveTree({ folders: { [resolver]: ask() } });
     await app.get('/folders/a/a/b/').expect(200);
     expect(seen).toEqual(['a', 'a', 'b']);
     await app.get('/folders/team/private/').expect(401);

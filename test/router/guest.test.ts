@@ -28,7 +28,7 @@ test("the host's JSON settings hold", async () => {
 });
 
 test.each(['weak', 'strong', false, () => '"own"'])(
-  'a JSON answer has the head of a plain route when etag is %s',
+  'a JSON answer has the status and headers of an ordinary route when etag is %s',
   async (etag) => {
     const value = { title: 'Café' };
     const host = appOf(pecanRouter({ ours: expose('json', () => value) })).set('etag', etag);

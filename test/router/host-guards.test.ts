@@ -94,7 +94,7 @@ test('an empty segment just after the mount path gets nobody in', async () => {
   expect([403, 404]).toContain(await statusOf(app, 'GET /api//admin/users'));
 });
 
-test('a limiter counts every spelling, once', async () => {
+test('a limiter counts every alias, once', async () => {
   const app = await serve((host) => host.use('/login', rateLimit({ limit: 2 })));
   await app.post('/login.json').expect(200);
   await app.post('/login/').expect(200);
@@ -121,8 +121,8 @@ describe('a name with a needless escape', () => {
   });
 });
 
-describe('the layers that were missed', () => {
-  test('run once, in order, ahead of our checks, and see the plain spelling', async () => {
+describe('skipped middlewares', () => {
+  test('run once, in order, ahead of our checks, and see the canonical URL', async () => {
     const seen = (req, _res, next) => (
       log.push(`${req.originalUrl} ${req.params.id} ${req.query.a}`),
       next()
@@ -423,7 +423,7 @@ test.each([
         .use('/admin', deny)
         .use((req, res, next) => router(req, res, next)),
   ],
-])('behind a function that hides %s, only plain spellings are served', async (_name, mount) => {
+])('behind a function that hides %s, only canonical URLs are served', async (_name, mount) => {
   const warnings = captureWarnings();
   const app = await listen(mount(pecanRouter(tree())));
   for (const line of [
@@ -483,7 +483,7 @@ describe('a URL that the application rewrites', () => {
   });
 });
 
-test('the plain spelling reads no layers', async () => {
+test('a canonical URL reads no layers', async () => {
   const host = appOf().use('/admin', note).use('/v1', pecanRouter(tree()));
   const layer = (host._router ?? host.router).stack.at(-2);
   const { match } = layer;

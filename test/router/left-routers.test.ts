@@ -3,7 +3,7 @@ import { expose, pecanRouter, RestController } from 'express-pecan';
 import { beforeEach, expect, test } from 'vitest';
 import { appOf, listen } from '../support/http.js';
 
-// Nothing in the source of these shows which signal they give.
+// The wrapper hides a handler's source, so the router cannot tell from it what the handler passes to `next`.
 const wrapped =
   (handler) =>
   (...args) =>

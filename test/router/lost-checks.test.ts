@@ -1,4 +1,4 @@
-// Ways in which a check could go missing. Each ends checked, refused, or at the least in a warning.
+// These tests cover how a check could be lost. In each case it must still run, or cause an error or a warning.
 import {
   abort,
   context,
@@ -108,7 +108,7 @@ test.each([
   await app.get('/area/').expect(401);
 });
 
-test('a field that is replaced after start-up is served as it is now', async () => {
+test('a field that is replaced after start-up is served with its new value', async () => {
   const root = { area: page() };
   const app = await serveTree(root);
   await app.get('/area/').expect(200, 'secret');
@@ -275,7 +275,7 @@ describe('a weaker path to a controller', () => {
       () => ({ admin: secure(new (class extends Page {})(), isAdmin), help: new (class extends Page {})() }),
     ],
     [
-      'a way back to the root',
+      'a path back to the root',
       () =>
         ((root) => Object.assign(root, { admin: secure({ ...page(), root }, isAdmin) }))({
           ...page(),

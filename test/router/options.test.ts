@@ -84,7 +84,7 @@ describe('passUnknownMethods', () => {
     await app.options('/books/1').expect(204);
   });
 
-  test('does so only after the checks on the way', async () => {
+  test('does so only after the checks on its path', async () => {
     await (await serve(secure(rest({ getOne: report() }), () => false))).put('/books/1').expect(401);
   });
 });

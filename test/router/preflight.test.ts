@@ -8,7 +8,7 @@ beforeEach(() => void (log = []));
 const note = (name) => (_req, _res, next) => (log.push(name), next());
 const method = (name) => () => (log.push(name), name);
 const ASKS_METHOD = { Origin: 'http://localhost', 'Access-Control-Request-Method': 'PUT' };
-// It is all that express-jwt needs to see to let a request through.
+// This header alone makes express-jwt let an OPTIONS request through.
 const ASKS_HEADERS = { 'Access-Control-Request-Headers': 'authorization' };
 
 const tree = () => ({

@@ -1,4 +1,4 @@
-// The prepared route, and the direct reading and binding of a body, must be the general ways, only shorter.
+// The route cache, and each way of reading a body, must give the same results as the general case.
 import express from 'express';
 import * as pecan from 'express-pecan';
 import { openApi } from 'express-pecan/openapi';
@@ -26,7 +26,7 @@ async function answerOf(app, path, options) {
   return { status, headers, text };
 }
 
-/** Compares the answer by whatever is prepared with that by the matcher. `hits` counts the uses of the first. */
+/** Compares the responses with the route cache on and off. `hits` counts the matches that came from the cache. */
 function bothWays() {
   const { find } = RouteCache.prototype;
   const ways = { hits: 0, isOff: false };
@@ -107,7 +107,7 @@ const requests = fc.record({
   form: fc.constantFrom(undefined, undefined, 'p0=x', '_method=PUT'),
 });
 
-test('a prepared route answers as the matcher does, whatever the ids and whatever has changed since', async () => {
+test('a cached route answers as the matcher does, whatever the ids and whatever has changed since', async () => {
   captureWarnings();
   const ways = bothWays();
   let router;
@@ -174,7 +174,7 @@ test.each([
   {},
   { status: 201, returns: z.object({ method: z.string() }) },
   { body: z.object({ n: z.int() }), consumes: 'application/json' },
-])('a method that is served directly answers as in the general pipeline (%#)', async (options) => {
+])('a method answers the same with and without the route cache (%#)', async (options) => {
   const ways = bothWays();
   const go = expose({ args: ['how'], ...options }, (how) => RESULTS[how]());
   const later = expose({ args: ['how'], ...options }, async (how) => RESULTS[how]());
@@ -192,7 +192,7 @@ test.each([
   expect(ways.hits).toBeGreaterThan(80);
 });
 
-test('a body with a length is read as body-parser reads the same bytes in chunks', async () => {
+test('a body is read the same with a Content-Length as in chunks', async () => {
   const echo = expose('json', { consumes: '*/*' }, () => [context().req.body, context().req.readableEnded]);
   const app = await listen(appOf(pecanRouter({ echo }, { bodyLimit: 100_000 }), showError));
   const text = fc.oneof(

@@ -77,7 +77,7 @@ const scenario = fc.record({
   ),
 });
 
-test('no spelling gets past a guard on the plain one, and a guard that passes runs once', async () => {
+test('no alias gets past a guard on the canonical URL, and a guard that passes runs once', async () => {
   let host;
   const server = await listen((req, res) => host(req, res));
   const agent = new Agent({ keepAlive: true });
@@ -223,7 +223,7 @@ test('no alias runs a handler that the canonical request would not have, however
         ['DELETE', '/books/1.json'],
         ['DELETE', '/books//1'],
       ]) {
-        // What Express runs on the way to the router is not the router's doing.
+        // What Express runs before it reaches the router is not the router's doing.
         const byExpress = await handlersRunBy(
           hostWith((_req, res) => res.end()),
           method,
