@@ -1,11 +1,11 @@
 /** Every code the package can warn with. A test keeps this equal to the table in docs/errors.md. */
 export const WARNING_CODES = {
-  PECAN_HIDDEN_MOUNT: "A function hides the router from Express's layers, so it serves only plain spellings.",
+  PECAN_HIDDEN_MOUNT: "A function hides the router from Express's layers, so it serves only canonical URLs.",
   PECAN_LOST_CHECK:
     'A `secure` seems to guard nothing, or a method lacks a check, a middleware or an option that the code around it has.',
   PECAN_PILED_CHECKS: '`secure` was called during a request on something that other requests share.',
   PECAN_WEAKER_PATH: 'A controller, or another of its class, can also be reached with fewer guards.',
-  PECAN_NO_EFFECT: 'A mark, an option or a field is ignored where it stands.',
+  PECAN_NO_EFFECT: 'A decorator, an option or a field is ignored where it stands.',
   PECAN_NOT_REST: 'A controller has the methods of a `RestController`, and does not extend it.',
   PECAN_UNFILTERED_RESULT:
     'A `returns` schema cannot drop undeclared fields: it gives no JSON Schema, or the method sent its answer itself.',

@@ -190,7 +190,7 @@ function refuse(settings: Settings, canonical: string): never {
   settings.tree.audit.warn({
     code: 'PECAN_HIDDEN_MOUNT',
     message:
-      "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other spellings that could pass a guard by. " +
+      "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other aliases that could pass a guard by. " +
       'Give it, and the Routers and apps around it, straight to use(), and not through a function of your own.',
   });
   throw httpError(404, `This server takes that request only as ${canonical}.`);
