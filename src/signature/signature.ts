@@ -96,11 +96,13 @@ export function signature<S extends Signature>(
     }
 
     const label = `The handler of ${req.method} ${String(req.route?.path)}`;
-    // As with `res.json`, a Content-Type that a middleware has set is kept.
+    // As with `res.json`, a Content-Type that a middleware has set is kept, unless the result is a Blob with its own.
     const format = { template: undefined, type: 'application/json', contentType: res.get('Content-Type') };
     const responder = new Responder(state, settings, { label, resultFilter, isTextJson: true }, format);
     const result = handler({ params, query, body, ...headers } as SignatureInput<S>, req, res);
-    yield* responder.respond(yield* settle<unknown>(result)) ?? [];
+    const value = yield* settle<unknown>(result);
+    if (value instanceof Blob && value.type) format.contentType = undefined;
+    yield* responder.respond(value) ?? [];
   }
 
   function* serve(state: RequestState, next: (error?: unknown) => void): Steps<void> {

@@ -37,3 +37,14 @@ test('a signature handler sends text as JSON, and keeps the type that a middlewa
   );
   await app.get('/').expect(200, '"a"').expect('Content-Type', 'application/vnd.api+json; charset=utf-8');
 });
+
+test("a type that a middleware sets for all routes does not replace a Blob's own", async () => {
+  const allJson = (_req, res, next) => (res.type('json'), next());
+  const app = await listen(
+    appOf(
+      allJson,
+      signature({}, () => new Blob(['a'], { type: 'image/png' })),
+    ),
+  );
+  await app.get('/').expect('Content-Type', 'image/png');
+});

@@ -80,3 +80,19 @@ test("a synchronous generator's events are filtered too", async () => {
   });
   await (await listen(appOf(pecanRouter({ index })))).get('/').expect(200, 'data: {"id":1}\n\n');
 });
+
+test('a filtered event keeps what its getters give, and one with no data to filter passes in silence', async () => {
+  const warnings = captureWarnings();
+  class Change {
+    data = row;
+    get event() {
+      return 'change';
+    }
+  }
+  const index = expose({ returns, contentType: EVENTS }, async function* () {
+    yield* [new Change(), { event: 'ping', data: '' }, { event: 'end', data: null }];
+  });
+  const { text } = await raw(await listen(appOf(pecanRouter({ index }))), '/');
+  expect(text).toBe('event: change\ndata: {"id":1}\n\nevent: ping\ndata: \n\nevent: end\ndata: null\n\n');
+  expect(warnings).toEqual([]);
+});

@@ -75,10 +75,11 @@ export class ResultFilter {
       if (Buffer.from(event).includes('data:')) warn(bypassWarning(label));
       return event;
     }
-    const { data } = Object(event) as ServerEvent;
-    if (data === undefined) return event;
+    // The members are named, since a spread would lose those that are getters.
+    const { data, event: name, id, retry, ...others } = Object(event) as ServerEvent;
+    if (data === undefined || data === null || data === '') return event;
     try {
-      return { ...(event as object), data: await toPromise(this.apply(data, types, label)) };
+      return { ...others, event: name, id, retry, data: await toPromise(this.apply(data, types, label)) };
     } catch (error) {
       if (typeof data !== 'string') throw error;
       warn(bypassWarning(label));
