@@ -54,3 +54,13 @@ test('a check of an id decides again when the method gives its name to another',
   await app.get('/mine/show/mine').expect(200);
   await app.get('/mine/show/theirs').expect(401);
 });
+
+test('a __use__ list runs again from its first middleware that read too early', async () => {
+  const log = [];
+  const note =
+    (name, read = (_req) => {}) =>
+    (req, _res, next) => (log.push(name), read(req), next());
+  const __use__ = [note('limiter'), note('loader', (req) => req.params.id), note('judge')];
+  await (await serveTree({ books: { __use__, _lookup: lookup() } })).get('/books/1').expect(200);
+  expect(log).toEqual(['limiter', 'loader', 'judge', 'loader', 'judge']);
+});

@@ -1,6 +1,6 @@
 // Works out the canonical URL of an alias. The router accepts both, but Express and proxies match only what was sent.
 import { withoutLastSlash } from '../../request/url.js';
-import type { Match, PendingLookup } from '../match/outcome.js';
+import type { Match, PendingLookup, WrongVerb } from '../match/outcome.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
 import { AliasSearch } from './alias-search.js';
 
@@ -14,7 +14,7 @@ export interface CanonicalPaths {
 export function canonicalPathsOf(
   path: string,
   search: AliasSearch,
-  point: Match | PendingLookup,
+  point: Match | WrongVerb | PendingLookup,
 ): CanonicalPaths {
   const isRewritten = point.branch.ancestors.some(({ edge }) => edge?.rewrites);
   const extension = search.hasCutExtension ? path.slice(path.lastIndexOf('.')) : '';

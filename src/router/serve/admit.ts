@@ -34,26 +34,33 @@ function* passGuards(
   search?: Search,
 ): Steps<void> {
   const { settings, state, steps, passedGuards } = exchange;
-  if (search && (point.kind === 'match' || point.kind === 'pending'))
+  // The answer to OPTIONS needs them too, since one may be `cors()`.
+  const isOptions = point.kind === 'wrong verb' && state.req.method === 'OPTIONS';
+  if (search && (point.kind === 'match' || point.kind === 'pending' || isOptions))
     yield* settings.aliases.runSkippedMiddleware(exchange, search, point);
 
   const known = knownAt(point, state.req.method, exchange.forwards);
   for (const guard of guards) {
-    if (passedGuards.has(guard, guards, known)) continue;
+    const start = passedGuards.startOf(guard, guards, known);
+    if (start === undefined) continue;
     exchange.throwIfInterrupted();
     exchange.enter(guard.branch);
     const { routeReads, actionReads } = state;
+    let firstReader = start;
     if (guard.check) {
       const allowed = yield* settle(callCheck(guard));
       steps?.push(`check ${guard.label}: ${allowed ? 'passed' : 'refused'}`);
       if (!allowed) throw refusal(state);
     } else {
       steps?.push(`running ${guard.label}`);
-      yield* runMiddlewares(exchange, guard.branch.node.middlewares);
+      yield* runMiddlewares(exchange, guard.branch.node.middlewares.slice(start), (index) => {
+        if (state.routeReads === routeReads && state.actionReads === actionReads) firstReader = start + index;
+      });
     }
     passedGuards.add({
       guard,
       known,
+      firstReader,
       readRoute: state.routeReads > routeReads,
       readAction: state.actionReads > actionReads,
     });

@@ -31,6 +31,8 @@ export interface GuardRun {
   readRoute: boolean;
   /** Whether the guard read the context's `action` or `controller`. */
   readAction: boolean;
+  /** In a `__use__` list, the index of the first middleware that did either. Those before it need not run again. */
+  firstReader: number;
 }
 
 export function knownAt(point: Outcome | PendingLookup, sentVerb: string, forwards: number): Known {
@@ -54,18 +56,23 @@ export class PassedGuards {
     this.#runs.push(run);
   }
 
-  /** Whether `guard`, which is one of the route's `guards`, has passed in a way that still holds for what is known `now`. */
-  has(guard: Guard, guards: Guards, now: Known): boolean {
+  /**
+   * Gives nothing if `guard`, one of the route's `guards`, has passed in a way that holds for what is known `now`.
+   * Otherwise it must run, and a `__use__` list must do so from the index that this gives.
+   */
+  startOf(guard: Guard, guards: Guards, now: Known): number | undefined {
     const runs = this.#runs.filter((run) => isSameGuard(run.guard, guard) || isRebuiltList(run.guard, guard));
-    if (runs.length === 0) return false;
+    if (runs.length === 0) return 0;
     const sawIds = ({ known }: GuardRun): boolean =>
       now.ids.every((id, at) => at >= guard.idCount || id === known.ids[at]);
     // After an internal redirect checks start afresh, and a `__use__` runs again only for other ids.
-    if (!guard.check && runs.some((run) => run.known.forwards < now.forwards && sawIds(run))) return true;
+    if (!guard.check && runs.some((run) => run.known.forwards < now.forwards && sawIds(run)))
+      return undefined;
 
     const current = runs.filter(({ known }) => known.forwards === now.forwards);
-    if (!current.some((run) => isSameRecord(run, guard, now) || (guard.check && sawIds(run)))) return false;
-    return isRepeatedLater(guard, guards) || !hasReadTooEarly(current.at(-1) as GuardRun, now);
+    if (!current.some((run) => isSameRecord(run, guard, now) || (guard.check && sawIds(run)))) return 0;
+    const last = current.at(-1) as GuardRun;
+    return hasReadTooEarly(last, now) && !isRepeatedLater(guard, guards) ? last.firstReader : undefined;
   }
 }
 

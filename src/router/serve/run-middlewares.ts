@@ -25,7 +25,11 @@ export function isMiddlewareError(state: RequestState, error: unknown): boolean 
 }
 
 /** Runs a list as an Express route would. After one that answers and never calls `next`, nothing resumes. */
-export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middleware[]): Steps<void> {
+export function* runMiddlewares(
+  exchange: Exchange,
+  middlewares: readonly Middleware[],
+  beforeEach?: (index: number) => void,
+): Steps<void> {
   const { state } = exchange;
   const { req, res } = state;
   let error: unknown;
@@ -33,7 +37,7 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
   let runningNext: Next | undefined;
   const onLateError: Next = (late) => (runningNext ? runningNext(late) : interrupt(exchange, late));
 
-  for (const middleware of middlewares) {
+  for (const [index, middleware] of middlewares.entries()) {
     if (error ? middleware.length !== 4 : middleware.length > 3) continue;
     const call = (next: Next): unknown => {
       runningNext = next;
@@ -42,6 +46,7 @@ export function* runMiddlewares(exchange: Exchange, middlewares: readonly Middle
         : (middleware as RequestHandler)(req, res, next);
     };
     exchange.throwIfInterrupted();
+    beforeEach?.(index);
     // An error middleware may answer with a redirect, which must not pass for a success.
     const handled = error instanceof Redirect || res.headersSent ? undefined : error;
     if (handled) state.error = handled;

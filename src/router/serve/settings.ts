@@ -7,7 +7,7 @@ import type { RequestState } from '../../request/context.js';
 import type { AnswerStyle } from '../../response/answer-style.js';
 import type { ResultSettings } from '../../results/responder.js';
 import { Templates } from '../../templates/templates.js';
-import type { Match, PendingLookup } from '../match/outcome.js';
+import type { Match, PendingLookup, WrongVerb } from '../match/outcome.js';
 import { RouteCache } from '../match/route-cache.js';
 import { Search, type RequestFacts } from '../match/search.js';
 import { Tree } from '../tree/tree.js';
@@ -44,7 +44,11 @@ export interface Aliases {
   /** Finds the route whose type the path's extension picks, if there is one. */
   findByExtension(exchange: Exchange, path: string): Steps<Found | undefined>;
   /** For an alias, runs the host's middlewares that the canonical URL would have met. */
-  runSkippedMiddleware(exchange: Exchange, search: Search, point: Match | PendingLookup): Steps<void>;
+  runSkippedMiddleware(
+    exchange: Exchange,
+    search: Search,
+    point: Match | WrongVerb | PendingLookup,
+  ): Steps<void>;
   /** Gives the body's fields to a search that needs them, and leaves the body unread. */
   peekFields(exchange: Exchange): Steps<unknown>;
   /** The body, if `peekFields` has looked into it. */
