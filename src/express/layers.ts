@@ -74,6 +74,11 @@ export function nameOfLayer(layer: Layer): string {
   return layer.name;
 }
 
+/** Recognises a body parser by the name that body-parser, multer or this package gives its middleware. */
+export function isBodyParser(name: string): boolean {
+  return /^((json|urlencoded|raw|text)Parser|multerMiddleware|uploads)\d*$/.test(name);
+}
+
 /** The function that the application gave. Tracers keep what they wrap in `__original`, and so does `hooks()`. */
 export function handlerOf({ handle }: Pick<Layer, 'handle'>): Handler {
   const { __original: wrapped } = handle as { __original?: Handler };

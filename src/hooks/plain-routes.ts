@@ -3,7 +3,14 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { isErrorToExpress } from '../core/errors.js';
 import { run, type Steps } from '../core/steps.js';
 import { requireKnownLayers } from '../express/check-layers.js';
-import { handlerOf, nameOfLayer, type ExpressRoute, type Handler, type Layer } from '../express/layers.js';
+import {
+  handlerOf,
+  isBodyParser,
+  nameOfLayer,
+  type ExpressRoute,
+  type Handler,
+  type Layer,
+} from '../express/layers.js';
 import { handlersFor, handlersOf, servesHead, surroundRoute, type Surroundings } from '../express/routes.js';
 import { callMiddleware, type Next } from '../request/call-middleware.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
@@ -63,13 +70,15 @@ export function* joinRunningRoute(state: RequestState, middleware: RequestHandle
 
 const SURROUNDINGS: Surroundings = { first: pecanBefore, last: pecanOnError, wrap: track };
 
-/** Recognises body parsers by the names that body-parser, multer and this package give their middlewares. */
-const PARSERS = /^((json|urlencoded|raw|text)Parser|multerMiddleware|uploads|signature)\d*$/;
+/** Whether a handler of this name reads the body. `signature` does, before it calls its own handler. */
+function readsBody(name: string): boolean {
+  return isBodyParser(name) || /^signature\d*$/.test(name);
+}
 
 /** Whether the route has a body parser for this request at `from`, or after it. */
 function hasParser(route: ExpressRoute, { method }: Request, from?: Layer): boolean {
   const handlers = handlersFor(route, method);
-  return handlers.slice(from ? handlers.indexOf(from) : 0).some((layer) => PARSERS.test(nameOfLayer(layer)));
+  return handlers.slice(from ? handlers.indexOf(from) : 0).some((layer) => readsBody(nameOfLayer(layer)));
 }
 
 function track(handle: Handler, layer: Layer, route: ExpressRoute): Handler {

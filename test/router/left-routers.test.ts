@@ -80,3 +80,34 @@ test('only what is ahead of a skipped layer, in its own Router, runs again', asy
   await app.post('/books/1?_method=DELETE').expect(200, 'ours');
   expect(log).toEqual(['app', 'other Router', 'ahead', 'behind', 'ahead', 'skipped']);
 });
+
+test.each([
+  [
+    'the Router that holds ours',
+    (guard, ours, later) => express.Router().use('/admin', guard).use(ours, later),
+    401,
+  ],
+  [
+    'a Router further out',
+    (guard, ours, later) =>
+      express.Router().use('/admin', guard).use(express.Router().use(ours, later), later),
+    404,
+  ],
+])('an alias that is sent out of %s meets nothing more in it', async (_name, arrange, status) => {
+  const router = () => pecanRouter({ admin: { index: expose('json', () => 'secret') } });
+  const guarded = arrange(adminsOnly('router'), router(), router());
+  const app = await listen(appOf(guarded, (_req, res) => res.sendStatus(401)));
+  await app.get('/admin/').expect(401);
+  await app.get('/admin.json').expect(status);
+  await app.get('/admin.json').set('X-Admin', '1').expect(200);
+});
+
+test('a body parser is not run again, since the body is gone', async () => {
+  const multerMiddleware = (req, _res, next) =>
+    req.readableEnded ? next(new Error('Unexpected end of form')) : req.resume().on('end', next);
+  const app = await serve((host) =>
+    host.use(express.Router().use(multerMiddleware).delete('/books/:id', note('guard'))),
+  );
+  await app.post('/books/1?_method=DELETE').field('a', 'b').expect(200, 'ours');
+  expect(log).toEqual(['guard']);
+});

@@ -60,3 +60,9 @@ test('any other OPTIONS request runs a method that takes all HTTP methods', asyn
   await (await serve()).options('/page/').set('Origin', 'http://localhost').expect(200, 'describe');
   await (await serve()).options('/found/1/show').set('Origin', 'http://localhost').expect(200, 'show');
 });
+
+test("a preflight for an alias meets the app's cors() of the canonical URL", async () => {
+  const books = Object.assign(new RestController(), { post: expose('json', method('post')) });
+  const app = await listen(appOf().use('/books', cors()).use(pecanRouter({ books })));
+  await app.options('/books.json').set(ASKS_METHOD).expect(204).expect('Access-Control-Allow-Origin', '*');
+});

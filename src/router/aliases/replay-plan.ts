@@ -2,6 +2,8 @@
 import { layerWith, observedLayer, routerWith, routeWith } from '../../express/copies.js';
 import {
   isErrorHandler,
+  isBodyParser,
+  nameOfLayer,
   newLayer,
   type ExpressRouter,
   type Handler,
@@ -36,9 +38,11 @@ export function planReplay(
     if (!isCanonical && !leadsToRouter) continue;
     const goesAlong = leadsToRouter || isErrorHandler(layer);
     const inner = compared.inner && planReplay(compared.inner, replayed, runsAgain);
+    // A body parser that ran twice would find the body gone, and it shuts nothing off.
+    const repeats = runsAgain && !isBodyParser(nameOfLayer(layer));
     const hasWork = inner
       ? hasDueLayers(inner)
-      : !!isOpaque || (!goesAlong && (runsAgain || (!hasRun && !replayed.has(layer))));
+      : !!isOpaque || (!goesAlong && (repeats || (!hasRun && !replayed.has(layer))));
     const isDue = hasWork || hasNewParams || (runsAgain && !!compared.paramNames?.length);
     if (isDue || goesAlong) plan.unshift({ ...compared, inner, isDue, runs: hasWork || goesAlong });
     if (isDue && compared.isSkippable) runsAgain = true;
@@ -56,6 +60,8 @@ export interface ReplayEvents {
   onRun(layer: Layer): void;
   /** This is called in place of our router, when the replay reaches it. */
   onArrive: Handler;
+  /** This is called instead if the replay goes past our router, with how many of the Routers around it were left. */
+  onMiss(routersLeft: number): void;
 }
 
 /** Gives a middleware that runs `plan` as `stack` would. */
@@ -87,5 +93,15 @@ export function replayOf(
   const paramNames = plan.flatMap(({ paramNames = [], isDue, leadsToRouter, hasNewParams }) =>
     (leadsToRouter ? hasNewParams : isDue) ? paramNames : [],
   );
-  return routerWith(stack, plan.map(copy), paramNames, parent);
+  const layers = plan.map(copy);
+  const mount = plan.find(({ leadsToRouter }) => leadsToRouter);
+  if (mount) layers.push(newLayer(mount.layer, () => events.onMiss(countRoutersIn(mount))));
+  return routerWith(stack, layers, paramNames, parent);
+}
+
+/** How many Routers and sub-apps lie between `mount` and our router. In one that cannot be read, there may be any number. */
+export function countRoutersIn({ inner, stack, isOpaque }: PlannedLayer): number {
+  if (isOpaque) return Infinity;
+  const below = stack && inner?.find(({ leadsToRouter }) => leadsToRouter);
+  return below ? 1 + countRoutersIn(below) : 0;
 }

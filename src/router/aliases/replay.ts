@@ -8,7 +8,7 @@ import { errorTargetOf, setErrorTarget } from '../../express/requests.js';
 import type { RequestState } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
 import { isReadAsWritten, localPath, pathOf, searchOf } from '../../request/url.js';
-import type { Match, PendingLookup } from '../match/outcome.js';
+import type { Match, PendingLookup, WrongVerb } from '../match/outcome.js';
 import type { Exchange } from '../serve/exchange.js';
 import { interrupt } from '../serve/recover.js';
 import { setRoutingAside } from '../serve/routing-state.js';
@@ -18,14 +18,14 @@ import { AliasSearch } from './alias-search.js';
 import { canonicalBeforeRewrite, canonicalPathsOf, unescapeNames } from './canonical-url.js';
 import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
 import { findMount, type Mount } from './find-mount.js';
-import { hasDueLayers, planReplay, replayOf } from './replay-plan.js';
+import { countRoutersIn, hasDueLayers, planReplay, replayOf, type PlannedLayer } from './replay-plan.js';
 
 /** Whether the host's middlewares may have seen a URL or an HTTP method other than the canonical one. */
-function isAlias({ state, forwards }: Exchange, point: Match | PendingLookup): boolean {
+function isAlias({ state, forwards }: Exchange, point: Match | WrongVerb | PendingLookup): boolean {
   // The application chose these URLs itself.
   if (forwards > 0 || state.isSubrequest) return false;
   const { originalUrl, baseUrl, method } = state.req;
-  if (point.kind === 'match' && point.verb !== method) return true;
+  if (point.kind !== 'pending' && point.verb !== method) return true;
   const canonical = baseUrl + (point.route ?? point.branch).pattern.pathTo(point);
   if (!originalUrl.startsWith(canonical) || !isReadAsWritten(originalUrl)) return true;
   const next = originalUrl[canonical.length];
@@ -37,7 +37,7 @@ function isAlias({ state, forwards }: Exchange, point: Match | PendingLookup): b
 export function* runSkippedMiddleware(
   exchange: Exchange,
   search: AliasSearch,
-  point: Match | PendingLookup,
+  point: Match | WrongVerb | PendingLookup,
   tag: symbol,
 ): Steps<void> {
   if (!isAlias(exchange, point)) return;
@@ -147,10 +147,13 @@ function* replay(
   if (comparison.isShutOut) throw httpError(404);
   if (!hasDueLayers(plan)) return;
   let resume: (signal?: unknown) => void;
+  // Unless `onMiss` says otherwise, a replay that ends without an error has left the outermost app too.
+  let routersLeft = 1 + countRoutersIn(plan.at(-1) as PlannedLayer);
   const arrive = (): void => resume(ARRIVED);
   const copy = replayOf(top, plan, {
     onRun: (layer) => history.layers.add(layer),
     onArrive: arrive,
+    onMiss: (count) => ((routersLeft = count), resume()),
   });
 
   const { app, method, url, originalUrl, baseUrl, params, route } = req;
@@ -183,7 +186,11 @@ function* replay(
   belongTo(app, req, res);
   Object.assign(req, { method, url, originalUrl, baseUrl, params, route });
   setErrorTarget(req, errorTarget);
-  if (signal !== ARRIVED) throw new PassOn(signal ?? undefined);
+  if (signal === ARRIVED) return;
+  if (signal) throw new PassOn(signal);
+  // The alias must go on where the canonical request would. Our own `next` can leave one Router, but no more.
+  if (routersLeft > 1) throw httpError(404);
+  throw new PassOn(routersLeft === 1 ? 'router' : 'route');
 }
 
 function refuse(settings: Settings, canonical: string): never {

@@ -1,7 +1,7 @@
 import type { NextFunction, Request } from 'express';
 import { matchedMetadata } from '../../controllers/matched-metadata.js';
 import type { Middleware } from '../../controllers/middlewares.js';
-import { PecanError } from '../../core/errors.js';
+import { isErrorToExpress, PecanError } from '../../core/errors.js';
 import { existingHookRun, HookRun, hookRunOf } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
 import { refuseUnreadBody } from '../../request/body.js';
@@ -230,7 +230,7 @@ export class Exchange implements Interruptible {
       req.url = arrival.url;
       refreshQuery(req);
     }
-    if (error === undefined) {
+    if (!isErrorToExpress(error)) {
       this.#forgetRoute();
       this.settings.aliases.peekedBodyOf(state)?.giveBack();
       matchedMetadata.set(state, undefined);
