@@ -86,7 +86,7 @@ export async function explain(
     undefined,
     Object.fromEntries(headers) as Record<string, string>,
   );
-  const steps = (exchange?.steps ?? []).map((step, index) => `  ${index + 1}. ${oneLine(step)}`);
+  const steps = (exchange?.trace ?? []).map((step, index) => `  ${index + 1}. ${oneLine(step)}`);
   verdict ??= `Stopped: a hook or a middleware answered with ${status} ${titleOf(status)}.`;
   console.log([`${method} ${path}`, ...steps, oneLine(verdict)].join('\n'));
 }

@@ -23,7 +23,7 @@ export function incompatibleCopy(evidence: string): PecanError {
 /** Returns the process-wide value with this name. The first copy of the package to ask for it creates it. */
 export function shared<T>(name: string, create: () => T): T {
   if (registry.version !== VERSION)
-    throw incompatibleCopy('Another copy of express-pecan is loaded, with marks of another format');
+    throw incompatibleCopy('Another copy of express-pecan is loaded, with metadata of another format');
   if (!registry.values.has(name)) registry.values.set(name, create());
   return registry.values.get(name) as T;
 }

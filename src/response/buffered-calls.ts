@@ -2,12 +2,12 @@ import { ServerResponse } from 'node:http';
 import { whenFinished } from '../request/finished.js';
 import { postponeClosing } from './postpone-closing.js';
 
-/** A method of the response, such as `write` or `end`, typed loosely so that it can be wrapped and replayed. */
+/** A method of the response, such as `write` or `end`, typed loosely so that it can be wrapped and buffered. */
 export type Method = (...args: unknown[]) => unknown;
 
 /**
  * `write` returns false once this many bytes are buffered. It is no less than zlib's high-water mark, so that the
- * replay makes `compression` emit its own 'drain'. It hides its listeners from any 'drain' that we emit.
+ * flush makes `compression` emit its own 'drain'. It hides its listeners from any 'drain' that we emit.
  */
 const BUFFERED_BYTES = 64 * 1024;
 
@@ -16,7 +16,7 @@ const MAX_POSTPONEMENT_MS = 30_000;
 
 const UNWRAPPED: unknown[] = [ServerResponse.prototype.write, ServerResponse.prototype.end];
 
-/** Records the calls made on a response while its gate buffers it, and replays them when it is released. */
+/** Records the calls made on a response while its gate buffers it, and makes them when it is released. */
 export class BufferedCalls {
   readonly #res: ServerResponse;
   /** Whether the response can have a body. If not, its writes never reach the socket. */
@@ -26,7 +26,7 @@ export class BufferedCalls {
   #hasEnded = false;
   #isDestroyed = false;
   /**
-   * Whether the last write was in this tick. Node sends a tick's writes together at its end, and the replay mimics
+   * Whether the last write was in this tick. Node sends a tick's writes together at its end, and `flush` mimics
    * that.
    */
   #isSameTick = false;
@@ -72,7 +72,7 @@ export class BufferedCalls {
   }
 
   /** Makes the calls, or `instead` in their place, and then closes the connection if that was asked for. */
-  replay(instead?: () => void): void {
+  flush(instead?: () => void): void {
     const res = this.#res;
     const closing = this.#closing;
     if (res.socket) postponeClosing(res.socket, null);

@@ -55,6 +55,7 @@ export class Gate {
   readonly #ownWriteHead: Method;
   readonly #stages: Stage[] = [];
   #watchedEnd: Method;
+  /** Between the first write and the buffering, it is 'announcing' while later wrappers of `writeHead` add their headers. */
   #phase: 'waiting' | 'announcing' | 'buffering' | 'open' = 'waiting';
   /** The calls that are buffered while a stage is waiting. Most stages finish at once, and then there are none. */
   #calls: BufferedCalls | undefined;
@@ -247,7 +248,7 @@ export class Gate {
     addPendingTasks(this.state, -1);
     mask?.remove();
     const sendReplacement = this.#replacement && (() => this.#sendReplacement());
-    if (calls) calls.replay(sendReplacement);
+    if (calls) calls.flush(sendReplacement);
     else sendReplacement?.();
     if (!sendReplacement) mask?.keepLateStatus();
   }
@@ -259,9 +260,9 @@ export class Gate {
     this.#end.call(res, res.req.method === 'HEAD' ? undefined : this.#replacement);
   }
 
-  /** Handles an error from a replayed call. Its caller has returned long ago, so the connection is closed instead. */
+  /** Handles an error from a flushed call. Its caller has returned long ago, so the connection is closed instead. */
   readonly #abandon = (error: unknown): void => {
-    report('a held response could not be sent', error);
+    report('a buffered response could not be sent', error);
     this.#res.destroy();
   };
 }

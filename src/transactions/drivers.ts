@@ -7,7 +7,8 @@ import { suspend } from './suspend.js';
 export interface TransactionTiming {
   /**
    * `'method'` starts just before the method or route, so after the checks and the body, and gives the
-   * connection back at the commit. `'request'` starts before routing.
+   * connection back at the commit. It is what `transactionsFor` uses. `'request'`, the default of a
+   * `TransactionHook`, starts in `onRoute`.
    */
   begin?: 'request' | 'method';
 }

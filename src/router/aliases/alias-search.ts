@@ -93,7 +93,8 @@ export class AliasSearch extends Search {
         const wanted = parent.valueCount + parent.ownIdCount <= spared ? parent.ownIdCount : 0;
         return new Branch(tree, node, parent, edge?.resolver ? edge : { ...(edge as Edge), count: wanted });
       }, root as Branch);
-      if (hasOwnIds === undefined || hasOwnIds === valueCount > placed.valueCount) return placed;
+      const leavesOwnIds = valueCount > placed.valueCount;
+      if (hasOwnIds === undefined || hasOwnIds === leavesOwnIds) return placed;
     }
     return branch;
   }

@@ -28,8 +28,8 @@ export interface Difference {
 /** One layer of the host's app, or one handler of a route, as the two requests meet it. */
 export interface ComparedLayer {
   layer: Layer;
-  /** The canonical request meets it. */
-  isCanonical: boolean;
+  /** The canonical request meets it, and it could be a guard, which `express.static` and a page cannot. */
+  appliesToCanonical: boolean;
   /** It has surely run already, and just as it would for the canonical request. */
   hasRun: boolean;
   /** The alias met something here that the canonical request does not, which may have sent it past later layers. */
@@ -96,7 +96,7 @@ export class LayerComparison {
     const alias = match(paths.alias, aliasVerb);
     const canonical = match(paths.canonical, canonicalVerb);
     if (alias && wasReached) this.#noteParams(router, alias);
-    if (!canonical) return { isCanonical: false, hasRun: false, isDetour: !!alias };
+    if (!canonical) return { appliesToCanonical: false, hasRun: false, isDetour: !!alias };
 
     const paramNames = Object.keys(canonical.params).filter((name) => paramCallbacksOf(router, name));
     const hasNewParams = this.#noteParams(router, canonical);
@@ -108,7 +108,7 @@ export class LayerComparison {
     // A sub-app that cannot be read runs whole, since any of its layers may have been skipped.
     if (!stack && mayHideLayers(outer, layer))
       return {
-        isCanonical: true,
+        appliesToCanonical: true,
         hasRun: false,
         isDetour: !!alias,
         isOpaque: true,
@@ -121,8 +121,8 @@ export class LayerComparison {
         this.compare(stack, { alias: hasRun ? alias.rest : undefined, canonical: canonical.rest }, below);
     const isDetour = hadOtherIds || !!inner?.some((compared) => compared.isDetour);
     // `express.static` guards nothing, and would answer `/docs.json` with a redirect to its folder.
-    const isCanonical = nameOfLayer(layer) !== 'serveStatic';
-    return { isCanonical, hasRun, isDetour, paramNames, hasNewParams, stack, inner };
+    const appliesToCanonical = nameOfLayer(layer) !== 'serveStatic';
+    return { appliesToCanonical, hasRun, isDetour, paramNames, hasNewParams, stack, inner };
   }
 
   #compareHandlers(route: ExpressRoute, wasEntered: boolean, holdsRouter: boolean): ComparedLayer[] {
@@ -138,7 +138,7 @@ export class LayerComparison {
     if (holdsRouter) this.isShutOut = !ours;
 
     return compareInOrder(handlersOf(route), ours, (handler, wasReached) => ({
-      isCanonical: ofCanonical.includes(handler) && handler !== page,
+      appliesToCanonical: ofCanonical.includes(handler) && handler !== page,
       hasRun: ofAlias.includes(handler) && wasReached,
       isDetour: ofAlias.includes(handler) && !ofCanonical.includes(handler),
     }));

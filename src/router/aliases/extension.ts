@@ -18,12 +18,12 @@ export function* findByExtension(
   path: string,
   onlyNegotiated: boolean,
 ): Steps<Found | undefined> {
-  const { settings, state, steps } = exchange;
+  const { settings, state, trace } = exchange;
   const extension = extensionOf(path) as string;
   const dot = path.lastIndexOf('.');
   const search = new AliasSearch(factsOf(exchange));
   const segments = search.splitWithoutExtension(path.slice(0, dot), path.slice(dot));
-  steps?.push(`trying without the extension .${extension}`);
+  trace?.push(`trying without the extension .${extension}`);
 
   const first = matchSegments(settings.tree, search, segments);
   let outcome;
@@ -36,7 +36,7 @@ export function* findByExtension(
     if (!isRefusal || isMiddlewareError(state, error)) throw error;
   }
   if (!outcome || !takesExtension(outcome, extension, onlyNegotiated)) {
-    steps?.push(`nothing there takes .${extension}, so the segment stays whole`);
+    trace?.push(`nothing there takes .${extension}, so the segment stays whole`);
     exchange.enter(undefined);
     return undefined;
   }

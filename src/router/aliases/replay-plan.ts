@@ -17,7 +17,7 @@ export interface PlannedLayer extends ComparedLayer {
   /** Whether the layer's own function runs. If not, only its `app.param` callbacks do. */
   runs: boolean;
   /** Whether this layer makes the replay necessary. Error handlers and the layers that lead to our router do not. */
-  isDue: boolean;
+  needsReplay: boolean;
   inner?: PlannedLayer[];
 }
 
@@ -25,33 +25,40 @@ export interface PlannedLayer extends ComparedLayer {
  * Picks the layers that the canonical request meets and that have not run. If an earlier layer could have skipped one
  * on purpose, as by `next('router')`, the layers ahead of it run again too. Running a guard twice is safer than
  * bypassing it.
+ *
+ * Take `use(logger)`, `use('/admin', guard)` and our router, on one app. `/admin.json` has met the logger and skipped
+ * the guard, so the plan is the guard and then our router. If the first two are in a Router of their own, the logger
+ * could have left that Router, so it is in the plan too.
  */
 export function planReplay(
   layers: readonly ComparedLayer[],
   replayed: ReadonlySet<Layer>,
-  runsAll = false,
+  rerunsAll = false,
 ): PlannedLayer[] {
   const plan: PlannedLayer[] = [];
-  let runsAgain = runsAll;
+  let rerunsEarlier = rerunsAll;
+  // The loop goes backwards, so that a layer can make those ahead of it run again.
   for (const compared of layers.toReversed()) {
-    const { layer, isCanonical, leadsToRouter, isOpaque, hasRun, hasNewParams = false } = compared;
-    if (!isCanonical && !leadsToRouter) continue;
-    const goesAlong = leadsToRouter || isErrorHandler(layer);
-    const inner = compared.inner && planReplay(compared.inner, replayed, runsAgain);
+    const { layer, appliesToCanonical, leadsToRouter, isOpaque, hasRun, hasNewParams = false } = compared;
+    if (!appliesToCanonical && !leadsToRouter) continue;
+    // These are in every plan, to catch its errors and to end it, but are no reason for a replay.
+    const isScaffolding = leadsToRouter || isErrorHandler(layer);
+    const inner = compared.inner && planReplay(compared.inner, replayed, rerunsEarlier);
     // A body parser that ran twice would find the body gone, and it shuts nothing off.
-    const repeats = runsAgain && !isBodyParser(nameOfLayer(layer));
+    const repeats = rerunsEarlier && !isBodyParser(nameOfLayer(layer));
     const hasWork = inner
-      ? hasDueLayers(inner)
-      : !!isOpaque || (!goesAlong && (repeats || (!hasRun && !replayed.has(layer))));
-    const isDue = hasWork || hasNewParams || (runsAgain && !!compared.paramNames?.length);
-    if (isDue || goesAlong) plan.unshift({ ...compared, inner, isDue, runs: hasWork || goesAlong });
-    if (isDue && compared.isSkippable) runsAgain = true;
+      ? needsAnyReplay(inner)
+      : !!isOpaque || (!isScaffolding && (repeats || (!hasRun && !replayed.has(layer))));
+    const needsReplay = hasWork || hasNewParams || (rerunsEarlier && !!compared.paramNames?.length);
+    if (needsReplay || isScaffolding)
+      plan.unshift({ ...compared, inner, needsReplay, runs: hasWork || isScaffolding });
+    if (needsReplay && compared.isSkippable) rerunsEarlier = true;
   }
   return plan;
 }
 
-export function hasDueLayers(plan: readonly PlannedLayer[]): boolean {
-  return plan.some(({ isDue }) => isDue);
+export function needsAnyReplay(plan: readonly PlannedLayer[]): boolean {
+  return plan.some(({ needsReplay }) => needsReplay);
 }
 
 /** What a replay reports to whoever runs it. */
@@ -75,13 +82,13 @@ export function replayOf(
     layer,
     inner,
     stack: innerStack,
-    isCanonical,
+    appliesToCanonical,
     leadsToRouter,
     isOpaque,
     runs,
   }: PlannedLayer): Layer => {
     // A router that is mounted at the alias alone still serves it.
-    if (!isCanonical) return newLayer(layer, events.onArrive);
+    if (!appliesToCanonical) return newLayer(layer, events.onArrive);
     if (inner && innerStack) return layerWith(layer, replayOf(innerStack, inner, events, parent));
     if (inner) return routeWith(layer, inner.map(copy));
     if (leadsToRouter && !isOpaque) return layerWith(layer, events.onArrive);
@@ -90,8 +97,8 @@ export function replayOf(
       : layerWith(layer, (_req, _res, next) => next());
   };
   // The alias already ran the param callbacks on the path to our router, so those run again only for a new value.
-  const paramNames = plan.flatMap(({ paramNames = [], isDue, leadsToRouter, hasNewParams }) =>
-    (leadsToRouter ? hasNewParams : isDue) ? paramNames : [],
+  const paramNames = plan.flatMap(({ paramNames = [], needsReplay, leadsToRouter, hasNewParams }) =>
+    (leadsToRouter ? hasNewParams : needsReplay) ? paramNames : [],
   );
   const layers = plan.map(copy);
   const mount = plan.find(({ leadsToRouter }) => leadsToRouter);

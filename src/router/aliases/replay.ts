@@ -18,7 +18,7 @@ import { AliasSearch } from './alias-search.js';
 import { canonicalBeforeRewrite, canonicalPathsOf, unescapeNames } from './canonical-url.js';
 import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
 import { findMount, type Mount } from './find-mount.js';
-import { countRoutersIn, hasDueLayers, planReplay, replayOf, type PlannedLayer } from './replay-plan.js';
+import { countRoutersIn, needsAnyReplay, planReplay, replayOf, type PlannedLayer } from './replay-plan.js';
 
 /** Whether the host's middlewares may have seen a URL or an HTTP method other than the canonical one. */
 function isAlias({ state, forwards }: Exchange, point: Match | WrongVerb | PendingLookup): boolean {
@@ -110,7 +110,7 @@ function pathAsExpressReads(req: Request, url: string): string {
 
 function skipsOuterLayers({ outer }: Mount, { sent, canonical }: View, difference: Difference): boolean {
   const compared = outer && new LayerComparison(difference).compare(outer, { alias: sent, canonical });
-  return !!compared && hasDueLayers(planReplay(compared, new Set()));
+  return !!compared && needsAnyReplay(planReplay(compared, new Set()));
 }
 
 /** What earlier replays have run for this request, so that a later one does not run it again. */
@@ -145,7 +145,7 @@ function* replay(
     history.layers,
   );
   if (comparison.isShutOut) throw httpError(404);
-  if (!hasDueLayers(plan)) return;
+  if (!needsAnyReplay(plan)) return;
   let resume: (signal?: unknown) => void;
   // Unless `onMiss` says otherwise, a replay that ends without an error has left the outermost app too.
   let routersLeft = 1 + countRoutersIn(plan.at(-1) as PlannedLayer);
@@ -163,7 +163,7 @@ function* replay(
   const canonicalUrl = view.canonical + searchOf(originalUrl).replace(/[#\s]/g, encodeURIComponent);
   // A POST with `_method=HEAD` is replayed as GET, since its response must have the body that the headers announce.
   const verb = difference.canonicalVerb === 'HEAD' && method !== 'HEAD' ? 'GET' : difference.canonicalVerb;
-  exchange.steps?.push(
+  exchange.trace?.push(
     `running the app's skipped middleware for ${difference.canonicalVerb} ${view.canonical}`,
   );
   Object.assign(req, { method: verb, url: canonicalUrl, originalUrl: canonicalUrl, baseUrl: '', params: {} });
@@ -172,6 +172,7 @@ function* replay(
   const outerReplay = replays.get(state);
   replays.set(state, { tag, arrive });
   const restoreRouting = setRoutingAside(state);
+  // The replay arrives at our router, or goes past it, or fails. If a layer answers, nothing below this ever runs.
   const signal = yield untilNext(
     exchange,
     (done) => copy(req, res, (resume = done)),

@@ -36,11 +36,11 @@ export function matchSegments(tree: Tree, search: Search, segments: Segments): O
 function matchController(search: Search, at: Position, segments: Segments): Progress {
   const { node, edge } = at.branch;
   const { table } = node;
-  search.steps?.push(
+  search.trace?.push(
     `at ${edge?.field ? `${edge.field} (${table.name})` : table.name} with ${segments.length > 0 ? quote(segments.join('/') || '/') : 'nothing'} left`,
   );
   if (search.dependencies.nodes.push(node) > MAX_CONTROLLERS) {
-    search.steps?.push(`gave up after ${MAX_CONTROLLERS} controllers`);
+    search.trace?.push(`gave up after ${MAX_CONTROLLERS} controllers`);
     return noMatch('unmatched', at);
   }
   if (!search.mayMatchIn(node, segments)) return noMatch('unmatched', at);
@@ -74,7 +74,7 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
     );
   }
 
-  search.steps?.push(
+  search.trace?.push(
     `${table.name} has no ${name ? `exposed method or child called ${quote(name)}` : 'exposed index'}`,
   );
   return andThen(fallBack(search, at, segments), (found) => {

@@ -17,7 +17,7 @@ export function matchMethod(
   const endpoint = handlerFor(base, verb) ?? base;
   const values = at.values.length > 0 ? [...at.values, ...own] : own;
   if (!fits(endpoint, values.length)) {
-    search.steps?.push(
+    search.trace?.push(
       `${endpoint.label} takes ${describeCount(endpoint)} path segment(s), not ${values.length}`,
     );
     return noMatch('unmatched', at, guardsToMethod(at.branch, base, endpoint));
@@ -27,7 +27,7 @@ export function matchMethod(
   const { branch, taken } = at;
   const { methods } = endpoint;
   if (methods && !methods.includes(verb) && !(verb === 'HEAD' && methods.includes('GET'))) {
-    search.steps?.push(`${endpoint.label} does not allow ${verb}`);
+    search.trace?.push(`${endpoint.label} does not allow ${verb}`);
     const allow = withImplied([...methods, ...(base.handlers?.keys() ?? [])]);
     return {
       kind: 'wrong verb',
@@ -41,7 +41,7 @@ export function matchMethod(
       endpoints: [base],
     };
   }
-  search.steps?.push(`found ${endpoint.label}`);
+  search.trace?.push(`found ${endpoint.label}`);
   return { kind: 'match', branch, values, taken, guards: currentGuardsOf(route), route, verb };
 }
 

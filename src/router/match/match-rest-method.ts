@@ -14,7 +14,7 @@ export function matchRestMethod(
 ): Progress {
   const fitting = rules.filter((rule) => ruleFits(rule, at.values.length, own));
   if (fitting.length === 0) {
-    search.steps?.push(`no method of ${at.branch.node.table.name} fits ${own.length} id(s)`);
+    search.trace?.push(`no method of ${at.branch.node.table.name} fits ${own.length} id(s)`);
     return undefined;
   }
   return search.withRestVerb(at, fitting, (verb) => matchVerb(search, at, fitting, own, verb));
@@ -33,7 +33,7 @@ function matchVerb(
   if (rule) return matchMethod(search, at, rule, idsFor(rule, own), verb);
 
   const { branch, taken } = at;
-  search.steps?.push(`${branch.node.table.name} has no method for ${verb} on this URL`);
+  search.trace?.push(`${branch.node.table.name} has no method for ${verb} on this URL`);
   const other = fitting[0] as RestRule;
   const values = [...at.values, ...idsFor(other, own)];
   return {

@@ -17,7 +17,7 @@ export interface RequestFacts {
   /** The object that holds the query, which is parsed only if it is read. It is absent when the URL has no query. */
   source?: { readonly query: Record<string, unknown> };
   /** Gathers the steps taken, for `debug` and `pecan explain`. */
-  steps?: string[];
+  trace?: string[];
 }
 
 /**
@@ -38,7 +38,7 @@ export interface Dependencies {
  */
 export class Search {
   readonly verb: string;
-  readonly steps: string[] | undefined;
+  readonly trace: string[] | undefined;
   readonly dependencies: Dependencies = { nodes: [], fields: [], query: false, bodyType: false };
   /** Guarded controllers in which nothing matched. Their guards still run, so that a refused client learns nothing. */
   readonly abandoned: Position[] = [];
@@ -47,7 +47,7 @@ export class Search {
 
   constructor(readonly request: RequestFacts) {
     this.verb = request.verb;
-    this.steps = request.steps;
+    this.trace = request.trace;
   }
 
   /** The decoded segments of a path. */

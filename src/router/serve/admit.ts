@@ -33,7 +33,7 @@ function* passGuards(
   point: Outcome | PendingLookup,
   search?: Search,
 ): Steps<void> {
-  const { settings, state, steps, passedGuards } = exchange;
+  const { settings, state, trace, passedGuards } = exchange;
   // The answer to OPTIONS needs them too, since one may be `cors()`.
   const isOptions = point.kind === 'wrong verb' && state.req.method === 'OPTIONS';
   if (search && (point.kind === 'match' || point.kind === 'pending' || isOptions))
@@ -49,10 +49,10 @@ function* passGuards(
     let firstReader = start;
     if (guard.check) {
       const allowed = yield* settle(callCheck(guard));
-      steps?.push(`check ${guard.label}: ${allowed ? 'passed' : 'refused'}`);
+      trace?.push(`check ${guard.label}: ${allowed ? 'passed' : 'refused'}`);
       if (!allowed) throw refusal(state);
     } else {
-      steps?.push(`running ${guard.label}`);
+      trace?.push(`running ${guard.label}`);
       yield* runMiddlewares(exchange, guard.branch.node.middlewares.slice(start), (index) => {
         if (state.routeReads === routeReads && state.actionReads === actionReads) firstReader = start + index;
       });

@@ -39,7 +39,7 @@ interface Arrival {
 /** Tracks one request while it is in one router, and keeps the context and Express's `req` in step with its progress. */
 export class Exchange implements Interruptible {
   /** The steps taken, for `debug` and `pecan explain`. */
-  readonly steps: string[] | undefined;
+  readonly trace: string[] | undefined;
 
   readonly #arrival: Arrival;
   #branch: Branch | undefined;
@@ -59,7 +59,7 @@ export class Exchange implements Interruptible {
     readonly next: NextFunction,
   ) {
     const { req, res } = state;
-    this.steps = settings.debug ? [] : undefined;
+    this.trace = settings.debug ? [] : undefined;
     this.#arrival = {
       url: req.url,
       method: req.method,
@@ -197,7 +197,7 @@ export class Exchange implements Interruptible {
       );
     }
     state.original ??= { status, method: this.#arrival.method, url: state.req.originalUrl, error };
-    this.steps?.push(`forwarded to ${url}`);
+    this.trace?.push(`forwarded to ${url}`);
     this.#forgetRoute();
     state.req.url = url;
     refreshQuery(state.req);

@@ -40,18 +40,18 @@ export function* findRoute(exchange: Exchange): Steps<Found> {
   return { outcome: yield* resolveLookups(exchange, search, first), search };
 }
 
-export function factsOf({ state, steps }: Exchange, needsSlash = false): RequestFacts {
+export function factsOf({ state, trace }: Exchange, needsSlash = false): RequestFacts {
   const { method, url, headers } = state.req;
   const bodyType = hasBody(state.req) ? essenceOf(headers['content-type']) : undefined;
-  return { verb: method, needsSlash, bodyType, source: url.includes('?') ? state : undefined, steps };
+  return { verb: method, needsSlash, bodyType, source: url.includes('?') ? state : undefined, trace };
 }
 
 /**
  * The cache is used only if the host's middlewares saw the same URL as the router, and `debug` is not recording steps.
  */
-function isCacheable({ state: { req }, steps }: Exchange): boolean {
+function isCacheable({ state: { req }, trace }: Exchange): boolean {
   const { originalUrl, baseUrl, url } = req;
-  return !steps && isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;
+  return !trace && isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;
 }
 
 /** Whether an `index` at this path would have to redirect. The application's own requests are never redirected. */

@@ -65,12 +65,18 @@ export class PassedGuards {
     if (runs.length === 0) return 0;
     const sawIds = ({ known }: GuardRun): boolean =>
       now.ids.every((id, at) => at >= guard.idCount || id === known.ids[at]);
-    // After an internal redirect checks start afresh, and a `__use__` runs again only for other ids.
-    if (!guard.check && runs.some((run) => run.known.forwards < now.forwards && sawIds(run)))
-      return undefined;
+    // A `__use__` list that ran before an internal redirect, for the same ids, is done. Checks start afresh.
+    const ranBeforeRedirect = runs.some((run) => run.known.forwards < now.forwards && sawIds(run));
+    if (ranBeforeRedirect && !guard.check) return undefined;
 
+    // A run for another record, as for the folder above, says nothing about this one.
     const current = runs.filter(({ known }) => known.forwards === now.forwards);
-    if (!current.some((run) => isSameRecord(run, guard, now) || (guard.check && sawIds(run)))) return 0;
+    const ranForThisRecord = current.some(
+      (run) => isSameRecord(run, guard, now) || (guard.check && sawIds(run)),
+    );
+    if (!ranForThisRecord) return 0;
+
+    // It has passed for this record, which holds unless it looked at something that has changed since.
     const last = current.at(-1) as GuardRun;
     return hasReadTooEarly(last, now) && !isRepeatedLater(guard, guards) ? last.firstReader : undefined;
   }

@@ -42,22 +42,22 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   const { settings, state } = exchange;
   exchange.endFormPage();
   if (!state.res.headersSent) exchange.attachHooksForError();
-  let outcome = yield* handleThrown(state, thrown);
+  let handled = yield* handleThrown(state, thrown);
   try {
-    if (!state.res.headersSent && !exchange.interruption && (yield* forward(exchange, outcome))) return true;
+    if (!state.res.headersSent && !exchange.interruption && (yield* forward(exchange, handled))) return true;
   } catch (failure) {
-    outcome = yield* handleThrown(state, failure);
+    handled = yield* handleThrown(state, failure);
   }
 
-  const debug = exchange.steps && { stack: (outcome as Error).stack, dispatch: exchange.steps };
-  if (isHttpError(outcome) && !settings.forwardErrors && !state.res.headersSent)
-    sendHttpError(state, outcome, answersInJson(exchange), debug);
+  const debug = exchange.trace && { stack: (handled as Error).stack, dispatch: exchange.trace };
+  if (isHttpError(handled) && !settings.forwardErrors && !state.res.headersSent)
+    sendHttpError(state, handled, answersInJson(exchange), debug);
   else if (
-    isWebResponse(outcome) ||
-    !sendUnexpected(state, outcome, answersInJson(exchange), debug, isMiddlewareError(state, outcome))
+    isWebResponse(handled) ||
+    !sendUnexpected(state, handled, answersInJson(exchange), debug, isMiddlewareError(state, handled))
   ) {
     if (debug && !state.res.headersSent) showOnLastPage(state, debug, answersInJson(exchange));
-    yield* answer(state, outcome, exchange.leave);
+    yield* answer(state, handled, exchange.leave);
   }
   return false;
 }
@@ -82,17 +82,17 @@ function answersInJson({ state, endpoint }: Exchange): boolean {
   return declared.length > 0 && declared.every(({ types }) => isJsonType(types[0] as string));
 }
 
-function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
+function* forward(exchange: Exchange, handled: unknown): Steps<boolean> {
   const { state, endpoint } = exchange;
-  if (outcome instanceof Redirect && outcome.internal) {
-    exchange.forward(outcome.location, outcome.status, state.error);
+  if (handled instanceof Redirect && handled.internal) {
+    exchange.forward(handled.location, handled.status, state.error);
     return true;
   }
 
   const handler = endpoint?.options.errorHandler;
   if (
     !handler ||
-    !isInvalidInput(outcome) ||
+    !isInvalidInput(handled) ||
     exchange.isFormPage ||
     prefersJson(state.req.headers.accept, false)
   )
@@ -105,8 +105,8 @@ function* forward(exchange: Exchange, outcome: unknown): Steps<boolean> {
     sentNames: Object.keys(isPlainObject(body) ? body : state.query),
     shown: new Set<InputProblem>(),
   });
-  if (endpoint.options.fillForm) fillComingPage(state, form, outcome.status);
-  exchange.forward(path, outcome.status, outcome);
-  exchange.beginFormPage(outcome.status);
+  if (endpoint.options.fillForm) fillComingPage(state, form, handled.status);
+  exchange.forward(path, handled.status, handled);
+  exchange.beginFormPage(handled.status);
   return true;
 }

@@ -37,6 +37,6 @@ function* callResolver(
   exchange.enter(branch);
   const args = isRoute ? [[...segments]] : [...segments];
   const result = yield* settle(functionOf(branch.node, resolver).apply(branch.node.controller, args));
-  search.steps?.push(`${resolver.label} returned ${result ? 'a target' : 'nothing'}`);
+  search.trace?.push(`${resolver.label} returned ${result ? 'a target' : 'nothing'}`);
   return result;
 }

@@ -43,9 +43,11 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   const { outcome, search } = findCached(exchange) ?? (yield* findRoute(exchange));
 
   // 2. Pass the guards on the path to it. They come first, so that a refused client learns nothing of the route.
+  // For an alias, they begin with the host's middlewares that it has skipped.
   const admitting = admit(exchange, outcome, search);
   if (admitting) yield* admitting;
   if (isLeftToHost(exchange, outcome)) return 'passed on';
+  // Matching may have looked into the body for `_method`. A fault in it is told only to a client who has passed.
   if (outcome.route) settings.aliases.peekedBodyOf(state)?.throwIfUnreadable();
   if (outcome.kind !== 'match') {
     yield* answerWithoutMethod(exchange, outcome);
@@ -58,6 +60,7 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   if (res.headersSent) return 'answered';
 
   // 3. Pick the type of the answer, and run the `use` lists of the router and of the method.
+  // A preflight gets the lists but no method, and so needs no type.
   const offer = isUnwantedPreflight(req, outcome.route) ? undefined : negotiate(exchange, endpoint);
   const routerMiddlewares = exchange.takeRouterMiddlewares();
   if (routerMiddlewares.length > 0) yield* runMiddlewares(exchange, routerMiddlewares);

@@ -48,7 +48,7 @@ export class Branch {
   /** Whether the path leaves out the ids of a REST ancestor, as `/authors/books` does for `/authors/1/books`. */
   readonly skipsIds: boolean = false;
   /** Whether a `_lookup` or `_route` is on the path. Such a branch is made anew for each request. */
-  readonly isFound: boolean = false;
+  readonly isBehindResolver: boolean = false;
   /** The guards that a request must pass to reach this controller, outermost first. */
   readonly guards: Guards;
   /** The `__hooks__` from the root down to here. */
@@ -75,7 +75,7 @@ export class Branch {
     this.valueCount = parent.valueCount + (edge.resolver ? 0 : edge.count);
     this.takenCount = parent.takenCount + (edge.resolver ? edge.count : 0);
     this.skipsIds = parent.skipsIds || (!edge.resolver && edge.count < parent.ownIdCount);
-    this.isFound = parent.isFound || !!edge.resolver;
+    this.isBehindResolver = parent.isBehindResolver || !!edge.resolver;
     this.guards = this.#guardsFrom(parent, edge);
   }
 
@@ -116,7 +116,7 @@ export class Branch {
 
     const child = new Branch(this.tree, promote(nodeOf(controller)), this, { field, count, segment: field });
     (count > 0 ? (this.#afterIds ??= new Map()) : (this.#withoutIds ??= new Map())).set(field, child);
-    if (!this.isFound) this.tree.keptBranches++;
+    if (!this.isBehindResolver) this.tree.keptBranches++;
     return child;
   }
 
@@ -136,7 +136,7 @@ export class Branch {
     // A controller that is reached by a path which start-up could not see, as through `_lookup`, keeps the `__use__`
     // lists of its usual path. It keeps that path's checks too, unless this path has a check.
     const isChecked = checks.length > 0 || checksAmong(above).length > 0;
-    if (this.isFound) this.tree.reviewUsualPath(controller);
+    if (this.isBehindResolver) this.tree.reviewUsualPath(controller);
     const usual = this.tree
       .usualGuards(controller)
       .filter((guard) =>
@@ -152,7 +152,7 @@ export class Branch {
   #hasOutlived({ member, branch }: Guard): boolean {
     const isItsHolder = ({ node }: Branch): boolean =>
       node.controller === branch.node.controller && !node.secured;
-    return member === 'checkPermissions' && !this.isFound && this.ancestors.some(isItsHolder);
+    return member === 'checkPermissions' && !this.isBehindResolver && this.ancestors.some(isItsHolder);
   }
 
   /** Appends the checks that `secure` put on this controller. They are its own, so its `__use__` runs before them. */
