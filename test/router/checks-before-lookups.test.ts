@@ -64,3 +64,11 @@ test('a __use__ list runs again from its first middleware that read too early', 
   await (await serveTree({ books: { __use__, _lookup: lookup() } })).get('/books/1').expect(200);
   expect(log).toEqual(['limiter', 'loader', 'judge', 'loader', 'judge']);
 });
+
+test('an error handler in __use__ that read too early gets its error again', async () => {
+  const signIn = (_req, _res, next) => next(Object.assign(new Error('Sign in'), { status: 401 }));
+  const forgiveReads = (error, _req, _res, next) => next(context().action === 'delete' ? error : undefined);
+  const app = await serveTree({ books: { __use__: [signIn, forgiveReads], _lookup: lookup() } });
+  await app.get('/books/1').expect(200);
+  await app.delete('/books/1').expect(401);
+});

@@ -102,12 +102,25 @@ test.each([
   await app.get('/admin.json').set('X-Admin', '1').expect(200);
 });
 
-test('a body parser is not run again, since the body is gone', async () => {
-  const multerMiddleware = (req, _res, next) =>
-    req.readableEnded ? next(new Error('Unexpected end of form')) : req.resume().on('end', next);
-  const app = await serve((host) =>
-    host.use(express.Router().use(multerMiddleware).delete('/books/:id', note('guard'))),
-  );
+test('an alias that was sent past our router is refused at a second mount of it', async () => {
+  const router = pecanRouter({ admin: { index: expose('json', () => 'secret') } });
+  const first = express.Router().use('/admin', adminsOnly('router')).use(router);
+  const app = await listen(appOf(first).use('/admin', deny).use(router));
+  await app.get('/admin/').expect(403);
+  await app.get('/admin.json').expect(404);
+});
+
+const multerMiddleware = (req, _res, next) =>
+  req.readableEnded ? next(new Error('Unexpected end of form')) : req.resume().on('end', next);
+
+test.each([
+  ['ahead of a skipped route', (router) => router.use(multerMiddleware)],
+  [
+    'after a route that only the alias met',
+    (router) => router.post('/books/:id', pass).use(multerMiddleware),
+  ],
+])('a body parser %s is not run again, since the body is gone', async (_name, arrange) => {
+  const app = await serve((host) => host.use(arrange(express.Router()).delete('/books/:id', note('guard'))));
   await app.post('/books/1?_method=DELETE').field('a', 'b').expect(200, 'ours');
   expect(log).toEqual(['guard']);
 });

@@ -2,6 +2,7 @@
 import { layerWith, observedLayer, routerWith, routeWith } from '../../express/copies.js';
 import {
   isErrorHandler,
+  handlerOf,
   isBodyParser,
   nameOfLayer,
   newLayer,
@@ -9,6 +10,7 @@ import {
   type Handler,
   type Layer,
 } from '../../express/layers.js';
+import { hasBody, isBodyUnread } from '../../request/media-types.js';
 import type { Stack } from '../../express/sub-apps.js';
 import type { ComparedLayer } from './compare-layers.js';
 
@@ -44,11 +46,9 @@ export function planReplay(
     // These are in every plan, to catch its errors and to end it, but are no reason for a replay.
     const isScaffolding = leadsToRouter || isErrorHandler(layer);
     const inner = compared.inner && planReplay(compared.inner, replayed, rerunsEarlier);
-    // A body parser that ran twice would find the body gone, and it shuts nothing off.
-    const repeats = rerunsEarlier && !isBodyParser(nameOfLayer(layer));
     const hasWork = inner
       ? needsAnyReplay(inner)
-      : !!isOpaque || (!isScaffolding && (repeats || (!hasRun && !replayed.has(layer))));
+      : !!isOpaque || (!isScaffolding && (rerunsEarlier || (!hasRun && !replayed.has(layer))));
     const needsReplay = hasWork || hasNewParams || (rerunsEarlier && !!compared.paramNames?.length);
     if (needsReplay || isScaffolding)
       plan.unshift({ ...compared, inner, needsReplay, runs: hasWork || isScaffolding });
@@ -92,9 +92,11 @@ export function replayOf(
     if (inner && innerStack) return layerWith(layer, replayOf(innerStack, inner, events, parent));
     if (inner) return routeWith(layer, inner.map(copy));
     if (leadsToRouter && !isOpaque) return layerWith(layer, events.onArrive);
-    return runs
-      ? observedLayer(layer, () => events.onRun(layer))
-      : layerWith(layer, (_req, _res, next) => next());
+    if (!runs) return layerWith(layer, (_req, _res, next) => next());
+    const isParser = isBodyParser(nameOfLayer(layer));
+    return observedLayer(isParser ? layerWith(layer, unlessBodyIsGone(handlerOf(layer))) : layer, () =>
+      events.onRun(layer),
+    );
   };
   // The alias already ran the param callbacks on the path to our router, so those run again only for a new value.
   const paramNames = plan.flatMap(({ paramNames = [], needsReplay, leadsToRouter, hasNewParams }) =>
@@ -104,6 +106,11 @@ export function replayOf(
   const mount = plan.find(({ leadsToRouter }) => leadsToRouter);
   if (mount) layers.push(newLayer(mount.layer, () => events.onMiss(countRoutersIn(mount))));
   return routerWith(stack, layers, paramNames, parent);
+}
+
+/** multer fails if it runs a second time. */
+function unlessBodyIsGone(parse: Handler): Handler {
+  return (req, res, next) => (hasBody(req) && !isBodyUnread(req) ? next() : parse(req, res, next));
 }
 
 /** How many Routers and sub-apps lie between `mount` and our router. In one that cannot be read, there may be any number. */

@@ -42,6 +42,8 @@ export function* runSkippedMiddleware(
 ): Steps<void> {
   if (!isAlias(exchange, point)) return;
   const { req } = exchange.state;
+  // This is a second mount of a router that a guard has sent the alias past. Only the first one's guards can be found.
+  if (missedRouters.get(exchange.state)?.includes(tag)) throw httpError(404);
   const original = pathOf(req.originalUrl);
   const unescaped = unescapeNames(original, (point.route ?? point.branch).pattern);
   // An escaped name may have bypassed a proxy's rules too, and only a redirect makes those apply.
@@ -115,6 +117,9 @@ function skipsOuterLayers({ outer }: Mount, { sent, canonical }: View, differenc
 
 /** What earlier replays have run for this request, so that a later one does not run it again. */
 const histories = slot<{ layers: Set<Layer>; params: ParamValues }>('met layers');
+/** The tags of the routers that a replay has gone past. */
+const missedRouters = slot<symbol[]>('missed routers');
+
 const ARRIVED = Symbol('arrived');
 
 /** The replay that is under way, and the router that waits for it. */
@@ -188,6 +193,7 @@ function* replay(
   Object.assign(req, { method, url, originalUrl, baseUrl, params, route });
   setErrorTarget(req, errorTarget);
   if (signal === ARRIVED) return;
+  missedRouters.set(state, [...(missedRouters.get(state) ?? []), tag]);
   if (signal) throw new PassOn(signal);
   // The alias must go on where the canonical request would. Our own `next` can leave one Router, but no more.
   if (routersLeft > 1) throw httpError(404);

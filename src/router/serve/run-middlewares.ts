@@ -46,7 +46,8 @@ export function* runMiddlewares(
         : (middleware as RequestHandler)(req, res, next);
     };
     exchange.throwIfInterrupted();
-    beforeEach?.(index);
+    // An error handler is left out, since it can run again only after the middleware that failed.
+    if (!error) beforeEach?.(index);
     // An error middleware may answer with a redirect, which must not pass for a success.
     const handled = error instanceof Redirect || res.headersSent ? undefined : error;
     if (handled) state.error = handled;
