@@ -1,6 +1,9 @@
 import express, { type Express, type RequestHandler } from 'express';
+import { matchedMetadata } from '../controllers/matched-metadata.js';
+import { leavesBodyUnread } from '../controllers/metadata.js';
 import { errorDocuments } from '../error-documents/error-documents.js';
 import { requestViewer } from '../request-viewer/request-viewer.js';
+import { stateOf } from '../request/context.js';
 import type { RouterOptions } from '../router/options.js';
 import { pecanRouter } from '../router/pecan-router.js';
 import { uploads } from '../uploads/uploads.js';
@@ -10,7 +13,10 @@ import { publishConfig, resolveConfig } from './config.js';
 export function routerOptionsOf({ app }: Config): RouterOptions {
   const { root, staticRoot, errors, uploads: uploadOptions, ...options } = app;
   if (!uploadOptions) return options;
-  return { ...options, use: [...(options.use ?? []), uploads(uploadOptions === true ? {} : uploadOptions)] };
+  const parse = uploads(uploadOptions === true ? {} : uploadOptions);
+  const unlessUnread: RequestHandler = (req, res, next) =>
+    leavesBodyUnread(matchedMetadata.get(stateOf(req, res))) ? next() : parse(req, res, next);
+  return { ...options, use: [...(options.use ?? []), unlessUnread] };
 }
 
 /** Does the work of `makeApp`, and mounts the `first` middlewares ahead of those from `setupApp`. */

@@ -1,11 +1,11 @@
 import { METHODS } from 'node:http';
-import express from 'express';
+import express, { type RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
 import { publishConfig } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
-import { isHttpError, Redirect } from '../core/http-errors.js';
+import { isHttpError, PassOn, Redirect } from '../core/http-errors.js';
 import { toPromise, type Steps } from '../core/steps.js';
-import { storage } from '../request/context.js';
+import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
 import { readSettings } from '../router/options.js';
 import { admit } from '../router/serve/admit.js';
@@ -13,7 +13,6 @@ import { isLeftToHost, isUnwantedPreflight } from '../router/serve/answer-withou
 import { Exchange } from '../router/serve/exchange.js';
 import { findRoute } from '../router/serve/find-route.js';
 import { pickOffer } from '../router/serve/negotiate.js';
-import { PassOn } from '../router/serve/run-middlewares.js';
 import { connect } from './client.js';
 import { failure, oneLine } from './output.js';
 
@@ -28,7 +27,9 @@ function* dispatchOnly(exchange: Exchange): Steps<string> {
     case 'match':
       if (isUnwantedPreflight(state.req, outcome.route))
         return `Answered: a preflight gets a 204, since ${outcome.route.endpoint.label} does not list OPTIONS.`;
-      return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value)).join(', ')}) would answer in ${pickOffer(state, outcome.route.endpoint, false).type}. Its route is ${state.route.pattern}.`;
+      if (outcome.route.endpoint.expressHandlers)
+        return `Match: ${outcome.route.endpoint.label} would run its Express handlers. Its route is ${state.route.pattern}.`;
+      return `Match: ${outcome.route.endpoint.label}(${outcome.values.map((value) => JSON.stringify(value) ?? 'undefined').join(', ')}) would answer in ${pickOffer(state, outcome.route.endpoint, false).type}. Its route is ${state.route.pattern}.`;
     case 'missing slash':
       return 'Redirect: an index needs its trailing slash.';
     case 'wrong verb':
@@ -63,9 +64,8 @@ export async function explain(
   let exchange: Exchange | undefined;
   // The verdict stays unset if a middleware answers the request and never calls `next`.
   let verdict: string | undefined;
-  const middleware = settings.aliases.middlewareFor((state, next) => {
-    const { res } = state;
-    exchange = new Exchange(settings, state, next);
+  const middleware: RequestHandler = (req, res, next) => {
+    exchange = new Exchange(settings, stateOf(req, res), next);
     exchange.state.beginWork();
     void storage
       .run(exchange.state, toPromise, dispatchOnly(exchange))
@@ -76,8 +76,8 @@ export async function explain(
         // The status is a 4xx, so that any transaction that a hook began is rolled back.
         if (!res.headersSent) res.status(400).end();
       });
-  });
-  app.use(middleware);
+  };
+  app.use(settings.aliases?.mark(middleware) ?? middleware);
   publishConfig(config, app);
   const send = await connect(app);
   const { status } = await send(

@@ -4,30 +4,36 @@ import { routerOptionsOf } from '../app/make-app.js';
 import { readManifest } from '../app/packages.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';
 import { openApi } from '../openapi/open-api.js';
-import { AliasSearch } from '../router/aliases/alias-search.js';
-import { listRoutes } from '../router/match/list-routes.js';
+import { routesOf } from '../router/routes-of.js';
 import { readSettings } from '../router/options.js';
-import { checksAmong, type Guards } from '../router/tree/guards.js';
+import { checksAmong, type Guard, type Guards } from '../router/tree/guards.js';
 import { printTable } from './output.js';
 
+/** A guard that comes twice is shown once. Two that have the same label, or none, are both shown. */
 function labelsOf(guards: Guards): string[] {
-  return [...new Set(guards.map(({ label }) => label))];
+  const isFirst = ({ check, label }: Guard, at: number): boolean =>
+    guards.findIndex((other) => other.check === check && other.label === label) === at;
+  return guards.filter(isFirst).map(({ label }) => label);
 }
 
 export function printRoutes(config: Config, { json }: { json?: boolean }): void {
   const settings = readSettings(config.app.root, routerOptionsOf(config));
-  const { routes, unreachable } = listRoutes(settings.tree, AliasSearch);
-  const rows = routes
-    .map(({ verb, pattern, endpoint, isDynamic, guards, branch }) => ({
-      method: verb,
-      path: isDynamic ? pattern.template.replace(/\/?$/, '/*') : pattern.template,
-      handler: endpoint.label,
-      types: isDynamic && endpoint.name !== '_default' ? [] : [...new Set(endpoint.types)],
-      checks: labelsOf(checksAmong(guards)),
-      use: labelsOf(guards.filter(({ check }) => !check)),
-      hooks: mergeHooks(settings.hooks, branch.hooks).map(nameOfHook),
-    }))
-    .sort((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)));
+  const { routes, unreachable } = routesOf(settings.tree);
+  const { isStrict } = settings.tree;
+  const rows = routes.map(({ verb, pattern, endpoint, isDynamic, guards, branch }) => ({
+    method: verb,
+    path: isDynamic
+      ? pattern.template.replace(/\/?$/, '/*')
+      : pattern.show(({ name, isList }) => `{${isList ? '*' : ''}${name}}`),
+    ...(isStrict && !isDynamic && { pattern: pattern.text }),
+    handler: endpoint.label,
+    types: isDynamic && endpoint.name !== '_default' ? [] : [...new Set(endpoint.types)],
+    checks: labelsOf(checksAmong(guards)),
+    use: labelsOf(guards.filter(({ check }) => !check)),
+    hooks: mergeHooks(settings.hooks, branch.hooks).map(nameOfHook),
+  }));
+  // Under `strict` the order is that in which the routes are tried.
+  if (!isStrict) rows.sort((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)));
 
   if (json) console.log(JSON.stringify(rows, null, 2));
   else {
@@ -57,6 +63,7 @@ export function printOpenApi(
     title,
     version: apiVersion,
     basePath,
+    strict: config.app.strict,
     problems: config.app.problems,
   });
   console.log(JSON.stringify(document, null, 2));

@@ -1,6 +1,7 @@
 import { PecanError } from '../core/errors.js';
 import { shared } from '../core/registry.js';
 import { noteChange } from './generation.js';
+import type { PathHandler } from './handler-types.js';
 import {
   addMetadata,
   chainOf,
@@ -25,6 +26,21 @@ export type Decorator = (
   nameOrContext?: string | { kind: string },
   descriptor?: PropertyDescriptor,
 ) => void;
+
+/** The same as `MemberDecorator`, for a method whose options `O` have a `path`. */
+export interface PathDecorator<O> {
+  <F extends AnyFunction>(method: PathHandler<O, F>, context: { kind: 'method' }): void;
+  <F extends AnyFunction>(
+    value: undefined,
+    context: { kind: 'field'; access: { get(object: never): PathHandler<O, F> } },
+  ): void;
+  <F extends AnyFunction>(
+    prototype: object,
+    name: string,
+    descriptor: TypedPropertyDescriptor<F> & { value?: PathHandler<O, NoInfer<F>> },
+  ): void;
+  (prototype: object, name: string, descriptor?: undefined): void;
+}
 
 interface StandardContext {
   kind: string;

@@ -30,6 +30,8 @@ export interface ExposeOptions {
   args?: readonly Argument[];
   /** The URL segment, in place of the method's name. */
   route?: string;
+  /** The URL below the controller, as a pattern of Express 5: `'comments/:id'`. It replaces the method's name or REST role. */
+  path?: string;
   /** The HTTP methods allowed. Others get a 405. */
   methods?: readonly string[];
   /** The request content types allowed. Others get a 415. */
@@ -42,8 +44,8 @@ export interface ExposeOptions {
   acceptNoncanonical?: boolean;
   /** Validates the query, which follows `args` as a parameter. */
   query?: Schema;
-  /** Validates the body, which follows `query` as a parameter. */
-  body?: Schema;
+  /** Validates the body, which follows `query` as a parameter. With `false`, the router leaves the body unread. */
+  body?: Schema | false;
   /** Validates headers, by their lower-case names. They come last as a parameter. */
   headers?: Schema;
   /** Checks and filters the result. */
@@ -78,6 +80,8 @@ export const anHttpMethod: Rule = [
   (value) => typeof value === 'string' && METHODS.includes(value.toUpperCase()),
 ];
 
+const aFalse: Rule = ['false', (value) => value === false];
+
 const anArgument: Rule = [
   'a name or { name: schema }',
   (value) =>
@@ -90,13 +94,14 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
   contentType: aMediaType,
   args: listOf(anArgument),
   route: ['one URL segment, without a slash', (value) => typeof value === 'string' && /^[^/]+$/.test(value)],
+  path: ["a pattern such as 'comments/:id'", (value) => typeof value === 'string'],
   methods: listOf(anHttpMethod),
   consumes: either(aMediaType, listOf(aMediaType)),
   status: between(200, 599),
   use: aMiddlewareList,
   acceptNoncanonical: aBoolean,
   query: aSchema,
-  body: aSchema,
+  body: either(aSchema, aFalse),
   headers: aSchema,
   returns: aSchema,
   errorHandler: either(aPath, aFunction),
@@ -110,6 +115,6 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
         ([status, given]) => /^[45]\d\d$/.test(status) && (aString[1](given) || isSchema(given)),
       ),
   ],
-  openapi: either(anObject, ['false', (value) => value === false]),
+  openapi: either(anObject, aFalse),
   describe: aFunction,
 };

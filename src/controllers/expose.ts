@@ -1,12 +1,15 @@
 import { PecanError } from '../core/errors.js';
 import { anObject, aString, checkValue } from '../core/options.js';
-import { decorateOrApply, isDecoratorCall, type MemberDecorator } from './decorate.js';
+import { decorateOrApply, isDecoratorCall, type MemberDecorator, type PathDecorator } from './decorate.js';
 import { anHttpMethod, type ExposeOptions } from './expose-options.js';
-import type { Handler } from './handler-types.js';
+import type { Handler, PathHandler } from './handler-types.js';
 import type { AnyFunction } from './metadata.js';
 
 /** Makes the compiler refuse a misspelt option, which a generic parameter would let through. */
 type Exact<O> = O & Record<Exclude<keyof O, keyof ExposeOptions>, never>;
+
+type WithPath = ExposeOptions & { path: string };
+type DecoratorFor<O> = O extends WithPath ? PathDecorator<O> : MemberDecorator<Handler<O>>;
 
 /**
  * Gives a method a URL. Stack it to offer several types.
@@ -19,16 +22,22 @@ type Exact<O> = O & Record<Exclude<keyof O, keyof ExposeOptions>, never>;
 export function expose(template?: string): MemberDecorator;
 export function expose<F extends AnyFunction>(method: F): F;
 export function expose<F extends AnyFunction>(template: string, method: F): F;
-export function expose<const O extends ExposeOptions>(options: Exact<O>): MemberDecorator<Handler<O>>;
-export function expose<const O extends ExposeOptions>(
-  template: string,
-  options: Exact<O>,
-): MemberDecorator<Handler<O>>;
+export function expose<const O extends ExposeOptions>(options: Exact<O>): DecoratorFor<O>;
+export function expose<const O extends ExposeOptions>(template: string, options: Exact<O>): DecoratorFor<O>;
 export function expose<const O extends ExposeOptions, F extends Handler<O>>(options: Exact<O>, method: F): F;
 export function expose<const O extends ExposeOptions, F extends Handler<O>>(
   template: string,
   options: Exact<O>,
   method: F,
+): F;
+export function expose<const O extends WithPath, F extends AnyFunction>(
+  options: Exact<O>,
+  method: PathHandler<O, F>,
+): F;
+export function expose<const O extends WithPath, F extends AnyFunction>(
+  template: string,
+  options: Exact<O>,
+  method: PathHandler<O, F>,
 ): F;
 export function expose(...args: unknown[]): unknown {
   if (isDecoratorCall(args)) {

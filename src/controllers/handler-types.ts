@@ -28,8 +28,96 @@ type DeclaredParameters<O> = [
   ...ParameterOf<O, 'headers'>,
 ];
 
+/** The characters that end a param's name in a pattern. */
+type Stop =
+  '/' | '.' | '-' | '{' | '}' | '\\' | ':' | '*' | ',' | ';' | '@' | '=' | '~' | '&' | "'" | '%' | ' ';
+
+type SplitName<Text, Name extends string = ''> = Text extends `${infer First}${infer Rest}`
+  ? First extends Stop
+    ? [Name, Text]
+    : SplitName<Rest, `${Name}${First}`>
+  : [Name, ''];
+
+/** A pattern's params, each as its name, its type without a schema, and `undefined` if it is in an optional part. */
+type ParamsOf<
+  Text,
+  Open extends unknown[] = [],
+  Found extends unknown[] = [],
+> = Text extends `${infer First}${infer Rest}`
+  ? First extends '\\'
+    ? ParamsOf<Rest extends `${string}${infer After}` ? After : '', Open, Found>
+    : First extends '{' | '}'
+      ? ParamsOf<
+          Rest,
+          First extends '{' ? [...Open, 0] : Open extends [unknown, ...infer Outer] ? Outer : [],
+          Found
+        >
+      : First extends ':' | '*'
+        ? (Rest extends `"${infer Name}"${infer After}` ? [Name, After] : SplitName<Rest>) extends [
+            infer Name,
+            infer After,
+          ]
+          ? ParamsOf<
+              After,
+              Open,
+              [...Found, [Name, First extends '*' ? string[] : string, Open extends [] ? never : undefined]]
+            >
+          : never
+        : ParamsOf<Rest, Open, Found>
+  : Found;
+
+type BareNameOf<A> = NameOf<A> extends `...${infer Name}` | `${infer Name}?` ? Name : NameOf<A>;
+
+/** The parameters for the path's `Params`, with the schemas that `Args` gives them, and then those for the rest of `Args`. */
+type ParametersOfPath<Params, Args> = Params extends [[infer Name, infer Text, infer Absent], ...infer Later]
+  ? Args extends readonly [infer First, ...infer Rest]
+    ? BareNameOf<First> extends Name
+      ? [
+          ...(NameOf<First> extends `...${string}`
+            ? ParametersOfArgument<First>
+            : [ValueOf<First, Text> | Absent]),
+          ...ParametersOfPath<Later, Rest>,
+        ]
+      : [Text | Absent, ...ParametersOfPath<Later, Args>]
+    : [Text | Absent, ...ParametersOfPath<Later, []>]
+  : ParametersOfArguments<Args>;
+
+/** Splits `Args` before the first entry that names a param. Those ahead of it are the parents' ids. */
+type SplitAtPath<Args, Names, Ahead extends unknown[] = []> = Args extends readonly [
+  infer First,
+  ...infer Rest,
+]
+  ? BareNameOf<First> extends Names
+    ? [Ahead, Args]
+    : SplitAtPath<Rest, Names, [...Ahead, First]>
+  : [[], Ahead];
+
+type ArgsOf<O> = O extends { args: infer Args } ? Args : [];
+
+type PathParameters<O, Params extends unknown[]> =
+  SplitAtPath<ArgsOf<O>, Params[number] extends [infer Name, ...unknown[]] ? Name : never> extends [
+    infer Ahead,
+    infer Own,
+  ]
+    ? [
+        ...ParametersOfArguments<Ahead>,
+        ...ParametersOfPath<Params, Own>,
+        ...DeclaredParameters<Omit<O, 'args'>>,
+      ]
+    : never;
+
 /** The parameters that the options `O` declare. If `args` is built at run time, any parameters are accepted. */
-type ParametersOf<O> = O extends { args: { length: infer Length } }
+type ParametersOf<O> = O extends { path: infer Path }
+  ? string extends Path
+    ? Parameters<AnyFunction>
+    : ArgsOf<O> extends { length: infer Length }
+      ? number extends Length
+        ? Parameters<AnyFunction>
+        : PathParameters<O, ParamsOf<Path>>
+      : never
+  : ParametersWithoutPath<O>;
+
+type ParametersWithoutPath<O> = O extends { args: { length: infer Length } }
   ? number extends Length
     ? Parameters<AnyFunction>
     : DeclaredParameters<O>
@@ -61,3 +149,18 @@ export type Handler<O> = (
   // The `args` of a `_lookup` or a `_route` name segments, and not its parameters.
   ...args: O extends { describe: unknown } ? Parameters<AnyFunction> : ParametersOf<O>
 ) => ResultOf<O>;
+
+/** A method with a `path` gets its parents' ids first. The compiler cannot see those, so `Given` says how many there are. */
+type WithParentIds<Wanted extends unknown[], Given extends unknown[]> = number extends
+  Wanted['length'] | Given['length']
+  ? Parameters<AnyFunction>
+  : keyof Required<Given> extends keyof Wanted
+    ? Wanted
+    : WithParentIds<[string, ...Wanted], Given>;
+
+/** `F`, if it is a function that the options `O` describe, for any number of parents' ids. */
+export type PathHandler<O, F extends AnyFunction> = F &
+  ((
+    this: ThisParameterType<AnyFunction>,
+    ...args: WithParentIds<ParametersOf<O>, Parameters<F>>
+  ) => ResultOf<O>);

@@ -3,6 +3,7 @@ import type { Context } from '../request/context.js';
 import { carryChecks, checksCarriedBy } from './carried-checks.js';
 import type { ExposeOptions } from './expose-options.js';
 import { noteChange, noteRead } from './generation.js';
+import type { Middleware } from './middlewares.js';
 import { claim, watchIfStray } from './stray-checks.js';
 
 /** A function of any signature. With `any`, an unannotated function can still use its parameters. */
@@ -24,6 +25,10 @@ export interface Metadata {
   readonly transactional?: { ignoreRedirects?: boolean; none?: boolean };
   readonly afterCommit?: readonly Action[];
   readonly afterRollback?: readonly Action[];
+  /** The pattern that `mountAt` gave a child. */
+  readonly mountAt?: string;
+  /** The handlers that `fromExpress` was given. */
+  readonly expressHandlers?: readonly Middleware[];
   /** The method's `length`, recorded before a wrapping decorator could hide it. */
   readonly arity?: number;
 }
@@ -157,4 +162,9 @@ export function metadataOfMember(object: object, name: string): Metadata | undef
     if (descriptor && (holder !== object || Object.hasOwn(holder, 'constructor'))) overridden = true;
   }
   return own && !own.checks?.length && !own.unlocked ? { ...own, checks: inheritedChecks } : own;
+}
+
+/** Whether a method reads its body itself: it has `body: false`, or comes from `fromExpress`. */
+export function leavesBodyUnread({ expressHandlers, exposures }: Metadata = {}): boolean {
+  return !!expressHandlers || !!exposures?.some(({ body }) => body === false);
 }

@@ -1,4 +1,5 @@
 import { shareClass } from './share-class.js';
+import type { Warning } from './warnings.js';
 
 /** Every code the package can throw. A test keeps this equal to the table in docs/errors.md. */
 export const ERROR_CODES = {
@@ -35,7 +36,7 @@ export const ERROR_CODES = {
 } as const;
 
 /** The `code` of a `PecanError`. Each one is explained in docs/errors.md. */
-export type ErrorCode = keyof typeof ERROR_CODES;
+export type ErrorCode = keyof typeof ERROR_CODES | Warning['code'];
 
 /** A mistake in the application, as opposed to one in a request. */
 export class PecanError extends Error {

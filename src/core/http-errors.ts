@@ -93,6 +93,31 @@ export function redirect(location: string, options: RedirectOptions = {}): never
   throw new Redirect(location, options.status ?? 302, options.internal ?? false);
 }
 
+/** Thrown to hand the request back to Express. It is not handled as an error. */
+export class PassOn extends Error {
+  static {
+    shareClass(this, 'PassOn');
+  }
+
+  /** `signal` is for Express's `next`. With `undoesWork`, the request's transaction is rolled back first. */
+  constructor(
+    readonly signal?: unknown,
+    readonly undoesWork = false,
+  ) {
+    super(
+      'passOn() was called outside pecanRouter, or after the response had begun. In a plain route, use next().',
+    );
+  }
+}
+
+/**
+ * Ends the method, and lets the rest of the app have the request. Its transaction is rolled back.
+ * @example if (id === 'me') passOn();
+ */
+export function passOn(): never {
+  throw new PassOn(undefined, true);
+}
+
 /** Thrown to stop work once the client has left or has been answered. It is not handled as an error. */
 export class ClientLeft extends Error {
   static {

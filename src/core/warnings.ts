@@ -6,7 +6,11 @@ export const WARNING_CODES = {
   PECAN_PILED_CHECKS: '`secure` was called during a request on something that other requests share.',
   PECAN_WEAKER_PATH: 'A controller, or another of its class, can also be reached with fewer guards.',
   PECAN_NO_EFFECT: 'A decorator, an option or a field is ignored where it stands.',
-  PECAN_NOT_REST: 'A controller has the methods of a `RestController`, and does not extend it.',
+  PECAN_NOT_REST:
+    'A method with a REST name does not have that HTTP method, as in a class that does not extend `RestController`.',
+  PECAN_LITERAL_PATTERN: 'A name looks like a pattern, which only `path` and `mountAt` take.',
+  PECAN_MISPLACED_IDS: "A method's parameters do not line up with the ids in its URL.",
+  PECAN_EXPRESS_HANDLER: 'A `(req, res)` handler is exposed without `fromExpress`.',
   PECAN_UNFILTERED_RESULT:
     'A `returns` schema cannot drop undeclared fields: it gives no JSON Schema, or the method sent its answer itself.',
 } as const;

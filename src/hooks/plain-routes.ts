@@ -18,7 +18,6 @@ import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';
 import { existingHookRun, handleThrown, hookRunOf } from './hook-run.js';
-import type { Hook } from './hook.js';
 import { beginLateError, scopeToKeep } from './late-error.js';
 
 /** Holds what is known about the request's plain Express routes, once `observeRoutes` has been called. */
@@ -26,8 +25,6 @@ const observations = slot<Observation>('observed route');
 
 interface Observation {
   route: ExpressRoute | undefined;
-  /** The hooks whose `before` has run. */
-  prepared: readonly Hook[];
   /** The error that a handler passed on, kept until it leaves the route. */
   routeError?: unknown;
 }
@@ -54,7 +51,7 @@ const ROUTE_ACCESSOR = {
 export function observeRoutes(state: RequestState): void {
   if (observations.get(state)) return;
   if (state.req.app) requireKnownLayers(state.req.app);
-  observations.set(state, { route: state.req.route as ExpressRoute | undefined, prepared: [] });
+  observations.set(state, { route: state.req.route as ExpressRoute | undefined });
   Object.defineProperty(state.req, 'route', ROUTE_ACCESSOR);
 }
 
@@ -71,7 +68,7 @@ export function* joinRunningRoute(state: RequestState, middleware: RequestHandle
 const SURROUNDINGS: Surroundings = { first: pecanBefore, last: pecanOnError, wrap: track };
 
 /** Whether a handler of this name reads the body. `signature` does, before it calls its own handler. */
-function readsBody(name: string): boolean {
+export function readsBody(name: string): boolean {
   return isBodyParser(name) || /^signature\d*$/.test(name);
 }
 
@@ -82,11 +79,16 @@ function hasParser(route: ExpressRoute, { method }: Request, from?: Layer): bool
 }
 
 function track(handle: Handler, layer: Layer, route: ExpressRoute): Handler {
+  return trackHandler(handle, (req) => hasParser(route, req, layer));
+}
+
+/** Wraps a handler so that the hooks hear of it. Those that wait for the body run once `isParserDue` is false. */
+export function trackHandler(handle: Handler, isParserDue: (req: Request) => boolean): Handler {
   return (req, res, next) => {
     const state = existingState(req);
     const hookRun = state && existingHookRun(state);
     if (!hookRun) return handle(req, res, next);
-    if (!hookRun.isWaitingForParser || hasParser(route, req, layer)) return callHandler(state, handle, next);
+    if (!hookRun.isWaitingForParser || isParserDue(req)) return callHandler(state, handle, next);
     return runPhases(state, hookRun.afterParser(), (error?: unknown) =>
       error ? next(error) : callHandler(state, handle, next),
     );
@@ -132,10 +134,7 @@ function callHandler(state: RequestState, handle: Handler, next: NextFunction): 
 /** Runs each global hook's `before` only once, though a request may pass through several routes. */
 function* runBefore(state: RequestState): Steps<void> {
   const observed = observations.get(state) as Observation;
-  const hookRun = hookRunOf(state);
-  const due = hookRun.global.filter((hook) => !observed.prepared.includes(hook));
-  observed.prepared = hookRun.global;
-  yield* hookRun.beforeRoute(due, !!observed.route && hasParser(observed.route, state.req));
+  yield* hookRunOf(state).beforeRoute(!!observed.route && hasParser(observed.route, state.req));
 }
 
 /** Runs hook phases as a middleware would: it calls `next` afterwards, unless they answer or throw. */

@@ -1,9 +1,9 @@
 import type { SecurityScheme } from '../controllers/identity.js';
-import { anObject, aPath, aString, checkOptions, either, listOf } from '../core/options.js';
+import { aBoolean, anObject, aPath, aString, checkOptions, either, listOf } from '../core/options.js';
 import { BODY_METHODS } from '../request/media-types.js';
 import { checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
-import { AliasSearch } from '../router/aliases/alias-search.js';
-import { listRoutes, type ListedRoute } from '../router/match/list-routes.js';
+import type { ListedRoute } from '../router/match/list-routes.js';
+import { routesOf } from '../router/routes-of.js';
 import type { Branch } from '../router/tree/branch.js';
 import type { Pattern } from '../router/tree/pattern.js';
 import { Tree } from '../router/tree/tree.js';
@@ -29,6 +29,8 @@ export interface OpenApiOptions {
   tags?: readonly OpenApiTag[];
   /** Security schemes by name. Those of the identities that guard routes are added automatically. */
   securitySchemes?: Record<string, SecurityScheme>;
+  /** The same `strict` option that the router has, since it changes the routes. */
+  strict?: boolean;
   /** The same `problems` option that the router has, so that errors are described as they are sent. */
   problems?: ProblemOptions;
 }
@@ -44,6 +46,14 @@ function isLeftOut({ endpoint, branch }: ListedRoute): boolean {
 
 function givenId({ endpoint: { options } }: ListedRoute): string | undefined {
   return options.openapi ? options.openapi.operationId : undefined;
+}
+
+/** By default a REST `post` also takes its first argument from the path. This gives that argument's name. */
+function keyInPathOf({ route }: ListedRoute): string | undefined {
+  if (!route || route.isExact || !route.branch.node.rest || route.endpoint.name !== 'post') return undefined;
+  const first =
+    route.valueCount === route.branch.valueCount ? route.parameters?.[route.valueCount] : undefined;
+  return first && !first.optional ? first.name : undefined;
 }
 
 /** Chooses the HTTP method to list. An endpoint that accepts any gets the likeliest one that no `when` handler takes. */
@@ -66,13 +76,16 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
     servers: listOf(anObject),
     tags: listOf(anObject),
     securitySchemes: anObject,
+    strict: aBoolean,
     problems: anObject,
   });
   checkProblemOptions('openApi', options.problems);
-  const { title = 'API', version = '0.0.0', basePath = '', info, servers, tags } = options;
+  const { title = 'API', version = '0.0.0', basePath = '', info, servers, tags, strict = false } = options;
   const base = basePath.replace(/\/+$/, '');
-  const { routes: all, unreachable } = listRoutes(new Tree(root), AliasSearch);
+  const { routes: all, unreachable } = routesOf(new Tree(root, strict));
   const routes = all.filter((route) => !isLeftOut(route));
+  // A strict router lists its routes as it tries them, which puts children before their parents.
+  if (strict) routes.sort((a, b) => a.pattern.template.localeCompare(b.pattern.template, 'en'));
   const components = new Components();
   const errors = new ErrorResponses(options.problems ?? {}, components);
   const security = new Security(options.securitySchemes ?? {});
@@ -108,7 +121,14 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
       );
       continue;
     }
+    if (paths[path]?.[verb.toLowerCase()] && route.route?.isExact) {
+      onGap(`OpenAPI cannot tell ${route.pattern.text} from another route for ${verb}.`);
+      continue;
+    }
     templates.set(shape, pattern);
+    const key = keyInPathOf(route);
+    if (key)
+      onGap(`It is also served at ${path}/{${key}}. Give it a 'path' to choose one URL, or use 'strict'.`);
 
     const stem = givenId(route) ?? label.replace(/\W+/g, '_');
     let id = stem;

@@ -1,8 +1,9 @@
 import type { Schema } from '../core/schema.js';
-import { BODY_METHODS, FORM, isJsonType, MULTIPART } from '../request/media-types.js';
+import { BODY_METHODS, FORM, holdsFields, isJsonType, MULTIPART } from '../request/media-types.js';
 import { titleOf } from '../response/problem.js';
 import type { ListedRoute } from '../router/match/list-routes.js';
-import type { Endpoint, Parameter } from '../router/tree/endpoint.js';
+import { takesFields, type Endpoint, type Parameter } from '../router/tree/endpoint.js';
+import type { Placeholder } from '../router/tree/pattern.js';
 import { checksAmong } from '../router/tree/guards.js';
 import { acceptsAbsence, type JsonSchema } from '../signature/json-schema.js';
 import { shapeOf, type Shape } from '../signature/shape.js';
@@ -14,10 +15,6 @@ import type { Security } from './security.js';
 
 const TEXT: JsonSchema = { type: 'string' };
 const BYTES: JsonSchema = { type: 'string', format: 'binary' };
-
-function holdsFields(type: string): boolean {
-  return isJsonType(type) || type === FORM || type === MULTIPART;
-}
 
 function holdsFile(shape: Shape, seen = new Set<Shape>()): boolean {
   if (seen.has(shape)) return false;
@@ -73,18 +70,18 @@ export class Operation {
 
   /** Builds the Operation Object. `pathNames` names the path's parameters, as chosen by the first route at that path. */
   describe(operationId: string, pathNames: string[]): OpenApiOperation {
-    const { parameters: declared = [], options, consumes } = this.#endpoint;
-    const inPath = this.route.pattern.placeholders.map((placeholder) => placeholder.declared);
-    const named = declared.filter((parameter) => !parameter.rest && !inPath.includes(parameter));
-    const takesFields =
-      BODY_METHODS.includes(this.verb) && !options.body && (consumes?.some(holdsFields) ?? true);
-    const inQuery = takesFields ? [] : named;
+    const { options } = this.#endpoint;
+    const { route, pattern, branch } = this.route;
+    const named = route?.parameters?.slice(route.valueCount).filter(({ rest }) => !rest) ?? [];
+    // By default, `args` beside a `body` schema can come in the query too, and that is the plainer place to show them.
+    const areFields = takesFields(this.#endpoint, this.verb) && (!options.body || branch.tree.isStrict);
+    const inQuery = areFields ? [] : named;
     const parameters = [
       ...pathNames.map((name, index) => ({
         name,
         in: 'path',
         required: true,
-        schema: this.#ofParameter(inPath[index]),
+        schema: this.#ofPlaceholder(pattern.placeholders[index] as Placeholder),
       })),
       ...inQuery.map((parameter) =>
         asParameter(
@@ -100,7 +97,7 @@ export class Operation {
       ),
       ...this.#parametersOf(options.headers, 'header'),
     ];
-    const requestBody = this.#requestBody(takesFields ? named : []);
+    const requestBody = this.#requestBody(areFields ? named : []);
     const security = this.shared.security.requiredBy(this.route.guards);
     const generated = {
       ...(options.summary && { summary: options.summary }),
@@ -153,8 +150,14 @@ export class Operation {
     return embedded ?? {};
   }
 
+  #ofPlaceholder({ declared, isList }: Placeholder): JsonSchema {
+    if (isList) return { ...TEXT, description: 'One or more segments.' };
+    return declared?.rest
+      ? { ...TEXT, description: 'Any number of further segments.' }
+      : this.#ofParameter(declared);
+  }
+
   #ofParameter(parameter: Parameter | undefined): JsonSchema {
-    if (parameter?.rest) return { ...TEXT, description: 'Any number of further segments.' };
     return parameter?.schema ? this.#embed(parameter.schema, `'${parameter.name}'`) : TEXT;
   }
 
@@ -208,7 +211,8 @@ export class Operation {
             required,
           }
         : undefined;
-    const schema = options.body ? this.#embed(options.body, 'the body') : ofFields;
+    const ofBody = options.body ? this.#embed(options.body, 'the body') : undefined;
+    const schema = ofBody && ofFields ? { allOf: [ofBody, ofFields] } : (ofBody ?? ofFields);
     if (!schema && !consumes?.length) return undefined;
 
     const shapes = (options.body ? [options.body] : fields.map((field) => field.schema)).map(
@@ -221,7 +225,7 @@ export class Operation {
     const unchecked = (type: string): JsonSchema =>
       holdsFields(type) ? {} : type.startsWith('text/') ? TEXT : BYTES;
     return {
-      required: options.body ? !acceptsAbsence(options.body) : required.length > 0,
+      required: (!!options.body && !acceptsAbsence(options.body)) || required.length > 0,
       content: Object.fromEntries(types.map((type) => [type, { schema: schema ?? unchecked(type) }])),
     };
   }

@@ -48,3 +48,8 @@ export function isBodyUnread(req: Message): boolean {
 export function markBodyPutBack(req: Message): void {
   req[PUT_BACK] = req.readableLength;
 }
+
+/** Whether a body of this type has named fields. */
+export function holdsFields(type: string): boolean {
+  return isJsonType(type) || type === FORM || type === MULTIPART;
+}

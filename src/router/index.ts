@@ -1,6 +1,7 @@
-export type { Decorator, MemberDecorator } from '../controllers/decorate.js';
+export type { Decorator, MemberDecorator, PathDecorator } from '../controllers/decorate.js';
 export type { Argument, ExposeOptions } from '../controllers/expose-options.js';
 export { expose, when } from '../controllers/expose.js';
+export { fromExpress } from '../controllers/from-express.js';
 export {
   identity,
   type Identity,
@@ -8,12 +9,14 @@ export {
   type SecurityScheme,
 } from '../controllers/identity.js';
 export type { Middlewares } from '../controllers/middlewares.js';
+export { mountAt } from '../controllers/mount-at.js';
 export { RestController } from '../controllers/rest-controller.js';
 export { secure, SecureController, unlocked } from '../controllers/secure.js';
 export { context, type Context, type CurrentRoute, type OriginalRequest } from '../request/context.js';
 export {
   abort,
   isHttpError,
+  passOn,
   redirect,
   type AbortOptions,
   type HttpError,

@@ -1,5 +1,6 @@
 import { aMiddlewareList, flatten, type Middlewares } from '../controllers/middlewares.js';
 import { takeStrayChecks } from '../controllers/stray-checks.js';
+import { PecanError } from '../core/errors.js';
 import {
   aBoolean,
   aFunction,
@@ -26,6 +27,11 @@ import { Tree } from './tree/tree.js';
 
 /** The options of `pecanRouter`. They apply to the whole controller tree. */
 export interface RouterOptions extends TemplateOptions {
+  /**
+   * Serve each route at one URL, as Express would, and only for the HTTP methods that it lists. Checks add up, and
+   * mistakes in routes or checks stop start-up. It is off by default, and recommended.
+   */
+  strict?: boolean;
   /** These hooks run for every request that reaches the router. */
   hooks?: readonly Hook[];
   /** Express middlewares that run once a method is found and its checks have passed. */
@@ -48,6 +54,7 @@ export interface RouterOptions extends TemplateOptions {
 }
 
 export const ROUTER_RULES: Record<keyof RouterOptions, Rule> = {
+  strict: aBoolean,
   hooks: aList,
   use: aMiddlewareList,
   templatePath: aString,
@@ -70,8 +77,15 @@ export function readSettings(root: object, options: RouterOptions): Settings {
   checkOptions('pecanRouter', options, ROUTER_RULES);
   checkJsonOptions('pecanRouter: json', options.json ?? {});
   checkProblemOptions('pecanRouter', options.problems);
-  const tree = new Tree(root);
+  const { strict = false } = options;
+  if (strict && options.extensions)
+    throw new PecanError(
+      'PECAN_INVALID_OPTION',
+      "pecanRouter: 'extensions' cannot go with 'strict'. Remove it, and let Accept pick the type, or give a method a path such as ':id.json'.",
+    );
+  const tree = new Tree(root, strict);
   for (const warning of takeStrayChecks()) tree.audit.warn(warning);
+  if (strict) tree.audit.refuseMistakes();
   const templates = new Templates(options);
   for (const controller of tree.children.keys()) {
     for (const { offers, label } of nodeOf(controller).table.endpoints.values()) {
@@ -81,7 +95,7 @@ export function readSettings(root: object, options: RouterOptions): Settings {
   return {
     tree,
     cache: new RouteCache(tree),
-    aliases: createAliases(options.extensions ?? true),
+    aliases: strict ? undefined : createAliases(options.extensions ?? true),
     templates,
     body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),

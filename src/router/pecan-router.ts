@@ -1,13 +1,13 @@
 import type { RequestHandler } from 'express';
 import { warn } from '../core/warnings.js';
-import { storage } from '../request/context.js';
+import { stateOf, storage } from '../request/context.js';
 import { readSettings, type RouterOptions } from './options.js';
 import { Exchange } from './serve/exchange.js';
 import { serve } from './serve/serve.js';
 
 /**
  * Routes by a tree of controller objects. What matches no method goes on to the rest of the app.
- * @example app.use(pecanRouter(new Root(), { templatePath: 'templates' }));
+ * @example app.use(pecanRouter(new Root(), { strict: true }));
  */
 export function pecanRouter(root: object, options: RouterOptions = {}): RequestHandler {
   const settings = readSettings(root, options);
@@ -15,7 +15,10 @@ export function pecanRouter(root: object, options: RouterOptions = {}): RequestH
   audit.warnings.forEach(warn);
   audit.listener = warn;
 
-  return settings.aliases.middlewareFor((state, next) =>
-    storage.run(state, serve, new Exchange(settings, state, next)),
-  );
+  const { aliases } = settings;
+  const middleware: RequestHandler = function pecanRouter(req, res, next) {
+    const state = stateOf(req, res);
+    if (!aliases?.endsReplay(state)) storage.run(state, serve, new Exchange(settings, state, next));
+  };
+  return aliases?.mark(middleware) ?? middleware;
 }

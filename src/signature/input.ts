@@ -75,7 +75,11 @@ export function checkSchemas(
 export class Input {
   readonly #problems = new ProblemList();
 
-  constructor(readonly state: RequestState) {}
+  /** With `hasCanonicalIds`, a whole number in a path has only one form, so `007` is refused. */
+  constructor(
+    readonly state: RequestState,
+    readonly hasCanonicalIds = false,
+  ) {}
 
   refuse(where: InputProblem['in'], path: InputProblem['path'], message: string): undefined {
     this.#problems.add(() => ({ in: where, path, message }));
@@ -102,9 +106,13 @@ export class Input {
     const outcome = validate(schema, value);
     const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
     for (const inner of where === 'path' && !result.issues
-      ? misleadingNumbers(sent, result.value, shape)
+      ? misleadingNumbers(sent, result.value, shape, this.hasCanonicalIds)
       : [])
-      this.refuse(where, [...path, ...inner], 'Write a whole number in digits alone, as 1000');
+      this.refuse(
+        where,
+        [...path, ...inner],
+        `Write a whole number in digits alone, ${this.hasCanonicalIds ? 'with no sign or zero before it' : 'as 1000'}`,
+      );
     return this.take(result, where, path, shape && source !== 'json' ? { value, shape } : undefined);
   }
 

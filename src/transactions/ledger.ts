@@ -35,6 +35,12 @@ class Ledger {
       [...this.#actions[kind]].map((action) => () => action(this.#state)),
     );
   }
+
+  /** As `close`, for a rollback after which the request begins afresh. */
+  async undo(transaction: Transaction<unknown>): Promise<void> {
+    await this.close(transaction);
+    if (this.#open.size === 0) ledgers.set(this.#state, undefined);
+  }
 }
 
 const ledgers = slot<Ledger>('transactions');

@@ -4,7 +4,7 @@ import { ClientLeft } from '../core/http-errors.js';
 import { aFunction, checkValue } from '../core/options.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
 import { within } from '../core/within.js';
-import { hookRunOf, WAITS_FOR_BODY } from '../hooks/hook-run.js';
+import { hookRunOf, UNDO, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { hasOvertakenError } from '../hooks/late-error.js';
 import {
@@ -47,6 +47,7 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     this.#driver = driverFor(options);
     this.#beginsAtMethod = options.begin === 'method';
     Object.defineProperty(this, WAITS_FOR_BODY, { value: this.#beginsAtMethod });
+    Object.defineProperty(this, UNDO, { value: (state: RequestState) => this.#undo(state) });
     Object.defineProperty(this, PROVIDE, {
       value: (state: RequestState, handle: Handle) =>
         this.#ofRequests.set(state, Transaction.forTest(handle)),
@@ -215,7 +216,17 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
     }
   }
 
-  /** Rolls back and releases a transaction that no controller method has used. */
+  /** Rolls back the work of a method that passes its request on. Whatever serves it next gets a new transaction. */
+  async #undo(state: RequestState): Promise<void> {
+    const transaction = this.#ofRequests.get(state);
+    if (transaction?.phase !== 'open') return;
+    await this.#discard(transaction);
+    await ledgerOf(state).undo(transaction);
+    this.#ofRequests.set(state, undefined);
+    if (!this.#beginsAtMethod) await this.#start(state);
+  }
+
+  /** Rolls back and releases a transaction that nothing is using any more. */
   async #discard(transaction: Transaction<Handle>): Promise<void> {
     await transaction.rollback();
     await transaction.clear();

@@ -3,6 +3,8 @@ import {
   context,
   expose,
   hooks,
+  mountAt,
+  passOn,
   pecanRouter,
   redirect,
   RestController,
@@ -176,4 +178,39 @@ describe('start-up', () => {
       size: 2,
     });
   });
+});
+
+test('a declared path names its own resources, and one that passes on makes no event', async () => {
+  const worker = recorder();
+  const { hook } = await started({
+    stateDir: tempFolder(),
+    plugins: [worker],
+    config: { notifications: {} },
+  });
+  const issues = Object.assign(new RestController(), {
+    delete: expose((_owner, _number) => {}),
+    dropComment: expose({ path: 'comments/:id', methods: ['DELETE'] }, () => {}),
+    post: expose((_owner) => passOn()),
+    _snapshot: (...ids) => ids,
+  });
+  const router = pecanRouter(
+    { repos: { all: mountAt(issues, ':owner/issues') } },
+    { strict: true, hooks: [hook] },
+  );
+  const app = await listen(appOf(router, (_req, res) => res.end()));
+  await app.post('/repos/ann/issues').expect(200);
+  await app.delete('/repos/ann/issues/7').expect(204);
+  await app.delete('/repos/ann/issues/comments/3').expect(204);
+  await eventually(() =>
+    expect(worker.events).toMatchObject([
+      {
+        resource: 'repos',
+        resourceId: 'ann',
+        subResource: 'issues',
+        subResourceId: '7',
+        resourceBefore: ['ann', '7'],
+      },
+      { subResource: 'comments', subResourceId: '3', resourceBefore: null },
+    ]),
+  );
 });

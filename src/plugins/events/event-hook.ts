@@ -4,6 +4,7 @@ import { findProperty } from '../../controllers/metadata.js';
 import { isHttpError } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { settle, type Steps } from '../../core/steps.js';
+import { UNDO } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
 import { encodeJson } from '../../json/encode.js';
 import { jsonTypesOf } from '../../json/jsonify.js';
@@ -46,12 +47,12 @@ async function jsonOrNull(state: RequestState, what: string, get: () => unknown)
   }
 }
 
-function snapshot(state: RequestState, ids: string[]): Promise<unknown> {
+function snapshot(state: RequestState, ids: string[] | undefined): Promise<unknown> {
   const controller = firstMatch.get(state)?.branch.node.controller;
   const isMethod = controller && typeof findProperty(controller, '_snapshot')?.value === 'function';
   // Read from the controller itself, which may be a Proxy that binds its methods.
   const take = isMethod ? (Reflect.get(controller, '_snapshot') as (...ids: string[]) => unknown) : undefined;
-  return jsonOrNull(state, '_snapshot', () => take?.apply(controller, ids));
+  return jsonOrNull(state, '_snapshot', () => ids && take?.apply(controller, ids));
 }
 
 function succeeded(state: RequestState): boolean {
@@ -90,6 +91,10 @@ export class EventHook implements Hook {
     return before.then((value) => void this.#writes.set(state, { method, subject, before: value }));
   }
 
+  [UNDO](state: RequestState): void {
+    this.#writes.delete(state);
+  }
+
   after(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
     const write = this.#writes.get(state);
@@ -120,7 +125,8 @@ export class EventHook implements Hook {
       subResource: subResource?.name ?? null,
       subResourceId: subResource?.ids.join('/') || null,
       resourceBefore: before,
-      resourceAfter: isCreation && newId.length === 0 ? null : await snapshot(state, [...ids, ...newId]),
+      resourceAfter:
+        isCreation && newId.length === 0 ? null : await snapshot(state, ids && [...ids, ...newId]),
     };
   }
 }

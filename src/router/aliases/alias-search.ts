@@ -4,31 +4,51 @@ import type { Outcome, PendingLookup, Position, Progress } from '../match/outcom
 import { Search } from '../match/search.js';
 import { Branch, type Edge } from '../tree/branch.js';
 import { offerForExtension } from '../tree/endpoint.js';
+import { MethodEdge } from '../tree/exact-routes.js';
 import { childOf } from '../tree/fields.js';
-import type { Node } from '../tree/node.js';
 import { ruleFits, type RestRule } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
 
 /** A search that also takes extensions, `_method`, and ids that are out of place or sent by name. */
 export class AliasSearch extends Search {
   /** The extension that was cut from the last segment, in lower case, and that segment whole. */
-  #cut: { extension: string; whole: string } | undefined;
+  #cut: { extension: string; suffix: string; whole: string } | undefined;
+  #hasEmptySegment = false;
 
   get hasCutExtension(): boolean {
     return this.#cut !== undefined;
   }
 
+  override split(path: string): readonly string[] {
+    this.#hasEmptySegment = path.includes('//');
+    return super.split(path);
+  }
+
   /** Splits `path`, and notes that `suffix`, such as `.json`, has been cut from it. */
-  splitWithoutExtension(path: string, suffix: string): string[] {
+  splitWithoutExtension(path: string, suffix: string): readonly string[] {
     const segments = this.split(path);
-    this.#cut = { extension: suffix.slice(1).toLowerCase(), whole: `${segments.at(-1)}${suffix}` };
+    this.#cut = { extension: suffix.slice(1).toLowerCase(), suffix, whole: `${segments.at(-1)}${suffix}` };
     return segments;
   }
 
-  /** A member that is called 'feed.xml' wins over reading that as 'feed' in XML. */
-  override mayMatchIn({ table, controller }: Node, segments: readonly string[]): boolean {
-    const whole = segments.length === 1 ? this.#cut?.whole : undefined;
-    return !whole || !(table.segments.has(whole) || childOf(controller, whole));
+  /** A member that is called 'feed.xml', or a declared path that takes it, wins over reading that as 'feed' in XML. */
+  override mayMatchIn(
+    { node: { table, controller }, exactEdges }: Branch,
+    segments: readonly string[],
+  ): boolean {
+    if (!this.#cut || segments.length === 0) return true;
+    const { whole, suffix } = this.#cut;
+    if (segments.length === 1 && (table.segments.has(whole) || childOf(controller, whole))) return false;
+    const sent = this.asSent(segments);
+    sent.push(sent.pop() + suffix);
+    return !exactEdges.all.some(
+      (edge) => edge instanceof MethodEdge && edge.takes(this.verb) && edge.shape.match(sent, false),
+    );
+  }
+
+  /** A REST parent may have been passed without its ids, and it drops empty segments. */
+  override mayMatchExactly({ skipsIds, ancestors }: Branch): boolean {
+    return !skipsIds && !(this.#hasEmptySegment && ancestors.some(({ parent }) => parent?.node.rest));
   }
 
   /** A POST may name another HTTP method in `_method`, in its query or its form. */
@@ -91,7 +111,12 @@ export class AliasSearch extends Search {
     for (let spared = valueCount; spared >= 0; spared--) {
       const placed = below.reduce((parent, { tree, node, edge }) => {
         const wanted = parent.valueCount + parent.ownIdCount <= spared ? parent.ownIdCount : 0;
-        return new Branch(tree, node, parent, edge?.resolver ? edge : { ...(edge as Edge), count: wanted });
+        return new Branch(
+          tree,
+          node,
+          parent,
+          (edge?.resolver ?? edge?.mount) ? edge : { ...(edge as Edge), count: wanted },
+        );
       }, root as Branch);
       const leavesOwnIds = valueCount > placed.valueCount;
       if (hasOwnIds === undefined || hasOwnIds === leavesOwnIds) return placed;

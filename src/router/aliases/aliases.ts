@@ -1,8 +1,6 @@
 // An alias is any URL of a route but its canonical one, which is the one that `pecan routes` lists. The router takes
 // extensions, `_method`, ids out of place or by name, empty segments and needless escapes. Express takes none of these,
 // so an alias could go past the host's guards. This folder finds aliases, and has those guards run for them.
-import type { RequestHandler } from 'express';
-import { stateOf } from '../../request/context.js';
 import { ownSlot } from '../../request/slot.js';
 import type { Aliases } from '../serve/settings.js';
 import { AliasSearch } from './alias-search.js';
@@ -16,11 +14,8 @@ export function createAliases(extensions: boolean | 'negotiated'): Aliases {
   const tag = Symbol('pecanRouter');
   const peekedBodies = ownSlot<Peek>();
   return {
-    middlewareFor: (serve) =>
-      markAsRouter<RequestHandler>((req, res, next) => {
-        const state = stateOf(req, res);
-        if (!endReplay(state, tag)) serve(state, next);
-      }, tag),
+    mark: (middleware) => markAsRouter(middleware, tag),
+    endsReplay: (state) => endReplay(state, tag),
     newSearch: (request) => new AliasSearch(request),
     hasExtension: (path) => extensions !== false && extensionOf(path) !== undefined,
     findByExtension: (exchange, path) => findByExtension(exchange, path, extensions === 'negotiated'),

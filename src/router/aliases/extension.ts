@@ -55,6 +55,7 @@ export function extensionOf(path: string): string | undefined {
 /** Whether `outcome`, which was found without the extension, stands. */
 function takesExtension(outcome: Outcome, extension: string, onlyNegotiated: boolean): boolean {
   if (outcome.kind !== 'match' && outcome.kind !== 'wrong verb') return false;
+  if (outcome.kind === 'match' && outcome.route.isExact) return false;
   const endpoints = outcome.kind === 'match' ? [outcome.route.endpoint] : outcome.endpoints;
   const offering = endpoints.filter((endpoint) => offerForExtension(endpoint, extension));
   if (!onlyNegotiated) return offering.length > 0;

@@ -1,7 +1,7 @@
 // Express matches the URL as it was sent, so the alias `/admin.json` skips `app.use('/admin', requireAuth)`. Before an
 // alias reaches a controller, this file runs the skipped middleware with the canonical URL. That is called a replay.
 import type { Request } from 'express';
-import { httpError, Redirect } from '../../core/http-errors.js';
+import { httpError, PassOn, Redirect } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
 import { belongTo, type Layer } from '../../express/layers.js';
 import { errorTargetOf, setErrorTarget } from '../../express/requests.js';
@@ -12,7 +12,7 @@ import type { Match, PendingLookup, WrongVerb } from '../match/outcome.js';
 import type { Exchange } from '../serve/exchange.js';
 import { interrupt } from '../serve/recover.js';
 import { setRoutingAside } from '../serve/routing-state.js';
-import { PassOn, untilNext } from '../serve/run-middlewares.js';
+import { untilNext } from '../serve/run-middlewares.js';
 import type { Settings } from '../serve/settings.js';
 import { AliasSearch } from './alias-search.js';
 import { canonicalBeforeRewrite, canonicalPathsOf, unescapeNames } from './canonical-url.js';

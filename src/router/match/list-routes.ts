@@ -1,14 +1,15 @@
 // Lists a tree's routes by matching a sample URL for each method, just as a request is matched.
-import { MAX_CONTROLLERS, type Branch } from '../tree/branch.js';
+import { Branch, MAX_CONTROLLERS } from '../tree/branch.js';
 import { describedBelow } from '../tree/described.js';
 import type { Endpoint } from '../tree/endpoint.js';
+import { MethodEdge } from '../tree/exact-routes.js';
 import type { Guard, Guards } from '../tree/guards.js';
 import { nodeOf } from '../tree/node.js';
-import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
+import { encodeSegment, type Pattern } from '../tree/pattern.js';
 import type { Tree } from '../tree/tree.js';
 import { matchSegments } from './match-controller.js';
 import type { Outcome, PendingLookup } from './outcome.js';
-import { ANY_ID, samplesOf, type Sample } from './sample-urls.js';
+import { ANY_ID, dynamicSamples, exactSamples, samplesByCount, type Sample } from './sample-urls.js';
 import type { Search } from './search.js';
 
 /** One route, as `pecan routes` and the OpenAPI document list it. */
@@ -34,43 +35,76 @@ export function listRoutes(tree: Tree, SearchType: typeof Search): RouteList {
   const unreached = new Set(
     [...tree.children.keys()].flatMap((controller) => [...nodeOf(controller).table.endpoints.values()]),
   );
-  const list = (branches: Iterable<Branch>, wanted?: ReadonlySet<Endpoint>): void => {
-    for (const branch of branches) {
+  const list = (childrenOf: ChildrenOf, wanted?: ReadonlySet<Endpoint>): void => {
+    for (const [branch, samples] of samplesFrom(tree.root, childrenOf)) {
       const described = describedBelow(branch).map(({ edge }) => edge?.resolver);
-      for (const sample of samplesOf(branch)) {
-        for (const route of wanted && !wanted.has(sample.endpoint)
-          ? []
-          : routesFor(branch, sample, SearchType)) {
+      for (const sample of samples.filter(({ endpoint }) => wanted?.has(endpoint) ?? true)) {
+        for (const route of routesFor(branch, sample, SearchType)) {
           unreached.delete(route.endpoint);
           if (!described.includes(route.endpoint))
-            routes.set(`${route.verb} ${route.pattern.template} ${route.endpoint.name}`, route);
+            routes.set(`${route.verb} ${route.pattern.text} ${route.endpoint.name}`, route);
         }
       }
     }
   };
-  list(branchesFrom(tree.root, usualChildren));
-  if (unreached.size > 0) list(branchesFrom(tree.root, allChildren), new Set(unreached));
+  list(usualChildren);
+  if (unreached.size > 0 && !tree.isStrict) list(allChildren, new Set(unreached));
   return { routes: [...routes.values()], unreachable: [...unreached] };
 }
 
-function* branchesFrom(branch: Branch, childrenOf: (parent: Branch) => Branch[]): Generator<Branch> {
-  const above = branch.parent?.ancestors ?? [];
-  if (above.some(({ node }) => node === branch.node) || above.length >= MAX_CONTROLLERS) return;
-  yield branch;
-  for (const child of [...childrenOf(branch), ...describedBelow(branch)])
-    yield* branchesFrom(child, childrenOf);
+type ChildrenOf = (parent: Branch) => Branch[];
+
+/** Proposes URLs for all that is in `branch`. Under `strict` they come in the order in which the matcher tries them. */
+function* samplesFrom(branch: Branch, childrenOf: ChildrenOf): Generator<[Branch, Sample[]]> {
+  const { node, parent, depth, exactEdges, ownIdCount, tree } = branch;
+  if (parent?.ancestors.some((above) => above.node === node) || depth >= MAX_CONTROLLERS) return;
+  const { route, lookup, fallback } = node.table;
+  const { byName, declared, byId } = exactEdges;
+  const children = childrenOf(branch).filter(({ edge }) => !edge?.mount);
+  const described = describedBelow(branch);
+  const behind = (resolver?: Endpoint): Branch[] =>
+    described.filter(({ edge }) => edge?.resolver === resolver);
+  const [ofRoute, ofLookup, ofFallback] = [
+    dynamicSamples(route),
+    dynamicSamples(lookup),
+    dynamicSamples(fallback?.endpoint),
+  ];
+
+  const members =
+    ownIdCount === 0
+      ? [...byName, ...children, ...declared, ...byId]
+      : [...byName, ...declared, ...children, ...byId];
+  const items = tree.isStrict
+    ? [...behind(route), ofRoute, ...members, ...behind(lookup), ofLookup, ofFallback]
+    : [
+        [...samplesByCount(branch)],
+        ...exactEdges.all,
+        ofRoute,
+        ofLookup,
+        ofFallback,
+        ...children,
+        ...described,
+      ];
+  for (const item of items) {
+    if (Array.isArray(item)) yield [branch, item];
+    else if (item instanceof MethodEdge) yield [branch, exactSamples(item)];
+    else {
+      const child = item instanceof Branch ? item : branch.mounted(item);
+      if (child) yield* samplesFrom(child, childrenOf);
+    }
+  }
 }
 
-/** Places each child after its REST parent's ids (`/authors/1/books`), unless none of its methods can take them. */
+/** Places each child after its REST parent's ids (`/authors/1/books`), unless it has no use for them. */
 function usualChildren(parent: Branch): Branch[] {
   const { tree } = parent;
-  return tree.branchesBelow(parent).map((child) => {
-    const { controller, table } = child.node;
-    const hasRoom =
-      !!tree.children.get(controller)?.length ||
-      [...table.endpoints.values()].some(({ max }) => max >= child.valueCount);
-    return hasRoom ? child : (parent.child([child.edge?.field ?? ''], 0) as Branch);
-  });
+  return tree
+    .branchesBelow(parent)
+    .map((child) =>
+      child.edge?.mount || tree.usesIdsOfParent(child)
+        ? child
+        : (parent.child([child.edge?.field ?? ''], 0) as Branch),
+    );
 }
 
 function allChildren(parent: Branch): Branch[] {
@@ -103,9 +137,15 @@ function confirm(
   SearchType: typeof Search,
 ): ListedRoute | undefined {
   const search = new SearchType({ verb: sample.verb, needsSlash: false });
-  const segments = [...branch.segments.map((segment) => (isPlaceholder(segment) ? ANY_ID : segment)), ...own];
+  const fill = (): string => encodeSegment(ANY_ID);
+  const start = branch.segments.length > 0 ? branch.pattern.show(fill) : '';
+  const path = sample.route?.pattern.show(fill) ?? ([start, ...own.map(encodeSegment)].join('/') || '/');
+  // No one sample can tell whether other routes take all of a wildcard's URLs.
+  if (sample.route?.pattern.placeholders.some(({ isList }) => isList))
+    return { ...sample, pattern: sample.route.pattern, branch, guards: sample.route.guards };
+
   const guards: Guard[] = [];
-  let progress = matchSegments(branch.tree, search, segments);
+  let progress = matchSegments(branch.tree, search, search.split(path));
   while (progress.kind === 'pending') {
     guards.push(...search.guardsAt(progress));
     if (progress.resolver === sample.endpoint && progress.branch.node === branch.node)
@@ -116,12 +156,12 @@ function confirm(
 
   const { route } = progress;
   // If the canonical URL has its ids in other places, the sample is only an alias, and is not listed.
-  const isCanonical =
-    route.pattern.show(() => encodeSegment(ANY_ID)) === `/${segments.map(encodeSegment).join('/')}`;
+  const isCanonical = route.pattern.show(fill) === path;
   if (!isCanonical && !sample.isDynamic) return undefined;
   guards.push(...search.guardsAt(progress));
   return {
     ...sample,
+    route,
     pattern: sample.isDynamic ? branch.pattern : route.pattern,
     branch: route.branch,
     guards,

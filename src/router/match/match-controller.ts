@@ -1,17 +1,19 @@
 // Walks from the root controller along a URL's segments, to find a route.
 import { quote } from '../../core/text.js';
 import { MAX_CONTROLLERS } from '../tree/branch.js';
-import { fits, handlerFor, type Endpoint } from '../tree/endpoint.js';
+import { fits, handlerFor, hasExpressHandlers, type Endpoint } from '../tree/endpoint.js';
+import type { ExactEdges } from '../tree/exact-routes.js';
 import { guardsToMethod, withLateChecks } from '../tree/guards.js';
-import type { RestRules } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
 import type { Tree } from '../tree/tree.js';
 import { followLookup } from './follow-lookup.js';
+import { beginsWithName, matchByCount } from './match-by-count.js';
+import { matchEdges, matchExactChild } from './match-exact.js';
 import { matchMethod } from './match-method.js';
-import { matchRestMethod } from './match-rest-method.js';
 import {
   andThen,
   noMatch,
+  tryInTurn,
   type Outcome,
   type PendingLookup,
   type Position,
@@ -22,14 +24,18 @@ import { withoutEmpty, type Search } from './search.js';
 type Segments = readonly string[];
 
 const NONE: Segments = [];
+const MAX_MOUNTS = 10_000;
 
 /**
  * Matches a path's decoded segments against the tree. It returns a pending lookup if it needs application code to run.
  */
 export function matchSegments(tree: Tree, search: Search, segments: Segments): Outcome | PendingLookup {
   const root: Position = { branch: tree.root, values: NONE, taken: NONE };
-  const orUnmatched = (found: Outcome | undefined): Outcome =>
-    found ?? noMatch('unmatched', search.abandoned[0] ?? root);
+  const orUnmatched = (found: Outcome | undefined): Outcome => {
+    // Under `strict`, a request that matches nothing meets none of our guards, as it would meet none on plain routes.
+    if (tree.isStrict && (found?.kind ?? 'unmatched') === 'unmatched') return noMatch('unmatched', root, []);
+    return found ?? noMatch('unmatched', search.abandoned[0] ?? root);
+  };
   return andThen(matchController(search, root, segments), orUnmatched) as Outcome | PendingLookup;
 }
 
@@ -39,11 +45,13 @@ function matchController(search: Search, at: Position, segments: Segments): Prog
   search.trace?.push(
     `at ${edge?.field ? `${edge.field} (${table.name})` : table.name} with ${segments.length > 0 ? quote(segments.join('/') || '/') : 'nothing'} left`,
   );
-  if (search.dependencies.nodes.push(node) > MAX_CONTROLLERS) {
+  // Many mounted children may share a pattern, so those that were tried count only against a far higher limit.
+  const entered = search.dependencies.nodes.push(node) - Math.min(search.mountsTried, MAX_MOUNTS);
+  if (entered > MAX_CONTROLLERS || at.branch.depth >= MAX_CONTROLLERS) {
     search.trace?.push(`gave up after ${MAX_CONTROLLERS} controllers`);
     return noMatch('unmatched', at);
   }
-  if (!search.mayMatchIn(node, segments)) return noMatch('unmatched', at);
+  if (!search.mayMatchIn(at.branch, segments)) return noMatch('unmatched', at);
 
   if (!table.route) return matchMembers(search, at, segments);
   return andThen(
@@ -52,73 +60,50 @@ function matchController(search: Search, at: Position, segments: Segments): Prog
   );
 }
 
+/** Tries the controller's methods and children, and then the code that it has for all other URLs. */
 function matchMembers(search: Search, at: Position, segments: Segments): Progress {
   const { table, rest } = at.branch.node;
-  if (rest) return matchRestMembers(search, at, rest, segments);
-
-  const name = segments[0];
-  const entry = table.segments.get(name || 'index');
-  if (entry) {
-    const needsSlash =
-      name === undefined && search.request.needsSlash && !entry.endpoint.options.acceptNoncanonical;
-    return needsSlash
-      ? noMatch('missing slash', at)
-      : matchMethod(search, at, entry, withoutEmpty(segments.slice(1)));
-  }
-  const branch = search.childOf(at.branch, segments, 0);
-  if (branch) {
-    const child = { branch, values: at.values, taken: at.taken };
+  return andThen(matchMethodOrChild(search, at, segments), (found) => {
+    // A `RestController` may leave the HTTP methods that it lacks to its `_lookup`.
+    const lacksVerb =
+      rest && found?.kind === 'wrong verb' && found.branch === at.branch && search.verb !== 'OPTIONS';
+    if (found && !lacksVerb) return found;
+    if (!found && at.branch.tree.isStrict) search.trace?.push(`no route of ${table.name} has this URL`);
     return andThen(
-      enter(search, child, segments.slice(1)),
-      (found) => found ?? fallBack(search, at, segments),
+      fallBack(search, at, segments),
+      (other) => other ?? found ?? matchIndexHandler(search, at, segments),
     );
+  });
+}
+
+/** Fixed names win over declared paths, and those over ids. */
+function matchMethodOrChild(search: Search, at: Position, segments: Segments): Progress {
+  const { tree, exactEdges, ownIdCount } = at.branch;
+  const { byName, declared, byId, all } = exactEdges;
+  const among = (edges: ExactEdges['all']) => (): Progress =>
+    matchEdges(search, at, edges, segments, matchController);
+  const inOrder = (...attempts: (() => Progress)[]): Progress => tryInTurn(attempts, (attempt) => attempt());
+
+  if (tree.isStrict) {
+    const child = (): Progress => matchExactChild(search, at, segments, ownIdCount, matchController);
+    return ownIdCount === 0
+      ? inOrder(among(byName), child, among(declared), among(byId))
+      : inOrder(among(byName), among(declared), child, among(byId));
   }
-
-  search.trace?.push(
-    `${table.name} has no ${name ? `exposed method or child called ${quote(name)}` : 'exposed index'}`,
-  );
-  return andThen(fallBack(search, at, segments), (found) => {
-    const index = table.segments.get('index');
-    return (
-      found ?? (index && matchIfFits(search, at, index, handlerFor(index.endpoint, search.verb), segments))
-    );
-  });
+  const byCount = (): Progress => matchByCount(search, at, segments, enter);
+  if (all.length === 0 || !search.mayMatchExactly(at.branch)) return byCount();
+  return beginsWithName(search, at, segments)
+    ? inOrder(among(byName), byCount, among(declared), among(byId))
+    : inOrder(among(all), byCount);
 }
 
-/**
- * Tries a child after this controller's ids (`/authors/1/books`), then one without (`/authors/books`), then its
- * methods.
- */
-function matchRestMembers(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
-  const count = at.branch.ownIdCount;
-  const afterIds = count > 0 ? matchRestChild(search, at, segments, count) : undefined;
-  const inChild = andThen(afterIds, (found) => found ?? matchChildWithoutIds(search, at, segments));
-  return andThen(inChild, (found) => found ?? matchRestOwn(search, at, rest, segments));
-}
-
-function matchChildWithoutIds(search: Search, at: Position, segments: Segments): Progress {
-  const inChild = matchRestChild(search, at, segments, 0);
-  return andThen(inChild, (found) => found && search.keepChildWithoutIds(at, withoutEmpty(segments), found));
-}
-
-function matchRestChild(search: Search, at: Position, segments: Segments, count: number): Progress {
-  const own = withoutEmpty(segments);
-  const branch = search.childOf(at.branch, own, count);
-  if (!branch) return undefined;
-  const remainder = own.slice(count + 1);
-  if (segments.at(-1) === '') remainder.push('');
-  return enter(
-    search,
-    { branch, values: [...at.values, ...own.slice(0, count)], taken: at.taken },
-    remainder,
-  );
-}
-
-function matchRestOwn(search: Search, at: Position, rest: RestRules, segments: Segments): Progress {
-  return andThen(matchRestMethod(search, at, rest, withoutEmpty(segments)), (own) => {
-    if (own && (own.kind !== 'wrong verb' || search.verb === 'OPTIONS')) return own;
-    return andThen(fallBack(search, at, segments), (found) => found ?? own);
-  });
+/** By default, the `when` handlers of an `index` also take segments that name nothing, as their ids. */
+function matchIndexHandler(search: Search, at: Position, segments: Segments): Outcome | undefined {
+  const { tree, node } = at.branch;
+  const index = node.table.segments.get('index');
+  if (!index || node.rest || tree.isStrict || hasExpressHandlers(index.endpoint)) return undefined;
+  if (search.childOf(at.branch, segments, 0)) return undefined;
+  return matchIfFits(search, at, index, handlerFor(index.endpoint, search.verb), withoutEmpty(segments));
 }
 
 /** Tries `_lookup` and then `_default`, for segments that no method or child has matched. */
@@ -128,13 +113,8 @@ function fallBack(search: Search, at: Position, segments: Segments): Progress {
     lookup && segments.some(Boolean) && segments.length >= lookup.min && !hasEmptyId(lookup, segments);
   return andThen(canLookUp ? lookUp(search, at, lookup, segments) : undefined, (found) => {
     if (found || !fallback) return found;
-    return matchIfFits(
-      search,
-      at,
-      fallback,
-      handlerFor(fallback.endpoint, search.verb) ?? fallback.endpoint,
-      segments,
-    );
+    const chosen = handlerFor(fallback.endpoint, search.verb) ?? fallback.endpoint;
+    return matchIfFits(search, at, fallback, chosen, segmentsFor(chosen, at, segments));
   });
 }
 
@@ -145,14 +125,19 @@ function hasEmptyId({ parameters, min }: Endpoint, segments: Segments): boolean 
   return empty >= 0 && empty < named && empty < segments.findLastIndex(Boolean);
 }
 
+/** By default empty segments are dropped. Under `strict` they stay, but for a last one that `endpoint` has no room for. */
+function segmentsFor({ max }: Endpoint, { branch, values }: Position, segments: Segments): Segments {
+  if (!branch.tree.isStrict) return withoutEmpty(segments);
+  return segments.at(-1) === '' && values.length + segments.length > max ? segments.slice(0, -1) : segments;
+}
+
 function matchIfFits(
   search: Search,
   at: Position,
   entry: Entry,
   chosen: Endpoint | undefined,
-  segments: Segments,
+  own: Segments,
 ): Outcome | undefined {
-  const own = withoutEmpty(segments);
   return chosen && fits(chosen, at.values.length + own.length)
     ? matchMethod(search, at, entry, own)
     : undefined;
@@ -164,17 +149,17 @@ function lookUp(search: Search, at: Position, resolver: Endpoint, segments: Segm
     if (!onward) return undefined;
     const { position, remainder, entry } = onward;
     return entry
-      ? matchMethod(search, position, entry, withoutEmpty(remainder))
+      ? matchMethod(search, position, entry, segmentsFor(entry.endpoint, position, remainder))
       : enter(search, position, remainder);
   };
   const guards = withLateChecks(guardsToMethod(at.branch, resolver), at.branch, resolver);
   return { ...at, kind: 'pending', guards, resolver, segments, resume };
 }
 
-/** Matches in a child. If nothing matches in a guarded one, it is recorded, so that its guards still run. */
+/** Matches in a child. If nothing matches in a guarded one, it is recorded, so that by default its guards still run. */
 function enter(search: Search, child: Position, segments: Segments): Progress {
   const progress = matchController(search, child, segments);
-  if (child.branch.guards.length === 0) return progress;
+  if (child.branch.guards.length === 0 || child.branch.tree.isStrict) return progress;
   return andThen(progress, (found) => {
     if (!found) search.abandoned.push(child);
     return found;

@@ -1,8 +1,8 @@
 import { withMiddlewares } from '../tree/guards.js';
 import { ruleFits, type RestRule, type RestRules } from '../tree/rest-rules.js';
 import { routeTo } from '../tree/route.js';
-import { matchMethod, withImplied } from './match-method.js';
-import type { Outcome, Position, Progress } from './outcome.js';
+import { matchMethod } from './match-method.js';
+import { withImplied, type Outcome, type Position, type Progress } from './outcome.js';
 import type { Search } from './search.js';
 
 /** Picks a `RestController`'s method by the segments after its parents' ids, and by the HTTP method. */

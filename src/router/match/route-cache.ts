@@ -1,6 +1,8 @@
 // Remembers the matcher's answers by the shape of their URLs, such as `GET /authors/*/books/*`. It knows none of
 // the matcher's rules. An answer is used again only if all that the matcher looked at for it is still the same.
-import { Branch } from '../tree/branch.js';
+import type { Part } from '../../controllers/url-pattern.js';
+import type { Branch } from '../tree/branch.js';
+import type { ExactEdges } from '../tree/exact-routes.js';
 import { isStillChild } from '../tree/fields.js';
 import { isCurrent, type Node } from '../tree/node.js';
 import { isPlaceholder } from '../tree/pattern.js';
@@ -38,8 +40,10 @@ interface CachedRoute {
   nodes: readonly Node[];
   /** The fields that the matcher read. A number stands for the id at that index, which named no child. */
   fields: readonly { holder: object; key: string | number; child: object | undefined }[];
-  /** The names of the methods and actions in `nodes`. An id that equals one of them may match otherwise. */
-  names: readonly string[];
+  /** The fixed names that the matcher knew of. An id that equals one of them may match otherwise. */
+  names: ReadonlySet<string>;
+  /** So may an id that has one of these in it, as `7.xml` has the `.xml` of the pattern `:id.xml`. */
+  fragments: readonly string[];
   /** Whether the matcher looked for a query, and found none. */
   needsNoQuery: boolean;
   /** The type of the body, if the matcher looked at that. */
@@ -89,11 +93,18 @@ export class RouteCache {
 
   /** Keeps a match that `search` made without a pending lookup, if `path` is its canonical URL. */
   remember(match: Match, path: string, search: Search): void {
-    const { route, values } = match;
+    const { route } = match;
+    const values = match.values as string[];
     const isCanonical =
       match.verb === search.verb && route.branch === match.branch && route.pattern.pathTo(match) === path;
-    const hasWildcard = route.pattern.placeholders.some(({ end }) => end);
-    if (!isCanonical || hasWildcard || !UNESCAPED_PATH.test(path) || search.abandoned.length > 0) return;
+    // The trie knows only names and ids that are whole segments.
+    const { placeholders } = route.pattern;
+    const isSimple =
+      placeholders.length === values.length &&
+      !placeholders.some(
+        ({ end, isList, before, after, isJoined }) => end || isList || before || after || isJoined,
+      );
+    if (!isCanonical || !isSimple || !UNESCAPED_PATH.test(path) || search.abandoned.length > 0) return;
     const cached = describe(match, search);
     if (cached.nodes.some(({ isProxy }) => isProxy) || !stillHolds(cached, values, search.request)) return;
 
@@ -111,28 +122,46 @@ export class RouteCache {
 function describe({ route, values }: Match, { dependencies, request }: Search): CachedRoute {
   const { nodes, query, bodyType } = dependencies;
   // A field name that the matcher tried may have come from a fixed segment or from an equal id, so both are recorded.
-  const fields = dependencies.fields.flatMap(({ holder, name, child }) => [
-    ...(route.pattern.segments.includes(name) ? [{ holder, key: name, child }] : []),
-    ...values.flatMap((value, index) => (value === name ? { holder, key: index, child: undefined } : [])),
+  const fields = dependencies.fields.flatMap(({ holder, name, child, isMount }) => [
+    ...(isMount || route.pattern.segments.includes(name) ? [{ holder, key: name, child }] : []),
+    ...values.flatMap((value, index) =>
+      value === name && !isMount ? { holder, key: index, child: undefined } : [],
+    ),
   ]);
   const names = nodes.flatMap(({ table, rest }) => [
     ...table.segments.keys(),
     ...(rest?.rules.flatMap(({ suffix }) => suffix ?? []) ?? []),
   ]);
+  const texts = dependencies.edges.map(textsIn);
   return {
     route,
     nodes,
     fields,
-    names: [...new Set(names)],
+    names: new Set([...names, ...texts.flatMap(({ whole }) => whole)]),
+    fragments: [...new Set(texts.flatMap(({ fragments }) => fragments))],
     needsNoQuery: query,
     body: bodyType ? { type: request.bodyType } : undefined,
+  };
+}
+
+/** The texts of these edges' patterns: those that are a whole segment, and those that share one with a param. */
+function textsIn(edges: ExactEdges['all']): Record<'whole' | 'fragments', string[]> {
+  const segments = edges.flatMap(({ shape }) => shape.parts);
+  const texts = (parts: Part[]): string[] =>
+    parts.flatMap((part) => (part.type === 'text' ? part.value : []));
+  return {
+    whole: texts(segments.filter((parts) => parts.length === 1).flat()),
+    fragments: texts(segments.filter((parts) => parts.length > 1).flat()),
   };
 }
 
 function stillHolds(cached: CachedRoute, values: readonly string[], request: RequestFacts): boolean {
   if ((cached.needsNoQuery && request.source) || (cached.body && cached.body.type !== request.bodyType))
     return false;
-  for (const value of values) if (cached.names.includes(value)) return false;
+  for (const value of values) {
+    if (cached.names.has(value)) return false;
+    for (const fragment of cached.fragments) if (value.includes(fragment)) return false;
+  }
   for (const node of cached.nodes) if (!isCurrent(node)) return false;
   for (const { holder, key, child } of cached.fields)
     if (!isStillChild(holder, typeof key === 'string' ? key : (values[key] as string), child)) return false;

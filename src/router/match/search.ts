@@ -1,6 +1,8 @@
 import { httpError } from '../../core/http-errors.js';
 import { quote } from '../../core/text.js';
-import { Branch } from '../tree/branch.js';
+import type { Branch } from '../tree/branch.js';
+import type { ExactEdges } from '../tree/exact-routes.js';
+import { encodeSegment, flatten, type PathValue } from '../tree/pattern.js';
 import type { Guards } from '../tree/guards.js';
 import type { Node } from '../tree/node.js';
 import type { RestRule } from '../tree/rest-rules.js';
@@ -27,22 +29,30 @@ export interface Dependencies {
   /** The controllers that it entered. */
   nodes: Node[];
   /** The fields in which it looked for a child, and what it found there. */
-  fields: { holder: object; name: string; child: object | undefined }[];
+  fields: { holder: object; name: string; child: object | undefined; isMount?: boolean }[];
+  /** The lists of exact edges that it tried. */
+  edges: ExactEdges['all'][];
   query: boolean;
   bodyType: boolean;
 }
 
 /**
  * One attempt to match a path. The matcher's functions pass it along, and ask it for whatever is not in the path.
- * The last five methods are the choices at which an alias may be taken. Here they take none.
+ * The last six methods are the choices that aliases bring. A strict router uses this class, which takes no alias.
+ * Any other router uses `AliasSearch`.
  */
 export class Search {
   readonly verb: string;
   readonly trace: string[] | undefined;
-  readonly dependencies: Dependencies = { nodes: [], fields: [], query: false, bodyType: false };
+  readonly dependencies: Dependencies = { nodes: [], fields: [], edges: [], query: false, bodyType: false };
   /** Guarded controllers in which nothing matched. Their guards still run, so that a refused client learns nothing. */
   readonly abandoned: Position[] = [];
-  /** Segments that could not be decoded. They stay as they came. */
+  /** How many children it has tried that `mountAt` placed. */
+  mountsTried = 0;
+  /** The path's segments, as they were sent and decoded. */
+  #sent: readonly string[] = [];
+  #decoded: readonly string[] = [];
+  /** Ids that could not be decoded. They stay as they came. */
   #malformed: Set<string> | undefined;
 
   constructor(readonly request: RequestFacts) {
@@ -51,22 +61,31 @@ export class Search {
   }
 
   /** The decoded segments of a path. */
-  split(path: string): string[] {
-    const segments = path.slice(1).split('/');
-    if (!path.includes('%')) return segments;
-    return segments.map((segment) => {
-      try {
-        return decodeURIComponent(segment);
-      } catch {
-        (this.#malformed ??= new Set()).add(segment);
-        return segment;
-      }
-    });
+  split(path: string): readonly string[] {
+    this.#sent = path.slice(1).split('/');
+    return (this.#decoded = path.includes('%') ? this.#sent.map((sent) => this.decode(sent)) : this.#sent);
   }
 
-  /** Throws a 400 if any of these segments could not be decoded. */
-  refuseMalformed(segments: readonly string[]): void {
-    const bad = this.#malformed && segments.find((segment) => this.#malformed?.has(segment));
+  decode(sent: string): string {
+    try {
+      return decodeURIComponent(sent);
+    } catch {
+      (this.#malformed ??= new Set()).add(sent);
+      return sent;
+    }
+  }
+
+  /** The undecoded form of the path's last segments. Those that a resolver has made up are encoded. */
+  asSent(segments: readonly string[]): string[] {
+    const start = this.#sent.length - segments.length;
+    return segments.map((segment, at) =>
+      this.#decoded[start + at] === segment ? (this.#sent[start + at] as string) : encodeSegment(segment),
+    );
+  }
+
+  /** Throws a 400 if any of these ids could not be decoded. */
+  refuseMalformed(ids: readonly PathValue[]): void {
+    const bad = this.#malformed && flatten(ids).find((id) => this.#malformed?.has(id));
     if (bad !== undefined)
       throw httpError(400, `The path segment ${quote(bad)} is not valid percent-encoded UTF-8.`);
   }
@@ -96,7 +115,12 @@ export class Search {
   }
 
   /** Whether to go on in this controller with these segments. */
-  mayMatchIn(_node: Node, _segments: readonly string[]): boolean {
+  mayMatchIn(_branch: Branch, _segments: readonly string[]): boolean {
+    return true;
+  }
+
+  /** Whether to try this branch's exact edges, which an alias of the path so far must not reach. */
+  mayMatchExactly(_branch: Branch): boolean {
     return true;
   }
 

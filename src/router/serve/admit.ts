@@ -36,7 +36,7 @@ function* passGuards(
   const { settings, state, trace, passedGuards } = exchange;
   // The answer to OPTIONS needs them too, since one may be `cors()`.
   const isOptions = point.kind === 'wrong verb' && state.req.method === 'OPTIONS';
-  if (search && (point.kind === 'match' || point.kind === 'pending' || isOptions))
+  if (settings.aliases && search && (point.kind === 'match' || point.kind === 'pending' || isOptions))
     yield* settings.aliases.runSkippedMiddleware(exchange, search, point);
 
   const known = knownAt(point, state.req.method, exchange.forwards);

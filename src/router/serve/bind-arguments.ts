@@ -7,44 +7,52 @@ import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js
 import { Input, isFormBody } from '../../signature/input.js';
 import { nestOne } from '../../signature/nest.js';
 import { shapeOf } from '../../signature/shape.js';
-import type { Endpoint, Parameter } from '../tree/endpoint.js';
+import { takesFields, type Parameter } from '../tree/endpoint.js';
+import { flatten, type PathValue } from '../tree/pattern.js';
+import type { Route } from '../tree/route.js';
 
 type Found = [where: InputProblem['in'], value: unknown];
 
 /** Sets `state.args`. If the method needs more than the path's values as they are, it returns the steps that do so. */
 export function bindArguments(
   state: RequestState,
-  endpoint: Endpoint,
-  values: readonly string[],
+  route: Route,
+  values: readonly PathValue[],
 ): Steps<void> | undefined {
-  if (endpoint.hasInputSchemas || values.length < (endpoint.parameters?.length ?? 0))
-    return bindEach(state, endpoint, values);
+  const { endpoint, parameters } = route;
+  if (endpoint.hasInputSchemas || values.length < (parameters?.length ?? 0) || parameters?.at(-1)?.rest)
+    return bindEach(state, route, values);
   state.args = values.slice();
   return undefined;
 }
 
-/** Takes `args` from the path, and then by name from the body and the query. The schemas' values follow them. */
-function* bindEach(
-  state: RequestState,
-  { parameters, options }: Endpoint,
-  values: readonly string[],
-): Steps<void> {
-  const input = new Input(state);
+/** Takes `args` from the path, and then by name: from the body or else the query, and under `strict` from just one. The schemas' values follow them. */
+function* bindEach(state: RequestState, route: Route, values: readonly PathValue[]): Steps<void> {
+  const {
+    parameters,
+    endpoint: { options },
+    branch,
+  } = route;
+  const input = new Input(state, branch.tree.isStrict);
   const args: unknown[] = parameters ? [] : [...values];
   const byName: string[] = [];
   for (let index = 0, parameter; (parameter = parameters?.[index]); index++) {
     if (parameter.rest) {
-      const rest = values.slice(index);
+      const rest = flatten(values.slice(index));
       args.push(
         ...(parameter.schema
           ? (((yield* bindOne(input, parameter, ['path', rest])) ?? []) as unknown[])
           : rest),
       );
     } else if (index < values.length) {
-      args.push(parameter.schema ? yield* bindOne(input, parameter, ['path', values[index]]) : values[index]);
+      // An id in an optional part may be absent. It is never looked for elsewhere.
+      const value = values[index];
+      const given = value === undefined ? { ...parameter, optional: true } : parameter;
+      args.push(parameter.schema ? yield* bindOne(input, given, ['path', value]) : value);
     } else {
-      byName.push(parameter.name);
-      args.push(yield* bindOne(input, parameter, findByName(state, parameter)));
+      const found = findByName(state, parameter, route);
+      if (found[0] === 'query' || !branch.tree.isStrict) byName.push(parameter.name);
+      args.push(yield* bindOne(input, parameter, found));
     }
   }
   if (options.query) {
@@ -61,17 +69,25 @@ function* bindEach(
   state.args = args;
 }
 
-function findByName(state: RequestState, parameter: Parameter): Found {
+function findByName(state: RequestState, parameter: Parameter, { endpoint, branch }: Route): Found {
   const { req } = state;
+  const { isStrict } = branch.tree;
+  const source =
+    isStrict || !endpoint.readsBody ? (takesFields(endpoint, req.method) ? 'body' : 'query') : 'either';
+  if (source === 'query') return ['query', pick(state.query, parameter, true)];
+
   const body: unknown = req.body;
   const inBody = isPlainObject(body) ? pick(body, parameter, isFormBody(state)) : undefined;
   if (inBody !== undefined && (inBody !== null || parameter.schema)) return ['body', inBody];
-  const inQuery = pick(state.query, parameter, true);
+  const inQuery = source === 'body' ? undefined : pick(state.query, parameter, true);
   if (inQuery !== undefined) return ['query', inQuery];
   // The value may well be in the body, and going on without it would lose it.
   if (isBodyUnread(req) && (!parameter.optional || essenceOf(req.headers['content-type']) === MULTIPART))
     refuseUnreadBody(req);
-  return [isPlainObject(body) && req.headers['content-type'] ? 'body' : 'query', undefined];
+  return [
+    source === 'body' || (isPlainObject(body) && req.headers['content-type']) ? 'body' : 'query',
+    undefined,
+  ];
 }
 
 function pick(fields: Record<string, unknown>, { name, schema }: Parameter, isText: boolean): unknown {

@@ -51,6 +51,7 @@ export class Exchange implements Interruptible {
   #formPage: { body: unknown; status: number } | undefined;
   #hasRunRouterMiddlewares = false;
   #hasCalledMethod = false;
+  #runsExpressHandlers = false;
   #hasLeft = false;
 
   constructor(
@@ -97,6 +98,11 @@ export class Exchange implements Interruptible {
   /** Whether the request is being served the page of `errorHandler`. */
   get isFormPage(): boolean {
     return this.#formPage !== undefined;
+  }
+
+  /** Whether the handlers of `fromExpress` have the request. What they do to the response, or pass to `next`, stands. */
+  get runsExpressHandlers(): boolean {
+    return this.#runsExpressHandlers;
   }
 
   /** The error of a middleware that failed after calling `next`, as a timeout does. It wins over the method's result. */
@@ -176,6 +182,12 @@ export class Exchange implements Interruptible {
     this.#hasCalledMethod = true;
   }
 
+  beginExpressHandlers(status: number | undefined): void {
+    this.beginMethod(status);
+    this.endMethod();
+    this.#runsExpressHandlers = true;
+  }
+
   endMethod(): void {
     this.state.refuseBody = undefined;
   }
@@ -198,6 +210,7 @@ export class Exchange implements Interruptible {
     }
     state.original ??= { status, method: this.#arrival.method, url: state.req.originalUrl, error };
     this.trace?.push(`forwarded to ${url}`);
+    this.#runsExpressHandlers = false;
     this.#forgetRoute();
     state.req.url = url;
     refreshQuery(state.req);
@@ -232,10 +245,10 @@ export class Exchange implements Interruptible {
     }
     if (!isErrorToExpress(error)) {
       this.#forgetRoute();
-      this.settings.aliases.peekedBodyOf(state)?.giveBack();
+      this.settings.aliases?.peekedBodyOf(state)?.giveBack();
       matchedMetadata.set(state, undefined);
       firstMatch.set(state, undefined);
-    } else if (!res.headersSent) {
+    } else if (!res.headersSent && !this.#runsExpressHandlers) {
       // The host's error handler must not inherit the status and headers of an answer that was never sent.
       // But a middleware may have set the status for its own error, as on any route.
       if (this.#hasCalledMethod || res.statusCode < 400) res.statusCode = arrival.status;
@@ -259,6 +272,6 @@ export class Exchange implements Interruptible {
     }
     clearRouting(state);
     existingHookRun(state)?.endScope();
-    if (!state.res.headersSent) state.res.statusCode = this.#arrival.status;
+    if (!state.res.headersSent && !this.#runsExpressHandlers) state.res.statusCode = this.#arrival.status;
   }
 }

@@ -18,26 +18,44 @@ export interface Found {
 export function findCached(exchange: Exchange): Found | undefined {
   const { cache, aliases } = exchange.settings;
   const path = pathOf(exchange.state.req.url);
-  const outcome = isCacheable(exchange) && !aliases.hasExtension(path) && cache.find(path, factsOf(exchange));
+  const outcome =
+    isCacheable(exchange) && !aliases?.hasExtension(path) && cache.find(path, factsOf(exchange));
   return outcome ? { outcome } : undefined;
 }
 
 /** Matches the request's URL, and calls any `_lookup` and `_route` on its path. */
 export function* findRoute(exchange: Exchange): Steps<Found> {
   const { tree, cache, aliases } = exchange.settings;
-  const path = pathOf(exchange.state.req.url);
+  const { req } = exchange.state;
+  // Express reads a few odd URLs otherwise than they are written. A strict router must see what the host's guards saw.
+  const path = aliases || isReadAsWritten(req.url) ? pathOf(req.url) : req.path;
+  const unmatched = (): Found => ({
+    outcome: noMatch('unmatched', { branch: tree.root, values: [], taken: [] }, []),
+  });
   // `OPTIONS *` has no path.
-  if (!path.startsWith('/'))
-    return { outcome: noMatch('unmatched', { branch: tree.root, values: [], taken: [] }, []) };
+  if (!path.startsWith('/')) return unmatched();
 
-  const byExtension = aliases.hasExtension(path) && (yield* aliases.findByExtension(exchange, path));
+  const byExtension = aliases?.hasExtension(path) && (yield* aliases.findByExtension(exchange, path));
   if (byExtension) return byExtension;
 
   const needsSlash = isSlashMissing(exchange, path);
-  const search = aliases.newSearch(factsOf(exchange, needsSlash));
+  const facts = factsOf(exchange, needsSlash);
+  const search = aliases?.newSearch(facts) ?? new Search(facts);
   const first = matchSegments(tree, search, path === '/' && needsSlash ? [] : search.split(path));
   if (first.kind === 'match' && isCacheable(exchange)) cache.remember(first, path, search);
-  return { outcome: yield* resolveLookups(exchange, search, first), search };
+  const outcome = yield* resolveLookups(exchange, search, first);
+  return !aliases && hasRefusedSlash(exchange, outcome, path) ? unmatched() : { outcome, search };
+}
+
+/** With Express's `strict routing`, the host's guard on `/books` does not meet `/books/`, so neither may a strict router. */
+function hasRefusedSlash({ state: { req }, forwards }: Exchange, { route }: Outcome, path: string): boolean {
+  if (!route?.isExact || forwards > 0 || !req.app?.enabled('strict routing')) return false;
+  const last = route.pattern.segments.at(-1);
+  return (
+    path !== '/' &&
+    path.endsWith('/') !== (last === '') &&
+    !(typeof last === 'object' && last.isList && !last.after)
+  );
 }
 
 export function factsOf({ state, trace }: Exchange, needsSlash = false): RequestFacts {

@@ -19,6 +19,7 @@ export function negotiate({ state, isFormPage }: Exchange, endpoint: Endpoint): 
  */
 export function pickOffer(state: RequestState, endpoint: Endpoint, isErrorPage: boolean): Offer {
   const { offers, types } = endpoint;
+  if (endpoint.expressHandlers) return offers[0] as Offer;
   if (state.extension) return offerForExtension(endpoint, state.extension.slice(1)) as Offer;
   if (offers.length > 1) state.res.vary('Accept');
   const offer =

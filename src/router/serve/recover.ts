@@ -50,7 +50,8 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   }
 
   const debug = exchange.trace && { stack: (handled as Error).stack, dispatch: exchange.trace };
-  if (isHttpError(handled) && !settings.forwardErrors && !state.res.headersSent)
+  if (exchange.runsExpressHandlers) yield* answer(state, handled, exchange.leave);
+  else if (isHttpError(handled) && !settings.forwardErrors && !state.res.headersSent)
     sendHttpError(state, handled, answersInJson(exchange), debug);
   else if (
     isWebResponse(handled) ||
@@ -60,6 +61,11 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
     yield* answer(state, handled, exchange.leave);
   }
   return false;
+}
+
+/** With `debug`, a request that nothing else serves gets the router's steps in its 404. */
+export function explainNoMatch({ state, trace }: Exchange): void {
+  if (trace && !state.res.headersSent) showOnLastPage(state, { dispatch: trace }, false);
 }
 
 /** Shows debug details in place of Express's default error page. The host's own error handlers still come first. */

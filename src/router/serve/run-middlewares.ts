@@ -1,7 +1,7 @@
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
 import { isErrorToExpress } from '../../core/errors.js';
-import { Redirect } from '../../core/http-errors.js';
+import { PassOn, Redirect } from '../../core/http-errors.js';
 import { Pause, type Steps } from '../../core/steps.js';
 import { callMiddleware, type Next } from '../../request/call-middleware.js';
 import { RequestState, storage } from '../../request/context.js';
@@ -9,13 +9,6 @@ import { slot } from '../../request/slot.js';
 import { existingGate } from '../../response/gate.js';
 import type { Exchange } from './exchange.js';
 import { interrupt } from './recover.js';
-
-/** Thrown to hand the request back to Express: for the rest of the app, or with an error of one of the host's own layers. */
-export class PassOn extends Error {
-  constructor(readonly hostError?: unknown) {
-    super();
-  }
-}
 
 const middlewareErrors = slot<unknown>('middleware error');
 
@@ -54,7 +47,8 @@ export function* runMiddlewares(
     error = yield untilNext(exchange, call, onLateError);
     if (handled && state.error === handled && !isErrorToExpress(error)) state.error = undefined;
     runningNext = undefined;
-    if (error === 'route' || error === 'router') throw new PassOn();
+    if (error === 'route' || error === 'router')
+      throw new PassOn(exchange.runsExpressHandlers ? error : undefined);
   }
   if (error) throw middlewareErrors.set(state, error);
 }

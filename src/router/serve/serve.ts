@@ -1,8 +1,9 @@
 // The life of a request, from top to bottom. `dispatch` is the usual case, and what follows it handles the rest.
-import { abandonmentIn, ClientLeft, Redirect } from '../../core/http-errors.js';
+import { abandonmentIn, ClientLeft, PassOn, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { isThenable, run, type Steps } from '../../core/steps.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
+import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import { Responder } from '../../results/responder.js';
 import { functionOf } from '../tree/node.js';
 import { admit } from './admit.js';
@@ -16,8 +17,9 @@ import { bindArguments } from './bind-arguments.js';
 import { Exchange } from './exchange.js';
 import { findCached, findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
-import { recover } from './recover.js';
-import { PassOn, runMiddlewares } from './run-middlewares.js';
+import { explainNoMatch, recover } from './recover.js';
+import { runExpressHandlers } from './run-express-handlers.js';
+import { runMiddlewares } from './run-middlewares.js';
 
 /** How one dispatch ends. After an internal redirect there is another. A `PassOn` may carry an error for Express. */
 type Ending = 'answered' | 'redirected' | 'passed on' | PassOn;
@@ -46,14 +48,18 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   // For an alias, they begin with the host's middlewares that it has skipped.
   const admitting = admit(exchange, outcome, search);
   if (admitting) yield* admitting;
-  if (isLeftToHost(exchange, outcome)) return 'passed on';
+  if (isLeftToHost(exchange, outcome)) {
+    explainNoMatch(exchange);
+    return 'passed on';
+  }
   // Matching may have looked into the body for `_method`. A fault in it is told only to a client who has passed.
-  if (outcome.route) settings.aliases.peekedBodyOf(state)?.throwIfUnreadable();
+  const peeked = settings.aliases?.peekedBodyOf(state);
+  if (outcome.route?.endpoint.readsBody) peeked?.throwIfUnreadable();
   if (outcome.kind !== 'match') {
     yield* answerWithoutMethod(exchange, outcome);
     return 'answered';
   }
-  const { endpoint, branch } = outcome.route;
+  const { endpoint, branch, middlewares } = outcome.route;
   exchange.recordMatch(outcome);
   hookRun = exchange.attachHooks(branch.hooks);
   if (hookRun) yield* hookRun.onRoute();
@@ -64,21 +70,27 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   const offer = isUnwantedPreflight(req, outcome.route) ? undefined : negotiate(exchange, endpoint);
   const routerMiddlewares = exchange.takeRouterMiddlewares();
   if (routerMiddlewares.length > 0) yield* runMiddlewares(exchange, routerMiddlewares);
-  if (endpoint.middlewares.length > 0) yield* runMiddlewares(exchange, endpoint.middlewares);
+  if (middlewares.length > 0) yield* runMiddlewares(exchange, middlewares);
   if (!offer) {
     answerPreflight(res);
     return 'answered';
   }
 
   // 4. Read the body, and make the method's arguments.
-  settings.aliases.peekedBodyOf(state)?.keep();
-  const reading = settings.body.begin(state, endpoint.consumes !== undefined);
-  if (reading) settings.body.finish(state, (yield reading) as Buffer);
-  const binding = bindArguments(state, endpoint, outcome.values);
+  if (endpoint.readsBody) {
+    peeked?.keep();
+    const reading = settings.body.begin(state, endpoint.consumes !== undefined);
+    if (reading) settings.body.finish(state, (yield reading) as Buffer);
+  } else peeked?.giveBack();
+  const binding = bindArguments(state, outcome.route, outcome.values);
   if (binding) yield* binding;
 
-  // 5. Run the `before` hooks, among which a transaction may begin.
+  // 5. Run the `before` hooks, among which a transaction may begin. Express handlers take the last two steps their own way.
   exchange.throwIfInterrupted();
+  if (endpoint.expressHandlers) {
+    yield* runExpressHandlers(exchange, endpoint.expressHandlers, endpoint.options.status);
+    return 'answered';
+  }
   hookRun = existingHookRun(state);
   if (hookRun) yield* hookRun.before();
   exchange.throwIfInterrupted();
@@ -101,7 +113,14 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
 
 function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {
   if (exchange.interruption) return endInterrupted(exchange.interruption, thrown);
-  if (thrown instanceof PassOn) return thrown;
+  const { state } = exchange;
+  if (thrown instanceof PassOn && !thrown.undoesWork) return thrown;
+  if (thrown instanceof PassOn && !state.res.headersSent) {
+    clearBodyHeaders(state.res);
+    clearFreshness(state.res);
+    yield* existingHookRun(state)?.undo() ?? [];
+    return 'passed on';
+  }
   return (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
 }
 
@@ -120,7 +139,7 @@ function finish(exchange: Exchange, ending: Ending): void {
     exchange.endFormPage();
     exchange.state.endWork();
     if (ending === 'passed on') exchange.leave();
-    else if (ending instanceof PassOn) exchange.leave(ending.hostError);
+    else if (ending instanceof PassOn) exchange.leave(ending.signal);
   } catch (error) {
     exchange.leave(error);
   }

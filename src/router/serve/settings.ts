@@ -1,4 +1,4 @@
-import type { NextFunction, RequestHandler } from 'express';
+import type { RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
 import type { Steps } from '../../core/steps.js';
 import type { Hook } from '../../hooks/hook.js';
@@ -18,7 +18,8 @@ import type { Found } from './find-route.js';
 export interface Settings extends ResultSettings {
   tree: Tree;
   cache: RouteCache;
-  aliases: Aliases;
+  /** A strict router has none. */
+  aliases: Aliases | undefined;
   templates: Templates;
   body: BodyReader;
   hooks: readonly Hook[];
@@ -35,8 +36,10 @@ export interface Settings extends ResultSettings {
  * `router/aliases/` implements it, and no file of `tree/`, `match/` or `serve/` imports from there.
  */
 export interface Aliases {
-  /** Makes the router's middleware around `serve`, in a form that can be found among the host's. */
-  middlewareFor(serve: (state: RequestState, next: NextFunction) => void): RequestHandler;
+  /** Marks the router's middleware, so that it can be found among the host's. */
+  mark(middleware: RequestHandler): RequestHandler;
+  /** Whether this request is a replay that the router began, which ends now that it has come back to it. */
+  endsReplay(state: RequestState): boolean;
   /** Begins a search that also finds aliases. */
   newSearch(request: RequestFacts): Search;
   /** Whether the path ends in something that could pick a type. */

@@ -1,9 +1,11 @@
+import { PecanError } from '../../core/errors.js';
 import type { Warning } from '../../core/warnings.js';
 import type { Branch } from './branch.js';
 import { describedBelow } from './described.js';
 import { findControllers } from './find-controllers.js';
 import { mistakesAt } from './mistakes.js';
 import type { Node } from './node.js';
+import { routeMistakesAt } from './route-mistakes.js';
 import { tracePaths, type Paths } from './trace-paths.js';
 import { Instances, WeakerPaths } from './weaker-paths.js';
 
@@ -29,6 +31,13 @@ export class Audit {
     this.listener?.(warning);
   }
 
+  /** Throws for the warnings so far that are about routes or checks. The message has them all. */
+  refuseMistakes(): void {
+    const [first, ...others] = this.warnings.filter(({ code }) => code !== 'PECAN_UNFILTERED_RESULT');
+    const more = others.map(({ message, code }) => `${message} [${code}]\n`).join('');
+    if (first) throw new PecanError(first.code, more + first.message);
+  }
+
   /** Audits the tree at start-up, with the samples of `describe`. An error in a sample stops start-up too. */
   checkTree(paths: Map<Node, Paths>): void {
     this.#check(paths);
@@ -51,7 +60,12 @@ export class Audit {
   }
 
   #check(paths: Map<Node, Paths>): void {
-    for (const { first } of paths.values()) for (const warning of mistakesAt(first)) this.warn(warning);
+    for (const { first, unmarked } of paths.values()) {
+      for (const warning of mistakesAt(first)) this.warn(warning);
+      // Each place gives a controller other ids.
+      for (const branch of new Set([first, ...unmarked]))
+        for (const warning of routeMistakesAt(branch)) this.warn(warning);
+    }
     for (const warning of [...this.#weakerPaths.add(paths), ...this.#instances.add(paths)])
       this.warn(warning);
   }

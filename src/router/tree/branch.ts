@@ -1,13 +1,14 @@
-import { metadataOfController } from '../../controllers/metadata.js';
+import { metadataOfController, metadataOn } from '../../controllers/metadata.js';
 import { mergeHooks, type Hook } from '../../hooks/hook.js';
 import type { Endpoint } from './endpoint.js';
+import { exactEdgesOf, type ExactEdges, type MountEdge } from './exact-routes.js';
 import { childOf } from './fields.js';
 import {
   checksAmong,
-  checksFor,
   explicitChecks,
   guardsToMethod,
   isSameGuard,
+  parentCheckFor,
   withMiddlewares,
   type Guard,
   type Guards,
@@ -27,10 +28,12 @@ const MAX_TAKEN = 8;
 export interface Edge {
   /** The field that holds it. */
   field?: string;
-  /** How many ids come before it: those of a REST parent, or the segments that `resolver` used up. */
+  /** How many ids come before it: those of a REST parent, the params of `mount`, or the segments that `resolver` used up. */
   count: number;
   /** The `_lookup` or `_route` that returned it. */
   resolver?: Endpoint;
+  /** The place that `mountAt` gave it. */
+  mount?: MountEdge;
   /** The name in the URL. */
   segment?: string;
   /** `_route` picked a method of its own controller, which is not entered a second time. */
@@ -49,6 +52,10 @@ export class Branch {
   readonly skipsIds: boolean = false;
   /** Whether a `_lookup` or `_route` is on the path. Such a branch is made anew for each request. */
   readonly isBehindResolver: boolean = false;
+  /** How many controllers are above it. */
+  readonly depth: number = 0;
+  /** The names of the params that `mountAt` has put on the path. */
+  readonly mountParams: readonly string[] = [];
   /** The guards that a request must pass to reach this controller, outermost first. */
   readonly guards: Guards;
   /** The `__hooks__` from the root down to here. */
@@ -58,6 +65,8 @@ export class Branch {
   routes: Map<Entry, Route[]> | undefined;
   #afterIds: Map<string, Branch> | undefined;
   #withoutIds: Map<string, Branch> | undefined;
+  #mounted: Map<MountEdge, Branch> | undefined;
+  #exactEdges: ExactEdges | undefined;
   #pattern: Pattern | undefined;
 
   constructor(
@@ -74,7 +83,9 @@ export class Branch {
     this.segments = [...parent.segments, ...segmentsOf(edge, parent)];
     this.valueCount = parent.valueCount + (edge.resolver ? 0 : edge.count);
     this.takenCount = parent.takenCount + (edge.resolver ? edge.count : 0);
-    this.skipsIds = parent.skipsIds || (!edge.resolver && edge.count < parent.ownIdCount);
+    this.skipsIds = parent.skipsIds || (!edge.resolver && !edge.mount && edge.count < parent.ownIdCount);
+    this.depth = parent.depth + 1;
+    this.mountParams = [...parent.mountParams, ...(edge.mount?.pattern.params.map(({ name }) => name) ?? [])];
     this.isBehindResolver = parent.isBehindResolver || !!edge.resolver;
     this.guards = this.#guardsFrom(parent, edge);
   }
@@ -90,6 +101,10 @@ export class Branch {
 
   get pattern(): Pattern {
     return (this.#pattern ??= new Pattern(this.segments));
+  }
+
+  get exactEdges(): ExactEdges {
+    return (this.#exactEdges ??= exactEdgesOf(this));
   }
 
   /** The branch's URL for use in messages, such as `/authors/{authorId}/books/`. */
@@ -112,10 +127,30 @@ export class Branch {
     if (field === undefined || !controller) return undefined;
     const known = (count > 0 ? this.#afterIds : this.#withoutIds)?.get(field);
     if (known?.node.controller === controller && isCurrent(known.node)) return known;
+    // A child that `mountAt` has placed is not at its name, even if it came too late to get that place.
+    if (this.node.mounts.has(field) || metadataOn(controller)?.mountAt !== undefined) return undefined;
     if (!leadsToController(controller, segments, count + 1)) return undefined;
 
     const child = new Branch(this.tree, promote(nodeOf(controller)), this, { field, count, segment: field });
     (count > 0 ? (this.#afterIds ??= new Map()) : (this.#withoutIds ??= new Map())).set(field, child);
+    if (!this.isBehindResolver) this.tree.keptBranches++;
+    return child;
+  }
+
+  /** The branch of the controller that is in the mount's field now. */
+  mounted(mount: MountEdge): Branch | undefined {
+    const { field, shape } = mount;
+    const controller = childOf(this.node.controller, field);
+    const known = this.#mounted?.get(mount);
+    if (!controller || (known?.node.controller === controller && isCurrent(known.node)))
+      return controller && known;
+
+    const child = new Branch(this.tree, promote(nodeOf(controller)), this, {
+      field,
+      count: shape.valueCount,
+      mount,
+    });
+    (this.#mounted ??= new Map()).set(mount, child);
     if (!this.isBehindResolver) this.tree.keptBranches++;
     return child;
   }
@@ -131,11 +166,12 @@ export class Branch {
       controller,
       field === undefined ? undefined : parent.node.table.metadata.get(field),
     );
-    const checks = (field === undefined ? explicitChecks : checksFor)(parent, metadata, idCount);
+    const ofParent = field === undefined ? [] : parentCheckFor(parent, metadata, idCount);
+    const own = explicitChecks(parent, metadata, idCount);
 
     // A controller that is reached by a path which start-up could not see, as through `_lookup`, keeps the `__use__`
     // lists of its usual path. It keeps that path's checks too, unless this path has a check.
-    const isChecked = checks.length > 0 || checksAmong(above).length > 0;
+    const isChecked = ofParent.length + own.length > 0 || checksAmong(above).length > 0;
     if (this.isBehindResolver) this.tree.reviewUsualPath(controller);
     const usual = this.tree
       .usualGuards(controller)
@@ -144,8 +180,7 @@ export class Branch {
           ? !isChecked && !this.#hasOutlived(guard)
           : !above.some((other) => isSameGuard(guard, other)),
       );
-    const before = [...above, ...usual];
-    return metadata?.checks?.length ? this.#withChecks(before, checks) : [...before, ...checks];
+    return this.#withChecks([...above, ...usual, ...ofParent], own);
   }
 
   /** Whether `guard` is a `checkPermissions` that an ancestor has since lost. Behind a resolver, it still counts. */
@@ -162,7 +197,8 @@ export class Branch {
   }
 }
 
-function segmentsOf({ count, resolver, segment }: Edge, parent: Branch): Segment[] {
+function segmentsOf({ count, resolver, segment, mount }: Edge, parent: Branch): Segment[] {
+  if (mount) return mount.shape.segmentsFrom(parent.valueCount);
   const guess = `${parent.segments.findLast((before): before is string => !isPlaceholder(before)) ?? 'parent'}Id`;
   const ids = resolver
     ? takenBy(resolver, parent.takenCount, count, guess)

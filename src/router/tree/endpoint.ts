@@ -1,12 +1,13 @@
 import mime from 'mime-types';
 import { toTypeList } from '../../content-type/require-content-type.js';
 import { EXPOSE_RULES, type Argument, type ExposeOptions } from '../../controllers/expose-options.js';
-import type { AnyFunction, Metadata } from '../../controllers/metadata.js';
+import { leavesBodyUnread, type AnyFunction, type Metadata } from '../../controllers/metadata.js';
 import { flatten, type Middleware } from '../../controllers/middlewares.js';
+import { parsePattern, type UrlPattern } from '../../controllers/url-pattern.js';
 import { PecanError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
 import type { Schema } from '../../core/schema.js';
-import { essenceOf } from '../../request/media-types.js';
+import { BODY_METHODS, essenceOf, holdsFields } from '../../request/media-types.js';
 import type { Format } from '../../results/reply.js';
 import type { ResultHandler } from '../../results/responder.js';
 import { checkSchemas } from '../../signature/input.js';
@@ -32,8 +33,14 @@ export interface Endpoint extends ResultHandler {
   name: string;
   fn: AnyFunction;
   metadata: Metadata;
-  /** The options of all stacked `expose` calls together. */
+  /** The options of all stacked `expose` calls together, but for `template` and `contentType`, which make `offers`. */
   options: ExposeOptions;
+  /** Its `path`, parsed. */
+  path: UrlPattern | undefined;
+  /** What `fromExpress` was given, if it made the function. */
+  expressHandlers: readonly Middleware[] | undefined;
+  /** Whether the router reads the body for it. */
+  readsBody: boolean;
   /** The types that it can answer in. HTML is first, and the rest are in decorator order, which settles ties. */
   offers: Offer[];
   types: string[];
@@ -67,22 +74,10 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
   const label = `${owner}.${name}`;
   const exposures = metadata.exposures ?? [];
   const options = combine(label, exposures);
-  if (options.describe && !isResolver({ name }))
-    throw new PecanError(
-      'PECAN_INVALID_OPTION',
-      `${label}: 'describe' is only for _lookup and _route. Remove it.`,
-    );
-  if (options.route && isResolver({ name }))
-    throw new PecanError(
-      'PECAN_INVALID_OPTION',
-      `${label}: with 'route', the controller that it returns would be sent to the client. Remove it.`,
-    );
-  if (options.fillForm && !options.errorHandler)
-    throw new PecanError(
-      'PECAN_INVALID_OPTION',
-      `${label}: 'fillForm' needs 'errorHandler', to say which page has the form.`,
-    );
-  checkSchemas(label, options);
+  const { expressHandlers } = metadata;
+  const conflict = conflictIn(name, options, metadata);
+  if (conflict) throw new PecanError('PECAN_INVALID_OPTION', `${label}: ${conflict}.`);
+  checkSchemas(label, { ...options, body: options.body || undefined });
   const offers = exposures
     .map(toOffer)
     .sort((a, b) => Number(b.type === 'text/html') - Number(a.type === 'text/html'));
@@ -92,24 +87,28 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
     Math.max(fn.length, metadata.arity ?? 0) -
       [options.query, options.body, options.headers].filter(Boolean).length,
   );
-  const takesAnyNumber = parameters ? parameters.at(-1)?.rest : SPECIAL_METHODS.includes(name);
+  const takesAnyNumber =
+    expressHandlers ?? (parameters ? parameters.at(-1)?.rest : SPECIAL_METHODS.includes(name));
   return {
     name,
     label,
     fn,
     metadata,
     options,
+    path: options.path === undefined ? undefined : parsePattern(`${label}: 'path'`, options.path),
+    expressHandlers,
+    readsBody: !leavesBodyUnread(metadata),
     offers,
     types: offers.map(({ type }) => type),
     parameters,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
-    hasInputSchemas: !!(
-      options.query ??
-      options.body ??
-      options.headers ??
-      parameters?.find(({ schema }) => schema)
-    ),
+    hasInputSchemas: [
+      options.query,
+      options.body,
+      options.headers,
+      parameters?.find(({ schema }) => schema),
+    ].some(Boolean),
     middlewares: flatten(options.use ?? []),
     resultFilter: options.returns && new ResultFilter(options.returns),
     hasOwnStatus: options.status !== undefined,
@@ -117,6 +116,55 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
     consumes: options.consumes === undefined ? undefined : toTypeList(options.consumes),
     handlers: undefined,
   };
+}
+
+/** Says which options cannot go together on this method, and what to do about it. */
+function conflictIn(
+  name: string,
+  options: ExposeOptions,
+  { when, expressHandlers, mountAt }: Metadata,
+): string | undefined {
+  if (options.describe && !isResolver({ name }))
+    return "'describe' is only for _lookup and _route. Remove it";
+  if (options.route && isResolver({ name }))
+    return "with 'route', the controller that it returns would be sent to the client. Remove it";
+  if (options.fillForm && !options.errorHandler)
+    return "'fillForm' needs 'errorHandler', to say which page has the form";
+  if (mountAt !== undefined) return "mountAt is for a child controller. Give a method 'path'";
+  if (options.path !== undefined) {
+    if (options.route) return "'path' and 'route' both say where it is. Remove 'route'";
+    if (when?.length) return "a when handler has no URL of its own. Put 'path' on its base";
+    if (SPECIAL_METHODS.includes(name))
+      return "this method takes the URLs that no other has, so it cannot have a 'path'";
+  }
+  if (expressHandlers && isResolver({ name }))
+    return 'it must return a controller, so it cannot come from fromExpress';
+  if (expressHandlers && (options.body || options.returns))
+    return "Express handlers read the body and answer by themselves, so a schema in 'body' or 'returns' would check nothing. Remove it, or use signature() among the handlers";
+  return undefined;
+}
+
+/** Whether `base`, or one of its `when` handlers, comes from `fromExpress`. */
+export function hasExpressHandlers(base: Endpoint): boolean {
+  return (
+    !!base.expressHandlers ||
+    (!!base.handlers && [...base.handlers.values()].some((handler) => handler.expressHandlers))
+  );
+}
+
+/** The HTTP methods of a strict or declared route: its `methods`, or else POST if it takes a body, and GET if not. */
+export function strictVerbsOf({ methods, options, consumes }: Endpoint): string[] {
+  return methods ?? [options.body !== undefined || consumes ? 'POST' : 'GET'];
+}
+
+/** Whether a request with this HTTP method brings the method's `args` as fields of its body, and not in its query. */
+export function takesFields({ readsBody, consumes }: Endpoint, verb: string): boolean {
+  return BODY_METHODS.includes(verb) && readsBody && (consumes?.some(holdsFields) ?? true);
+}
+
+/** How many of the method's parameters come up to its last required one. */
+export function requiredCount({ parameters, min }: Endpoint): number {
+  return parameters ? parameters.findLastIndex(({ optional, rest }) => !optional || rest) + 1 : min;
 }
 
 /** Whether this is a resolver: a `_lookup` or `_route`, which says where matching goes on and sends no response. */

@@ -37,7 +37,7 @@ export function isSameGuard(a: Guard, b: Guard): boolean {
 }
 
 function resolve(check: Check, branch: Branch, idCount: number): Guard {
-  if (typeof check === 'function') return { check, label: check.name || 'anonymous check', branch, idCount };
+  if (typeof check === 'function') return { check, label: check.name || 'unnamed check', branch, idCount };
   const { controller, table } = branch.node;
   const method: unknown = findProperty(controller, check)?.value;
   const label = `${table.name}.${check}`;
@@ -54,12 +54,12 @@ export function explicitChecks(parent: Branch, metadata: Metadata | undefined, i
   return metadata?.checks?.map((check) => resolve(check, parent, idCount)) ?? [];
 }
 
-/**
- * Returns the checks for a member of `parent`: its own, or else the parent's `checkPermissions` unless it is unlocked.
- */
-export function checksFor(parent: Branch, metadata: Metadata | undefined, idCount: number): Guards {
-  if (metadata?.checks?.length) return explicitChecks(parent, metadata, idCount);
-  return parent.node.secured && !metadata?.unlocked ? [resolve('checkPermissions', parent, idCount)] : [];
+/** The `checkPermissions` of `parent`, unless the member is unlocked. By default, a member's own check replaces it too. */
+export function parentCheckFor(parent: Branch, metadata: Metadata | undefined, idCount: number): Guards {
+  const isReplaced = !parent.tree.isStrict && !!metadata?.checks?.length;
+  return parent.node.secured && !metadata?.unlocked && !isReplaced
+    ? [resolve('checkPermissions', parent, idCount)]
+    : [];
 }
 
 /** Appends the `__use__` of `branch` to `guards`, unless they have it already. */
@@ -80,7 +80,8 @@ export function guardsToMethod(branch: Branch, base: Endpoint, handler = base): 
   const idCount = isResolver(base) ? branch.idCount : Infinity;
   return [
     ...withMiddlewares(branch.guards, branch, idCount),
-    ...(handler.metadata.unlocked ? explicitChecks : checksFor)(branch, base.metadata, idCount),
+    ...(handler.metadata.unlocked ? [] : parentCheckFor(branch, base.metadata, idCount)),
+    ...explicitChecks(branch, base.metadata, idCount),
     ...(handler === base ? [] : explicitChecks(branch, handler.metadata, idCount)),
   ];
 }

@@ -12,14 +12,17 @@ import { flatten, type Middleware } from '../../controllers/middlewares.js';
 import { Branch } from './branch.js';
 import type { Endpoint } from './endpoint.js';
 import { childrenOf } from './fields.js';
-import { explicitChecks } from './guards.js';
+import { explicitChecks, parentCheckFor } from './guards.js';
 import { nodeOf, type Node } from './node.js';
 
 export function* lostProtection(branch: Branch): Generator<string> {
   const { node } = branch;
-  yield* replacedIdentity(branch);
+  // Under `strict`, nothing replaces a controller's check, and a handler has its base's `use`.
+  const { isStrict } = branch.tree;
+  if (!isStrict) yield* replacedIdentity(branch);
   for (const endpoint of node.table.endpoints.values()) {
-    for (const handler of new Set(endpoint.handlers?.values())) yield* weakerHandler(node, endpoint, handler);
+    for (const handler of new Set(endpoint.handlers?.values()))
+      yield* weakerHandler(node, endpoint, handler, isStrict);
     const overridden = overriddenMetadata(node, endpoint);
     if (overridden) yield* weakerOverride(branch, endpoint, overridden);
   }
@@ -50,13 +53,22 @@ function* withoutIdentity(
   identity: Identity<unknown>,
 ): Generator<string> {
   if (!metadata?.checks?.length || metadata.unlocked) return;
-  const guards = [...branch.guards, ...explicitChecks(branch, metadata, 0)];
+  const guards = [
+    ...branch.guards,
+    ...parentCheckFor(branch, metadata, 0),
+    ...explicitChecks(branch, metadata, 0),
+  ];
   if (guards.some(({ check }) => check === identity)) return;
   yield `${label} has a check of its own, which replaces the identity '${identity.name}', so it does not ask for that sign-in. Secure it with both. If that is meant, mark it unlocked too.`;
 }
 
-function* weakerHandler({ secured }: Node, base: Endpoint, handler: Endpoint): Generator<string> {
-  const missing = missingMiddlewares(base.middlewares, handler);
+function* weakerHandler(
+  { secured }: Node,
+  base: Endpoint,
+  handler: Endpoint,
+  isStrict: boolean,
+): Generator<string> {
+  const missing = !isStrict && missingMiddlewares(base.middlewares, handler);
   if (missing)
     yield `${handler.label} runs without ${missing}, since a when handler does not get the 'use' of ${base.label}. Repeat the list there. If that is meant, give it 'use: []'.`;
   const isDecided = ({ metadata }: Endpoint): boolean => !!metadata.checks?.length;
@@ -76,8 +88,8 @@ function* weakerOverride(branch: Branch, endpoint: Endpoint, overridden: Metadat
   const missing = missingMiddlewares(flatten(before.use ?? []), endpoint);
   if (missing)
     yield `${label} runs without ${missing}, which the method that it overrides has in 'use'. Repeat the list there. If that is meant, give it 'use: []'.`;
-  for (const name of ['returns', 'methods'] as const) {
-    if (before[name] && !options[name])
+  for (const name of ['returns', 'methods', 'path'] as const) {
+    if (before[name] !== undefined && options[name] === undefined)
       yield `${label} has no '${name}', though the method that it overrides has, and options are not inherited. Give it its own.`;
   }
   for (const check of overridden.checks ?? [])

@@ -110,7 +110,7 @@ function* restMethodsOutsideRest(node: Node): Generator<Warning> {
   if (!looksLikeRest || open.length === 0 || extendsForeignRest(node)) return;
   yield {
     code: 'PECAN_NOT_REST',
-    message: `${node.table.name} is no RestController, so its ${open.join(', ')} can be called by name with any HTTP method, GET included. Write 'extends RestController'. If the names are meant as URLs, give each its 'methods'.`,
+    message: `${node.table.name} is no RestController, so its ${open.join(', ')} can be called by name, with GET too. Write 'extends RestController'. If the names are meant as URLs, give each its 'methods'.`,
   };
 }
 

@@ -1,13 +1,14 @@
 import { types } from 'node:util';
 import { beginGeneration, currentGeneration } from '../../controllers/generation.js';
-import { chainOf, findProperty, type AnyFunction } from '../../controllers/metadata.js';
+import { chainOf, findProperty, metadataOn, type AnyFunction } from '../../controllers/metadata.js';
 import type { Middleware } from '../../controllers/middlewares.js';
 import { RestController } from '../../controllers/rest-controller.js';
+import { parsePattern, type UrlPattern } from '../../controllers/url-pattern.js';
 import { PecanError } from '../../core/errors.js';
 import { aFunction, aList, checkValue, listOf } from '../../core/options.js';
 import { prepareHooks, type Hook } from '../../hooks/hook.js';
 import type { Endpoint } from './endpoint.js';
-import { childOf } from './fields.js';
+import { childOf, childrenOf } from './fields.js';
 import { compileRestRules, type RestRules } from './rest-rules.js';
 import { clash, tableOf, type Table } from './table.js';
 
@@ -18,6 +19,8 @@ export interface Node {
   isProxy: boolean;
   rest: RestRules | undefined;
   hooks: readonly Hook[];
+  /** The fields whose children `mountAt` has placed, each with its pattern. */
+  mounts: ReadonlyMap<string, UrlPattern>;
   /** Its `__use__`. */
   middlewares: readonly Middleware[];
   /** It has a `checkPermissions` method. */
@@ -29,6 +32,7 @@ export interface Node {
 const PYTHON_NAMES = { check_permissions: 'checkPermissions', _custom_actions: '_customActions' };
 const PYTHON_REST_NAMES = { ...PYTHON_NAMES, get_one: 'getOne', get_all: 'getAll', get_delete: 'getDelete' };
 
+const NO_MOUNTS = new Map<string, UrlPattern>();
 const nodes = new WeakMap<object, Node>();
 
 /** Returns the cached node of an object, and builds it anew if it is missing or stale. */
@@ -69,6 +73,7 @@ function buildNode(controller: object): Node {
     isProxy: types.isProxy(controller),
     rest: undefined,
     hooks: [],
+    mounts: NO_MOUNTS,
     middlewares: [],
     secured: 'checkPermissions' in controller,
     isController: false,
@@ -100,9 +105,10 @@ export function promote(node: Node): Node {
     throw invalid('checkPermissions', 'is static, so it would never run. Make it an instance method');
   if (node.secured && typeof special('checkPermissions') !== 'function')
     throw invalid('checkPermissions', 'must be a method');
+  node.mounts = mountsOf(node);
   for (const [segment, { endpoint }] of isRest ? [] : table.segments) {
     const child = childOf(controller, segment);
-    if (child && hasRoutes(child))
+    if (child && hasRoutes(child) && !node.mounts.has(segment))
       throw clash(endpoint.label, `the child ${table.name}.${segment}`, `the segment '${segment}'`);
   }
 
@@ -129,4 +135,13 @@ export function promote(node: Node): Node {
   if (isRest) node.rest = compileRestRules(table, special('_customActions'));
   node.isController = true;
   return node;
+}
+
+function mountsOf({ controller, table }: Node): Map<string, UrlPattern> {
+  const mounts = new Map<string, UrlPattern>();
+  for (const [field, child] of childrenOf(controller)) {
+    const pattern = table.metadata.get(field)?.mountAt ?? metadataOn(child)?.mountAt;
+    if (pattern !== undefined) mounts.set(field, parsePattern('mountAt', pattern));
+  }
+  return mounts;
 }

@@ -1,10 +1,13 @@
 import { routeObjectFor } from '../../express/routes.js';
-import type { Endpoint, Parameter } from './endpoint.js';
+import type { Parameter } from './endpoint.js';
+
+/** One id. In a declared path, a wildcard's is a list, and that of an optional part may be absent. */
+export type PathValue = string | string[] | undefined;
 
 /** The ids in a URL's path, such as `1` and `2` in `/authors/1/books/2`. */
 export interface PathIds {
   /** The ids that the method receives: those of its REST parents, and then its own. */
-  values: readonly string[];
+  values: readonly PathValue[];
   /** The segments that `_lookup` and `_route` used up. */
   taken: readonly string[];
 }
@@ -16,8 +19,17 @@ export interface Placeholder {
   name: string;
   /** The entry of `args` that declares it. Without one, the name is only a guess. */
   declared?: Parameter;
-  /** Only a wildcard has this. It is the index at which the wildcard's ids end. */
+  /** A pattern gave it its name, which `args` cannot change. */
+  isNamed?: boolean;
+  /** If it stands for any number of ids, this is the index at which they end. */
   end?: number;
+  /** It is a declared wildcard, whose one value is a list. */
+  isList?: boolean;
+  /** The text that shares its segment, as `.xml` does in `:id.xml`. */
+  before?: string;
+  after?: string;
+  /** It is in the same segment as the placeholder before it, as `head` is in `:base...:head`. */
+  isJoined?: boolean;
 }
 
 /** One segment of a pattern, which is a fixed name such as `books` or the place of an id. */
@@ -48,18 +60,18 @@ export class Pattern {
   readonly text: string;
   /** The value for `req.route`, where loggers and tracers look for a request's name. */
   readonly expressRoute: object;
-  /** Whether `args` names any of its ids. */
+  /** Whether `args` or a pattern names any of its ids. */
   readonly hasParams: boolean;
 
-  constructor(segments: readonly Segment[], endpoint?: Endpoint) {
-    const named = nameDistinctly(segments.filter(isPlaceholder), endpoint?.parameters ?? []);
+  constructor(segments: readonly Segment[], parameters: readonly Parameter[] = []) {
+    const named = nameDistinctly(segments.filter(isPlaceholder), parameters);
     this.placeholders = [...named];
     this.segments = segments.map((segment) =>
       isPlaceholder(segment) ? (named.shift() as Placeholder) : encodeSegment(segment),
     );
-    this.text = this.show(({ name, end }) => `${end ? '*' : ':'}${name}`);
+    this.text = this.show(showForExpress, (text) => text.replace(RESERVED, '\\$&'));
     this.expressRoute = routeObjectFor(this.text);
-    this.hasParams = this.placeholders.some(({ declared }) => declared);
+    this.hasParams = this.placeholders.some(({ declared, isNamed }) => declared ?? isNamed);
   }
 
   /** The pattern as OpenAPI would write it: `/authors/{authorId}/books/{id}`. */
@@ -69,42 +81,69 @@ export class Pattern {
 
   /** Lists all the ids in the order in which the canonical URL has them. */
   idsOf(ids: PathIds): string[] {
-    if (ids.taken.length === 0) return ids.values.slice();
-    return this.placeholders.flatMap(({ from, index, end = index + 1 }) => ids[from].slice(index, end));
+    if (ids.taken.length === 0) return flatten(ids.values);
+    return flatten(
+      this.placeholders.flatMap(({ from, index, end = index + 1 }) => ids[from].slice(index, end)),
+    );
   }
 
   paramsOf(ids: PathIds): Record<string, string | string[]> {
     const params: Record<string, string | string[]> = {};
-    for (const { from, index, name, declared } of this.placeholders)
-      if (declared) params[name] = declared.rest ? ids[from].slice(index) : (ids[from][index] as string);
+    for (const { from, index, name, declared, isNamed } of this.placeholders) {
+      if (declared?.rest) params[name] = flatten(ids[from].slice(index));
+      else if (declared ?? isNamed) params[name] = ids[from][index] as string | string[];
+    }
     return params;
   }
 
   /** Builds the canonical path for these ids. It is empty for the mount path itself. */
   pathTo(ids: PathIds): string {
-    let path = '';
-    for (const segment of this.segments) {
-      if (!isPlaceholder(segment)) path += `/${segment}`;
-      else if (!segment.end) path += `/${encodeSegment(ids[segment.from][segment.index] as string)}`;
-      else path += `/${ids[segment.from].slice(segment.index, segment.end).map(encodeSegment).join('/')}`;
-    }
-    return path;
+    if (this.segments.length === 0) return '';
+    return this.show(({ from, index, end = index + 1 }) =>
+      flatten(ids[from].slice(index, end)).map(encodeSegment).join('/'),
+    );
   }
 
-  show(fill: (placeholder: Placeholder) => string): string {
-    return `/${this.segments.map((segment) => (isPlaceholder(segment) ? fill(segment) : segment)).join('/')}`;
+  /** Writes the pattern out, with what `fill` gives for each id, and its other text as `escape` gives it. */
+  show(fill: (placeholder: Placeholder) => string, escape = (text: string): string => text): string {
+    let path = '';
+    for (const segment of this.segments) {
+      if (!isPlaceholder(segment)) path += `/${escape(segment)}`;
+      else {
+        const { isJoined, before = '', after = '' } = segment;
+        path += (isJoined ? '' : '/') + escape(before) + fill(segment) + escape(after);
+      }
+    }
+    return path || '/';
   }
 }
 
-/** Gives each placeholder a unique name. In a clash the method's `args` win, then those of `_lookup`, then guesses. */
+/** The ids one by one, with a wildcard's spread out. */
+export function flatten(values: readonly PathValue[]): string[] {
+  // Every request comes through here, and `flatMap` is slow.
+  for (const value of values) if (typeof value !== 'string') return values.flatMap((ids) => ids ?? []);
+  return values.slice() as string[];
+}
+
+/** The characters that have a meaning in Express's patterns. */
+const RESERVED = /[()*+:!]/g;
+
+function showForExpress({ name, end, isList, after = '' }: Placeholder): string {
+  const needsQuotes = !/^[$_\p{ID_Start}][$\p{ID_Continue}]*$/u.test(name) || /^[$\w]/.test(after);
+  return (end || isList ? '*' : ':') + (needsQuotes ? JSON.stringify(name) : name);
+}
+
+/** Gives each placeholder a unique name. In a clash a pattern wins, then the method's `args`, then those of `_lookup`, then guesses. */
 function nameDistinctly(given: Placeholder[], parameters: readonly Parameter[]): Placeholder[] {
   const all = given.map((placeholder): Placeholder => {
     const declared = placeholder.from === 'values' ? parameters[placeholder.index] : undefined;
-    return declared ? { ...placeholder, declared, name: declared.name } : { ...placeholder };
+    if (!declared) return { ...placeholder };
+    return { ...placeholder, declared, name: placeholder.isNamed ? placeholder.name : declared.name };
   });
   const last = all.at(-1);
   if (last?.from === 'taken' && !last.declared) last.name = 'id';
-  const rank = ({ declared, from }: Placeholder): number => (declared ? 0 : 2) + Number(from === 'taken');
+  const rank = ({ declared, isNamed, from }: Placeholder): number =>
+    isNamed ? -1 : (declared ? 0 : 2) + Number(from === 'taken');
   const used = new Set<string>();
   for (const [at, placeholder] of [...all.entries()].sort(([, a], [, b]) => rank(a) - rank(b))) {
     const stem = placeholder.name;

@@ -1,7 +1,7 @@
 import { anHttpMethod } from '../../controllers/expose-options.js';
 import { PecanError } from '../../core/errors.js';
 import { anObject, checkValue, listOf } from '../../core/options.js';
-import { fits, type Endpoint } from './endpoint.js';
+import { fits, hasExpressHandlers, type Endpoint } from './endpoint.js';
 import type { Entry, Table } from './table.js';
 
 /** Maps an HTTP method and a URL shape to a method of a `RestController`, as `GET /1/edit` maps to `edit`. */
@@ -39,8 +39,10 @@ function capitalise(name: string): string {
 /** Builds a `RestController`'s rules from its `_customActions` and its conventional method names, such as `getOne`. */
 export function compileRestRules(table: Table, customActions: unknown = {}): RestRules {
   const { name, endpoints, segments } = table;
-  const base = (member: string): Endpoint | undefined =>
-    endpoints.get(member)?.metadata.when?.length ? undefined : endpoints.get(member);
+  const base = (member: string): Endpoint | undefined => {
+    const endpoint = endpoints.get(member);
+    return endpoint?.path || endpoint?.metadata.when?.length ? undefined : endpoint;
+  };
   checkValue(`${name}._customActions`, customActions, anObject);
 
   const rules: RestRule[] = [];
@@ -78,6 +80,9 @@ export function compileRestRules(table: Table, customActions: unknown = {}): Res
 
 /** Counts a controller's own ids before a child's name. The first `inherited` parameters are its parents' ids. */
 export function countOwnIds({ getter }: RestRules, inherited: number): number {
+  // The `args` of Express handlers are their own ids alone.
+  if (getter?.expressHandlers)
+    return getter.parameters?.filter(({ rest }) => !rest).length ?? Number(getter.name === 'getOne');
   if (!getter?.parameters) return Math.max(0, (getter?.max ?? 0) - inherited);
   const own = getter.parameters.slice(inherited).filter(({ rest }) => !rest);
   // Optional parameters after the id are for the query; `get('id?')` has only the optional one.
@@ -90,7 +95,7 @@ export function ruleFits(
   inherited: number,
   own: readonly string[],
 ): boolean {
-  if (suffix !== undefined && own.at(-1) !== suffix) return false;
+  if (hasExpressHandlers(endpoint) || (suffix !== undefined && own.at(-1) !== suffix)) return false;
   if (hasOwnIds !== undefined && hasOwnIds !== own.length > 0) return false;
   return fits(
     endpoint.handlers?.get(verb) ?? endpoint,

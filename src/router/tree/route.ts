@@ -1,6 +1,7 @@
 import { metadataOfController, type Metadata } from '../../controllers/metadata.js';
-import { Branch } from './branch.js';
-import type { Endpoint } from './endpoint.js';
+import type { Middleware } from '../../controllers/middlewares.js';
+import type { Branch } from './branch.js';
+import type { Endpoint, Parameter } from './endpoint.js';
 import { guardsToMethod, withLateChecks, type Guard, type Guards } from './guards.js';
 import { Pattern, placeholders, type Segment } from './pattern.js';
 import type { Entry } from './table.js';
@@ -15,6 +16,12 @@ export interface Route {
   /** How many values the path gives the method. */
   valueCount: number;
   pattern: Pattern;
+  /** Whether it has this one pattern and no alias. */
+  isExact: boolean;
+  /** The method's parameters, of which the first `valueCount` come from the path. Without them it gets the values alone. */
+  parameters: readonly Parameter[] | undefined;
+  /** The `use` list to run. */
+  middlewares: readonly Middleware[];
   /** The guards that must pass before the method runs, outermost first. */
   guards: readonly Guard[];
   /** The method's metadata, with its controller's `transactional` as a default. */
@@ -43,18 +50,37 @@ export function routeTo(
     if (route.endpoint === endpoint && route.valueCount === valueCount) return route;
 
   const usual = placer.canonicalBranch(branch, entry, valueCount);
+  const segments = ownSegments(usual, entry, endpoint, valueCount);
+  const route = newRoute(usual, entry, endpoint, {
+    segments,
+    valueCount,
+    parameters: endpoint.parameters,
+    isExact: false,
+  });
+  branch.routes.set(entry, [...(known ?? []), route]);
+  return route;
+}
+
+/** How a route's URL goes on below its branch, and what the method gets from it. */
+type Place = Pick<Route, 'valueCount' | 'parameters' | 'isExact'> & { segments: readonly Segment[] };
+
+export function newRoute(branch: Branch, entry: Entry, endpoint: Endpoint, place: Place): Route {
+  const { segments, valueCount, parameters, isExact } = place;
   const onClass = metadataOfController(branch.node.controller)?.transactional;
-  const route: Route = {
-    branch: usual,
+  // Under `strict` a `when` handler has its base's list too. What it repeats of that runs once.
+  const ofBase = branch.tree.isStrict ? entry.endpoint.middlewares : [];
+  return {
+    branch,
     entry,
     endpoint,
     valueCount,
-    pattern: new Pattern([...usual.segments, ...ownSegments(usual, entry, endpoint, valueCount)], endpoint),
-    guards: guardsToMethod(usual, entry.endpoint, endpoint),
+    pattern: new Pattern([...branch.segments, ...segments], parameters),
+    isExact,
+    parameters,
+    middlewares: [...ofBase, ...endpoint.middlewares.filter((own) => !ofBase.includes(own))],
+    guards: guardsToMethod(branch, entry.endpoint, endpoint),
     metadata: onClass ? { transactional: onClass, ...endpoint.metadata } : endpoint.metadata,
   };
-  branch.routes.set(entry, [...(known ?? []), route]);
-  return route;
 }
 
 function ownSegments(

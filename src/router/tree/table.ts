@@ -32,7 +32,7 @@ export interface Table {
   name: string;
   /** Every exposed method and `when` handler, by its name in the source. */
   endpoints: Map<string, Endpoint>;
-  /** The methods that have a URL, by segment. */
+  /** The methods that go by their name or their `route`, by that segment. */
   segments: Map<string, Entry>;
   /** The metadata of every member that has any, fields included. */
   metadata: Map<string, Metadata>;
@@ -120,7 +120,7 @@ export function clash(first: string, second: string, what: string): PecanError {
 
 function addSegment(segments: Map<string, Entry>, endpoint: Endpoint): void {
   const { route } = endpoint.options;
-  if (route === undefined && !isReachableName(endpoint.name)) return;
+  if (endpoint.path || (route === undefined && !isReachableName(endpoint.name))) return;
   const segment = route ?? endpoint.name;
   const other = segments.get(segment);
   if (other) throw clash(other.endpoint.label, endpoint.label, `the segment '${segment}'`);

@@ -24,7 +24,11 @@ export class Tree {
   /** Holds each controller's usual path, which is the one traced through fields from the root, and the guards on it. */
   readonly #usual = new Map<object, { guards: Guards; branch: Branch }>();
 
-  constructor(root: unknown) {
+  /** `isStrict` is the router's option `strict`. */
+  constructor(
+    root: unknown,
+    readonly isStrict: boolean,
+  ) {
     if (typeof root !== 'object' || root === null) {
       const fix =
         typeof root === 'function'
@@ -79,11 +83,22 @@ export class Tree {
     }
   }
 
-  /** The children that start-up saw in `branch`, each after the ids of a REST parent unless `count` says otherwise. */
+  /** Whether `child` belongs after its REST parent's ids. By default it does not if none of its methods can take them. */
+  usesIdsOfParent({ parent, node }: Branch): boolean {
+    if (!parent?.ownIdCount) return false;
+    const count = parent.valueCount + parent.ownIdCount;
+    const hasRoom = [...node.table.endpoints.values()].some(({ max, path }) => max >= count || path);
+    return this.isStrict || hasRoom || !!this.children.get(node.controller)?.length;
+  }
+
+  /** The children that start-up saw in `branch`: first those at their names, and then those that `mountAt` has placed. */
   branchesBelow(branch: Branch, count = branch.ownIdCount, children = this.children): Branch[] {
     const ids = Array<string>(count).fill('');
-    return (children.get(branch.node.controller) ?? []).flatMap(
-      (field) => branch.child([...ids, field], count) ?? [],
-    );
+    const fields = children.get(branch.node.controller) ?? [];
+    const mounts = branch.node.mounts.size > 0 ? branch.exactEdges.declared : [];
+    return [
+      ...fields.flatMap((field) => branch.child([...ids, field], count) ?? []),
+      ...mounts.flatMap((edge) => ('field' in edge && branch.mounted(edge)) || []),
+    ];
   }
 }

@@ -1,0 +1,31 @@
+// Runs what `fromExpress` was given, as a plain route does under `hooks()`.
+import type { Middleware } from '../../controllers/middlewares.js';
+import { PassOn } from '../../core/http-errors.js';
+import type { Steps } from '../../core/steps.js';
+import type { Handler } from '../../express/layers.js';
+import { existingHookRun } from '../../hooks/hook-run.js';
+import { readsBody, trackHandler } from '../../hooks/plain-routes.js';
+import type { Exchange } from './exchange.js';
+import { runMiddlewares } from './run-middlewares.js';
+
+/** It resumes only if the handlers pass the request on or fail, and then throws. It returns if a hook has answered. */
+export function* runExpressHandlers(
+  exchange: Exchange,
+  handlers: readonly Middleware[],
+  status: number | undefined,
+): Steps<void> {
+  const { state } = exchange;
+  const hookRun = existingHookRun(state);
+  // A transaction must not hold a connection while a slow client uploads, so it begins after the last parser.
+  const lastParser = handlers.findLastIndex(({ name }) => readsBody(name));
+  if (hookRun) yield* hookRun.beforeHandlers(lastParser >= 0);
+  exchange.throwIfInterrupted();
+  if (state.res.headersSent) return;
+
+  exchange.beginExpressHandlers(status);
+  const tracked = handlers.map((handler, at) =>
+    hookRun && handler.length <= 3 ? trackHandler(handler as Handler, () => at <= lastParser) : handler,
+  );
+  yield* runMiddlewares(exchange, tracked);
+  throw new PassOn();
+}
