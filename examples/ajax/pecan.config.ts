@@ -21,8 +21,14 @@ const projects = new Map([
 
 class Projects extends RestController {
   @expose('json', { args: ['id'] })
-  get(id: string) {
+  getOne(id: string) {
     return projects.get(id) ?? abort(404, `There is no project ${id}.`);
+  }
+
+  /** The page's form sends the id in the query: `/projects/?id=0`. */
+  @expose('json', { path: '', args: ['id'] })
+  find(id: string) {
+    return this.getOne(id);
   }
 }
 
@@ -35,5 +41,5 @@ class Root {
 
 export default defineConfig({
   server: { port: Number(process.env.PORT ?? 8080) },
-  app: { root: new Root(), staticRoot: 'public' },
+  app: { root: new Root(), strict: true, staticRoot: 'public' },
 });

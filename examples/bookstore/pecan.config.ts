@@ -12,7 +12,7 @@ export default defineConfig({
   server: { port: Number(process.env.PORT ?? 8080) },
   app: {
     root,
-    extensions: 'negotiated',
+    strict: true,
     staticRoot: 'public',
     errors: { 404: '/notfound', 500: '/error' },
     hooks: [transactions],
@@ -26,7 +26,7 @@ export default defineConfig({
     app.use('/api', requireContentType('application/json'));
     app.get('/health', (_req, res) => res.json({ started, uptimeNs: process.hrtime.bigint() }));
     app.get('/openapi.json', (_req, res) =>
-      res.json(openApi(root, { title: 'Bookstore', version: '1.0.0' })),
+      res.json(openApi(root, { title: 'Bookstore', version: '1.0.0', strict: true })),
     );
   },
 

@@ -14,7 +14,7 @@ class Notes extends RestController {
   post = expose('json', { args: ['text'], status: 201 }, (text) => ({ id: notes.push(text) - 1 }));
 }
 
-app.use('/api', pecanRouter({ notes: new Notes() }, { extensions: 'negotiated' }));
+app.use('/api', pecanRouter({ notes: new Notes() }, { strict: true }));
 
 // What the tree does not match still gets here.
 app.get('/api/version', (req, res) => res.json({ version: 1 }));

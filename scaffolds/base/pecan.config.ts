@@ -5,7 +5,7 @@ export default defineConfig({
   server: { host: process.env.HOST ?? '127.0.0.1', port: Number(process.env.PORT ?? 8080) },
   app: {
     root: new Root(),
-    extensions: 'negotiated',
+    strict: true,
     staticRoot: 'public',
     templatePath: 'templates',
     templateVars: { siteName: '__NAME__' },

@@ -8,7 +8,7 @@ const swaggerUi = dirname(createRequire(import.meta.url).resolve('swagger-ui-dis
 
 export default defineConfig({
   server: { host: process.env.HOST ?? '127.0.0.1', port: Number(process.env.PORT ?? 8080) },
-  app: { root: new Root('__NAME__'), extensions: 'negotiated', problems },
+  app: { root: new Root('__NAME__'), strict: true, problems },
   setupApp(app) {
     app.use('/docs/assets', express.static(swaggerUi, { index: false }));
   },

@@ -32,6 +32,11 @@ test('the bookstore serves its pages and its API, and a client generated from it
     .expect(200, /Frankenstein/)
     .expect('X-Pecan-controller', 'Root.index');
   await app.get('/books/3.json').expect(200, /"author":"Mary Shelley"/);
+  await app.get('/index.json').expect(200, /"books":\[/);
+  await app
+    .get('/books/3/')
+    .accept('json')
+    .expect(200, /"author":"Mary Shelley"/);
   await app.get('/books/99/').expect(404, /Not on our shelves/);
   await app.get('/admin/').expect(401);
   await staff(app.post('/api/authors/1/books')).type('form').send('title=x').expect(415);

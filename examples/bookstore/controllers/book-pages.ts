@@ -35,12 +35,21 @@ class BookPage {
   }
 }
 
+/** A `_lookup` runs before the request's own transaction starts, so this makes one if need be. */
+async function findBook(id: string) {
+  return /^\d{1,9}$/.test(id) ? await transactions.run(() => books.find(Number(id))) : undefined;
+}
+
 export class BookPages {
+  @expose('json', { path: ':id.json', openapi: false })
+  async asJson(id: string) {
+    return { book: (await findBook(id)) ?? abort(404) };
+  }
+
   /** Turns `/books/3/…` into the controller of that book. */
   @expose()
   async _lookup(id: string, ...remainder: string[]) {
-    // The request's own transaction starts later, at the method.
-    const book = /^\d{1,9}$/.test(id) ? await transactions.run(() => books.find(Number(id))) : undefined;
+    const book = await findBook(id);
     return book && [new BookPage(book), remainder];
   }
 }

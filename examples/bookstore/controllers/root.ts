@@ -15,6 +15,11 @@ export class Root {
     return { books: await books.all() };
   }
 
+  @expose('json', { route: 'index.json', openapi: false })
+  indexAsJson() {
+    return this.index();
+  }
+
   @transactional(false)
   @expose('error.html')
   notfound() {

@@ -29,6 +29,7 @@ export class Root {
     return openApi(this, {
       info: { title: this.title, version: '0.1.0', description },
       servers: [{ url: '/' }],
+      strict: true,
       problems,
     });
   }
