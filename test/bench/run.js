@@ -5,7 +5,7 @@ import { parseArgs } from 'node:util';
 import backlog from './backlog.js';
 import json from './json.js';
 import largeUpload from './large-upload.js';
-import { scaling, typeCheck } from './scaling.js';
+import { longUrls, scaling, typeCheck } from './scaling.js';
 import schemas from './schemas.js';
 import throughput from './throughput.js';
 
@@ -15,6 +15,7 @@ const BENCHMARKS = {
   'large-upload': largeUpload,
   backlog,
   scaling,
+  'long-urls': longUrls,
   schemas,
   'type-check': typeCheck,
 };

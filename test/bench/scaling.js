@@ -3,10 +3,11 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { request } from 'node:http';
+import { IncomingMessage, request, ServerResponse } from 'node:http';
 import express from 'express';
 import { z } from 'zod';
 import { context, createServer, expose, pecanRouter, RestController, uploads } from '../../dist/index.js';
+import { patternTable } from '../support/pattern-table.js';
 import { typedTree } from '../support/typed-tree.js';
 import { interleave, liveMemory, median, printRatio, printResult } from './harness.js';
 
@@ -99,6 +100,43 @@ export async function scaling() {
     probe();
     return router;
   });
+}
+
+/** Each repeats text that a pattern could match in many ways, and then fails to match. */
+const LONG_URLS = {
+  'one segment': (length) => `/a/b/r50/${'a...'.repeat(length / 4)}/x`,
+  'dots and dashes': (length) => `/three/${'.-'.repeat(length / 2)}`,
+  'many segments': (length) => `/r50/tree/${'history/'.repeat(length / 8)}a/b`,
+  'two wildcards': (length) => `/two/${'x/'.repeat(length / 2)}`,
+};
+
+export async function longUrls() {
+  const patterns = [
+    ...patternTable(1000).map(({ pattern }) => pattern),
+    'three/:a.:b-:c.svc',
+    'two/*a/x/*b/y',
+  ];
+  const root = Object.fromEntries(patterns.map((path, at) => [`m${at}`, expose({ path }, () => {})]));
+  const router = pecanRouter(root, { strict: true });
+  const match = (url) => {
+    const req = Object.assign(new IncomingMessage(), { method: 'GET', url, originalUrl: url, baseUrl: '' });
+    return new Promise((resolve) => router(req, new ServerResponse(req), resolve));
+  };
+  for (const [title, make] of Object.entries(LONG_URLS)) {
+    const time = async (length) => {
+      const start = performance.now();
+      for (let turn = 0; turn < 200; turn++) assert.ifError(await match(make(Number(length))));
+      return (performance.now() - start) / 200;
+    };
+    await interleave(['1600', '16000'], time, 2);
+    const samples = await interleave(['1600', '16000'], time);
+    printRatio(
+      `long-urls: 16 KB of ${title} (${median(samples[16000]).toFixed(2)} ms) over a tenth of it`,
+      samples[16000],
+      samples[1600],
+      { atMost: 10 },
+    );
+  }
 }
 
 export function typeCheck() {

@@ -50,6 +50,12 @@ const underCreateServer = (request) => ({
   ],
 });
 
+const amongPatterns = (path) => ({
+  request: { path },
+  servers: { pecan: ['patterns'], Express: ['patterns', { isPlain: true }] },
+  compare: [['pecan', 'Express', 2]],
+});
+
 /** Each comparison is [one server, another, the least ratio of their rates that is aimed for]. */
 const SCENARIOS = {
   'mounted-get': mounted(NESTED_GET),
@@ -61,6 +67,9 @@ const SCENARIOS = {
     servers: { pecan: ['whole/pecan'], NestJS: ['whole/nest'] },
     compare: [['pecan', 'NestJS', 1.3]],
   },
+  // Both are GET routes from the middle of the table.
+  'patterns-param': amongPatterns('/r50/post/7'),
+  'patterns-wildcard': amongPatterns('/r50/tree/x/y/history/2'),
   get: {
     request: GET,
     servers: {

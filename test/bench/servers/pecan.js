@@ -26,15 +26,19 @@ export default function ({ resources = 1, isAsync, ownServer, lean, hooked }) {
   expose('json', { body: NewBook, status: 201 }, Books.prototype.post);
 
   const root = Object.fromEntries(resourceNames(resources).map((name) => [name, new Books()]));
-  root.upload = expose('json', { use: [uploads({ limits: { fileSize: '2gb', totalSize: '2gb' } })] }, () => ({
-    size: context().body.file.size,
-  }));
+  root.upload = expose(
+    'json',
+    { methods: ['POST'], use: [uploads({ limits: { fileSize: '2gb', totalSize: '2gb' } })] },
+    () => ({
+      size: context().body.file.size,
+    }),
+  );
 
   const app = express();
   if (lean) app.disable('etag').disable('x-powered-by');
   const idle = [1, 2, 3].map(() => ({ onRoute() {}, before() {}, after() {} }));
   if (hooked) app.use(errorDocuments({ 404: '/notfound' }));
   if (hooked === 'app') app.use(hooks(idle));
-  app.use(pecanRouter(root, { hooks: hooked === 'router' ? idle : [] }));
+  app.use(pecanRouter(root, { strict: true, hooks: hooked === 'router' ? idle : [] }));
   return ownServer ? createServer(app) : http.createServer(app);
 }

@@ -24,6 +24,6 @@ expose('json', { args: ['authorId'] }, Authors.prototype.getOne);
 
 export default function ({ ownServer }) {
   const app = express().disable('etag').disable('x-powered-by');
-  app.use(pecanRouter({ api: { authors: new Authors() } }, { extensions: 'negotiated' }));
+  app.use(pecanRouter({ api: { authors: new Authors() } }, { strict: true }));
   return ownServer ? createServer(app) : http.createServer(app);
 }

@@ -28,5 +28,7 @@ expose('json', { args: [{ authorId: Id }] }, Authors.prototype.getOne);
 
 export default function () {
   const app = express().disable('etag').disable('x-powered-by');
-  return http.createServer(app.use(pecanRouter({ api: { authors: new Authors() } }, { hooks: [db] })));
+  return http.createServer(
+    app.use(pecanRouter({ api: { authors: new Authors() } }, { strict: true, hooks: [db] })),
+  );
 }
