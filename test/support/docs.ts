@@ -12,10 +12,13 @@ export const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
 /** Each program in the docs, with the files and the terminal session that follow it. */
 export const EXAMPLES = PAGES.flatMap((page) => {
   const examples = [];
+  let tests;
   for (const [, named, language, text] of readPage(page).matchAll(
     /(?:^`([^`\n]+)`:\n\n)?^```(\w+)\n(.*?)^```$/gms,
   )) {
-    if (language === 'ts' || language === 'js') {
+    // A guide's tests are run on each of its programs.
+    if (named === 'app.test.cjs') tests = text;
+    else if (language === 'ts' || language === 'js') {
       const main = named ?? (language === 'ts' ? 'app.ts' : 'app.cjs');
       examples.push({
         title: `${page} ${examples.length + 1}`,
@@ -27,7 +30,11 @@ export const EXAMPLES = PAGES.flatMap((page) => {
     } else if (named) examples.at(-1).files[named] = text;
     else if (language === 'console') examples.at(-1).session += text;
   }
-  return examples;
+  return examples.map((example) =>
+    tests
+      ? { ...example, main: 'app.test.cjs', files: { ...example.files, 'app.test.cjs': tests } }
+      : example,
+  );
 });
 
 export async function runExample({ main, files, session }, env = {}) {
