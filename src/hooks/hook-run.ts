@@ -16,10 +16,11 @@ const NONE: readonly Hook[] = [];
 
 /** A hook sets this if its `before` takes something scarce, such as a connection, and so must wait for the body. */
 export const WAITS_FOR_BODY = Symbol.for('express-pecan waits for the body');
-/** A hook has this method if it must forget a method's work when the request is passed on. */
+type Waiting = { [WAITS_FOR_BODY]?: boolean };
+
+/** A hook has this method if it must take back a method's work when `passOn` is called. */
 export const UNDO = Symbol.for('express-pecan undo');
 type Undoing = { [UNDO]?(state: RequestState): unknown };
-type Waiting = { [WAITS_FOR_BODY]?: boolean };
 
 /** Merges two sorted lists of hooks, and skips the sort in the usual case that the first is empty. */
 function join(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
@@ -43,8 +44,6 @@ export class HookRun {
   #seenError: unknown;
   /** The hooks whose `before` waits for a plain route's body parser. */
   #afterParser = NONE;
-  /** The hooks whose `before` has run for a plain route. */
-  #prepared = NONE;
 
   constructor(state: RequestState) {
     this.#state = state;
@@ -91,29 +90,12 @@ export class HookRun {
     }
   }
 
-  /** Runs `before` for a plain route, once for each hook, though a request may pass through several routes. */
-  beforeRoute(hasParser: boolean): Steps<void> {
-    const due = this.global.filter((hook) => !this.#prepared.includes(hook));
-    return this.#beforeAroundParser([...this.#afterParser, ...due], hasParser);
-  }
-
-  /** The same for the handlers of `fromExpress`, which the router's hooks cover too. */
-  beforeHandlers(hasParser: boolean): Steps<void> {
-    return this.#beforeAroundParser(join(this.global, this.scoped), hasParser);
-  }
-
-  /** If a body parser is to come, the hooks from the first `WAITS_FOR_BODY` on are deferred. */
-  *#beforeAroundParser(hooks: readonly Hook[], hasParser: boolean): Steps<void> {
-    this.#prepared = this.global;
+  /** Runs `before` for a plain route. If it has a body parser, hooks from the first `WAITS_FOR_BODY` on are deferred. */
+  *beforeRoute(due: readonly Hook[], hasParser: boolean): Steps<void> {
+    const hooks = [...this.#afterParser, ...due];
     const first = hasParser ? hooks.findIndex((hook) => (hook as Waiting)[WAITS_FOR_BODY]) : -1;
     yield* this.before(first < 0 ? hooks : hooks.slice(0, first));
     if (first >= 0) this.#afterParser = hooks.slice(first);
-  }
-
-  /** Has the hooks take back what they did for a method that has called `passOn`. */
-  *undo(): Steps<void> {
-    this.#prepared = NONE;
-    for (const hook of this.all) yield* settle((hook as Undoing)[UNDO]?.(this.#state));
   }
 
   get isWaitingForParser(): boolean {
@@ -191,4 +173,9 @@ export function* handleThrown(state: RequestState, thrown: unknown): Steps<unkno
   if (!isLate) return outcome;
   discard(outcome);
   return error;
+}
+
+/** Has the hooks take back what they did for a method that has called `passOn`. */
+export function* undoHooks(state: RequestState): Steps<void> {
+  for (const hook of hookRuns.get(state)?.all ?? []) yield* settle((hook as Undoing)[UNDO]?.(state));
 }

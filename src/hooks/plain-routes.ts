@@ -18,6 +18,7 @@ import { slot } from '../request/slot.js';
 import { existingGate } from '../response/gate.js';
 import { answer } from './answer.js';
 import { existingHookRun, handleThrown, hookRunOf } from './hook-run.js';
+import type { Hook } from './hook.js';
 import { beginLateError, scopeToKeep } from './late-error.js';
 
 /** Holds what is known about the request's plain Express routes, once `observeRoutes` has been called. */
@@ -25,6 +26,8 @@ const observations = slot<Observation>('observed route');
 
 interface Observation {
   route: ExpressRoute | undefined;
+  /** The hooks whose `before` has run. */
+  prepared: readonly Hook[];
   /** The error that a handler passed on, kept until it leaves the route. */
   routeError?: unknown;
 }
@@ -51,7 +54,7 @@ const ROUTE_ACCESSOR = {
 export function observeRoutes(state: RequestState): void {
   if (observations.get(state)) return;
   if (state.req.app) requireKnownLayers(state.req.app);
-  observations.set(state, { route: state.req.route as ExpressRoute | undefined });
+  observations.set(state, { route: state.req.route as ExpressRoute | undefined, prepared: [] });
   Object.defineProperty(state.req, 'route', ROUTE_ACCESSOR);
 }
 
@@ -134,7 +137,16 @@ function callHandler(state: RequestState, handle: Handler, next: NextFunction): 
 /** Runs each global hook's `before` only once, though a request may pass through several routes. */
 function* runBefore(state: RequestState): Steps<void> {
   const observed = observations.get(state) as Observation;
-  yield* hookRunOf(state).beforeRoute(!!observed.route && hasParser(observed.route, state.req));
+  const hookRun = hookRunOf(state);
+  const due = hookRun.global.filter((hook) => !observed.prepared.includes(hook));
+  observed.prepared = hookRun.global;
+  yield* hookRun.beforeRoute(due, !!observed.route && hasParser(observed.route, state.req));
+}
+
+/** Says for which hooks `before` has run, so that a later route does not repeat it. */
+export function setPrepared(state: RequestState, hooks: readonly Hook[]): void {
+  const observed = observations.get(state);
+  if (observed) observed.prepared = hooks;
 }
 
 /** Runs hook phases as a middleware would: it calls `next` afterwards, unless they answer or throw. */

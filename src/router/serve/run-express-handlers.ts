@@ -4,7 +4,8 @@ import { PassOn } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
 import type { Handler } from '../../express/layers.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
-import { readsBody, trackHandler } from '../../hooks/plain-routes.js';
+import { mergeHooks } from '../../hooks/hook.js';
+import { readsBody, setPrepared, trackHandler } from '../../hooks/plain-routes.js';
 import type { Exchange } from './exchange.js';
 import { runMiddlewares } from './run-middlewares.js';
 
@@ -18,7 +19,10 @@ export function* runExpressHandlers(
   const hookRun = existingHookRun(state);
   // A transaction must not hold a connection while a slow client uploads, so it begins after the last parser.
   const lastParser = handlers.findLastIndex(({ name }) => readsBody(name));
-  if (hookRun) yield* hookRun.beforeHandlers(lastParser >= 0);
+  if (hookRun) {
+    setPrepared(state, hookRun.global);
+    yield* hookRun.beforeRoute(mergeHooks(hookRun.global, hookRun.scoped), lastParser >= 0);
+  }
   exchange.throwIfInterrupted();
   if (state.res.headersSent) return;
 

@@ -2,7 +2,8 @@
 import { abandonmentIn, ClientLeft, PassOn, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { isThenable, run, type Steps } from '../../core/steps.js';
-import { existingHookRun } from '../../hooks/hook-run.js';
+import { existingHookRun, undoHooks } from '../../hooks/hook-run.js';
+import { setPrepared } from '../../hooks/plain-routes.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import { Responder } from '../../results/responder.js';
 import { functionOf } from '../tree/node.js';
@@ -118,7 +119,8 @@ function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {
   if (thrown instanceof PassOn && !state.res.headersSent) {
     clearBodyHeaders(state.res);
     clearFreshness(state.res);
-    yield* existingHookRun(state)?.undo() ?? [];
+    setPrepared(state, []);
+    yield* undoHooks(state);
     return 'passed on';
   }
   return (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
