@@ -98,6 +98,12 @@ describe('URLs', () => {
     await (await serveTree(root, { ...strict, forceCanonical: false })).get('/admin').expect(200);
   });
 
+  test('under a mount, the slash is added however often the index has been served', async () => {
+    const app = await listen(appOf().use('/site', pecanRouter({ index: echo() }, strict)));
+    await app.get('/site/').expect(200);
+    await app.get('/site').expect(302);
+  });
+
   test("with Express's strict routing, a last slash counts", async () => {
     const app = await listen(express().enable('strict routing').use(pecanRouter(root, strict)));
     await app.get('/authors/1').expect(200);

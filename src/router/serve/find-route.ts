@@ -17,10 +17,12 @@ export interface Found {
 /** The route of a canonical URL, if one of its shape has been matched before. */
 export function findCached(exchange: Exchange): Found | undefined {
   const { cache, aliases } = exchange.settings;
-  const path = pathOf(exchange.state.req.url);
-  const outcome =
-    isCacheable(exchange) && !aliases?.hasExtension(path) && cache.find(path, factsOf(exchange));
-  return outcome ? { outcome } : undefined;
+  const { url, method } = exchange.state.req;
+  const path = pathOf(url);
+  if (!isCacheable(exchange, path) || aliases?.hasExtension(path)) return undefined;
+  // Only aliases make a route depend on the query or the body.
+  const outcome = cache.find(path, aliases ? factsOf(exchange) : { verb: method, needsSlash: false });
+  return outcome && { outcome };
 }
 
 /** Matches the request's URL, and calls any `_lookup` and `_route` on its path. */
@@ -42,7 +44,7 @@ export function* findRoute(exchange: Exchange): Steps<Found> {
   const facts = factsOf(exchange, needsSlash);
   const search = aliases?.newSearch(facts) ?? new Search(facts);
   const first = matchSegments(tree, search, path === '/' && needsSlash ? [] : search.split(path));
-  if (first.kind === 'match' && isCacheable(exchange)) cache.remember(first, path, search);
+  if (first.kind === 'match' && isCacheable(exchange, path)) cache.remember(first, path, search);
   const outcome = yield* resolveLookups(exchange, search, first);
   return !aliases && hasRefusedSlash(exchange, outcome, path) ? unmatched() : { outcome, search };
 }
@@ -65,11 +67,14 @@ export function factsOf({ state, trace }: Exchange, needsSlash = false): Request
 }
 
 /**
- * The cache is used only if the host's middlewares saw the same URL as the router, and `debug` is not recording steps.
+ * The cache skips the search for aliases, so the host's middlewares must have seen the same URL as the router. Under
+ * `strict` that matters only for `/`, which may lack its slash under a mount. With `debug`, each step is to be shown.
  */
-function isCacheable({ state: { req }, trace }: Exchange): boolean {
-  const { originalUrl, baseUrl, url } = req;
-  return !trace && isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;
+function isCacheable({ settings, state, trace }: Exchange, path: string): boolean {
+  if (trace) return false;
+  if (!settings.aliases && path !== '/') return true;
+  const { originalUrl, baseUrl, url } = state.req;
+  return isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;
 }
 
 /** Whether an `index` at this path would have to redirect. The application's own requests are never redirected. */
