@@ -66,7 +66,11 @@ type ParamsOf<
         : ParamsOf<Rest, Open, Found>
   : Found;
 
-type BareNameOf<A> = NameOf<A> extends `...${infer Name}` | `${infer Name}?` ? Name : NameOf<A>;
+type BareNameOf<A> = A extends unknown
+  ? NameOf<A> extends `...${infer Name}` | `${infer Name}?`
+    ? Name
+    : NameOf<A>
+  : never;
 
 /** The parameters for the path's `Params`, with the schemas that `Args` gives them, and then those for the rest of `Args`. */
 type ParametersOfPath<Params, Args> = Params extends [[infer Name, infer Text, infer Absent], ...infer Later]
@@ -92,19 +96,33 @@ type SplitAtPath<Args, Names, Ahead extends unknown[] = []> = Args extends reado
     : SplitAtPath<Rest, Names, [...Ahead, First]>
   : [[], Ahead];
 
+/** `Args` names no param and begins with a required entry, so only the tree can tell whether that is a parent's id. */
+type IsUnclear<Args, Names> = Args extends readonly [infer First, ...unknown[]]
+  ? [Names] extends [never]
+    ? false
+    : NameOf<First> extends `${string}?`
+      ? false
+      : [BareNameOf<Args[number]> & Names] extends [never]
+        ? true
+        : false
+  : false;
+
+type NamesOf<Params extends unknown[]> = Params extends [[infer Name, ...unknown[]], ...infer Later]
+  ? Name | NamesOf<Later>
+  : never;
+
 type ArgsOf<O> = O extends { args: infer Args } ? Args : [];
 
 type PathParameters<O, Params extends unknown[]> =
-  SplitAtPath<ArgsOf<O>, Params[number] extends [infer Name, ...unknown[]] ? Name : never> extends [
-    infer Ahead,
-    infer Own,
-  ]
-    ? [
-        ...ParametersOfArguments<Ahead>,
-        ...ParametersOfPath<Params, Own>,
-        ...DeclaredParameters<Omit<O, 'args'>>,
-      ]
-    : never;
+  IsUnclear<ArgsOf<O>, NamesOf<Params>> extends true
+    ? Parameters<AnyFunction>
+    : SplitAtPath<ArgsOf<O>, NamesOf<Params>> extends [infer Ahead, infer Own]
+      ? [
+          ...ParametersOfArguments<Ahead>,
+          ...ParametersOfPath<Params, Own>,
+          ...DeclaredParameters<Omit<O, 'args'>>,
+        ]
+      : never;
 
 /** The parameters that the options `O` declare. If `args` is built at run time, any parameters are accepted. */
 type ParametersOf<O> = O extends { path: infer Path }

@@ -289,6 +289,12 @@ describe('start-up', () => {
       'PECAN_MISPLACED_IDS',
       parent({ getOne: echo({ args: ['authorId', 'id'] }), delete: expose((id) => id) }),
     ],
+    ['PECAN_MISPLACED_IDS', parent({ post: echo({ args: ['title'] }) })],
+    [
+      'PECAN_MISPLACED_IDS',
+      parent({ getAll: echo({ args: ['author'] }), post: echo({ args: ['title', 'year'] }) }),
+    ],
+    ['PECAN_MISPLACED_IDS', { a: mountAt(rest({ post: echo({ args: ['title', 'text'] }) }), ':owner') }],
     ['PECAN_MISPLACED_IDS', parent({ getAll: echo({ args: ['page?'] }) })],
     ['PECAN_MISPLACED_IDS', parent({ post: expose({ body: z.object({}) }, (book) => book) })],
     [

@@ -19,7 +19,7 @@ export function parametersFor(
   if (clashing && (isDeclared || endpoint.expressHandlers))
     throw new PecanError(
       'PECAN_INVALID_OPTION',
-      `${label}: its URL has two params called '${clashing}', one of them from mountAt. Rename one.`,
+      `${label}: its URL has two params called '${clashing}', one of them from mountAt. ${isDeclared ? 'Rename one' : "For fromExpress, 'args' names only its own ids"}.`,
     );
 
   const isByName = isDeclared || !!endpoint.expressHandlers;
@@ -65,7 +65,7 @@ function countParentIds(
 }
 
 /** The names of the parents' ids: from `mountAt`, or from their getters unless those are `taken`, or else guessed. */
-function inheritedNames(branch: Branch, taken: readonly string[]): string[] {
+export function inheritedNames(branch: Branch, taken: readonly string[]): string[] {
   const names: string[] = [];
   for (const { edge, parent, valueCount, segments } of branch.ancestors) {
     if (!edge || !parent || edge.resolver) continue;

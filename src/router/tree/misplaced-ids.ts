@@ -1,0 +1,119 @@
+// Ids reach a method by position. This finds methods that would take one id for another, or for a field.
+import type { Branch } from './branch.js';
+import type { Endpoint } from './endpoint.js';
+import type { MethodEdge } from './exact-routes.js';
+import { inheritedNames } from './path-parameters.js';
+
+const RECORD_METHODS = ['put', 'patch', 'delete', 'edit', 'getDelete'];
+
+/** Says what is wrong with the method's parameters at this branch. `edges` are its exact ones, if it has any. */
+export function misplacedIds(
+  branch: Branch,
+  endpoint: Endpoint,
+  edges: readonly MethodEdge[],
+): string | undefined {
+  const [edge] = edges;
+  // Working out the route throws for `args` that disagree with a `path`.
+  const route = edge?.route;
+  // Routes that are matched by count have always been free to do without their parents' ids, but for mounted ones.
+  if (endpoint.expressHandlers || (!route && branch.mountParams.length === 0)) return undefined;
+  const { label } = endpoint;
+  const url = (route ?? branch).pattern.text;
+
+  const moved = movedMountParam(branch, endpoint, edge);
+  if (moved)
+    return `${label} has '${moved}' in 'args' at another place than ${url} has. List the ids in the URL's order.`;
+
+  const lacksIds = edge?.entry.endpoint.path
+    ? lacksIdsOfPath(endpoint, edges)
+    : lacksRoom(branch, endpoint, edge) || takesParentIdAsField(branch, endpoint, edge);
+  if (lacksIds) {
+    const ofPath = edge?.entry.endpoint.path?.params.map(({ name }) => name) ?? [];
+    const names = [...inheritedNames(branch, []), ...ofPath].join(', ');
+    return `${label} lacks a parameter for an id of ${url}. ${names && `Its parameters must begin with (${names}). `}If it is meant to have another URL, use mountAt or 'path'.`;
+  }
+
+  const differing = edge && differsFromBase(edge);
+  return (
+    differing && `${label} is at ${url}, so its 'args' must have '${differing}' where those of its base do.`
+  );
+}
+
+/** Finds `repo` in `args: ['repo', 'owner']` below `:owner/:repo`. */
+function movedMountParam({ pattern }: Branch, endpoint: Endpoint, edge?: MethodEdge): string | undefined {
+  const names = (edge?.route ?? endpoint).parameters?.map(({ name }) => name) ?? [];
+  return pattern.placeholders.find(
+    ({ name, index, isNamed }) => isNamed && names.includes(name) && names[index] !== name,
+  )?.name;
+}
+
+function hasSchemaParameters({ options }: Endpoint): boolean {
+  return !!(options.query || options.body || options.headers);
+}
+
+/** With a `path`, the parents' ids are given whether `args` names them or not. Only the function shows if they are forgotten. */
+function lacksIdsOfPath(endpoint: Endpoint, edges: readonly MethodEdge[]): boolean {
+  const { route, branch } = edges[0] as MethodEdge;
+  const length = Math.max(endpoint.fn.length, endpoint.metadata.arity ?? 0);
+  if (length === 0) return false;
+  // If more follows the ids, a function that stops at them has taken one of them for it.
+  if (hasSchemaParameters(endpoint) || (route.parameters?.length ?? 0) > route.valueCount)
+    return length <= route.valueCount;
+  const requiredOwn = Math.min(
+    ...edges.map(({ shape }) => shape.parts.flat().filter(({ type }) => type !== 'text').length),
+  );
+  return branch.valueCount > 0 && requiredOwn > 0 && length < branch.valueCount + requiredOwn;
+}
+
+function lacksRoom(
+  { valueCount: inherited, ownIdCount, node }: Branch,
+  endpoint: Endpoint,
+  edge?: MethodEdge,
+): boolean {
+  const { name, parameters, max } = endpoint;
+  if (!edge) return max < inherited;
+  if (node.rest && name === 'getOne') return max <= inherited;
+  // A function with no parameters at all cannot take one id for another.
+  if (max === 0 && !hasSchemaParameters(endpoint)) return false;
+  // Below a parent, `delete(id)` would get the parent's id, and serve the collection.
+  const isForRecord = node.rest && inherited > 0 && RECORD_METHODS.includes(name);
+  const hasOptionalParent = parameters
+    ?.slice(0, inherited)
+    .some(({ optional, rest, schema }) => optional && !rest && !schema);
+  return (
+    max < Math.max(edge.route.valueCount, isForRecord ? inherited + ownIdCount : 0) || !!hasOptionalParent
+  );
+}
+
+/** Finds `args: ['title']` below a parent: a name in a parent's place which is like no id, and which nothing else there uses. */
+function takesParentIdAsField(branch: Branch, endpoint: Endpoint, edge?: MethodEdge): boolean {
+  const { parameters = [] } = endpoint;
+  const others = [...branch.node.table.endpoints.values()].filter(
+    (other) => other !== endpoint && !other.path && !other.expressHandlers,
+  );
+  const isPost = edge ? edge.takes('POST') : endpoint.name === 'post';
+  return (
+    isPost &&
+    inheritedNames(branch, []).some((ofParent, at) => {
+      const name = parameters[at]?.name;
+      const elsewhere = others.flatMap((other) => other.parameters?.[at]?.name ?? []);
+      if (!name || name === ofParent || /id$/i.test(name) || elsewhere.includes(name)) return false;
+      // A parent's getter often says just `id`, so a different name is too little to go by.
+      return (
+        elsewhere.length > 0 ||
+        branch.mountParams.includes(ofParent) ||
+        parameters.length <= branch.valueCount
+      );
+    })
+  );
+}
+
+/** A `when` handler has its base's URL, and so its base's ids. */
+function differsFromBase({ branch, entry, endpoint: { parameters }, route }: MethodEdge): string | undefined {
+  const ofBase = entry.endpoint.path
+    ? []
+    : entry.endpoint.parameters?.slice(branch.valueCount, route.valueCount);
+  return (
+    parameters && ofBase?.find(({ name }, at) => name !== parameters[branch.valueCount + at]?.name)?.name
+  );
+}
