@@ -2,7 +2,7 @@ import { asError } from '../core/errors.js';
 import { abandonmentIn, ClientLeft, Redirect } from '../core/http-errors.js';
 import { report } from '../core/report.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
-import { addPendingTasks, type RequestState } from '../request/context.js';
+import { addPendingTasks, type RequestState, type Scope } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { refreshQuery } from '../request/url.js';
 import { gateOf, ORDER, type Gate } from '../response/gate.js';
@@ -20,7 +20,7 @@ type Waiting = { [WAITS_FOR_BODY]?: boolean };
 
 /** A hook has this method if it must take back a method's work when `passOn` is called. */
 export const UNDO = Symbol.for('express-pecan undo');
-type Undoing = { [UNDO]?(state: RequestState): unknown };
+type Undoing = { [UNDO]?(state: RequestState, methodScope: Scope | undefined): unknown };
 
 /** Merges two sorted lists of hooks, and skips the sort in the usual case that the first is empty. */
 function join(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
@@ -176,6 +176,7 @@ export function* handleThrown(state: RequestState, thrown: unknown): Steps<unkno
 }
 
 /** Has the hooks take back what they did for a method that has called `passOn`. */
-export function* undoHooks(state: RequestState): Steps<void> {
-  for (const hook of hookRuns.get(state)?.all ?? []) yield* settle((hook as Undoing)[UNDO]?.(state));
+export function* undoHooks(state: RequestState, methodScope: Scope | undefined): Steps<void> {
+  for (const hook of hookRuns.get(state)?.all ?? [])
+    yield* settle((hook as Undoing)[UNDO]?.(state, methodScope));
 }

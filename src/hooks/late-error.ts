@@ -18,5 +18,8 @@ export function scopeToKeep(state: RequestState): Scope {
 
 /** Whether the buffered response comes from the handler, although a late error has already failed the request. */
 export function hasOvertakenError(state: RequestState): boolean {
-  return !!lateScopes.get(state) && state.error !== undefined && existingGate(state)?.maker === state;
+  const late = lateScopes.get(state);
+  if (!late || state.error === undefined) return false;
+  const maker = existingGate(state)?.maker;
+  return maker !== late && maker?.state === state;
 }

@@ -12,6 +12,7 @@ import {
   type Layer,
 } from '../express/layers.js';
 import { handlersFor, handlersOf, servesHead, surroundRoute, type Surroundings } from '../express/routes.js';
+import { bindBodyEvents } from '../request/bind-body-events.js';
 import { callMiddleware, type Next } from '../request/call-middleware.js';
 import { existingState, storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
@@ -98,12 +99,20 @@ export function trackHandler(handle: Handler, isParserDue: (req: Request) => boo
   };
 }
 
+/** Forgets the error that a handler passed on. Call it when an error handler has let the request go on, or takes over. */
+export function forgiveRouteError(state: RequestState): void {
+  const observed = observations.get(state);
+  if (!observed?.routeError) return;
+  if (state.error === observed.routeError) state.error = undefined;
+  observed.routeError = undefined;
+}
+
 /** Calls a plain route's handler in the request's context, and tells the hooks of its errors and its end. */
 function callHandler(state: RequestState, handle: Handler, next: NextFunction): unknown {
   const { req, res } = state;
   const observed = observations.get(state);
-  // An error handler of the route has dealt with it, and let the request go on.
-  if (observed?.routeError && state.error === observed.routeError) state.error = undefined;
+  forgiveRouteError(state);
+  bindBodyEvents(state);
 
   const call = (passOn: Next): unknown => {
     try {
@@ -181,8 +190,7 @@ function pecanOnError(error: unknown, req: Request, _res: Response, next: NextFu
   const observed = state && observations.get(state);
   if (!observed) return next(error);
   // From here `handleThrown` decides whether it counts as an error.
-  if (state.error === observed.routeError) state.error = undefined;
-  observed.routeError = undefined;
+  forgiveRouteError(state);
   runPhases(state, rethrow(error), next);
 }
 

@@ -13,6 +13,7 @@ import {
   storage,
   type Context,
   type RequestState,
+  type Scope,
 } from '../request/context.js';
 import { PROVIDE } from '../request/provide.js';
 import { ownSlot } from '../request/slot.js';
@@ -41,13 +42,17 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   readonly #driver: Driver<Handle>;
   readonly #beginsAtMethod: boolean;
   readonly #ofRequests = ownSlot<Transaction<Handle>>();
+  /** What a method leaves running after `passOn` must see its own rollback, and not the next route's transaction. */
+  readonly #undone = new WeakMap<Scope, Transaction<Handle>>();
 
   constructor(options: TransactionOptions<Handle>) {
     super();
     this.#driver = driverFor(options);
     this.#beginsAtMethod = options.begin === 'method';
     Object.defineProperty(this, WAITS_FOR_BODY, { value: this.#beginsAtMethod });
-    Object.defineProperty(this, UNDO, { value: (state: RequestState) => this.#undo(state) });
+    Object.defineProperty(this, UNDO, {
+      value: (state: RequestState, scope?: Scope) => this.#undo(state, scope),
+    });
     Object.defineProperty(this, PROVIDE, {
       value: (state: RequestState, handle: Handle) =>
         this.#ofRequests.set(state, Transaction.forTest(handle)),
@@ -147,10 +152,10 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   }
 
   #find(): Transaction<Handle> | undefined {
-    const state = storage.getStore()?.state;
+    const scope = storage.getStore();
     return (
       (ownScope()?.transactions.get(this) as Transaction<Handle> | undefined) ??
-      (state && this.#ofRequests.get(state))
+      (scope && (this.#undone.get(scope) ?? this.#ofRequests.get(scope.state)))
     );
   }
 
@@ -217,9 +222,10 @@ export class TransactionHook<Handle = unknown> extends PecanHook {
   }
 
   /** Rolls back the work of a method that passes its request on. Whatever serves it next gets a new transaction. */
-  async #undo(state: RequestState): Promise<void> {
+  async #undo(state: RequestState, methodScope: Scope | undefined): Promise<void> {
     const transaction = this.#ofRequests.get(state);
     if (transaction?.phase !== 'open') return;
+    if (methodScope) this.#undone.set(methodScope, transaction);
     await this.#discard(transaction);
     await ledgerOf(state).undo(transaction);
     this.#ofRequests.set(state, undefined);

@@ -8,6 +8,7 @@ import {
   hooks,
   mountAt,
   pecanRouter,
+  redirect,
   RestController,
   secure,
   when,
@@ -27,7 +28,7 @@ import {
   thrownBy,
 } from '../support/http.js';
 import { brief, sameAsPlain } from '../support/same-as-plain.js';
-import { database } from '../transactions/logging-database.js';
+import { COMMITTED, database, ROLLED_BACK } from '../transactions/logging-database.js';
 
 const post = async (app) => brief(await app.post('/things/7').send({ a: 1 }));
 const LATER = '{"later":{"other":"7"}}';
@@ -113,6 +114,12 @@ sameAsPlain('an error handler among them answers, and a redirect from it stores 
   handlers: () => [() => JSON.parse('{'), (_error, _req, res, _next) => res.redirect('/')],
   observe: async (app) => (await app.post('/things/7')).status,
   expected: 302,
+});
+
+sameAsPlain('redirect() commits', {
+  handlers: () => [() => redirect('/done', { status: 303 })],
+  observe: async (app) => (await app.post('/things/7')).status,
+  expected: 303,
 });
 
 describe.each([false, true])('with strict: %s', (strict) => {
@@ -282,4 +289,64 @@ test("the config's uploads leaves the body of such methods alone", async () => {
   const app = await listen(await makeApp({ app: { root, strict: true, uploads: true } }));
   for (const path of ['/own', '/old'])
     await app.post(path).attach('file', Buffer.from('a,b'), 'a.csv').expect(200, 'true');
+});
+
+test.each([
+  ['a plain route', (host, work) => host.post('/save', work)],
+  ['fromExpress', (host, work) => host.use(pecanRouter({ save: expose({}, fromExpress(work)) }))],
+  [
+    'a method with body: false',
+    (host, work) =>
+      host.use(
+        pecanRouter({
+          save: expose({ body: false }, () => (work(context().req, context().res), context().res)),
+        }),
+      ),
+  ],
+])("on %s, callbacks of a body that comes slowly are in the request's transaction", async (_name, mount) => {
+  const db = database({ begin: 'method' });
+  const begun = signal();
+  const work = (req, res) => {
+    req.resume().on('end', () => void db.hook.run(() => {}).then(() => res.sendStatus(422)));
+    begun.fire();
+  };
+  const app = await listen(mount(appOf(hooks([db.hook])), work));
+  const socket = await openRequest(app, ['POST /save', 'Content-Type: text/csv', 'Content-Length: 2'], 'a');
+  await begun;
+  socket.write('b');
+  await db.saw(ROLLED_BACK);
+});
+
+test("a later route's error rolls back the transaction that next() took to it, and gets no declared status", async () => {
+  const db = database({ begin: 'method' });
+  const router = pecanRouter(
+    {
+      save: expose(
+        { status: 204 },
+        fromExpress((_req, _res, next) => next()),
+      ),
+    },
+    { hooks: [db.hook] },
+  );
+  const later = (req, res) => res.json(JSON.parse(req.query.text));
+  const app = await listen(
+    appOf(router)
+      .post('/save', later)
+      .use((_error, _req, res, _next) => res.redirect('/')),
+  );
+  await app.post('/save?text=1').expect(200, '1');
+  await db.saw(COMMITTED);
+  await app.post('/save?text=no').expect(302);
+  await db.saw(ROLLED_BACK);
+});
+
+test('a method commits after an earlier route has forgiven its own error', async () => {
+  const db = database({ begin: 'method' });
+  const host = appOf(hooks([db.hook])).all(
+    '/save',
+    (_req, _res, next) => next(new Error('No token')),
+    (_error, _req, _res, next) => next(),
+  );
+  await (await listen(host.use(pecanRouter({ save: expose(() => {}) })))).post('/save').expect(204);
+  await db.saw(COMMITTED);
 });

@@ -10,7 +10,7 @@ import {
   secure,
 } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, listen, showError } from '../support/http.js';
+import { appOf, listen, showError, signal } from '../support/http.js';
 import { COMMITTED, database, ROLLED_BACK } from '../transactions/logging-database.js';
 
 const old = (req, res) => res.send(`old ${req.route.path} ${req.body?.name}`);
@@ -76,4 +76,26 @@ test.each([
 
 test('in a plain route it is an error that names next()', async () => {
   await (await listen(appOf().get('/', passOn).use(showError))).get('/').expect(500, /use next\(\)/);
+});
+
+test("work that the method left running cannot store anything, in the next route's transaction or its own", async () => {
+  const db = database({ begin: 'method' });
+  const nextHasBegun = signal();
+  let leftover;
+  const me = expose(() => {
+    leftover = nextHasBegun.then(() =>
+      Promise.allSettled([db.hook.run(() => {}), (async () => db.hook.current())()]),
+    );
+    passOn();
+  });
+  const later = async (_req, res) => (
+    nextHasBegun.fire(),
+    res.json((await leftover).map(({ status }) => status))
+  );
+  await (
+    await listen(appOf(hooks([db.hook]), pecanRouter({ me })).post('/me', later))
+  )
+    .post('/me')
+    .expect(['rejected', 'rejected']);
+  await db.saw(`${ROLLED_BACK}, ${COMMITTED}`);
 });

@@ -4,8 +4,9 @@ import type { Middleware } from '../../controllers/middlewares.js';
 import { isErrorToExpress, PecanError } from '../../core/errors.js';
 import { existingHookRun, HookRun, hookRunOf } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
+import { bindBodyEvents } from '../../request/bind-body-events.js';
 import { refuseUnreadBody } from '../../request/body.js';
-import type { RequestState } from '../../request/context.js';
+import { storage, type RequestState, type Scope } from '../../request/context.js';
 import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js';
 import { refreshQuery } from '../../request/url.js';
 import { answerStyle, type AnswerStyle } from '../../response/answer-style.js';
@@ -16,6 +17,8 @@ import { activeTemplates, Templates } from '../../templates/templates.js';
 import type { Match, Outcome, PendingLookup } from '../match/outcome.js';
 import { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
+import { functionOf } from '../tree/node.js';
+import type { Route } from '../tree/route.js';
 import { countReads, PassedGuards } from './passed-guards.js';
 import { clearRouting, firstMatch, setRoutingAside } from './routing-state.js';
 import type { Settings } from './settings.js';
@@ -45,6 +48,7 @@ export class Exchange implements Interruptible {
   #branch: Branch | undefined;
   #endpoint: Endpoint | undefined;
   #passedGuards: PassedGuards | undefined;
+  #methodScope: Scope | undefined;
   #forwards = 0;
   #interruption: unknown;
   /** Holds the failed request's body and status while the page of `errorHandler` is being made. */
@@ -175,11 +179,26 @@ export class Exchange implements Interruptible {
     const { state } = this;
     const status = this.#formPage?.status ?? declaredStatus;
     if (status) state.res.statusCode = status;
-    // A multipart form that nothing has parsed must not look like an empty one.
-    if (essenceOf(state.req.headers['content-type']) === MULTIPART && isBodyUnread(state.req))
-      state.refuseBody = refuseUnreadBody;
+    if (isBodyUnread(state.req)) {
+      bindBodyEvents(state);
+      // A multipart form that nothing has parsed must not look like an empty one.
+      if (essenceOf(state.req.headers['content-type']) === MULTIPART) state.refuseBody = refuseUnreadBody;
+    }
     existingGate(state)?.watchEnd();
     this.#hasCalledMethod = true;
+  }
+
+  /** Calls the method. With hooks it gets a scope of its own, by which they know the work that it leaves running. */
+  callMethod({ branch: { node }, endpoint }: Route): unknown {
+    const { state } = this;
+    const method = functionOf(node, endpoint);
+    if (!existingHookRun(state)) return method.apply(node.controller, state.args);
+    return storage.run((this.#methodScope = { state }), Reflect.apply, method, node.controller, state.args);
+  }
+
+  /** The scope in which the method was called, if it had its own. */
+  get methodScope(): Scope | undefined {
+    return this.#methodScope;
   }
 
   beginExpressHandlers(status: number | undefined): void {

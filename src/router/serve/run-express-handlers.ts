@@ -5,7 +5,13 @@ import type { Steps } from '../../core/steps.js';
 import type { Handler } from '../../express/layers.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
 import { mergeHooks } from '../../hooks/hook.js';
-import { readsBody, setPrepared, trackHandler } from '../../hooks/plain-routes.js';
+import {
+  forgiveRouteError,
+  observeRoutes,
+  readsBody,
+  setPrepared,
+  trackHandler,
+} from '../../hooks/plain-routes.js';
 import type { Exchange } from './exchange.js';
 import { runMiddlewares } from './run-middlewares.js';
 
@@ -20,16 +26,25 @@ export function* runExpressHandlers(
   // A transaction must not hold a connection while a slow client uploads, so it begins after the last parser.
   const lastParser = handlers.findLastIndex(({ name }) => readsBody(name));
   if (hookRun) {
+    // The transaction follows `next()` to later routes, so it must hear of their errors too.
+    observeRoutes(state);
     setPrepared(state, hookRun.global);
     yield* hookRun.beforeRoute(mergeHooks(hookRun.global, hookRun.scoped), lastParser >= 0);
   }
   exchange.throwIfInterrupted();
   if (state.res.headersSent) return;
 
+  const { statusCode } = state.res;
   exchange.beginExpressHandlers(status);
   const tracked = handlers.map((handler, at) =>
     hookRun && handler.length <= 3 ? trackHandler(handler as Handler, () => at <= lastParser) : handler,
   );
-  yield* runMiddlewares(exchange, tracked);
+  try {
+    yield* runMiddlewares(exchange, tracked);
+  } finally {
+    // What they threw may be a redirect, and whoever answers next must not inherit the declared status.
+    forgiveRouteError(state);
+    if (!state.res.headersSent && state.res.statusCode === status) state.res.statusCode = statusCode;
+  }
   throw new PassOn();
 }

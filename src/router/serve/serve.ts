@@ -3,10 +3,9 @@ import { abandonmentIn, ClientLeft, PassOn, Redirect } from '../../core/http-err
 import { report } from '../../core/report.js';
 import { isThenable, run, type Steps } from '../../core/steps.js';
 import { existingHookRun, undoHooks } from '../../hooks/hook-run.js';
-import { setPrepared } from '../../hooks/plain-routes.js';
+import { forgiveRouteError, setPrepared } from '../../hooks/plain-routes.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
 import { Responder } from '../../results/responder.js';
-import { functionOf } from '../tree/node.js';
 import { admit } from './admit.js';
 import {
   answerPreflight,
@@ -31,6 +30,8 @@ export function serve(exchange: Exchange): void {
   const onEnding = (ending: Ending): void => (ending === 'redirected' ? begin() : finish(exchange, ending));
   const onThrown = (thrown: unknown): void =>
     run(endingAfter(exchange, thrown), (error) => finish(exchange, new PassOn(error)), onEnding);
+  // An earlier route may have failed, and an error handler have let the request go on.
+  if (exchange.state.error !== undefined) forgiveRouteError(exchange.state);
   exchange.state.beginWork();
   begin();
 }
@@ -102,7 +103,7 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   const responder = new Responder(state, settings, endpoint, offer, exchange);
   let result;
   try {
-    result = functionOf(branch.node, endpoint).apply(branch.node.controller, state.args);
+    result = exchange.callMethod(outcome.route);
     if (isThenable(result)) result = yield result;
   } finally {
     exchange.endMethod();
@@ -120,7 +121,7 @@ function* endingAfter(exchange: Exchange, thrown: unknown): Steps<Ending> {
     clearBodyHeaders(state.res);
     clearFreshness(state.res);
     setPrepared(state, []);
-    yield* undoHooks(state);
+    yield* undoHooks(state, exchange.methodScope);
     return 'passed on';
   }
   return (yield* recover(exchange, thrown)) ? 'redirected' : 'answered';
