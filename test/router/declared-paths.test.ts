@@ -1,4 +1,13 @@
-import { context, expose, mountAt, pecanRouter, RestController, secure, when } from 'express-pecan';
+import {
+  context,
+  expose,
+  fromExpress,
+  mountAt,
+  pecanRouter,
+  RestController,
+  secure,
+  when,
+} from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import { appOf, captureWarnings, listen, raw, serveTree, thrownBy } from '../support/http.js';
@@ -110,6 +119,19 @@ describe.each([false, true])('with strict: %s', (strict) => {
     await app.get('/1/page?n=5').expect(['1', 1]);
     await app.get('/1/spread/a/b').expect(['1', 'a', 'b']);
     await app.get('/1/long/%').expect(400);
+  });
+
+  test("beside a path with no params, args leaves the parents' ids out if the function has more parameters", async () => {
+    const child = {
+      short: expose('json', { path: 'short', args: ['q'] }, (name, q) => [name, q]),
+      long: expose('json', { path: 'long', args: ['user', 'q'] }, (user, q) => [user, q]),
+    };
+    const app = await serve({
+      child: mountAt(child, ':name'),
+      docs: mountAt({ page: echo({ args: ['lang?', 'n'] }) }, 'd/o{/:lang}'),
+    });
+    for (const path of ['short', 'long']) await app.get(`/ann/${path}?q=x`).expect(['ann', 'x']);
+    await app.get('/d/o/page/2').expect([null, '2']);
   });
 
   test('names win over declared paths, and those over ids; text over params, and params over wildcards', async () => {
@@ -284,6 +306,53 @@ test.each([
   [/^PECAN_MISPLACED_IDS .*\(id\)/, { b: expose({ path: ':id', body: z.object({}) }, (book) => book) }],
   [/^PECAN_MISPLACED_IDS .*\(owner\)/, { a: mountAt({ index: expose(() => {}) }, ':owner') }],
   [/^PECAN_MISPLACED_IDS .*order/, { a: mountAt({ b: echo({ args: ['repo', 'owner'] }) }, ':owner/:repo') }],
+  [/^PECAN_MISPLACED_IDS .*\(org\)/, { a: mountAt(rest({ delete: echo({ args: ['id'] }) }), ':org/things') }],
+  [
+    /^PECAN_MISPLACED_IDS .*\(org\)/,
+    {
+      a: mountAt(
+        rest({ getOne: echo({ args: ['org', 'key'] }), put: echo({ args: ['key', 'title'] }) }),
+        ':org',
+      ),
+    },
+  ],
+  [
+    /^PECAN_MISPLACED_IDS .*mountAt/,
+    {
+      issues: rest({
+        getOne: echo({ args: ['number'] }),
+        comments: rest({ delete: echo({ args: ['commentId'] }) }),
+      }),
+    },
+  ],
+  [
+    /^PECAN_MISPLACED_IDS .*two ids called 'id'/,
+    {
+      users: rest({
+        getOne: echo({ args: ['id'] }),
+        posts: secure({ one: echo({ path: ':id' }) }, () => true),
+      }),
+    },
+  ],
+  [
+    /^PECAN_MISPLACED_IDS .*only its own/,
+    {
+      users: rest({
+        getOne: echo({ args: ['id'] }),
+        posts: rest({
+          getOne: expose(
+            { args: ['userId', 'key'] },
+            fromExpress(() => {}),
+          ),
+        }),
+      }),
+    },
+  ],
+  [
+    /^PECAN_MISPLACED_IDS .*\(org\)/,
+    { a: mountAt({ b: expose({ path: 'find', args: ['q'] }, (q) => q) }, ':org') },
+  ],
+  [/^PECAN_NO_EFFECT .*_users/, { _users: mountAt({ index: echo() }, '_users') }],
 ])('a likely mistake gets the warning %s', (warning, root) => {
   const warnings = captureWarnings();
   pecanRouter(root);
@@ -301,4 +370,17 @@ test('by default, OpenAPI lists or names the second URL of post and of delete', 
 test('each unnamed check is listed', () => {
   const { rows } = listingOf({ a: secure({ b: secure(echo(), () => true) }, () => true) });
   expect(rows[0].checks).toEqual(['unnamed check', 'unnamed check']);
+});
+
+test('by default, a path that is only params leaves other routes their extensions', async () => {
+  const books = rest({ getOne: echo({ args: ['id'] }) });
+  const app = await serveTree({
+    books,
+    list: echo(),
+    slug: echo({ path: ':slug' }),
+    all: echo({ path: '*all' }),
+  });
+  await app.get('/list.json').expect(200, []);
+  await app.get('/books/1.json').expect(['1']);
+  await app.get('/other.json').expect(['other.json']);
 });

@@ -153,7 +153,7 @@ test('a pattern has the ids of REST, and the required args of a GET or DELETE ou
         put: echo({ args: ['isbn', 'title'] }),
         delete: echo({ args: ['isbn?'] }),
         checkout: echo({ args: ['isbn'] }),
-        find: echo({ args: ['words'] }),
+        find: echo({ args: ['paid'] }),
         covers: rest({ getAll: echo() }),
       }),
     }),

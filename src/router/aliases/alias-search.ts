@@ -31,7 +31,7 @@ export class AliasSearch extends Search {
     return segments;
   }
 
-  /** A member that is called 'feed.xml', or a declared path that takes it, wins over reading that as 'feed' in XML. */
+  /** A member that is called 'feed.xml', or a path such as ':name.xml', wins over reading that as 'feed' in XML. */
   override mayMatchIn(
     { node: { table, controller }, exactEdges }: Branch,
     segments: readonly string[],
@@ -39,10 +39,15 @@ export class AliasSearch extends Search {
     if (!this.#cut || segments.length === 0) return true;
     const { whole, suffix } = this.#cut;
     if (segments.length === 1 && (table.segments.has(whole) || childOf(controller, whole))) return false;
+    if (childOf(controller, segments[0] as string)) return true;
     const sent = this.asSent(segments);
     sent.push(sent.pop() + suffix);
     return !exactEdges.all.some(
-      (edge) => edge instanceof MethodEdge && edge.takes(this.verb) && edge.shape.match(sent, false),
+      (edge) =>
+        edge instanceof MethodEdge &&
+        edge.shape.endsInText &&
+        edge.takes(this.verb) &&
+        edge.shape.match(sent, false),
     );
   }
 

@@ -76,7 +76,7 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
   });
 }
 
-/** Fixed names win over declared paths, and those over ids. */
+/** Fixed names win over declared paths, and those over ids. A child after a REST id counts as an id. `list-routes.ts` has this order too. */
 function matchMethodOrChild(search: Search, at: Position, segments: Segments): Progress {
   const { tree, exactEdges, ownIdCount } = at.branch;
   const { byName, declared, byId, all } = exactEdges;

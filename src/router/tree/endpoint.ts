@@ -46,6 +46,8 @@ export interface Endpoint extends ResultHandler {
   types: string[];
   /** The parsed `args`. It is absent for a method that declares none. */
   parameters: Parameter[] | undefined;
+  /** How many parameters the function has ahead of `query`, `body` and `headers`. It is 0 if a wrapper hides them. */
+  arity: number;
   /** The method takes from `min` to `max` path segments, its REST parents' ids included. */
   min: number;
   max: number;
@@ -101,6 +103,7 @@ export function compileEndpoint(owner: string, name: string, fn: AnyFunction, me
     offers,
     types: offers.map(({ type }) => type),
     parameters,
+    arity,
     min: parameters ? 0 : arity,
     max: takesAnyNumber ? Infinity : (parameters?.length ?? arity),
     hasInputSchemas: [

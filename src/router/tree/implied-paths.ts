@@ -9,7 +9,7 @@ import type { RestRule } from './rest-rules.js';
 type Id = Pick<Parameter, 'name' | 'optional' | 'rest'>;
 
 const COLLECTION_METHODS = ['getAll', 'new', 'get', 'post'];
-const RECORD_METHODS = ['put', 'patch', 'delete', 'edit', 'getDelete'];
+export const RECORD_METHODS = ['put', 'patch', 'delete', 'edit', 'getDelete'];
 
 /** The pattern of a method outside REST, or of its `when` handler for `verb`: its name, and then its ids. */
 export function patternByName(
@@ -104,7 +104,9 @@ export function ownIdCounts(branch: Branch, { suffix }: RestRule, endpoint: Endp
 
 /** Whether a method's first parameter of its own seems to be a record's id: the getter has its name, or it ends in `id`. */
 function isIdOf(branch: Branch, { name }: Parameter): boolean {
-  return name === recordIdsOf(branch)?.[0]?.name || /id$/i.test(name);
+  // The default router takes the id in either place. Under `strict` this decides, so `paid` must not count.
+  const endsInId = branch.tree.isStrict ? /(^|_)(id|ID|uuid)$|[a-z\d](Id|ID|Uuid)$/ : /id$/i;
+  return name === recordIdsOf(branch)?.[0]?.name || endsInId.test(name);
 }
 
 function asRequired(id: Id): Id {

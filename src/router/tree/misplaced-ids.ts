@@ -1,10 +1,9 @@
 // Ids reach a method by position. This finds methods that would take one id for another, or for a field.
 import type { Branch } from './branch.js';
-import type { Endpoint } from './endpoint.js';
+import type { Endpoint, Parameter } from './endpoint.js';
 import type { MethodEdge } from './exact-routes.js';
+import { RECORD_METHODS, recordIdsOf } from './implied-paths.js';
 import { inheritedNames } from './path-parameters.js';
-
-const RECORD_METHODS = ['put', 'patch', 'delete', 'edit', 'getDelete'];
 
 /** Says what is wrong with the method's parameters at this branch. `edges` are its exact ones, if it has any. */
 export function misplacedIds(
@@ -15,18 +14,29 @@ export function misplacedIds(
   const [edge] = edges;
   // Working out the route throws for `args` that disagree with a `path`.
   const route = edge?.route;
-  // Routes that are matched by count have always been free to do without their parents' ids, but for mounted ones.
-  if (endpoint.expressHandlers || (!route && branch.mountParams.length === 0)) return undefined;
   const { label } = endpoint;
   const url = (route ?? branch).pattern.text;
+  const twice = edge && nameUsedTwice(edge);
+  if (twice)
+    return `${label} has two ids called '${twice}' in ${url}, so a check that reads it could judge the wrong one. Rename one.`;
+  if (endpoint.expressHandlers)
+    return listsParentId(branch, endpoint)
+      ? `${label} is at ${url}, since the 'args' of fromExpress name only its own ids. Leave its parents' out.`
+      : undefined;
+  if (isNamedForOwnRecord(branch, endpoint))
+    return `${label} seems to want an id of its own, but gets its parent's, in ${url}. Give it a parameter for each. If it is not meant to be below that id, use mountAt or 'path'.`;
+  // Routes that are matched by count have always been free to do without their parents' ids, but for mounted ones.
+  if (!route && branch.mountParams.length === 0) return undefined;
 
   const moved = movedMountParam(branch, endpoint, edge);
   if (moved)
     return `${label} has '${moved}' in 'args' at another place than ${url} has. List the ids in the URL's order.`;
 
   const lacksIds = edge?.entry.endpoint.path
-    ? lacksIdsOfPath(endpoint, edges)
-    : lacksRoom(branch, endpoint, edge) || takesParentIdAsField(branch, endpoint, edge);
+    ? lacksIdsOfPath(endpoint, edges) || takesParentIdAsField(branch, endpoint, edge)
+    : lacksRoom(branch, endpoint, edge) ||
+      takesParentIdAsOwn(branch, endpoint) ||
+      takesParentIdAsField(branch, endpoint, edge);
   if (lacksIds) {
     const ofPath = edge?.entry.endpoint.path?.params.map(({ name }) => name) ?? [];
     const names = [...inheritedNames(branch, []), ...ofPath].join(', ');
@@ -36,6 +46,51 @@ export function misplacedIds(
   const differing = edge && differsFromBase(edge);
   return (
     differing && `${label} is at ${url}, so its 'args' must have '${differing}' where those of its base do.`
+  );
+}
+
+/** Finds a guarded route whose own id has the name that its parent's has in other routes. */
+function nameUsedTwice({ branch, endpoint, pattern, route }: MethodEdge): string | undefined {
+  if (route.guards.length === 0 || !(endpoint.path ?? endpoint.expressHandlers)) return undefined;
+  const isRenamed = (at: number): boolean =>
+    !!endpoint.parameters?.includes(route.parameters?.[at] as Parameter);
+  return inheritedNames(branch, []).find(
+    (name, at) => pattern.params.some((own) => own.name === name) && !isRenamed(at),
+  );
+}
+
+/** Whether `name` is the usual one for the id of a record in `field`, as `commentId` is for `comments`. */
+function isIdIn(field: string | undefined, name: string | undefined): boolean {
+  return !!field && name?.toLowerCase().replace('_', '') === `${field.toLowerCase().replace(/s$/, '')}id`;
+}
+
+function listsParentId({ parent, valueCount }: Branch, { parameters = [], path }: Endpoint): boolean {
+  return (
+    !path &&
+    valueCount > 0 &&
+    parameters.length > valueCount &&
+    isIdIn(parent?.edge?.field, parameters[valueCount - 1]?.name)
+  );
+}
+
+/** Finds `delete(commentId)` in `comments`, where that parameter gets the id of the issue above. */
+function isNamedForOwnRecord(
+  { edge, parent, valueCount, node }: Branch,
+  { name, path, parameters }: Endpoint,
+): boolean {
+  if (!node.rest || path || !edge?.count || edge.resolver || edge.mount || !RECORD_METHODS.includes(name))
+    return false;
+  const inParentsPlace = parameters?.[valueCount - 1]?.name;
+  return isIdIn(edge.field, inParentsPlace) && !isIdIn(parent?.edge?.field, inParentsPlace);
+}
+
+/** Finds `put(id, title)` below a parent, where `id` is what this controller's own records have. */
+function takesParentIdAsOwn(branch: Branch, { name, parameters }: Endpoint): boolean {
+  const { rest } = branch.node;
+  if (!rest || !RECORD_METHODS.includes(name)) return false;
+  const own = rest.getter ? recordIdsOf(branch)?.[0]?.name : branch.edge?.mount && 'id';
+  return inheritedNames(branch, []).some(
+    (ofParent, at) => !!own && ofParent !== own && parameters?.[at]?.name === own,
   );
 }
 
@@ -66,7 +121,7 @@ function lacksIdsOfPath(endpoint: Endpoint, edges: readonly MethodEdge[]): boole
 }
 
 function lacksRoom(
-  { valueCount: inherited, ownIdCount, node }: Branch,
+  { valueCount: inherited, ownIdCount, node, mountParams }: Branch,
   endpoint: Endpoint,
   edge?: MethodEdge,
 ): boolean {
@@ -79,7 +134,10 @@ function lacksRoom(
   const isForRecord = node.rest && inherited > 0 && RECORD_METHODS.includes(name);
   const hasOptionalParent = parameters
     ?.slice(0, inherited)
-    .some(({ optional, rest, schema }) => optional && !rest && !schema);
+    .some(
+      (parameter) =>
+        parameter.optional && !parameter.rest && !parameter.schema && !mountParams.includes(parameter.name),
+    );
   return (
     max < Math.max(edge.route.valueCount, isForRecord ? inherited + ownIdCount : 0) || !!hasOptionalParent
   );
@@ -88,22 +146,21 @@ function lacksRoom(
 /** Finds `args: ['title']` below a parent: a name in a parent's place which is like no id, and which nothing else there uses. */
 function takesParentIdAsField(branch: Branch, endpoint: Endpoint, edge?: MethodEdge): boolean {
   const { parameters = [] } = endpoint;
+  // Beside a `path`, `args` may begin after the parents' ids.
+  if (edge && edge.route.parameters?.[0] !== parameters[0]) return false;
   const others = [...branch.node.table.endpoints.values()].filter(
     (other) => other !== endpoint && !other.path && !other.expressHandlers,
   );
-  const isPost = edge ? edge.takes('POST') : endpoint.name === 'post';
+  const hasOnlyIds = parameters.length <= branch.valueCount;
+  const takesFields = edge ? edge.takes('POST') || (!!endpoint.path && hasOnlyIds) : endpoint.name === 'post';
   return (
-    isPost &&
+    takesFields &&
     inheritedNames(branch, []).some((ofParent, at) => {
       const name = parameters[at]?.name;
       const elsewhere = others.flatMap((other) => other.parameters?.[at]?.name ?? []);
       if (!name || name === ofParent || /id$/i.test(name) || elsewhere.includes(name)) return false;
       // A parent's getter often says just `id`, so a different name is too little to go by.
-      return (
-        elsewhere.length > 0 ||
-        branch.mountParams.includes(ofParent) ||
-        parameters.length <= branch.valueCount
-      );
+      return elsewhere.length > 0 || branch.mountParams.includes(ofParent) || hasOnlyIds;
     })
   );
 }

@@ -47,11 +47,8 @@ export function parametersFor(
 }
 
 /** Beside a `path`, `args` may leave the parents' ids out. This counts the entries at its start that stand for them. */
-function countParentIds(
-  branch: Branch,
-  { parameters = [], expressHandlers }: Endpoint,
-  ownNames: string[],
-): number {
+function countParentIds(branch: Branch, endpoint: Endpoint, ownNames: string[]): number {
+  const { parameters = [], expressHandlers, arity } = endpoint;
   const { valueCount } = branch;
   const firstOwn = parameters.findIndex(({ name }) => ownNames.includes(name));
   if (firstOwn >= 0) return firstOwn === valueCount ? valueCount : 0;
@@ -59,8 +56,12 @@ function countParentIds(
   const names = inheritedNames(branch, []);
   const start = parameters.slice(0, valueCount);
   const areNamed = start.every(({ name }, at) => name === names[at]);
-  // With no params in the path, `args` is as on any method.
-  const areUsual = ownNames.length === 0 && !expressHandlers && start.every(({ optional }) => !optional);
+  // With no params in the path, `args` is as on any method, unless the function has parameters that it leaves out.
+  const areUsual =
+    ownNames.length === 0 &&
+    !expressHandlers &&
+    arity <= parameters.length &&
+    start.every(({ optional }) => !optional);
   return start.length === valueCount && (areNamed || areUsual) ? valueCount : 0;
 }
 

@@ -1,4 +1,5 @@
 // Finds routes that would not be where they were meant to be, or would give a method another id than it expects.
+import { metadataOn } from '../../controllers/metadata.js';
 import type { Warning } from '../../core/warnings.js';
 import type { Branch } from './branch.js';
 import { isResolver, strictVerbsOf, type Endpoint } from './endpoint.js';
@@ -12,6 +13,7 @@ import { clash } from './table.js';
 export function* routeMistakesAt(branch: Branch): Generator<Warning> {
   refuseClashes(branch);
   for (const message of literalPatterns(branch)) yield { code: 'PECAN_LITERAL_PATTERN', message };
+  yield* privateMounts(branch);
   const edges = branch.exactEdges.all.filter((edge) => edge instanceof MethodEdge);
   for (const endpoint of branch.node.table.endpoints.values()) {
     const own = edges.filter((edge) => edge.endpoint === endpoint);
@@ -54,6 +56,20 @@ function* literalPatterns({ node: { controller, table, mounts } }: Branch): Gene
   for (const [field, child] of childrenOf(controller)) {
     if (looksLikePattern(field) && nodeOf(child).isController && !mounts.has(field))
       yield `${table.name} has a child at the literal name '${field}'. For a pattern, write mountAt(child, '${field}'), or give its methods a 'path'.`;
+  }
+}
+
+/** A field that starts with `_` may hold a child that is mounted elsewhere, for use. Otherwise its `mountAt` is lost. */
+function* privateMounts({ node: { controller, table }, tree, isBehindResolver }: Branch): Generator<Warning> {
+  for (const [field, { value }] of Object.entries(Object.getOwnPropertyDescriptors(controller))) {
+    const isLost =
+      table.metadata.get(field)?.mountAt !== undefined ||
+      (metadataOn(value)?.mountAt !== undefined && !isBehindResolver && !tree.children.has(value as object));
+    if (field.startsWith('_') && isLost)
+      yield {
+        code: 'PECAN_NO_EFFECT',
+        message: `${table.name}.${field} has mountAt, but a field that starts with _ is never served. Rename the field; its pattern may keep the _.`,
+      };
   }
 }
 

@@ -45,8 +45,14 @@ export class UrlShape {
     return this.#names.length;
   }
 
+  /** Whether its last segment has any text, which could be an extension. */
+  get endsInText(): boolean {
+    return !!this.parts.at(-1)?.some(({ type }) => type === 'text');
+  }
+
   /** Sorts as text. Of two shapes that match one URL, the lower one wins. */
   rank(isChild: boolean): string {
+    // Text counts by the character, so that `:a.tar.gz` wins over `:a.gz`.
     const ofPart = (part: Part): string =>
       RANK[part.type].repeat(part.type === 'text' ? part.value.length : 1);
     const segments = this.parts.map((parts) => parts.map(ofPart).join(''));
