@@ -124,3 +124,17 @@ test.each([
   await app.post('/books/1?_method=DELETE').field('a', 'b').expect(200, 'ours');
   expect(log).toEqual(['guard']);
 });
+
+test("after a guard's error, a second mount of the router still serves the error page", async () => {
+  const router = pecanRouter({
+    admin: { index: expose('json', () => 1) },
+    sorry: { index: expose(() => 'sorry') },
+  });
+  const toPage = (_error, req, res, next) => (res.status(403), (req.url = '/sorry/'), next());
+  const app = await listen(
+    appOf()
+      .use('/admin', adminsOnly(new Error('No')))
+      .use(router, toPage, router),
+  );
+  await app.get('/admin.json').expect(403, 'sorry');
+});

@@ -152,7 +152,7 @@ test('a pattern has the ids of REST, and the required args of a GET or DELETE ou
         post: echo({ args: ['key'] }),
         put: echo({ args: ['isbn', 'title'] }),
         delete: echo({ args: ['isbn?'] }),
-        checkout: echo({ args: ['isbn'] }),
+        checkout: echo({ args: ['bookid'] }),
         find: echo({ args: ['paid'] }),
         covers: rest({ getAll: echo() }),
       }),
@@ -168,7 +168,7 @@ test('a pattern has the ids of REST, and the required args of a GET or DELETE ou
     'GET /files/*path',
     'GET /search/:words',
     'POST /books',
-    'POST /books/:isbn/checkout',
+    'POST /books/:bookid/checkout',
     'POST /signIn',
     'PUT /books/:isbn',
   ]);
@@ -303,6 +303,45 @@ describe('start-up', () => {
     ],
   ])('stops with %s', (code, root) => {
     expect(thrownBy(() => pecanRouter(root, strict)).code).toBe(code);
+  });
+
+  const below = (ofParent, child) => ({ users: rest({ getOne: ofParent, messages: child }) });
+  const named = (name) => echo({ args: [name] });
+  test.each([
+    [
+      'a default parameter beside a path',
+      below(named('slug'), { s: expose({ path: 's', args: ['page?'] }, (slug, page = 1) => [slug, page]) }),
+    ],
+    ["another name for the parent's id", below(named('slug'), { a: echo({ path: 'a', args: ['org'] }) })],
+    [
+      'a parent that names no id',
+      below(
+        expose((id) => id),
+        rest({ post: named('username') }),
+      ),
+    ],
+    [
+      'a post with a body schema',
+      below(named('id'), rest({ post: echo({ args: ['slug'], body: z.object({}) }) })),
+    ],
+    [
+      'two ids of one name, and no check',
+      { __use__: [(_req, _res, next) => next()], ...below(named('id'), { a: echo({ path: ':id' }) }) },
+    ],
+    [
+      "a parent's id that is named like the child",
+      below(named('messageId'), rest({ delete: echo({ args: ['messageId', 'replyId'] }) })),
+    ],
+    [
+      'a singleton with an option',
+      below(named('id'), rest({ get: echo({ args: ['id', 'size?'] }), delete: named('id') })),
+    ],
+    [
+      'a private field for a child that is mounted elsewhere',
+      { _users: mountAt({ index: echo() }, 'people') },
+    ],
+  ])('accepts %s', (_name, root) => {
+    expect(listingOf(root, strict).complaints).toEqual([]);
   });
 
   test.each([true, 'negotiated'])('refuses extensions: %s', (extensions) => {

@@ -193,8 +193,8 @@ function* replay(
   Object.assign(req, { method, url, originalUrl, baseUrl, params, route });
   setErrorTarget(req, errorTarget);
   if (signal === ARRIVED) return;
-  missedRouters.set(state, [...(missedRouters.get(state) ?? []), tag]);
   if (signal) throw new PassOn(signal);
+  missedRouters.set(state, [...(missedRouters.get(state) ?? []), tag]);
   // The alias must go on where the canonical request would. Our own `next` can leave one Router, but no more.
   if (routersLeft > 1) throw httpError(404);
   throw new PassOn(routersLeft === 1 ? 'router' : 'route');

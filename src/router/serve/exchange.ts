@@ -193,7 +193,7 @@ export class Exchange implements Interruptible {
     const { state } = this;
     const method = functionOf(node, endpoint);
     if (!existingHookRun(state)) return method.apply(node.controller, state.args);
-    return storage.run((this.#methodScope = { state }), Reflect.apply, method, node.controller, state.args);
+    return storage.run((this.#methodScope ??= { state }), Reflect.apply, method, node.controller, state.args);
   }
 
   /** The scope in which the method was called, if it had its own. */

@@ -104,9 +104,12 @@ export function ownIdCounts(branch: Branch, { suffix }: RestRule, endpoint: Endp
 
 /** Whether a method's first parameter of its own seems to be a record's id: the getter has its name, or it ends in `id`. */
 function isIdOf(branch: Branch, { name }: Parameter): boolean {
-  // The default router takes the id in either place. Under `strict` this decides, so `paid` must not count.
-  const endsInId = branch.tree.isStrict ? /(^|_)(id|ID|uuid)$|[a-z\d](Id|ID|Uuid)$/ : /id$/i;
-  return name === recordIdsOf(branch)?.[0]?.name || endsInId.test(name);
+  return name === recordIdsOf(branch)?.[0]?.name || endsInId(name);
+}
+
+/** It is true for `bookId` and `uuid`, but not for words such as `paid`. */
+export function endsInId(name: string): boolean {
+  return /id$/i.test(name) && !/(paid|valid|grid|void|hybrid|fluid|solid|android)$/i.test(name);
 }
 
 function asRequired(id: Id): Id {

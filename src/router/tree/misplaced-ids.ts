@@ -2,7 +2,8 @@
 import type { Branch } from './branch.js';
 import type { Endpoint, Parameter } from './endpoint.js';
 import type { MethodEdge } from './exact-routes.js';
-import { RECORD_METHODS, recordIdsOf } from './implied-paths.js';
+import { checksAmong } from './guards.js';
+import { endsInId, RECORD_METHODS, recordIdsOf } from './implied-paths.js';
 import { inheritedNames } from './path-parameters.js';
 
 /** Says what is wrong with the method's parameters at this branch. `edges` are its exact ones, if it has any. */
@@ -18,7 +19,7 @@ export function misplacedIds(
   const url = (route ?? branch).pattern.text;
   const twice = edge && nameUsedTwice(edge);
   if (twice)
-    return `${label} has two ids called '${twice}' in ${url}, so a check that reads it could judge the wrong one. Rename one.`;
+    return `${label} has two ids called '${twice}', its own and its parent's, so a check that reads it could judge the wrong one. Rename one.`;
   if (endpoint.expressHandlers)
     return listsParentId(branch, endpoint)
       ? `${label} is at ${url}, since the 'args' of fromExpress name only its own ids. Leave its parents' out.`
@@ -51,7 +52,8 @@ export function misplacedIds(
 
 /** Finds a guarded route whose own id has the name that its parent's has in other routes. */
 function nameUsedTwice({ branch, endpoint, pattern, route }: MethodEdge): string | undefined {
-  if (route.guards.length === 0 || !(endpoint.path ?? endpoint.expressHandlers)) return undefined;
+  if (checksAmong(route.guards).length === 0 || !(endpoint.path ?? endpoint.expressHandlers))
+    return undefined;
   const isRenamed = (at: number): boolean =>
     !!endpoint.parameters?.includes(route.parameters?.[at] as Parameter);
   return inheritedNames(branch, []).find(
@@ -74,14 +76,18 @@ function listsParentId({ parent, valueCount }: Branch, { parameters = [], path }
 }
 
 /** Finds `delete(commentId)` in `comments`, where that parameter gets the id of the issue above. */
-function isNamedForOwnRecord(
-  { edge, parent, valueCount, node }: Branch,
-  { name, path, parameters }: Endpoint,
-): boolean {
+function isNamedForOwnRecord(branch: Branch, { name, path, parameters }: Endpoint): boolean {
+  const { edge, parent, valueCount, node } = branch;
   if (!node.rest || path || !edge?.count || edge.resolver || edge.mount || !RECORD_METHODS.includes(name))
     return false;
   const inParentsPlace = parameters?.[valueCount - 1]?.name;
-  return isIdIn(edge.field, inParentsPlace) && !isIdIn(parent?.edge?.field, inParentsPlace);
+  const { getter } = node.rest;
+  const usual = [inheritedNames(branch, []).at(-1), getter?.parameters?.[valueCount - 1]?.name];
+  return (
+    isIdIn(edge.field, inParentsPlace) &&
+    !isIdIn(parent?.edge?.field, inParentsPlace) &&
+    !usual.includes(inParentsPlace)
+  );
 }
 
 /** Finds `put(id, title)` below a parent, where `id` is what this controller's own records have. */
@@ -112,26 +118,25 @@ function lacksIdsOfPath(endpoint: Endpoint, edges: readonly MethodEdge[]): boole
   const length = Math.max(endpoint.fn.length, endpoint.metadata.arity ?? 0);
   if (length === 0) return false;
   // If more follows the ids, a function that stops at them has taken one of them for it.
-  if (hasSchemaParameters(endpoint) || (route.parameters?.length ?? 0) > route.valueCount)
-    return length <= route.valueCount;
+  // An optional one may have a default, at which `length` stops.
+  const following = route.parameters?.[route.valueCount];
+  if (following ? !following.optional : hasSchemaParameters(endpoint)) return length <= route.valueCount;
   const requiredOwn = Math.min(
     ...edges.map(({ shape }) => shape.parts.flat().filter(({ type }) => type !== 'text').length),
   );
   return branch.valueCount > 0 && requiredOwn > 0 && length < branch.valueCount + requiredOwn;
 }
 
-function lacksRoom(
-  { valueCount: inherited, ownIdCount, node, mountParams }: Branch,
-  endpoint: Endpoint,
-  edge?: MethodEdge,
-): boolean {
+function lacksRoom(branch: Branch, endpoint: Endpoint, edge?: MethodEdge): boolean {
+  const { valueCount: inherited, ownIdCount, node, mountParams } = branch;
   const { name, parameters, max } = endpoint;
   if (!edge) return max < inherited;
   if (node.rest && name === 'getOne') return max <= inherited;
   // A function with no parameters at all cannot take one id for another.
   if (max === 0 && !hasSchemaParameters(endpoint)) return false;
   // Below a parent, `delete(id)` would get the parent's id, and serve the collection.
-  const isForRecord = node.rest && inherited > 0 && RECORD_METHODS.includes(name);
+  const isForRecord =
+    node.rest && inherited > 0 && RECORD_METHODS.includes(name) && !recordIdsOf(branch)?.[0]?.optional;
   const hasOptionalParent = parameters
     ?.slice(0, inherited)
     .some(
@@ -145,24 +150,30 @@ function lacksRoom(
 
 /** Finds `args: ['title']` below a parent: a name in a parent's place which is like no id, and which nothing else there uses. */
 function takesParentIdAsField(branch: Branch, endpoint: Endpoint, edge?: MethodEdge): boolean {
-  const { parameters = [] } = endpoint;
-  // Beside a `path`, `args` may begin after the parents' ids.
-  if (edge && edge.route.parameters?.[0] !== parameters[0]) return false;
-  const others = [...branch.node.table.endpoints.values()].filter(
-    (other) => other !== endpoint && !other.path && !other.expressHandlers,
-  );
+  const { parameters = [], options, path } = endpoint;
+  // Beside a `path`, `args` may begin after the parents' ids. Beside a `body` schema, it has no fields.
+  if (options.body || (edge && edge.route.parameters?.[0] !== parameters[0])) return false;
+  const isPost = edge ? edge.takes('POST') : endpoint.name === 'post';
   const hasOnlyIds = parameters.length <= branch.valueCount;
-  const takesFields = edge ? edge.takes('POST') || (!!endpoint.path && hasOnlyIds) : endpoint.name === 'post';
-  return (
-    takesFields &&
-    inheritedNames(branch, []).some((ofParent, at) => {
-      const name = parameters[at]?.name;
-      const elsewhere = others.flatMap((other) => other.parameters?.[at]?.name ?? []);
-      if (!name || name === ofParent || /id$/i.test(name) || elsewhere.includes(name)) return false;
-      // A parent's getter often says just `id`, so a different name is too little to go by.
-      return elsewhere.length > 0 || branch.mountParams.includes(ofParent) || hasOnlyIds;
-    })
+  const others = [...branch.node.table.endpoints.values()].filter(
+    (other) => other !== endpoint && !other.expressHandlers,
   );
+
+  return inheritedNames(branch, []).some((ofParent, at) => {
+    const name = parameters[at]?.name;
+    if (
+      !name ||
+      name === ofParent ||
+      endsInId(name) ||
+      others.some((other) => other.parameters?.[at]?.name === name)
+    )
+      return false;
+    if (branch.mountParams.includes(ofParent)) return isPost || (!!path && hasOnlyIds);
+    // A parent's getter often says just `id`, or nothing, so a different name is too little to go by.
+    const isNamedOtherwise = others.some((other) => !other.path && other.parameters?.[at]);
+    const parentNamesIt = !!branch.parent && !!recordIdsOf(branch.parent);
+    return isPost && (isNamedOtherwise || (hasOnlyIds && parentNamesIt));
+  });
 }
 
 /** A `when` handler has its base's URL, and so its base's ids. */

@@ -59,12 +59,11 @@ function* literalPatterns({ node: { controller, table, mounts } }: Branch): Gene
   }
 }
 
-/** A field that starts with `_` may hold a child that is mounted elsewhere, for use. Otherwise its `mountAt` is lost. */
-function* privateMounts({ node: { controller, table }, tree, isBehindResolver }: Branch): Generator<Warning> {
+/** A field that starts with `_` may hold a child that is mounted elsewhere, for use. These cannot be meant that way. */
+function* privateMounts({ node: { controller, table } }: Branch): Generator<Warning> {
   for (const [field, { value }] of Object.entries(Object.getOwnPropertyDescriptors(controller))) {
     const isLost =
-      table.metadata.get(field)?.mountAt !== undefined ||
-      (metadataOn(value)?.mountAt !== undefined && !isBehindResolver && !tree.children.has(value as object));
+      table.metadata.get(field)?.mountAt !== undefined || metadataOn(value)?.mountAt?.includes(field);
     if (field.startsWith('_') && isLost)
       yield {
         code: 'PECAN_NO_EFFECT',
