@@ -3,6 +3,7 @@ import { MethodEdge, type MountEdge } from '../tree/exact-routes.js';
 import { withMiddlewares } from '../tree/guards.js';
 import { encodeSegment, type PathValue } from '../tree/pattern.js';
 import { currentGuardsOf } from '../tree/route.js';
+import { edgesBeginningWith } from './edge-index.js';
 import {
   andThen,
   noMatch,
@@ -29,7 +30,7 @@ export function matchEdges(
   const decode = (value: PathValue): PathValue =>
     typeof value === 'string' ? search.decode(value) : value?.map((item) => search.decode(item));
 
-  return tryInTurn(edges, (edge) => {
+  return tryInTurn(edgesBeginningWith(edges, sent[0]), (edge) => {
     const isMethod = edge instanceof MethodEdge;
     const own = edge.shape.match(sent, !isMethod);
     if (!own) return undefined;
