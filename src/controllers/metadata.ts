@@ -15,6 +15,9 @@ export type Check = AnyFunction | string;
 /** A callback that `afterCommit` or `afterRollback` runs once the transaction has ended. */
 export type Action = (state: Context) => unknown;
 
+/** How far a transaction is shielded from others that run at the same time. */
+export type Isolation = 'read committed' | 'repeatable read' | 'serializable';
+
 /** Everything that decorators have said about one method, field, class or object. */
 export interface Metadata {
   /** The options of each stacked `expose` or `when`, from the topmost decorator down. */
@@ -22,7 +25,7 @@ export interface Metadata {
   readonly when?: readonly { base: string; verb: string }[];
   readonly checks?: readonly Check[];
   readonly unlocked?: boolean;
-  readonly transactional?: { ignoreRedirects?: boolean; none?: boolean };
+  readonly transactional?: { ignoreRedirects?: boolean; isolation?: Isolation; none?: boolean };
   readonly afterCommit?: readonly Action[];
   readonly afterRollback?: readonly Action[];
   /** The pattern that `mountAt` gave a child. */

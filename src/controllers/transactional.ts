@@ -1,4 +1,4 @@
-import { aBoolean, aFunction, checkOptions, checkValue } from '../core/options.js';
+import { aBoolean, aFunction, checkOptions, checkValue, type Rule } from '../core/options.js';
 import {
   decorate,
   decorateOrApply,
@@ -6,12 +6,22 @@ import {
   type Decorator,
   type MemberDecorator,
 } from './decorate.js';
-import type { Action, AnyFunction } from './metadata.js';
+import type { Action, AnyFunction, Isolation } from './metadata.js';
 
-/** The options of `transactional`, which say when the method's transaction rolls back. */
+/** The levels are in order of rising strength. */
+export const ISOLATION_LEVELS: readonly Isolation[] = ['read committed', 'repeatable read', 'serializable'];
+
+export const anIsolation: Rule = [
+  "'read committed', 'repeatable read' or 'serializable'",
+  (value) => ISOLATION_LEVELS.includes(value as Isolation),
+];
+
+/** The options of `transactional`. */
 export interface TransactionalOptions {
   /** With `false`, a redirect rolls back. */
   ignoreRedirects?: boolean;
+  /** The transaction's isolation level, in place of the adapter's. */
+  isolation?: Isolation;
 }
 
 /**
@@ -29,7 +39,7 @@ export function transactional(...args: unknown[]): unknown {
   const options = args[0] ?? {};
   if (options === false)
     return decorateOrApply('transactional', { transactional: { none: true } }, target, true);
-  checkOptions('transactional', options, { ignoreRedirects: aBoolean });
+  checkOptions('transactional', options, { ignoreRedirects: aBoolean, isolation: anIsolation });
   return decorateOrApply('transactional', { transactional: options }, target, true);
 }
 

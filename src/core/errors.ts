@@ -25,6 +25,9 @@ export const ERROR_CODES = {
   PECAN_REDIRECT_LOOP: 'One request made more than ten internal redirects.',
   PECAN_JSON_CYCLE: 'A value to encode contains itself.',
   PECAN_NO_TRANSACTION: 'A transaction was used while there was none, or after its end.',
+  PECAN_NO_CONNECTION: 'A transaction waited too long for a database connection. The client gets a 503.',
+  PECAN_COMMIT_BLOCKED:
+    'A transaction was rolled back, because a cursor was open or a `run` had done only part of its work.',
   PECAN_RESPONSE_HELD: 'An `after` hook or a filter sent a response of its own. Reported, never thrown.',
   PECAN_ERROR_PAGE_FAILED: 'An error page is missing or failed. Reported, never thrown.',
   PECAN_INVALID_CONFIG: 'The configuration is missing, cannot be loaded or is not an object.',

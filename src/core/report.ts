@@ -11,6 +11,15 @@ export function report(what: string, error: unknown): void {
   else tellListeners(what, error);
 }
 
+/** Awaits `work`, and reports its failure instead of throwing it. */
+export async function reporting(what: string, work: () => unknown): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    report(what, error);
+  }
+}
+
 /** Tells only the `onReport` listeners of a failure. Use it when the response already shows that failure. */
 export function tellListeners(what: string, error: unknown): void {
   const printBoth = (failure: unknown): void => {

@@ -1,7 +1,7 @@
 import { asError } from '../core/errors.js';
 import { abandonmentIn, ClientLeft, Redirect } from '../core/http-errors.js';
 import { report } from '../core/report.js';
-import { isThenable, settle, type Steps } from '../core/steps.js';
+import { isThenable, Pause, settle, type Steps } from '../core/steps.js';
 import { addPendingTasks, type RequestState, type Scope } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { refreshQuery } from '../request/url.js';
@@ -21,6 +21,29 @@ type Waiting = { [WAITS_FOR_BODY]?: boolean };
 /** A hook has this method if it must take back a method's work when `passOn` is called. */
 export const UNDO = Symbol.for('express-pecan undo');
 type Undoing = { [UNDO]?(state: RequestState, methodScope: Scope | undefined): unknown };
+
+/** A phase whose type promises a promise returns this when it has nothing to wait for, and is then not waited for. */
+export const DONE: Promise<void> = Promise.resolve();
+
+function isPending(result: unknown): result is PromiseLike<unknown> {
+  return result !== DONE && isThenable(result);
+}
+
+type Enter = (work: () => void) => void;
+const nextContexts = slot<Enter>('next async context');
+
+/** Has the request go on inside `enter`, once the running `onRoute` or `before` has finished. */
+export function continueIn(state: RequestState, enter: Enter): void {
+  nextContexts.set(state, enter);
+}
+
+function* waitFor(state: RequestState, phase: PromiseLike<unknown>): Steps<void> {
+  yield phase;
+  const enter = nextContexts.get(state);
+  if (!enter) return;
+  nextContexts.set(state, undefined);
+  yield new Pause((resume) => enter(() => resume(undefined)));
+}
 
 /** Merges two sorted lists of hooks, and skips the sort in the usual case that the first is empty. */
 function join(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
@@ -74,7 +97,7 @@ export class HookRun {
     const { url } = req;
     for (let hook; (hook = this.#unrouted.shift());) {
       const result = hook.onRoute?.(this.#state);
-      if (isThenable(result)) yield result;
+      if (isPending(result)) yield* waitFor(this.#state, result);
       if (res.headersSent) break;
     }
     if (req.url !== url) refreshQuery(req);
@@ -85,7 +108,7 @@ export class HookRun {
     this.#afterParser = NONE;
     for (const hook of hooks) {
       const result = hook.before?.(this.#state);
-      if (isThenable(result)) yield result;
+      if (isPending(result)) yield* waitFor(this.#state, result);
       if (this.#state.res.headersSent) return;
     }
   }
@@ -134,7 +157,7 @@ export class HookRun {
     for (let at = hooks.length - 1; at >= 0; at--) {
       try {
         const result = (hooks[at] as Hook).after?.(this.#state);
-        if (isThenable(result)) yield result;
+        if (isPending(result)) yield result;
       } catch (error) {
         this.#gate.fail('an after hook failed', asError(error));
       }
@@ -178,5 +201,5 @@ export function* handleThrown(state: RequestState, thrown: unknown): Steps<unkno
 /** Has the hooks take back what they did for a method that has called `passOn`. */
 export function* undoHooks(state: RequestState, methodScope: Scope | undefined): Steps<void> {
   for (const hook of hookRuns.get(state)?.all ?? [])
-    yield* settle((hook as Undoing)[UNDO]?.(state, methodScope));
+    yield* waitFor(state, Promise.resolve((hook as Undoing)[UNDO]?.(state, methodScope)));
 }

@@ -9,11 +9,15 @@ export { onReport, type Report } from '../request/on-report.js';
 export { abort, isHttpError, redirect, type HttpError } from '../core/http-errors.js';
 export { PecanHook, type Hook } from './hook.js';
 export { hooks } from './hooks.js';
+export type { Isolation } from '../controllers/metadata.js';
 export type {
+  AdapterOptions,
+  RunOptions,
   TransactionCallbacks,
   TransactionFunctions,
   TransactionOptions,
+  TransactionSettings,
   TransactionTiming,
-} from '../transactions/drivers.js';
+} from '../transactions/options.js';
 export { TransactionHook } from '../transactions/transaction-hook.js';
 export { transactionsFor, type TransactionAdapters } from '../transactions/transactions-for.js';

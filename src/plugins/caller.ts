@@ -1,5 +1,7 @@
+import { setMaxListeners } from 'node:events';
 import { PecanError } from '../core/errors.js';
 import { report } from '../core/report.js';
+import { withAbortableRuns } from '../transactions/own-scope.js';
 import type { Plugin, PluginCall } from './plugin.js';
 import { millisecondsOf } from './registry.js';
 
@@ -15,13 +17,15 @@ export class Caller {
   async call(work: (call: PluginCall) => unknown): Promise<void> {
     const controller = new AbortController();
     const { signal } = controller;
+    // Each `db.run` listens, and a plugin may start many at once.
+    setMaxListeners(0, signal);
     const overrun = (): void => controller.abort(this.#overran(`its timeout of ${this.#timeout} ms`));
     const timer = this.#timeout && setTimeout(overrun, this.#timeout);
     this.#running.add(controller);
     try {
       await new Promise((resolve, reject) => {
         signal.addEventListener('abort', () => reject(signal.reason));
-        Promise.resolve(work({ signal })).then(resolve, reject);
+        Promise.resolve(withAbortableRuns(signal, () => work({ signal }))).then(resolve, reject);
       });
     } finally {
       clearTimeout(timer);

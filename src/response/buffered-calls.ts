@@ -38,6 +38,10 @@ export class BufferedCalls {
     if (res.socket) postponeClosing(res.socket, (close, destroys) => this.#postpone(close, destroys));
   }
 
+  get isFull(): boolean {
+    return this.#bytes >= BUFFERED_BYTES && !this.#hasEnded;
+  }
+
   /** Buffers a call, and returns what `write` would have returned. */
   add(method: Method, args: unknown[], isEnd: boolean): boolean {
     // Without buffering the response would be closed by this tick, and would refuse the call without an 'error' event.

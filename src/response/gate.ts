@@ -99,6 +99,11 @@ export class Gate {
     return this.#phase !== 'waiting';
   }
 
+  /** Whether the response's writer has been told to wait, which it must do until the stages have finished. */
+  get isFull(): boolean {
+    return this.#calls?.isFull ?? false;
+  }
+
   add(order: number, work: Stage['work']): void {
     const stages = this.#stages;
     let at = stages.length;

@@ -1,5 +1,5 @@
 // The steps from a handler's result to its response, for the router's methods and for `signature` alike.
-import { settle, type Steps } from '../core/steps.js';
+import type { Steps } from '../core/steps.js';
 import type { Warning } from '../core/warnings.js';
 import { simplify, type JsonRule } from '../json/encode.js';
 import { allJsonTypes } from '../json/jsonify.js';
@@ -15,6 +15,9 @@ import { isStreamed, replyTo, typeAfterOverride, type Format, type Reply, type R
 
 /** Records a controller method's result and its template, for the test helpers and for plugins to read. */
 export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');
+
+/** Whether a stream that a handler returned is being read. Its `run`s get transactions of their own. */
+export const isStreamingResult = slot<boolean>('streaming a result');
 
 /** What a `Responder` needs to know about a handler. */
 export interface ResultHandler {
@@ -126,8 +129,19 @@ export class Responder {
       case 'stream': {
         const filterEvent = (event: unknown): Promise<unknown> | undefined =>
           eventFilter?.applyToEvent(event, this.#jsonTypes, this.handler.label, this.settings.warnOnce);
-        return settle(sendStream(res, reply.source, reply.contentType, eventFilter && filterEvent));
+        return this.#stream(() =>
+          sendStream(res, reply.source, reply.contentType, eventFilter && filterEvent),
+        );
       }
+    }
+  }
+
+  *#stream(send: () => Promise<void>): Steps<void> {
+    isStreamingResult.set(this.state, true);
+    try {
+      yield send();
+    } finally {
+      isStreamingResult.set(this.state, false);
     }
   }
 

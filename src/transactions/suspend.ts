@@ -1,7 +1,14 @@
-import type { Begun, Runner } from './drivers.js';
+import type { Begun } from './driver.js';
+import type { Runner } from './options.js';
+
+/** A transaction whose library is waiting in its callback. */
+export interface Suspended<Handle> extends Begun<Handle> {
+  /** Rejects if the library has not waited, with its own error if it gave one. */
+  throwIfEnded(): Promise<void>;
+}
 
 /** Adapts a callback-style library: its callback is kept waiting, and then returns to commit or throws to roll back. */
-export function suspend<Handle>(runner: Runner<Handle>): Promise<Begun<Handle>> {
+export function suspend<Handle>(runner: Runner<Handle>): Promise<Suspended<Handle>> {
   return new Promise((opened, failedToOpen) => {
     let phase: 'starting' | 'waiting' | 'over' = 'starting';
     const work = (handle: Handle): Promise<void> => {
@@ -12,11 +19,16 @@ export function suspend<Handle>(runner: Runner<Handle>): Promise<Begun<Handle>> 
         );
       phase = 'waiting';
       return new Promise((finish, fail) => {
-        const commit = async (): Promise<void> => {
-          const hasEnded = phase === 'over';
+        const throwIfEnded = async (): Promise<void> => {
+          if (phase !== 'over') return;
           finish();
           await outcome;
-          if (hasEnded) throw new Error('The library ended the transaction before its request was done.');
+          throw new Error('The library ended the transaction before its request was done.');
+        };
+        const commit = (): Promise<unknown> => {
+          if (phase === 'over') return throwIfEnded();
+          finish();
+          return outcome;
         };
         const rollback = async (): Promise<void> => {
           if (phase === 'over') return finish();
@@ -26,11 +38,11 @@ export function suspend<Handle>(runner: Runner<Handle>): Promise<Begun<Handle>> 
             if (error !== reason && (error as Error | undefined)?.cause !== reason) throw error;
           });
         };
-        opened({ handle, commit, rollback });
+        opened({ handle, commit, rollback, throwIfEnded });
       });
     };
 
-    const outcome = Promise.resolve(runner(work));
+    const outcome = new Promise((resolve) => resolve(runner(work)));
     const end = (error: unknown): void => {
       phase = 'over';
       failedToOpen(error);

@@ -1,4 +1,4 @@
-// The life cycle of a transaction. Four rules hold for every driver:
+// The life cycle of a transaction. Six rules hold for every driver:
 //
 // 1. A 2xx or 3xx means that the work is stored: `commit` settles before the status and headers are
 //    sent, and rejects if the work was not stored.
@@ -6,109 +6,183 @@
 // 3. Every transaction is ended and cleared: each phase below leads to the next, whatever the driver throws.
 // 4. A connection whose rollback failed is not reused: `clear` is given the failure. The adapters
 //    go further, and give back only a connection whose end the database confirmed.
+// 5. A run is all or nothing: `commit` waits for the joined runs, and refuses to store part of one that threw.
+// 6. Requests never wait on each other for ever: every connection is taken through a `Lease`.
 //
 //   starting ─▶ open ─▶ committing ─▶ committed ───▶ cleared
 //       │         │          ▼
 //       │         └───▶ rolling back ─▶ rolled back ─▶ cleared
 //       └─▶ never started
+//
+// Under a lazy driver an open transaction has no connection until its first statement.
 import { setImmediate as turn } from 'node:timers/promises';
+import type { Isolation } from '../controllers/metadata.js';
 import { messageOf, PecanError } from '../core/errors.js';
-import { Abandoned } from '../core/http-errors.js';
-import { report } from '../core/report.js';
-import type { Begun, Driver } from './drivers.js';
+import { Redirect } from '../core/http-errors.js';
+import { report, reporting } from '../core/report.js';
+import type { Awaitable } from '../core/steps.js';
+import type { Database } from './database.js';
+import { DriverHost } from './driver-host.js';
+import type { Begun } from './driver.js';
+import { noTransaction, rolledBackError } from './errors.js';
+import { currentRun, inside, runActions, type Run } from './own-scope.js';
+import { NO_READER, UnfinishedWork, type Reader } from './unfinished-work.js';
 
 type Phase =
   'starting' | 'never started' | 'open' | 'committing' | 'committed' | 'rolling back' | 'rolled back';
 
-export async function reporting(what: string, work: () => unknown): Promise<void> {
-  try {
-    await work();
-  } catch (error) {
-    report(what, error);
-  }
-}
-
-export function rolledBackError(): PecanError {
-  return new PecanError(
-    'PECAN_NO_TRANSACTION',
-    'The transaction is rolled back, so no more of its work may run.',
-    {
-      cause: new Abandoned('The transaction is rolled back.', true),
-    },
-  );
+/** What a transaction is asked to be. */
+export interface TransactionKind {
+  write: boolean;
+  isolation?: Isolation;
+  /** Whether a handle that keeps its connection after the commit stays usable until `clear`. */
+  outlivesCommit?: boolean;
+  /** Whether it may take the connection that other transactions leave free. */
+  mayTakeSpare?: boolean;
 }
 
 /** One database transaction, which tracks its phase and gives out its handle only while that is safe to use. */
 export class Transaction<Handle> {
-  phase: Phase = 'starting';
-  /** The actions that were passed to `afterCommit` while the transaction was open. */
-  readonly actions: (() => unknown)[] = [];
-  #begun: Begun<Handle> | undefined;
-  #ending: Promise<void> | undefined;
-  #isCleared = false;
-  #failure: unknown;
+  readonly write: boolean;
+  readonly host: DriverHost;
+  readonly unfinished = new UnfinishedWork();
 
-  /** With `outlivesCommit`, a handle that keeps its connection after the commit stays usable until `clear`. */
+  readonly #outlivesCommit: boolean;
+  /** The actions that were passed to `afterCommit` while the transaction was open. */
+  readonly #actions: (() => unknown)[] = [];
+  #phase: Phase = 'starting';
+  #begun: Begun<Handle> | undefined;
+  #committing: Promise<void> | undefined;
+  #ending: Promise<void> | undefined;
+  /** Why the connection must not be reused. */
+  #failure: unknown;
+  #isCleared = false;
+
   constructor(
-    readonly write: boolean,
-    readonly outlivesCommit: boolean,
-  ) {}
+    readonly database: Database<Handle>,
+    kind: TransactionKind,
+  ) {
+    this.write = kind.write;
+    this.#outlivesCommit = kind.outlivesCommit ?? false;
+    this.host = new DriverHost(this, kind, database.settings.onBegin && (() => this.#callOnBegin()));
+  }
 
   /** Returns a stub transaction around a handle that a unit test provides. It starts open, and uses no database. */
-  static forTest<Handle>(handle: Handle): Transaction<Handle> {
-    const transaction = new Transaction<Handle>(true, false);
+  static forTest<Handle>(database: Database<Handle>, handle: Handle): Transaction<Handle> {
+    const transaction = new Transaction(database, { write: true });
     transaction.#begun = { handle, commit() {}, rollback() {} };
-    transaction.phase = 'open';
+    transaction.#phase = 'open';
     return transaction;
   }
 
+  get phase(): Phase {
+    return this.#phase;
+  }
+
   get isRolledBack(): boolean {
-    return this.phase === 'rolling back' || this.phase === 'rolled back';
+    return this.#phase === 'rolling back' || this.#phase === 'rolled back';
+  }
+
+  /** Whether the database would refuse a write. A hook of one's own may have only one kind of transaction. */
+  get isReadOnly(): boolean {
+    return !this.write && this.database.driver.hasReadOnly;
   }
 
   /** Whether code that kept the handle could still reach the connection, so that `clear` should wait for it. */
   get isStillLent(): boolean {
-    return !!this.#begun?.lastsUntilCleared && (this.outlivesCommit || this.isRolledBack);
+    return !!this.#begun?.lastsUntilCleared && (this.#outlivesCommit || this.isRolledBack);
+  }
+
+  /** Enters the async context in which the library expects the transaction's work, if it has one. */
+  get enter(): Begun<Handle>['enter'] {
+    return this.#begun?.enter;
   }
 
   get handle(): Handle {
-    const isUsable = this.phase === 'open' || (this.isStillLent && !this.isRolledBack && !this.#isCleared);
+    const isUsable = this.isOpen || (this.isStillLent && !this.isRolledBack && !this.#isCleared);
     if (this.#begun && isUsable) return this.#begun.handle;
-    throw this.whyNotOpen();
+    throw this.#whyNotOpen();
   }
 
-  whyNotOpen(): PecanError {
-    if (this.isRolledBack) return rolledBackError();
-    if (this.phase === 'never started')
-      return new PecanError(
-        'PECAN_NO_TRANSACTION',
-        `The transaction could not start: ${messageOf(this.#failure)}.`,
-        { cause: this.#failure },
-      );
-    return new PecanError(
-      'PECAN_NO_TRANSACTION',
-      `The transaction is ${this.phase}. Await all work before answering, or give it a transaction of its own with run().`,
+  /** Whether the running code may work in it. `onBegin` may before the transaction is open, and while a commit waits for it. */
+  get isOpen(): boolean {
+    return (
+      this.#phase === 'open' || (['starting', 'committing'].includes(this.#phase) && this.host.isInOnBegin)
     );
   }
 
-  async start(driver: Driver<Handle>): Promise<void> {
+  async start(): Promise<void> {
+    const {
+      host,
+      database: { driver },
+    } = this;
     try {
-      this.#begun = await driver(this.write);
-      this.phase = 'open';
+      this.#begun = await (driver.isLazy
+        ? driver.begin(host)
+        : host.connect(() => driver.begin(host), discardLate));
+      const onBegin = driver.isLazy ? undefined : host.runOnBegin();
+      if (onBegin) await onBegin;
+      this.#phase = 'open';
     } catch (error) {
-      this.phase = 'never started';
-      throw (this.#failure = error);
+      host.failToBegin(error);
+      if (this.#begun) await this.#rollBack();
+      this.#phase = 'never started';
+      await this.clear();
+      throw error;
     }
   }
 
-  /** Commits the transaction. If the commit fails, it is rolled back before the promise rejects. */
-  commit(): Promise<void> {
-    return this.phase === 'open' ? (this.#ending = this.#commit()) : Promise.reject(this.whyNotOpen());
+  async isolate(level: Isolation): Promise<void> {
+    if (level === this.host.isolation) return;
+    this.host.changeIsolation(level);
+    await this.#begun?.isolate?.(level);
+  }
+
+  /** Runs `work` as a part of this transaction. */
+  async join<Result>(work: (handle: Handle) => Awaitable<Result>): Promise<Result> {
+    const { database, handle } = this;
+    const run: Run<Handle> = { kind: 'joined', transaction: this, outer: currentRun(database) };
+    // The statements of a hook of one's own cannot be seen, so any run may have written.
+    if (this.write && !database.driver.isAdapter) this.host.log.noteWrite(run);
+    const ended = this.unfinished.addRun(run);
+    try {
+      return await inside(run, () => work(handle));
+    } catch (error) {
+      if (!(error instanceof Redirect)) run.failure = { error };
+      throw error;
+    } finally {
+      ended();
+    }
+  }
+
+  afterCommit(action: () => unknown): void {
+    if (!this.isOpen) throw this.#whyNotOpen();
+    this.#actions.push(action);
+  }
+
+  async runAfterCommit(): Promise<void> {
+    if (this.#phase === 'committed' && this.write) await runActions('afterCommit', this.#actions);
+  }
+
+  /** Commits once the unfinished work is done. If that fails, it is rolled back before the promise rejects. */
+  commit(reader: Reader = NO_READER): Promise<void> {
+    if (this.#committing) return this.#committing;
+    if (this.#phase !== 'open') return Promise.reject(this.#whyNotOpen());
+    return (this.#committing = this.#commitWhenFinished(reader));
   }
 
   rollback(): Promise<void> {
-    if (this.phase === 'open') this.#ending = this.#rollBack();
+    if (this.#phase === 'open') this.#ending = this.#rollBack();
     return this.ended();
+  }
+
+  /** Rolls back and clears at once, though its work may be in the middle of a statement and may never finish. */
+  async abort(reason: unknown): Promise<void> {
+    if (this.#phase !== 'open') return;
+    this.#failure = reason;
+    this.#begun?.disconnect?.();
+    await this.rollback();
+    await this.clear();
   }
 
   /** Waits for a commit or a rollback that has begun. */
@@ -127,30 +201,82 @@ export class Transaction<Handle> {
     const clearing = reporting('clearing a transaction failed', () => this.#begun?.clear?.(error));
     this.#isCleared = true;
     await clearing;
+    this.host.release();
+  }
+
+  #callOnBegin(): Promise<unknown> {
+    const { database, write } = this;
+    if (!this.#begun) throw noTransaction("The library made a statement of its own ahead of 'onBegin'.");
+    const { handle } = this.#begun;
+    const run: Run<Handle> = { kind: 'onBegin', transaction: this, outer: currentRun(database) };
+    return inside(run, () => database.settings.onBegin?.(handle, { write }), this.enter);
+  }
+
+  #whyNotOpen(): Error {
+    if (this.isRolledBack) return rolledBackError();
+    if (this.#phase === 'never started') return this.host.whyNotBegun();
+    return noTransaction(
+      `The transaction is ${this.#phase}. Await all work before answering, or give it a transaction of its own with run().`,
+    );
+  }
+
+  async #commitWhenFinished(reader: Reader): Promise<void> {
+    try {
+      if (this.unfinished.delays(reader)) await this.unfinished.finish(reader, () => this.#phase === 'open');
+      if (this.#phase !== 'open') throw this.#whyNotOpen();
+      const partial = this.host.log.findPartialRun();
+      if (partial) throw partialRunError(partial.error);
+    } catch (error) {
+      await this.rollback();
+      throw error;
+    }
+    await (this.#ending = this.#commit());
   }
 
   async #commit(): Promise<void> {
-    this.phase = 'committing';
+    this.#phase = 'committing';
     try {
       await this.#begun?.commit();
-      this.phase = 'committed';
+      this.#phase = 'committed';
     } catch (error) {
       this.#failure = error ?? 'The commit failed.';
       await this.#rollBack();
-      throw error;
+      throw this.host.failure?.error ?? error;
     }
   }
 
   async #rollBack(): Promise<void> {
-    this.phase = 'rolling back';
+    this.#phase = 'rolling back';
     // A query builder that already has the handle sends its statement a few microtasks later, so let that go first.
     await turn();
     try {
+      // The rollback would wait for ever behind a cursor that nobody reads.
+      if (this.unfinished.hasCursor) this.#begun?.disconnect?.();
       await this.#begun?.rollback();
     } catch (error) {
       this.#failure = error ?? 'The rollback failed.';
       report('a rollback failed', error);
     }
-    this.phase = 'rolled back';
+    this.#phase = 'rolled back';
   }
+}
+
+function partialRunError(cause: unknown): PecanError {
+  return new PecanError(
+    'PECAN_COMMIT_BLOCKED',
+    'A run threw after it may have written, and a commit would store that part of it. Let its error fail the request, or give it { separate: true }.',
+    { cause },
+  );
+}
+
+/** Ends a transaction that began after the wait for it was over. */
+async function discardLate(begun: Begun<unknown>): Promise<void> {
+  let failure: Error | undefined;
+  try {
+    await begun.rollback();
+  } catch (error) {
+    report('a rollback failed', error);
+    failure = new Error('The rollback failed.', { cause: error });
+  }
+  await reporting('clearing a transaction failed', () => begun.clear?.(failure));
 }

@@ -1,63 +1,109 @@
-import { checkOptions } from '../core/options.js';
+import { anIsolation } from '../controllers/transactional.js';
+import { PecanError } from '../core/errors.js';
+import { checkOptions, type Rule } from '../core/options.js';
 import { drizzleDriver } from './adapters/drizzle.js';
 import { knexDriver } from './adapters/knex.js';
 import { kyselyDriver } from './adapters/kysely.js';
 import { pgDriver } from './adapters/pg.js';
 import { prismaDriver } from './adapters/prisma.js';
-import { sequelizeDriver } from './adapters/sequelize.js';
+import { sequelizeDriver, sequelizeReads } from './adapters/sequelize.js';
 import { typeormDriver } from './adapters/typeorm.js';
-import { aBeginning, optionsFor, type Driver, type TransactionTiming } from './drivers.js';
+import { Database } from './database.js';
+import type { Driver } from './driver.js';
+import { SETTINGS_RULES, type AdapterOptions, type TransactionOptions } from './options.js';
 import { TransactionHook } from './transaction-hook.js';
 
 // Each adapter's parameter has just enough of its library's shape to infer the handle's type. Where a library has
 // overloads, inference sees only the last.
 type Work<Handle> = (handle: Handle) => Promise<void>;
 
+/** An adapter's options. The types in them are inferred from its first argument alone. */
+type Options<Handle, Reads> = AdapterOptions<Known<Handle>> & {
+  /**
+   * A replica, or the same object as the first argument. GET, HEAD and OPTIONS then use it with no transaction, so
+   * only the database's own settings stop a write in them. It cannot be combined with `onBegin`.
+   */
+  reads?: Reads;
+};
+
+/** Keeps the compiler from inferring `T` from this place. */
+type Known<T> = [T][T extends unknown ? 0 : never];
+
+/** What `current()` gives: the handle, or with `reads` the members that both have. */
+type Shared<Handle, Reads> = [Reads] extends [undefined]
+  ? Handle
+  : [Handle] extends [Reads]
+    ? Reads
+    : Pick<Handle, keyof Handle & keyof NonNullable<Reads>>;
+
 /** The adapters of `transactionsFor`. Each takes a library's database object, and returns a hook for it. */
 export interface TransactionAdapters {
   /** Takes a `pg.Pool`. The handle is a client from that pool. */
-  pg<Client>(
+  pg<Client, Reads extends object | undefined = undefined>(
     pool: { connect(callback: (error: never, client: Client | undefined, done: never) => void): void },
-    options?: TransactionTiming,
-  ): TransactionHook<Client>;
+    options?: Options<Client, Reads>,
+  ): TransactionHook<Client, [Reads] extends [undefined] ? Client : Pick<Client, keyof Client & 'query'>>;
   /** Takes a Kysely instance for PostgreSQL. The handle is its transaction. */
-  kysely<Handle>(
+  kysely<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(): { execute(work: Work<Handle>): unknown } },
-    options?: TransactionTiming,
-  ): TransactionHook<Handle>;
+    options?: Options<Handle, Reads>,
+  ): TransactionHook<Handle, Shared<Handle, Reads>>;
   /** Takes a database from `drizzle-orm/node-postgres` that uses a pool. The handle is its transaction. */
-  drizzle<Handle>(
+  drizzle<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(work: Work<Handle>): unknown },
-    options?: TransactionTiming,
-  ): TransactionHook<Handle>;
+    options?: Options<Handle, Reads>,
+  ): TransactionHook<Handle, Shared<Handle, Reads>>;
   /** Takes a Knex instance whose client is `'pg'`. The handle is its transaction. */
-  knex<Handle>(
+  knex<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(work: Work<Handle>): unknown },
-    options?: TransactionTiming,
-  ): TransactionHook<Handle>;
+    options?: Options<Handle, Reads>,
+  ): TransactionHook<Handle, Shared<Handle, Reads>>;
   /** Takes a `PrismaClient` whose provider is `'postgresql'`. The handle is its transaction client. */
-  prisma<Handle>(
+  prisma<Handle, Reads extends object | undefined = undefined>(
     db: { $transaction(work: Work<Handle>): unknown },
-    options?: TransactionTiming,
-  ): TransactionHook<Handle>;
-  /** Takes a Sequelize instance whose dialect is `'postgres'`. Pass the handle as each query's `transaction`. */
-  sequelize<Handle>(
+    options?: Options<Handle, Reads>,
+  ): TransactionHook<Handle, Shared<Handle, Reads>>;
+  /**
+   * Takes a Sequelize instance whose dialect is `'postgres'`. Pass the handle as each query's `transaction`.
+   * `reads` must be the same instance, and `current()` then gives `null` in a request that only reads.
+   */
+  sequelize<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(): Promise<Handle> },
-    options?: TransactionTiming,
-  ): TransactionHook<Handle>;
-  /** Takes a `DataSource` whose type is `'postgres'`. The handle is the transaction's `EntityManager`. */
-  typeorm<Manager>(db: { manager: Manager }, options?: TransactionTiming): TransactionHook<Manager>;
+    options?: Options<Handle, Reads>,
+  ): TransactionHook<Handle, [Reads] extends [undefined] ? Handle : Handle | null>;
+  /** Takes a `DataSource` whose type is `'postgres'`. The handle is an `EntityManager`, for `reads` too. */
+  typeorm<Manager>(
+    db: { manager: Manager },
+    options?: Options<Manager, { manager: Known<Manager> }>,
+  ): TransactionHook<Manager>;
 }
 
+const aDatabase: Rule = ["the library's database object", (value) => Object(value) === value];
+
+/** `handleOfReads` turns the `reads` option into what `current()` gives. */
 function adapter(
   name: string,
   driverOf: (db: unknown) => Driver<unknown>,
-): <Handle>(db: unknown, options?: TransactionTiming) => TransactionHook<Handle> {
-  return <Handle>(db: unknown, options: TransactionTiming = {}): TransactionHook<Handle> => {
-    checkOptions(`transactionsFor.${name}`, options, { begin: aBeginning });
-    return new TransactionHook(
-      optionsFor(driverOf(db) as Driver<Handle>, { begin: options.begin ?? 'method' }),
+  handleOfReads = (reads: unknown, _db: unknown): unknown => reads,
+): (db: unknown, options?: object) => never {
+  return (db, options: Options<unknown, unknown> = {}) => {
+    const where = `transactionsFor.${name}`;
+    checkOptions(where, options, { ...SETTINGS_RULES, isolation: anIsolation, reads: aDatabase });
+    const { reads, begin = 'method', ...settings } = options;
+    if (reads && settings.onBegin)
+      throw new PecanError(
+        'PECAN_INVALID_OPTION',
+        `${where}: 'reads' cannot be used with 'onBegin', since a request that only reads would skip it.`,
+      );
+    const driver = driverOf(db);
+    // This checks a replica as it does the database, and keeps its restart from ending the process.
+    if (reads) driverOf(reads);
+    const database = new Database(
+      driver,
+      { begin, ...settings },
+      reads ? { handle: handleOfReads(reads, db) } : undefined,
     );
+    return new TransactionHook(database as unknown as TransactionOptions<unknown>) as never;
   };
 }
 
@@ -73,6 +119,6 @@ export const transactionsFor: TransactionAdapters = {
   drizzle: adapter('drizzle', drizzleDriver),
   knex: adapter('knex', knexDriver),
   prisma: adapter('prisma', prismaDriver),
-  sequelize: adapter('sequelize', sequelizeDriver),
-  typeorm: adapter('typeorm', typeormDriver),
+  sequelize: adapter('sequelize', sequelizeDriver, sequelizeReads),
+  typeorm: adapter('typeorm', typeormDriver, (reads) => (reads as { manager: unknown }).manager),
 };

@@ -1,10 +1,13 @@
 // Each library, opened as its own manual has it. `query` runs SQL on a handle, and `insert` uses the library's builder.
+// `outside` stands for a handle where there is no transaction, and `rows` streams a query through a cursor.
 import { PrismaPg } from '@prisma/adapter-pg';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import knex from 'knex';
 import { Kysely, PostgresDialect, sql } from 'kysely';
 import pg from 'pg';
+import Cursor from 'pg-cursor';
+import QueryStream from 'pg-query-stream';
 import { DataTypes, Sequelize } from 'sequelize';
 import { DataSource, EntitySchema } from 'typeorm';
 import { PrismaClient } from './generated/client.js';
@@ -25,6 +28,8 @@ export const LIBRARIES = {
     const query = async (client, text) => (await client.query(text)).rows;
     return {
       db: pool,
+      outside: pool,
+      rows: (client, text) => client.query(new QueryStream(text)),
       query,
       insert: (client, id) => client.query('insert into entries values ($1)', [id]),
       savepoint: bySql(query),
@@ -34,12 +39,19 @@ export const LIBRARIES = {
 
   kysely(options) {
     const pool = new pg.Pool(options);
-    pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
-    const db = new Kysely({ dialect: new PostgresDialect({ pool }) });
+    const db = new Kysely({ dialect: new PostgresDialect({ pool, cursor: Cursor }) });
     const query = async (trx, text) => (await sql.raw(text).execute(trx)).rows;
     return {
       db,
       query,
+      outside: db,
+      // Kysely hides the size of its pool.
+      settings: { connections: options.max },
+      rows: (trx, text) =>
+        trx
+          .selectFrom(sql.raw(`(${text})`).as('rows'))
+          .selectAll()
+          .stream(),
       insert: (trx, id) => trx.insertInto('entries').values({ id }).execute(),
       savepoint: bySql(query),
       close: () => db.destroy(),
@@ -51,6 +63,7 @@ export const LIBRARIES = {
     const entries = pgTable('entries', { id: integer().primaryKey() });
     return {
       db,
+      outside: db,
       query: async (tx, text) => (await tx.execute(text)).rows,
       insert: (tx, id) => tx.insert(entries).values({ id }),
       savepoint: (tx, work) => tx.transaction(work),
@@ -67,6 +80,8 @@ export const LIBRARIES = {
     });
     return {
       db,
+      outside: db,
+      rows: (trx, text) => trx.raw(text).stream(),
       query: async (trx, text) => (await trx.raw(text)).rows,
       insert: (trx, id) => trx('entries').insert({ id }),
       savepoint: (trx, work) => trx.transaction(work),
@@ -75,9 +90,10 @@ export const LIBRARIES = {
   },
 
   prisma(options) {
-    const db = new PrismaClient({ adapter: new PrismaPg(options), transactionOptions: { maxWait: 20_000 } });
+    const db = new PrismaClient({ adapter: new PrismaPg(options) });
     return {
       db,
+      outside: db,
       query: (tx, text) => tx.$queryRawUnsafe(text),
       insert: (tx, id) => tx.entries.create({ data: { id } }),
       savepoint: (tx, work) => tx.$transaction(work),
@@ -94,6 +110,7 @@ export const LIBRARIES = {
     );
     return {
       db,
+      outside: null,
       query: async (transaction, text) => (await db.query(text, { transaction }))[0],
       insert: (transaction, id) => entries.create({ id }, { transaction }),
       savepoint: (transaction, work) => db.transaction({ transaction }, work),
@@ -111,6 +128,8 @@ export const LIBRARIES = {
     }).initialize();
     return {
       db,
+      outside: db.manager,
+      rows: (manager, text) => manager.queryRunner.stream(text),
       query: (manager, text) => manager.query(text),
       insert: (manager, id) => manager.insert(entries, { id }),
       savepoint: (manager, work) => manager.transaction(work),

@@ -1,4 +1,4 @@
-// One contract for every adapter, on a real PostgreSQL.
+// The contract of every adapter, on a real PostgreSQL: a request's outcome and what is stored agree.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
@@ -13,17 +13,25 @@ import {
   pecanRouter,
   RestController,
   transactional,
-  transactionsFor,
   uploads,
 } from 'express-pecan';
 import { startPlugins } from 'express-pecan/plugins';
 import pg from 'pg';
-import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, eventually, listen, openRequest, signal } from '../support/http.js';
-import { launchPostgres } from '../support/postgres.js';
-import { LIBRARIES } from './libraries.js';
+import { appOf, eventually, listen, openRequest, signal } from '../support/http.js';
+import {
+  ask,
+  NAMES,
+  noneIsOpen,
+  openDatabase,
+  postgres,
+  ROUTES,
+  serve,
+  stored,
+  usePostgres,
+} from './contract.js';
 
 const ID = z.int();
 
@@ -35,64 +43,10 @@ function attempt(work) {
   }
 }
 
-let postgres;
+usePostgres();
 
-/** Asks on a connection of its own, so that it outlives restarts. */
-async function ask(text) {
-  const client = new pg.Client(postgres.url);
-  await client.connect();
-  return (await client.query(text).finally(() => client.end())).rows;
-}
-const stored = async () => (await ask('select id from entries order by id')).map(({ id }) => id);
-const noneIsOpen = () =>
-  eventually(async () =>
-    expect(await ask("select query from pg_stat_activity where state like 'idle in transaction%'")).toEqual(
-      [],
-    ),
-  );
-
-beforeAll(async () => {
-  postgres = await launchPostgres();
-  await ask(
-    'create table entries (id int primary key); create table children (parent int references entries deferrable initially deferred)',
-  );
-});
-afterAll(() => postgres.remove());
-beforeEach(async () => {
-  captureReports();
-  // Sequelize has its own word for each failed commit.
-  vi.spyOn(console, 'warn').mockImplementation(() => {});
-  await ask('truncate entries, children');
-});
-
-describe.each(Object.keys(LIBRARIES))('%s', (name) => {
-  async function open({ begin = undefined, ...options } = {}) {
-    const library = await LIBRARIES[name]({ connectionString: postgres.url, max: 1, ...options });
-    onTestFinished(library.close);
-    const db = transactionsFor[name](library.db, { begin });
-    // A library's first statement can take longer than the timeouts here.
-    await db.run((handle) => library.query(handle, 'select 1 as one')).catch(() => {});
-    return {
-      db,
-      library,
-      insert: async (id) => void (await library.insert(db.current(), id)),
-      query: (text) => library.query(db.current(), text),
-    };
-  }
-
-  /** Serves each of `works` as a method, and as a plain route under /plain. */
-  function serve(db, works, { first = [], more = [] } = {}) {
-    const root = Object.fromEntries(
-      Object.entries(works).map(([path, work]) => [path, expose(() => work())]),
-    );
-    const host = appOf(...first, hooks([db, ...more]), pecanRouter(root));
-    return listen(
-      host.all('/plain/:path', async ({ params }, res) => {
-        const result = await works[params.path]();
-        if (!res.headersSent) res.send(result);
-      }),
-    );
-  }
+describe.each(NAMES)('%s', (name) => {
+  const open = (options = {}) => openDatabase(name, options);
 
   test("a connection is not opened in a request's context, which its callbacks would keep for good", async () => {
     const contexts = [];
@@ -109,10 +63,7 @@ describe.each(Object.keys(LIBRARIES))('%s', (name) => {
     expect(new Set(contexts)).toEqual(new Set(['PECAN_NO_CONTEXT']));
   });
 
-  describe.each([
-    ['a method', ''],
-    ['a plain route', '/plain'],
-  ])('on %s', (_kind, at) => {
+  describe.each(ROUTES)('on %s', (_kind, at) => {
     test.each(['method', 'request'])(
       'a success is stored, and a failure and a GET are not (begin: %s)',
       async (begin) => {
@@ -196,9 +147,9 @@ describe.each(Object.keys(LIBRARIES))('%s', (name) => {
     });
 
     test('a timeout while it waits for the pool leaves nothing open', async () => {
-      const { db, insert } = await open();
+      const { db, insert, query } = await open();
       const [taken, free] = [signal(), signal()];
-      const holder = db.run(() => (taken.fire(), free));
+      const holder = db.run(async () => (await query('select 1 as one'), taken.fire(), free));
       await taken;
       const app = await serve(db, { save: () => insert(1).then(() => 'ok') }, { first: [timeout(300)] });
       await app.post(`${at}/save`).expect(503);

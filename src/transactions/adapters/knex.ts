@@ -1,7 +1,6 @@
-import type { Driver } from '../drivers.js';
-import { outsideRequests } from '../own-scope.js';
+import type { Driver } from '../driver.js';
 import { suspend } from '../suspend.js';
-import { beginOnClient, type PgClient } from './guarded-client.js';
+import { pgClientDriver, type PgClient } from './pg-client.js';
 import { refusal } from './pool.js';
 
 type Connection = PgClient & { __knex__disposed?: string };
@@ -9,6 +8,7 @@ type Connection = PgClient & { __knex__disposed?: string };
 interface Knex {
   client?: {
     driverName: string;
+    pool?: { max?: number };
     acquireConnection(): Promise<Connection>;
     releaseConnection(connection: Connection): unknown;
     destroyRawConnection(connection: Connection): Promise<unknown>;
@@ -20,18 +20,17 @@ export function knexDriver(given: unknown): Driver<unknown> {
   const knex = Object(given) as Knex;
   const { client } = knex;
   if (client?.driverName !== 'pg') throw refusal('knex', "a Knex whose client is 'pg'");
-  return async (write) => {
-    const connection = await outsideRequests(() => client.acquireConnection());
-    const release = (isSound: boolean): unknown => {
+  return pgClientDriver({
+    pool: () => ({ identity: client.pool ?? client, size: client.pool?.max }),
+    acquire: () => client.acquireConnection(),
+    release(connection, isSound) {
       if (!isSound) {
         // This flag keeps Knex's pool from reusing the connection. Closing it here frees its locks without delay.
         connection.__knex__disposed = 'its transaction did not end';
         client.destroyRawConnection(connection).catch(() => {});
       }
       return client.releaseConnection(connection);
-    };
-    return beginOnClient(connection, release, (proxy) =>
-      suspend((work) => knex.transaction(work, { connection: proxy, readOnly: !write })),
-    );
-  };
+    },
+    begin: (connection) => suspend((work) => knex.transaction(work, { connection })),
+  });
 }

@@ -1,40 +1,71 @@
-import type { Driver } from '../drivers.js';
-import { outsideRequests } from '../own-scope.js';
+import type { Driver } from '../driver.js';
 import { suspend } from '../suspend.js';
-import { refusal, repeatUntilAnswered } from './pool.js';
+import {
+  kyselyConnector,
+  type CompiledQuery,
+  type Connection,
+  type Executor,
+  type Held,
+} from './kysely-pool.js';
+import { LazyConnection } from './lazy-connection.js';
+import { refusal } from './pool.js';
 
-interface Selecting {
+interface Kysely {
   selectNoFrom(select: (builder: { val(value: number): { as(name: string): unknown } }) => unknown): {
-    compile(): { sql: string };
-    execute(): Promise<unknown>;
+    compile(): CompiledQuery;
   };
+  getExecutor(): Executor;
+  withPlugin(plugin: object): Kysely;
+  transaction(): { execute(work: (handle: unknown) => Promise<void>): Promise<unknown> };
 }
 
-interface Builder {
-  setAccessMode(mode: 'read only'): Builder;
-  execute(work: (handle: Selecting) => Promise<void>): Promise<unknown>;
-}
-
-type Kysely = Selecting & { transaction(): Builder };
-
-function selectOne(db: Selecting): ReturnType<Selecting['selectNoFrom']> {
-  return db.selectNoFrom((builder) => builder.val(1).as('one'));
-}
+const NO_CHANGE = {
+  transformQuery: ({ node }: { node: unknown }) => node,
+  transformResult: ({ result }: { result: unknown }) => result,
+};
 
 export function kyselyDriver(given: unknown): Driver<unknown> {
   const db = Object(given) as Kysely;
   // Kysely's dialect is private, but PostgreSQL can be recognised by its `$1` parameters.
-  if (!('selectNoFrom' in db) || !selectOne(db).compile().sql.includes('$1'))
-    throw refusal('kysely', 'a Kysely for PostgreSQL');
-  return async (write) => {
-    const builder = write ? db.transaction() : db.transaction().setAccessMode('read only');
-    const begun = await suspend<Selecting>((work) => outsideRequests(() => builder.execute(work)));
-    const probe = (): Promise<unknown> => selectOne(begun.handle).execute();
-    return {
-      handle: begun.handle,
-      // The probe fails if an earlier statement has failed. Not every version of Kysely notices that in the commit.
-      commit: () => probe().then(begun.commit),
-      rollback: () => repeatUntilAnswered(probe).then(begun.rollback),
-    };
+  const sample = 'selectNoFrom' in db && db.selectNoFrom((builder) => builder.val(1).as('one')).compile();
+  if (!sample || !sample.sql.includes('$1')) throw refusal('kysely', 'a Kysely for PostgreSQL');
+  const connector = kyselyConnector(db.getExecutor());
+  return {
+    isLazy: true,
+    isAdapter: true,
+    hasReadOnly: true,
+    pool: () => ({ identity: db, size: undefined }),
+    begin(host) {
+      const lazy = new LazyConnection(host, connector);
+      return lazy.begin(() => suspend((work) => copyOn(db, connectionFor(lazy)).transaction().execute(work)));
+    },
+  };
+}
+
+/** Adding a plugin is the one way to get a copy of a Kysely with an executor of its own. */
+function copyOn(db: Kysely, connection: Connection): Kysely {
+  const copy = db.withPlugin(NO_CHANGE);
+  const executor = copy.getExecutor();
+  const direct = executor.withConnectionProvider({ provideConnection: (use) => use(connection) });
+  executor.provideConnection = (use) => use(connection);
+  // Kysely would queue the statements of `onBegin` behind the first one, which is waiting for them.
+  executor.withConnectionProvider = () => direct;
+  return copy;
+}
+
+function connectionFor(lazy: LazyConnection<Held>): Connection {
+  return {
+    executeQuery: (query, ...rest) => lazy.query(query.sql, (held) => held.executeQuery(query, ...rest)),
+    async *streamQuery(query, ...rest) {
+      let close = (): void => {};
+      try {
+        const held = await new Promise<Held>(
+          (use, fail) => (close = lazy.openCursor('select', { use, fail })),
+        );
+        yield* held.streamQuery(query, ...rest);
+      } finally {
+        close();
+      }
+    },
   };
 }

@@ -1,12 +1,12 @@
-import type { Driver } from '../drivers.js';
-import { beginOnPool, isPool, outliveRestarts, refusal } from './pool.js';
+import type { Driver } from '../driver.js';
+import { isPool, poolDriver, refusal } from './pool.js';
 
 export function pgDriver(pool: unknown): Driver<unknown> {
   if (!isPool(pool)) throw refusal('pg', 'a pg.Pool');
-  outliveRestarts(pool);
-  return (write) =>
-    beginOnPool(pool, async (client) => {
-      await client.query(write ? 'begin' : 'begin read only');
-      return { handle: client, commit: () => client.query('commit'), rollback: () => {} };
-    });
+  // The lazy connection sends the begin and the rollback itself.
+  return poolDriver(pool, async (client) => ({
+    handle: client,
+    commit: () => client.query('commit'),
+    rollback() {},
+  }));
 }

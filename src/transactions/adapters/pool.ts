@@ -1,11 +1,12 @@
 import { messageOf, PecanError } from '../../core/errors.js';
 import { report } from '../../core/report.js';
-import type { Begun } from '../drivers.js';
-import { outsideRequests } from '../own-scope.js';
-import { beginOnClient, type PgClient } from './guarded-client.js';
+import type { Begun, Driver } from '../driver.js';
+import { pgClientDriver, type PgClient } from './pg-client.js';
 
 /** The part of a node-postgres `Pool` that the adapters use. */
 export interface PgPool {
+  Client?: { prototype: object };
+  options?: { max?: number };
   connect(): Promise<PgClient & { release(destroy: boolean): void }>;
   on(event: 'error', listener: (error: unknown) => void): unknown;
   listenerCount(event: 'error'): number;
@@ -30,12 +31,18 @@ export function outliveRestarts(pool: PgPool): void {
     pool.on('error', (error) => report('an idle database connection failed', error));
 }
 
-export async function beginOnPool<Handle>(
+export function poolDriver<Handle>(
   pool: PgPool,
-  begin: (proxy: PgClient) => Promise<Begun<Handle>>,
-): Promise<Begun<Handle>> {
-  const client = await outsideRequests(() => pool.connect());
-  return beginOnClient<PgClient, Handle>(client, (isSound) => client.release(!isSound), begin);
+  begin: (client: PgClient) => Promise<Begun<Handle>>,
+): Driver<Handle> {
+  outliveRestarts(pool);
+  return pgClientDriver({
+    pool: () => ({ identity: pool, size: pool.options?.max }),
+    clientClass: () => pool.Client,
+    acquire: () => pool.connect(),
+    release: (client, isSound) => client.release(!isSound),
+    begin,
+  });
 }
 
 /**

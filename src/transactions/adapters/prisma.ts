@@ -1,12 +1,14 @@
 // Prisma hides its connection. It does not notice a commit that PostgreSQL turned into a rollback, and its own rollback
 // can end in a commit while a nested transaction is open. So this adapter closes the handle to other queries, and sends
 // its own probe or rollback before Prisma ends the transaction.
-import { PecanError } from '../../core/errors.js';
-import type { Begun, Driver } from '../drivers.js';
+import type { DriverHost } from '../driver-host.js';
+import type { Begun, Driver } from '../driver.js';
+import { overError, rolledBackError } from '../errors.js';
+import { LONGEST_WAIT_MS } from '../options.js';
 import { outsideRequests } from '../own-scope.js';
 import { suspend } from '../suspend.js';
-import { rolledBackError } from '../transaction.js';
 import { refusal, repeatUntilAnswered } from './pool.js';
+import { modesOf } from './statements.js';
 
 interface Handle {
   $executeRawUnsafe(sql: string): PromiseLike<unknown>;
@@ -14,75 +16,112 @@ interface Handle {
 }
 
 interface Operation {
+  operation: string;
   args: unknown;
   query(args: unknown): PromiseLike<unknown>;
 }
 
 interface Prisma extends Handle {
-  _engineConfig?: { activeProvider?: string; transactionOptions?: { timeout?: number } };
+  _engineConfig?: {
+    activeProvider?: string;
+    transactionOptions?: { timeout?: number; maxWait?: number };
+    adapter?: { adapterName?: string; config?: { max?: number }; externalPool?: object | null };
+  };
   $extends(extension: { query: { $allOperations(operation: Operation): PromiseLike<unknown> } }): Prisma;
 }
 
 const PRISMAS_OWN_TIMEOUT_MS = 5000;
-/** The longest that a timer can wait. */
-const NO_TIMEOUT_MS = 2 ** 31 - 1;
+const PRISMAS_OWN_WAIT_MS = 2000;
+const PG_POOL_SIZE = 10;
 
-/** These are the only two statements that a handle accepts once it is closed. */
-const PROBE = 'select 1 -- express-pecan';
-const ROLLBACK = 'rollback -- express-pecan';
+/** Marks the adapter's own statements, which are the only ones that a handle accepts once it is closed. */
+const OURS = ' -- express-pecan';
 
 export function prismaDriver(given: unknown): Driver<unknown> {
   const prisma = Object(given) as Prisma;
-  const { activeProvider, transactionOptions } = prisma._engineConfig ?? {};
+  const { activeProvider, transactionOptions, adapter } = prisma._engineConfig ?? {};
   if (activeProvider !== 'postgresql')
     throw refusal('prisma', "a PrismaClient whose provider is 'postgresql'");
-  // Prisma's default timeout would fail any method that takes five seconds. Any other value is kept.
-  const isDefault = (transactionOptions?.timeout ?? PRISMAS_OWN_TIMEOUT_MS) === PRISMAS_OWN_TIMEOUT_MS;
-  return (write) => outsideRequests(() => begin(prisma, write, isDefault ? { timeout: NO_TIMEOUT_MS } : {}));
+  // Prisma's defaults would fail a method that takes five seconds, or waits two for a connection. Other values hold.
+  const { timeout = PRISMAS_OWN_TIMEOUT_MS, maxWait = PRISMAS_OWN_WAIT_MS } = transactionOptions ?? {};
+  const options = {
+    timeout: timeout === PRISMAS_OWN_TIMEOUT_MS ? LONGEST_WAIT_MS : timeout,
+    maxWait: maxWait === PRISMAS_OWN_WAIT_MS ? LONGEST_WAIT_MS : maxWait,
+  };
+  const size =
+    adapter?.adapterName === '@prisma/adapter-pg' ? (adapter.config?.max ?? PG_POOL_SIZE) : undefined;
+  return {
+    isLazy: false,
+    isAdapter: true,
+    hasReadOnly: true,
+    pool: () => ({ identity: adapter?.externalPool ?? prisma, size }),
+    begin: (host) => outsideRequests(() => begin(prisma, host, options)),
+  };
 }
 
-async function begin(prisma: Prisma, write: boolean, options: object): Promise<Begun<Handle>> {
+async function begin(prisma: Prisma, host: DriverHost, options: object): Promise<Begun<Handle>> {
   let refuse: (() => Error) | undefined;
   const statements = new Set<Promise<unknown>>();
   const nested = new Set<Promise<unknown>>();
   const guarded = prisma.$extends({
     query: {
-      $allOperations({ args, query }) {
-        const isOurs = Array.isArray(args) && (args[0] === PROBE || args[0] === ROLLBACK);
-        return refuse && !isOurs ? Promise.reject(refuse()) : keepIn(statements, query(args));
+      $allOperations(operation) {
+        const sql = sqlOf(operation);
+        if (!sql.endsWith(OURS)) {
+          if (refuse) return Promise.reject(refuse());
+          host.noteStatement(sql);
+        }
+        return keepIn(statements, operation.query(operation.args));
       },
     },
   });
 
   const begun = await suspend<Handle>((work) =>
     guarded.$transaction(async (handle: Handle) => {
-      if (!write) await handle.$executeRawUnsafe('set transaction read only');
+      const modes = modesOf(host);
+      if (modes) await handle.$executeRawUnsafe(`set transaction${modes}${OURS}`);
       await work(handle);
     }, options),
   );
   const { handle } = begun;
-  const $transaction = (...args: unknown[]): Promise<unknown> =>
-    refuse ? Promise.reject(refuse()) : keepIn(nested, handle.$transaction(...args));
+  let savepoints = 0;
+  function $transaction(...args: unknown[]): Promise<unknown> {
+    if (refuse) return Promise.reject(refuse());
+    // Prisma sends a nested transaction's savepoint where extensions cannot see it.
+    const name = `nested${++savepoints}`;
+    host.noteStatement(`savepoint ${name}`);
+    return keepIn(nested, handle.$transaction(...args)).catch((error: unknown) => {
+      if (typeof args[0] === 'function') host.noteStatement(`rollback to ${name}`);
+      throw error;
+    });
+  }
   return {
     handle: new Proxy(handle, {
       get: (target, name) => (name === '$transaction' ? $transaction : Reflect.get(target, name)),
     }),
+    isolate: (level) => handle.$executeRawUnsafe(`set transaction isolation level ${level}${OURS}`),
     async commit() {
-      refuse = () =>
-        new PecanError('PECAN_NO_TRANSACTION', 'The transaction is over. Await all work before answering.');
+      refuse = overError;
       await Promise.allSettled(statements);
       if (nested.size > 0) throw new Error('A nested transaction is still open. Await it before answering.');
       // The probe fails if an earlier statement has failed, in which case the commit would silently roll back.
-      await handle.$executeRawUnsafe(PROBE);
+      await handle.$executeRawUnsafe(`select 1${OURS}`);
       await begun.commit();
     },
     async rollback() {
       refuse = rolledBackError;
       await Promise.allSettled(statements);
-      await repeatUntilAnswered(() => handle.$executeRawUnsafe(ROLLBACK));
+      await repeatUntilAnswered(() => handle.$executeRawUnsafe(`rollback${OURS}`));
       await begun.rollback();
     },
   };
+}
+
+/** Returns a raw operation's text. For a model's operation it returns a word that says whether it writes. */
+function sqlOf({ operation, args }: Operation): string {
+  if (!operation.startsWith('$'))
+    return /^(find|count|aggregate|groupBy)/.test(operation) ? 'select' : 'update';
+  return String(Array.isArray(args) ? args[0] : (args as { sql?: string }).sql);
 }
 
 function keepIn(running: Set<Promise<unknown>>, work: PromiseLike<unknown>): Promise<unknown> {

@@ -1,19 +1,23 @@
-import type { Driver } from '../drivers.js';
-import { outsideRequests } from '../own-scope.js';
-import { beginOnClient, type PgClient } from './guarded-client.js';
+import { PecanError } from '../../core/errors.js';
+import type { Driver } from '../driver.js';
+import { pgClientDriver, type PgClient } from './pg-client.js';
 import { refusal } from './pool.js';
 
 interface Transaction {
-  connection: PgClient;
+  sequelize: Sequelize;
   commit(): Promise<void>;
   rollback(): Promise<void>;
   finished?: string;
-  /** `cleanup` returns the connection to the pool, and `forceCleanup` destroys it. */
-  cleanup(): unknown;
-  forceCleanup(): unknown;
+}
+
+interface ConnectionManager {
+  getConnection(): Promise<PgClient> | PgClient;
+  releaseConnection(connection: PgClient): unknown;
+  destroyConnection(connection: PgClient): unknown;
 }
 
 interface Sequelize {
+  connectionManager: ConnectionManager & { config?: { pool?: { max?: number } } };
   getDialect?(): string;
   transaction(): Promise<Transaction>;
 }
@@ -22,24 +26,42 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
   const sequelize = Object(given) as Sequelize;
   if (sequelize.getDialect?.() !== 'postgres')
     throw refusal('sequelize', "a Sequelize whose dialect is 'postgres'");
-  return async (write) => {
-    const transaction = await outsideRequests(() => sequelize.transaction());
-    const { connection, cleanup, forceCleanup } = transaction;
-    const release = (isSound: boolean): unknown => {
-      transaction.connection = connection;
-      transaction.finished ??= 'rollback';
-      return (isSound ? cleanup : forceCleanup).call(transaction);
-    };
-    return beginOnClient(connection, release, async (proxy, clear) => {
-      // The connection is released when Sequelize would release it, before its own `afterCommit` callbacks. It is
-      // destroyed unless the database confirmed the end of the transaction.
-      Object.assign(transaction, { connection: proxy, cleanup: clear, forceCleanup() {} });
-      if (!write) await proxy.query('set transaction read only');
+  const manager = sequelize.connectionManager;
+  return pgClientDriver({
+    pool: () => ({ identity: manager, size: manager.config?.pool?.max }),
+    acquire: async () => manager.getConnection(),
+    release: (client, isSound) =>
+      isSound ? manager.releaseConnection(client) : manager.destroyConnection(client),
+    async begin(client, revoke) {
+      // The transaction is begun on a copy whose pool is the guarded client. The connection is released when
+      // Sequelize would release it, before its own `afterCommit` callbacks, and destroyed only by the guard.
+      const value: ConnectionManager = {
+        getConnection: () => client,
+        releaseConnection: revoke,
+        destroyConnection() {},
+      };
+      const onClient = Object.create(sequelize, { connectionManager: { value } }) as Sequelize;
+      const transaction = await onClient.transaction();
+      // Code that uses `transaction.sequelize` outside the transaction must reach the real pool.
+      transaction.sequelize = sequelize;
+      Object.assign(transaction, { cleanup: revoke, forceCleanup() {} });
       return {
         handle: transaction,
         commit: () => transaction.commit(),
-        rollback: () => transaction.finished ?? transaction.rollback(),
+        async rollback() {
+          if (transaction.finished) return;
+          await transaction.rollback().finally(() => (transaction.finished ??= 'rollback'));
+        },
       };
-    });
-  };
+    },
+  });
+}
+
+/** Sequelize's models belong to one instance, and take `{ transaction: null }` to mean none. */
+export function sequelizeReads(reads: unknown, sequelize: unknown): null {
+  if (reads === sequelize) return null;
+  throw new PecanError(
+    'PECAN_INVALID_OPTION',
+    "transactionsFor.sequelize: 'reads' must be the same Sequelize. For a replica, use its 'replication' option.",
+  );
 }

@@ -1,13 +1,12 @@
-import type { Driver } from '../drivers.js';
-import { outsideRequests } from '../own-scope.js';
-import { beginOnClient, type PgClient } from './guarded-client.js';
-import { refusal } from './pool.js';
+import type { Driver } from '../driver.js';
+import { pgClientDriver, type PgClient } from './pg-client.js';
+import { refusal, type PgPool } from './pool.js';
 
 type Connection = PgClient & { end(): Promise<void> };
 
 interface QueryRunner {
   manager: unknown;
-  databaseConnection: Connection;
+  databaseConnection: PgClient;
   isTransactionActive: boolean;
   connect(): Promise<Connection>;
   startTransaction(): Promise<void>;
@@ -18,29 +17,38 @@ interface QueryRunner {
 
 interface DataSource {
   options?: { type: string };
+  driver: { master?: PgPool };
   createQueryRunner(): QueryRunner;
 }
 
+/** One query runner holds the pooled connection, and another runs the transaction on the guarded client. */
 export function typeormDriver(given: unknown): Driver<unknown> {
   const source = Object(given) as DataSource;
   if (source.options?.type !== 'postgres') throw refusal('typeorm', "a DataSource whose type is 'postgres'");
-  return async (write) => {
-    const runner = source.createQueryRunner();
-    const connection = await outsideRequests(() => runner.connect());
-    const release = (isSound: boolean): Promise<void> => {
+  const holders = new WeakMap<Connection, QueryRunner>();
+  return pgClientDriver({
+    pool: () => ({ identity: source, size: source.driver.master?.options?.max }),
+    async acquire() {
+      const holder = source.createQueryRunner();
+      const connection = await holder.connect();
+      holders.set(connection, holder);
+      return connection;
+    },
+    release(connection, isSound) {
       // Ending the client makes the pool drop it instead of reusing it.
       if (!isSound) connection.end().catch(() => {});
-      return runner.release();
-    };
-    return beginOnClient(connection, release, async (proxy) => {
-      runner.databaseConnection = proxy;
+      return holders.get(connection)?.release();
+    },
+    async begin(client) {
+      const runner = source.createQueryRunner();
+      runner.databaseConnection = client;
       await runner.startTransaction();
-      if (!write) await proxy.query('set transaction read only');
       return {
         handle: runner.manager,
         commit: () => runner.commitTransaction(),
         rollback: () => runner.isTransactionActive && runner.rollbackTransaction(),
+        clear: () => runner.release(),
       };
-    });
-  };
+    },
+  });
 }

@@ -1,0 +1,137 @@
+// Kysely keeps its pool and its clients private. This reaches them through the connections that its executor lends.
+import type { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import { report } from '../../core/report.js';
+import type { Connector } from './lazy-connection.js';
+import { repeatUntilAnswered } from './pool.js';
+
+/** The part of Kysely's compiled query that the adapter reads. */
+export interface CompiledQuery {
+  sql: string;
+}
+
+/** Kysely's `DatabaseConnection`. */
+export interface Connection {
+  executeQuery(query: CompiledQuery, ...rest: unknown[]): Promise<unknown>;
+  streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterable<unknown>;
+}
+
+interface Provider {
+  provideConnection(use: (connection: Connection) => Promise<unknown>, ...rest: unknown[]): Promise<unknown>;
+}
+
+/** The part of Kysely's `QueryExecutor` that the adapter uses. */
+export interface Executor extends Provider {
+  withConnectionProvider(provider: Provider): Executor;
+}
+
+/** node-postgres's protocol object, which lies between a client and its socket. */
+type Wire = EventEmitter & { stream: Socket };
+
+/** Holds each connection's wire, or `undefined` where the dialect is not node-postgres. */
+const wires = new WeakMap<Connection, Wire | undefined>();
+const watchedExecutors = new WeakSet<Executor>();
+
+/** A connection that is borrowed from Kysely's pool. It runs one statement at a time, as Kysely's transactions do. */
+export class Held implements Connection {
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly connection: Connection,
+    readonly giveBack: () => void,
+  ) {}
+
+  executeQuery(query: CompiledQuery, ...rest: unknown[]): Promise<unknown> {
+    const result = this.#last.then(() => this.connection.executeQuery(query, ...rest));
+    this.#last = result.catch(() => {});
+    return result;
+  }
+
+  async *streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterable<unknown> {
+    await this.#last;
+    yield* this.connection.streamQuery(query, ...rest);
+  }
+}
+
+export function kyselyConnector(executor: Executor): Connector<Held> {
+  outliveRestarts(executor);
+  return {
+    acquire: () =>
+      new Promise((resolve, reject) => {
+        const hold = (connection: Connection): Promise<void> =>
+          new Promise((giveBack) => resolve(new Held(connection, giveBack)));
+        executor.provideConnection(hold).catch(reject);
+      }),
+    async release(held, isSound) {
+      const socket = wires.get(held.connection)?.stream;
+      // The pool drops a client whose socket has closed.
+      if (!isSound && socket && !socket.closed)
+        await new Promise((done) => socket.once('close', done).destroy());
+      else if (!isSound && !socket) await repeatUntilAnswered(() => held.executeQuery(raw('rollback')));
+      held.giveBack();
+    },
+    async execute(held, sql) {
+      // The probe fails if an earlier statement has failed. Not every version of Kysely shows that in the commit.
+      if (sql === 'commit') await held.executeQuery(raw('select 1'));
+      await held.executeQuery(raw(sql));
+      return { command: sql.toUpperCase() };
+    },
+  };
+}
+
+function raw(sql: unknown): CompiledQuery {
+  const query = { kind: 'RawNode', sqlFragments: [String(sql)], parameters: [] };
+  return { sql, parameters: [], query, queryId: { queryId: 'express-pecan' } } as CompiledQuery;
+}
+
+/** Watches every connection that the executor lends, whether to a transaction or to a query outside one. */
+function outliveRestarts(executor: Executor): void {
+  if (watchedExecutors.has(executor)) return;
+  watchedExecutors.add(executor);
+  const provide = executor.provideConnection.bind(executor);
+  executor.provideConnection = (use, ...rest) =>
+    provide(
+      async (connection) => {
+        if (!wires.has(connection)) wires.set(connection, await findWire(connection).then(containErrors));
+        return use(connection);
+      },
+      ...rest,
+    );
+}
+
+/** node-postgres shows its wire to a query object. This one then declines to be sent, so it costs no round trip. */
+function findWire(connection: Connection): Promise<Wire | undefined> {
+  if (connection.constructor.name !== 'PostgresConnection') return Promise.resolve(undefined);
+  return new Promise((resolve) => {
+    let wire: Wire | undefined;
+    const query = {
+      callback: undefined as (() => void) | undefined,
+      submit: (given: Wire) => ((wire = given), new Error('Not sent')),
+      // Under `query_timeout`, the callback clears a timer.
+      handleError: () => (query.callback?.(), resolve(wire)),
+      toString: () => 'select 1',
+    };
+    // A pool that only resembles node-postgres's answers or fails, without calling the object.
+    const giveUp = (): unknown => setImmediate(() => resolve(wire));
+    connection.executeQuery(raw(query)).then(giveUp, giveUp);
+  });
+}
+
+/**
+ * When a connection breaks, its client and its pool emit `error`, which throws unless the application listens. Both do
+ * so from inside an event of the wire, and there it can be caught. The statements in flight fail as usual.
+ */
+function containErrors(wire: Wire | undefined): Wire | undefined {
+  if (!wire) return undefined;
+  const emit = wire.emit.bind(wire);
+  wire.emit = (event: string, ...args: unknown[]): boolean => {
+    try {
+      return emit(event, ...args);
+    } catch (error) {
+      if (event !== 'end' && error !== args[0]) throw error;
+      report('a database connection failed', error);
+      return true;
+    }
+  };
+  return wire;
+}

@@ -1,0 +1,132 @@
+// If transactions held every connection of a pool, and each then waited for another, none would ever finish. So they
+// take turns here, and leave one connection for code that uses the pool directly and for separate runs.
+import { clearTimeout, setTimeout } from 'node:timers';
+import createError from 'http-errors';
+import { messageOf, PecanError } from '../core/errors.js';
+import { report } from '../core/report.js';
+
+/** A smaller pool would lose too much of its use. */
+const SMALLEST_POOL_WITH_A_SPARE = 4;
+
+/** These are the messages with which pg, Knex, Sequelize and Prisma give up on their own pools. */
+const POOL_TIMEOUT =
+  /timeout exceeded when trying to connect|Timeout acquiring a connection|^Operation timeout|Unable to start a transaction in the given time/;
+
+/** Admits transactions to one pool, in the order in which they asked. */
+export class ConnectionQueue {
+  readonly limit: number;
+  readonly #waiting = new Set<() => void>();
+  #admitted = 0;
+
+  constructor(size = 0) {
+    this.limit = size >= SMALLEST_POOL_WITH_A_SPARE ? size - 1 : Infinity;
+  }
+
+  tryToEnter(): boolean {
+    if (this.#admitted >= this.limit) return false;
+    this.#admitted++;
+    return true;
+  }
+
+  /** Calls `admit` at the caller's turn, unless the returned function is called first. */
+  wait(admit: () => void): () => void {
+    this.#waiting.add(admit);
+    return () => void this.#waiting.delete(admit);
+  }
+
+  leave(): void {
+    const [next] = this.#waiting;
+    if (!next) return void this.#admitted--;
+    this.#waiting.delete(next);
+    next();
+  }
+}
+
+const queues = new WeakMap<object, ConnectionQueue>();
+
+/** Hooks that share a pool share its queue. */
+export function queueOf(pool: object, size: number | undefined): ConnectionQueue {
+  if (!queues.has(pool)) queues.set(pool, new ConnectionQueue(size));
+  return queues.get(pool) as ConnectionQueue;
+}
+
+/** One transaction's claim to a connection, from its wait to its release. */
+export class Lease {
+  readonly #queue: ConnectionQueue;
+  #hasTurn = false;
+  #leaveQueue: (() => void) | undefined;
+  /** It is set for as long as `take` is waiting. */
+  #giveUp: ((error: unknown) => void) | undefined;
+  #isAcquiring = false;
+
+  constructor(queue: ConnectionQueue) {
+    this.#queue = queue;
+  }
+
+  /** With `mayTakeSpare`, it does not queue. A connection that comes after the wait has ended goes to `giveBack`. */
+  take<Connection>(
+    acquire: () => PromiseLike<Connection>,
+    giveBack: (connection: Connection) => unknown,
+    { timeout, mayTakeSpare }: { timeout: number; mayTakeSpare: boolean },
+  ): Promise<Connection> {
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => this.#giveUp?.(this.#noConnection(`within ${timeout} ms`)), timeout);
+      const stopWaiting = (): void => {
+        clearTimeout(timer);
+        this.#leaveQueue?.();
+        this.#giveUp = undefined;
+      };
+      this.#giveUp = (error) => (stopWaiting(), reject(error));
+
+      const attempt = async (): Promise<void> => {
+        this.#isAcquiring = true;
+        try {
+          const connection = await acquire();
+          this.#isAcquiring = false;
+          if (this.#giveUp) return (stopWaiting(), resolve(connection));
+          await giveBack(connection);
+        } catch (error) {
+          const isTimeout = POOL_TIMEOUT.test(messageOf(error));
+          this.#giveUp?.(isTimeout ? this.#noConnection("within the pool's own timeout", error) : error);
+        }
+        this.#leaveTurn();
+      };
+      this.#hasTurn = !mayTakeSpare && this.#queue.tryToEnter();
+      if (this.#hasTurn || mayTakeSpare) return void attempt();
+      // The promise makes `acquire` run in this transaction's async context, and not in that of the one before it.
+      void new Promise<void>((admitted) => {
+        this.#leaveQueue = this.#queue.wait(() => {
+          this.#hasTurn = this.#isAcquiring = true;
+          admitted();
+        });
+      }).then(attempt);
+    });
+  }
+
+  /** Gives up the turn, or the wait for one. A connection that is on its way keeps the turn until it is given back. */
+  end(): void {
+    this.#giveUp?.(new Error('The transaction ended while it waited for a connection.'));
+    if (!this.#isAcquiring) this.#leaveTurn();
+  }
+
+  #leaveTurn(): void {
+    if (this.#hasTurn) this.#queue.leave();
+    this.#hasTurn = false;
+  }
+
+  #noConnection(when: string, cause?: unknown): Error {
+    const message = `No database connection came ${when}. ${this.#likelyCause()}`;
+    const error = new PecanError('PECAN_NO_CONNECTION', message, cause ? { cause } : undefined);
+    report('a transaction could not get a connection', error);
+    return createError(503, error);
+  }
+
+  #likelyCause(): string {
+    const { limit } = this.#queue;
+    if (!this.#isAcquiring)
+      return `Other transactions held all ${limit} that they may. Look for a slow statement, a lock, a slow download, or a method that waits for another service after its first statement.`;
+    return limit === Infinity
+      ? "If the database is up, requests that hold a transaction may each be waiting for a second connection, through the pool or a separate run. Use a pool of 4 or more, and give its size as 'connections'."
+      : 'If the database is up, look for code that takes connections from the pool and keeps them, or for slow separate runs.';
+  }
+}

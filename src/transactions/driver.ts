@@ -1,0 +1,33 @@
+// What a transaction asks of the driver of its database.
+import type { Isolation } from '../controllers/metadata.js';
+import type { DriverHost } from './driver-host.js';
+
+/** Begins transactions on one database. Each adapter is a driver, and so are the functions of a hook of one's own. */
+export interface Driver<Handle> {
+  begin(host: DriverHost): Promise<Begun<Handle>>;
+  /** Whether `begin` leaves the database alone, and calls `connect` and `runOnBegin` at the first statement. */
+  isLazy: boolean;
+  /** Whether it honours `isolation`, and calls `noteStatement`. */
+  isAdapter: boolean;
+  /** Whether a transaction without `write` really is read-only. */
+  hasReadOnly: boolean;
+  /** Describes the pool. It is asked at the first connection, since some libraries make theirs late. */
+  pool?(): { identity: object; size: number | undefined };
+}
+
+/** A transaction that a driver has begun. */
+export interface Begun<Handle> {
+  handle: Handle;
+  commit(): unknown;
+  /** Rolls the transaction back. It is also called after a commit that failed. */
+  rollback(): unknown;
+  clear?(error: Error | undefined): unknown;
+  /** Closes the connection, for a rollback that must not wait behind a statement or a cursor. */
+  disconnect?(): void;
+  /** Changes the isolation level before the first statement. A lazy driver reads the level when it connects. */
+  isolate?(level: Isolation): unknown;
+  /** Calls `work` in the async context of the library's callback, where some libraries keep their transaction. */
+  enter?: <T>(work: () => T) => T;
+  /** Whether the handle can use the connection until `clear`, which must then wait for the code that holds it. */
+  lastsUntilCleared?: boolean;
+}

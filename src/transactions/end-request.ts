@@ -1,0 +1,121 @@
+// Ends a request's transaction, at the moment when its response is first written to.
+import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
+import { matchedMetadata } from '../controllers/matched-metadata.js';
+import { within } from '../core/within.js';
+import { hookRunOf } from '../hooks/hook-run.js';
+import { hasOvertakenError } from '../hooks/late-error.js';
+import { addPendingTasks, storage, type RequestState } from '../request/context.js';
+import { whenFinished } from '../request/finished.js';
+import { essenceOf } from '../request/media-types.js';
+import { gateOf } from '../response/gate.js';
+import { answerFailedCommit, answerWithError } from './failed-commit.js';
+import { ledgerOf } from './ledger.js';
+import { noteAnswer } from './own-scope.js';
+import type { Transaction } from './transaction.js';
+import type { Reader } from './unfinished-work.js';
+
+export const READING_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+const ROLLBACK_WAIT_MS = 1000;
+
+/** The read-only transactions that stay open while their responses are sent. */
+const stillReading = new WeakSet<Transaction<unknown>>();
+
+/** Commits if the request succeeded, and otherwise rolls back. The response is held until the promise settles. */
+export async function endRequest(state: RequestState, transaction: Transaction<unknown>): Promise<void> {
+  if (state.clientLeft) {
+    ledgerOf(state).rolledBack = true;
+    // The method may be waiting for a cursor that nobody will read now.
+    if (transaction.unfinished.hasCursor) void transaction.rollback();
+    return whenSettled(state, () => rollBack(state, transaction));
+  }
+  if (transaction.write && state.res.statusCode < 400 && hasOvertakenError(state)) answerWithError(state);
+  if (!isSuccess(state)) return rollBackBriefly(state, transaction);
+
+  noteAnswer();
+  if (transaction.isReadOnly) {
+    if (transaction.database.driver.isLazy) await giveCursorTimeToOpen(state);
+    const { hasRun, hasCursor, hasHadCursor } = transaction.unfinished;
+    if (hasRun || hasCursor || (hasHadCursor && !gateOf(state).ended)) return endLater(state, transaction);
+  }
+  let failure: { error: unknown } | undefined;
+  await transaction.commit(heldResponse(state)).catch((error: unknown) => (failure = { error }));
+  await release(state, transaction);
+  if (failure) await answerFailedCommit(state, failure.error);
+}
+
+export function heldResponse(state: RequestState): Reader {
+  const gate = gateOf(state);
+  return { isBlocked: () => gate.isFull || state.clientLeft, isDone: () => gate.ended, isHeld: true };
+}
+
+/** Waits, once the response has begun, until the transaction is ending or has been left open for its cursors. */
+export async function whenDecided(transaction: Transaction<unknown>): Promise<void> {
+  while (transaction.phase === 'open' && !stillReading.has(transaction)) await sleep(1);
+}
+
+function isSuccess(state: RequestState): boolean {
+  const status = state.res.statusCode;
+  const isRedirect = status >= 300 && status !== 304;
+  const keepsRedirects = matchedMetadata.get(state)?.transactional?.ignoreRedirects ?? true;
+  return status < 400 && state.error === undefined && (keepsRedirects || !isRedirect);
+}
+
+/** An export often writes a heading just before it opens its cursor. */
+async function giveCursorTimeToOpen(state: RequestState): Promise<void> {
+  // The gate learns that the write was the last one only when that call has returned.
+  await Promise.resolve();
+  if (!gateOf(state).ended) await turn();
+}
+
+/** Lets the response go while a read-only transaction is still in use. It has nothing to store, or to report. */
+function endLater(state: RequestState, transaction: Transaction<unknown>): void {
+  const { res } = state;
+  const { settlement } = hookRunOf(state);
+  const isEventStream = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
+  async function end(): Promise<void> {
+    // One cursor may follow another until the response is complete. An event stream never is.
+    if (transaction.unfinished.hasHadCursor && !isEventStream)
+      await new Promise<void>((resolve) => whenFinished(res, resolve));
+    const reader = { isBlocked: () => state.clientLeft, isDone: () => settlement.done, isHeld: false };
+    await transaction.commit(reader).catch(() => {});
+    await release(state, transaction);
+  }
+  stillReading.add(transaction);
+  asPendingTask(state, end);
+}
+
+async function rollBack(state: RequestState, transaction: Transaction<unknown>): Promise<void> {
+  await transaction.rollback();
+  await release(state, transaction);
+}
+
+/** Waits for the rollback, but only briefly: it may be queued behind a hung statement, and must not delay the response. */
+async function rollBackBriefly(state: RequestState, transaction: Transaction<unknown>): Promise<void> {
+  const ending = rollBack(state, transaction);
+  if (!(await within(ROLLBACK_WAIT_MS, ending)) && transaction.phase !== 'rolling back') await ending;
+}
+
+/** Gives the connection back without waiting for the actions, which may need one from the same pool. */
+async function release(state: RequestState, transaction: Transaction<unknown>): Promise<void> {
+  const acting =
+    (transaction.write || transaction.isRolledBack) &&
+    Promise.all([ledgerOf(state).close(transaction), transaction.runAfterCommit()]);
+  if (!transaction.isStillLent || hookRunOf(state).settlement.done) await transaction.clear();
+  else whenSettled(state, () => transaction.clear());
+  if (acting) await acting;
+}
+
+/** Runs `work` once the request's handlers have finished, which may be long after the client left. */
+function whenSettled(state: RequestState, work: () => Promise<void>): void {
+  addPendingTasks(state, 1);
+  hookRunOf(state).settlement.whenDone(() => {
+    asPendingTask(state, work);
+    addPendingTasks(state, -1);
+  });
+}
+
+/** Starts work that a shutdown must wait for. */
+function asPendingTask(state: RequestState, work: () => Promise<void>): void {
+  addPendingTasks(state, 1);
+  void storage.run(state, work).finally(() => addPendingTasks(state, -1));
+}

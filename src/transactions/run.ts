@@ -1,0 +1,132 @@
+// Decides which transaction a call of `run` works in, and carries out those that get one of their own.
+import { setImmediate as turn } from 'node:timers/promises';
+import type { Isolation } from '../controllers/metadata.js';
+import { ISOLATION_LEVELS } from '../controllers/transactional.js';
+import { Redirect } from '../core/http-errors.js';
+import type { Awaitable } from '../core/steps.js';
+import { storage, type RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
+import { existingGate, gateOf, ORDER } from '../response/gate.js';
+import { isStreamingResult } from '../results/responder.js';
+import type { Database } from './database.js';
+import { heldResponse, READING_METHODS, whenDecided } from './end-request.js';
+import { rolledBackError } from './errors.js';
+import { answerFailedCommit } from './failed-commit.js';
+import type { RunOptions } from './options.js';
+import { currentRun, inside, noteAnswer, ownScope, transactionOfRun, type Run } from './own-scope.js';
+import { Transaction } from './transaction.js';
+
+type Work<Handle, Result> = (handle: Handle) => Awaitable<Result>;
+
+/** `outer` is the transaction of an enclosing run, or else the request's. */
+export async function run<Handle, Result>(
+  database: Database<Handle>,
+  outer: Transaction<Handle> | undefined,
+  work: Work<Handle, Result>,
+  { separate, isolation }: RunOptions,
+): Promise<Result> {
+  const state = storage.getStore()?.state;
+  if (state) watchForPipes(state);
+  if (separate) return runAlone(database, work, isolation, true);
+  ownScope()?.signal?.throwIfAborted();
+
+  if (outer?.isOpen) {
+    const isInStream = state && !currentRun(database) && isCalledByStream(state);
+    if (!isInStream || (await mustJoin(state, outer))) return join(outer, work, isolation);
+  }
+  if (outer?.phase === 'committing') await outer.ended();
+  // After a rollback, a new transaction would store the rest of the failed work on its own.
+  if (outer?.isRolledBack && (!ownScope()?.isAftermath || transactionOfRun(database)))
+    throw rolledBackError();
+  // A small pool would otherwise wait for the connection that this very request still has.
+  if (outer?.phase === 'committed') await outer.clear();
+  return runAlone(database, work, isolation, !!outer?.host.isConnected);
+}
+
+/** The `after` hooks also run while a stream is being sent, but they belong to the request's transaction. */
+function isCalledByStream(state: RequestState): boolean {
+  return (
+    !!isStreamingResult.get(state) && storage.getStore() !== existingGate(state) && state.error === undefined
+  );
+}
+
+/**
+ * A stream's run has a transaction of its own, which follows the request's commit. But that commit comes with the
+ * first chunk. Until then the request's transaction may hold locks that the run needs, or the only connection.
+ */
+async function mustJoin(state: RequestState, outer: Transaction<unknown>): Promise<boolean> {
+  // A generator is resumed before the chunk that it yielded has been written.
+  await turn();
+  // A statement would wait behind the cursor, and the cursor for the stream.
+  if (outer.unfinished.hasCursor) return false;
+  if (!gateOf(state).hasBegun) return outer.isOpen && outer.host.isConnected;
+  await whenDecided(outer);
+  return false;
+}
+
+async function join<Handle, Result>(
+  transaction: Transaction<Handle>,
+  work: Work<Handle, Result>,
+  isolation: Isolation | undefined,
+): Promise<Result> {
+  const rank = (level: Isolation | undefined): number => ISOLATION_LEVELS.indexOf(level as Isolation);
+  if (!isolation || rank(isolation) <= Math.max(rank(transaction.host.isolation), 0))
+    return transaction.join(work);
+  return transaction.join((handle) => transaction.isolate(isolation).then(() => work(handle)));
+}
+
+async function runAlone<Handle, Result>(
+  database: Database<Handle>,
+  work: Work<Handle, Result>,
+  isolation: Isolation | undefined,
+  mayTakeSpare: boolean,
+): Promise<Result> {
+  // Only a separate run gets here after the abort, and it may be there to record the failure.
+  const signal = ownScope()?.signal?.aborted ? undefined : ownScope()?.signal;
+  const transaction = new Transaction(database, { write: true, isolation, mayTakeSpare });
+  const own: Run<Handle> = { kind: 'own', transaction, outer: currentRun(database) };
+  const abort = (): void => void transaction.abort(signal?.reason);
+  await transaction.start();
+  signal?.addEventListener('abort', abort);
+  try {
+    signal?.throwIfAborted();
+    commitBeforeAnswer(own);
+    const working = inside(own, () => work(transaction.handle), transaction.enter);
+    const result = await working.catch(async (thrown: unknown) => {
+      if (thrown instanceof Redirect) await transaction.commit();
+      throw thrown;
+    });
+    await transaction.commit();
+    return result;
+  } catch (thrown) {
+    throw transaction.host.failure?.error ?? thrown;
+  } finally {
+    signal?.removeEventListener('abort', abort);
+    await transaction.rollback();
+    await Promise.all([transaction.runAfterCommit(), transaction.clear()]);
+  }
+}
+
+/** If a success response is sent from inside the run, commits its transaction before that response leaves. */
+function commitBeforeAnswer(own: Run): void {
+  const state = storage.getStore()?.state;
+  if (!state || state.res.headersSent || gateOf(state).hasBegun) return;
+  const { transaction } = own;
+  gateOf(state).add(ORDER.ownTransactions, function* () {
+    noteAnswer();
+    if (transaction.phase !== 'open' || !own.isAnswering || state.res.statusCode >= 400) return;
+    // An export has nothing to store, and its cursor cannot end while the response is held.
+    const isExport = transaction.unfinished.hasHadCursor && !transaction.host.log.hasWrites;
+    if (isExport && READING_METHODS.includes(state.req.method)) return;
+    yield transaction.commit(heldResponse(state)).catch((error: unknown) => answerFailedCommit(state, error));
+  });
+}
+
+const isWatched = slot<true>('pipes are watched for runs');
+
+/** A piped source writes in the async context of its own socket, so only the call of `pipe` shows who answers. */
+function watchForPipes(state: RequestState): void {
+  if (isWatched.get(state)) return;
+  isWatched.set(state, true);
+  state.res.on('pipe', noteAnswer);
+}

@@ -1,0 +1,45 @@
+import type { Run } from './own-scope.js';
+
+/** Matches one statement that stores nothing. Whatever is in doubt, such as a `with`, counts as a write. */
+const READ = /^[\s(]*(?:select|table|values|show|set|release)\b[^;]*(?:;\s*)?$/i;
+const SAVEPOINT = /^\s*(?:savepoint|(rollback)\s+to(?:\s+savepoint)?)\s+"?([\w-]+)"?\s*(?:;\s*)?$/i;
+
+/**
+ * Remembers which joined runs have writes in a transaction. One that threw after a write would be stored in part, so
+ * the transaction must not commit, unless a savepoint around the run has been rolled back.
+ */
+export class WriteLog {
+  hasStatements = false;
+  hasWrites = false;
+
+  /** Both of these hold moments, counted in savepoints. */
+  #firstWrites: Map<Run, number> | undefined;
+  #savepoints: Map<string, number> | undefined;
+  #now = 0;
+
+  note(sql: string, run: Run | undefined): void {
+    this.hasStatements = true;
+    if (READ.test(sql)) return;
+    const [, isRollback, name] = SAVEPOINT.exec(sql) ?? [];
+    if (name === undefined) this.noteWrite(run);
+    else if (isRollback) this.#undoSince(this.#savepoints?.get(name) ?? Infinity);
+    else (this.#savepoints ??= new Map()).set(name, ++this.#now);
+  }
+
+  noteWrite(innermost: Run | undefined): void {
+    this.hasWrites = true;
+    for (let run = innermost; run?.kind === 'joined'; run = run.outer)
+      if (!this.#firstWrites?.has(run)) (this.#firstWrites ??= new Map()).set(run, this.#now);
+  }
+
+  /** Returns the failure of a run whose writes a commit would store. */
+  findPartialRun(): Run['failure'] {
+    for (const { failure } of this.#firstWrites?.keys() ?? []) if (failure) return failure;
+    return undefined;
+  }
+
+  #undoSince(moment: number): void {
+    for (const [run, written] of this.#firstWrites ?? [])
+      if (written >= moment) this.#firstWrites?.delete(run);
+  }
+}
