@@ -1,11 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
-import { createServer } from 'node:net';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { ROOT, tempFolder } from './files.js';
 import { eventually } from './http.js';
+import { findProgram, freePort } from './machine.js';
+
+export { findProgram, freePort };
 
 export const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
 
@@ -51,14 +52,6 @@ export async function succeed(command, args, options?) {
   return stdout;
 }
 
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
-
 export const PECAN = join(ROOT, 'dist/cli/bin.js');
 
 /** Starts a server that prints its URL, on a free port. */
@@ -72,12 +65,4 @@ export function serveExample(name) {
   return startServer('node', [PECAN, 'serve', `examples/${name}/pecan.config.ts`], {
     env: { STATE_DIR: tempFolder() },
   });
-}
-
-export function findProgram(name, extraFolders = []) {
-  const path = [...extraFolders, ...process.env.PATH.split(delimiter)]
-    .map((folder) => join(folder, name))
-    .find(existsSync);
-  if (!path) throw new Error(`${name} is not installed. See docs/development.md.`);
-  return path;
 }

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { findProgram, freePort } from './processes.js';
+import { findProgram, freePort } from './machine.js';
 
 /** A throwaway server on a free loopback port. The caller must `remove` it. */
 export async function launchPostgres() {
@@ -27,6 +27,7 @@ export async function launchPostgres() {
   let server;
   const postgres = {
     port,
+    pid: () => server.pid,
     url: `postgres://test@127.0.0.1:${port}/postgres`,
     start: () =>
       new Promise((ready, failed) => {
