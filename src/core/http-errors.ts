@@ -149,3 +149,22 @@ export function abandonmentIn(error: unknown, depth = 4): Abandoned | undefined 
   if (error instanceof Abandoned) return error;
   return depth > 0 && error instanceof Error ? abandonmentIn(error.cause, depth - 1) : undefined;
 }
+
+const REASON = Symbol.for('express-pecan.reason');
+
+/** Marks `error` as a stand-in for `reason`, for a library that would alter or wrap the reason itself. */
+export function standInFor(reason: unknown, error: Error): Error {
+  return Object.defineProperty(error, REASON, { value: reason });
+}
+
+/** Returns the reason of a stand-in that `thrown` is or wraps. An application's own HTTP error is left as it is. */
+export function reasonBehind(thrown: unknown): unknown {
+  let error = thrown;
+  for (let depth = 0; depth < 4 && error instanceof Error; depth++) {
+    if (REASON in error) return error[REASON];
+    if (isHttpError(error)) break;
+    // Sequelize and TypeORM have their own names for a cause.
+    error = error.cause ?? Reflect.get(error, 'parent') ?? Reflect.get(error, 'driverError');
+  }
+  return thrown;
+}

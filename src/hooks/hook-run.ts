@@ -1,5 +1,5 @@
 import { asError } from '../core/errors.js';
-import { abandonmentIn, ClientLeft, Redirect } from '../core/http-errors.js';
+import { abandonmentIn, ClientLeft, Redirect, reasonBehind } from '../core/http-errors.js';
 import { report } from '../core/report.js';
 import { isThenable, Pause, settle, type Steps } from '../core/steps.js';
 import { addPendingTasks, type RequestState, type Scope } from '../request/context.js';
@@ -178,7 +178,8 @@ export function existingHookRun(state: RequestState): HookRun | undefined {
  * Records what was thrown and passes it to the `onError` hooks. Returns what to answer with: a web `Response`, a
  * redirect, `ClientLeft` or an error.
  */
-export function* handleThrown(state: RequestState, thrown: unknown): Steps<unknown> {
+export function* handleThrown(state: RequestState, caught: unknown): Steps<unknown> {
+  const thrown = reasonBehind(caught);
   if (thrown instanceof Redirect || thrown instanceof ClientLeft) return thrown;
   const abandonment = (state.res.headersSent || state.clientLeft) && abandonmentIn(thrown);
   if (abandonment) {

@@ -63,11 +63,15 @@ export class Lease {
     this.#queue = queue;
   }
 
-  /** With `mayTakeSpare`, it does not queue. A connection that comes after the wait has ended goes to `giveBack`. */
+  get hasTurn(): boolean {
+    return this.#hasTurn;
+  }
+
+  /** If `mayTakeSpare()`, it does not queue. A connection that comes after the wait has ended goes to `giveBack`. */
   take<Connection>(
     acquire: () => PromiseLike<Connection>,
     giveBack: (connection: Connection) => unknown,
-    { timeout, mayTakeSpare }: { timeout: number; mayTakeSpare: boolean },
+    { timeout, mayTakeSpare }: { timeout: number; mayTakeSpare: () => boolean },
   ): Promise<Connection> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => this.#giveUp?.(this.#noConnection(`within ${timeout} ms`)), timeout);
@@ -91,8 +95,8 @@ export class Lease {
         }
         this.#leaveTurn();
       };
-      this.#hasTurn = !mayTakeSpare && this.#queue.tryToEnter();
-      if (this.#hasTurn || mayTakeSpare) return void attempt();
+      this.#hasTurn = this.#queue.tryToEnter();
+      if (this.#hasTurn || mayTakeSpare()) return void attempt();
       // The promise makes `acquire` run in this transaction's async context, and not in that of the one before it.
       void new Promise<void>((admitted) => {
         this.#leaveQueue = this.#queue.wait(() => {
@@ -124,7 +128,7 @@ export class Lease {
   #likelyCause(): string {
     const { limit } = this.#queue;
     if (!this.#isAcquiring)
-      return `Other transactions held all ${limit} that they may. Look for a slow statement, a lock, a slow download, or a method that waits for another service after its first statement.`;
+      return `Other transactions held all ${limit} that they may. Look for a slow statement, a lock, a slow download, or a method that waits after its first statement, for another service or for another request.`;
     return limit === Infinity
       ? "If the database is up, requests that hold a transaction may each be waiting for a second connection, through the pool or a separate run. Use a pool of 4 or more, and give its size as 'connections'."
       : 'If the database is up, look for code that takes connections from the pool and keeps them, or for slow separate runs.';

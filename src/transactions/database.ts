@@ -26,7 +26,9 @@ export class Database<Handle> {
   }
 
   get connectTimeout(): number {
-    return this.settings.connectTimeout ?? CONNECT_TIMEOUT_MS;
+    return (
+      this.settings.connectTimeout ?? Math.min(this.driver.pool?.().timeout || Infinity, CONNECT_TIMEOUT_MS)
+    );
   }
 
   get queue(): ConnectionQueue {

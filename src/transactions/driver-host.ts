@@ -1,12 +1,16 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Isolation } from '../controllers/metadata.js';
 import { messageOf, PecanError } from '../core/errors.js';
-import { isHttpError } from '../core/http-errors.js';
+import { isHttpError, standInFor } from '../core/http-errors.js';
+import { storage } from '../request/context.js';
+import { slot } from '../request/slot.js';
 import { Lease } from './connection-queue.js';
 import { noTransaction } from './errors.js';
-import { currentRun, innermostUnjoined, type Run } from './own-scope.js';
+import { currentRun, innermostUnjoined, ownScope, type Run } from './own-scope.js';
 import type { Transaction, TransactionKind } from './transaction.js';
 import { WriteLog } from './write-log.js';
+
+const hostsOfRequest = slot<Set<DriverHost>>('transactions with connections');
 
 /** One transaction's side of its driver. It says how to begin, lends the connection, and hears of each statement. */
 export class DriverHost {
@@ -14,12 +18,13 @@ export class DriverHost {
   readonly log = new WriteLog();
 
   readonly #transaction: Transaction<unknown>;
-  readonly #mayTakeSpare: boolean;
+  readonly #kind: TransactionKind;
   /** It is bound to the transaction's async context, since a lazy driver calls it from that of the first statement. */
   readonly #onBegin: (() => Promise<unknown>) | undefined;
   #isolation: Isolation | undefined;
   #lease: Lease | undefined;
-  #failure: { error: unknown } | undefined;
+  #forget: (() => void) | undefined;
+  #beginFailure: { error: unknown } | undefined;
 
   constructor(
     transaction: Transaction<unknown>,
@@ -28,7 +33,7 @@ export class DriverHost {
   ) {
     this.#transaction = transaction;
     this.write = kind.write;
-    this.#mayTakeSpare = kind.mayTakeSpare ?? false;
+    this.#kind = kind;
     this.#onBegin = onBegin && AsyncResource.bind(onBegin);
     this.#isolation = transaction.database.settings.isolation;
     if (kind.isolation) this.changeIsolation(kind.isolation);
@@ -44,8 +49,8 @@ export class DriverHost {
   }
 
   /** What kept the transaction from beginning. Its statements fail with other errors, which libraries wrap. */
-  get failure(): { error: unknown } | undefined {
-    return this.#failure;
+  get beginFailure(): { error: unknown } | undefined {
+    return this.#beginFailure;
   }
 
   /** Whether the running code belongs to `onBegin`, whose statements go ahead of all others. */
@@ -75,14 +80,20 @@ export class DriverHost {
     giveBack: (connection: Connection) => unknown,
   ): Promise<Connection> {
     const { queue, connectTimeout: timeout } = this.#transaction.database;
+    const state = storage.getStore()?.state;
+    const others = state && (hostsOfRequest.get(state) ?? hostsOfRequest.set(state, new Set()));
+    const mayTakeSpare = (): boolean => !!this.#kind.mayTakeSpare || this.#holdsUpAnother(others);
+    others?.add(this);
     this.#lease = new Lease(queue);
-    return this.#lease.take(acquire, giveBack, { timeout, mayTakeSpare: this.#mayTakeSpare });
+    this.#forget = () => others?.delete(this);
+    return this.#lease.take(acquire, giveBack, { timeout, mayTakeSpare });
   }
 
   /** Says that the connection is back in its pool, or is no longer wanted. */
   release(): void {
     this.#lease?.end();
     this.#lease = undefined;
+    this.#forget?.();
   }
 
   runOnBegin(): Promise<unknown> | undefined {
@@ -90,24 +101,41 @@ export class DriverHost {
   }
 
   failToBegin(error: unknown): void {
-    this.#failure ??= { error };
+    this.#beginFailure ??= { error };
   }
 
   /** Makes a new error each time, because some libraries write their SQL into its message. */
   whyNotBegun(): Error {
-    const cause = this.#failure?.error;
-    const error = noTransaction(`The transaction could not start: ${messageOf(cause)}.`, cause);
+    const cause = this.#beginFailure?.error;
+    const error = standInFor(
+      cause,
+      noTransaction(`The transaction could not start: ${messageOf(cause)}.`, cause),
+    );
     // Express answers with this status if the error never passes the hooks, as that of an `app.use` does not.
     return isHttpError(cause) ? Object.assign(error, { status: cause.status }) : error;
   }
 
   noteStatement(sql: string): void {
-    this.log.note(sql, this.isInOnBegin ? undefined : this.#ownRun());
+    this.log.hasStatements = true;
+    if (this.write) this.log.note(sql, this.isInOnBegin ? undefined : this.#ownRun());
   }
 
   /** Counts a cursor or a COPY, which has the connection to itself until the returned function is called. */
   noteCursor(): () => void {
-    return this.#transaction.unfinished.addCursor();
+    const { unfinished } = this.#transaction;
+    if (!unfinished.hasHadCursor) this.#kind.onCursor?.();
+    return unfinished.addCursor();
+  }
+
+  /** Whether the running code has a turn under another hook. If it queued here too, two such could wait for each other. */
+  #holdsUpAnother(ofRequest: Iterable<DriverHost> = []): boolean {
+    const runs = [...(ownScope()?.transactions.values() ?? [])] as Partial<Run>[];
+    return [...ofRequest, ...runs.map((run) => run.transaction?.host)].some(
+      (other) =>
+        other instanceof DriverHost &&
+        other.#transaction.database !== this.#transaction.database &&
+        other.#lease?.hasTurn,
+    );
   }
 
   /** Returns the innermost run on this transaction. A separate run inside it may be using its handle. */

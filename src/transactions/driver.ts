@@ -12,7 +12,15 @@ export interface Driver<Handle> {
   /** Whether a transaction without `write` really is read-only. */
   hasReadOnly: boolean;
   /** Describes the pool. It is asked at the first connection, since some libraries make theirs late. */
-  pool?(): { identity: object; size: number | undefined };
+  pool?(): PoolFacts;
+}
+
+/** What can be read of a pool's settings. */
+export interface PoolFacts {
+  identity: object;
+  size?: number;
+  /** How many milliseconds the pool itself lets a caller wait. With 0 there is no limit. */
+  timeout?: number;
 }
 
 /** A transaction that a driver has begun. */

@@ -1,5 +1,5 @@
 // Ends a request's transaction, at the moment when its response is first written to.
-import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as turn } from 'node:timers/promises';
 import { matchedMetadata } from '../controllers/matched-metadata.js';
 import { within } from '../core/within.js';
 import { hookRunOf } from '../hooks/hook-run.js';
@@ -17,9 +17,6 @@ import type { Reader } from './unfinished-work.js';
 export const READING_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 const ROLLBACK_WAIT_MS = 1000;
 
-/** The read-only transactions that stay open while their responses are sent. */
-const stillReading = new WeakSet<Transaction<unknown>>();
-
 /** Commits if the request succeeded, and otherwise rolls back. The response is held until the promise settles. */
 export async function endRequest(state: RequestState, transaction: Transaction<unknown>): Promise<void> {
   if (state.clientLeft) {
@@ -33,6 +30,7 @@ export async function endRequest(state: RequestState, transaction: Transaction<u
 
   noteAnswer();
   if (transaction.isReadOnly) {
+    transaction.finish();
     if (transaction.database.driver.isLazy) await giveCursorTimeToOpen(state);
     const { hasRun, hasCursor, hasHadCursor } = transaction.unfinished;
     if (hasRun || hasCursor || (hasHadCursor && !gateOf(state).ended)) return endLater(state, transaction);
@@ -46,11 +44,6 @@ export async function endRequest(state: RequestState, transaction: Transaction<u
 export function heldResponse(state: RequestState): Reader {
   const gate = gateOf(state);
   return { isBlocked: () => gate.isFull || state.clientLeft, isDone: () => gate.ended, isHeld: true };
-}
-
-/** Waits, once the response has begun, until the transaction is ending or has been left open for its cursors. */
-export async function whenDecided(transaction: Transaction<unknown>): Promise<void> {
-  while (transaction.phase === 'open' && !stillReading.has(transaction)) await sleep(1);
 }
 
 function isSuccess(state: RequestState): boolean {
@@ -80,7 +73,6 @@ function endLater(state: RequestState, transaction: Transaction<unknown>): void 
     await transaction.commit(reader).catch(() => {});
     await release(state, transaction);
   }
-  stillReading.add(transaction);
   asPendingTask(state, end);
 }
 

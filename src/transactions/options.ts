@@ -20,7 +20,7 @@ export interface TransactionSettings<Handle> extends TransactionTiming {
   onBegin?(handle: Handle, transaction: { write: boolean }): unknown;
   /** The size of the pool, where it cannot be read. Of four or more, transactions leave one connection free. */
   connections?: number;
-  /** How many milliseconds a transaction waits for a connection before it fails with a 503. The default is 30,000. */
+  /** How many milliseconds a transaction waits for a connection, before a 503: 30,000, or the pool's own limit if less. */
   connectTimeout?: number;
 }
 

@@ -9,7 +9,7 @@ import { slot } from '../request/slot.js';
 import { existingGate, gateOf, ORDER } from '../response/gate.js';
 import { isStreamingResult } from '../results/responder.js';
 import type { Database } from './database.js';
-import { heldResponse, READING_METHODS, whenDecided } from './end-request.js';
+import { heldResponse, READING_METHODS } from './end-request.js';
 import { rolledBackError } from './errors.js';
 import { answerFailedCommit } from './failed-commit.js';
 import type { RunOptions } from './options.js';
@@ -25,14 +25,15 @@ export async function run<Handle, Result>(
   work: Work<Handle, Result>,
   { separate, isolation }: RunOptions,
 ): Promise<Result> {
+  if (outer?.isStub) return outer.join(work);
   const state = storage.getStore()?.state;
   if (state) watchForPipes(state);
   if (separate) return runAlone(database, work, isolation, true);
   ownScope()?.signal?.throwIfAborted();
 
-  if (outer?.isOpen) {
+  if (outer?.isOpen && !isPastJoining(outer)) {
     const isInStream = state && !currentRun(database) && isCalledByStream(state);
-    if (!isInStream || (await mustJoin(state, outer))) return join(outer, work, isolation);
+    if (!isInStream || (await streamMustJoin(state, outer))) return join(outer, work, isolation);
   }
   if (outer?.phase === 'committing') await outer.ended();
   // After a rollback, a new transaction would store the rest of the failed work on its own.
@@ -41,6 +42,12 @@ export async function run<Handle, Result>(
   // A small pool would otherwise wait for the connection that this very request still has.
   if (outer?.phase === 'committed') await outer.clear();
   return runAlone(database, work, isolation, !!outer?.host.isConnected);
+}
+
+/** A run would wait for ever behind a GET's cursor. One that follows a GET's answer may be there to write. */
+function isPastJoining(outer: Transaction<unknown>): boolean {
+  if (!outer.isReadOnly || outer.host.isInOnBegin) return false;
+  return outer.unfinished.hasCursor || (outer.phase === 'finishing' && !currentRun(outer.database));
 }
 
 /** The `after` hooks also run while a stream is being sent, but they belong to the request's transaction. */
@@ -52,15 +59,15 @@ function isCalledByStream(state: RequestState): boolean {
 
 /**
  * A stream's run has a transaction of its own, which follows the request's commit. But that commit comes with the
- * first chunk. Until then the request's transaction may hold locks that the run needs, or the only connection.
+ * first chunk. Until then the request can still fail, and may hold locks that the run needs, or the only connection.
  */
-async function mustJoin(state: RequestState, outer: Transaction<unknown>): Promise<boolean> {
+async function streamMustJoin(state: RequestState, outer: Transaction<unknown>): Promise<boolean> {
   // A generator is resumed before the chunk that it yielded has been written.
   await turn();
   // A statement would wait behind the cursor, and the cursor for the stream.
   if (outer.unfinished.hasCursor) return false;
-  if (!gateOf(state).hasBegun) return outer.isOpen && outer.host.isConnected;
-  await whenDecided(outer);
+  if (!gateOf(state).hasBegun) return outer.isOpen && (outer.write || outer.host.isConnected);
+  await outer.decided();
   return false;
 }
 
@@ -99,7 +106,7 @@ async function runAlone<Handle, Result>(
     await transaction.commit();
     return result;
   } catch (thrown) {
-    throw transaction.host.failure?.error ?? thrown;
+    throw transaction.host.beginFailure?.error ?? thrown;
   } finally {
     signal?.removeEventListener('abort', abort);
     await transaction.rollback();

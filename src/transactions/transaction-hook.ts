@@ -1,5 +1,4 @@
 import { matchedMetadata } from '../controllers/matched-metadata.js';
-import { isHttpError } from '../core/http-errors.js';
 import { aFunction, checkOptions, checkValue } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
 import { DONE, existingHookRun, UNDO, WAITS_FOR_BODY } from '../hooks/hook-run.js';
@@ -88,14 +87,6 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
     const transaction = this.#requests.of(state);
     // A transaction that is still starting will see that the response has gone, and roll itself back.
     return transaction?.phase === 'open' ? endRequest(state, transaction) : DONE;
-  }
-
-  /** If a statement failed because its transaction could not begin, answers with that cause, such as a 503. */
-  override onError(context: Context, error: unknown): unknown {
-    const transaction = this.#requests.of(context as RequestState);
-    const failure = transaction?.phase === 'open' && transaction.host.failure;
-    if (failure && !isHttpError(error)) throw failure.error;
-    return undefined;
   }
 
   #find(): Transaction<Handle> | undefined {

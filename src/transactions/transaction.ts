@@ -9,12 +9,13 @@
 // 5. A run is all or nothing: `commit` waits for the joined runs, and refuses to store part of one that threw.
 // 6. Requests never wait on each other for ever: every connection is taken through a `Lease`.
 //
-//   starting ─▶ open ─▶ committing ─▶ committed ───▶ cleared
-//       │         │          ▼
-//       │         └───▶ rolling back ─▶ rolled back ─▶ cleared
+//   starting ─▶ open ─▶ finishing ─▶ committing ─▶ committed ───▶ cleared
+//       │         │         │             ▼
+//       │         └─────────┴──────▶ rolling back ─▶ rolled back ─▶ cleared
 //       └─▶ never started
 //
-// Under a lazy driver an open transaction has no connection until its first statement.
+// Only a read-only transaction is ever 'finishing': its response has begun, and its runs or cursors may be at work.
+// Under a lazy driver it has no connection until its first statement.
 import { setImmediate as turn } from 'node:timers/promises';
 import type { Isolation } from '../controllers/metadata.js';
 import { messageOf, PecanError } from '../core/errors.js';
@@ -29,7 +30,14 @@ import { currentRun, inside, runActions, type Run } from './own-scope.js';
 import { NO_READER, UnfinishedWork, type Reader } from './unfinished-work.js';
 
 type Phase =
-  'starting' | 'never started' | 'open' | 'committing' | 'committed' | 'rolling back' | 'rolled back';
+  | 'starting'
+  | 'never started'
+  | 'open'
+  | 'finishing'
+  | 'committing'
+  | 'committed'
+  | 'rolling back'
+  | 'rolled back';
 
 /** What a transaction is asked to be. */
 export interface TransactionKind {
@@ -39,6 +47,8 @@ export interface TransactionKind {
   outlivesCommit?: boolean;
   /** Whether it may take the connection that other transactions leave free. */
   mayTakeSpare?: boolean;
+  /** It is called just before the first cursor is opened. */
+  onCursor?(): void;
 }
 
 /** One database transaction, which tracks its phase and gives out its handle only while that is safe to use. */
@@ -54,8 +64,10 @@ export class Transaction<Handle> {
   #begun: Begun<Handle> | undefined;
   #committing: Promise<void> | undefined;
   #ending: Promise<void> | undefined;
+  #onDecided: (() => void)[] | undefined;
   /** Why the connection must not be reused. */
   #failure: unknown;
+  #isStub = false;
   #isCleared = false;
 
   constructor(
@@ -72,11 +84,21 @@ export class Transaction<Handle> {
     const transaction = new Transaction(database, { write: true });
     transaction.#begun = { handle, commit() {}, rollback() {} };
     transaction.#phase = 'open';
+    transaction.#isStub = true;
     return transaction;
   }
 
   get phase(): Phase {
     return this.#phase;
+  }
+
+  get isStub(): boolean {
+    return this.#isStub;
+  }
+
+  /** Whether it has started, and neither a commit nor a rollback has been sent. */
+  get isActive(): boolean {
+    return this.#phase === 'open' || this.#phase === 'finishing';
   }
 
   get isRolledBack(): boolean {
@@ -106,9 +128,7 @@ export class Transaction<Handle> {
 
   /** Whether the running code may work in it. `onBegin` may before the transaction is open, and while a commit waits for it. */
   get isOpen(): boolean {
-    return (
-      this.#phase === 'open' || (['starting', 'committing'].includes(this.#phase) && this.host.isInOnBegin)
-    );
+    return this.isActive || (['starting', 'committing'].includes(this.#phase) && this.host.isInOnBegin);
   }
 
   async start(): Promise<void> {
@@ -164,21 +184,31 @@ export class Transaction<Handle> {
     if (this.#phase === 'committed' && this.write) await runActions('afterCommit', this.#actions);
   }
 
+  /** Lets a read-only transaction's response go ahead of its commit. */
+  finish(): void {
+    this.#decide('finishing');
+  }
+
+  /** Waits until it is finishing, or a commit or a rollback has begun. */
+  async decided(): Promise<void> {
+    if (this.#phase === 'open') await new Promise<void>((resolve) => (this.#onDecided ??= []).push(resolve));
+  }
+
   /** Commits once the unfinished work is done. If that fails, it is rolled back before the promise rejects. */
   commit(reader: Reader = NO_READER): Promise<void> {
     if (this.#committing) return this.#committing;
-    if (this.#phase !== 'open') return Promise.reject(this.#whyNotOpen());
+    if (!this.isActive) return Promise.reject(this.#whyNotOpen());
     return (this.#committing = this.#commitWhenFinished(reader));
   }
 
   rollback(): Promise<void> {
-    if (this.#phase === 'open') this.#ending = this.#rollBack();
+    if (this.isActive) this.#ending = this.#rollBack();
     return this.ended();
   }
 
   /** Rolls back and clears at once, though its work may be in the middle of a statement and may never finish. */
   async abort(reason: unknown): Promise<void> {
-    if (this.#phase !== 'open') return;
+    if (!this.isActive) return;
     this.#failure = reason;
     this.#begun?.disconnect?.();
     await this.rollback();
@@ -204,6 +234,11 @@ export class Transaction<Handle> {
     this.host.release();
   }
 
+  #decide(phase: 'finishing' | 'committing' | 'rolling back'): void {
+    this.#phase = phase;
+    for (const resolve of this.#onDecided?.splice(0) ?? []) resolve();
+  }
+
   #callOnBegin(): Promise<unknown> {
     const { database, write } = this;
     if (!this.#begun) throw noTransaction("The library made a statement of its own ahead of 'onBegin'.");
@@ -222,8 +257,8 @@ export class Transaction<Handle> {
 
   async #commitWhenFinished(reader: Reader): Promise<void> {
     try {
-      if (this.unfinished.delays(reader)) await this.unfinished.finish(reader, () => this.#phase === 'open');
-      if (this.#phase !== 'open') throw this.#whyNotOpen();
+      if (this.unfinished.delays(reader)) await this.unfinished.finish(reader, () => this.isActive);
+      if (!this.isActive) throw this.#whyNotOpen();
       const partial = this.host.log.findPartialRun();
       if (partial) throw partialRunError(partial.error);
     } catch (error) {
@@ -234,19 +269,19 @@ export class Transaction<Handle> {
   }
 
   async #commit(): Promise<void> {
-    this.#phase = 'committing';
+    this.#decide('committing');
     try {
       await this.#begun?.commit();
       this.#phase = 'committed';
     } catch (error) {
       this.#failure = error ?? 'The commit failed.';
       await this.#rollBack();
-      throw this.host.failure?.error ?? error;
+      throw this.host.beginFailure?.error ?? error;
     }
   }
 
   async #rollBack(): Promise<void> {
-    this.#phase = 'rolling back';
+    this.#decide('rolling back');
     // A query builder that already has the handle sends its statement a few microtasks later, so let that go first.
     await turn();
     try {

@@ -1,7 +1,9 @@
 import type { Run } from './own-scope.js';
 
-/** Matches one statement that stores nothing. Whatever is in doubt, such as a `with`, counts as a write. */
-const READ = /^[\s(]*(?:select|table|values|show|set|release)\b[^;]*(?:;\s*)?$/i;
+const LEADING_COMMENTS = /^(?:[\s(]|--.*|\/\*[^]*?\*\/)+/;
+const READ = /^(?:select|table|values|show|set|release)\b/i;
+const READ_UNLESS_IT_WRITES = /^(?:with\b|copy\b[^]*\bstdout\b)/i;
+const WRITE = /\b(?:insert|update|delete|merge)\b/i;
 const SAVEPOINT = /^\s*(?:savepoint|(rollback)\s+to(?:\s+savepoint)?)\s+"?([\w-]+)"?\s*(?:;\s*)?$/i;
 
 /**
@@ -18,8 +20,7 @@ export class WriteLog {
   #now = 0;
 
   note(sql: string, run: Run | undefined): void {
-    this.hasStatements = true;
-    if (READ.test(sql)) return;
+    if (storesNothing(sql)) return;
     const [, isRollback, name] = SAVEPOINT.exec(sql) ?? [];
     if (name === undefined) this.noteWrite(run);
     else if (isRollback) this.#undoSince(this.#savepoints?.get(name) ?? Infinity);
@@ -42,4 +43,11 @@ export class WriteLog {
     for (const [run, written] of this.#firstWrites ?? [])
       if (written >= moment) this.#firstWrites?.delete(run);
   }
+}
+
+/** Whatever is in doubt, such as a text of several statements, counts as a write. */
+function storesNothing(sql: string): boolean {
+  const text = sql.replace(LEADING_COMMENTS, '');
+  if (/;\s*\S/.test(text)) return false;
+  return READ.test(text) || (READ_UNLESS_IT_WRITES.test(text) && !WRITE.test(text));
 }

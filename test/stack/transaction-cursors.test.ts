@@ -2,10 +2,11 @@
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { context } from 'express-pecan';
+import { abort, context } from 'express-pecan';
 import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
+import Cursor from 'pg-cursor';
 import { describe, expect, test } from 'vitest';
-import { openRequest } from '../support/http.js';
+import { openRequest, signal } from '../support/http.js';
 import { noneIsOpen, openDatabase, reports, serve, stored, usePostgres } from './contract.js';
 
 const WIDTH = 100;
@@ -82,6 +83,34 @@ describe.each(['pg', 'COPY', 'knex', 'kysely', 'typeorm'])('%s', (kind) => {
     },
   );
 
+  test('a GET can call run between the rows of its cursor', async () => {
+    const { db, query, lines } = await open(THREE_MB, { max: 2 });
+    async function* counted(source) {
+      let count = 0;
+      for await (const chunk of source)
+        if (chunk && count++ < 3) yield JSON.stringify(await db.run(() => query('select 1 as n')));
+    }
+    const app = await serve(db, {
+      returned: () => counted(lines()),
+      piped: () => pipeline(lines(), counted, context().res),
+    });
+    for (const path of ['/returned', '/plain/piped']) await app.get(path).expect(200, '[{"n":1}]'.repeat(3));
+  });
+
+  test('a method that is stuck behind its own cursor frees the connection when its client leaves', async () => {
+    const { db, query, lines, works } = await open(1_000_000);
+    const isStuck = signal();
+    const stuck = () =>
+      lines()
+        .next()
+        .then(() => (isStuck.fire(), query('select 1')));
+    const app = await serve(db, { ...works, stuck });
+    const socket = await openRequest(app, 'POST /stuck');
+    await isStuck;
+    socket.destroy();
+    await app.post('/save').expect(200);
+  });
+
   test('a HEAD, which reads nothing of it, frees the connection', async () => {
     const { app } = await open(THREE_MB);
     await app.head('/returned').expect(200);
@@ -139,4 +168,42 @@ test('a cursor that gets no connection is a 503', async () => {
   await app.get('/rows').expect(503);
   await app.get('/copy').expect(503);
   held.release();
+});
+
+test('a COPY from a request fails with what kept its transaction from beginning', async () => {
+  const { db } = await openDatabase('pg', { settings: { onBegin: () => abort(401) } });
+  const load = () =>
+    pipeline(Readable.from(['1\n']), db.current().query(copyFrom('copy entries from stdin')));
+  await (await serve(db, { load })).post('/load').expect(401);
+  await noneIsOpen();
+});
+
+test('a cursor that is closed before there is a connection is not sent', async () => {
+  const { db, insert } = await openDatabase('pg');
+  await db.run((client) =>
+    client
+      .query(new Cursor('select 1'))
+      .close()
+      .then(() => insert(1)),
+  );
+  expect(await stored()).toEqual([1]);
+});
+
+test('a run that wrote through a cursor and threw is not stored', async () => {
+  const { db, library } = await openDatabase('pg');
+  const write = (client) => library.rows(client, 'insert into entries values (1) returning id').toArray();
+  const app = await serve(db, {
+    save: () => db.run((client) => write(client).then(() => abort(402))).catch(() => 'ok'),
+  });
+  await app.post('/save').expect(500);
+  expect(await stored()).toEqual([]);
+});
+
+test("a piped cursor's error, which nothing listens for, cuts the response and is reported", async () => {
+  const { db } = await openDatabase('pg');
+  const failing = 'copy (select 1 / (20000 - n) from generate_series(1, 20000) as n) to stdout';
+  const app = await serve(db, { piped: () => db.current().query(copyTo(failing)).pipe(context().res) });
+  await expect(app.get('/piped').buffer()).rejects.toThrow();
+  expect(reports.join()).toContain('division by zero');
+  await noneIsOpen();
 });

@@ -9,6 +9,8 @@ import {
   transactionsFor,
 } from 'express-pecan';
 import { startPlugins } from 'express-pecan/plugins';
+import { withContext } from 'express-pecan/testing';
+import { Kysely, PostgresDialect } from 'kysely';
 import pg from 'pg';
 import { Sequelize } from 'sequelize';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -204,4 +206,31 @@ test('a pg handle is a client before it has a connection', async () => {
     expect(client.processID).toBeGreaterThan(0);
   });
   expect(notices).toEqual(['hello']);
+});
+
+test("a Prisma extension finds its request in the adapter's own statements too", async () => {
+  const { db: prisma } = await openLibrary('prisma');
+  const db = transactionsFor.prisma(
+    prisma.$extends({ query: { $allOperations: ({ args, query }) => (context(), query(args)) } }),
+  );
+  await (await serve(db, { all: () => db.current().entries.findMany() })).get('/all').expect(200, []);
+});
+
+test("Kysely's log gets only statements that were sent", async () => {
+  const logged = [];
+  const pool = new pg.Pool({ connectionString: postgres.url });
+  const kysely = new Kysely({
+    dialect: new PostgresDialect({ pool }),
+    log: ({ query }) => void logged.push(query.sql),
+  });
+  onTestFinished(() => kysely.destroy());
+  await transactionsFor.kysely(kysely).run((trx) => trx.deleteFrom('entries').execute());
+  expect(logged).toEqual(['begin', 'delete from "entries"', 'select 1', 'commit']);
+});
+
+test('in a unit test, every run gets the handle that was provided', async () => {
+  const db = transactionsFor.pg((await openLibrary('pg')).db);
+  const run = (options) =>
+    withContext({ provide: [[db, 'fake']] }, () => db.run((handle) => handle, options));
+  expect([await run({ separate: true }), await run({ isolation: 'serializable' })]).toEqual(['fake', 'fake']);
 });

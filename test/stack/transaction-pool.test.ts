@@ -14,6 +14,7 @@ import {
   NAMES,
   noneIsOpen,
   openDatabase,
+  openLibrary,
   postgres,
   reports,
   ROUTES,
@@ -112,6 +113,28 @@ describe.each(NAMES)('%s', (name) => {
     expect(await stored()).toEqual([1, 12, 23]);
   });
 
+  test('onError hooks get the reason why there was no connection, however the library wraps it', async () => {
+    const library = await openLibrary(name);
+    const refusal = new Error('no tenant');
+    const db = transactionsFor[name](library.db, { onBegin: () => Promise.reject(refusal) });
+    const seen = [];
+    const app = await serve(
+      db,
+      { save: () => library.insert(db.current(), 1) },
+      { more: [{ onError: (_state, error) => void seen.push(error) }] },
+    );
+    await app.post('/save').expect(500);
+    await app.post('/plain/save').expect(500);
+    expect(seen.map((error) => error === refusal)).toEqual([true, true]);
+  });
+
+  test('a connection that breaks in a run fails it with the reason', async () => {
+    const { db, query } = await open();
+    await expect(
+      db.run(() => query('select pg_terminate_backend(pg_backend_pid())::text').catch(() => {})),
+    ).rejects.not.toBeInstanceOf(TypeError);
+  });
+
   test('a broken idle connection ends no process, whoever opened it', async () => {
     const { db, library, insert } = await open({ max: 3 });
     await Promise.all(
@@ -186,4 +209,34 @@ test("a pool's own timeout is a 503 too", async () => {
   });
   await app.post('/nested').expect(503);
   expect(await stored()).toEqual([]);
+});
+
+test("a pool's own timeout also limits the wait for a turn", async () => {
+  const { db, query } = await openDatabase('pg', { max: 4, connectionTimeoutMillis: 500 });
+  const free = signal();
+  const holders = [1, 2, 3].map(() => db.run(() => query('select 1').then(() => free)));
+  await expect(db.run(() => query('select 1'))).rejects.toThrow(/within 500 ms/);
+  free.fire();
+  await Promise.all(holders);
+});
+
+test('requests that use two databases in opposite orders, or two hooks on one, are all served', async () => {
+  const [one, other] = [await openDatabase('pg', { max: 4 }), await openDatabase('pg', { max: 4 })];
+  const system = transactionsFor.pg(one.library.db);
+  const inOrder = (first, second) => async () => (
+    await first('select pg_sleep(0.02)'),
+    await second('select 1'),
+    'ok'
+  );
+  const works = {
+    forth: inOrder(one.query, other.query),
+    back: inOrder(other.query, one.query),
+    same: inOrder(one.query, (text) => system.run((client) => client.query(text))),
+  };
+  const app = await serve(one.db, works, { more: [other.db] });
+  for (const paths of [['/forth', '/back'], ['/same']])
+    expect(await statusesOf(HUNDRED.slice(60).map((id) => app.post(paths[id % paths.length])))).toEqual(
+      new Set([200]),
+    );
+  await noneIsOpen();
 });

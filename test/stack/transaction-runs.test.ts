@@ -43,6 +43,9 @@ describe.each(NAMES)('%s', (name) => {
       async function careful() {
         await insert(1);
         await db.run(() => query('select id from entries').then(fail)).catch(() => {});
+        await db
+          .run(() => query('/* a */ with one as (select 1 as id) select id from one').then(fail))
+          .catch(() => {});
         await library.savepoint(db.current(), () => transfer(10, fail)).catch(() => {});
         await transfer(2);
         return 'ok';
@@ -58,6 +61,20 @@ describe.each(NAMES)('%s', (name) => {
       await (await serve(db, { inside })).post(`${at}/inside`).expect(200);
       answered.fire();
       expect(await stored()).toEqual([1]);
+    });
+
+    test("a run just after a GET's answer has a write transaction of its own", async () => {
+      const { db, insert, query } = await open();
+      const viewed = (id, answer) => async () => {
+        await query('select 1 as one');
+        context().res[answer]('ok');
+        await db.run(() => insert(id));
+        context().res.end();
+      };
+      const app = await serve(db, { sent: viewed(1, 'send'), written: viewed(2, 'write') });
+      await app.get(`${at}/sent`).expect(200);
+      await app.get(`${at}/written`).expect(200);
+      await eventually(async () => expect(await stored()).toEqual([1, 2]));
     });
 
     test('a separate run outlives a rollback, and writes in a GET and after a 404', async () => {
@@ -121,6 +138,17 @@ describe.each(NAMES)('%s', (name) => {
     }
     await (await serve(db, { save: () => insert(1).then(rest) })).post('/save').expect(200, '[{"id":2}]');
     expect(await stored()).toEqual([1, 2]);
+  });
+
+  test("a write that fails before its stream's first chunk stores none of the stream's runs", async () => {
+    const { db, transfer } = await open();
+    // eslint-disable-next-line require-yield
+    async function* refused() {
+      await transfer(1);
+      abort(422);
+    }
+    await (await serve(db, { refused })).post('/refused').expect(422);
+    expect(await stored()).toEqual([]);
   });
 
   test('the runs of a worker that times out store nothing, and give their connections back', async () => {

@@ -233,7 +233,9 @@ test.each(HOOKS)("no run is stored in part with %s and begin: '%s'", async (form
         for (const run of runs) {
           const rows = stored.filter((row) => row === run).length;
           const isOwn =
-            ['separate', 'stream', 'worker'].includes(run.place) ||
+            ['separate', 'worker'].includes(run.place) ||
+            // If the client left before the first chunk, the stream's run has joined the request's transaction.
+            (run.place === 'stream' && statuses[index] !== 'none') ||
             (run.place === 'check' && begin === 'method');
           const isPromised = run.hasSucceeded && (isOwn || statuses[index] < 400);
           const isRefused = run.end === 'throws' || (!isOwn && statuses[index] >= 400);

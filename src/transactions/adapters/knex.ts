@@ -8,7 +8,7 @@ type Connection = PgClient & { __knex__disposed?: string };
 interface Knex {
   client?: {
     driverName: string;
-    pool?: { max?: number };
+    pool?: { max?: number; acquireTimeoutMillis?: number };
     acquireConnection(): Promise<Connection>;
     releaseConnection(connection: Connection): unknown;
     destroyRawConnection(connection: Connection): Promise<unknown>;
@@ -21,7 +21,11 @@ export function knexDriver(given: unknown): Driver<unknown> {
   const { client } = knex;
   if (client?.driverName !== 'pg') throw refusal('knex', "a Knex whose client is 'pg'");
   return pgClientDriver({
-    pool: () => ({ identity: client.pool ?? client, size: client.pool?.max }),
+    pool: () => ({
+      identity: client.pool ?? client,
+      size: client.pool?.max,
+      timeout: client.pool?.acquireTimeoutMillis,
+    }),
     acquire: () => client.acquireConnection(),
     release(connection, isSound) {
       if (!isSound) {

@@ -113,7 +113,10 @@ function findWire(connection: Connection): Promise<Wire | undefined> {
     };
     // A pool that only resembles node-postgres's answers or fails, without calling the object.
     const giveUp = (): unknown => setImmediate(() => resolve(wire));
-    connection.executeQuery(raw(query)).then(giveUp, giveUp);
+    // The prototype's method is the one that Kysely has not wrapped for its log.
+    (Object.getPrototypeOf(connection) as Connection).executeQuery
+      .call(connection, raw(query))
+      .then(giveUp, giveUp);
   });
 }
 

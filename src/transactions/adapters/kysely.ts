@@ -34,7 +34,7 @@ export function kyselyDriver(given: unknown): Driver<unknown> {
     isLazy: true,
     isAdapter: true,
     hasReadOnly: true,
-    pool: () => ({ identity: db, size: undefined }),
+    pool: () => ({ identity: db }),
     begin(host) {
       const lazy = new LazyConnection(host, connector);
       return lazy.begin(() => suspend((work) => copyOn(db, connectionFor(lazy)).transaction().execute(work)));
@@ -55,12 +55,16 @@ function copyOn(db: Kysely, connection: Connection): Kysely {
 
 function connectionFor(lazy: LazyConnection<Held>): Connection {
   return {
-    executeQuery: (query, ...rest) => lazy.query(query.sql, (held) => held.executeQuery(query, ...rest)),
+    executeQuery(query, ...rest) {
+      const result = lazy.query(query.sql, (held) => held.executeQuery(query, ...rest));
+      // Kysely would call a private method of its own connection. The lazy connection tries again, and reports.
+      return query.sql === 'rollback' ? result.catch(() => ({ rows: [] })) : result;
+    },
     async *streamQuery(query, ...rest) {
       let close = (): void => {};
       try {
         const held = await new Promise<Held>(
-          (use, fail) => (close = lazy.openCursor('select', { use, fail })),
+          (use, fail) => (close = lazy.openCursor(query.sql, { use, fail })),
         );
         yield* held.streamQuery(query, ...rest);
       } finally {

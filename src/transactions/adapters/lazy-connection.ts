@@ -1,6 +1,9 @@
 // A library runs its transaction on a `LazyConnection`, which stands between it and a pooled connection. It takes that
 // connection only at the first statement. It also guards against two things that most libraries do not: a connection
 // runs queries after its transaction has ended, and PostgreSQL answers a commit after a failed statement by rolling back.
+//
+//   unused ─▶ connecting ─▶ ready      Statements wait while it connects, sends its begin and runs `onBegin`.
+//                 └───────▶ failed     Every statement then fails with the reason.
 import { report, reporting } from '../../core/report.js';
 import type { DriverHost } from '../driver-host.js';
 import type { Begun } from '../driver.js';
@@ -47,6 +50,10 @@ export class LazyConnection<Connection> {
   /** The pooled connection, from the first statement until its release. */
   get connection(): Connection | undefined {
     return this.#connection;
+  }
+
+  get isEnding(): boolean {
+    return this.#sent !== undefined || this.#isRevoked;
   }
 
   /** Keeps `action` for the connection, to be applied before anything is sent on it. */
@@ -105,7 +112,7 @@ export class LazyConnection<Connection> {
     );
   }
 
-  /** Starts a cursor or a COPY, for which `sql` stands. Call the returned function when it has left the connection. */
+  /** Starts a cursor or a COPY. Call the returned function when it has left the connection. */
   openCursor(sql: string, waiter: Waiter<Connection>): () => void {
     const refusal = this.#refusalOf(undefined);
     if (refusal) throw refusal;
@@ -124,7 +131,7 @@ export class LazyConnection<Connection> {
   #refusalOf(ending: Ending | undefined): Error | undefined {
     if (ending === 'rollback' && !this.#isRevoked) return undefined;
     if (this.#sent === 'rollback') return rolledBackError();
-    if (this.#sent || this.#isRevoked) return overError();
+    if (this.isEnding) return overError();
     if (ending === 'commit' && !this.#mayCommit)
       return noTransaction(
         'A commit by hand would store half a request. Leave it to the hook, or use a savepoint.',
@@ -146,7 +153,7 @@ export class LazyConnection<Connection> {
     this.#state = 'connecting';
     try {
       const connection = await host.connect(() => outsideRequests(() => connector.acquire()), giveBack);
-      if (this.#sent || this.#isRevoked) return void (await giveBack(connection));
+      if (this.isEnding) return void (await giveBack(connection));
       this.#connection = connection;
       for (const action of this.#setUp) action(connection);
       await connector.execute(connection, beginSql(host, this.#libraryBegin));

@@ -3,23 +3,13 @@ import { EventEmitter } from 'node:events';
 import type { Begun, Driver } from '../driver.js';
 import { noTransaction } from '../errors.js';
 import { LazyConnection, type Connector } from './lazy-connection.js';
+import { submit, type Submittable } from './pg-cursor.js';
 
 /** The part of a node-postgres client that the adapters use. */
 export interface PgClient {
   query(...args: unknown[]): unknown;
   on(event: 'error', listener: () => void): unknown;
   off(event: 'error', listener: () => void): unknown;
-}
-
-/** A query object of its own kind, such as a cursor or a COPY. node-postgres calls one of the handlers at its end. */
-interface Submittable {
-  submit: unknown;
-  handleReadyForQuery(...args: unknown[]): unknown;
-  handleError(error: unknown, connection?: unknown): unknown;
-  /** A cursor has this, and so has a COPY to the client. */
-  read?: unknown;
-  destroyed?: boolean;
-  destroy?(error?: unknown): unknown;
 }
 
 type Callback = (error: unknown, result?: unknown) => void;
@@ -96,7 +86,7 @@ function refuseRelease(): never {
 function queryOn<Client extends PgClient>(lazy: LazyConnection<Client>, args: unknown[]): unknown {
   const [first] = args as [string | ({ text?: unknown } & Partial<Submittable>) | undefined];
   if (typeof first === 'object' && typeof first?.submit === 'function')
-    return submit(lazy, first as Submittable, args);
+    return submit(lazy, first as Submittable, (client) => client.query(...args));
   const sql = typeof first === 'string' ? first : String(first?.text);
   const callback = args.at(-1);
   if (typeof callback !== 'function') return lazy.query(sql, (client) => client.query(...args));
@@ -105,31 +95,4 @@ function queryOn<Client extends PgClient>(lazy: LazyConnection<Client>, args: un
     .query(sql, (client) => client.query(...args.slice(0, -1)))
     .then((result) => (callback as Callback)(null, result), callback as Callback);
   return undefined;
-}
-
-/** Like node-postgres, it returns the object itself, and so it throws a refusal. */
-function submit<Client extends PgClient>(
-  lazy: LazyConnection<Client>,
-  cursor: Submittable,
-  args: unknown[],
-): Submittable {
-  const { handleReadyForQuery, handleError } = cursor;
-  let closed = ignore;
-  // Only a cursor is known to store nothing.
-  const close = lazy.openCursor(typeof cursor.read === 'function' ? 'select' : 'copy', {
-    // One that was closed while it waited, as for a HEAD, would never leave the connection.
-    use: (client) => (cursor.destroyed ? closed() : client.query(...args)),
-    fail: (error) => process.nextTick(() => (closed(), failUnsent(cursor, error))),
-  });
-  closed = close;
-  cursor.handleReadyForQuery = (...given) => (close(), handleReadyForQuery.apply(cursor, given));
-  cursor.handleError = (...given) => (close(), handleError.apply(cursor, given));
-  // The connection is closed under a cursor whose client has left, and a plain `pipe` has no listener for that.
-  if (cursor instanceof EventEmitter) cursor.on('error', ignore);
-  return cursor;
-}
-
-function failUnsent(cursor: Submittable, error: unknown): void {
-  if (cursor.destroy) cursor.destroy(error);
-  else cursor.handleError(error);
 }

@@ -1,12 +1,12 @@
 import { messageOf, PecanError } from '../../core/errors.js';
 import { report } from '../../core/report.js';
-import type { Begun, Driver } from '../driver.js';
+import type { Begun, Driver, PoolFacts } from '../driver.js';
 import { pgClientDriver, type PgClient } from './pg-client.js';
 
 /** The part of a node-postgres `Pool` that the adapters use. */
 export interface PgPool {
   Client?: { prototype: object };
-  options?: { max?: number };
+  options?: { max?: number; connectionTimeoutMillis?: number };
   connect(): Promise<PgClient & { release(destroy: boolean): void }>;
   on(event: 'error', listener: (error: unknown) => void): unknown;
   listenerCount(event: 'error'): number;
@@ -31,13 +31,17 @@ export function outliveRestarts(pool: PgPool): void {
     pool.on('error', (error) => report('an idle database connection failed', error));
 }
 
+export function factsOf(identity: object, pool: PgPool | undefined): PoolFacts {
+  return { identity, size: pool?.options?.max, timeout: pool?.options?.connectionTimeoutMillis };
+}
+
 export function poolDriver<Handle>(
   pool: PgPool,
   begin: (client: PgClient) => Promise<Begun<Handle>>,
 ): Driver<Handle> {
   outliveRestarts(pool);
   return pgClientDriver({
-    pool: () => ({ identity: pool, size: pool.options?.max }),
+    pool: () => factsOf(pool, pool),
     clientClass: () => pool.Client,
     acquire: () => pool.connect(),
     release: (client, isSound) => client.release(!isSound),

@@ -54,8 +54,8 @@ export function prismaDriver(given: unknown): Driver<unknown> {
     isLazy: false,
     isAdapter: true,
     hasReadOnly: true,
-    pool: () => ({ identity: adapter?.externalPool ?? prisma, size }),
-    begin: (host) => outsideRequests(() => begin(prisma, host, options)),
+    pool: () => ({ identity: adapter?.externalPool ?? prisma, size, timeout: options.maxWait }),
+    begin: (host) => begin(prisma, host, options),
   };
 }
 
@@ -76,14 +76,15 @@ async function begin(prisma: Prisma, host: DriverHost, options: object): Promise
     },
   });
 
-  const begun = await suspend<Handle>((work) =>
-    guarded.$transaction(async (handle: Handle) => {
-      const modes = modesOf(host);
-      if (modes) await handle.$executeRawUnsafe(`set transaction${modes}${OURS}`);
-      await work(handle);
-    }, options),
-  );
+  const begun = await outsideRequests(() => suspend<Handle>((work) => guarded.$transaction(work, options)));
   const { handle } = begun;
+  try {
+    const modes = modesOf(host);
+    if (modes) await handle.$executeRawUnsafe(`set transaction${modes}${OURS}`);
+  } catch (error) {
+    await begun.rollback();
+    throw error;
+  }
   let savepoints = 0;
   function $transaction(...args: unknown[]): Promise<unknown> {
     if (refuse) return Promise.reject(refuse());

@@ -17,7 +17,7 @@ interface ConnectionManager {
 }
 
 interface Sequelize {
-  connectionManager: ConnectionManager & { config?: { pool?: { max?: number } } };
+  connectionManager: ConnectionManager & { config?: { pool?: { max?: number; acquire?: number } } };
   getDialect?(): string;
   transaction(): Promise<Transaction>;
 }
@@ -28,7 +28,11 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
     throw refusal('sequelize', "a Sequelize whose dialect is 'postgres'");
   const manager = sequelize.connectionManager;
   return pgClientDriver({
-    pool: () => ({ identity: manager, size: manager.config?.pool?.max }),
+    pool: () => ({
+      identity: manager,
+      size: manager.config?.pool?.max,
+      timeout: manager.config?.pool?.acquire,
+    }),
     acquire: async () => manager.getConnection(),
     release: (client, isSound) =>
       isSound ? manager.releaseConnection(client) : manager.destroyConnection(client),

@@ -1,6 +1,6 @@
 import type { Driver } from '../driver.js';
 import { pgClientDriver, type PgClient } from './pg-client.js';
-import { refusal, type PgPool } from './pool.js';
+import { factsOf, refusal, type PgPool } from './pool.js';
 
 type Connection = PgClient & { end(): Promise<void> };
 
@@ -27,7 +27,7 @@ export function typeormDriver(given: unknown): Driver<unknown> {
   if (source.options?.type !== 'postgres') throw refusal('typeorm', "a DataSource whose type is 'postgres'");
   const holders = new WeakMap<Connection, QueryRunner>();
   return pgClientDriver({
-    pool: () => ({ identity: source, size: source.driver.master?.options?.max }),
+    pool: () => factsOf(source, source.driver.master),
     async acquire() {
       const holder = source.createQueryRunner();
       const connection = await holder.connect();
