@@ -180,6 +180,9 @@ export function existingHookRun(state: RequestState): HookRun | undefined {
  */
 export function* handleThrown(state: RequestState, caught: unknown): Steps<unknown> {
   const thrown = reasonBehind(caught);
+  // A redirect that kept a transaction from beginning is no success to commit.
+  if (thrown !== caught && thrown instanceof Redirect && !state.res.headersSent)
+    state.error = asError(caught);
   if (thrown instanceof Redirect || thrown instanceof ClientLeft) return thrown;
   const abandonment = (state.res.headersSent || state.clientLeft) && abandonmentIn(thrown);
   if (abandonment) {

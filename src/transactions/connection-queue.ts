@@ -16,6 +16,8 @@ const POOL_TIMEOUT =
 export class ConnectionQueue {
   readonly limit: number;
   readonly #waiting = new Set<() => void>();
+  /** For each wait in this queue, the queues in which the waiting code has a turn. */
+  readonly #heldUp = new Set<ConnectionQueue[]>();
   #admitted = 0;
 
   constructor(size = 0) {
@@ -28,17 +30,27 @@ export class ConnectionQueue {
     return true;
   }
 
+  /** Whether code with turns in `held` would wait here for itself, or for code that is waiting for it. */
+  wouldDeadlock(held: ConnectionQueue[]): boolean {
+    return held.some((other) => other === this || [...other.#heldUp].some((queues) => queues.includes(this)));
+  }
+
   /** Calls `admit` at the caller's turn, unless the returned function is called first. */
-  wait(admit: () => void): () => void {
-    this.#waiting.add(admit);
-    return () => void this.#waiting.delete(admit);
+  wait(held: ConnectionQueue[], admit: () => void): () => void {
+    const leave = (): void => {
+      this.#waiting.delete(enter);
+      this.#heldUp.delete(held);
+    };
+    const enter = (): void => (leave(), admit());
+    this.#waiting.add(enter);
+    if (held.length > 0) this.#heldUp.add(held);
+    return leave;
   }
 
   leave(): void {
     const [next] = this.#waiting;
-    if (!next) return void this.#admitted--;
-    this.#waiting.delete(next);
-    next();
+    if (next) next();
+    else this.#admitted--;
   }
 }
 
@@ -48,6 +60,14 @@ const queues = new WeakMap<object, ConnectionQueue>();
 export function queueOf(pool: object, size: number | undefined): ConnectionQueue {
   if (!queues.has(pool)) queues.set(pool, new ConnectionQueue(size));
   return queues.get(pool) as ConnectionQueue;
+}
+
+interface Terms {
+  timeout: number;
+  /** Whether to go ahead without a turn, where there is none. */
+  mayTakeSpare: boolean;
+  /** Returns the queues in which the running code has a turn under another hook. */
+  turnsHeld(): ConnectionQueue[];
 }
 
 /** One transaction's claim to a connection, from its wait to its release. */
@@ -67,11 +87,11 @@ export class Lease {
     return this.#hasTurn;
   }
 
-  /** If `mayTakeSpare()`, it does not queue. A connection that comes after the wait has ended goes to `giveBack`. */
+  /** A connection that comes after the wait has ended goes to `giveBack`. */
   take<Connection>(
     acquire: () => PromiseLike<Connection>,
     giveBack: (connection: Connection) => unknown,
-    { timeout, mayTakeSpare }: { timeout: number; mayTakeSpare: () => boolean },
+    { timeout, mayTakeSpare, turnsHeld }: Terms,
   ): Promise<Connection> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => this.#giveUp?.(this.#noConnection(`within ${timeout} ms`)), timeout);
@@ -96,10 +116,12 @@ export class Lease {
         this.#leaveTurn();
       };
       this.#hasTurn = this.#queue.tryToEnter();
-      if (this.#hasTurn || mayTakeSpare()) return void attempt();
+      if (this.#hasTurn || mayTakeSpare) return void attempt();
+      const held = turnsHeld();
+      if (this.#queue.wouldDeadlock(held)) return void attempt();
       // The promise makes `acquire` run in this transaction's async context, and not in that of the one before it.
       void new Promise<void>((admitted) => {
-        this.#leaveQueue = this.#queue.wait(() => {
+        this.#leaveQueue = this.#queue.wait(held, () => {
           this.#hasTurn = this.#isAcquiring = true;
           admitted();
         });

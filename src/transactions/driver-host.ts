@@ -4,7 +4,7 @@ import { messageOf, PecanError } from '../core/errors.js';
 import { isHttpError, standInFor } from '../core/http-errors.js';
 import { storage } from '../request/context.js';
 import { slot } from '../request/slot.js';
-import { Lease } from './connection-queue.js';
+import { Lease, type ConnectionQueue } from './connection-queue.js';
 import { noTransaction } from './errors.js';
 import { currentRun, innermostUnjoined, ownScope, type Run } from './own-scope.js';
 import type { Transaction, TransactionKind } from './transaction.js';
@@ -82,11 +82,14 @@ export class DriverHost {
     const { queue, connectTimeout: timeout } = this.#transaction.database;
     const state = storage.getStore()?.state;
     const others = state && (hostsOfRequest.get(state) ?? hostsOfRequest.set(state, new Set()));
-    const mayTakeSpare = (): boolean => !!this.#kind.mayTakeSpare || this.#holdsUpAnother(others);
     others?.add(this);
     this.#lease = new Lease(queue);
     this.#forget = () => others?.delete(this);
-    return this.#lease.take(acquire, giveBack, { timeout, mayTakeSpare });
+    return this.#lease.take(acquire, giveBack, {
+      timeout,
+      mayTakeSpare: this.#kind.mayTakeSpare ?? false,
+      turnsHeld: () => this.#turnsHeld(others),
+    });
   }
 
   /** Says that the connection is back in its pool, or is no longer wanted. */
@@ -127,15 +130,13 @@ export class DriverHost {
     return unfinished.addCursor();
   }
 
-  /** Whether the running code has a turn under another hook. If it queued here too, two such could wait for each other. */
-  #holdsUpAnother(ofRequest: Iterable<DriverHost> = []): boolean {
+  #turnsHeld(ofRequest: Iterable<DriverHost> = []): ConnectionQueue[] {
     const runs = [...(ownScope()?.transactions.values() ?? [])] as Partial<Run>[];
-    return [...ofRequest, ...runs.map((run) => run.transaction?.host)].some(
-      (other) =>
-        other instanceof DriverHost &&
-        other.#transaction.database !== this.#transaction.database &&
-        other.#lease?.hasTurn,
-    );
+    return [...ofRequest, ...runs.map((run) => run.transaction?.host)].flatMap((other) => {
+      if (!(other instanceof DriverHost) || !other.#lease?.hasTurn) return [];
+      const { database } = other.#transaction;
+      return database === this.#transaction.database ? [] : [database.queue];
+    });
   }
 
   /** Returns the innermost run on this transaction. A separate run inside it may be using its handle. */

@@ -2,15 +2,16 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import type { Isolation } from '../controllers/metadata.js';
 import { ISOLATION_LEVELS } from '../controllers/transactional.js';
-import { Redirect } from '../core/http-errors.js';
+import { ClientLeft, Redirect } from '../core/http-errors.js';
 import type { Awaitable } from '../core/steps.js';
 import { storage, type RequestState } from '../request/context.js';
+import { whenFinished } from '../request/finished.js';
 import { slot } from '../request/slot.js';
 import { existingGate, gateOf, ORDER } from '../response/gate.js';
 import { isStreamingResult } from '../results/responder.js';
 import type { Database } from './database.js';
 import { heldResponse, READING_METHODS } from './end-request.js';
-import { rolledBackError } from './errors.js';
+import { noTransaction, rolledBackError } from './errors.js';
 import { answerFailedCommit } from './failed-commit.js';
 import type { RunOptions } from './options.js';
 import { currentRun, inside, noteAnswer, ownScope, transactionOfRun, type Run } from './own-scope.js';
@@ -31,7 +32,7 @@ export async function run<Handle, Result>(
   if (separate) return runAlone(database, work, isolation, true);
   ownScope()?.signal?.throwIfAborted();
 
-  if (outer?.isOpen && !isPastJoining(outer)) {
+  if (outer?.isOpen && !isPastJoining(outer, state)) {
     const isInStream = state && !currentRun(database) && isCalledByStream(state);
     if (!isInStream || (await streamMustJoin(state, outer))) return join(outer, work, isolation);
   }
@@ -41,13 +42,17 @@ export async function run<Handle, Result>(
     throw rolledBackError();
   // A small pool would otherwise wait for the connection that this very request still has.
   if (outer?.phase === 'committed') await outer.clear();
-  return runAlone(database, work, isolation, !!outer?.host.isConnected);
+  // Only an export keeps its connection for as long as this run lasts.
+  return runAlone(database, work, isolation, !!outer?.host.isConnected && outer.unfinished.hasHadCursor);
 }
 
 /** A run would wait for ever behind a GET's cursor. One that follows a GET's answer may be there to write. */
-function isPastJoining(outer: Transaction<unknown>): boolean {
+function isPastJoining(outer: Transaction<unknown>, state: RequestState | undefined): boolean {
   if (!outer.isReadOnly || outer.host.isInOnBegin) return false;
-  return outer.unfinished.hasCursor || (outer.phase === 'finishing' && !currentRun(outer.database));
+  if (outer.unfinished.hasCursor) return true;
+  const gate = state && existingGate(state);
+  const followsAnswer = outer.phase === 'finishing' || (!!gate?.hasBegun && storage.getStore() !== gate);
+  return followsAnswer && !currentRun(outer.database);
 }
 
 /** The `after` hooks also run while a stream is being sent, but they belong to the request's transaction. */
@@ -64,9 +69,14 @@ function isCalledByStream(state: RequestState): boolean {
 async function streamMustJoin(state: RequestState, outer: Transaction<unknown>): Promise<boolean> {
   // A generator is resumed before the chunk that it yielded has been written.
   await turn();
+  const isEarly = !gateOf(state).hasBegun;
   // A statement would wait behind the cursor, and the cursor for the stream.
+  if (outer.unfinished.hasCursor && isEarly && outer.write)
+    throw noTransaction(
+      'A cursor is open, so the run cannot join. Close it first, or give { separate: true }.',
+    );
   if (outer.unfinished.hasCursor) return false;
-  if (!gateOf(state).hasBegun) return outer.isOpen && (outer.write || outer.host.isConnected);
+  if (isEarly) return outer.isOpen && (outer.write || outer.host.isConnected);
   await outer.decided();
   return false;
 }
@@ -90,7 +100,14 @@ async function runAlone<Handle, Result>(
 ): Promise<Result> {
   // Only a separate run gets here after the abort, and it may be there to record the failure.
   const signal = ownScope()?.signal?.aborted ? undefined : ownScope()?.signal;
-  const transaction = new Transaction(database, { write: true, isolation, mayTakeSpare });
+  const state = storage.getStore()?.state;
+  const onCursor = (): void => state && abortExportWithClient(state, transaction);
+  const transaction: Transaction<Handle> = new Transaction(database, {
+    write: true,
+    isolation,
+    mayTakeSpare,
+    onCursor,
+  });
   const own: Run<Handle> = { kind: 'own', transaction, outer: currentRun(database) };
   const abort = (): void => void transaction.abort(signal?.reason);
   await transaction.start();
@@ -114,6 +131,18 @@ async function runAlone<Handle, Result>(
   }
 }
 
+/** An export that waits behind its own cursor would otherwise keep its connection for ever. */
+function abortExportWithClient(state: RequestState, transaction: Transaction<unknown>): void {
+  whenFinished(state.res, () => {
+    if (state.clientLeft && transaction.unfinished.hasCursor && isExport(state, transaction))
+      void transaction.abort(new ClientLeft());
+  });
+}
+
+function isExport(state: RequestState, { unfinished, host }: Transaction<unknown>): boolean {
+  return unfinished.hasHadCursor && !host.log.hasWrites && READING_METHODS.includes(state.req.method);
+}
+
 /** If a success response is sent from inside the run, commits its transaction before that response leaves. */
 function commitBeforeAnswer(own: Run): void {
   const state = storage.getStore()?.state;
@@ -123,8 +152,7 @@ function commitBeforeAnswer(own: Run): void {
     noteAnswer();
     if (transaction.phase !== 'open' || !own.isAnswering || state.res.statusCode >= 400) return;
     // An export has nothing to store, and its cursor cannot end while the response is held.
-    const isExport = transaction.unfinished.hasHadCursor && !transaction.host.log.hasWrites;
-    if (isExport && READING_METHODS.includes(state.req.method)) return;
+    if (isExport(state, transaction)) return;
     yield transaction.commit(heldResponse(state)).catch((error: unknown) => answerFailedCommit(state, error));
   });
 }

@@ -1,6 +1,6 @@
 import type { Run } from './own-scope.js';
 
-const LEADING_COMMENTS = /^(?:[\s(]|--.*|\/\*[^]*?\*\/)+/;
+const COMMENT_OR_LITERAL = /--.*|\/\*[^]*?\*\/|'[^']*'/g;
 const READ = /^(?:select|table|values|show|set|release)\b/i;
 const READ_UNLESS_IT_WRITES = /^(?:with\b|copy\b[^]*\bstdout\b)/i;
 const WRITE = /\b(?:insert|update|delete|merge)\b/i;
@@ -47,7 +47,7 @@ export class WriteLog {
 
 /** Whatever is in doubt, such as a text of several statements, counts as a write. */
 function storesNothing(sql: string): boolean {
-  const text = sql.replace(LEADING_COMMENTS, '');
+  const text = sql.replace(COMMENT_OR_LITERAL, ' ').replace(/^[\s(]+/, '');
   if (/;\s*\S/.test(text)) return false;
   return READ.test(text) || (READ_UNLESS_IT_WRITES.test(text) && !WRITE.test(text));
 }

@@ -7,7 +7,7 @@ import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
 import Cursor from 'pg-cursor';
 import { describe, expect, test } from 'vitest';
 import { openRequest, signal } from '../support/http.js';
-import { noneIsOpen, openDatabase, reports, serve, stored, usePostgres } from './contract.js';
+import { ask, noneIsOpen, openDatabase, reports, serve, stored, usePostgres } from './contract.js';
 
 const WIDTH = 100;
 const linesSql = (count) => `select repeat('x', ${WIDTH - 1}) as line from generate_series(1, ${count})`;
@@ -206,4 +206,69 @@ test("a piped cursor's error, which nothing listens for, cuts the response and i
   await expect(app.get('/piped').buffer()).rejects.toThrow();
   expect(reports.join()).toContain('division by zero');
   await noneIsOpen();
+});
+
+test('an export whose connection is killed is cut short', async () => {
+  const { db, library } = await openDatabase('pg');
+  async function* all() {
+    for await (const { n, pid } of library.rows(
+      db.current(),
+      'select generate_series(1, 100000) as n, pg_backend_pid() as pid',
+    )) {
+      yield `${n}\n`;
+      if (n === 50) await ask(`select pg_terminate_backend(${pid})`);
+    }
+  }
+  await expect((await serve(db, { all })).get('/all').buffer()).rejects.toThrow();
+});
+
+test('a bad row in a piped COPY ends no process, and stores nothing', async () => {
+  const { db } = await openDatabase('pg');
+  function load() {
+    const { res } = context();
+    Readable.from(['1\nx\n'])
+      .pipe(db.current().query(copyFrom('copy entries from stdin')))
+      .on('finish', () => res.end());
+    return new Promise((done) => res.on('close', done));
+  }
+  await expect((await serve(db, { load })).post('/load')).rejects.toThrow();
+  expect([reports.join(), await stored()]).toEqual([expect.stringContaining('invalid input'), []]);
+});
+
+test('an export in a run may have a semicolon in its text', async () => {
+  const { db } = await openDatabase('pg', { settings: ({ db: reads }) => ({ reads }) });
+  const text = "copy (select 1, 2 from generate_series(1, 50000)) to stdout (format csv, delimiter ';')";
+  const csv = () => db.run((client) => pipeline(client.query(copyTo(text)), context().res.type('text')));
+  await (await serve(db, { csv })).get('/csv').expect(200, '1;2\n'.repeat(50_000));
+});
+
+test.each([
+  ['a method', (_db, work) => work()],
+  ['a run', (db, work) => db.run(work, { isolation: 'read committed' })],
+])('%s that waits behind its cursor settles when its client leaves', async (where, around) => {
+  const { db, library, query } = await openDatabase('pg', {
+    settings: ({ db: reads }) => (where === 'a run' ? { reads } : {}),
+  });
+  const [began, settled] = [signal(), signal()];
+  async function read() {
+    for await (const row of library.rows(db.current(), 'select generate_series(1, 100000)'))
+      await (began.fire(row), query('select 1').catch(() => {}));
+  }
+  const app = await serve(db, { read: () => around(db, read).finally(settled.fire) });
+  const socket = await openRequest(app, 'GET /read');
+  await began;
+  socket.destroy();
+  await settled;
+  await noneIsOpen();
+});
+
+test("in a write, a stream's run beside a cursor is refused", async () => {
+  const { db, library, insert } = await openDatabase('pg', { max: 2 });
+  async function* copied() {
+    for await (const { n } of library.rows(db.current(), 'select generate_series(1, 1000) as n'))
+      await db.run(() => insert(n));
+    yield 'done';
+  }
+  await (await serve(db, { copied })).post('/copied').expect(500);
+  expect(await stored()).toEqual([]);
 });

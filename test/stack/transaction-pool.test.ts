@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import connectPgSimple from 'connect-pg-simple';
 import express from 'express';
-import { abort, context, hooks, transactionsFor } from 'express-pecan';
+import { abort, context, hooks, redirect, transactionsFor } from 'express-pecan';
 import session from 'express-session';
 import { Passport } from 'passport';
 import { Strategy } from 'passport-local';
@@ -239,4 +239,34 @@ test('requests that use two databases in opposite orders, or two hooks on one, a
       new Set([200]),
     );
   await noneIsOpen();
+});
+
+test('a second database keeps its spare connection', async () => {
+  const [one, other] = [await openDatabase('pg', { max: 10 }), await openDatabase('pg', { max: 4 })];
+  async function both() {
+    await one.query('select 1');
+    await other.query('select pg_sleep(0.02)');
+    return (await other.library.db.query('select 1')).command;
+  }
+  const app = await serve(one.db, { both }, { more: [other.db] });
+  expect(await statusesOf(HUNDRED.slice(80).map(() => app.post('/both')))).toEqual(new Set([200]));
+});
+
+test("runs that follow GETs' answers write, and leave the spare connection, under a slow after hook too", async () => {
+  const { db, library, insert, query } = await openDatabase('pg', { max: 4 });
+  async function viewed() {
+    await query('select 1');
+    context().res.send('ok');
+    await db.run(() => insert(idOfRequest()).then(() => library.db.query('select 1')));
+  }
+  const app = await serve(db, { viewed }, { more: [{ after: () => sleep(1) }] });
+  await Promise.all(HUNDRED.slice(80).map((id) => app.get(`/viewed?id=${id}`).expect(200)));
+  await eventually(async () => expect(await stored()).toEqual(HUNDRED.slice(80)));
+});
+
+test('onBegin can redirect a write', async () => {
+  const { db, insert } = await openDatabase('pg', { settings: { onBegin: () => redirect('/login') } });
+  const app = await serve(db, { save: () => insert(1) });
+  for (const path of ['/save', '/plain/save']) await app.post(path).expect(302);
+  expect([await stored(), reports]).toEqual([[], []]);
 });

@@ -1,18 +1,23 @@
 // Lets node-postgres's cursors and COPY streams wait for a lazy connection, and tells it when they have left.
-import { Readable } from 'node:stream';
-import { report } from '../../core/report.js';
-import { storage } from '../../request/context.js';
+import type { EventEmitter } from 'node:events';
+import { Readable, Stream } from 'node:stream';
 import type { LazyConnection } from './lazy-connection.js';
+import { answerUnheardErrors } from './unheard-errors.js';
+
+/** The part of pg-cursor that the adapters use. A COPY has only the text. */
+interface Cursor {
+  text?: unknown;
+  connection?: (EventEmitter & { stream: Stream & { destroyed: boolean } }) | null;
+  close?(callback?: () => void): unknown;
+}
 
 /** A query object of its own kind, such as a cursor or a COPY. node-postgres calls one of the handlers at its end. */
-export interface Submittable {
+export interface Submittable extends Cursor {
   submit: unknown;
   handleReadyForQuery(...args: unknown[]): unknown;
   handleError(error: unknown, connection?: unknown): unknown;
-  text?: unknown;
   /** A query stream reads from this. */
-  cursor?: { text?: unknown };
-  close?(...args: unknown[]): unknown;
+  cursor?: Cursor;
 }
 
 /** Like node-postgres, it returns the object itself, and so it throws a refusal. */
@@ -21,11 +26,11 @@ export function submit<Client>(
   query: Submittable,
   send: (client: Client) => unknown,
 ): Submittable {
-  const { handleReadyForQuery, handleError, close } = query;
+  const { handleReadyForQuery, handleError, cursor = query } = query;
   const source = query instanceof Readable ? query : undefined;
   let isClosed = false;
   let leave: (() => void) | undefined = undefined;
-  leave = lazy.openCursor(String(query.text ?? query.cursor?.text), {
+  leave = lazy.openCursor(String(cursor.text), {
     // One that was closed while it waited, as for a HEAD, would never leave the connection.
     use: (client) => (isClosed || source?.destroyed ? queueMicrotask(() => leave?.()) : send(client)),
     fail: (error) =>
@@ -33,18 +38,24 @@ export function submit<Client>(
   });
   query.handleReadyForQuery = (...args) => (leave(), handleReadyForQuery.apply(query, args));
   query.handleError = (...args) => (leave(), handleError.apply(query, args));
-  if (close) query.close = (...args) => ((isClosed = true), close.apply(query, args));
-  if (source) answerUnheardError(source, lazy);
+  watchClose(cursor, () => (isClosed = true));
+  if (query instanceof Stream) answerUnheardErrors(query, lazy);
   return query;
 }
 
-/** A plain `pipe` does not listen for its source's error, which would end the process, or else leave the client waiting. */
-function answerUnheardError(source: Readable, lazy: { isEnding: boolean }): void {
-  const res = storage.getStore()?.state.res;
-  source.on('error', (error) => {
-    // A rollback closes the connection under a cursor on purpose.
-    if (source.listenerCount('error') > 1 || lazy.isEnding) return;
-    report('a cursor failed', error);
-    if (source.readableFlowing !== null && !res?.writableEnded) res?.destroy();
-  });
+/** On a connection that has gone, pg-cursor would wait for ever for the answer to its close, and so would its reader. */
+function watchClose(cursor: Cursor, onClose: () => void): void {
+  const { close } = cursor;
+  if (!close) return;
+  cursor.close = (callback) => {
+    const wire = cursor.connection;
+    onClose();
+    const closing = new Promise<void>((resolve) => {
+      const done = (): void => (wire?.off('end', done), resolve());
+      wire?.on('end', done);
+      close.call(cursor, done);
+      if (wire?.stream.destroyed) done();
+    });
+    return callback ? void closing.then(callback) : closing;
+  };
 }
