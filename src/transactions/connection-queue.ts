@@ -100,7 +100,9 @@ export class Lease {
         this.#leaveQueue?.();
         this.#giveUp = undefined;
       };
-      this.#giveUp = (error) => (stopWaiting(), reject(error));
+      // V8 keeps a function that is assigned straight to a field in its old generation, and the request with it.
+      const giveUp = (error: unknown): void => (stopWaiting(), reject(error));
+      this.#giveUp = giveUp;
 
       const attempt = async (): Promise<void> => {
         this.#isAcquiring = true;

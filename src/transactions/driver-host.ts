@@ -23,7 +23,7 @@ export class DriverHost {
   readonly #onBegin: (() => Promise<unknown>) | undefined;
   #isolation: Isolation | undefined;
   #lease: Lease | undefined;
-  #forget: (() => void) | undefined;
+  #ofRequest: Set<DriverHost> | undefined;
   #beginFailure: { error: unknown } | undefined;
 
   constructor(
@@ -84,7 +84,7 @@ export class DriverHost {
     const others = state && (hostsOfRequest.get(state) ?? hostsOfRequest.set(state, new Set()));
     others?.add(this);
     this.#lease = new Lease(queue);
-    this.#forget = () => others?.delete(this);
+    this.#ofRequest = others;
     return this.#lease.take(acquire, giveBack, {
       timeout,
       mayTakeSpare: this.#kind.mayTakeSpare ?? false,
@@ -96,7 +96,7 @@ export class DriverHost {
   release(): void {
     this.#lease?.end();
     this.#lease = undefined;
-    this.#forget?.();
+    this.#ofRequest?.delete(this);
   }
 
   runOnBegin(): Promise<unknown> | undefined {
