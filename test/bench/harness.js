@@ -13,12 +13,12 @@ export const scratch = mkdtempSync(join(tmpdir(), 'pecan-bench-'));
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 
 /** The server has core 0 and the load has core 1. PROFILE names a folder for the servers' CPU profiles. */
-export async function startServer([name, options = {}]) {
+export async function startServer([name, options = {}], flags = []) {
   const profile = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : [];
   const main = fileURLToPath(new URL('servers/main.js', import.meta.url));
   const child = spawn(
     'taskset',
-    ['-c', '0', process.execPath, ...profile, main, name, JSON.stringify(options)],
+    ['-c', '0', process.execPath, ...profile, ...flags, main, name, JSON.stringify(options)],
     {
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
       env: { ...process.env, NODE_ENV: 'production' },

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import backlog from './backlog.js';
+import database from './database.js';
 import json from './json.js';
 import largeUpload from './large-upload.js';
 import { longUrls, scaling, typeCheck } from './scaling.js';
@@ -11,6 +12,7 @@ import throughput from './throughput.js';
 
 const BENCHMARKS = {
   ...throughput,
+  ...database,
   json,
   'large-upload': largeUpload,
   backlog,

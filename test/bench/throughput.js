@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { interleave, median, printRatio, rate, ROUNDS, startServer } from './harness.js';
 
 const GET = { path: '/books0/42' };
-const POST = {
+export const POST = {
   path: '/books0',
   type: 'application/json',
   body: '{"title":"Emma","year":1815,"tags":["novel","classic"]}',
@@ -18,7 +18,7 @@ const UPLOAD = {
 /** Express is much faster from Node 24 on, so each age has targets of its own. */
 const IS_MODERN = Number.parseInt(process.versions.node) >= 24;
 const onOld = (target) => (IS_MODERN ? undefined : target);
-const onModern = (target) => (IS_MODERN ? target : undefined);
+export const onModern = (target) => (IS_MODERN ? target : undefined);
 
 const mounted = (request) => ({
   request,
@@ -194,7 +194,7 @@ async function ratesInNewProcesses({ request, servers }, rounds) {
   return rates;
 }
 
-async function measure(title, scenario) {
+export async function measure(title, scenario) {
   const rates = {};
   for (let left = ROUNDS; left > 0; left -= ROUNDS_PER_PROCESS) {
     const more = await ratesInNewProcesses(scenario, Math.min(left, ROUNDS_PER_PROCESS));

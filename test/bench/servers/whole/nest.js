@@ -11,7 +11,9 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import pg from 'pg';
 import { from, lastValueFrom, map } from 'rxjs';
+import { findBooksOf, inTransaction } from '../database/statements.js';
 import { Books, decorate, driver, findUser, Id } from '../work.js';
 
 const transactions = new AsyncLocalStorage();
@@ -23,10 +25,10 @@ const signedIn = {
   },
 };
 
-async function inTransaction(next) {
+async function onIdleDriver(work) {
   const handle = await driver.start();
   try {
-    const result = await transactions.run(handle, () => lastValueFrom(next.handle()));
+    const result = await work(handle);
     await driver.commit(handle);
     return result;
   } catch (error) {
@@ -35,13 +37,20 @@ async function inTransaction(next) {
   }
 }
 
-const transactional = { intercept: (_context, next) => from(inTransaction(next)) };
 const filtered = { intercept: (_context, next) => next.handle().pipe(map((rows) => Books.parse(rows))) };
 
-export default async function () {
+export default async function ({ url }) {
+  const pool = url && new pg.Pool({ connectionString: url });
+  const transact = pool ? (work) => inTransaction(pool, 'begin read only', work) : onIdleDriver;
+  const transactional = {
+    intercept: (_context, next) =>
+      from(transact((handle) => transactions.run(handle, () => lastValueFrom(next.handle())))),
+  };
+
   class BookList {
     getAll(authorId, { user }) {
-      return transactions.getStore().booksOf(authorId, user);
+      const handle = transactions.getStore();
+      return pool ? findBooksOf(handle, authorId) : handle.booksOf(authorId, user);
     }
   }
   Param('authorId', new ParseIntPipe(), { transform: (id) => Id.parse(id) })(BookList.prototype, 'getAll', 0);

@@ -1,5 +1,6 @@
 import http from 'node:http';
 import express from 'express';
+import pg from 'pg';
 import {
   expose,
   identity,
@@ -7,15 +8,18 @@ import {
   RestController,
   secure,
   TransactionHook,
+  transactionsFor,
 } from '../../../../dist/index.js';
+import { findBooksOf } from '../database/statements.js';
 import { Books, driver, findUser, Id } from '../work.js';
 
 const user = identity(({ req }) => findUser(req.headers.authorization));
-const db = new TransactionHook({ begin: 'method', ...driver });
+let db = new TransactionHook({ begin: 'method', ...driver });
+let booksOf = (handle, authorId) => handle.booksOf(authorId, user.current());
 
 class BookList extends RestController {
   getAll(authorId) {
-    return db.current().booksOf(authorId, user.current());
+    return booksOf(db.current(), authorId);
   }
 }
 secure(expose('json', { args: [{ authorId: Id }], returns: Books }, BookList.prototype.getAll), user);
@@ -26,7 +30,8 @@ class Authors extends RestController {
 }
 expose('json', { args: [{ authorId: Id }] }, Authors.prototype.getOne);
 
-export default function () {
+export default function ({ url }) {
+  if (url) [db, booksOf] = [transactionsFor.pg(new pg.Pool({ connectionString: url })), findBooksOf];
   const app = express().disable('etag').disable('x-powered-by');
   return http.createServer(
     app.use(pecanRouter({ api: { authors: new Authors() } }, { strict: true, hooks: [db] })),

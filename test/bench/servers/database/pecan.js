@@ -1,0 +1,27 @@
+import http from 'node:http';
+import express from 'express';
+import pg from 'pg';
+import QueryStream from 'pg-query-stream';
+import { context, expose, pecanRouter, RestController, transactionsFor } from '../../../../dist/index.js';
+import { Id, NewBook } from '../work.js';
+import { addOrder, findBook } from './statements.js';
+
+const LINES = "select repeat('x', 999) as line from generate_series(1, $1)";
+
+export default function ({ url, hasReads }) {
+  const pool = new pg.Pool({ connectionString: url });
+  const db = transactionsFor.pg(pool, { reads: hasReads ? pool : undefined });
+  const root = {
+    books: Object.assign(new RestController(), {
+      getOne: expose('json', { args: [{ id: Id }] }, (id) => findBook(db.current(), id)),
+      post: expose('json', { body: NewBook }, (book) => addOrder(db.current(), book)),
+    }),
+    health: expose(() => 'up'),
+    export: expose({ contentType: 'text/plain' }, async function* () {
+      for await (const { line } of db.current().query(new QueryStream(LINES, [context().query.rows])))
+        yield `${line}\n`;
+    }),
+  };
+  const app = express().disable('etag').disable('x-powered-by');
+  return http.createServer(app.use(pecanRouter(root, { strict: true, hooks: [db] })));
+}
