@@ -1,16 +1,15 @@
 // If transactions held every connection of a pool, and each then waited for another, none would ever finish. So they
 // take turns here, and leave one connection for code that uses the pool directly and for separate runs.
 import { clearTimeout, setTimeout } from 'node:timers';
-import createError from 'http-errors';
-import { messageOf, PecanError } from '../core/errors.js';
-import { report } from '../core/report.js';
+import { messageOf } from '../core/errors.js';
+import { noConnection } from './errors.js';
 
 /** A smaller pool would lose too much of its use. */
 const SMALLEST_POOL_WITH_A_SPARE = 4;
 
-/** These are the messages with which pg, Knex, Sequelize and Prisma give up on their own pools. */
+/** These are the messages with which pg, mysql2, Knex, Sequelize and Prisma give up on their own pools. */
 const POOL_TIMEOUT =
-  /timeout exceeded when trying to connect|Timeout acquiring a connection|^Operation timeout|Unable to start a transaction in the given time/;
+  /timeout exceeded when trying to connect|Timeout acquiring a connection|^Operation timeout|Unable to start a transaction in the given time|^No connections available|^Queue limit reached/;
 
 /** Admits transactions to one pool, in the order in which they asked. */
 export class ConnectionQueue {
@@ -20,7 +19,11 @@ export class ConnectionQueue {
   readonly #heldUp = new Set<ConnectionQueue[]>();
   #admitted = 0;
 
-  constructor(size = 0) {
+  /** `isExclusive` says that only one transaction can write at a time. */
+  constructor(
+    size = 0,
+    readonly isExclusive = false,
+  ) {
     this.limit = size >= SMALLEST_POOL_WITH_A_SPARE ? size - 1 : Infinity;
   }
 
@@ -57,8 +60,8 @@ export class ConnectionQueue {
 const queues = new WeakMap<object, ConnectionQueue>();
 
 /** Hooks that share a pool share its queue. */
-export function queueOf(pool: object, size: number | undefined): ConnectionQueue {
-  if (!queues.has(pool)) queues.set(pool, new ConnectionQueue(size));
+export function queueOf(pool: object, size: number | undefined, isExclusive: boolean): ConnectionQueue {
+  if (!queues.has(pool)) queues.set(pool, new ConnectionQueue(size, isExclusive));
   return queues.get(pool) as ConnectionQueue;
 }
 
@@ -94,7 +97,10 @@ export class Lease {
     { timeout, mayTakeSpare, turnsHeld }: Terms,
   ): Promise<Connection> {
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => this.#giveUp?.(this.#noConnection(`within ${timeout} ms`)), timeout);
+      const timer = setTimeout(
+        () => this.#giveUp?.(noConnection(`within ${timeout} ms`, this.#likelyCause())),
+        timeout,
+      );
       const stopWaiting = (): void => {
         clearTimeout(timer);
         this.#leaveQueue?.();
@@ -113,7 +119,9 @@ export class Lease {
           await giveBack(connection);
         } catch (error) {
           const isTimeout = POOL_TIMEOUT.test(messageOf(error));
-          this.#giveUp?.(isTimeout ? this.#noConnection("within the pool's own timeout", error) : error);
+          this.#giveUp?.(
+            isTimeout ? noConnection("within the pool's own timeout", this.#likelyCause(), error) : error,
+          );
         }
         this.#leaveTurn();
       };
@@ -142,15 +150,10 @@ export class Lease {
     this.#hasTurn = false;
   }
 
-  #noConnection(when: string, cause?: unknown): Error {
-    const message = `No database connection came ${when}. ${this.#likelyCause()}`;
-    const error = new PecanError('PECAN_NO_CONNECTION', message, cause ? { cause } : undefined);
-    report('a transaction could not get a connection', error);
-    return createError(503, error);
-  }
-
   #likelyCause(): string {
-    const { limit } = this.#queue;
+    const { limit, isExclusive } = this.#queue;
+    if (isExclusive)
+      return 'This database serves one write at a time. Look for a slow method, another process that writes, or a request that goes around its own transaction.';
     if (!this.#isAcquiring)
       return `Other transactions held all ${limit} that they may. Look for a slow statement, a lock, a slow download, or a method that waits after its first statement, for another service or for another request.`;
     return limit === Infinity

@@ -3,7 +3,7 @@ import type { Driver } from './driver.js';
 import type { AdapterOptions, TransactionOptions } from './options.js';
 import { ownDriver } from './own-driver.js';
 
-const CONNECT_TIMEOUT_MS = 30_000;
+export const CONNECT_TIMEOUT_MS = 30_000;
 
 /** One hook's driver and settings. */
 export class Database<Handle> {
@@ -33,7 +33,7 @@ export class Database<Handle> {
 
   get queue(): ConnectionQueue {
     if (this.#queue) return this.#queue;
-    const { identity = this, size } = this.driver.pool?.() ?? {};
-    return (this.#queue = queueOf(identity, this.settings.connections ?? size));
+    const { identity = this, size, exclusive } = this.driver.pool?.() ?? {};
+    return (this.#queue = queueOf(identity, this.settings.connections ?? size, !!exclusive));
   }
 }

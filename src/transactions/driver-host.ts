@@ -5,6 +5,7 @@ import { isHttpError, standInFor } from '../core/http-errors.js';
 import { storage } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { Lease, type ConnectionQueue } from './connection-queue.js';
+import type { Terms } from './dialects/dialect.js';
 import { noTransaction } from './errors.js';
 import { currentRun, innermostUnjoined, ownScope, type Run } from './own-scope.js';
 import type { Transaction, TransactionKind } from './transaction.js';
@@ -57,6 +58,11 @@ export class DriverHost {
   get isInOnBegin(): boolean {
     const run = this.#onBegin && innermostUnjoined(this.#ownRun());
     return run?.kind === 'onBegin';
+  }
+
+  termsWhile(isWanted: () => boolean): Terms {
+    const { connectTimeout } = this.#transaction.database;
+    return { write: this.write, isolation: this.#isolation, connectTimeout, isWanted };
   }
 
   /** A database allows this only before the first statement. */

@@ -21,6 +21,8 @@ export interface PoolFacts {
   size?: number;
   /** How many milliseconds the pool itself lets a caller wait. With 0 there is no limit. */
   timeout?: number;
+  /** Which transactions keep every other write waiting, as on SQLite. */
+  exclusive?: 'writes' | 'all';
 }
 
 /** A transaction that a driver has begun. */

@@ -31,7 +31,7 @@ export async function endRequest(state: RequestState, transaction: Transaction<u
   noteAnswer();
   if (transaction.isReadOnly) {
     transaction.finish();
-    if (transaction.database.driver.isLazy) await giveCursorTimeToOpen(state);
+    if (transaction.database.driver.isAdapter) await giveCursorTimeToOpen(state);
     const { hasRun, hasCursor, hasHadCursor } = transaction.unfinished;
     if (hasRun || hasCursor || (hasHadCursor && !gateOf(state).ended)) return endLater(state, transaction);
   }

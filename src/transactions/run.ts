@@ -11,7 +11,7 @@ import { existingGate, gateOf, ORDER } from '../response/gate.js';
 import { isStreamingResult } from '../results/responder.js';
 import type { Database } from './database.js';
 import { heldResponse, READING_METHODS } from './end-request.js';
-import { noTransaction, rolledBackError } from './errors.js';
+import { noConnection, noTransaction, rolledBackError } from './errors.js';
 import { answerFailedCommit } from './failed-commit.js';
 import type { RunOptions } from './options.js';
 import { currentRun, inside, noteAnswer, ownScope, transactionOfRun, type Run } from './own-scope.js';
@@ -29,6 +29,7 @@ export async function run<Handle, Result>(
   if (outer?.isStub) return outer.join(work);
   const state = storage.getStore()?.state;
   if (state) watchForPipes(state);
+  if (separate && outer) refuseIfHeldUpBy(outer);
   if (separate) return runAlone(database, work, isolation, true);
   ownScope()?.signal?.throwIfAborted();
 
@@ -44,6 +45,17 @@ export async function run<Handle, Result>(
   if (outer?.phase === 'committed') await outer.clear();
   // Only an export keeps its connection for as long as this run lasts.
   return runAlone(database, work, isolation, !!outer?.host.isConnected && outer.unfinished.hasHadCursor);
+}
+
+/** Where there is one writer, a separate run and the transaction that awaits it would keep all others waiting too. */
+function refuseIfHeldUpBy(outer: Transaction<unknown>): void {
+  if (outer.phase !== 'open' || !outer.host.isConnected) return;
+  const exclusive = outer.database.driver.pool?.().exclusive;
+  if (exclusive === 'all' || (exclusive && outer.write))
+    throw noConnection(
+      'for a separate run',
+      'This database serves one write at a time, and the open transaction has that turn. Use run() in an afterCommit or afterRollback action.',
+    );
 }
 
 /** A run would wait for ever behind a GET's cursor. One that follows a GET's answer may be there to write. */

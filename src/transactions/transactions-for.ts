@@ -4,9 +4,12 @@ import { checkOptions, type Rule } from '../core/options.js';
 import { drizzleDriver } from './adapters/drizzle.js';
 import { knexDriver } from './adapters/knex.js';
 import { kyselyDriver } from './adapters/kysely.js';
+import { mysql2Driver, mysql2Reads } from './adapters/mysql2.js';
 import { pgDriver } from './adapters/pg.js';
+import { pgliteDriver } from './adapters/pglite.js';
 import { prismaDriver } from './adapters/prisma.js';
 import { sequelizeDriver, sequelizeReads } from './adapters/sequelize.js';
+import { sqliteDriver, sqliteReads } from './adapters/sqlite.js';
 import { typeormDriver } from './adapters/typeorm.js';
 import { Database } from './database.js';
 import type { Driver } from './driver.js';
@@ -16,6 +19,8 @@ import { TransactionHook } from './transaction-hook.js';
 // Each adapter's parameter has just enough of its library's shape to infer the handle's type. Where a library has
 // overloads, inference sees only the last.
 type Work<Handle> = (handle: Handle) => Promise<void>;
+
+type PromisePool<Connection> = { getConnection(): Promise<Connection> };
 
 /** An adapter's options. The types in them are inferred from its first argument alone. */
 type Options<Handle, Reads> = AdapterOptions<Known<Handle>> & {
@@ -43,35 +48,53 @@ export interface TransactionAdapters {
     pool: { connect(callback: (error: never, client: Client | undefined, done: never) => void): void },
     options?: Options<Client, Reads>,
   ): TransactionHook<Client, [Reads] extends [undefined] ? Client : Pick<Client, keyof Client & 'query'>>;
-  /** Takes a Kysely instance for PostgreSQL. The handle is its transaction. */
+  /** Takes a mysql2 pool, of either form. The handle is a connection with promises. */
+  mysql2<Connection, Reads extends object | undefined = undefined>(
+    pool: { promise(): PromisePool<Connection> } | PromisePool<Connection>,
+    options?: Options<Connection, Reads>,
+  ): TransactionHook<
+    Connection,
+    [Reads] extends [undefined] ? Connection : Pick<Connection, keyof Connection & ('query' | 'execute')>
+  >;
+  /** Takes a function that opens a new connection of `node:sqlite` or better-sqlite3. The handle is such a connection. */
+  sqlite<Connection extends { prepare: unknown }>(
+    open: () => Connection,
+    options?: AdapterOptions<Known<Connection>>,
+  ): TransactionHook<Connection>;
+  /** Takes a PGlite. The handle is its transaction. */
+  pglite<Handle, Reads extends object | undefined = undefined>(
+    db: { transaction(work: Work<Handle>): unknown },
+    options?: Options<Handle, Reads>,
+  ): TransactionHook<Handle, Shared<Handle, Reads>>;
+  /** Takes a Kysely instance for PostgreSQL, MySQL or SQLite. The handle is its transaction. */
   kysely<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(): { execute(work: Work<Handle>): unknown } },
     options?: Options<Handle, Reads>,
   ): TransactionHook<Handle, Shared<Handle, Reads>>;
-  /** Takes a database from `drizzle-orm/node-postgres` that uses a pool. The handle is its transaction. */
+  /** Takes a database on a pool of node-postgres or mysql2, or on PGlite. The handle is its transaction. */
   drizzle<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(work: Work<Handle>): unknown },
     options?: Options<Handle, Reads>,
   ): TransactionHook<Handle, Shared<Handle, Reads>>;
-  /** Takes a Knex instance whose client is `'pg'`. The handle is its transaction. */
+  /** Takes a Knex instance whose client is `'pg'`, `'mysql2'` or `'better-sqlite3'`. The handle is its transaction. */
   knex<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(work: Work<Handle>): unknown },
     options?: Options<Handle, Reads>,
   ): TransactionHook<Handle, Shared<Handle, Reads>>;
-  /** Takes a `PrismaClient` whose provider is `'postgresql'`. The handle is its transaction client. */
+  /** Takes a `PrismaClient` for PostgreSQL, or for MySQL with its MariaDB adapter. The handle is its transaction client. */
   prisma<Handle, Reads extends object | undefined = undefined>(
     db: { $transaction(work: Work<Handle>): unknown },
     options?: Options<Handle, Reads>,
   ): TransactionHook<Handle, Shared<Handle, Reads>>;
   /**
-   * Takes a Sequelize instance whose dialect is `'postgres'`. Pass the handle as each query's `transaction`.
+   * Takes a Sequelize instance whose dialect is `'postgres'` or `'mysql'`. Pass the handle as each query's `transaction`.
    * `reads` must be the same instance, and `current()` then gives `null` in a request that only reads.
    */
   sequelize<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(): Promise<Handle> },
     options?: Options<Handle, Reads>,
   ): TransactionHook<Handle, [Reads] extends [undefined] ? Handle : Handle | null>;
-  /** Takes a `DataSource` whose type is `'postgres'`. The handle is an `EntityManager`, for `reads` too. */
+  /** Takes a `DataSource` for PostgreSQL or MySQL. The handle is an `EntityManager`, for `reads` too. */
   typeorm<Manager>(
     db: { manager: Manager },
     options?: Options<Manager, { manager: Known<Manager> }>,
@@ -83,7 +106,7 @@ const aDatabase: Rule = ["the library's database object", (value) => Object(valu
 /** `handleOfReads` turns the `reads` option into what `current()` gives. */
 function adapter(
   name: string,
-  driverOf: (db: unknown) => Driver<unknown>,
+  driverOf: (db: unknown, settings: AdapterOptions<unknown>) => Driver<unknown>,
   handleOfReads = (reads: unknown, _db: unknown): unknown => reads,
 ): (db: unknown, options?: object) => never {
   return (db, options: Options<unknown, unknown> = {}) => {
@@ -95,27 +118,27 @@ function adapter(
         'PECAN_INVALID_OPTION',
         `${where}: 'reads' cannot be used with 'onBegin', since a request that only reads would skip it.`,
       );
-    const driver = driverOf(db);
+    const driver = driverOf(db, settings);
+    const handle = reads && handleOfReads(reads, db);
     // This checks a replica as it does the database, and keeps its restart from ending the process.
-    if (reads) driverOf(reads);
-    const database = new Database(
-      driver,
-      { begin, ...settings },
-      reads ? { handle: handleOfReads(reads, db) } : undefined,
-    );
+    if (reads && reads !== db) driverOf(reads, settings);
+    const database = new Database(driver, { begin, ...settings }, reads ? { handle } : undefined);
     return new TransactionHook(database as unknown as TransactionOptions<unknown>) as never;
   };
 }
 
 /**
- * A `TransactionHook` for each well-known library on PostgreSQL, with `begin: 'method'`.
+ * A `TransactionHook` for each well-known database library, with `begin: 'method'`.
  * @example
  * const db = transactionsFor.pg(pool);
  * app.use(hooks([db]));
  */
 export const transactionsFor: TransactionAdapters = {
-  pg: adapter('pg', pgDriver),
-  kysely: adapter('kysely', kyselyDriver),
+  pg: adapter('pg', (pool) => pgDriver(pool)),
+  mysql2: adapter('mysql2', (pool) => mysql2Driver(pool), mysql2Reads),
+  sqlite: adapter('sqlite', sqliteDriver, sqliteReads),
+  pglite: adapter('pglite', (db) => pgliteDriver(db)),
+  kysely: adapter('kysely', (db, { connectTimeout }) => kyselyDriver(db, connectTimeout)),
   drizzle: adapter('drizzle', drizzleDriver),
   knex: adapter('knex', knexDriver),
   prisma: adapter('prisma', prismaDriver),

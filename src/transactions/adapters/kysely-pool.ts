@@ -2,8 +2,9 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { report } from '../../core/report.js';
+import type { Dialect, Send } from '../dialects/dialect.js';
+import { noConnection } from '../errors.js';
 import type { Connector } from './lazy-connection.js';
-import { repeatUntilAnswered } from './pool.js';
 
 /** The part of Kysely's compiled query that the adapter reads. */
 export interface CompiledQuery {
@@ -13,7 +14,7 @@ export interface CompiledQuery {
 /** Kysely's `DatabaseConnection`. */
 export interface Connection {
   executeQuery(query: CompiledQuery, ...rest: unknown[]): Promise<unknown>;
-  streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterable<unknown>;
+  streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<unknown>;
 }
 
 interface Provider {
@@ -34,6 +35,7 @@ const watchedExecutors = new WeakSet<Executor>();
 
 /** A connection that is borrowed from Kysely's pool. It runs one statement at a time, as Kysely's transactions do. */
 export class Held implements Connection {
+  readonly #cursors = new Set<AsyncIterableIterator<unknown>>();
   #last: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -47,36 +49,67 @@ export class Held implements Connection {
     return result;
   }
 
-  async *streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterable<unknown> {
+  async *streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<unknown> {
     await this.#last;
-    yield* this.connection.streamQuery(query, ...rest);
+    const cursor = this.connection.streamQuery(query, ...rest);
+    this.#cursors.add(cursor);
+    try {
+      yield* cursor;
+    } finally {
+      this.#cursors.delete(cursor);
+    }
+  }
+
+  async closeCursors(): Promise<void> {
+    await Promise.allSettled([...this.#cursors].map((cursor) => cursor.return?.()));
   }
 }
 
-export function kyselyConnector(executor: Executor): Connector<Held> {
+export function kyselyConnector(executor: Executor, dialect: Dialect): Connector<Held> {
   outliveRestarts(executor);
+  const provide = executor.provideConnection.bind(executor);
+  const execute = (held: Held, sql: string): ReturnType<Send> =>
+    held.executeQuery(raw(sql)) as ReturnType<Send>;
   return {
+    dialect,
+    execute,
     acquire: () =>
       new Promise((resolve, reject) => {
         const hold = (connection: Connection): Promise<void> =>
           new Promise((giveBack) => resolve(new Held(connection, giveBack)));
-        executor.provideConnection(hold).catch(reject);
+        provide(hold).catch(reject);
       }),
     async release(held, isSound) {
       const socket = wires.get(held.connection)?.stream;
-      // The pool drops a client whose socket has closed.
-      if (!isSound && socket && !socket.closed)
-        await new Promise((done) => socket.once('close', done).destroy());
-      else if (!isSound && !socket) await repeatUntilAnswered(() => held.executeQuery(raw('rollback')));
-      held.giveBack();
-    },
-    async execute(held, sql) {
-      // The probe fails if an earlier statement has failed. Not every version of Kysely shows that in the commit.
-      if (sql === 'commit') await held.executeQuery(raw('select 1'));
-      await held.executeQuery(raw(sql));
-      return { command: sql.toUpperCase() };
+      try {
+        // The pool drops a client whose socket has closed.
+        if (!isSound && socket && !socket.closed)
+          await new Promise((done) => socket.once('close', done).destroy());
+        else if (!isSound && !socket)
+          await held.closeCursors().then(() => dialect.discard((sql) => execute(held, sql)));
+      } finally {
+        held.giveBack();
+      }
     },
   };
+}
+
+/** With one connection, a request that goes around its own transaction would wait for ever, and hold up all others. */
+export function limitWaits(executor: Executor, timeout: number): void {
+  const provide = executor.provideConnection.bind(executor);
+  const cause =
+    'Kysely has one connection to SQLite. In a request or a run, use current() and not the Kysely itself.';
+  executor.provideConnection = (use, ...rest) =>
+    new Promise((resolve, reject) => {
+      let isLate = false;
+      const timer = setTimeout(
+        () => ((isLate = true), reject(noConnection(`within ${timeout} ms`, cause))),
+        timeout,
+      );
+      provide(async (connection) => (clearTimeout(timer), isLate || use(connection)), ...rest)
+        .finally(() => clearTimeout(timer))
+        .then(resolve, reject);
+    });
 }
 
 function raw(sql: unknown): CompiledQuery {

@@ -1,14 +1,22 @@
+import { CONNECT_TIMEOUT_MS } from '../database.js';
+import type { Dialect } from '../dialects/dialect.js';
+import { mysql } from '../dialects/mysql.js';
+import { probedPostgres } from '../dialects/postgres.js';
+import { sqlite } from '../dialects/sqlite.js';
 import type { Driver } from '../driver.js';
+import { rolledBackError } from '../errors.js';
 import { suspend } from '../suspend.js';
+import { lazyDriver } from './client-driver.js';
 import {
   kyselyConnector,
+  limitWaits,
   type CompiledQuery,
   type Connection,
   type Executor,
   type Held,
 } from './kysely-pool.js';
-import { LazyConnection } from './lazy-connection.js';
-import { refusal } from './pool.js';
+import type { LazyConnection } from './lazy-connection.js';
+import { refusal } from './refusal.js';
 
 interface Kysely {
   selectNoFrom(select: (builder: { val(value: number): { as(name: string): unknown } }) => unknown): {
@@ -16,6 +24,7 @@ interface Kysely {
   };
   getExecutor(): Executor;
   withPlugin(plugin: object): Kysely;
+  withoutPlugins(): Kysely;
   transaction(): { execute(work: (handle: unknown) => Promise<void>): Promise<unknown> };
 }
 
@@ -24,22 +33,30 @@ const NO_CHANGE = {
   transformResult: ({ result }: { result: unknown }) => result,
 };
 
-export function kyselyDriver(given: unknown): Driver<unknown> {
+/** Kysely's dialect is private, but it shows in how a query is written. */
+const DIALECTS: Record<string, Dialect | undefined> = {
+  'select $1 as "one"': probedPostgres,
+  'select ? as `one`': mysql,
+  'select ? as "one"': sqlite,
+};
+
+export function kyselyDriver(given: unknown, connectTimeout = CONNECT_TIMEOUT_MS): Driver<unknown> {
   const db = Object(given) as Kysely;
-  // Kysely's dialect is private, but PostgreSQL can be recognised by its `$1` parameters.
-  const sample = 'selectNoFrom' in db && db.selectNoFrom((builder) => builder.val(1).as('one')).compile();
-  if (!sample || !sample.sql.includes('$1')) throw refusal('kysely', 'a Kysely for PostgreSQL');
-  const connector = kyselyConnector(db.getExecutor());
-  return {
-    isLazy: true,
-    isAdapter: true,
-    hasReadOnly: true,
-    pool: () => ({ identity: db }),
-    begin(host) {
-      const lazy = new LazyConnection(host, connector);
-      return lazy.begin(() => suspend((work) => copyOn(db, connectionFor(lazy)).transaction().execute(work)));
-    },
-  };
+  const sample =
+    'selectNoFrom' in db &&
+    db
+      .withoutPlugins()
+      .selectNoFrom((builder) => builder.val(1).as('one'))
+      .compile();
+  const dialect = sample && DIALECTS[sample.sql];
+  if (!dialect) throw refusal('kysely', 'a Kysely, of 0.27 or later, for PostgreSQL, MySQL or SQLite');
+  const connector = kyselyConnector(db.getExecutor(), dialect);
+  if (dialect === sqlite) limitWaits(db.getExecutor(), connectTimeout);
+  return lazyDriver(
+    connector,
+    () => ({ identity: db, exclusive: dialect === sqlite ? 'all' : undefined }),
+    (lazy) => suspend((work) => copyOn(db, connectionFor(lazy)).transaction().execute(work)),
+  );
 }
 
 /** Adding a plugin is the one way to get a copy of a Kysely with an executor of its own. */
@@ -67,6 +84,8 @@ function connectionFor(lazy: LazyConnection<Held>): Connection {
           (use, fail) => (close = lazy.openCursor(query.sql, { use, fail })),
         );
         yield* held.streamQuery(query, ...rest);
+        // A cursor that was closed for a rollback must not pass for a whole one.
+        if (lazy.isEnding) throw rolledBackError();
       } finally {
         close();
       }

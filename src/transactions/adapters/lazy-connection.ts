@@ -1,23 +1,25 @@
 // A library runs its transaction on a `LazyConnection`, which stands between it and a pooled connection. It takes that
-// connection only at the first statement. It also guards against two things that most libraries do not: a connection
-// runs queries after its transaction has ended, and PostgreSQL answers a commit after a failed statement by rolling back.
+// connection only at the first statement. It has the dialect begin and end the transaction in the library's place, and
+// refuses the statements that most libraries would still send afterwards.
 //
 //   unused ─▶ connecting ─▶ ready      Statements wait while it connects, sends its begin and runs `onBegin`.
 //                 └───────▶ failed     Every statement then fails with the reason.
 import { report, reporting } from '../../core/report.js';
+import type { Dialect, Ending, Send, Session } from '../dialects/dialect.js';
 import type { DriverHost } from '../driver-host.js';
 import type { Begun } from '../driver.js';
-import { noTransaction, overError, rolledBackError } from '../errors.js';
+import { byHandError, overError, rolledBackError } from '../errors.js';
 import { outsideRequests } from '../own-scope.js';
-import { beginSql, endingIn, isPartOfBegin, type Ending } from './statements.js';
+import { endingIn, isPartOfBegin } from './statements.js';
 
 /** How an adapter reaches its library's pool. */
 export interface Connector<Connection> {
+  dialect: Dialect;
   acquire(): PromiseLike<Connection>;
   /** Gives the connection back, or closes it unless it is sound. */
   release(connection: Connection, isSound: boolean): unknown;
-  /** Runs one of the transaction's own statements, and returns the command that the database says it ran. */
-  execute(connection: Connection, sql: string): PromiseLike<{ command?: string }>;
+  /** Runs one of the dialect's statements. */
+  execute(connection: Connection, sql: string): ReturnType<Send>;
 }
 
 interface Waiter<Connection> {
@@ -31,6 +33,9 @@ export class LazyConnection<Connection> {
   readonly #connector: Connector<Connection>;
   #state: 'unused' | 'connecting' | 'ready' | 'failed' = 'unused';
   #connection: Connection | undefined;
+  #session: Session | undefined;
+  /** It is set while the dialect is beginning, which a rollback must not interrupt. */
+  #beginning: PromiseLike<unknown> | undefined;
   readonly #waiters: Waiter<Connection>[] = [];
   readonly #setUp: ((connection: Connection) => unknown)[] = [];
   /** The statements with which the library began. They are answered at once, and sent ahead of the first real one. */
@@ -38,6 +43,8 @@ export class LazyConnection<Connection> {
   #isLibraryBeginning = true;
   #mayCommit = false;
   #sent: Ending | undefined;
+  /** A second rollback shares this, since an ending may take several statements. */
+  #ending: Promise<Ending> | undefined;
   /** The ending that the database has confirmed. Until it is set, the connection must not be reused. */
   #outcome: Ending | undefined;
   #isRevoked = false;
@@ -107,8 +114,12 @@ export class LazyConnection<Connection> {
     if (refusal) return Promise.reject(refusal);
     if (ending) return this.#end(ending);
     this.#host.noteStatement(sql);
+    const send = (connection: Connection): unknown =>
+      this.#session?.run
+        ? this.#session.run(() => this.#ifStillHeld(() => perform(connection)))
+        : perform(connection);
     return new Promise((resolve, fail) =>
-      this.#whenReady({ use: (connection) => resolve(perform(connection)), fail }),
+      this.#whenReady({ use: (connection) => resolve(send(connection)), fail }),
     );
   }
 
@@ -132,11 +143,11 @@ export class LazyConnection<Connection> {
     if (ending === 'rollback' && !this.#isRevoked) return undefined;
     if (this.#sent === 'rollback') return rolledBackError();
     if (this.isEnding) return overError();
-    if (ending === 'commit' && !this.#mayCommit)
-      return noTransaction(
-        'A commit by hand would store half a request. Leave it to the hook, or use a savepoint.',
-      );
-    return undefined;
+    return ending === 'commit' && !this.#mayCommit ? byHandError() : undefined;
+  }
+
+  #ifStillHeld<T>(send: () => T): T | Promise<never> {
+    return this.#connection ? send() : Promise.reject(overError());
   }
 
   #whenReady(waiter: Waiter<Connection>): void {
@@ -156,7 +167,13 @@ export class LazyConnection<Connection> {
       if (this.isEnding) return void (await giveBack(connection));
       this.#connection = connection;
       for (const action of this.#setUp) action(connection);
-      await connector.execute(connection, beginSql(host, this.#libraryBegin));
+      const send: Send = (sql) => this.#ifStillHeld(() => connector.execute(connection, sql));
+      this.#session = connector.dialect.open(
+        send,
+        host.termsWhile(() => !this.isEnding),
+      );
+      await (this.#beginning = this.#session.begin(this.#libraryBegin));
+      this.#beginning = undefined;
       const onBegin = this.#sent ? undefined : host.runOnBegin();
       if (onBegin) await onBegin;
       this.#state = 'ready';
@@ -169,20 +186,21 @@ export class LazyConnection<Connection> {
   }
 
   async #end(ending: Ending): Promise<unknown> {
-    const connection = this.#connection;
+    const session = this.#connection && this.#session;
     // A request that only reads may have caught the failure and answered without the database.
     if (ending === 'commit' && this.#state === 'failed' && this.#host.write) throw this.#host.whyNotBegun();
     this.#sent = ending;
     this.#failWaiters(rolledBackError);
-    if (!connection) {
+    if (this.#beginning) await Promise.allSettled([this.#beginning]);
+    if (!session) {
       this.#outcome ??= ending;
       this.#host.release();
     } else if (this.#state === 'failed' && !this.#outcome) {
-      await Promise.resolve(this.#connector.execute(connection, 'rollback')).catch(() => this.#release());
+      await session.end('rollback').catch(() => this.#release());
       this.#outcome = ending;
     } else if (!this.#outcome) {
-      const { command } = await this.#connector.execute(connection, ending);
-      this.#outcome ??= command === 'COMMIT' ? 'commit' : 'rollback';
+      const outcome = await (this.#ending ??= session.end(ending).finally(() => (this.#ending = undefined)));
+      this.#outcome ??= outcome;
     }
     if (this.#outcome !== ending)
       throw new Error('The transaction was rolled back, since a statement in it had failed.');

@@ -1,29 +1,17 @@
 // Makes a `LazyConnection` look like a node-postgres client, for the libraries that expect one.
 import { EventEmitter } from 'node:events';
-import type { Begun, Driver } from '../driver.js';
-import { noTransaction } from '../errors.js';
-import { LazyConnection, type Connector } from './lazy-connection.js';
+import { postgres } from '../dialects/postgres.js';
+import type { ClientKind } from './client-driver.js';
+import type { LazyConnection } from './lazy-connection.js';
 import { submit, type Submittable } from './pg-cursor.js';
+import { refuseCall } from './refusal.js';
 
 /** The part of a node-postgres client that the adapters use. */
 export interface PgClient {
   query(...args: unknown[]): unknown;
-  on(event: 'error', listener: () => void): unknown;
-  off(event: 'error', listener: () => void): unknown;
 }
 
 type Callback = (error: unknown, result?: unknown) => void;
-
-/** What a library gives `pgClientDriver`. */
-interface Library<Client, Handle> {
-  pool: Driver<Handle>['pool'];
-  acquire(): PromiseLike<Client>;
-  release(client: Client, isSound: boolean): unknown;
-  /** The class of its clients, whose methods such as `escapeIdentifier` need no connection. */
-  clientClass?(): { prototype: object } | undefined;
-  /** Begins the library's transaction on `client`. `revoke` gives the connection back early. */
-  begin(client: PgClient, revoke: () => unknown): Promise<Begun<Handle>>;
-}
 
 /** Calls of these are kept for the client, if there is none yet. */
 const SET_UP = new Set<unknown>([
@@ -31,30 +19,12 @@ const SET_UP = new Set<unknown>([
   'setTypeParser',
 ]);
 
-/** Listens for an `error` that would otherwise end the process. A client's queries reject with the failure anyway. */
-function ignore(): void {}
-
-export function pgClientDriver<Client extends PgClient, Handle>(
-  library: Library<Client, Handle>,
-): Driver<Handle> {
-  const connector: Connector<Client> = {
-    acquire: () => library.acquire().then((client) => (client.on('error', ignore), client)),
-    release(client, isSound) {
-      if (isSound) client.off('error', ignore);
-      return library.release(client, isSound);
-    },
-    execute: (client, sql) => client.query(sql) as Promise<{ command?: string }>,
-  };
+/** `clientClass` has the methods, such as `escapeIdentifier`, that need no connection. */
+export function pgClients(clientClass: { prototype: object } = EventEmitter): ClientKind<PgClient> {
   return {
-    isLazy: true,
-    isAdapter: true,
-    hasReadOnly: true,
-    pool: library.pool,
-    begin(host) {
-      const lazy = new LazyConnection(host, connector);
-      const client = clientFor(lazy, library.clientClass?.()?.prototype ?? EventEmitter.prototype);
-      return lazy.begin(() => library.begin(client, () => lazy.revoke()));
-    },
+    dialect: postgres,
+    execute: (client, sql) => client.query(sql) as Promise<{ command?: string }>,
+    standIn: (lazy) => clientFor(lazy, clientClass.prototype),
   };
 }
 
@@ -64,7 +34,7 @@ function clientFor<Client extends PgClient>(lazy: LazyConnection<Client>, protot
   const proxy: PgClient = new Proxy(Object.create(prototype) as PgClient, {
     get(target, name) {
       if (name === 'query') return query;
-      if (name === 'release') return refuseRelease;
+      if (name === 'release') return refuseCall(name);
       const client = lazy.connection;
       if (!client && SET_UP.has(name))
         return (...args: unknown[]) => {
@@ -77,10 +47,6 @@ function clientFor<Client extends PgClient>(lazy: LazyConnection<Client>, protot
     },
   });
   return proxy;
-}
-
-function refuseRelease(): never {
-  throw noTransaction('The hook releases this client itself. Remove the call of release().');
 }
 
 function queryOn<Client extends PgClient>(lazy: LazyConnection<Client>, args: unknown[]): unknown {

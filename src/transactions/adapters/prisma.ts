@@ -1,14 +1,15 @@
 // Prisma hides its connection. It does not notice a commit that PostgreSQL turned into a rollback, and its own rollback
 // can end in a commit while a nested transaction is open. So this adapter closes the handle to other queries, and sends
 // its own probe or rollback before Prisma ends the transaction.
+import type { Send } from '../dialects/dialect.js';
 import type { DriverHost } from '../driver-host.js';
 import type { Begun, Driver } from '../driver.js';
 import { overError, rolledBackError } from '../errors.js';
 import { LONGEST_WAIT_MS } from '../options.js';
 import { outsideRequests } from '../own-scope.js';
 import { suspend } from '../suspend.js';
-import { refusal, repeatUntilAnswered } from './pool.js';
-import { modesOf } from './statements.js';
+import { mysqlSteps, postgresSteps, type Steps } from './prisma-steps.js';
+import { refusal } from './refusal.js';
 
 interface Handle {
   $executeRawUnsafe(sql: string): PromiseLike<unknown>;
@@ -24,11 +25,13 @@ interface Operation {
 interface Prisma extends Handle {
   _engineConfig?: {
     activeProvider?: string;
-    transactionOptions?: { timeout?: number; maxWait?: number };
+    transactionOptions?: { timeout?: number; maxWait?: number; isolationLevel?: string };
     adapter?: { adapterName?: string; config?: { max?: number }; externalPool?: object | null };
   };
   $extends(extension: { query: { $allOperations(operation: Operation): PromiseLike<unknown> } }): Prisma;
 }
+
+type StepsFor = (send: Send, host: DriverHost) => Steps;
 
 const PRISMAS_OWN_TIMEOUT_MS = 5000;
 const PRISMAS_OWN_WAIT_MS = 2000;
@@ -40,8 +43,14 @@ const OURS = ' -- express-pecan';
 export function prismaDriver(given: unknown): Driver<unknown> {
   const prisma = Object(given) as Prisma;
   const { activeProvider, transactionOptions, adapter } = prisma._engineConfig ?? {};
-  if (activeProvider !== 'postgresql')
-    throw refusal('prisma', "a PrismaClient whose provider is 'postgresql'");
+  const isMysql = adapter?.adapterName === '@prisma/adapter-mariadb';
+  if (activeProvider !== 'postgresql' && !isMysql)
+    throw refusal(
+      'prisma',
+      "a PrismaClient whose provider is 'postgresql', or 'mysql' with @prisma/adapter-mariadb",
+    );
+  const stepsFor: StepsFor = (send, host) =>
+    isMysql ? mysqlSteps(send, host, transactionOptions?.isolationLevel) : postgresSteps(send, host);
   // Prisma's defaults would fail a method that takes five seconds, or waits two for a connection. Other values hold.
   const { timeout = PRISMAS_OWN_TIMEOUT_MS, maxWait = PRISMAS_OWN_WAIT_MS } = transactionOptions ?? {};
   const options = {
@@ -55,11 +64,16 @@ export function prismaDriver(given: unknown): Driver<unknown> {
     isAdapter: true,
     hasReadOnly: true,
     pool: () => ({ identity: adapter?.externalPool ?? prisma, size, timeout: options.maxWait }),
-    begin: (host) => begin(prisma, host, options),
+    begin: (host) => begin(prisma, host, options, stepsFor),
   };
 }
 
-async function begin(prisma: Prisma, host: DriverHost, options: object): Promise<Begun<Handle>> {
+async function begin(
+  prisma: Prisma,
+  host: DriverHost,
+  options: object,
+  stepsFor: StepsFor,
+): Promise<Begun<Handle>> {
   let refuse: (() => Error) | undefined;
   const statements = new Set<Promise<unknown>>();
   const nested = new Set<Promise<unknown>>();
@@ -78,9 +92,9 @@ async function begin(prisma: Prisma, host: DriverHost, options: object): Promise
 
   const begun = await outsideRequests(() => suspend<Handle>((work) => guarded.$transaction(work, options)));
   const { handle } = begun;
+  const steps = stepsFor(async (sql) => (await handle.$executeRawUnsafe(sql + OURS), {}), host);
   try {
-    const modes = modesOf(host);
-    if (modes) await handle.$executeRawUnsafe(`set transaction${modes}${OURS}`);
+    await steps.begin();
   } catch (error) {
     await begun.rollback();
     throw error;
@@ -100,19 +114,18 @@ async function begin(prisma: Prisma, host: DriverHost, options: object): Promise
     handle: new Proxy(handle, {
       get: (target, name) => (name === '$transaction' ? $transaction : Reflect.get(target, name)),
     }),
-    isolate: (level) => handle.$executeRawUnsafe(`set transaction isolation level ${level}${OURS}`),
+    isolate: () => steps.isolate(),
     async commit() {
       refuse = overError;
       await Promise.allSettled(statements);
       if (nested.size > 0) throw new Error('A nested transaction is still open. Await it before answering.');
-      // The probe fails if an earlier statement has failed, in which case the commit would silently roll back.
-      await handle.$executeRawUnsafe(`select 1${OURS}`);
+      await steps.commit();
       await begun.commit();
     },
     async rollback() {
       refuse = rolledBackError;
       await Promise.allSettled(statements);
-      await repeatUntilAnswered(() => handle.$executeRawUnsafe(`rollback${OURS}`));
+      await steps.rollback();
       await begun.rollback();
     },
   };

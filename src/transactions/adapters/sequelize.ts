@@ -1,7 +1,9 @@
 import { PecanError } from '../../core/errors.js';
 import type { Driver } from '../driver.js';
-import { pgClientDriver, type PgClient } from './pg-client.js';
-import { refusal } from './pool.js';
+import { clientDriver, type AnyClientKind } from './client-driver.js';
+import { mysqlClients } from './mysql-client.js';
+import { pgClients } from './pg-client.js';
+import { refusal } from './refusal.js';
 
 interface Transaction {
   sequelize: Sequelize;
@@ -11,9 +13,9 @@ interface Transaction {
 }
 
 interface ConnectionManager {
-  getConnection(): Promise<PgClient> | PgClient;
-  releaseConnection(connection: PgClient): unknown;
-  destroyConnection(connection: PgClient): unknown;
+  getConnection(): Promise<object> | object;
+  releaseConnection(connection: object): unknown;
+  destroyConnection(connection: object): unknown;
 }
 
 interface Sequelize {
@@ -22,12 +24,22 @@ interface Sequelize {
   transaction(): Promise<Transaction>;
 }
 
+const CLIENTS: Record<string, AnyClientKind | undefined> = {
+  postgres: pgClients(),
+  mysql: mysqlClients(),
+};
+
 export function sequelizeDriver(given: unknown): Driver<unknown> {
   const sequelize = Object(given) as Sequelize;
-  if (sequelize.getDialect?.() !== 'postgres')
-    throw refusal('sequelize', "a Sequelize whose dialect is 'postgres'");
+  const kind = CLIENTS[String(sequelize.getDialect?.())];
+  if (!kind)
+    throw refusal(
+      'sequelize',
+      "a Sequelize whose dialect is 'postgres' or 'mysql'",
+      "For MariaDB use 'mysql', with mysql2. On SQLite its requests would lock each other out.",
+    );
   const manager = sequelize.connectionManager;
-  return pgClientDriver({
+  return clientDriver<object>(kind, {
     pool: () => ({
       identity: manager,
       size: manager.config?.pool?.max,

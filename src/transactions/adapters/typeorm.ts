@@ -1,14 +1,16 @@
 import type { Driver } from '../driver.js';
-import { pgClientDriver, type PgClient } from './pg-client.js';
-import { factsOf, refusal, type PgPool } from './pool.js';
-
-type Connection = PgClient & { end(): Promise<void> };
+import { clientDriver, type AnyClientKind } from './client-driver.js';
+import { mysqlClients } from './mysql-client.js';
+import { mysqlFacts, type MysqlPool } from './mysql2.js';
+import { pgClients } from './pg-client.js';
+import { pgFacts, type PgPool } from './pg.js';
+import { refusal } from './refusal.js';
 
 interface QueryRunner {
   manager: unknown;
-  databaseConnection: PgClient;
+  databaseConnection: object | undefined;
   isTransactionActive: boolean;
-  connect(): Promise<Connection>;
+  connect(): Promise<object>;
   startTransaction(): Promise<void>;
   commitTransaction(): Promise<void>;
   rollbackTransaction(): Promise<void>;
@@ -17,17 +19,18 @@ interface QueryRunner {
 
 interface DataSource {
   options?: { type: string };
-  driver: { master?: PgPool };
+  driver: { master?: PgPool; pool?: MysqlPool; mysql?: object };
   createQueryRunner(): QueryRunner;
 }
 
 /** One query runner holds the pooled connection, and another runs the transaction on the guarded client. */
 export function typeormDriver(given: unknown): Driver<unknown> {
   const source = Object(given) as DataSource;
-  if (source.options?.type !== 'postgres') throw refusal('typeorm', "a DataSource whose type is 'postgres'");
-  const holders = new WeakMap<Connection, QueryRunner>();
-  return pgClientDriver({
-    pool: () => factsOf(source, source.driver.master),
+  const kind = clientsOf(source);
+  const { driver } = source;
+  const holders = new WeakMap<object, QueryRunner>();
+  return clientDriver<object>(kind, {
+    pool: () => (driver.mysql ? mysqlFacts(source, driver.pool) : pgFacts(source, driver.master)),
     async acquire() {
       const holder = source.createQueryRunner();
       const connection = await holder.connect();
@@ -36,7 +39,7 @@ export function typeormDriver(given: unknown): Driver<unknown> {
     },
     release(connection, isSound) {
       // Ending the client makes the pool drop it instead of reusing it.
-      if (!isSound) connection.end().catch(() => {});
+      if (!isSound && !kind.close) (connection as { end(): Promise<void> }).end().catch(() => {});
       return holders.get(connection)?.release();
     },
     async begin(client) {
@@ -47,8 +50,23 @@ export function typeormDriver(given: unknown): Driver<unknown> {
         handle: runner.manager,
         commit: () => runner.commitTransaction(),
         rollback: () => runner.isTransactionActive && runner.rollbackTransaction(),
-        clear: () => runner.release(),
+        clear() {
+          // On MySQL it would release the stand-in, which is not the pool's.
+          runner.databaseConnection = undefined;
+          return runner.release();
+        },
       };
     },
   });
+}
+
+function clientsOf({ options, driver }: DataSource): AnyClientKind {
+  if (options?.type === 'postgres') return pgClients();
+  // TypeORM may have loaded the older `mysql` package instead.
+  if (driver?.mysql && 'createPoolPromise' in driver.mysql) return mysqlClients();
+  throw refusal(
+    'typeorm',
+    "a DataSource whose type is 'postgres', or 'mysql' or 'mariadb' with mysql2",
+    options?.type.includes('sqlite') ? 'On SQLite all requests would share its one connection.' : undefined,
+  );
 }

@@ -1,0 +1,111 @@
+// Makes a `LazyConnection` look like a mysql2 connection, in its callback form and in its promise form.
+import { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import { mysql } from '../dialects/mysql.js';
+import { byHandError, noTransaction } from '../errors.js';
+import type { ClientKind } from './client-driver.js';
+import type { LazyConnection } from './lazy-connection.js';
+import { RowEmitter } from './mysql-rows.js';
+import { refuseCall } from './refusal.js';
+
+/** The part of mysql2's callback connection that the adapters use. */
+export interface MysqlClient extends EventEmitter {
+  stream: Socket;
+  threadId: number;
+  query(...args: unknown[]): EventEmitter;
+  execute(...args: unknown[]): EventEmitter;
+  pause(): void;
+  resume(): void;
+}
+
+/** These need no connection, so a pool can supply them. */
+export type Escapers = Record<'escape' | 'escapeId' | 'format', (...args: unknown[]) => string>;
+
+type Method = 'query' | 'execute';
+type Result = [rows: unknown, fields?: unknown];
+
+export function mysqlClients(escapers?: Escapers): ClientKind<MysqlClient> {
+  return {
+    dialect: mysql,
+    execute: (client, sql) => call(client, 'query', [sql]).then(() => ({})),
+    standIn: (lazy) => new CallbackConnection(lazy, escapers),
+    // mysql2's own `destroy` would leave the statements in flight unanswered, and a paused cursor open on the server.
+    close: async ({ stream }) => stream.closed || new Promise((done) => stream.once('close', done).destroy()),
+  };
+}
+
+/** What Knex, Sequelize and TypeORM are given as their connection. */
+export class CallbackConnection extends EventEmitter {
+  readonly #lazy: LazyConnection<MysqlClient>;
+  readonly #escapers: Escapers | undefined;
+
+  constructor(lazy: LazyConnection<MysqlClient>, escapers: Escapers | undefined) {
+    super();
+    this.#lazy = lazy;
+    this.#escapers = escapers;
+  }
+
+  get threadId(): number | undefined {
+    return this.#lazy.connection?.threadId;
+  }
+
+  query(...args: unknown[]): EventEmitter {
+    return this.#start('query', args);
+  }
+
+  execute(...args: unknown[]): EventEmitter {
+    return this.#start('execute', args);
+  }
+
+  promise(): object {
+    const [lazy, escapers] = [this.#lazy, this.#escapers];
+    const query = (...args: unknown[]): Promise<Result> => send(lazy, 'query', args);
+    const refused = ['release', 'end', 'destroy', 'changeUser', 'reset'].map((name) => [
+      name,
+      refuseCall(name),
+    ]);
+    return {
+      ...Object.fromEntries(refused),
+      connection: this,
+      get threadId() {
+        return lazy.connection?.threadId;
+      },
+      query,
+      execute: (...args: unknown[]) => send(lazy, 'execute', args),
+      ping: () => query('select 1').then(() => true),
+      beginTransaction: () => Promise.reject(byHandError()),
+      commit: () => Promise.reject(byHandError()),
+      rollback: () => query('rollback'),
+      prepare: () =>
+        Promise.reject(noTransaction('A prepared statement would outlive its transaction. Use execute().')),
+      escape: (...args: unknown[]) => escapers?.escape(...args),
+      escapeId: (...args: unknown[]) => escapers?.escapeId(...args),
+      format: (...args: unknown[]) => escapers?.format(...args),
+    };
+  }
+
+  #start(method: Method, args: unknown[]): EventEmitter {
+    const callback = args.at(-1) as (error: unknown, ...result: unknown[]) => void;
+    if (typeof callback !== 'function')
+      return new RowEmitter(this.#lazy, textOf(args), (client) => client[method](...args));
+    send(this.#lazy, method, args.slice(0, -1)).then((result) => callback(null, ...result), callback);
+    return new EventEmitter();
+  }
+}
+
+async function send(lazy: LazyConnection<MysqlClient>, method: Method, args: unknown[]): Promise<Result> {
+  const result = await lazy.query(textOf(args), (client) => call(client, method, args));
+  // The lazy connection answers a begin or a commit itself.
+  return Array.isArray(result) ? (result as Result) : [{ affectedRows: 0, insertId: 0, warningStatus: 0 }];
+}
+
+function call(client: MysqlClient, method: Method, [sql, values]: unknown[]): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const done = (error: unknown, ...result: Result): void => (error ? reject(error) : resolve(result));
+    client[method](...(values === undefined ? [sql] : [sql, values]), done);
+  });
+}
+
+function textOf([first]: unknown[]): string {
+  return typeof first === 'string' ? first : String((first as { sql?: unknown } | undefined)?.sql);
+}
