@@ -1,5 +1,5 @@
 // What the files of the adapters' contract share: a real PostgreSQL, and a hook for each library on it.
-import { expose, hooks, pecanRouter, transactionsFor } from 'express-pecan';
+import { context, expose, hooks, pecanRouter, transactionsFor } from 'express-pecan';
 import pg from 'pg';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, vi } from 'vitest';
 import { appOf, captureReports, eventually, listen } from '../support/http.js';
@@ -11,6 +11,11 @@ export const ROUTES = [
   ['a method', ''],
   ['a plain route', '/plain'],
 ];
+
+export const HUNDRED = Array.from({ length: 100 }, (_, id) => id);
+export const idOfRequest = () => Number(context().query.id);
+export const statusesOf = async (requests) =>
+  new Set((await Promise.all(requests)).map(({ status }) => status));
 
 export let postgres;
 export let reports;
