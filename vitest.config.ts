@@ -13,6 +13,8 @@ const express4 = [{ find: /^express$/, replacement: 'express4' }];
 const TOOLING = ['test/tooling/**/*.test.ts', 'test/cli/**/*.test.ts'];
 const SERVICES = ['test/services/**/*.test.ts'];
 const STACK = ['test/stack/**/*.test.ts'];
+const CONTRACT = 'test/stack/transaction*.test.ts';
+const CORE_CONTRACT = 'test/stack/transaction{s,-runs}.test.ts';
 const PACKAGE = ['test/package/**/*.test.ts'];
 
 function project(name: string, test: object, alias: typeof ownName = []) {
@@ -29,7 +31,21 @@ const suite = {
   include: ['test/**/*.test.ts'],
   exclude: [...TOOLING, ...SERVICES, ...STACK, ...PACKAGE, '**/node_modules/**'],
 };
-const stack = { include: STACK, exclude: ['**/node_modules/**'], testTimeout: 60_000 };
+const stack = {
+  include: STACK,
+  exclude: ['**/node_modules/**', 'test/stack/{mariadb,sqlite,pglite}*'],
+  testTimeout: 60_000,
+};
+
+/** Runs `contract`, and the database's own tests, on one of the files in `test/stack/databases`. */
+function on(database: string, contract: string) {
+  return {
+    include: [contract, `test/stack/${database}.test.ts`],
+    env: { DATABASE: database },
+    testTimeout: 60_000,
+  };
+}
+
 const slow = { testTimeout: 240_000, hookTimeout: 240_000 };
 
 export default defineConfig({
@@ -44,6 +60,9 @@ export default defineConfig({
       project('services', { include: SERVICES, ...slow }),
       project('stack5', stack),
       project('stack4', { ...stack, env: { EXPRESS: '4' } }, express4),
+      project('mariadb', on('mariadb', CONTRACT)),
+      project('sqlite', on('sqlite', CORE_CONTRACT)),
+      project('pglite', on('pglite', CORE_CONTRACT)),
       project('package', { include: PACKAGE, ...slow }),
     ],
   },

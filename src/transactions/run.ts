@@ -54,7 +54,7 @@ function refuseIfHeldUpBy(outer: Transaction<unknown>): void {
   if (exclusive === 'all' || (exclusive && outer.write))
     throw noConnection(
       'for a separate run',
-      'This database serves one write at a time, and the open transaction has that turn. Use run() in an afterCommit or afterRollback action.',
+      "This database serves one write at a time, and the open transaction has that turn. Start the run later: in an afterCommit or afterRollback action, or at the response's 'finish' event.",
     );
 }
 

@@ -18,7 +18,7 @@ import type { Transaction } from './transaction.js';
  * Wraps each request in a transaction, which is committed before the first byte of the response leaves.
  * `transactionsFor` makes one for each well-known library. `Current` differs from `Handle` only with its `reads`.
  * @example
- * const db = new TransactionHook({ begin: 'method', transaction: (work) => pglite.transaction(work) });
+ * const db = new TransactionHook({ begin: 'method', transaction: (work) => library.transaction(work) });
  * app.use(hooks([db]));
  * app.get('/books', async (req, res) => res.json(await db.current().query('table books')));
  */

@@ -11,7 +11,7 @@ import { prismaDriver } from './adapters/prisma.js';
 import { sequelizeDriver, sequelizeReads } from './adapters/sequelize.js';
 import { sqliteDriver, sqliteReads } from './adapters/sqlite.js';
 import { typeormDriver } from './adapters/typeorm.js';
-import { Database } from './database.js';
+import { CONNECT_TIMEOUT_MS, Database } from './database.js';
 import type { Driver } from './driver.js';
 import { SETTINGS_RULES, type AdapterOptions, type TransactionOptions } from './options.js';
 import { TransactionHook } from './transaction-hook.js';
@@ -106,7 +106,7 @@ const aDatabase: Rule = ["the library's database object", (value) => Object(valu
 /** `handleOfReads` turns the `reads` option into what `current()` gives. */
 function adapter(
   name: string,
-  driverOf: (db: unknown, settings: AdapterOptions<unknown>) => Driver<unknown>,
+  driverOf: (db: unknown, connectTimeout: number) => Driver<unknown>,
   handleOfReads = (reads: unknown, _db: unknown): unknown => reads,
 ): (db: unknown, options?: object) => never {
   return (db, options: Options<unknown, unknown> = {}) => {
@@ -118,10 +118,11 @@ function adapter(
         'PECAN_INVALID_OPTION',
         `${where}: 'reads' cannot be used with 'onBegin', since a request that only reads would skip it.`,
       );
-    const driver = driverOf(db, settings);
+    const { connectTimeout = CONNECT_TIMEOUT_MS } = settings;
+    const driver = driverOf(db, connectTimeout);
     const handle = reads && handleOfReads(reads, db);
     // This checks a replica as it does the database, and keeps its restart from ending the process.
-    if (reads && reads !== db) driverOf(reads, settings);
+    if (reads && reads !== db) driverOf(reads, connectTimeout);
     const database = new Database(driver, { begin, ...settings }, reads ? { handle } : undefined);
     return new TransactionHook(database as unknown as TransactionOptions<unknown>) as never;
   };
@@ -137,8 +138,8 @@ export const transactionsFor: TransactionAdapters = {
   pg: adapter('pg', (pool) => pgDriver(pool)),
   mysql2: adapter('mysql2', (pool) => mysql2Driver(pool), mysql2Reads),
   sqlite: adapter('sqlite', sqliteDriver, sqliteReads),
-  pglite: adapter('pglite', (db) => pgliteDriver(db)),
-  kysely: adapter('kysely', (db, { connectTimeout }) => kyselyDriver(db, connectTimeout)),
+  pglite: adapter('pglite', pgliteDriver),
+  kysely: adapter('kysely', kyselyDriver),
   drizzle: adapter('drizzle', drizzleDriver),
   knex: adapter('knex', knexDriver),
   prisma: adapter('prisma', prismaDriver),

@@ -4,7 +4,7 @@ const COMMENT_OR_LITERAL = /--.*|\/\*[^]*?\*\/|'[^']*'/g;
 const READ = /^(?:select|table|values|show|set|release)\b/i;
 const READ_UNLESS_IT_WRITES = /^(?:with\b|copy\b[^]*\bstdout\b)/i;
 const WRITE = /\b(?:insert|update|delete|merge)\b/i;
-const SAVEPOINT = /^\s*(?:savepoint|(rollback)\s+to(?:\s+savepoint)?)\s+"?([\w-]+)"?\s*(?:;\s*)?$/i;
+const SAVEPOINT = /^\s*(?:savepoint|(rollback)\s+to(?:\s+savepoint)?)\s+["`]?([\w-]+)["`]?\s*(?:;\s*)?$/i;
 
 /**
  * Remembers which joined runs have writes in a transaction. One that threw after a write would be stored in part, so

@@ -1,7 +1,7 @@
 import { drizzle } from 'drizzle-orm/pg-proxy';
 import { transactionsFor } from 'express-pecan';
 import knex from 'knex';
-import { DummyDriver, Kysely, SqliteAdapter, SqliteQueryCompiler } from 'kysely';
+import { DummyDriver, Kysely, MssqlAdapter, MssqlQueryCompiler } from 'kysely';
 import pg from 'pg';
 import { Sequelize } from 'sequelize';
 import { expect, onTestFinished, test } from 'vitest';
@@ -10,20 +10,23 @@ import { captureReports, thrownBy } from '../support/http.js';
 import { launchPostgres } from '../support/postgres.js';
 import { succeed, TSC } from '../support/processes.js';
 
-const sqlite = {
-  createAdapter: () => new SqliteAdapter(),
+const mssql = {
+  createAdapter: () => new MssqlAdapter(),
   createDriver: () => new DummyDriver(),
-  createQueryCompiler: () => new SqliteQueryCompiler(),
+  createQueryCompiler: () => new MssqlQueryCompiler(),
 };
 
 test.each([
   ['pg', () => new pg.Client()],
-  ['kysely', () => new Kysely({ dialect: sqlite })],
+  ['kysely', () => new Kysely({ dialect: mssql })],
   ['drizzle', () => drizzle(async () => ({ rows: [] }))],
-  ['knex', () => knex({ client: 'mysql2' })],
+  ['knex', () => knex({ client: 'mssql' })],
   ['prisma', () => ({ _engineConfig: { activeProvider: 'sqlite' } })],
-  ['sequelize', () => new Sequelize({ dialect: 'mysql', dialectModule: {} })],
-  ['typeorm', () => ({ options: { type: 'mysql' } })],
+  ['sequelize', () => new Sequelize({ dialect: 'sqlite', dialectModule: {} })],
+  ['typeorm', () => ({ options: { type: 'mssql' } })],
+  ['mysql2', () => new pg.Pool()],
+  ['sqlite', () => () => ({})],
+  ['pglite', () => new pg.Pool()],
 ])('transactionsFor.%s refuses what it cannot keep the rules for', (name, make) => {
   for (const db of [make(), undefined]) {
     expect(thrownBy(() => transactionsFor[name](db))).toMatchObject({

@@ -1,12 +1,16 @@
-// What the files of the adapters' contract share: a real PostgreSQL, and a hook for each library on it.
+// What the files of the adapters' contract share: a real database, and a hook for each library on it.
 import { context, expose, hooks, pecanRouter, transactionsFor } from 'express-pecan';
-import pg from 'pg';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, vi } from 'vitest';
 import { appOf, captureReports, eventually, listen } from '../support/http.js';
-import { launchPostgres } from '../support/postgres.js';
-import { LIBRARIES } from './libraries.js';
 
-export const NAMES = Object.keys(LIBRARIES);
+/** Each Vitest project names one of the files in `databases`. */
+export const DATABASE = process.env.DATABASE ?? 'postgres';
+export const { default: database } = await import(`./databases/${DATABASE}.ts`);
+export const IS_POSTGRES = DATABASE === 'postgres' || DATABASE === 'pglite';
+/** The others are inside the process, and have one writer at a time. */
+export const IS_SERVER = DATABASE === 'postgres' || DATABASE === 'mariadb';
+
+export const NAMES = Object.keys(database.libraries);
 export const ROUTES = [
   ['a method', ''],
   ['a plain route', '/plain'],
@@ -17,46 +21,36 @@ export const idOfRequest = () => Number(context().query.id);
 export const statusesOf = async (requests) =>
   new Set((await Promise.all(requests)).map(({ status }) => status));
 
-export let postgres;
+export let server;
 export let reports;
 
 /** Call it once at the top of a file. */
-export function usePostgres() {
+export function useDatabase() {
   beforeAll(async () => {
-    postgres = await launchPostgres();
-    await ask(
-      'create table entries (id int primary key); create table children (parent int references entries deferrable initially deferred)',
-    );
+    server = await database.launch();
+    await ask('create table entries (id int primary key)');
+    if (DATABASE !== 'mariadb')
+      await ask('create table children (parent int references entries deferrable initially deferred)');
   });
-  afterAll(() => postgres.remove());
+  afterAll(() => server.remove());
   beforeEach(async () => {
     reports = captureReports();
     // Sequelize has its own word for each failed commit.
     vi.spyOn(console, 'warn').mockImplementation(() => {});
-    await ask('truncate entries, children');
+    await ask('delete from entries');
   });
 }
 
 /** Asks on a connection of its own, so that it outlives restarts. */
-export async function ask(text) {
-  const client = new pg.Client(postgres.url);
-  await client.connect();
-  return (await client.query(text).finally(() => client.end())).rows;
-}
+export const ask = (text) => database.ask(server, text);
 
 export const stored = async () => (await ask('select id from entries order by id')).map(({ id }) => id);
 
 export const noneIsOpen = () =>
-  eventually(async () =>
-    expect(
-      await ask(
-        "select state, query from pg_stat_activity where xact_start is not null and backend_type = 'client backend' and pid <> pg_backend_pid()",
-      ),
-    ).toEqual([]),
-  );
+  eventually(async () => expect(await database.openTransactions(server)).toEqual([]));
 
-export async function openLibrary(name, options = {}) {
-  const library = await LIBRARIES[name]({ connectionString: postgres.url, max: 1, ...options });
+export async function openLibrary(name, { url = server.url, ...options } = {}) {
+  const library = await database.libraries[name]({ ...server, url }, { max: 1, ...options });
   onTestFinished(library.close);
   return library;
 }
@@ -66,7 +60,7 @@ export async function openDatabase(name, { begin = undefined, settings = {}, ...
   const library = await openLibrary(name, options);
   // A library's first statement can take longer than the timeouts here.
   await library.query(library.outside, 'select 1 as one');
-  const db = transactionsFor[name](library.db, {
+  const db = transactionsFor[library.adapter ?? name](library.db, {
     begin,
     ...library.settings,
     ...(typeof settings === 'function' ? settings(library) : settings),

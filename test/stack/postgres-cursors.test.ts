@@ -1,4 +1,4 @@
-// COPY, and cursors that fail or wait, with node-postgres.
+// COPY, and cursors that fail or wait, with node-server.
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { abort, context } from 'express-pecan';
@@ -6,9 +6,9 @@ import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
 import Cursor from 'pg-cursor';
 import { expect, test } from 'vitest';
 import { openRequest, signal } from '../support/http.js';
-import { ask, noneIsOpen, openDatabase, reports, serve, stored, usePostgres } from './contract.js';
+import { ask, noneIsOpen, openDatabase, reports, serve, stored, useDatabase } from './contract.js';
 
-usePostgres();
+useDatabase();
 
 test('a COPY from a request is stored with it', async () => {
   const { db } = await openDatabase('pg');

@@ -6,12 +6,12 @@ import pg from 'pg';
 import { Sequelize } from 'sequelize';
 import { expect, onTestFinished, test } from 'vitest';
 import { thrownBy } from '../support/http.js';
-import { openDatabase, openLibrary, postgres, serve, usePostgres } from './contract.js';
+import { openDatabase, openLibrary, server, serve, useDatabase } from './contract.js';
 
-usePostgres();
+useDatabase();
 
 test('Sequelize keeps the level that it was configured with, and reads from no other instance', async () => {
-  const sequelize = new Sequelize(postgres.url, { isolationLevel: 'SERIALIZABLE', logging: false });
+  const sequelize = new Sequelize(server.url, { isolationLevel: 'SERIALIZABLE', logging: false });
   onTestFinished(() => sequelize.close());
   const db = transactionsFor.sequelize(sequelize);
   const level = (transaction) =>
@@ -19,7 +19,7 @@ test('Sequelize keeps the level that it was configured with, and reads from no o
   expect(await db.run(level)).toEqual({ value: 'serializable' });
   expect(await db.run(level, { isolation: 'repeatable read' })).toEqual({ value: 'repeatable read' });
   expect(
-    thrownBy(() => transactionsFor.sequelize(sequelize, { reads: new Sequelize(postgres.url) })).message,
+    thrownBy(() => transactionsFor.sequelize(sequelize, { reads: new Sequelize(server.url) })).message,
   ).toMatch(/replication/);
 });
 
@@ -46,7 +46,7 @@ test("a Prisma extension finds its request in the adapter's own statements too",
 
 test("Kysely's log gets only statements that were sent", async () => {
   const logged = [];
-  const pool = new pg.Pool({ connectionString: postgres.url });
+  const pool = new pg.Pool({ connectionString: server.url });
   const kysely = new Kysely({
     dialect: new PostgresDialect({ pool }),
     log: ({ query }) => void logged.push(query.sql),

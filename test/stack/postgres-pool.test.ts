@@ -14,15 +14,15 @@ import {
   idOfRequest,
   noneIsOpen,
   openDatabase,
-  postgres,
+  server,
   reports,
   serve,
   statusesOf,
   stored,
-  usePostgres,
+  useDatabase,
 } from './contract.js';
 
-usePostgres();
+useDatabase();
 
 test.each(['pg', 'drizzle'])(
   '%s: 100 people sign in through passport, with their sessions on the same pool of 5',
@@ -70,7 +70,7 @@ test.each(['pg', 'drizzle'])(
 );
 
 test('two hooks on one pool leave one connection free between them', async () => {
-  const pool = new pg.Pool({ connectionString: postgres.url, max: 4 });
+  const pool = new pg.Pool({ connectionString: server.url, max: 4 });
   onTestFinished(() => pool.end());
   const dbs = [transactionsFor.pg(pool), transactionsFor.pg(pool)];
   const work = async (client) => (await client.query('select 1'), (await pool.query('select 1')).rowCount);

@@ -9,11 +9,14 @@ import {
   transactionsFor,
 } from 'express-pecan';
 import { startPlugins } from 'express-pecan/plugins';
-import pg from 'pg';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { tempFolder } from '../support/files.js';
 import { appOf, listen, thrownBy } from '../support/http.js';
 import {
+  ask,
+  database,
+  DATABASE,
+  server,
   NAMES,
   noneIsOpen,
   openDatabase,
@@ -21,18 +24,16 @@ import {
   ROUTES,
   serve,
   stored,
-  usePostgres,
+  useDatabase,
 } from './contract.js';
 
-const settingSql = (name) => `select current_setting('${name}', true) as value`;
-const LEVEL = 'transaction_isolation';
-
-usePostgres();
+useDatabase();
+beforeAll(() => ask('create database replica'));
 
 describe.each(NAMES)('%s', (name) => {
   async function open(options = {}) {
     const opened = await openDatabase(name, options);
-    return { ...opened, setting: async (key) => (await opened.query(settingSql(key)))[0].value };
+    return { ...opened, setting: async (key) => (await opened.query(database.show[key]))[0].value };
   }
   const mount = (db, root, ...more) => listen(appOf(pecanRouter(root, { hooks: [db, ...more] })));
 
@@ -42,15 +43,16 @@ describe.each(NAMES)('%s', (name) => {
       async (_kind, at) => {
         const { db, insert, query } = await open({ settings: ({ db }) => ({ reads: db }) });
         const app = await serve(db, {
-          read: () => query('select 1 as one'),
+          read: () => query("select 'a' as one"),
           bad: () => insert(1).then(() => abort(409)),
           run: () => db.run(() => insert(2)).then(() => 'ok'),
         });
         await app.get(`${at}/read`);
-        const sent = vi.spyOn(pg.Client.prototype, 'query');
+        const sent = vi.spyOn(...database.sender);
         onTestFinished(() => sent.mockRestore());
-        await app.get(`${at}/read`).expect(200, [{ one: 1 }]);
-        expect(sent).toHaveBeenCalledTimes(1);
+        await app.get(`${at}/read`).expect(200, [{ one: 'a' }]);
+        // On MariaDB, Prisma has a driver of its own.
+        if (DATABASE !== 'mariadb' || name !== 'prisma') expect(sent).toHaveBeenCalledTimes(1);
         await app.post(`${at}/bad`).expect(409);
         await app.get(`${at}/run`).expect(200);
         expect(await stored()).toEqual([2]);
@@ -60,17 +62,17 @@ describe.each(NAMES)('%s', (name) => {
     test.skipIf(name === 'sequelize').each(['method', 'request'])(
       'a replica serves only what is not transactional (begin: %s)',
       async (begin) => {
-        const replica = await openLibrary(name, { application_name: 'replica' });
+        const replica = await openLibrary(name, { url: server.url.replace(/\w+$/, 'replica') });
         const { db, setting } = await open({
           begin,
-          application_name: 'primary',
           settings: { reads: replica.db },
         });
-        const where = () => expose(() => setting('application_name'));
+        const primary = server.url.split('/').at(-1);
+        const where = () => expose(() => setting('database'));
         const app = await mount(db, { where: where(), marked: transactional(where()) });
         await app.get('/where').expect(200, 'replica');
-        await app.post('/where').expect(200, 'primary');
-        await app.get('/marked').expect(200, 'primary');
+        await app.post('/where').expect(200, primary);
+        await app.get('/marked').expect(200, primary);
       },
     );
 
@@ -86,14 +88,11 @@ describe.each(NAMES)('%s', (name) => {
       const settings = ({ query }) => ({
         async onBegin(handle, { write }) {
           await query(handle, 'select 1 as one');
-          await query(
-            db.current(),
-            `select set_config('app.tenant', '${context().query.tenant} ${write}', true)`,
-          );
+          await query(db.current(), database.setTenant(`${context().query.tenant} ${write}`));
         },
       });
       const { db, setting } = await open({ max: 4, settings });
-      const tenant = () => setting('app.tenant');
+      const tenant = () => setting('tenant');
       async function* later(first) {
         yield first.join();
         yield `,${await db.run(tenant)}`;
@@ -132,7 +131,7 @@ describe.each(NAMES)('%s', (name) => {
       "a method's level and a run's replace the adapter's (begin: %s)",
       async (begin) => {
         const { db, setting } = await open({ begin, max: 2, settings: { isolation: 'repeatable read' } });
-        const level = () => setting(LEVEL);
+        const level = () => setting('level');
         const app = await mount(db, {
           usual: expose(level),
           marked: transactional(
@@ -169,7 +168,7 @@ describe.each(NAMES)('%s', (name) => {
       onTestFinished(() => plugins.stop());
       const entries = Object.assign(new RestController(), {
         put: transactional(
-          expose((_id) => setting(LEVEL)),
+          expose((_id) => setting('level')),
           { isolation: 'serializable' },
         ),
         _snapshot: () => query('select 1 as one'),

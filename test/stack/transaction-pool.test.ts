@@ -1,11 +1,11 @@
 // The contract of every adapter: requests never wait on each other for ever.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { abort, transactionsFor } from 'express-pecan';
-import pg from 'pg';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { eventually, signal } from '../support/http.js';
 import {
-  ask,
+  server,
+  database,
   NAMES,
   noneIsOpen,
   openDatabase,
@@ -17,10 +17,10 @@ import {
   ROUTES,
   serve,
   stored,
-  usePostgres,
+  useDatabase,
 } from './contract.js';
 
-usePostgres();
+useDatabase();
 
 describe.each(NAMES)('%s', (name) => {
   const open = (options = {}) => openDatabase(name, options);
@@ -79,7 +79,7 @@ describe.each(NAMES)('%s', (name) => {
       async () => {
         const onBegin = vi.fn();
         const { db } = await open({ settings: { onBegin } });
-        const sent = vi.spyOn(pg.Client.prototype, 'query');
+        const sent = vi.spyOn(...database.sender);
         onTestFinished(() => sent.mockRestore());
         const mailed = vi.fn();
         const app = await serve(db, {
@@ -99,7 +99,7 @@ describe.each(NAMES)('%s', (name) => {
     await db.run(async (handle) => {
       await Promise.all(
         [1, 2, 3].map((id) =>
-          library.query(handle, `insert into entries select count(*) * 10 + ${id} from entries returning id`),
+          library.query(handle, `insert into entries select count(*) * 10 + ${id} from entries`),
         ),
       );
     });
@@ -123,19 +123,15 @@ describe.each(NAMES)('%s', (name) => {
 
   test('a connection that breaks in a run fails it with the reason', async () => {
     const { db, query } = await open();
-    await expect(
-      db.run(() => query('select pg_terminate_backend(pg_backend_pid())::text').catch(() => {})),
-    ).rejects.not.toBeInstanceOf(TypeError);
+    await expect(db.run(() => query(database.killSelf).catch(() => {}))).rejects.not.toBeInstanceOf(
+      TypeError,
+    );
   });
 
   test('a broken idle connection ends no process, whoever opened it', async () => {
     const { db, library, insert } = await open({ max: 3 });
-    await Promise.all(
-      [1, 2, 3].map(() => library.query(library.outside, 'select 1 as one from pg_sleep(0.05)')),
-    );
-    await ask(
-      "select pg_terminate_backend(pid) from pg_stat_activity where backend_type = 'client backend' and pid <> pg_backend_pid()",
-    );
+    await Promise.all([1, 2, 3].map(() => library.query(library.outside, database.sleep(0.05))));
+    await database.killOthers(server);
     await sleep(100);
     await eventually(() => db.run(() => insert(1)));
     expect(await stored()).toEqual([1]);

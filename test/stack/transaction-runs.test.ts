@@ -5,9 +5,19 @@ import { startPlugins } from 'express-pecan/plugins';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
 import { appOf, eventually, listen, signal } from '../support/http.js';
-import { NAMES, noneIsOpen, openDatabase, reports, ROUTES, serve, stored, usePostgres } from './contract.js';
+import {
+  IS_SERVER,
+  NAMES,
+  noneIsOpen,
+  openDatabase,
+  reports,
+  ROUTES,
+  serve,
+  stored,
+  useDatabase,
+} from './contract.js';
 
-usePostgres();
+useDatabase();
 
 describe.each(NAMES)('%s', (name) => {
   async function open(options = {}) {
@@ -77,19 +87,22 @@ describe.each(NAMES)('%s', (name) => {
       await eventually(async () => expect(await stored()).toEqual([1, 2]));
     });
 
-    test('a separate run outlives a rollback, and writes in a GET and after a 404', async () => {
-      const { db, insert } = await open({ max: 2 });
-      const audit = (id) => db.run(() => insert(id), { separate: true });
-      const app = await serve(db, {
-        refused: async () => (await insert(1), await audit(2), abort(409)),
-        read: () => audit(3).then(() => 'ok'),
-        missing: () => (context().res.on('finish', () => audit(4)), abort(404)),
-      });
-      await app.post(`${at}/refused`).expect(409);
-      await app.get(`${at}/read`).expect(200);
-      await app.get(`${at}/missing`).expect(404);
-      await eventually(async () => expect(await stored()).toEqual([2, 3, 4]));
-    });
+    test.runIf(IS_SERVER)(
+      'a separate run outlives a rollback, and writes in a GET and after a 404',
+      async () => {
+        const { db, insert } = await open({ max: 2 });
+        const audit = (id) => db.run(() => insert(id), { separate: true });
+        const app = await serve(db, {
+          refused: async () => (await insert(1), await audit(2), abort(409)),
+          read: () => audit(3).then(() => 'ok'),
+          missing: () => (context().res.on('finish', () => audit(4)), abort(404)),
+        });
+        await app.post(`${at}/refused`).expect(409);
+        await app.get(`${at}/read`).expect(200);
+        await app.get(`${at}/missing`).expect(404);
+        await eventually(async () => expect(await stored()).toEqual([2, 3, 4]));
+      },
+    );
   });
 
   test('a redirect from a run commits it', async () => {
@@ -132,12 +145,11 @@ describe.each(NAMES)('%s', (name) => {
   test("before a stream's first chunk, its run does not wait for the locks of its own request", async () => {
     const { db, insert, query } = await open({ max: 2 });
     async function* rest() {
-      yield JSON.stringify(
-        await db.run(() => query('insert into entries values (1), (2) on conflict do nothing returning id')),
-      );
+      await db.run(() => query('update entries set id = 2 where id = 1'));
+      yield 'done';
     }
-    await (await serve(db, { save: () => insert(1).then(rest) })).post('/save').expect(200, '[{"id":2}]');
-    expect(await stored()).toEqual([1, 2]);
+    await (await serve(db, { save: () => insert(1).then(rest) })).post('/save').expect(200, 'done');
+    expect(await stored()).toEqual([2]);
   });
 
   test("a write that fails before its stream's first chunk stores none of the stream's runs", async () => {

@@ -1,4 +1,4 @@
-// The contract of every adapter, on a real PostgreSQL: a request's outcome and what is stored agree.
+// The contract of every adapter, on a real database: a request's outcome and what is stored agree.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
@@ -23,14 +23,18 @@ import { tempFolder } from '../support/files.js';
 import { appOf, eventually, listen, openRequest, signal } from '../support/http.js';
 import {
   ask,
+  database,
+  DATABASE,
+  IS_POSTGRES,
+  IS_SERVER,
   NAMES,
   noneIsOpen,
   openDatabase,
-  postgres,
+  server,
   ROUTES,
   serve,
   stored,
-  usePostgres,
+  useDatabase,
 } from './contract.js';
 
 const ID = z.int();
@@ -43,25 +47,28 @@ function attempt(work) {
   }
 }
 
-usePostgres();
+useDatabase();
 
 describe.each(NAMES)('%s', (name) => {
   const open = (options = {}) => openDatabase(name, options);
 
-  test("a connection is not opened in a request's context, which its callbacks would keep for good", async () => {
-    const contexts = [];
-    const { connect } = pg.Client.prototype;
-    const spy = vi.spyOn(pg.Client.prototype, 'connect').mockImplementation(function (...args) {
-      contexts.push(attempt(() => context().req.url));
-      return connect.apply(this, args);
-    });
-    onTestFinished(() => spy.mockRestore());
-    const { db, query } = await open({ max: 3 });
-    const app = await serve(db, { slow: () => query('select 1 as one from pg_sleep(0.1)') });
-    contexts.length = 0;
-    await Promise.all([1, 2, 3].map(() => app.get('/slow').expect(200)));
-    expect(new Set(contexts)).toEqual(new Set(['PECAN_NO_CONTEXT']));
-  });
+  test.runIf(DATABASE === 'postgres')(
+    "a connection is not opened in a request's context, which its callbacks would keep for good",
+    async () => {
+      const contexts = [];
+      const { connect } = pg.Client.prototype;
+      const spy = vi.spyOn(pg.Client.prototype, 'connect').mockImplementation(function (...args) {
+        contexts.push(attempt(() => context().req.url));
+        return connect.apply(this, args);
+      });
+      onTestFinished(() => spy.mockRestore());
+      const { db, query } = await open({ max: 3 });
+      const app = await serve(db, { slow: () => query('select 1 as one from pg_sleep(0.1)') });
+      contexts.length = 0;
+      await Promise.all([1, 2, 3].map(() => app.get('/slow').expect(200)));
+      expect(new Set(contexts)).toEqual(new Set(['PECAN_NO_CONTEXT']));
+    },
+  );
 
   describe.each(ROUTES)('on %s', (_kind, at) => {
     test.each(['method', 'request'])(
@@ -160,7 +167,7 @@ describe.each(NAMES)('%s', (name) => {
       await noneIsOpen();
     });
 
-    test('a failed statement that was caught is a 500, unless a savepoint held it', async () => {
+    test('a failed statement that was caught undoes only itself, but on PostgreSQL that needs a savepoint', async () => {
       const { db, library, insert } = await open();
       const mailed = [];
       const twice = (again) => async () => {
@@ -178,8 +185,9 @@ describe.each(NAMES)('%s', (name) => {
           ),
         ),
       });
-      await app.post(`${at}/caught`).expect(500);
-      expect([await stored(), mailed]).toEqual([[], []]);
+      await app.post(`${at}/caught`).expect(IS_POSTGRES ? 500 : 200);
+      expect([await stored(), mailed.splice(0)]).toEqual(IS_POSTGRES ? [[], []] : [[1], ['mail']]);
+      await ask('delete from entries');
       await app.post(`${at}/saved`).expect(200);
       expect([await stored(), mailed]).toEqual([[1], ['mail']]);
     });
@@ -228,49 +236,55 @@ describe.each(NAMES)('%s', (name) => {
       },
     );
 
-    test('a deferred constraint fails the commit, and the connection serves on', async () => {
-      const { db, insert, query } = await open();
-      const app = await serve(db, {
-        orphan: async () => (
-          await insert(1),
-          await query('insert into children values (-1)'),
-          context().res.cookie('a', '1'),
-          'ok'
-        ),
-        good: () => insert(2).then(() => 'ok'),
-      });
-      expect((await app.post(`${at}/orphan`).expect(500)).headers['set-cookie']).toBeUndefined();
-      await app.post(`${at}/good`).expect(200);
-      expect(await stored()).toEqual([2]);
-    });
+    test.runIf(DATABASE !== 'mariadb')(
+      'a deferred constraint fails the commit, and the connection serves on',
+      async () => {
+        const { db, insert, query } = await open();
+        const app = await serve(db, {
+          orphan: async () => (
+            await insert(1),
+            await query('insert into children values (-1)'),
+            context().res.cookie('a', '1'),
+            'ok'
+          ),
+          good: () => insert(2).then(() => 'ok'),
+        });
+        expect((await app.post(`${at}/orphan`).expect(500)).headers['set-cookie']).toBeUndefined();
+        await app.post(`${at}/good`).expect(200);
+        expect(await stored()).toEqual([2]);
+      },
+    );
   });
 
-  test('a serialization failure at the commit can be answered as a 409', async () => {
-    const { db, insert, query } = await open({ max: 2 });
-    const [hasRead, hasWritten, firstIsDone] = [[signal(), signal()], [signal(), signal()], signal()];
-    const skew = (turn) => async () => {
-      await query('set transaction isolation level serializable');
-      await query('select id from entries');
-      hasRead[turn].fire();
-      await Promise.all(hasRead);
-      await insert(turn);
-      hasWritten[turn].fire();
-      await Promise.all([...hasWritten, turn === 1 && firstIsDone]);
-      return 'ok';
-    };
-    const conflict = {
-      onError: (_state, error) =>
-        /40001|TransactionWriteConflict/.test(inspect(error, { depth: 5 })) && abort(409),
-    };
-    const app = await serve(db, { first: skew(0), second: skew(1) }, { more: [conflict] });
-    await Promise.all([
-      app.post('/first').expect(200).then(firstIsDone.fire),
-      app.post('/second').expect(409),
-    ]);
-    expect(await stored()).toEqual([0]);
-  });
+  test.runIf(DATABASE === 'postgres')(
+    'a serialization failure at the commit can be answered as a 409',
+    async () => {
+      const { db, insert, query } = await open({ max: 2 });
+      const [hasRead, hasWritten, firstIsDone] = [[signal(), signal()], [signal(), signal()], signal()];
+      const skew = (turn) => async () => {
+        await query('set transaction isolation level serializable');
+        await query('select id from entries');
+        hasRead[turn].fire();
+        await Promise.all(hasRead);
+        await insert(turn);
+        hasWritten[turn].fire();
+        await Promise.all([...hasWritten, turn === 1 && firstIsDone]);
+        return 'ok';
+      };
+      const conflict = {
+        onError: (_state, error) =>
+          /40001|TransactionWriteConflict/.test(inspect(error, { depth: 5 })) && abort(409),
+      };
+      const app = await serve(db, { first: skew(0), second: skew(1) }, { more: [conflict] });
+      await Promise.all([
+        app.post('/first').expect(200).then(firstIsDone.fire),
+        app.post('/second').expect(409),
+      ]);
+      expect(await stored()).toEqual([0]);
+    },
+  );
 
-  test('a _snapshot whose SQL fails is a 500, with no action and no event', async () => {
+  test.runIf(IS_POSTGRES)('a _snapshot whose SQL fails is a 500, with no action and no event', async () => {
     const { db, insert, query } = await open();
     const seen = [];
     const worker = { name: 'recorder', handle: ({ resourceId }) => void seen.push(`event ${resourceId}`) };
@@ -293,20 +307,23 @@ describe.each(NAMES)('%s', (name) => {
     expect(await stored()).toEqual([2]);
   });
 
-  test("a rollback that times out does not leave its insert for the next request's commit", async () => {
-    const { db, insert, query } = await open({ query_timeout: 250 });
-    const app = await serve(db, {
-      slow: () => insert(1).then(() => query('select 1 as one from pg_sleep(1.2)')),
-      good: () => insert(2).then(() => 'ok'),
-    });
-    await app.post('/slow').expect(500);
-    await eventually(async () =>
-      expect(await ask("select 1 from pg_stat_activity where wait_event = 'PgSleep'")).toEqual([]),
-    );
-    await app.post('/good').expect(200);
-    expect(await stored()).toEqual([2]);
-    await noneIsOpen();
-  });
+  test.runIf(DATABASE === 'postgres')(
+    "a rollback that times out does not leave its insert for the next request's commit",
+    async () => {
+      const { db, insert, query } = await open({ query_timeout: 250 });
+      const app = await serve(db, {
+        slow: () => insert(1).then(() => query('select 1 as one from pg_sleep(1.2)')),
+        good: () => insert(2).then(() => 'ok'),
+      });
+      await app.post('/slow').expect(500);
+      await eventually(async () =>
+        expect(await ask("select 1 from pg_stat_activity where wait_event = 'PgSleep'")).toEqual([]),
+      );
+      await app.post('/good').expect(200);
+      expect(await stored()).toEqual([2]);
+      await noneIsOpen();
+    },
+  );
 
   test('50 stalled uploads and 50 open event streams delay nobody on a pool of 2', async () => {
     const { db, insert, query } = await open({ max: 2 });
@@ -338,35 +355,38 @@ describe.each(NAMES)('%s', (name) => {
     expect(await stored()).toEqual([1]);
   });
 
-  test('a restart fails the request in hand, leaves /health and the error pages up, and is recovered from', async () => {
-    const { db, insert, query } = await open({ max: 2 });
-    await Promise.all([1, 2].map(() => db.run(() => query('select 1 as one from pg_sleep(0.05)'))));
-    const [half, down] = [signal(), signal()];
-    const root = {
-      interrupted: expose(async () => (await insert(1), half.fire(), await down, 'ok')),
-      save: expose(() => insert(2)),
-      health: transactional(
-        expose(() => 'up'),
-        false,
-      ),
-      page: expose((status) => `page ${status}`),
-    };
-    const app = await listen(
-      appOf(errorDocuments({ 404: '/page/404', 500: '/page/500' }), hooks([db]), pecanRouter(root)),
-    );
-    const interrupted = app.post('/interrupted').then((answer) => answer);
-    await half;
-    await postgres.stop();
-    try {
-      down.fire();
-      expect(await interrupted).toMatchObject({ status: 500, text: 'page 500' });
-      await app.post('/save').expect(500, 'page 500');
-      await app.get('/missing').expect(404, 'page 404');
-      await app.get('/health').expect(200, 'up');
-    } finally {
-      await postgres.start();
-    }
-    await app.post('/save').expect(204);
-    expect(await stored()).toEqual([2]);
-  });
+  test.runIf(IS_SERVER)(
+    'a restart fails the request in hand, leaves /health and the error pages up, and is recovered from',
+    async () => {
+      const { db, insert, query } = await open({ max: 2 });
+      await Promise.all([1, 2].map(() => db.run(() => query(database.sleep(0.05)))));
+      const [half, down] = [signal(), signal()];
+      const root = {
+        interrupted: expose(async () => (await insert(1), half.fire(), await down, 'ok')),
+        save: expose(() => insert(2)),
+        health: transactional(
+          expose(() => 'up'),
+          false,
+        ),
+        page: expose((status) => `page ${status}`),
+      };
+      const app = await listen(
+        appOf(errorDocuments({ 404: '/page/404', 500: '/page/500' }), hooks([db]), pecanRouter(root)),
+      );
+      const interrupted = app.post('/interrupted').then((answer) => answer);
+      await half;
+      await server.stop();
+      try {
+        down.fire();
+        expect(await interrupted).toMatchObject({ status: 500, text: 'page 500' });
+        await app.post('/save').expect(500, 'page 500');
+        await app.get('/missing').expect(404, 'page 404');
+        await app.get('/health').expect(200, 'up');
+      } finally {
+        await server.start();
+      }
+      await app.post('/save').expect(204);
+      expect(await stored()).toEqual([2]);
+    },
+  );
 });

@@ -11,7 +11,7 @@ interface Drizzle {
   transaction(work: (handle: unknown) => Promise<void>): Promise<unknown>;
 }
 
-export function drizzleDriver(given: unknown): Driver<unknown> {
+export function drizzleDriver(given: unknown, connectTimeout: number): Driver<unknown> {
   const { $primary: db = given as Drizzle, $replicas = [] } = Object(given) as {
     $primary?: Drizzle;
     $replicas?: Drizzle[];
@@ -21,7 +21,7 @@ export function drizzleDriver(given: unknown): Driver<unknown> {
   for (const { session } of $replicas) if (isPgPool(session?.client)) outliveRestarts(session.client);
   if (isPgPool(source)) return pgDriver(source, begin);
   if (mysqlPoolIn(source)) return mysql2Driver(source, begin);
-  if (isPGlite(source)) return pgliteDriver(source, (client) => begin(asPGlite(client)));
+  if (isPGlite(source)) return pgliteDriver(source, connectTimeout, (client) => begin(asPGlite(client)));
   throw refusal(
     'drizzle',
     'a database on a pool of node-postgres or mysql2, or on PGlite',

@@ -3,7 +3,6 @@ import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { report } from '../../core/report.js';
 import type { Dialect, Send } from '../dialects/dialect.js';
-import { noConnection } from '../errors.js';
 import type { Connector } from './lazy-connection.js';
 
 /** The part of Kysely's compiled query that the adapter reads. */
@@ -92,24 +91,6 @@ export function kyselyConnector(executor: Executor, dialect: Dialect): Connector
       }
     },
   };
-}
-
-/** With one connection, a request that goes around its own transaction would wait for ever, and hold up all others. */
-export function limitWaits(executor: Executor, timeout: number): void {
-  const provide = executor.provideConnection.bind(executor);
-  const cause =
-    'Kysely has one connection to SQLite. In a request or a run, use current() and not the Kysely itself.';
-  executor.provideConnection = (use, ...rest) =>
-    new Promise((resolve, reject) => {
-      let isLate = false;
-      const timer = setTimeout(
-        () => ((isLate = true), reject(noConnection(`within ${timeout} ms`, cause))),
-        timeout,
-      );
-      provide(async (connection) => (clearTimeout(timer), isLate || use(connection)), ...rest)
-        .finally(() => clearTimeout(timer))
-        .then(resolve, reject);
-    });
 }
 
 function raw(sql: unknown): CompiledQuery {

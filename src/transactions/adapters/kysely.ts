@@ -1,4 +1,3 @@
-import { CONNECT_TIMEOUT_MS } from '../database.js';
 import type { Dialect } from '../dialects/dialect.js';
 import { mysql } from '../dialects/mysql.js';
 import { probedPostgres } from '../dialects/postgres.js';
@@ -9,13 +8,13 @@ import { suspend } from '../suspend.js';
 import { lazyDriver } from './client-driver.js';
 import {
   kyselyConnector,
-  limitWaits,
   type CompiledQuery,
   type Connection,
   type Executor,
   type Held,
 } from './kysely-pool.js';
 import type { LazyConnection } from './lazy-connection.js';
+import { limitWaits } from './limit-waits.js';
 import { refusal } from './refusal.js';
 
 interface Kysely {
@@ -40,7 +39,7 @@ const DIALECTS: Record<string, Dialect | undefined> = {
   'select ? as "one"': sqlite,
 };
 
-export function kyselyDriver(given: unknown, connectTimeout = CONNECT_TIMEOUT_MS): Driver<unknown> {
+export function kyselyDriver(given: unknown, connectTimeout: number): Driver<unknown> {
   const db = Object(given) as Kysely;
   const sample =
     'selectNoFrom' in db &&
@@ -50,8 +49,10 @@ export function kyselyDriver(given: unknown, connectTimeout = CONNECT_TIMEOUT_MS
       .compile();
   const dialect = sample && DIALECTS[sample.sql];
   if (!dialect) throw refusal('kysely', 'a Kysely, of 0.27 or later, for PostgreSQL, MySQL or SQLite');
-  const connector = kyselyConnector(db.getExecutor(), dialect);
-  if (dialect === sqlite) limitWaits(db.getExecutor(), connectTimeout);
+  const executor = db.getExecutor();
+  const connector = kyselyConnector(executor, dialect);
+  if (dialect === sqlite)
+    executor.provideConnection = limitWaits(executor.provideConnection.bind(executor), connectTimeout);
   return lazyDriver(
     connector,
     () => ({ identity: db, exclusive: dialect === sqlite ? 'all' : undefined }),

@@ -3,6 +3,7 @@ import { probedPostgres } from '../dialects/postgres.js';
 import type { Driver } from '../driver.js';
 import { beginBare, clientDriver, type ClientKind, type Library } from './client-driver.js';
 import type { LazyConnection } from './lazy-connection.js';
+import { limitWaits } from './limit-waits.js';
 import { refusal } from './refusal.js';
 
 type Method = (...args: unknown[]) => Promise<object>;
@@ -10,7 +11,7 @@ type Transaction = Record<'query' | 'sql' | 'exec' | 'listen', Method>;
 
 interface PGlite {
   transaction(work: (transaction: Transaction) => Promise<void>): Promise<unknown>;
-  execProtocol: unknown;
+  _runExclusiveTransaction(work: () => Promise<unknown>): Promise<unknown>;
 }
 
 interface Held {
@@ -26,8 +27,14 @@ const heldTransactions: ClientKind<Held> = {
   standIn,
 };
 
-export function pgliteDriver(db: unknown, begin: Library<unknown>['begin'] = beginBare): Driver<unknown> {
-  if (!isPGlite(db)) throw refusal('pglite', 'a PGlite');
+export function pgliteDriver(
+  db: unknown,
+  connectTimeout: number,
+  begin: Library<unknown>['begin'] = beginBare,
+): Driver<unknown> {
+  if (!isPGlite(db)) throw refusal('pglite', 'a PGlite, of 0.3 or later');
+  // Each of PGlite's queries waits here for the open transaction.
+  db._runExclusiveTransaction = limitWaits<void>(db._runExclusiveTransaction.bind(db), connectTimeout);
   return clientDriver(heldTransactions, {
     pool: () => ({ identity: db, exclusive: 'all' }),
     acquire: () =>
@@ -42,7 +49,7 @@ export function pgliteDriver(db: unknown, begin: Library<unknown>['begin'] = beg
 }
 
 export function isPGlite(value: unknown): value is PGlite {
-  return typeof Object(value).transaction === 'function' && 'execProtocol' in Object(value);
+  return typeof Object(value).transaction === 'function' && '_runExclusiveTransaction' in Object(value);
 }
 
 function standIn(lazy: LazyConnection<Held>): object {

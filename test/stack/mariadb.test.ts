@@ -1,0 +1,177 @@
+// What would end or commit a plain MySQL transaction behind the application's back.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
+import { abort, transactionsFor } from 'express-pecan';
+import mysql from 'mysql2';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { signal } from '../support/http.js';
+import {
+  ask,
+  NAMES,
+  noneIsOpen,
+  openDatabase,
+  reports,
+  ROUTES,
+  serve,
+  server,
+  stored,
+  useDatabase,
+} from './contract.js';
+
+useDatabase();
+beforeAll(async () => {
+  await ask('create table locks (id int primary key, n int)');
+  await ask('insert into locks select seq, 0 from seq_1_to_100');
+  await ask('create table scratch (id int)');
+});
+
+const lock = (id) => `update locks set n = n + 1 where id = ${id}`;
+const textOf = (error) => inspect(error, { depth: 5 });
+
+/** Another client, which has locked row 2. It has changed many rows, so InnoDB never picks it as a deadlock's victim. */
+async function openRival() {
+  const rival = mysql.createConnection(server.url).promise();
+  onTestFinished(() => rival.destroy());
+  await rival.query('begin');
+  await rival.query('update locks set n = n + 1 where id = 2');
+  await rival.query('insert into scratch select seq from seq_1_to_50');
+  return rival;
+}
+
+describe.each(NAMES)('%s', (name) => {
+  const open = (options = {}) => openDatabase(name, options);
+
+  describe.each(ROUTES)('on %s', (_kind, at) => {
+    test.each([
+      ['that is caught', (deadlock, next) => deadlock().then(next)],
+      [
+        'with a statement queued behind it',
+        (deadlock, next) => Promise.all([deadlock(), sleep(0).then(next)]),
+      ],
+      ['that is caught, with nothing after it', (deadlock) => deadlock()],
+    ])('a deadlock %s is a 500, and stores no row', async (_how, goOn) => {
+      const { db, insert, query } = await open();
+      const rival = await openRival();
+      let [caught, rivalIsDone] = [undefined, undefined];
+      async function transfer() {
+        await insert(1);
+        await query(lock(1));
+        rivalIsDone = sleep(30)
+          .then(() => rival.query(lock(1)))
+          .then(() => rival.query('rollback'));
+        await goOn(
+          () => query(lock(2)).catch((error) => (caught = error)),
+          () => insert(2).catch(() => {}),
+        );
+        return 'ok';
+      }
+      const app = await serve(db, { transfer, good: () => insert(3).then(() => 'ok') });
+      await app.post(`${at}/transfer`).expect(500);
+      await rivalIsDone;
+      expect(textOf(caught)).toMatch(/deadlock/i);
+      await app.post(`${at}/good`).expect(200);
+      expect(await stored()).toEqual([3]);
+      await noneIsOpen();
+    });
+
+    test.each(['truncate scratch', 'create table made (id int)', 'lock tables scratch write', 'begin'])(
+      '"%s" is refused, and so commits nothing',
+      async (statement) => {
+        const { db, insert, query } = await open();
+        let caught;
+        async function save() {
+          await insert(1);
+          await query(statement).catch((error) => (caught = error));
+          await insert(2);
+          abort(422);
+        }
+        await (await serve(db, { save })).post(`${at}/save`).expect(422);
+        expect([textOf(caught), await stored()]).toEqual([expect.stringContaining('XAER_RMFAIL'), []]);
+      },
+    );
+
+    test('a GET cannot truncate', async () => {
+      await ask('insert into entries values (1)');
+      const { db, query } = await open();
+      await (await serve(db, { wipe: () => query('truncate entries') })).get(`${at}/wipe`).expect(500);
+      expect(await stored()).toEqual([1]);
+    });
+
+    test('a connection that is killed is a 500, even if its errors are caught', async () => {
+      const { db, insert, query } = await open();
+      async function save() {
+        await insert(1);
+        const [{ id }] = await query('select connection_id() as id');
+        await ask(`kill ${id}`);
+        await insert(2).catch(() => {});
+        return 'ok';
+      }
+      const app = await serve(db, { save, good: () => insert(3).then(() => 'ok') });
+      await app.post(`${at}/save`).expect(500);
+      await app.post(`${at}/good`).expect(200);
+      expect(await stored()).toEqual([3]);
+    });
+  });
+
+  test('a lock wait timeout undoes only its statement, and fails the request unless it is caught', async () => {
+    const { db, insert, query } = await open();
+    await openRival();
+    const wait = () => query(`set statement innodb_lock_wait_timeout = 0 for ${lock(2)}`);
+    let caught;
+    const app = await serve(db, {
+      thrown: () => insert(1).then(wait),
+      caught: async () => (
+        await insert(2),
+        await wait().catch((error) => (caught = error)),
+        await insert(3),
+        'ok'
+      ),
+    });
+    await app.post('/thrown').expect(500);
+    await app.post('/caught').expect(200);
+    expect([textOf(caught), await stored()]).toEqual([expect.stringContaining('Lock wait timeout'), [2, 3]]);
+  });
+
+  test('the connection goes back to the pool as it came', async () => {
+    const { db, library, query } = await open({ settings: { isolation: 'serializable' } });
+    await (await serve(db, { read: () => query("select 'a' as one") })).get('/read').expect(200);
+    await library.insert(library.outside, 1);
+    expect([await stored(), await ask('xa recover'), reports]).toEqual([[1], [], []]);
+    await noneIsOpen();
+  });
+
+  test('a request that fails while a statement waits for a lock answers, and frees its own locks', async () => {
+    const { db, insert, query } = await open();
+    const rival = await openRival();
+    const settled = signal();
+    async function save() {
+      await insert(1);
+      query(lock(2)).then(settled.fire, settled.fire);
+      await sleep(20);
+      setTimeout(() => rival.query('rollback'), 100);
+      abort(409);
+    }
+    await (await serve(db, { save })).post('/save').expect(409);
+    await settled;
+    await db.run(() => insert(2));
+    expect(await stored()).toEqual([2]);
+    await noneIsOpen();
+  });
+});
+
+test('a callback pool gives the same handle, which cannot be committed or released by hand', async () => {
+  const pool = mysql.createPool(server.url);
+  onTestFinished(() => pool.promise().end());
+  const db = transactionsFor.mysql2(pool);
+  const after = (use) =>
+    db.run((connection) =>
+      connection.query('insert into entries values (?)', [1]).then(() => use(connection)),
+    );
+  await expect(after((connection) => connection.commit())).rejects.toThrow(/by hand/);
+  await expect(after((connection) => connection.query('COMMIT'))).rejects.toThrow(/by hand/);
+  await expect(after((connection) => connection.rollback())).rejects.toThrow(/rolled back/);
+  await expect(after((connection) => connection.release())).rejects.toThrow(/release/);
+  expect(await stored()).toEqual([]);
+  expect(await after((connection) => connection.escapeId('a`b'))).toBe('`a``b`');
+  expect(await stored()).toEqual([1]);
+});
