@@ -1,20 +1,11 @@
-import { PGlite, type Transaction } from '@electric-sql/pglite';
-import { TransactionHook } from 'express-pecan';
+import { PGlite } from '@electric-sql/pglite';
+import { transactionsFor } from 'express-pecan';
 
 /** PostgreSQL inside this process. It is in memory, so each start has the same few books. */
 const database = new PGlite();
 
-// With a server's pool this would be one line: transactionsFor.pg(pool).
-export const transactions = new TransactionHook<Transaction>({
-  // PGlite has one connection, which an upload or a refused request must not hold.
-  begin: 'method',
-  transaction: (work) =>
-    database.transaction(async (transaction) => {
-      await work(transaction);
-      // It fails if any statement has, where the commit would roll back in silence.
-      await transaction.query('select 1');
-    }),
-});
+// With a server's pool this would be transactionsFor.pg(pool).
+export const transactions = transactionsFor.pglite(database);
 
 await database.exec(`
   create table authors (id serial primary key, name text not null);
