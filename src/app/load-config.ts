@@ -6,7 +6,8 @@ import { messageOf, PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 import type { Config } from './config-types.js';
 import { publishConfig, resolveConfig } from './config.js';
-import { defaultExport, importFile, IS_UNDER_JEST, ownFolder } from './packages.js';
+import { ownFolder } from '../core/manifests.js';
+import { defaultExport, importFile, IS_UNDER_JEST } from './packages.js';
 
 const DEFAULT_NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map(
   (extension) => `pecan.config.${extension}`,

@@ -1,27 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import vm from 'node:vm';
 import { messageOf, PecanError } from '../core/errors.js';
+import { readManifest } from '../core/manifests.js';
 import { isObject } from '../core/options.js';
-
-/** The fields of a package.json that this package reads. */
-export interface Manifest {
-  name?: string;
-  version?: string;
-  type?: string;
-  files?: string[];
-  dependencies?: Record<string, string>;
-  devDependencies?: Record<string, string>;
-  optionalDependencies?: Record<string, string>;
-  pecan?: { plugins?: string; commands?: string };
-}
-
-/** Returns this package's root. It is not a constant, since an ES module bundle has no `__dirname` at load time. */
-export function ownFolder(): string {
-  return resolve(__dirname, '../..');
-}
 
 /**
  * Jest's sandbox refuses `import()`, and compiles required files itself. The variable alone does not prove
@@ -33,18 +16,6 @@ export const IS_UNDER_JEST =
 export async function importFile(file: string): Promise<object> {
   if (!IS_UNDER_JEST) return (await import(pathToFileURL(file).href)) as object;
   return { default: createRequire(file)(file) as unknown };
-}
-
-/** Reads the nearest `<within>/package.json`, looking in `start` and then in each folder above it. */
-export function readManifest(
-  start: string,
-  within = '.',
-): { folder: string; manifest: Manifest } | undefined {
-  const folder = resolve(start, within);
-  const file = join(folder, 'package.json');
-  if (existsSync(file))
-    return { folder, manifest: JSON.parse(readFileSync(file, 'utf8').replace(/^\ufeff/, '')) as Manifest };
-  return dirname(start) === start ? undefined : readManifest(dirname(start), within);
 }
 
 /** A module compiled to CommonJS has its default export one level further down. */

@@ -14,7 +14,7 @@ import {
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
-import { ownFolder, readManifest } from '../app/packages.js';
+import { ownFolder, readManifest } from '../core/manifests.js';
 import { failure } from './output.js';
 
 export const TEMPLATES = ['base', 'rest-api'];

@@ -1,7 +1,7 @@
 import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
-import { readManifest } from '../app/packages.js';
+import { readManifest } from '../core/manifests.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';
 import { openApi } from '../openapi/open-api.js';
 import { routesOf } from '../router/routes-of.js';

@@ -1,7 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Config } from '../app/config-types.js';
 import { findConfig, loadConfig } from '../app/load-config.js';
-import { ownFolder, readManifest } from '../app/packages.js';
+import { ownFolder, readManifest } from '../core/manifests.js';
 import { readCommandLine, takeConfigPath } from './config-argument.js';
 import { create, TEMPLATES } from './create.js';
 import { addCustomCommands } from './custom.js';

@@ -1,0 +1,31 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+
+/** The fields of a package.json that this package reads. */
+export interface Manifest {
+  name?: string;
+  version?: string;
+  type?: string;
+  files?: string[];
+  dependencies?: Record<string, string>;
+  devDependencies?: Record<string, string>;
+  optionalDependencies?: Record<string, string>;
+  pecan?: { plugins?: string; commands?: string };
+}
+
+/** Returns this package's root. It is not a constant, since an ES module bundle has no `__dirname` at load time. */
+export function ownFolder(): string {
+  return resolve(__dirname, '../..');
+}
+
+/** Reads the nearest `<within>/package.json`, looking in `start` and then in each folder above it. */
+export function readManifest(
+  start: string,
+  within = '.',
+): { folder: string; manifest: Manifest } | undefined {
+  const folder = resolve(start, within);
+  const file = join(folder, 'package.json');
+  if (existsSync(file))
+    return { folder, manifest: JSON.parse(readFileSync(file, 'utf8').replace(/^\ufeff/, '')) as Manifest };
+  return dirname(start) === start ? undefined : readManifest(dirname(start), within);
+}
