@@ -13,6 +13,9 @@ export const WARNING_CODES = {
   PECAN_EXPRESS_HANDLER: 'A `(req, res)` handler is exposed without `fromExpress`.',
   PECAN_UNFILTERED_RESULT:
     'A `returns` schema cannot drop undeclared fields: it gives no JSON Schema, or the method sent its answer itself.',
+  PECAN_OPAQUE_SCHEMA:
+    'Schemas of Zod, Valibot or ArkType give no JSON Schema, so text reaches them unconverted.',
+  PECAN_OLD_VERSION: 'A database library is older than any that its adapter is tested with.',
 } as const;
 
 /** A likely mistake in an application that is allowed to run all the same. */

@@ -15,6 +15,7 @@ import { clearFreshness, sendHttpError, sendUnexpected } from '../response/probl
 import { isWebResponse } from '../response/stream.js';
 import { Responder, type ResultSettings } from '../results/responder.js';
 import { checkSchemas, Input } from './input.js';
+import { opaqueSchemasAmong } from './opaque-schemas.js';
 import { ResultFilter } from './returns/result-filter.js';
 
 /** The schemas for a plain route's input and result. A part that has no schema is not validated. */
@@ -44,6 +45,7 @@ export type SignatureInput<S> = {
 } & (S extends { headers: infer Of extends Schema } ? { headers: OutputOf<Of> } : unknown);
 
 const reader = new BodyReader(DEFAULT_BODY_LIMIT);
+const saidAlready = new Set<string>();
 
 /**
  * Gives a plain Express route validated input and a checked result.
@@ -69,6 +71,10 @@ export function signature<S extends Signature>(
   const resultFilter = schemas.returns && new ResultFilter(schemas.returns);
   const warning = resultFilter?.warningFor('signature');
   if (warning) warn(warning);
+  for (const opaque of opaqueSchemasAmong([schemas.params, schemas.query, schemas.body, schemas.headers])) {
+    if (!saidAlready.has(opaque.message)) warn(opaque);
+    saidAlready.add(opaque.message);
+  }
 
   let hasWarned = false;
   const settings: ResultSettings = {

@@ -11,6 +11,7 @@ import { Instances, WeakerPaths } from './weaker-paths.js';
 
 /** Limits how many kinds of resolver result are audited, since plain objects can have endlessly many sets of keys. */
 const MAX_KINDS = 200;
+const ABOUT_SCHEMAS: Warning['code'][] = ['PECAN_UNFILTERED_RESULT', 'PECAN_OPAQUE_SCHEMA'];
 
 /** Looks over a tree's controllers for what is allowed and yet likely wrong. */
 export class Audit {
@@ -33,7 +34,7 @@ export class Audit {
 
   /** Throws for the warnings so far that are about routes or checks. The message has them all. */
   refuseMistakes(): void {
-    const [first, ...others] = this.warnings.filter(({ code }) => code !== 'PECAN_UNFILTERED_RESULT');
+    const [first, ...others] = this.warnings.filter(({ code }) => !ABOUT_SCHEMAS.includes(code));
     const more = others.map(({ message, code }) => `${message} [${code}]\n`).join('');
     if (first) throw new PecanError(first.code, more + first.message);
   }

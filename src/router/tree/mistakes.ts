@@ -3,8 +3,9 @@ import { isOfFrozenSecuredObject } from '../../controllers/carried-checks.js';
 import { chainOf, findProperty, metadataOfController } from '../../controllers/metadata.js';
 import { isObject } from '../../core/options.js';
 import type { Warning } from '../../core/warnings.js';
+import { opaqueSchemasAmong } from '../../signature/opaque-schemas.js';
 import type { Branch } from './branch.js';
-import { isResolver } from './endpoint.js';
+import { isResolver, type Endpoint } from './endpoint.js';
 import { childOf } from './fields.js';
 import { checksAmong } from './guards.js';
 import { lostProtection } from './lost-protection.js';
@@ -25,10 +26,13 @@ export function mistakesAt(branch: Branch): Warning[] {
       }),
     ),
     ...restMethodsOutsideRest(node),
-    ...[...node.table.endpoints.values()].flatMap(
-      ({ resultFilter, label }) => resultFilter?.warningFor(label) ?? [],
-    ),
+    ...[...node.table.endpoints.values()].flatMap(weakSchemas),
   ];
+}
+
+function weakSchemas({ label, options, parameters = [], resultFilter }: Endpoint): Warning[] {
+  const inputs = [options.query, options.body, options.headers, ...parameters.map(({ schema }) => schema)];
+  return opaqueSchemasAmong(inputs).concat(resultFilter?.warningFor(label) ?? []);
 }
 
 function classesOf({ controller }: Node): object[] {
