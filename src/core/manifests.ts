@@ -29,3 +29,18 @@ export function readManifest(
     return { folder, manifest: JSON.parse(readFileSync(file, 'utf8').replace(/^\ufeff/, '')) as Manifest };
   return dirname(start) === start ? undefined : readManifest(dirname(start), within);
 }
+
+/** Returns the version of `name` that the application has installed, if that can be found and is below `lowest`. */
+export function versionBelow(name: string, lowest: string): string | undefined {
+  const within = join('node_modules', name);
+  try {
+    const { version } =
+      (readManifest(process.cwd(), within) ?? readManifest(ownFolder(), within))?.manifest ?? {};
+    const wanted = lowest.split('.');
+    const gaps = version?.split('.', wanted.length).map((part, at) => parseInt(part) - Number(wanted[at]));
+    return (gaps?.find((gap) => gap !== 0) ?? 0) < 0 ? version : undefined;
+  } catch {
+    // A bundle may have no folder, and a sandbox no right to read one.
+    return undefined;
+  }
+}

@@ -95,6 +95,12 @@ test.each([
   },
 );
 
+test('it installs beside a pinned Express 4.18 and an old BullMQ, and serves', async () => {
+  const dependencies = { express: '4.18.2', bullmq: '5.34.10', ioredis: '4.28.5' };
+  const cwd = await install({ ...PROGRAMS, 'package.json': JSON.stringify({ dependencies }) }, tarball);
+  expect(await succeed('node', ['import.mjs'], { cwd })).toBe(ANSWERS);
+});
+
 test("Node's type stripping runs the function forms", async () => {
   const program = `import express from 'express'; import type { Hook } from 'express-pecan'; import ${NAMES} from 'express-pecan'; const none: Hook[] = []; ${APP}`;
   const cwd = await install({ 'app.mts': program }, tarball, 'express@5');

@@ -2,6 +2,7 @@ import type * as BullMq from 'bullmq';
 import type { Redis } from 'ioredis';
 import type { RedisSettings } from '../../app/plugin-settings.js';
 import { codeOf, PecanError } from '../../core/errors.js';
+import { versionBelow } from '../../core/manifests.js';
 import { within } from '../../core/within.js';
 import { throttledReporter } from '../waiting.js';
 
@@ -9,7 +10,22 @@ const CONNECT_MS = 5000;
 /** How long after its process dies a job is given to another. */
 const LOCK_MS = 15_000;
 
+/** They are checked here and not by npm, so that an app with older ones for its own use can install this package. */
+const PEERS = [
+  ['BullMQ', '5.81'],
+  ['ioredis', '5.2.5'],
+] as const;
+
 async function loadPeers(): Promise<[typeof BullMq, typeof Redis]> {
+  for (const [title, lowest] of PEERS) {
+    const name = title.toLowerCase();
+    const version = versionBelow(name, lowest);
+    if (version)
+      throw new PecanError(
+        'PECAN_MISSING_PEER',
+        `The 'redis' setting needs ${title} ${lowest} or later, and ${version} is installed. Run: npm install ${name}@latest`,
+      );
+  }
   try {
     // Each import is awaited directly in the `try`, which tells a bundler that it may be missing.
     const bullmq = await import('bullmq');
