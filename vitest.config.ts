@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import { defineConfig, type Plugin } from 'vitest/config';
 
 const source = fileURLToPath(new URL('src', import.meta.url));
 const ownName = [
@@ -11,6 +12,7 @@ const express4 = [{ find: /^express$/, replacement: 'express4' }];
 
 // These run other programs against the built package, so once is enough.
 const TOOLING = ['test/tooling/**/*.test.ts', 'test/cli/**/*.test.ts'];
+const PROPERTIES = ['test/**/*.property.test.ts'];
 const SERVICES = ['test/services/**/*.test.ts'];
 const STACK = ['test/stack/**/*.test.ts'];
 const CONTRACT = 'test/stack/transaction*.test.ts';
@@ -29,11 +31,12 @@ const suite = {
   // Loading the package afresh for each file took longer than its tests.
   isolate: false,
   include: ['test/**/*.test.ts'],
-  exclude: [...TOOLING, ...SERVICES, ...STACK, ...PACKAGE, '**/node_modules/**'],
+  exclude: [...PROPERTIES, ...TOOLING, ...SERVICES, ...STACK, ...PACKAGE, '**/node_modules/**'],
 };
+const properties = { isolate: false, include: PROPERTIES, exclude: [...TOOLING, '**/node_modules/**'] };
 const stack = {
   include: STACK,
-  exclude: ['**/node_modules/**', 'test/stack/{mariadb,sqlite,pglite}*'],
+  exclude: ['**/node_modules/**', 'test/stack/{mariadb,sqlite,pglite}*', 'test/stack/lowest/**'],
   testTimeout: 60_000,
 };
 
@@ -48,6 +51,26 @@ function on(database: string, contract: string) {
 
 const slow = { testTimeout: 240_000, hookTimeout: 240_000 };
 
+/** The same, with the libraries and the Express that `test/stack/lowest` has installed. */
+function onLowest(database: string) {
+  const manifest = fileURLToPath(new URL('test/stack/lowest/package.json', import.meta.url));
+  const names = Object.keys(JSON.parse(readFileSync(manifest, 'utf8')).dependencies);
+  const lowest: Plugin = {
+    name: 'lowest versions',
+    enforce: 'pre',
+    resolveId(id) {
+      if (id.startsWith('../generated/')) return this.resolve(id.slice(1), manifest);
+      return names.some((name) => `${id}/`.startsWith(`${name}/`)) ? this.resolve(id, manifest) : null;
+    },
+  };
+  const test = on(database, CORE_CONTRACT);
+  const include = [...test.include, 'test/stack/lowest/*.test.ts'];
+  return {
+    ...project(`lowest-${database}`, { ...test, include, env: { ...test.env, EXPRESS: '4' } }),
+    plugins: [lowest],
+  };
+}
+
 export default defineConfig({
   test: {
     // Vitest would leave one of two cores idle.
@@ -56,6 +79,8 @@ export default defineConfig({
     projects: [
       project('express5', suite),
       project('express4', { ...suite, env: { EXPRESS: '4' } }, express4),
+      project('properties5', properties),
+      project('properties4', { ...properties, env: { EXPRESS: '4' } }, express4),
       project('tooling', { include: TOOLING, ...slow }),
       project('services', { include: SERVICES, ...slow }),
       project('stack5', stack),
@@ -63,6 +88,7 @@ export default defineConfig({
       project('mariadb', on('mariadb', CONTRACT)),
       project('sqlite', on('sqlite', CORE_CONTRACT)),
       project('pglite', on('pglite', CORE_CONTRACT)),
+      ...['postgres', 'mariadb', 'sqlite', 'pglite'].map(onLowest),
       project('package', { include: PACKAGE, ...slow }),
     ],
   },

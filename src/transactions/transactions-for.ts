@@ -11,6 +11,7 @@ import { prismaDriver } from './adapters/prisma.js';
 import { sequelizeDriver, sequelizeReads } from './adapters/sequelize.js';
 import { sqliteDriver, sqliteReads } from './adapters/sqlite.js';
 import { typeormDriver } from './adapters/typeorm.js';
+import { warnIfOld, type LibraryName } from './adapters/versions.js';
 import { CONNECT_TIMEOUT_MS, Database } from './database.js';
 import type { Driver } from './driver.js';
 import { SETTINGS_RULES, type AdapterOptions, type TransactionOptions } from './options.js';
@@ -106,6 +107,7 @@ const aDatabase: Rule = ["the library's database object", (value) => Object(valu
 /** `handleOfReads` turns the `reads` option into what `current()` gives. */
 function adapter(
   name: string,
+  library: LibraryName | undefined,
   driverOf: (db: unknown, connectTimeout: number) => Driver<unknown>,
   handleOfReads = (reads: unknown, _db: unknown): unknown => reads,
 ): (db: unknown, options?: object) => never {
@@ -118,6 +120,7 @@ function adapter(
         'PECAN_INVALID_OPTION',
         `${where}: 'reads' cannot be used with 'onBegin', since a request that only reads would skip it.`,
       );
+    if (library) warnIfOld(library);
     const { connectTimeout = CONNECT_TIMEOUT_MS } = settings;
     const driver = driverOf(db, connectTimeout);
     const handle = reads && handleOfReads(reads, db);
@@ -135,14 +138,14 @@ function adapter(
  * app.use(hooks([db]));
  */
 export const transactionsFor: TransactionAdapters = {
-  pg: adapter('pg', (pool) => pgDriver(pool)),
-  mysql2: adapter('mysql2', (pool) => mysql2Driver(pool), mysql2Reads),
-  sqlite: adapter('sqlite', sqliteDriver, sqliteReads),
-  pglite: adapter('pglite', pgliteDriver),
-  kysely: adapter('kysely', kyselyDriver),
-  drizzle: adapter('drizzle', drizzleDriver),
-  knex: adapter('knex', knexDriver),
-  prisma: adapter('prisma', prismaDriver),
-  sequelize: adapter('sequelize', sequelizeDriver, sequelizeReads),
-  typeorm: adapter('typeorm', typeormDriver, (reads) => (reads as { manager: unknown }).manager),
+  pg: adapter('pg', 'pg', (pool) => pgDriver(pool)),
+  mysql2: adapter('mysql2', 'mysql2', (pool) => mysql2Driver(pool), mysql2Reads),
+  sqlite: adapter('sqlite', undefined, sqliteDriver, sqliteReads),
+  pglite: adapter('pglite', '@electric-sql/pglite', pgliteDriver),
+  kysely: adapter('kysely', 'kysely', kyselyDriver),
+  drizzle: adapter('drizzle', 'drizzle-orm', drizzleDriver),
+  knex: adapter('knex', 'knex', knexDriver),
+  prisma: adapter('prisma', '@prisma/client', prismaDriver),
+  sequelize: adapter('sequelize', 'sequelize', sequelizeDriver, sequelizeReads),
+  typeorm: adapter('typeorm', 'typeorm', typeormDriver, (reads) => (reads as { manager: unknown }).manager),
 };

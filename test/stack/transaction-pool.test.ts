@@ -121,13 +121,6 @@ describe.each(NAMES)('%s', (name) => {
     expect(seen.map((error) => error === refusal)).toEqual([true, true]);
   });
 
-  test('a connection that breaks in a run fails it with the reason', async () => {
-    const { db, query } = await open();
-    await expect(db.run(() => query(database.killSelf).catch(() => {}))).rejects.not.toBeInstanceOf(
-      TypeError,
-    );
-  });
-
   test('a broken idle connection ends no process, whoever opened it', async () => {
     const { db, library, insert } = await open({ max: 3 });
     await Promise.all([1, 2, 3].map(() => library.query(library.outside, database.sleep(0.05))));

@@ -325,6 +325,18 @@ describe.each(NAMES)('%s', (name) => {
     },
   );
 
+  test.runIf(IS_SERVER)(
+    'a connection that breaks in a run fails it with the reason, and is replaced',
+    async () => {
+      const { db, insert, query } = await open();
+      await expect(db.run(() => query(database.killSelf).catch(() => {}))).rejects.not.toBeInstanceOf(
+        TypeError,
+      );
+      await eventually(() => db.run(() => insert(1)));
+      expect(await stored()).toEqual([1]);
+    },
+  );
+
   test('50 stalled uploads and 50 open event streams delay nobody on a pool of 2', async () => {
     const { db, insert, query } = await open({ max: 2 });
     let arrived = 0;

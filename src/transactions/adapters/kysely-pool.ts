@@ -60,7 +60,7 @@ export class Held implements Connection {
   }
 
   async closeCursors(): Promise<void> {
-    await Promise.allSettled([...this.#cursors].map((cursor) => cursor.return?.()));
+    await Promise.allSettled([...this.#cursors].map(async (cursor) => cursor.return?.()));
   }
 }
 
@@ -119,10 +119,10 @@ function findWire(connection: Connection): Promise<Wire | undefined> {
   return new Promise((resolve) => {
     let wire: Wire | undefined;
     const query = {
-      callback: undefined as (() => void) | undefined,
+      callback(): void {},
       submit: (given: Wire) => ((wire = given), new Error('Not sent')),
-      // Under `query_timeout`, the callback clears a timer.
-      handleError: () => (query.callback?.(), resolve(wire)),
+      // Under `query_timeout`, the client wraps the callback in one that clears a timer.
+      handleError: () => (query.callback(), resolve(wire)),
       toString: () => 'select 1',
     };
     // A pool that only resembles node-postgres's answers or fails, without calling the object.

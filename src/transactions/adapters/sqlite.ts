@@ -5,6 +5,7 @@ import type { Begun, Driver } from '../driver.js';
 import { overError, rolledBackError } from '../errors.js';
 import { refusal } from './refusal.js';
 import { isSqliteConnection, runStatement, SqliteGuard, type SqliteConnection } from './sqlite-handle.js';
+import { warnIfOld } from './versions.js';
 
 const MOST_IDLE_READERS = 32;
 
@@ -26,6 +27,7 @@ class Connections {
   constructor(open: () => unknown) {
     this.#open = open;
     this.#writer = this.#connect();
+    if ('inTransaction' in this.#writer) warnIfOld('better-sqlite3');
     const [main] = this.#writer.prepare('pragma database_list').all() as [{ file: string }];
     this.isInMemory = main.file === '';
     const second = this.#connect();

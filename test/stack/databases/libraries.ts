@@ -66,8 +66,10 @@ export function usePrisma(db, settings = {}) {
     settings,
     outside: db,
     insert: (tx, id) => tx.entries.create({ data: { id } }),
-    // Prisma 6 has no nested transactions.
-    savepoint: db._clientVersion.startsWith('6.') ? savepointBy(query) : (tx, work) => tx.$transaction(work),
+    // Prisma 7.0 has no nested transactions.
+    savepoint: db._clientVersion.startsWith('7.0.')
+      ? savepointBy(query)
+      : (tx, work) => tx.$transaction(work),
     close: () => db.$disconnect(),
   };
 }
