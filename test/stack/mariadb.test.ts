@@ -1,9 +1,11 @@
 // What would end or commit a plain MySQL transaction behind the application's back.
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { abort, transactionsFor } from 'express-pecan';
 import mysql from 'mysql2';
-import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { EXAMPLES, checkTypes, folderFor, runExample } from '../support/docs.js';
 import { signal } from '../support/http.js';
 import {
   ask,
@@ -174,4 +176,43 @@ test('a callback pool gives the same handle, which cannot be committed or releas
   expect(await stored()).toEqual([]);
   expect(await after((connection) => connection.escapeId('a`b'))).toBe('`a``b`');
   expect(await stored()).toEqual([1]);
+});
+
+const [USUAL, WITHOUT_XA] = EXAMPLES.filter(({ needs }) => needs === 'mysql2/promise');
+
+test("the manual's example does what it shows", async () => {
+  await checkTypes(USUAL);
+  await runExample(USUAL, { DATABASE_URL: server.url });
+});
+
+test("the manual's hook without XA stores nothing of a caught deadlock, and leaves the pool as it was", async () => {
+  await checkTypes(WITHOUT_XA);
+  vi.stubEnv('DATABASE_URL', server.url);
+  const { db, pool } = await import(join(folderFor(WITHOUT_XA, WITHOUT_XA.files), WITHOUT_XA.main));
+  onTestFinished(() => (vi.unstubAllEnvs(), pool.end()));
+  const rival = await openRival();
+  const query = (text) => db.current().query(text);
+  const insert = (id) => query(`insert into entries values (${id})`).then(() => 'ok');
+  let caught;
+  async function transfer() {
+    await insert(1);
+    await query(lock(1));
+    const rivalIsDone = sleep(30)
+      .then(() => rival.query(lock(1)))
+      .then(() => rival.query('rollback'));
+    await Promise.all([query(lock(2)).catch((error) => (caught = error)), insert(2), rivalIsDone]);
+    return 'ok';
+  }
+  const app = await serve(db, {
+    transfer,
+    good: () => insert(3),
+    bad: () => insert(4).then(() => abort(409)),
+  });
+  await app.post('/transfer').expect(500);
+  await app.get('/good').expect(500);
+  await app.post('/good').expect(200);
+  await app.post('/bad').expect(409);
+  await pool.query('insert into entries values (5)');
+  expect([caught.code, await stored()]).toEqual(['ER_LOCK_DEADLOCK', [3, 5]]);
+  await noneIsOpen();
 });

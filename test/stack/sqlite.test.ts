@@ -7,6 +7,7 @@ import { drizzle } from 'drizzle-orm/better-sqlite3';
 import { abort, transactionsFor } from 'express-pecan';
 import { DataSource } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { checkTypes, EXAMPLES, runExample } from '../support/docs.js';
 import { eventually, signal, thrownBy } from '../support/http.js';
 import {
   HUNDRED,
@@ -234,3 +235,9 @@ test.each(ONE_CONNECTION)(
     expect(await stored()).toEqual([3]);
   },
 );
+
+test("the manual's example does what it shows", async () => {
+  const example = EXAMPLES.find(({ needs }) => needs === 'better-sqlite3');
+  await checkTypes(example);
+  await runExample(example);
+});

@@ -1,9 +1,9 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { ROOT, scratchFolder } from './files.js';
 import { eventually } from './http.js';
-import { freePort, PECAN, start, succeed } from './processes.js';
+import { freePort, PECAN, start, succeed, TSC } from './processes.js';
 
 export const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
 
@@ -25,7 +25,9 @@ export const EXAMPLES = PAGES.flatMap((page) => {
         main,
         files: { [main]: text },
         session: '',
-        needs: ['pg-boss', 'pg'].find((name) => text.includes(`from '${name}'`)),
+        needs: ['pg-boss', 'pg', 'mysql2/promise', 'better-sqlite3'].find((name) =>
+          text.includes(`from '${name}'`),
+        ),
       });
     } else if (named) examples.at(-1).files[named] = text;
     else if (language === 'console') examples.at(-1).session += text;
@@ -37,14 +39,21 @@ export const EXAMPLES = PAGES.flatMap((page) => {
   );
 });
 
-export async function runExample({ main, files, session }, env = {}) {
+/** Returns a folder with an example's files, in which it finds the package that it needs from `test/stack`. */
+export function folderFor({ needs }, files) {
+  const cwd = scratchFolder(files);
+  if (needs && needs !== 'pg') symlinkSync(join(ROOT, 'test/stack/node_modules'), join(cwd, 'node_modules'));
+  return cwd;
+}
+
+export async function runExample({ main, files, session, needs }, env = {}) {
   const port = await freePort();
   const localise = (text) =>
     text
       .replace('listen(8080)', `listen(${port}, '127.0.0.1')`)
       .replaceAll('localhost:8080', `127.0.0.1:${port}`)
       .replace('port: 8080', `port: ${port}`);
-  const options = { cwd: scratchFolder({ ...files, [main]: localise(files[main]) }), env };
+  const options = { cwd: folderFor({ needs }, { ...files, [main]: localise(files[main]) }), env };
   const program = main === 'pecan.config.ts' ? [PECAN, 'serve'] : ['--import', 'tsx', main];
   if (!session) return succeed('node', program, options);
   if (session.includes('curl')) {
@@ -62,4 +71,10 @@ export async function runExample({ main, files, session }, env = {}) {
       command,
     ).toBe(shown.join('\n').trim());
   }
+}
+
+/** For an example that needs a package from `test/stack`. The others are checked together. */
+export function checkTypes(example) {
+  const cwd = folderFor(example, { ...example.files, 'tsconfig.json': readPage('examples/tsconfig.json') });
+  return succeed('node', [TSC], { cwd });
 }

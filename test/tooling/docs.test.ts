@@ -12,9 +12,9 @@ test.each(EXAMPLES.filter(({ needs }) => !needs))('$title does what it shows', (
 );
 
 test('the TypeScript examples type-check', async () => {
-  const sources = EXAMPLES.filter(({ main, needs }) => main.endsWith('.ts') && needs !== 'pg-boss').map(
-    ({ main, files }, index) => [`${index}.ts`, files[main]],
-  );
+  const sources = EXAMPLES.filter(
+    ({ main, needs }) => main.endsWith('.ts') && (!needs || needs === 'pg'),
+  ).map(({ main, files }, index) => [`${index}.ts`, files[main]]);
   expect(sources.length).toBeGreaterThan(20);
   const cwd = scratchFolder({
     ...Object.fromEntries(sources),
