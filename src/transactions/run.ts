@@ -29,7 +29,7 @@ export async function run<Handle, Result>(
   if (outer?.isStub) return outer.join(work);
   const state = storage.getStore()?.state;
   if (state) watchForPipes(state);
-  if (separate && outer) refuseIfHeldUpBy(outer);
+  if (separate && outer?.phase === 'open') refuseIfHeldUpBy(outer, 'for a separate run');
   if (separate) return runAlone(database, work, isolation, true);
   ownScope()?.signal?.throwIfAborted();
 
@@ -43,17 +43,18 @@ export async function run<Handle, Result>(
     throw rolledBackError();
   // A small pool would otherwise wait for the connection that this very request still has.
   if (outer?.phase === 'committed') await outer.clear();
+  if (outer?.unfinished.hasCursor) refuseIfHeldUpBy(outer, 'for a run beside an open cursor');
   // Only an export keeps its connection for as long as this run lasts.
   return runAlone(database, work, isolation, !!outer?.host.isConnected && outer.unfinished.hasHadCursor);
 }
 
-/** Where there is one writer, a separate run and the transaction that awaits it would keep all others waiting too. */
-function refuseIfHeldUpBy(outer: Transaction<unknown>): void {
-  if (outer.phase !== 'open' || !outer.host.isConnected) return;
+/** Where there is one writer, a run and the transaction that awaits it would keep all others waiting too. */
+function refuseIfHeldUpBy(outer: Transaction<unknown>, when: string): void {
+  if (!outer.host.isConnected) return;
   const exclusive = outer.database.driver.pool?.().exclusive;
   if (exclusive === 'all' || (exclusive && outer.write))
     throw noConnection(
-      'for a separate run',
+      when,
       "This database serves one write at a time, and the open transaction has that turn. Start the run later: in an afterCommit or afterRollback action, or at the response's 'finish' event.",
     );
 }

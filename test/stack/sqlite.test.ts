@@ -8,7 +8,7 @@ import { abort, transactionsFor } from 'express-pecan';
 import { DataSource } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { checkTypes, EXAMPLES, runExample } from '../support/docs.js';
-import { eventually, signal, thrownBy } from '../support/http.js';
+import { eventually, openRequest, signal, thrownBy } from '../support/http.js';
 import {
   HUNDRED,
   idOfRequest,
@@ -138,6 +138,25 @@ describe.each(NAMES)('%s', (name) => {
     });
   });
 
+  test('turning foreign keys off is refused, since SQLite would ignore it and a migration would cascade', async () => {
+    const { db, query } = await open();
+    await expect(db.run(() => query('PRAGMA foreign_keys = OFF'))).rejects.toThrow(
+      /foreign_keys|Failed to run/,
+    );
+    expect(await db.run(() => query('pragma foreign_keys'))).toEqual([{ foreign_keys: 1 }]);
+  });
+
+  test('a route that never answers a client that has left does not keep the turn', async () => {
+    const { db, insert } = await open({ settings: { connectTimeout: 5000 } });
+    const began = signal();
+    const app = await serve(db, { stuck: () => insert(1).then(() => (began.fire(), new Promise(() => {}))) });
+    const socket = await openRequest(app, 'POST /plain/stuck');
+    await began;
+    socket.destroy();
+    await db.run(() => insert(2));
+    expect(await stored()).toEqual([2]);
+  });
+
   test('onBegin runs first, and can refuse', async () => {
     const settings = ({ insert }) => ({
       onBegin: (handle) => insert(handle, 10 * idOfRequest() || abort(403)),
@@ -203,6 +222,27 @@ test("better-sqlite3's own transaction becomes a savepoint", async () => {
     expect(() => insertAll([3, 1])).toThrow(/UNIQUE/);
   });
   expect(await stored()).toEqual([1, 2]);
+});
+
+test('a backup or a pragma that would do nothing is refused', async () => {
+  const { db } = await openDatabase('better-sqlite3');
+  await expect(db.run((connection) => connection.backup(`${server.url}.copy`))).rejects.toThrow(
+    /connection of your own/,
+  );
+  await expect(db.run((connection) => connection.pragma('foreign_keys = off'))).rejects.toThrow(
+    /foreign_keys/,
+  );
+});
+
+test("with Kysely's one connection, a run between the rows of a stream is refused at once", async () => {
+  const { db, library, insert } = await openDatabase('kysely', { settings: { connectTimeout: 600_000 } });
+  await db.run(() => insert(1));
+  async function* each() {
+    for await (const { id } of library.rows(db.current(), 'select id from entries'))
+      yield await db.run(() => insert(id + 1));
+  }
+  await (await serve(db, { each })).get('/each').expect(503);
+  expect(reports.join()).toContain('beside an open cursor');
 });
 
 test('a database in memory is one database', async () => {

@@ -116,7 +116,7 @@ export class LazyConnection<Connection> {
     this.#host.noteStatement(sql);
     const send = (connection: Connection): unknown =>
       this.#session?.run
-        ? this.#session.run(() => this.#ifStillHeld(() => perform(connection)))
+        ? this.#session.run(() => this.#ifStillHeld(() => perform(connection)), sql)
         : perform(connection);
     return new Promise((resolve, fail) =>
       this.#whenReady({ use: (connection) => resolve(send(connection)), fail }),

@@ -6,7 +6,7 @@ type Lend<Lent> = (use: (lent: Lent) => Promise<unknown>, ...rest: unknown[]) =>
 /** With one connection, a request that goes around its own transaction would wait for ever, and hold up all others. */
 export function limitWaits<Lent>(lend: Lend<Lent>, timeout: number): Lend<Lent> {
   const cause =
-    'There is only one. In a request or a run, use current(), and not the database object itself.';
+    'There is only one. Look for a slow request, or for code that uses the database object itself inside a transaction, as a session store may.';
   return (use, ...rest) =>
     new Promise((resolve, reject) => {
       let isLate = false;

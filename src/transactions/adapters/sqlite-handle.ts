@@ -1,8 +1,8 @@
 // Guards a connection of node:sqlite or better-sqlite3, and its statements, for the length of one transaction.
 import type { Send } from '../dialects/dialect.js';
-import { lostError } from '../dialects/sqlite.js';
+import { lostError, refuseIfIgnored } from '../dialects/sqlite.js';
 import type { DriverHost } from '../driver-host.js';
-import { byHandError } from '../errors.js';
+import { byHandError, noTransaction } from '../errors.js';
 import { refuseCall } from './refusal.js';
 import { endingIn } from './statements.js';
 
@@ -60,6 +60,17 @@ export class SqliteGuard {
     if (!(this.#connection.isTransaction ?? this.#connection.inTransaction)) throw lostError();
   }
 
+  #admit(method: string | symbol, text: string): void {
+    // It would report success, and write no file.
+    if (method === 'backup' && this.#host.write)
+      throw noTransaction('A write transaction cannot be backed up. Use a connection of your own.');
+    if (method === 'pragma') refuseIfIgnored(`pragma ${text}`);
+    if (!EXECUTING.has(method)) return;
+    if (endingIn(text)) throw byHandError();
+    refuseIfIgnored(text);
+    this.#host.noteStatement(text);
+  }
+
   /** `target` is the connection, or something that it has made, such as the statement `sql`. */
   #guard(target: object, sql: string | undefined): object {
     // A proxy of the target itself could not replace its frozen fields, such as a statement's `database`.
@@ -73,8 +84,7 @@ export class SqliteGuard {
         return (...args: unknown[]) => {
           const text = sql ?? String(args[0]);
           this.#check();
-          if (EXECUTING.has(name) && endingIn(text)) throw byHandError();
-          if (EXECUTING.has(name)) this.#host.noteStatement(text);
+          this.#admit(name, text);
           const result = Reflect.apply(value, target, args) as object;
           if (name === 'prepare') return this.#guard(result, text);
           if (name === 'createTagStore') return this.#guard(result, undefined);

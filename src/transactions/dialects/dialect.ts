@@ -30,5 +30,5 @@ export interface Session {
   /** Returns how the transaction did end, which for a commit may be a rollback. */
   end(ending: Ending): Promise<Ending>;
   /** Runs one of the application's statements, where that needs watching. */
-  run?(statement: () => unknown): Promise<unknown>;
+  run?(statement: () => unknown, sql: string): Promise<unknown>;
 }

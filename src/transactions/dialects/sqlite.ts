@@ -16,7 +16,8 @@ export const sqlite: Dialect = {
     let last: Promise<unknown> = Promise.resolve();
     return {
       begin: () => begin(send, terms),
-      run(statement) {
+      run(statement, sql) {
+        refuseIfIgnored(sql);
         const result = last.then(() => (isLost ? Promise.reject(lostError()) : statement()));
         // SQLite refuses a begin inside a transaction.
         last = result.catch(() => send('begin').then(() => (isLost = true), ignore));
@@ -36,6 +37,14 @@ export const sqlite: Dialect = {
 
 export function lostError(): Error {
   return noTransaction('SQLite rolled the transaction back when an earlier statement failed.');
+}
+
+/** A migration that relies on this pragma would go on, and its `drop table` would delete the rows of other tables. */
+export function refuseIfIgnored(sql: string): void {
+  if (/(?:^|;)\s*pragma\s+foreign_keys\s*[=(]/im.test(sql))
+    throw noTransaction(
+      'SQLite ignores a change of foreign_keys inside a transaction. Set it when you open the connection, and migrate on a connection of your own.',
+    );
 }
 
 async function begin(send: Send, terms: Terms): Promise<void> {
