@@ -1,4 +1,5 @@
 // What would end or commit a plain MySQL transaction behind the application's back.
+import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
@@ -134,6 +135,25 @@ describe.each(NAMES)('%s', (name) => {
     expect([textOf(caught), await stored()]).toEqual([expect.stringContaining('Lock wait timeout'), [2, 3]]);
   });
 
+  test('a deadlock inside a savepoint is rolled back without a report of its own', async () => {
+    const { db, library, insert, query } = await open();
+    const rival = await openRival();
+    async function transfer() {
+      await insert(1);
+      await query(lock(1));
+      const rivalIsDone = sleep(30)
+        .then(() => rival.query(lock(1)))
+        .then(() => rival.query('rollback'));
+      await library
+        .savepoint(db.current(), (inner) => library.query(inner, lock(2)))
+        .catch(() => rivalIsDone);
+      abort(409);
+    }
+    await (await serve(db, { transfer })).post('/transfer').expect(409);
+    expect([await stored(), reports]).toEqual([[], []]);
+    await noneIsOpen();
+  });
+
   test('the connection goes back to the pool as it came', async () => {
     const { db, library, query } = await open({ settings: { isolation: 'serializable' } });
     await (await serve(db, { read: () => query("select 'a' as one") })).get('/read').expect(200);
@@ -176,6 +196,35 @@ test('a callback pool gives the same handle, which cannot be committed or releas
   expect(await stored()).toEqual([]);
   expect(await after((connection) => connection.escapeId('a`b'))).toBe('`a``b`');
   expect(await stored()).toEqual([1]);
+});
+
+test("mysql2's errors show their caller, and its rows can be paused", async () => {
+  const { db } = await openDatabase('mysql2');
+  async function findMissing(connection) {
+    await connection.query('select * from missing');
+  }
+  expect((await db.run(findMissing).catch((error) => error)).stack).toContain('findMissing');
+  const seen = [];
+  await db.run(({ connection }) => {
+    const rows = connection.query('select seq from seq_1_to_3').on('result', ({ seq }) => {
+      connection.pause();
+      setImmediate(() => (seen.push(seq), connection.resume()));
+    });
+    return once(rows, 'end');
+  });
+  expect(seen).toEqual([1, 2, 3]);
+});
+
+// Prisma 7.0 has no nested transactions.
+test.skipIf(process.env.EXPRESS === '4')("a list of Prisma's operations is all or nothing", async () => {
+  const { db, insert } = await openDatabase('prisma');
+  const createAll = (...ids) =>
+    db.current().$transaction(ids.map((id) => db.current().entries.create({ data: { id } })));
+  await db.run(async () => {
+    expect(await createAll(1, 2)).toEqual([{ id: 1 }, { id: 2 }]);
+    await createAll(3, 1).catch(() => insert(4));
+  });
+  expect(await stored()).toEqual([1, 2, 4]);
 });
 
 const [USUAL, WITHOUT_XA] = EXAMPLES.filter(({ needs }) => needs === 'mysql2/promise');

@@ -95,7 +95,12 @@ export class LazyConnection<Connection> {
         if (this.#outcome !== 'commit') throw new Error('The library did not commit the transaction.');
       },
       rollback: async () => {
-        await begun.rollback();
+        try {
+          await begun.rollback();
+        } catch (error) {
+          // A library may try only a savepoint, which a deadlock has taken away. The real rollback is still to come.
+          if (this.#sent === 'rollback' || this.#isRevoked) throw error;
+        }
         if (!this.#outcome && !this.#isRevoked) await this.#end('rollback');
       },
       disconnect: () => this.#disconnect(),

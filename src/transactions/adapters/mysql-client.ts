@@ -57,6 +57,14 @@ export class CallbackConnection extends EventEmitter {
     return this.#start('execute', args);
   }
 
+  pause(): void {
+    this.#lazy.connection?.pause();
+  }
+
+  resume(): void {
+    this.#lazy.connection?.resume();
+  }
+
   promise(): object {
     const [lazy, escapers] = [this.#lazy, this.#escapers];
     const query = (...args: unknown[]): Promise<Result> => send(lazy, 'query', args);
@@ -94,9 +102,15 @@ export class CallbackConnection extends EventEmitter {
 }
 
 async function send(lazy: LazyConnection<MysqlClient>, method: Method, args: unknown[]): Promise<Result> {
-  const result = await lazy.query(textOf(args), (client) => call(client, method, args));
-  // The lazy connection answers a begin or a commit itself.
-  return Array.isArray(result) ? (result as Result) : [{ affectedRows: 0, insertId: 0, warningStatus: 0 }];
+  try {
+    const result = await lazy.query(textOf(args), (client) => call(client, method, args));
+    // The lazy connection answers a begin or a commit itself.
+    return Array.isArray(result) ? (result as Result) : [{ affectedRows: 0, insertId: 0, warningStatus: 0 }];
+  } catch (error) {
+    // The server's error has the stack of a socket's event. Here it gets that of the code that awaits it.
+    if (error instanceof Error && 'sqlState' in error) Error.captureStackTrace(error);
+    throw error;
+  }
 }
 
 function call(client: MysqlClient, method: Method, [sql, values]: unknown[]): Promise<Result> {

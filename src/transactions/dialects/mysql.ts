@@ -37,7 +37,10 @@ export const mysql: Dialect = {
 };
 
 function explainLoss(cause: unknown): never {
-  throw new Error('The transaction was lost before its commit, as after a deadlock that was caught.', {
-    cause,
-  });
+  throw new Error(
+    'The transaction ended before its commit. Look for a deadlock, a timeout or a lost connection whose error was caught.',
+    {
+      cause,
+    },
+  );
 }
