@@ -10,8 +10,6 @@ import type { Database } from './database.js';
 import { ledgerOf } from './ledger.js';
 import { Transaction } from './transaction.js';
 
-const LEFT_ALONE_MS = 1000;
-
 /** Gives each request the transaction that it needs on one database, or the `reads` that stand in for one. */
 export class RequestTransactions<Handle> {
   readonly #database: Database<Handle>;
@@ -98,7 +96,6 @@ export class RequestTransactions<Handle> {
       await discard(transaction);
       throw new ClientLeft();
     }
-    if (this.#database.queue.isExclusive) abortWithClient(state, transaction);
     if (transaction.enter) continueIn(state, transaction.enter);
   }
 
@@ -139,10 +136,4 @@ export function wantsNone(state: RequestState): boolean {
 async function discard(transaction: Transaction<unknown>): Promise<void> {
   await transaction.rollback();
   await transaction.clear();
-}
-
-/** With one writer, a route that never answers a client that has left would hold up every other request. */
-function abortWithClient(state: RequestState, transaction: Transaction<unknown>): void {
-  const abort = (): void => void transaction.abort(new ClientLeft());
-  whenFinished(state.res, () => state.clientLeft && setTimeout(abort, LEFT_ALONE_MS).unref());
 }

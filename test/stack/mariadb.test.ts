@@ -215,18 +215,6 @@ test("mysql2's errors show their caller, and its rows can be paused", async () =
   expect(seen).toEqual([1, 2, 3]);
 });
 
-// Prisma 7.0 has no nested transactions.
-test.skipIf(process.env.EXPRESS === '4')("a list of Prisma's operations is all or nothing", async () => {
-  const { db, insert } = await openDatabase('prisma');
-  const createAll = (...ids) =>
-    db.current().$transaction(ids.map((id) => db.current().entries.create({ data: { id } })));
-  await db.run(async () => {
-    expect(await createAll(1, 2)).toEqual([{ id: 1 }, { id: 2 }]);
-    await createAll(3, 1).catch(() => insert(4));
-  });
-  expect(await stored()).toEqual([1, 2, 4]);
-});
-
 const [USUAL, WITHOUT_XA] = EXAMPLES.filter(({ needs }) => needs === 'mysql2/promise');
 
 test("the manual's example does what it shows", async () => {

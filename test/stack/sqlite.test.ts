@@ -8,7 +8,7 @@ import { abort, transactionsFor } from 'express-pecan';
 import { DataSource } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { checkTypes, EXAMPLES, runExample } from '../support/docs.js';
-import { eventually, openRequest, signal, thrownBy } from '../support/http.js';
+import { eventually, signal, thrownBy } from '../support/http.js';
 import {
   HUNDRED,
   idOfRequest,
@@ -143,18 +143,10 @@ describe.each(NAMES)('%s', (name) => {
     await expect(db.run(() => query('PRAGMA foreign_keys = OFF'))).rejects.toThrow(
       /foreign_keys|Failed to run/,
     );
+    await expect(db.run(() => query('/* a */ pragma main.foreign_keys=0'))).rejects.toThrow(
+      /foreign_keys|Failed to run/,
+    );
     expect(await db.run(() => query('pragma foreign_keys'))).toEqual([{ foreign_keys: 1 }]);
-  });
-
-  test('a route that never answers a client that has left does not keep the turn', async () => {
-    const { db, insert } = await open({ settings: { connectTimeout: 5000 } });
-    const began = signal();
-    const app = await serve(db, { stuck: () => insert(1).then(() => (began.fire(), new Promise(() => {}))) });
-    const socket = await openRequest(app, 'POST /plain/stuck');
-    await began;
-    socket.destroy();
-    await db.run(() => insert(2));
-    expect(await stored()).toEqual([2]);
   });
 
   test('onBegin runs first, and can refuse', async () => {

@@ -100,15 +100,13 @@ async function begin(
     throw error;
   }
   let savepoints = 0;
-  function $transaction(work: unknown, ...rest: unknown[]): Promise<unknown> {
+  function $transaction(...args: unknown[]): Promise<unknown> {
     if (refuse) return Promise.reject(refuse());
     // Prisma sends a nested transaction's savepoint where extensions cannot see it.
     const name = `nested${++savepoints}`;
     host.noteStatement(`savepoint ${name}`);
-    // Under an extension, Prisma gives a list of operations no savepoint.
-    const callback = Array.isArray(work) ? () => inTurn(work) : work;
-    return keepIn(nested, handle.$transaction(callback, ...rest)).catch((error: unknown) => {
-      host.noteStatement(`rollback to ${name}`);
+    return keepIn(nested, handle.$transaction(...args)).catch((error: unknown) => {
+      if (typeof args[0] === 'function') host.noteStatement(`rollback to ${name}`);
       throw error;
     });
   }
@@ -144,10 +142,4 @@ function keepIn(running: Set<Promise<unknown>>, work: PromiseLike<unknown>): Pro
   const promise = Promise.resolve(work).finally(() => running.delete(promise));
   running.add(promise);
   return promise;
-}
-
-async function inTurn(operations: unknown[]): Promise<unknown[]> {
-  const results = [];
-  for (const operation of operations) results.push(await operation);
-  return results;
 }

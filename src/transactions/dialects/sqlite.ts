@@ -41,7 +41,7 @@ export function lostError(): Error {
 
 /** A migration that relies on this pragma would go on, and its `drop table` would delete the rows of other tables. */
 export function refuseIfIgnored(sql: string): void {
-  if (/(?:^|;)\s*pragma\s+foreign_keys\s*[=(]/im.test(sql))
+  if (/\bpragma\s+(?:\w+\.)?foreign_keys\s*[=(]\s*['"]?(?:off|0|false|no)\b/i.test(sql))
     throw noTransaction(
       'SQLite ignores a change of foreign_keys inside a transaction. Set it when you open the connection, and migrate on a connection of your own.',
     );
