@@ -4,6 +4,7 @@ import { Buffer } from 'node:buffer';
 import { hash } from 'node:crypto';
 import type { Response } from 'express';
 import { etagKindOf, isUnwrapped, sendThroughExpress } from '../express/sending.js';
+import { isConditional, sendConditionally } from './conditions.js';
 
 type Settings = Record<string, unknown>;
 
@@ -19,25 +20,23 @@ export function sendJson(res: Response, value: unknown, contentType: string): vo
     !settings['json escape'] &&
     isUnwrapped(res, 'json');
   const text = isPlain ? (JSON.stringify(value) as string | undefined) : undefined;
-  if (text === undefined) sendThroughExpress(res.set('Content-Type', contentType), 'json', value);
+  if (text === undefined) sendBy(res, 'json', value, contentType);
   else sendText(res, text, contentType);
 }
 
 export function sendText(res: Response, text: string, contentType: string): void {
   const { req, statusCode } = res;
-  const { headers } = req;
   const type = WITH_CHARSET.get(contentType);
   const etag = etagKindOf(res);
   const isUsual =
     type !== undefined &&
     (statusCode === 200 || statusCode === 201) &&
     req.method !== 'HEAD' &&
-    headers['if-none-match'] === undefined &&
-    headers['if-modified-since'] === undefined &&
+    !isConditional(req) &&
     (etag === 'none' || (etag === 'default' && !res.hasHeader('etag'))) &&
     !res.hasHeader('transfer-encoding') &&
     isUnwrapped(res, 'send');
-  if (!isUsual) return sendThroughExpress(res.set('Content-Type', contentType), 'send', text);
+  if (!isUsual) return sendBy(res, 'send', text, contentType);
 
   const length = Buffer.byteLength(text);
   res.setHeader('Content-Type', type);
@@ -45,4 +44,8 @@ export function sendText(res: Response, text: string, contentType: string): void
   if (etag === 'default')
     res.setHeader('ETag', `W/"${length.toString(16)}-${hash('sha1', text, 'base64').slice(0, 27)}"`);
   res.end(text);
+}
+
+export function sendBy(res: Response, method: 'json' | 'send', body: unknown, contentType: string): void {
+  sendConditionally(res, () => sendThroughExpress(res.set('Content-Type', contentType), method, body));
 }

@@ -4,6 +4,7 @@ import type { ReadableStream } from 'node:stream/web';
 import type { Response as ExpressResponse } from 'express';
 import { whenFinished } from '../request/finished.js';
 import { essenceOf } from '../request/media-types.js';
+import { isConditional, isNotModified, markNotModified } from './conditions.js';
 import { correctingEncoding } from './encoding.js';
 import { EventWriter } from './events.js';
 import { clearBodyHeaders } from './problem.js';
@@ -57,6 +58,13 @@ export function copyStatusAndHeaders(from: Response, res: ExpressResponse): void
   }
 }
 
+/** Applies the request's conditions, while the status can still change. */
+function answersWithoutBody(res: ExpressResponse): boolean {
+  if (res.headersSent) return false;
+  if (isConditional(res.req) && isNotModified(res)) markNotModified(res);
+  return res.statusCode === 304;
+}
+
 /**
  * Streams with back-pressure, and resolves once the source is closed or given up. The status and headers wait for the
  * first chunk, so a source that fails at once can still get a proper error response.
@@ -67,12 +75,14 @@ export async function sendStream(
   contentType?: string,
   filterEvent?: (event: unknown) => unknown,
 ): Promise<void> {
+  if (given instanceof Blob && answersWithoutBody(res)) return void res.end();
   const value = given instanceof Blob ? requestedPart(res, given) : given;
   const source = open(value) ?? Readable.from([]);
   const closed = new Promise<void>((resolve) => (source.closed ? resolve() : source.once('close', resolve)));
   let events: EventWriter | undefined;
   let flushing: NodeJS.Immediate | undefined;
   let finished = false;
+  const isHead = res.req.method === 'HEAD';
   let wake = ignore;
   // One listener serves the whole stream, because under `compression` a 'drain' listener cannot be removed.
   res.on('drain', () => wake());
@@ -90,15 +100,19 @@ export async function sendStream(
     if (essenceOf(res.getHeader('content-type')) === 'text/event-stream') events = new EventWriter(res);
     const mayBeDecoded = isWebResponse(value) && res.hasHeader('content-encoding');
     // The headers are flushed only after the generator's first steps, in which it may set headers or throw.
-    if (events && !mayBeDecoded) flushing = setImmediate(() => res.headersSent || res.flushHeaders());
+    if (events && !mayBeDecoded)
+      flushing = setImmediate(() => (isHead ? res.end() : res.headersSent || res.flushHeaders()));
     for await (const chunk of mayBeDecoded ? correctingEncoding(source, res) : source) {
       if (!res.headersSent && !res.hasHeader('content-type'))
         res.type(typeof chunk === 'string' ? 'html' : 'bin');
+      // The source may have set its validators, or failed, on its way to the first chunk. So HEAD goes as far as that.
+      if (answersWithoutBody(res) || isHead) return;
       const flowing = events
         ? events.write(filterEvent ? await filterEvent(chunk) : chunk)
         : res.write(chunk);
       if (!flowing && !finished) await new Promise<void>((resolve) => (wake = resolve));
     }
+    answersWithoutBody(res);
   }
 
   try {
@@ -106,7 +120,7 @@ export async function sendStream(
     if (type) res.set('Content-Type', type);
     if (value instanceof Blob) res.setHeader('Content-Length', value.size);
     if (isWebResponse(value)) copyStatusAndHeaders(value, res);
-    if (res.req.method !== 'HEAD') await Promise.race([pump(), givenUp]);
+    if (!(isHead && value instanceof Blob)) await Promise.race([pump(), givenUp]);
   } catch (error) {
     if (!finished) throw error;
   } finally {
@@ -114,6 +128,6 @@ export async function sendStream(
     events?.close();
     source.destroy();
   }
-  res.end();
+  if (!res.writableEnded) res.end();
   await Promise.race([closed, givenUp]);
 }

@@ -7,7 +7,7 @@ import type { RequestState } from '../request/context.js';
 import { essenceOf } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { OwnAnswer } from '../response/own-answer.js';
-import { sendJson, sendText } from '../response/send.js';
+import { sendBy, sendJson, sendText } from '../response/send.js';
 import { discard, isWebResponse, sendStream } from '../response/stream.js';
 import { ResultFilter, warnIfBypassed } from '../signature/returns/result-filter.js';
 import { isJsonTemplate, templateOverride, Templates } from '../templates/templates.js';
@@ -73,6 +73,9 @@ export class Responder {
     if (answersItself) return undefined;
     if (isAnswered || this.request?.interruption) return void discard(returned);
 
+    // A 304 has no body, so it needs no result.
+    if (res.statusCode === 304 && returned === undefined) return this.#send({ kind: 'empty' }, returned);
+
     const rules = this.#rules();
     return resultFilter && !isStreamed(returned, rules.contentType)
       ? this.#filterAndReply(resultFilter, returned, rules)
@@ -125,7 +128,7 @@ export class Responder {
       case 'text':
         return void sendText(res, reply.text, reply.contentType);
       case 'bytes':
-        return void res.set('Content-Type', reply.contentType).send(reply.bytes);
+        return void sendBy(res, 'send', reply.bytes, reply.contentType);
       case 'stream': {
         const filterEvent = (event: unknown): Promise<unknown> | undefined =>
           eventFilter?.applyToEvent(event, this.#jsonTypes, this.handler.label, this.settings.warnOnce);
