@@ -172,31 +172,37 @@ export class Operation {
         shape.objects.some(({ parts }) => parts.some((part) => part.additionalProperties)))
     )
       this.onGap(`The ${where} schema names no properties, so its parameters cannot be listed.`);
-    return [...(shape?.names ?? [])].map((name) => {
-      const alternatives = (shape as Shape).objects.map(({ parts }) =>
-        parts.flatMap<JsonSchema>(({ properties = {} }) =>
-          Object.hasOwn(properties, name) ? (properties[name] as JsonSchema) : [],
-        ),
+    if (where === 'header' && shape?.names.has('authorization'))
+      this.onGap(
+        "OpenAPI ignores 'authorization' as a parameter. To describe it, guard the method with an identity that has a scheme.",
       );
-      const distinct = new Map(
-        alternatives
-          .filter((alternative) => alternative.length > 0)
-          .map((alternative) => [JSON.stringify(alternative), alternative]),
-      );
-      const embedded = [...distinct.values()].map((alternative) =>
-        joined(
-          'allOf',
-          alternative.map((part) => this.shared.components.embed(schema, 'input', part) ?? {}),
-        ),
-      );
-      return asParameter(
-        where,
-        name,
-        !!shape?.required.includes(name),
-        joined('anyOf', embedded),
-        shape?.property(name),
-      );
-    });
+    return [...(shape?.names ?? [])]
+      .filter((name) => where !== 'header' || name !== 'authorization')
+      .map((name) => {
+        const alternatives = (shape as Shape).objects.map(({ parts }) =>
+          parts.flatMap<JsonSchema>(({ properties = {} }) =>
+            Object.hasOwn(properties, name) ? (properties[name] as JsonSchema) : [],
+          ),
+        );
+        const distinct = new Map(
+          alternatives
+            .filter((alternative) => alternative.length > 0)
+            .map((alternative) => [JSON.stringify(alternative), alternative]),
+        );
+        const embedded = [...distinct.values()].map((alternative) =>
+          joined(
+            'allOf',
+            alternative.map((part) => this.shared.components.embed(schema, 'input', part) ?? {}),
+          ),
+        );
+        return asParameter(
+          where,
+          name,
+          !!shape?.required.includes(name),
+          joined('anyOf', embedded),
+          shape?.property(name),
+        );
+      });
   }
 
   #requestBody(fields: Parameter[]): object | undefined {

@@ -199,3 +199,12 @@ test('describe shows every operation behind _lookup and _route', async () => {
     { handler: expect.stringMatching(/Folder._lookup/), path: '/folders/{id}' },
   ]);
 });
+
+test('authorization in a headers schema is a listed gap, and no parameter', () => {
+  const headers = z.object({ authorization: z.string(), 'x-version': z.int() });
+  const document = openApi({ books: expose('json', { methods: ['GET'], headers }, () => {}) });
+  expect(document.paths['/books'].get.parameters.map(({ name }) => name)).toEqual(['x-version']);
+  expect(document['x-pecan-undescribed'].map(({ reason }) => reason)).toContainEqual(
+    expect.stringMatching(/authorization.*identity/),
+  );
+});
