@@ -1,4 +1,6 @@
+import { httpError } from '../core/http-errors.js';
 import { isPlainObject } from '../core/options.js';
+import { DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { parseJson } from '../request/json-text.js';
 import type { Branch } from './branch.js';
 import { Fitter } from './fits.js';
@@ -26,6 +28,7 @@ function isDiscriminator({ branches }: Shape): boolean {
 /** Converts request input to the types that a schema expects. What it cannot convert is left for the schema to reject. */
 export class Converter {
   readonly #fitter = new Fitter();
+  #parsedSize = 0;
   #unions: Map<Fields, Map<Shape, object>> | undefined;
 
   /** `jsonTexts` holds the form values that the client labelled as JSON, for which a syntax error is reported. */
@@ -70,10 +73,20 @@ export class Converter {
     if (embedded) return new Converter('json').#fromJson(embedded, shape);
     if (shape.has('array') && (Array.isArray(sent) || isPlainObject(sent) || !this.#staysSingle(sent, shape)))
       return depth > MAX_IMPLIED_DEPTH ? sent : this.#list(sent, shape, depth);
-    // Forms often put a hidden "off" before a checkbox of the same name, so the last value wins.
-    if (Array.isArray(sent) && this.source === 'form' && shape.has('boolean'))
-      return this.#fromText(sent.at(-1), shape, depth);
+    if (Array.isArray(sent) && this.source === 'form' && !shape.has('any'))
+      return this.#withoutTwin(sent, shape, depth);
     return typeof sent === 'string' ? fromText(sent, shape) : sent;
+  }
+
+  /** A form may have a hidden twin, blank or "off", before or after a control, so that its name is always sent. */
+  #withoutTwin(sent: unknown[], shape: Shape, depth: number): unknown {
+    const isBox = shape.has('boolean');
+    const isTwin = (one: unknown): boolean =>
+      one === '' || (isBox && typeof one === 'string' && fromText(one, shape) === false);
+    const own = sent.filter((one) => !isTwin(one));
+    return new Set(own).size > 1 || (own.length > 1 && !isBox)
+      ? sent
+      : this.#fromText(own[0] ?? sent.find(Boolean) ?? '', shape, depth);
   }
 
   /** Whether a lone value should not be wrapped in a list, when the schema accepts both a list and something else. */
@@ -89,9 +102,10 @@ export class Converter {
     if (shape.objects.length + shape.arrays.length === 0) return undefined;
     const opening = /^\s*([[{])/.exec(text)?.[1];
     if (!opening || !shape.has(opening === '{' ? 'object' : 'array')) return undefined;
-    if (this.jsonTexts?.has(text)) return parseJson(text, 'A JSON part of the form');
+    if (this.jsonTexts?.has(text)) return parseJson(this.#counted(text), 'A JSON part of the form');
     // In a list of strings, text that starts with `[` may be one item that a user typed.
     if (opening === '[' && shape.item(0).takesText) return undefined;
+    this.#counted(text);
     try {
       return parseJson(text, 'The field');
     } catch {
@@ -99,12 +113,27 @@ export class Converter {
     }
   }
 
+  /** JSON takes many times its size once it is parsed, so all fields together get the limit of a JSON body. */
+  #counted(text: string): string {
+    const isFirst = this.#parsedSize === 0;
+    if ((this.#parsedSize += text.length) > DEFAULT_BODY_LIMIT && !isFirst)
+      throw httpError(
+        413,
+        `The JSON parts of the form are larger than the limit of ${DEFAULT_BODY_LIMIT} bytes.`,
+      );
+    return text;
+  }
+
   #list(sent: unknown, shape: Shape, depth: number): unknown {
     if (sent === '') return [];
     if (!isPlainObject(sent) && !Array.isArray(sent)) return [this.convert(sent, shape.item(0), depth + 1)];
     if (isPlainObject(sent) && !Object.keys(sent).every((key) => /^\d{1,9}$/.test(key))) return sent;
     // Integer keys come out in rising order, so `items[2]` and `items[7]` make a list of two.
-    return Object.values(sent).map((item, index) => this.convert(item, shape.item(index)));
+    const items = Object.values(sent).map((item, index) => this.convert(item, shape.item(index)));
+    if (!Array.isArray(sent) || shape.arrays.some(({ prefixLength }) => prefixLength > 0)) return items;
+    // A hidden twin is a blank at either end, which the item's type has no value for.
+    const twin = [0, sent.length - 1].find((at) => sent[at] === '' && items[at] === undefined);
+    return twin === undefined ? items : items.toSpliced(twin, 1);
   }
 
   #group(sent: Fields, shape: Shape): object {

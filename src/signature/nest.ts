@@ -39,11 +39,34 @@ function endOfFirstKey(key: string, shape: Shape): number | undefined {
   return undefined;
 }
 
-/** Splits keys such as `address.city` further, wherever the schema has a nested object or list of that name. */
-function splitGroups(keys: string[], root: Shape): string[] {
+/** The schema would drop a `key` that it does not know, though it was clearly meant for the declared `name`. */
+function refuseIfUnder(name: string, shape: Shape, key: string, field: string): void {
+  const rest = key.startsWith(name) ? key.slice(name.length) : '';
+  // Beside a field without parts, `tags.mode` or an image button's `go.x` is a name of its own.
+  const hasParts =
+    shape.has('object') ||
+    (shape.has('array') && (shape.item(0).has('object') || shape.item(0).has('array')));
+  const isItem = shape.has('array') && /^[.-]\d+\[/.test(rest);
+  if (rest.startsWith('[') || isItem || (rest.startsWith('.') && hasParts)) throw unreadable(field, name);
+}
+
+function unreadable(field: string, group: string): Error {
+  const advice = field.includes('[]')
+    ? `Number the rows, as ${group}[0][key].`
+    : `Write a part as ${group}[key], or an item as ${group}[0].`;
+  return httpError(400, `The field ${quote(field)} names no part of ${quote(group)}. ${advice}`);
+}
+
+/** Splits keys such as `address.city` further, wherever the schema has a nested object or list of that name. `root` is the shape of `group`, or else of the whole form. */
+function splitGroups(keys: string[], root: Shape, field: string, group?: string): string[] {
   const split: string[] = [];
   let shape = root;
   const add = (key: string): void => {
+    if (!shape.isOpen && !shape.names.has(key)) {
+      for (const name of shape.names) refuseIfUnder(name, shape.property(name), key, field);
+      const outer = group ?? split[0];
+      if (outer && shape.has('object') && /^$|^\.|[[\]]/.test(key)) throw unreadable(field, outer);
+    }
     shape = shape.has('array') && /^\d+$/.test(key) ? shape.item(Number(key)) : shape.property(key);
     split.push(key);
   };
@@ -57,7 +80,7 @@ function splitGroups(keys: string[], root: Shape): string[] {
 
 /** Returns the path of keys that the form field `name` has in the nested value. */
 function keysOf(name: string, shape: Shape): string[] {
-  return shape.names.has(name) ? [name] : splitGroups(splitBrackets(name), shape);
+  return shape.names.has(name) ? [name] : splitGroups(splitBrackets(name), shape, name);
 }
 
 /** Turns `address[city]` into `{ address: { city } }`. */
@@ -65,15 +88,17 @@ export function nest(fields: Tree, shape: Shape): Tree {
   return build(fields, (name) => keysOf(name, shape));
 }
 
-/** Builds the one value called `group` from fields such as `group[city]`, `group.city` or `group-0`. */
-export function nestOne(fields: Tree, group: string, shape: Shape): unknown {
+/** Builds the one value called `group` from fields such as `group[city]`, `group.city` or `group-0`, but for the `others`. */
+export function nestOne(fields: Tree, group: string, shape: Shape, others: string[]): unknown {
   return build(fields, (name) => {
+    if (!name.startsWith(group) || (name !== group && others.includes(name))) return [];
+    if (name === group) return [group];
     const [first = '', ...inner] = splitBrackets(name);
     if (!first.startsWith(group)) return [];
     const rest = first.slice(group.length);
     if (opens(shape, rest)) inner.unshift(rest.slice(1));
-    else if (rest !== '') return [];
-    return [group, ...splitGroups(inner, shape)];
+    else if (rest !== '') return (refuseIfUnder(group, shape, first, name), []);
+    return [group, ...splitGroups(inner, shape, name, group)];
   })[group];
 }
 

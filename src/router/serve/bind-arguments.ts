@@ -69,17 +69,18 @@ function* bindEach(state: RequestState, route: Route, values: readonly PathValue
   state.args = args;
 }
 
-function findByName(state: RequestState, parameter: Parameter, { endpoint, branch }: Route): Found {
+function findByName(state: RequestState, parameter: Parameter, route: Route): Found {
+  const { endpoint, branch } = route;
   const { req } = state;
   const { isStrict } = branch.tree;
   const source =
     isStrict || !endpoint.readsBody ? (takesFields(endpoint, req.method) ? 'body' : 'query') : 'either';
-  if (source === 'query') return ['query', pick(state.query, parameter, true)];
+  if (source === 'query') return ['query', pick(state.query, parameter, true, route)];
 
   const body: unknown = req.body;
-  const inBody = isPlainObject(body) ? pick(body, parameter, isFormBody(state)) : undefined;
+  const inBody = isPlainObject(body) ? pick(body, parameter, isFormBody(state), route) : undefined;
   if (inBody !== undefined && (inBody !== null || parameter.schema)) return ['body', inBody];
-  const inQuery = source === 'body' ? undefined : pick(state.query, parameter, true);
+  const inQuery = source === 'body' ? undefined : pick(state.query, parameter, true, route);
   if (inQuery !== undefined) return ['query', inQuery];
   // The value may well be in the body, and going on without it would lose it.
   if (isBodyUnread(req) && (!parameter.optional || essenceOf(req.headers['content-type']) === MULTIPART))
@@ -90,10 +91,24 @@ function findByName(state: RequestState, parameter: Parameter, { endpoint, branc
   ];
 }
 
-function pick(fields: Record<string, unknown>, { name, schema }: Parameter, isText: boolean): unknown {
-  if (Object.hasOwn(fields, name)) return fields[name];
+function pick(
+  fields: Record<string, unknown>,
+  { name, schema }: Parameter,
+  isText: boolean,
+  route: Route,
+): unknown {
   const shape = isText && schema && shapeOf(schema);
-  return shape ? nestOne(fields, name, shape) : undefined;
+  const hasParts = shape && Object.keys(fields).some((field) => field !== name && field.startsWith(name));
+  if (hasParts) return nestOne(fields, name, shape, declaredNames(route));
+  return Object.hasOwn(fields, name) ? fields[name] : undefined;
+}
+
+/** A name such as `page.size` may be an input of its own, beside `page`. */
+function declaredNames({ parameters = [], endpoint: { options } }: Route): string[] {
+  const ofSchemas = [options.query, options.body].flatMap((schema) => [
+    ...((schema && shapeOf(schema)?.names) || []),
+  ]);
+  return [...parameters.map(({ name }) => name), ...ofSchemas];
 }
 
 function* bindOne(
