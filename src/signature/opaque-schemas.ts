@@ -12,7 +12,8 @@ export function opaqueSchemasAmong(schemas: (Schema | false | undefined)[]): War
   return schemas.flatMap((schema) => {
     if (!schema || 'jsonSchema' in schema['~standard']) return [];
     const { vendor } = schema['~standard'];
-    const message = `Schemas from ${vendor} give no JSON Schema. So a number in a path, a query or a form reaches them as text and is a 400, and OpenAPI cannot describe them. ${REMEDIES[vendor]}`;
+    const isZod3 = vendor === 'zod' && !('_zod' in schema);
+    const message = `Schemas from ${vendor} give no JSON Schema. So a number in a path, a query or a form reaches them as text and is a 400, and OpenAPI cannot describe them. ${REMEDIES[vendor]}${isZod3 ? ' In Zod 3, an async refinement that rejects also ends the process.' : ''}`;
     return REMEDIES[vendor] ? { code: 'PECAN_OPAQUE_SCHEMA', message } : [];
   });
 }

@@ -18,7 +18,7 @@ const routerWith = (options) =>
   pecanRouter({ one: expose(options, () => 'ok'), other: expose(options, () => 'ok') }, { strict: true });
 
 test.each([
-  ['Zod 3', z3.number(), /Zod 4\.2 or later/],
+  ['Zod 3', z3.number(), /Zod 4\.2 or later.*async refinement that rejects/],
   ['Zod Mini', mini.number(), /zod\/mini/],
   ['Valibot', v.number(), /toStandardJsonSchema/],
   ['an old ArkType', oldArkType, /ArkType 2\.1\.28 or later/],
