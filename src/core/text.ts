@@ -3,7 +3,7 @@ import { TextDecoder } from 'node:util';
 import { httpError } from './http-errors.js';
 
 /** Detects the encoding from a byte-order mark, or from the zero bytes that ASCII has in UTF-16 and UTF-32. */
-function sniffEncoding(bytes: Buffer): string | undefined {
+export function sniffEncoding(bytes: Buffer): string | undefined {
   // The bytes are read by index, because array destructuring would allocate an iterator.
   const { 0: a, 1: b, 2: c, 3: d } = bytes;
   if (a === 0xef && b === 0xbb && c === 0xbf) return 'utf-8';

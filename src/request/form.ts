@@ -1,11 +1,15 @@
 import { httpError } from '../core/http-errors.js';
 import { decodeAs } from '../core/text.js';
+import { slot } from './slot.js';
 
-const MAX_PARAMETERS = 1000;
+export const MAX_PARAMETERS = 1000;
 export const MAX_NESTING = 128;
 
 /** The fields of a form or a query, without nesting. A repeated name gives a list. */
 export type Fields<T = string> = Record<string, T | T[]>;
+
+/** The text fields that had arrived when an upload was refused. */
+export const partialForm = slot<Fields>('partial form');
 
 /** Returns an object with no prototype, so that `__proto__` and `constructor` are ordinary field names. */
 export function emptyFields<T>(): Fields<T> {

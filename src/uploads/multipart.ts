@@ -7,8 +7,10 @@ import { quote } from '../core/text.js';
 import { addField, emptyFields, type Fields } from '../request/form.js';
 import { isJsonType } from '../request/media-types.js';
 import { FieldDecoder } from './field-decoder.js';
+import type { FilePart } from './file-text.js';
 import { overLimit, type Limits } from './limits.js';
 import { fieldName, fileName, InvalidUtf8Detector } from './names.js';
+import { watchCharsets } from './part-charset.js';
 import type { Spool } from './spool.js';
 import { UploadedFile, type Keep } from './uploaded-file.js';
 
@@ -22,10 +24,13 @@ function malformed(reason: unknown): Error {
 export class MultipartReader {
   /** The texts of the fields that are labelled as JSON. */
   readonly jsonTexts = new Set<string>();
+  /** The text fields that have been read, for a form that is shown again after a failure. */
+  readonly texts = emptyFields<string>();
   readonly #entries: Promise<[name: string, value: Value | undefined]>[] = [];
   readonly #utf8 = new InvalidUtf8Detector();
   readonly #decoder = new FieldDecoder();
   readonly #counts = { files: 0, fields: 0 };
+  #textSize = 0;
   #abort: ((error: unknown) => void) | undefined;
 
   constructor(
@@ -40,6 +45,7 @@ export class MultipartReader {
       const parser = this.#createParser(req);
       // busboy skips a part whose headers it cannot read. Only its count of boundaries shows the loss.
       const boundaries = (parser as { _bparser?: { matches?: number } })._bparser;
+      const charsetOfPart = watchCharsets(parser);
       let size = 0;
       const onChunk = (chunk: Buffer): void => {
         if ((size += chunk.length) > limits.totalSize)
@@ -56,7 +62,7 @@ export class MultipartReader {
 
       parser.on('field', (name, value, info) => this.#field(fieldName(name), value, info));
       parser.on('file', (name, stream, { filename, mimeType }) =>
-        this.#file(fieldName(name), stream, filename, mimeType),
+        this.#file(fieldName(name), stream, filename, { type: mimeType, charset: charsetOfPart() }),
       );
       parser.on('error', (error) => this.#fail(malformed(error)));
       parser.on('finish', () => {
@@ -110,12 +116,16 @@ export class MultipartReader {
 
   #field(name: string, sent: string | undefined, { valueTruncated, mimeType }: busboy.FieldInfo): void {
     if (!this.#count('fields')) return;
-    if (valueTruncated) return this.#fail(overLimit(this.limits, 'fieldSize', `The field ${quote(name)}`));
+    if (valueTruncated)
+      return this.#fail(overLimit(this.limits, 'fieldSize', `The field ${quote(name)}`, name));
     if (sent === undefined)
       return this.#fail(httpError(415, `The field ${quote(name)} is in an unsupported charset. Send UTF-8.`));
     this.#checkText(name, sent);
     try {
       const text = this.#decoder.decode(sent, `The part ${quote(name)}`);
+      if ((this.#textSize += Buffer.byteLength(text)) > this.limits.textSize)
+        throw overLimit(this.limits, 'textSize', "The form's text");
+      addField(this.texts, name, text);
       if (isJsonType(mimeType)) this.jsonTexts.add(text);
       this.#entries.push(Promise.resolve([name, text]));
     } catch (error) {
@@ -123,7 +133,12 @@ export class MultipartReader {
     }
   }
 
-  #file(name: string, stream: Readable, sentName: string | undefined, type: string): void {
+  #file(
+    name: string,
+    stream: Readable,
+    sentName: string | undefined,
+    kind: Pick<FilePart, 'type' | 'charset'>,
+  ): void {
     // A cut-off form fails on this stream too, and would crash the process without a listener.
     stream.on('error', (error) => this.#fail(malformed(error)));
     // An empty file input sends no name and no bytes. It counts as a field, so that such parts are limited too.
@@ -134,13 +149,15 @@ export class MultipartReader {
     stream.on('data', (chunk: Buffer) => {
       if (size === 0 && !sentName) this.#count('files');
       if ((size += chunk.length) > this.limits.fileSize)
-        this.#fail(overLimit(this.limits, 'fileSize', `The file in ${quote(name)}`));
+        this.#fail(overLimit(this.limits, 'fileSize', `The file in ${quote(name)}`, name));
     });
     const entry = this.spool
       .take(stream)
       .then((source): [string, Value | undefined] => [
         name,
-        sentName || size > 0 ? new UploadedFile(source, fileName(sentName), type, this.keep) : undefined,
+        sentName || size > 0
+          ? new UploadedFile(source, { ...kind, field: name, name: fileName(sentName) }, this.keep)
+          : undefined,
       ]);
     entry.catch((error: unknown) => this.#fail(error));
     this.#entries.push(entry);

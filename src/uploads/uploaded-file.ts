@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { shareClass } from '../core/share-class.js';
+import { textOf, type FilePart, type TextOptions } from './file-text.js';
 import { replaceFile } from './replace-file.js';
 
 /** Where a file's bytes are: in these chunks, or in a temp file. */
@@ -19,11 +20,13 @@ export class UploadedFile extends File {
   }
 
   readonly #source: Source;
+  readonly #part: FilePart;
   readonly #keep: Keep;
 
   /** @internal */
-  constructor(source: Source, name: string, type: string, keep: Keep) {
-    super('chunks' in source ? source.chunks : [source.blob], name, { type });
+  constructor(source: Source, part: FilePart, keep: Keep) {
+    super('chunks' in source ? source.chunks : [source.blob], part.name, { type: part.type });
+    this.#part = part;
     this.#source = source;
     this.#keep = keep;
   }
@@ -31,6 +34,11 @@ export class UploadedFile extends File {
   /** Copies the file to `path`, making its folder if need be. Never build `path` from `name` alone. */
   saveTo(path: string): Promise<void> {
     return this.#keep(this.#copyTo(path));
+  }
+
+  /** Reads the file by its byte-order mark or declared charset, else as UTF-8, else by `fallback`. Other bytes are a 400. */
+  override async text(options: TextOptions = {}): Promise<string> {
+    return textOf(Buffer.from(await this.arrayBuffer()), this.#part, options);
   }
 
   /** Streams the file. Node's own stream of a file-backed Blob leaks its descriptor unless it is read to the end. */

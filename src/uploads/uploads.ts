@@ -8,6 +8,7 @@ import { anObject, aString, checkOptions } from '../core/options.js';
 import { markBodyRead } from '../express/requests.js';
 import { addPendingTasks, stateOf } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
+import { partialForm } from '../request/form.js';
 import { jsonParts } from '../request/json-text.js';
 import { essenceOf, isBodyUnread, MULTIPART } from '../request/media-types.js';
 import { readLimits, type UploadLimits } from './limits.js';
@@ -56,7 +57,10 @@ export function uploads(options: UploadOptions = {}): RequestHandler {
         req.pipe = refuseSecondReader;
         next();
       },
-      (error: unknown) => spool.remove().then(() => next(error)),
+      (error: unknown) => {
+        partialForm.set(state, reader.texts);
+        return spool.remove().then(() => next(error));
+      },
     );
   };
 }
