@@ -25,6 +25,7 @@ export {
 export type { InputProblem, Schema } from '../core/schema.js';
 export type { Problem, ProblemOptions } from '../response/answer-style.js';
 export type { ServerEvent } from '../response/events.js';
+export { invalid } from '../signature/invalid.js';
 export type { Namespace, Renderer } from '../templates/renderer.js';
 export { overrideTemplate, render } from '../templates/templates.js';
 export { pecanRouter } from './pecan-router.js';

@@ -1,41 +1,26 @@
 import { PecanError } from '../core/errors.js';
-import { httpError, type HttpError } from '../core/http-errors.js';
 import { isPlainObject } from '../core/options.js';
-import type { InputProblem, Schema, SchemaIssue, SchemaResult } from '../core/schema.js';
+import type { InputProblem, Schema, SchemaResult } from '../core/schema.js';
 import { isThenable, settle, type Steps } from '../core/steps.js';
 import { refuseUnreadBody } from '../request/body.js';
 import type { RequestState } from '../request/context.js';
 import { jsonParts } from '../request/json-text.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
-import { answerStyle } from '../response/answer-style.js';
 import { Converter, type Source } from './convert.js';
-import { mayBeValidated } from './costly-problems.js';
+import { LARGE, refusalOfLarge } from './costly-problems.js';
+import { invalidInput } from './invalid.js';
 import { JsonFiles } from './json-files.js';
 import { nest } from './nest.js';
 import { misleadingNumbers } from './path-numbers.js';
-import { ProblemList } from './problem-list.js';
-import { adviceOn } from './scalars.js';
+import { pathOfIssue, ProblemList } from './problem-list.js';
+import { weightOf } from './sample.js';
+import { adviceOnDate, adviceOnNumber } from './scalars.js';
 import { shapeOf, type Shape } from './shape.js';
 import { validate } from './validate.js';
-
-/** The HTTP error for input that fails its schemas, with the list of what is wrong. */
-export type InvalidInput = HttpError & { problems: InputProblem[] };
-
-export function isInvalidInput(error: unknown): error is InvalidInput {
-  return error instanceof Error && 'problems' in error;
-}
 
 export function isFormBody({ req }: RequestState): boolean {
   const type = essenceOf(req.headers['content-type']);
   return type === FORM || type === MULTIPART;
-}
-
-export function pathOfIssue({ path = [] }: SchemaIssue): InputProblem['path'] {
-  // This uses `Array.from` because ArkType's paths are a subclass of Array whose `map` misbehaves.
-  return Array.from(path, (step) => {
-    const key = typeof step === 'object' ? step.key : step;
-    return typeof key === 'number' ? key : String(key);
-  });
 }
 
 function convert(sent: unknown, shape: Shape | undefined, source: Source): unknown {
@@ -48,11 +33,11 @@ function adviceAt(
   [key, ...rest]: InputProblem['path'],
   value: unknown,
   shape: Shape,
-  message: string,
+  advise: (text: string, shape: Shape) => string | undefined,
 ): string | undefined {
-  if (key === undefined) return typeof value === 'string' ? adviceOn(value, shape, message) : undefined;
-  if (Array.isArray(value)) return adviceAt(rest, value[Number(key)], shape.item(Number(key)), message);
-  return isPlainObject(value) ? adviceAt(rest, value[key], shape.property(String(key)), message) : undefined;
+  if (key === undefined) return typeof value === 'string' ? advise(value, shape) : undefined;
+  if (Array.isArray(value)) return adviceAt(rest, value[Number(key)], shape.item(Number(key)), advise);
+  return isPlainObject(value) ? adviceAt(rest, value[key], shape.property(String(key)), advise) : undefined;
 }
 
 /** Analyses a route's schemas at setup, so that no request waits for it, and refuses upper-case header names. */
@@ -100,9 +85,9 @@ export class Input {
       shape && isMultipart && sent !== undefined
         ? yield* this.#convertParts(sent, shape)
         : convert(sent, shape, source);
-    const mayGoOn = mayBeValidated(schema, value);
-    if (mayGoOn !== true && !(yield* settle(mayGoOn)))
-      return this.refuse(where, path, 'Invalid, and too large for its problems to be listed');
+    const weight = weightOf(value);
+    const refusal = weight > LARGE && (yield* refusalOfLarge(schema, value, weight, shape));
+    if (refusal) return this.refuse(where, path, refusal);
     const outcome = validate(schema, value);
     const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
     for (const inner of where === 'path' && !result.issues
@@ -113,7 +98,7 @@ export class Input {
         [...path, ...inner],
         `Write a whole number in digits alone, ${this.hasCanonicalIds ? 'with no sign or zero before it' : 'as 1000'}`,
       );
-    return this.take(result, where, path, shape && source !== 'json' ? { value, shape } : undefined);
+    return this.take(result, where, path, shape && { value, shape, source });
   }
 
   /** Returns a result's value, or records its problems. `converted` is used to advise on text that did not convert. */
@@ -121,13 +106,17 @@ export class Input {
     result: SchemaResult<unknown>,
     where: InputProblem['in'],
     path: InputProblem['path'] = [],
-    converted?: { value: unknown; shape: Shape },
+    converted?: { value: unknown; shape: Shape; source: Source },
   ): unknown {
     if (!result.issues) return result.value;
     for (const issue of result.issues) {
       this.#problems.add(() => {
         const inner = pathOfIssue(issue);
-        const advice = converted && adviceAt(inner, converted.value, converted.shape, issue.message);
+        // JSON has numbers of its own, and only its dates are text.
+        const advise = (text: string, shape: Shape): string | undefined =>
+          adviceOnDate(shape, issue.message) ??
+          (converted?.source === 'json' ? undefined : adviceOnNumber(text, shape, issue.message));
+        const advice = converted && adviceAt(inner, converted.value, converted.shape, advise);
         return { in: where, path: [...path, ...inner], message: advice ?? issue.message };
       });
     }
@@ -176,10 +165,6 @@ export class Input {
 
   /** Throws the error that lists the problems, if there are any. */
   finish(): void {
-    const { listed: problems, omitted } = this.#problems;
-    if (problems.length === 0) return;
-    this.state.errors = problems;
-    const status = answerStyle.get(this.state)?.problems?.invalidStatus ?? 400;
-    throw Object.assign(httpError(status, this.#problems.summary), { problems }, omitted > 0 && { omitted });
+    if (this.#problems.listed.length > 0) throw invalidInput(this.#problems, this.state);
   }
 }

@@ -1,4 +1,4 @@
-import type { InputProblem } from '../core/schema.js';
+import type { InputProblem, SchemaIssue } from '../core/schema.js';
 
 const MAX_PROBLEMS = 100;
 const MAX_KEY = 80;
@@ -36,4 +36,12 @@ export class ProblemList {
     const more = this.listed.length + this.omitted - shown.length;
     return shown.join('; ') + (more > 0 ? `; and ${more} more` : '');
   }
+}
+
+export function pathOfIssue({ path = [] }: SchemaIssue): InputProblem['path'] {
+  // This uses `Array.from` because ArkType's paths are a subclass of Array whose `map` misbehaves.
+  return Array.from(path, (step) => {
+    const key = typeof step === 'object' ? step.key : step;
+    return typeof key === 'number' ? key : String(key);
+  });
 }

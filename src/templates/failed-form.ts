@@ -1,5 +1,7 @@
 import { isPlainObject } from '../core/options.js';
 import type { InputProblem } from '../core/schema.js';
+import type { RequestState } from '../request/context.js';
+import { MAX_PARAMETERS, partialForm } from '../request/form.js';
 import { slot } from '../request/slot.js';
 
 /** A form that failed validation. */
@@ -8,11 +10,43 @@ export interface FailedForm {
   fields: Record<string, unknown>;
   /** The names of the form's own fields: those in the body, or those in the query if there is no parsed body. */
   sentNames: string[];
+  /** Whether reading stopped at a limit, so that a field which is absent may have been on its way. */
+  isPartial: boolean;
   /** The problems that the template has shown with `errorFor`, which `fillForm` must not repeat. */
   shown: Set<InputProblem>;
 }
 
 export const failedForm = slot<FailedForm>('failed form');
+
+/** Escaping and parsing make a page many times as large as its text. */
+const MOST_CHARACTERS = 1024 * 1024;
+
+export function keepFailedForm(state: RequestState): FailedForm {
+  const partial = partialForm.get(state);
+  const body: unknown = partial ?? state.req.body;
+  return failedForm.set(state, {
+    fields: { ...state.query, ...(isPlainObject(body) && refillable(body)) },
+    sentNames: Object.keys(isPlainObject(body) ? body : state.query).slice(0, MAX_PARAMETERS),
+    isPartial: partial !== undefined,
+    shown: new Set<InputProblem>(),
+  });
+}
+
+/** Leaves out the fields that would take it beyond what an ordinary form can send. */
+function refillable(body: Record<string, unknown>): Record<string, unknown> {
+  let room = { values: MAX_PARAMETERS, characters: MOST_CHARACTERS };
+  function fits(value: unknown): boolean {
+    const parts = Array.isArray(value) || isPlainObject(value) ? Object.values(value) : [];
+    if (parts.length > 0) return parts.every(fits);
+    room.characters -= typeof value === 'string' ? value.length : 0;
+    return (value instanceof Blob || --room.values >= 0) && room.characters >= 0;
+  }
+  const names = Object.keys(body).filter((name) => {
+    const before = { ...room };
+    return fits(body[name]) || ((room = before), false);
+  });
+  return Object.fromEntries(names.map((name) => [name, body[name]]));
+}
 
 /** Splits a field name into keys, so that aliases such as `a[b]` and `a.b`, or `tags[0]` and `tags-0`, are equal. */
 export function keysOf(field: string): string[] {

@@ -5,7 +5,7 @@ import { succeed } from '../support/processes.js';
 // A name here is a promise: it may be added to, and never taken away.
 const SUBPATHS = {
   router:
-    'RestController SecureController abort context expose fromExpress identity isHttpError mountAt overrideTemplate passOn pecanRouter redirect render secure unlocked when',
+    'RestController SecureController abort context expose fromExpress identity invalid isHttpError mountAt overrideTemplate passOn pecanRouter redirect render secure unlocked when',
   hooks:
     'PecanHook TransactionHook abort afterCommit afterRollback context hooks isHttpError onReport redirect transactional transactionsFor',
   'error-documents': 'context errorDocuments isErrorPage',

@@ -201,6 +201,13 @@ export class Exchange implements Interruptible {
     return this.#methodScope;
   }
 
+  /** Returns that scope, and has the next method get a new one. */
+  takeMethodScope(): Scope | undefined {
+    const scope = this.#methodScope;
+    this.#methodScope = undefined;
+    return scope;
+  }
+
   beginExpressHandlers(status: number | undefined): void {
     this.beginMethod(status);
     this.endMethod();

@@ -1,11 +1,10 @@
 // Turns whatever a request throws into another dispatch, a response, or a call of Express's `next`.
 import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
-import { aPath, checkValue, isPlainObject } from '../../core/options.js';
-import type { InputProblem } from '../../core/schema.js';
+import { aPath, checkValue } from '../../core/options.js';
 import { run, settle, type Steps } from '../../core/steps.js';
 import { answer } from '../../hooks/answer.js';
-import { handleThrown } from '../../hooks/hook-run.js';
+import { handleThrown, undoHooks } from '../../hooks/hook-run.js';
 import { beginLateError } from '../../hooks/late-error.js';
 import { prefersJson } from '../../request/accept.js';
 import { storage, type RequestState } from '../../request/context.js';
@@ -14,8 +13,8 @@ import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
 import { prepareProblem, sendHttpError, sendUnexpected, type Debug } from '../../response/problem.js';
 import { isWebResponse } from '../../response/stream.js';
-import { isInvalidInput } from '../../signature/input.js';
-import { failedForm } from '../../templates/failed-form.js';
+import { isInvalidInput } from '../../signature/invalid.js';
+import { keepFailedForm } from '../../templates/failed-form.js';
 import { fillComingPage } from '../../templates/fill/fill-form.js';
 import { isResolver } from '../tree/endpoint.js';
 import { nodeOf } from '../tree/node.js';
@@ -105,12 +104,10 @@ function* forward(exchange: Exchange, handled: unknown): Steps<boolean> {
     return false;
   const path = typeof handler === 'string' ? handler : yield* settle(handler(state));
   checkValue(`${endpoint.label}: the result of 'errorHandler'`, path, aPath);
-  const body: unknown = state.req.body;
-  const form = failedForm.set(state, {
-    fields: { ...state.query, ...(isPlainObject(body) && body) },
-    sentNames: Object.keys(isPlainObject(body) ? body : state.query),
-    shown: new Set<InputProblem>(),
-  });
+  state.errors = handled.problems;
+  const form = keepFailedForm(state);
+  // The page must not see the method's writes, and a statement that failed may have left its transaction unusable.
+  if (exchange.methodScope) yield* undoHooks(state, exchange.takeMethodScope());
   if (endpoint.options.fillForm) fillComingPage(state, form, handled.status);
   exchange.forward(path, handled.status, handled);
   exchange.beginFormPage(handled.status);

@@ -6,7 +6,7 @@ import type { Warning } from '../../core/warnings.js';
 import type { JsonRule } from '../../json/encode.js';
 import { whenFinished } from '../../request/finished.js';
 import type { ServerEvent } from '../../response/events.js';
-import { pathOfIssue } from '../input.js';
+import { pathOfIssue } from '../problem-list.js';
 import { shapeDescribedBy, shapeOf, type Shape } from '../shape.js';
 import { validate } from '../validate.js';
 import { LazyView } from './lazy-view.js';

@@ -85,10 +85,22 @@ class Filler {
       ),
     );
     const best = Math.max(0.5, ...scores);
-    for (const field of forms.filter((_fields, at) => scores[at] === best).flat()) {
-      this.#refill(field);
-      this.#showErrors(field);
+    // An upload may have been refused before any of its fields had arrived.
+    for (const fields of forms.filter(
+      (_fields, at) => scores[at] === best || (forms.length === 1 && this.form.isPartial),
+    )) {
+      this.#showWholeErrors(fields[0]?.[0]?.form);
+      for (const field of fields) {
+        this.#refill(field);
+        this.#showErrors(field);
+      }
     }
+  }
+
+  #showWholeErrors(form: Element | undefined): void {
+    for (const { path, message } of this.#problems)
+      if (form && message && path.length === 0)
+        this.page.addFirst(form, `<p class="error-message" role="alert">${escapeHtml(message)}</p>`);
   }
 
   #sent(name: string): string[] {
@@ -112,6 +124,7 @@ class Filler {
   #refill(field: Control[]): void {
     const { name } = field[0] as Control;
     const sent = this.#sent(name);
+    if (sent.length === 0 && this.form.isPartial) return;
     const enabled = field.filter(({ isDisabled }) => !isDisabled);
     // Values come in the order of their controls, and a box has one only if it was ticked.
     let turn = 0;
@@ -151,7 +164,8 @@ class Filler {
         ({ path }) => !isItem || (items[path[stepsTo(name, path)] as number] ?? editable.at(-1)) === control,
       );
       if (!problem) continue;
-      if (!NEVER_SHOWN.includes(type)) this.page.setAttribute(element, 'aria-invalid', 'true');
+      if (!NEVER_SHOWN.includes(type) && type !== 'editor')
+        this.page.setAttribute(element, 'aria-invalid', 'true');
       if (problem.message && (isItem || at === editable.length - 1))
         this.page.addAfter(element, `<span class="error-message">${escapeHtml(problem.message)}</span>`);
     }

@@ -17,7 +17,7 @@ const AWAITS_VALUE = /=\s*$/;
 export interface Control {
   element: Element;
   name: string;
-  /** An input's type, or else the element's name. */
+  /** An input's type, 'editor' for a hidden one with `data-refill`, or else the element's name. */
   type: string;
   /** The form that sends it, if any. */
   form: Element | undefined;
@@ -58,6 +58,13 @@ export function isStatic(element: Element): boolean {
   return ancestorsOf(element).some((ancestor) => attributeOf(ancestor, 'data-static') !== undefined);
 }
 
+/** A script fills a hidden input that has `data-refill` with what the user typed, as a rich-text editor does. */
+function typeOf(element: Element): string {
+  if (element.tagName !== 'input') return element.tagName;
+  const type = attributeOf(element, 'type')?.toLowerCase() ?? 'text';
+  return type === 'hidden' && attributeOf(element, 'data-refill') !== undefined ? 'editor' : type;
+}
+
 /** An HTML page whose controls can be edited in place, with every other byte kept as it was. */
 export class Page {
   readonly controls: Control[];
@@ -86,10 +93,7 @@ export class Page {
       return {
         element,
         name,
-        type:
-          element.tagName === 'input'
-            ? (attributeOf(element, 'type')?.toLowerCase() ?? 'text')
-            : element.tagName,
+        type: typeOf(element),
         form: formId
           ? forms.find((form) => attributeOf(form, 'id') === formId)
           : (ancestors.find(({ tagName }) => tagName === 'form') ?? formAt(element)),
@@ -132,6 +136,10 @@ export class Page {
         place.endTag.startOffset,
         escapeHtml(text).replace(/^[\r\n]/, '\n$&'),
       ]);
+  }
+
+  addFirst({ sourceCodeLocation: place }: Element, html: string): void {
+    if (place?.startTag) this.#edits.push([place.startTag.endOffset, place.startTag.endOffset, html]);
   }
 
   addAfter({ sourceCodeLocation: place }: Element, html: string): void {
