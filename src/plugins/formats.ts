@@ -4,6 +4,8 @@ import { isObject } from '../core/options.js';
 import type { PecanEvent } from './plugin.js';
 
 const VERSION = 1;
+/** An emitted event. A worker from before `emit` would take it for a write and use it up, so it must not open there. */
+const NAMED_EVENT_VERSION = 2;
 
 /** Records how far a cron plugin has got. All times are milliseconds since the epoch. */
 export interface Window {
@@ -34,7 +36,7 @@ function unreadable(where: string, reason: string): PecanError {
   return new PecanError('PECAN_UNREADABLE_STATE', `${where} ${reason}. It has been left as it is.`);
 }
 
-function open(stored: unknown, where: string): Record<string, unknown> {
+function open(stored: unknown, where: string, versions: unknown[] = [VERSION]): Record<string, unknown> {
   let record = stored;
   try {
     if (typeof stored === 'string') record = JSON.parse(stored.replace(/^\ufeff/, ''));
@@ -42,10 +44,10 @@ function open(stored: unknown, where: string): Record<string, unknown> {
     throw unreadable(where, 'is torn: it is not complete JSON');
   }
   if (!isObject(record) || record.version === undefined) throw unreadable(where, 'has no format version');
-  if (record.version !== VERSION)
+  if (!versions.includes(record.version))
     throw unreadable(
       where,
-      `has format version ${JSON.stringify(record.version)}, and this release reads ${VERSION}`,
+      `has format version ${JSON.stringify(record.version)}, and this release reads ${versions.join(' and ')}`,
     );
   return record;
 }
@@ -97,13 +99,18 @@ export function decodeWorker(text: string, where: string): number {
   return seen;
 }
 
+/** Tells one life of a Redis from the next. Only a change of its text matters. */
+export function encodeEpoch(id: string): string {
+  return JSON.stringify({ version: VERSION, id });
+}
+
 export function eventRecord(stored: StoredEvent): object {
-  return { version: VERSION, ...stored };
+  return { version: stored.event.name === undefined ? VERSION : NAMED_EVENT_VERSION, ...stored };
 }
 
 /** `stored` is a file's text, or a job's data. */
 export function decodeEvent(stored: unknown, where: string): StoredEvent {
-  const { event, attempts = 0, error } = open(stored, where);
+  const { event, attempts = 0, error } = open(stored, where, [VERSION, NAMED_EVENT_VERSION]);
   if (
     !isObject(event) ||
     typeof event.id !== 'string' ||

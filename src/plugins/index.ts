@@ -2,3 +2,4 @@ export { CronPlugin, EventWorker, PreferencesPlugin, type PecanEvent, type Plugi
 export type { PluginOptions } from './runtime.js';
 export type { NotificationSettings, RedisSettings } from '../app/plugin-settings.js';
 export { startPlugins, type RunningPlugins } from './start-plugins.js';
+export { emit } from './events/emit.js';

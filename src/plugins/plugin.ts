@@ -67,6 +67,10 @@ export interface PecanEvent {
   resourceBefore: unknown;
   /** What the controller's `_snapshot` returned after the write. */
   resourceAfter: unknown;
+  /** The name that was given to `emit`. The event that is made for the write itself has none. */
+  name?: string;
+  /** The data that was given to `emit`, as JSON. */
+  data?: unknown;
 }
 
 /**

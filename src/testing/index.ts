@@ -1,2 +1,3 @@
 export { loadTestApp, rendered, type Rendered } from './test-app.js';
 export { withContext, type ContextOptions } from './with-context.js';
+export { recordEvents, testEvent } from './events.js';

@@ -69,7 +69,7 @@ test('an event that cannot be stored is reported, and the committed write is sti
 describe.each([
   ['torn', '{"version":1,"e', /torn/],
   ['empty', '', /torn/],
-  ['newer', '{"version":2}', /version 2/],
+  ['newer', '{"version":3}', /version 3/],
   ['misshapen', '{"version":1}', /is not/],
 ])('a %s file', (_name, text, reason) => {
   test('as a window stops start-up, and is kept', async () => {

@@ -15,6 +15,7 @@ import { rendering } from '../../results/responder.js';
 import { firstMatch } from '../../router/serve/routing-state.js';
 import { wasRolledBack } from '../../transactions/ledger.js';
 import type { PecanEvent } from '../plugin.js';
+import { emitted, PUBLISHES } from './emit.js';
 import { subjectOf, type Subject } from './resources.js';
 
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE'];
@@ -67,10 +68,11 @@ function succeeded(state: RequestState): boolean {
   );
 }
 
-/** Makes an event of each write that a method or a route carried out and that was not rolled back. */
+/** Makes an event of each write that a method or a route carried out and that was not rolled back, and publishes those of `emit` with it. */
 export class EventHook implements Hook {
   /** This hook runs innermost, so no other can still refuse the request, and both snapshots are in the transaction. */
   readonly priority = Number.MAX_SAFE_INTEGER;
+  readonly [PUBLISHES] = true;
   readonly #writes = new WeakMap<Context, Write>();
   readonly #destination: Destination | undefined;
   readonly #author: (state: Context) => unknown;
@@ -93,20 +95,30 @@ export class EventHook implements Hook {
 
   [UNDO](state: RequestState): void {
     this.#writes.delete(state);
+    emitted.set(state, undefined);
   }
 
   after(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
     const write = this.#writes.get(state);
-    if (!write || !succeeded(state)) return undefined;
-    const { publish, isInTransaction } = this.#destination as Destination;
-    return this.#describe(state, write).then(async (event) => {
-      if (isInTransaction) await publish(event);
-      else gateOf(state).add(ORDER.events, () => sendCommitted(state, event, publish));
+    const own = emitted.get(state);
+    if (!this.#destination || !(write ?? own) || !succeeded(state)) return undefined;
+    const { publish, isInTransaction } = this.#destination;
+    const request = write ?? { method: state.req.method, subject: subjectOf(state), before: null };
+    return this.#describe(state, request, !!write).then(async (fields) => {
+      const named = (own ?? []).map((event) => ({ ...fields, id: randomUUID(), ...event }));
+      for (const event of write ? [fields, ...named] : named) {
+        if (isInTransaction) await publish(event);
+        else gateOf(state).add(ORDER.events, () => sendCommitted(state, event, publish));
+      }
     });
   }
 
-  async #describe(state: RequestState, { method, subject, before }: Write): Promise<PecanEvent> {
+  async #describe(
+    state: RequestState,
+    { method, subject, before }: Write,
+    isWrite: boolean,
+  ): Promise<PecanEvent> {
     const { ids, isCreation, resources } = firstMatch.get(state) ? subject : subjectOf(state);
     const resultId = (rendering.get(state)?.result as { id?: unknown } | null | undefined)?.id;
     const newId =
@@ -126,7 +138,9 @@ export class EventHook implements Hook {
       subResourceId: subResource?.ids.join('/') || null,
       resourceBefore: before,
       resourceAfter:
-        isCreation && newId.length === 0 ? null : await snapshot(state, ids && [...ids, ...newId]),
+        !isWrite || (isCreation && newId.length === 0)
+          ? null
+          : await snapshot(state, ids && [...ids, ...newId]),
     };
   }
 }
