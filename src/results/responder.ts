@@ -12,12 +12,10 @@ import { discard, isWebResponse, sendStream } from '../response/stream.js';
 import { ResultFilter, warnIfBypassed } from '../signature/returns/result-filter.js';
 import { isJsonTemplate, templateOverride, Templates } from '../templates/templates.js';
 import { isStreamed, replyTo, typeAfterOverride, type Format, type Reply, type ReplyRules } from './reply.js';
+import { isStreamingResult } from './streaming.js';
 
 /** Records a controller method's result and its template, for the test helpers and for plugins to read. */
 export const rendering = slot<{ template: string | undefined; result: unknown }>('rendering');
-
-/** Whether a stream that a handler returned is being read. Its `run`s get transactions of their own. */
-export const isStreamingResult = slot<boolean>('streaming a result');
 
 /** What a `Responder` needs to know about a handler. */
 export interface ResultHandler {

@@ -8,7 +8,7 @@ import { storage, type RequestState } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
 import { slot } from '../request/slot.js';
 import { existingGate, gateOf, ORDER } from '../response/gate.js';
-import { isStreamingResult } from '../results/responder.js';
+import { isStreamingResult } from '../results/streaming.js';
 import type { Database } from './database.js';
 import { heldResponse, READING_METHODS } from './end-request.js';
 import { noConnection, noTransaction, rolledBackError } from './errors.js';

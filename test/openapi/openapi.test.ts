@@ -200,9 +200,9 @@ test('describe shows every operation behind _lookup and _route', async () => {
   ]);
 });
 
-test('authorization in a headers schema is a listed gap, and no parameter', () => {
+test('authorization in a headers schema is a listed gap, and no parameter', async () => {
   const headers = z.object({ authorization: z.string(), 'x-version': z.int() });
-  const document = openApi({ books: expose('json', { methods: ['GET'], headers }, () => {}) });
+  const document = await describeTree({ books: expose('json', { methods: ['GET'], headers }, () => {}) });
   expect(document.paths['/books'].get.parameters.map(({ name }) => name)).toEqual(['x-version']);
   expect(document['x-pecan-undescribed'].map(({ reason }) => reason)).toContainEqual(
     expect.stringMatching(/authorization.*identity/),
