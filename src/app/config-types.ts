@@ -16,14 +16,34 @@ export interface AppConfig extends RouterOptions {
   uploads?: boolean | UploadOptions;
 }
 
+/** The config's `server` key. Times are in milliseconds. */
+export interface ServerConfig {
+  /** The default is 127.0.0.1. */
+  host?: string;
+  /** The default is 8080. */
+  port?: number;
+  /** How long a shutdown waits for the work in flight. The default is 30,000. */
+  shutdownTimeout?: number;
+  /** How long to serve on after a signal, for a load balancer to notice `isShuttingDown()`. The default is 0. */
+  drainDelay?: number;
+  /** How long an idle connection is kept. The default is 65,000, which is longer than load balancers keep theirs. */
+  keepAliveTimeout?: number;
+  /** How long a request's headers may take to arrive. The default is Node's. */
+  headersTimeout?: number;
+  /** How long a whole request may take to arrive. The default is Node's. */
+  requestTimeout?: number;
+}
+
 /** Describes a whole application, for `makeApp` and the `pecan` command. */
 export interface Config extends PluginSettings {
-  /** Where to listen, and how long a shutdown waits. The defaults are 127.0.0.1, 8080 and 30,000 ms. */
-  server?: { host?: string; port?: number; shutdownTimeout?: number };
+  /** Where `pecan serve` listens, and how long things may take. */
+  server?: ServerConfig;
   /** The root controller, and how it is served. */
   app: AppConfig;
   /** Shows each request on the terminal and in response headers, for development. Give `true` or its options. */
   requestViewer?: boolean | RequestViewerOptions;
+  /** Opens pools and the like. It runs first under every `pecan` command, and under `loadTestApp`. */
+  setup?: () => unknown;
   /** Adds settings, middlewares and plain routes, ahead of the router. */
   setupApp?: (app: Express, config: Config) => unknown;
   /** Closes pools and the like at shutdown, once the work in flight is done. */

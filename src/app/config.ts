@@ -79,6 +79,7 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
   }
   const config = given as Config;
   const { app, server = {} } = config;
+  const aDuration = between(0, 2 ** 31 - 1);
   const flagOrOptions = either(aBoolean, anObject);
   checkOptions(`${where}: app`, app, {
     root: anObject,
@@ -91,7 +92,11 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
   checkOptions(`${where}: server`, server, {
     host: aString,
     port: between(0, 65535),
-    shutdownTimeout: between(0, 2 ** 31 - 1),
+    shutdownTimeout: aDuration,
+    drainDelay: aDuration,
+    keepAliveTimeout: aDuration,
+    headersTimeout: aDuration,
+    requestTimeout: aDuration,
   });
   for (const [key, rule] of Object.entries({
     requestViewer: flagOrOptions,
@@ -121,6 +126,13 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
     },
     stateDir: resolve(base, config.stateDir ?? '.pecan'),
   };
+}
+
+/** Calls the config's `setup`, and returns whether it has one. An application may have a key of that name for data. */
+export async function setUp(config: Config): Promise<boolean> {
+  if (typeof config.setup !== 'function') return false;
+  await config.setup();
+  return true;
 }
 
 const APP_SETTING = 'pecan config';

@@ -1,4 +1,5 @@
-export type { AppConfig, Command, CommandCall, Config } from './config-types.js';
+export type { AppConfig, Command, CommandCall, Config, ServerConfig } from './config-types.js';
 export { conf, defineConfig } from './config.js';
 export { loadConfig } from './load-config.js';
 export { makeApp } from './make-app.js';
+export { isShuttingDown } from './shutdown.js';

@@ -1,3 +1,4 @@
+import { shared } from '../core/registry.js';
 import { report } from '../core/report.js';
 import { within } from '../core/within.js';
 
@@ -13,26 +14,44 @@ export function shutdownTimeoutOf({ server }: ShutdownSettings): number {
   return server?.shutdownTimeout ?? 30_000;
 }
 
-/** Waits for all of `work` up to the shutdown timeout, and reports by name the parts that miss it. */
+/** Waits for all of `work` up to the shutdown timeout, and reports by name the parts that miss it. Returns whether none did. */
 export async function finishInTime(
   settings: ShutdownSettings,
   work: Record<string, Promise<unknown> | undefined>,
-): Promise<void> {
+): Promise<boolean> {
   const unfinished = new Set(Object.keys(work));
   const all = Object.entries(work).map(([name, part]) =>
     Promise.resolve(part).finally(() => unfinished.delete(name)),
   );
   const ms = shutdownTimeoutOf(settings);
-  if (!(await within(ms, Promise.all(all))))
+  const isInTime = await within(ms, Promise.all(all));
+  if (!isInTime)
     report(
       'shutdown',
       `${[...unfinished].join(' and ')} were still at work after ${ms / 1000} s, and are given up.`,
     );
+  return isInTime;
 }
 
-/** Calls the config's `teardown` with a timeout, since closing a pool would wait for any abandoned request. */
-export async function tearDown(settings: ShutdownSettings): Promise<void> {
+/** Calls the config's `teardown` with a timeout, since closing a pool would wait for any abandoned request. Returns whether it finished. */
+export async function tearDown(settings: ShutdownSettings): Promise<boolean> {
   const ms = Math.max(shutdownTimeoutOf(settings), MIN_TEARDOWN_MS);
-  if (typeof settings.teardown === 'function' && !(await within(ms, Promise.resolve(settings.teardown()))))
-    report('shutdown', `teardown was still at work after ${ms / 1000} s, and is given up.`);
+  const isInTime =
+    typeof settings.teardown !== 'function' || (await within(ms, Promise.resolve(settings.teardown())));
+  if (!isInTime) report('shutdown', `teardown was still at work after ${ms / 1000} s, and is given up.`);
+  return isInTime;
+}
+
+const lifetime = shared('shutdown', () => ({ hasBegun: false }));
+
+export function beginShutdown(): void {
+  lifetime.hasBegun = true;
+}
+
+/**
+ * Whether the `pecan` command has been told to stop. With `server.drainDelay`, let a readiness route say so.
+ * @example app.get('/ready', (req, res) => res.sendStatus(isShuttingDown() ? 503 : 200));
+ */
+export function isShuttingDown(): boolean {
+  return lifetime.hasBegun;
 }

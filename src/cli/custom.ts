@@ -7,6 +7,7 @@ import { makeApp } from '../app/make-app.js';
 import { discover, instantiate, isCommand } from '../app/packages.js';
 import { PecanError } from '../core/errors.js';
 import { findCommand } from './find-command.js';
+import { betweenSetupAndTeardown } from './lifetime.js';
 import { oneLine } from './output.js';
 
 /** Adds the config's commands, then those of installed packages. `wanted` is the command that was typed. */
@@ -44,11 +45,9 @@ function add(program: Program, custom: Command, loaded: Config | undefined): voi
   command.action(async () => {
     const config = loaded ?? (await loadConfig());
     let app: Promise<Express> | undefined;
-    await custom.run({
-      args: command.args,
-      options: command.opts(),
-      config,
-      loadApp: () => (app ??= makeApp(config)),
-    });
+    const loadApp = (): Promise<Express> => (app ??= makeApp(config));
+    await betweenSetupAndTeardown(config, () =>
+      custom.run({ args: command.args, options: command.opts(), config, loadApp }),
+    );
   });
 }

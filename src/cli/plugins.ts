@@ -1,11 +1,14 @@
 // The plugin code is imported only when a command needs it.
 import type { Config } from '../app/config-types.js';
+import { setUp } from '../app/config.js';
 import { tearDown } from '../app/shutdown.js';
 import type { Hook } from '../hooks/hook.js';
 import type { Runtime } from '../plugins/runtime.js';
 import type { EnabledParts } from '../plugins/start-plugins.js';
+import { failUnless } from './lifetime.js';
 import { failure, printTable } from './output.js';
 import { untilStopped } from './signals.js';
+import { refuseOtherUser } from './state-owner.js';
 
 export async function openPlugins(
   config: Config,
@@ -19,12 +22,13 @@ export async function openPlugins(
 
 export async function withRuntime(config: Config, work: (runtime: Runtime) => Promise<void>): Promise<void> {
   const { Runtime } = await import('../plugins/runtime.js');
-  const runtime = await Runtime.open({ config });
+  const hasSetup = await setUp(config);
+  let runtime: Runtime | undefined;
   try {
-    await work(runtime);
+    await work((runtime = await Runtime.open({ config })));
   } finally {
-    await runtime.stop();
-    await tearDown(config);
+    if (runtime) failUnless(await runtime.stop());
+    if (runtime ?? hasSetup) failUnless(await tearDown(config));
   }
 }
 
@@ -40,7 +44,13 @@ export async function runUntilStopped(
   await stopped;
 }
 
-export function cron(config: Config, { list, run }: { list?: boolean; run?: string }): Promise<void> {
+/** The flags of `pecan cron`. */
+export interface CronOptions {
+  list?: boolean;
+  run?: string;
+}
+
+export function cron(config: Config, { list, run }: CronOptions): Promise<void> {
   return withRuntime(config, async (runtime) => {
     const { schedules, backend } = runtime;
     if (!list && run === undefined)
@@ -66,6 +76,7 @@ export function cron(config: Config, { list, run }: { list?: boolean; run?: stri
       throw failure(
         `No enabled cron plugin is called '${run}'. There are: ${schedules.map(({ name }) => name).join(', ') || 'none'}.`,
       );
+    await refuseOtherUser(runtime);
     // After a signal, the run still gets the shutdown timeout to finish, as a scheduled run would.
     let hasRun = false;
     const running = runtime.runNow(schedule).then((succeeded) => (hasRun = succeeded));

@@ -8,7 +8,8 @@ import { addCustomCommands } from './custom.js';
 import { explain } from './explain.js';
 import { findCommand, findOption } from './find-command.js';
 import { printOpenApi, printRoutes } from './inspect.js';
-import { cron } from './plugins.js';
+import { betweenSetupAndTeardown } from './lifetime.js';
+import { cron, type CronOptions } from './plugins.js';
 import { superviseServer } from './reload.js';
 import { serve } from './serve.js';
 import { shell } from './shell.js';
@@ -37,7 +38,9 @@ export async function runProgram(words: string[]): Promise<void> {
   ): void => {
     command.argument('[config]', 'the config file').action(async () => {
       const config = await loadConfig(takeConfigPath(command));
-      await act(config, command.opts() as Options, command.processedArgs as string[]);
+      await betweenSetupAndTeardown(config, () =>
+        act(config, command.opts() as Options, command.processedArgs as string[]),
+      );
     });
   };
 
@@ -90,16 +93,18 @@ export async function runProgram(words: string[]): Promise<void> {
       .option('--base-path <path>', 'where the application is mounted'),
     printOpenApi,
   );
-  withConfig(
-    program
-      .command('cron')
-      .description('run the cron plugins on their schedules')
-      .addOption(new Option('--list', 'show each schedule and its last success').conflicts('run'))
-      .option('--run <name>', 'run one plugin now'),
-    cron,
-  );
+  program
+    .command('cron')
+    .description('run the cron plugins on their schedules')
+    .argument('[config]', 'the config file')
+    .addOption(new Option('--list', 'show each schedule and its last success').conflicts('run'))
+    .option('--run <name>', 'run one plugin now')
+    .action(async (_path, options: CronOptions, command: Command) =>
+      cron(await loadConfig(takeConfigPath(command)), options),
+    );
   const workerOptions = [
     new Option('--processes <number>', 'keep this many processes running').argParser(parseCount),
+    new Option('--status', 'show how many events wait for each worker, and how many have failed'),
     new Option('--failed', 'show the events that ran out of attempts'),
     new Option('--retry [id]', 'queue the failed events again, or one of them'),
     new Option('--discard <id>', 'delete a failed event'),
@@ -108,6 +113,7 @@ export async function runProgram(words: string[]): Promise<void> {
   const workerCommand = program
     .command('worker')
     .description('run the event workers')
+    .option('--json', 'with --status, print JSON')
     .argument('[config]', 'the config file')
     .action(async () => {
       const file = findConfig(takeConfigPath(workerCommand));

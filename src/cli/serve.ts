@@ -1,19 +1,26 @@
 import { once } from 'node:events';
-import type { Server } from 'node:http';
+import type { Server, ServerOptions } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
+import { setUp } from '../app/config.js';
 import { createServer } from '../app/create-server.js';
 import { assembleApp } from '../app/make-app.js';
 import { RequestsInFlight } from '../app/requests-in-flight.js';
 import { finishInTime, tearDown } from '../app/shutdown.js';
 import { codeOf, messageOf } from '../core/errors.js';
+import { closeAfter } from '../express/connections.js';
 import { hooks } from '../hooks/hooks.js';
 import { stateOf } from '../request/context.js';
 import { watchSettingsOf } from './folder-watcher.js';
+import { failUnless } from './lifetime.js';
 import { failure } from './output.js';
 import { openPlugins } from './plugins.js';
 import { untilStopped } from './signals.js';
+
+/** A load balancer keeps an idle connection for 60 s, and gets a 502 if it reuses one that was just closed. */
+const KEEP_ALIVE_MS = 65_000;
 
 /** Creates each request's state, so that a shutdown also waits for requests to plain Express routes. */
 const trackRequest: RequestHandler = function pecanServe(req, res, next) {
@@ -25,14 +32,17 @@ export async function serve(config: Config, port = config.server?.port): Promise
   process.send?.(watchSettingsOf(config));
   const { enable: notifications = !!config.notifications?.publish } = config.notifications ?? {};
   const enable = { cron: config.cron?.enable ?? false, notifications };
-  const plugins = enable.cron || notifications ? await openPlugins(config, enable) : undefined;
+  const hasSetup = await setUp(config);
+  let plugins: Awaited<ReturnType<typeof openPlugins>> | undefined;
   const requests = new RequestsInFlight();
   const sockets = new Set<Socket>();
   let server: Server | undefined;
   try {
+    if (enable.cron || notifications) plugins = await openPlugins(config, enable);
     // The event hook is mounted before setupApp runs, so that its plain routes publish events too.
     server = createServer(
       await assembleApp(config, [plugins && notifications ? hooks([plugins.hook]) : trackRequest]),
+      timeoutsOf(config),
     );
     server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
     const stopped = untilStopped();
@@ -40,15 +50,29 @@ export async function serve(config: Config, port = config.server?.port): Promise
     await plugins?.start();
     console.log(`Serving on ${await listen(server, config.server?.host ?? '', port)} (PID ${process.pid})`);
     await stopped;
+    await serveOn(server, config.server?.drainDelay);
   } finally {
-    await finishInTime(config, {
+    const isInTime = await finishInTime(config, {
       requests: server && drain(server, sockets, requests),
       plugins: plugins?.runtime.drain(),
     });
+    failUnless(isInTime);
     server?.closeAllConnections();
     await plugins?.runtime.close();
-    if (server) await tearDown(config);
+    if (server ?? hasSetup) failUnless(await tearDown(config));
   }
+}
+
+function timeoutsOf({ server = {} }: Config): ServerOptions {
+  const { keepAliveTimeout = KEEP_ALIVE_MS, headersTimeout, requestTimeout } = server;
+  return { keepAliveTimeout, headersTimeout, requestTimeout };
+}
+
+/** Gives a load balancer time to stop sending. Each answer ends its connection, so none is closed under a request. */
+async function serveOn(server: Server, drainDelay: number | undefined): Promise<void> {
+  if (!drainDelay) return;
+  server.prependListener('request', (_req, res) => closeAfter(res));
+  await sleep(drainDelay);
 }
 
 async function listen(server: Server, host: string, port: number | undefined): Promise<string> {

@@ -1,3 +1,5 @@
+import { beginShutdown } from '../app/shutdown.js';
+
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 /** A repeat within this time is ignored: npm or a supervisor may forward a signal that the whole group got. */
 const DUPLICATE_MS = 250;
@@ -7,7 +9,7 @@ const DUPLICATE_MS = 250;
  * `onSecondSignal`, and ends the process at once.
  */
 export function untilStopped(onSecondSignal?: () => void): Promise<void> {
-  return new Promise((resolve) => {
+  return new Promise<void>((resolve) => {
     if (process.send && !process.connected) resolve();
     process.once('disconnect', resolve);
     for (const signal of SIGNALS) {
@@ -19,5 +21,5 @@ export function untilStopped(onSecondSignal?: () => void): Promise<void> {
         process.off(signal, stop).kill(process.pid, signal);
       });
     }
-  });
+  }).then(beginShutdown);
 }

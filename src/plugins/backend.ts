@@ -20,11 +20,18 @@ export interface Windows {
   serve(name: string, run: (tick: number) => Promise<void>): (tick: number) => Promise<void>;
 }
 
+/** How many events wait, those in hand included, and the time at which the oldest was made, or else Infinity. */
+export interface Backlog {
+  waiting: number;
+  oldest: number;
+}
+
 /** The event queues. Each worker has one, under its name. */
 export interface Queues {
   /** Resolves once the events are safe in the queue. */
   add(name: string, entries: Entry[]): Promise<void>;
   consume(consumer: Consumer): void;
+  status(name: string): Promise<Backlog & { failed: number }>;
   failed(name: string): AsyncIterable<{ event: PecanEvent; error: string }>;
   /** Queues the failed events again, or only the one with this `id`. Returns how many it queued. */
   retryFailed(name: string, id?: string): Promise<number>;
@@ -40,6 +47,8 @@ export interface WorkerRecords {
 
 /** Where windows and queues live: in files, or in Redis. */
 export interface Backend {
+  /** Whether windows and queues are under `stateDir`. The outbox always is. */
+  isOnDisk: boolean;
   windows: Windows;
   queues: Queues;
   workers: WorkerRecords;

@@ -16,7 +16,7 @@ import {
   type Rule,
 } from '../core/options.js';
 import { within } from '../core/within.js';
-import type { Backend } from './backend.js';
+import type { Backend, Backlog } from './backend.js';
 import { Schedule } from './cron/schedule.js';
 import { Consumer } from './events/consumer.js';
 import { Outbox } from './events/outbox.js';
@@ -75,7 +75,7 @@ export class Runtime {
   readonly outbox: Outbox;
   #drained: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
-  #stopped: Promise<void> | undefined;
+  #stopped: Promise<boolean> | undefined;
 
   private constructor(
     registry: Registry,
@@ -115,6 +115,7 @@ export class Runtime {
   }
 
   async startCron(): Promise<void> {
+    if (this.backend.isOnDisk && this.schedules.length > 0) await this.disk.prepare();
     // A window on disk that cannot be read stops start-up. One in Redis is reported at each tick.
     for (const { name } of this.schedules) await fileWindows(this.disk).read(name);
     for (const schedule of this.schedules) {
@@ -140,6 +141,16 @@ export class Runtime {
     for (const worker of consume ? this.workers : []) this.backend.queues.consume(worker);
   }
 
+  /** Counts a worker's events, with those that are still in this machine's outbox. */
+  async statusOf(name: string): Promise<Backlog & { failed: number }> {
+    const status = await this.backend.queues.status(name);
+    for (const { waiting, oldest } of await this.outbox.backlogsOf(name)) {
+      status.waiting += waiting;
+      status.oldest = Math.min(status.oldest, oldest);
+    }
+    return status;
+  }
+
   /** Begins no more runs or events, and resolves once those in flight are done. Requests can still publish. */
   drain(): Promise<void> {
     for (const schedule of this.schedules) schedule.stop();
@@ -152,8 +163,8 @@ export class Runtime {
     return (this.#closed ??= this.#close());
   }
 
-  /** Waits for the plugins and any `other` work, up to the shutdown timeout, and then closes. */
-  stop(other: Record<string, Promise<unknown>> = {}): Promise<void> {
+  /** Waits for the plugins and any `other` work, up to the shutdown timeout, and then closes. Returns whether they finished. */
+  stop(other: Record<string, Promise<unknown>> = {}): Promise<boolean> {
     return (this.#stopped ??= finishInTime(this.settings, { ...other, plugins: this.drain() }).finally(() =>
       this.close(),
     ));

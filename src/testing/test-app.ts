@@ -1,5 +1,6 @@
 import type { Express, Request, RequestHandler } from 'express';
 import type { Config } from '../app/config-types.js';
+import { publishConfig, resolveConfig, setUp } from '../app/config.js';
 import { loadConfig } from '../app/load-config.js';
 import { assembleApp } from '../app/make-app.js';
 import { PecanError } from '../core/errors.js';
@@ -30,11 +31,14 @@ const record: RequestHandler = (req: Request & { pecanTestId?: string }, res, ne
 };
 
 /**
- * Builds the app from a config or a config file, ready for supertest. It starts no plugins.
+ * Builds the app from a config or a config file, ready for supertest. It runs `setup`, and starts no plugins.
  * @example const response = await request(await loadTestApp(config)).get('/');
  */
 export async function loadTestApp(config?: Config | string): Promise<Express> {
-  return assembleApp(typeof config === 'object' ? config : await loadConfig(config), [record]);
+  const loaded = typeof config === 'object' ? resolveConfig(config, 'The config') : await loadConfig(config);
+  publishConfig(loaded);
+  await setUp(loaded);
+  return assembleApp(loaded, [record]);
 }
 
 /**

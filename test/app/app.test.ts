@@ -116,3 +116,15 @@ describe('createServer', () => {
     expect(String(await response.toArray())).toBe('https');
   });
 });
+
+test('loadTestApp runs setup first, and makeApp does not', async () => {
+  const log = [];
+  const config = {
+    app: { root: {} },
+    setup: async () => log.push(await 'setup'),
+    setupApp: () => log.push('app'),
+  };
+  await loadTestApp(config);
+  await makeApp(config);
+  expect(log).toEqual(['setup', 'app', 'app']);
+});

@@ -1,7 +1,7 @@
 // What both back ends promise. `fresh` gives the options of an empty one.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expose } from 'express-pecan';
-import { startPlugins } from 'express-pecan/plugins';
+import { abort, expose, redirect } from 'express-pecan';
+import { emit, startPlugins } from 'express-pecan/plugins';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Runtime } from '../../src/plugins/runtime.js';
 import { captureReports, eventually, serveTree, signal } from '../support/http.js';
@@ -73,6 +73,54 @@ export function backendContract(fresh, blockQueue) {
         await eventually(() => expect(idsOf(worker)).toEqual(['1', '2']));
     },
   );
+
+  test('emitted events follow their request in order, only if it succeeded, and are retried like any other', async () => {
+    const worker = recorder();
+    let failures = 0;
+    const flaky = { name: 'flaky', handle: ({ name }) => name === 'mail' && failures++ === 0 && abort(500) };
+    const { hook } = await started({
+      ...fresh(),
+      plugins: [worker, flaky],
+      config: { notifications: { backoff: 10 } },
+    });
+    function save(id) {
+      emit('made', { id, at: new Date(0) });
+      emit('mail');
+      return id === 'bad' ? abort(409) : redirect('/');
+    }
+    const app = await serveTree({ save: expose(save) }, { hooks: [hook] });
+    await app.post('/save/bad').expect(409);
+    await app.post('/save/7').expect(302);
+    await eventually(() => expect([worker.events.length, failures]).toEqual([3, 2]));
+    expect(worker.events.map(({ name, data, path, status }) => [name, data, path, status])).toEqual([
+      [undefined, undefined, '/save/7', 302],
+      ['made', { id: '7', at: '1970-01-01T00:00:00.000Z' }, '/save/7', 302],
+      ['mail', null, '/save/7', 302],
+    ]);
+    expect(new Set(worker.events.map(({ id }) => id)).size).toBe(3);
+  });
+
+  test("a queue's status counts what waits and what has failed", async () => {
+    captureReports();
+    const store = { ...fresh(), config: { notifications: { attempts: 1 } } };
+    const failing = await started({ ...store, plugins: [{ name: 'mail', handle: () => abort(500) }] });
+    await (
+      await writer(failing)
+    )(1);
+    await eventually(async () => expect(await failedOf(store, 'mail')).toHaveLength(1));
+    await failing.stop();
+    const write = await writer(await started(store));
+    const before = Date.now();
+    await write(2);
+    const between = Date.now();
+    await write(3);
+    const reader = await Runtime.open(store);
+    onTestFinished(() => reader.stop());
+    await eventually(async () =>
+      expect(await reader.statusOf('mail')).toMatchObject({ waiting: 2, failed: 1 }),
+    );
+    expect((await reader.statusOf('mail')).oldest).toSatisfy((time) => time >= before && time <= between);
+  });
 
   test('a worker that was removed is reported while its queue grows, until it is forgotten', async () => {
     const reports = captureReports();

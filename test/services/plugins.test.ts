@@ -34,6 +34,32 @@ describe('the Redis back end', () => {
     return client;
   };
 
+  test('after Redis has lost its data, a worker elsewhere gets the later events, and cron goes on from where it was', async () => {
+    const reports = captureReports();
+    const [local, remote, windows] = [recorder('local'), recorder('remote'), []];
+    await (await started({ ...fresh(), plugins: [remote] })).stop();
+    const write = await writer(
+      await started({
+        ...fresh(),
+        plugins: [local, everySecond((start, end) => windows.push([start, end]))],
+      }),
+    );
+    await eventually(async () => expect(await connect().exists('pecan:window:ticker')).toBe(1));
+    await eventually(() => expect(windows.length).toBeGreaterThan(1));
+    await sleep(300);
+    await connect().flushall();
+    const count = windows.length;
+    await write(1);
+    await eventually(() => expect(local.events).toHaveLength(1), 20_000);
+    await started({ ...fresh(), plugins: [remote] });
+    await eventually(() => expect(remote.events).toHaveLength(1));
+    await eventually(() => expect(windows.length).toBeGreaterThan(count));
+    expectJoined(windows);
+    expect(reports.join()).toMatch(
+      /lost its list of workers[^]*lost the window|lost the window[^]*lost its list of workers/,
+    );
+  });
+
   backendContract(fresh, async (_store, name) => {
     const [client, counter] = [connect(), `pecan:events-${name}:id`];
     await client.lpush(counter, 'of the wrong type');

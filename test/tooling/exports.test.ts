@@ -16,10 +16,10 @@ const SUBPATHS = {
 };
 const APART = {
   openapi: 'openApi',
-  app: 'conf defineConfig loadConfig makeApp',
-  testing: 'loadTestApp rendered withContext',
+  app: 'conf defineConfig isShuttingDown loadConfig makeApp',
+  testing: 'loadTestApp recordEvents rendered testEvent withContext',
   tracing: 'tracing',
-  plugins: 'CronPlugin EventWorker PreferencesPlugin startPlugins',
+  plugins: 'CronPlugin EventWorker PreferencesPlugin emit startPlugins',
 };
 const ROOT_NAMES = [...new Set(`${Object.values(SUBPATHS).join(' ')} createServer signature`.split(' '))]
   .sort()

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { within } from '../../core/within.js';
-import type { Queues } from '../backend.js';
+import type { Backlog, Queues } from '../backend.js';
 import type { Disk } from '../files/disk.js';
 import { END_OF_TIME, EventFolder, type Entry } from '../files/event-folder.js';
 import { lockFor, type Lock } from '../files/lock.js';
@@ -38,6 +38,11 @@ export class Outbox {
     await this.#folder.add({ event });
     this.#hasNewEvents = true;
     this.#relay?.wake();
+  }
+
+  /** Returns what has yet to reach this worker's queue. */
+  backlogsOf(name: string): Promise<Backlog[]> {
+    return Promise.all([this.#folder.backlog(), this.#backlogOf(name).backlog()]);
   }
 
   startRelay(): void {

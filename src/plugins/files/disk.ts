@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
+import { access, constants, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf } from '../../core/errors.js';
+import { codeOf, PecanError } from '../../core/errors.js';
 import { writeAtomically } from '../../core/write-atomically.js';
 
 const ABANDONED_MS = 60 * 60 * 1000;
+const FOLDERS = ['tmp', 'outbox', 'held', 'queues', 'failed', 'workers', 'cron', 'locks'];
 
 /** Resolves to undefined if the file is missing, since another process may have removed it. */
 export function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
@@ -60,9 +61,22 @@ export class Disk {
     await flushFolder(dirname(path));
   }
 
+  /** Returns the id of the user whose files these are. The folder itself may be a volume of somebody else's. */
+  async owner(): Promise<number | undefined> {
+    return ((await ifPresent(stat(this.#drafts))) ?? (await ifPresent(stat(this.root))))?.uid;
+  }
+
   /** Makes sure that the folder can be used, and removes the drafts of processes that were killed. */
   async prepare(): Promise<void> {
     await mkdir(this.#drafts, { recursive: true, mode: 0o700 });
+    for (const folder of [this.root, ...FOLDERS.map((name) => join(this.root, name))])
+      await ifPresent(access(folder, constants.W_OK)).catch((cause: unknown) => {
+        throw new PecanError(
+          'PECAN_INVALID_CONFIG',
+          `${folder} cannot be written (${codeOf(cause)}), so events and cron windows would be lost. Give it to this user, or choose another stateDir.`,
+          { cause },
+        );
+      });
     for (const draft of (await list(this.#drafts)).map((name) => join(this.#drafts, name))) {
       const stats = await ifPresent(stat(draft));
       if (stats && Date.now() - stats.mtimeMs > ABANDONED_MS) await rm(draft, { force: true });

@@ -2,6 +2,7 @@ import { link, rename, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { codeOf } from '../../core/errors.js';
 import { report } from '../../core/report.js';
+import type { Backlog } from '../backend.js';
 import { decodeEvent, eventRecord, type StoredEvent } from '../formats.js';
 import { flushFolder, inFolder, list, readText, type Disk } from './disk.js';
 
@@ -100,6 +101,13 @@ export class EventFolder {
       });
       if (entry) yield entry;
     }
+  }
+
+  async backlog(): Promise<Backlog> {
+    let [waiting, oldest] = [0, Infinity];
+    for await (const { event } of this.due(END_OF_TIME))
+      [waiting, oldest] = [waiting + 1, Math.min(oldest, Date.parse(event.time))];
+    return { waiting, oldest };
   }
 
   async #read(path: string): Promise<Entry | undefined> {

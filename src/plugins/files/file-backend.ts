@@ -45,6 +45,7 @@ export function fileBackend(disk: Disk, retries: Retries): Backend {
   const running = new Set<Promise<void>>();
   const queues = new FileQueues(disk, retries);
   return {
+    isOnDisk: true,
     windows: fileWindows(disk, running),
     queues,
     workers: fileWorkers(disk),

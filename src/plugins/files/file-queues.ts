@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { messageOf } from '../../core/errors.js';
-import type { Queues, Retries } from '../backend.js';
+import type { Backlog, Queues, Retries } from '../backend.js';
 import { PROCESS_ENDED, type Consumer } from '../events/consumer.js';
 import { storedName, type StoredEvent } from '../formats.js';
 import type { PecanEvent } from '../plugin.js';
@@ -44,6 +44,11 @@ export class FileQueues implements Queues {
       }
     });
     this.#consumers.set(name, { poller, lock });
+  }
+
+  async status(name: string): Promise<Backlog & { failed: number }> {
+    const { waiting: failed } = await this.#folder('failed', name).backlog();
+    return { ...(await this.#folder('queues', name).backlog()), failed };
   }
 
   async *failed(name: string): AsyncIterable<{ event: PecanEvent; error: string }> {

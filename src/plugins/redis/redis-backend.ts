@@ -12,8 +12,10 @@ import {
   eventRecord,
   storedName,
   tickRecord,
+  type StoredEvent,
 } from '../formats.js';
 import type { Connection } from './connection.js';
+import { redisWorkers } from './redis-workers.js';
 
 /** How many failed jobs are fetched at a time. It is small, since each event may be large. */
 const PAGE = 20;
@@ -22,13 +24,27 @@ const RUN_ID = 'run';
 
 function redisWindows(redis: Connection, fallback: Windows): Windows {
   const keyOf = (name: string): string => `${redis.prefix}:window:${storedName(name)}`;
+  /** What this process last saw, in case Redis loses it. */
+  const known = new Map<string, string>();
   return {
     async read(name) {
-      const text = await redis.client.get(keyOf(name));
+      const stored = await redis.client.get(keyOf(name));
+      const text = stored ?? known.get(name);
       // An application that moves from files to Redis goes on from where its files left off.
-      return text === null ? fallback.read(name) : decodeWindow(text, `The Redis key ${keyOf(name)}`);
+      if (text === undefined) return fallback.read(name);
+      const window = decodeWindow(text, `The Redis key ${keyOf(name)}`);
+      if (stored === null)
+        report(
+          `Redis has lost the window of '${name}'`,
+          `It goes on from ${new Date(window.end).toISOString()}, the last end that this process knows.`,
+        );
+      known.set(name, text);
+      return window;
     },
-    write: async (name, window) => void (await redis.client.set(keyOf(name), encodeWindow(window))),
+    async write(name, window) {
+      known.set(name, encodeWindow(window));
+      await redis.client.set(keyOf(name), encodeWindow(window));
+    },
     serve(name, run) {
       const queueName = `cron-${storedName(name)}`;
       const queue = redis.queue(queueName);
@@ -106,6 +122,20 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
         }
       });
     },
+    async status(name) {
+      const queue = redis.queue(queueName(name));
+      const states = ['waiting', 'active', 'delayed'] as const;
+      // The first jobs of each state stand for all, since a long queue would take long to read.
+      const jobs = await queue.getJobs([...states], 0, PAGE - 1, true);
+      const times = jobs.map(
+        (job) => Date.parse((job?.data as StoredEvent | undefined)?.event?.time ?? '') || Infinity,
+      );
+      return {
+        waiting: await queue.getJobCountByTypes(...states),
+        oldest: Math.min(...times),
+        failed: await queue.getFailedCount(),
+      };
+    },
     async *failed(name) {
       for (let start = 0; ; start += PAGE) {
         const jobs = await redis.queue(queueName(name)).getJobs(['failed'], start, start + PAGE - 1, true);
@@ -145,15 +175,11 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
 
 /** Makes the back end for several machines. BullMQ holds the queues and runs, and windows are Redis keys. */
 export function redisBackend(redis: Connection, retries: Retries, fallback: Windows): Backend {
-  const key = `${redis.prefix}:workers`;
   return {
+    isOnDisk: false,
     windows: redisWindows(redis, fallback),
     queues: redisQueues(redis, retries),
-    workers: {
-      read: () => redis.client.hgetall(key),
-      write: (name, text) => redis.client.hset(key, name, text),
-      remove: (name) => redis.client.hdel(key, name),
-    },
+    workers: redisWorkers(redis),
     checkReachable: () => redis.checkReachable(),
     drain: () => redis.drain(),
     close: () => redis.close(),
