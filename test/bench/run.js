@@ -6,6 +6,7 @@ import backlog from './backlog.js';
 import database from './database.js';
 import json from './json.js';
 import largeUpload from './large-upload.js';
+import limits from './limits.js';
 import { longUrls, scaling, typeCheck } from './scaling.js';
 import schemas from './schemas.js';
 import throughput from './throughput.js';
@@ -16,6 +17,7 @@ const BENCHMARKS = {
   json,
   'large-upload': largeUpload,
   backlog,
+  limits,
   scaling,
   'long-urls': longUrls,
   schemas,
