@@ -1,6 +1,6 @@
 import { dirname, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Express } from 'express';
+import type { Application, Express } from 'express';
 import { PecanError } from '../core/errors.js';
 import {
   aBoolean,
@@ -144,12 +144,16 @@ export function publishConfig(config: Config, app?: Express): void {
   app?.set(APP_SETTING, config);
 }
 
+export function configOf(app: Application | undefined): Config | undefined {
+  return app?.get(APP_SETTING) as Config | undefined;
+}
+
 /**
  * The config of the app that serves the current request, or else the last one loaded.
  * @example const { currency } = conf<typeof config>();
  */
 export function conf<C extends Config = Config>(): C {
-  const config = (storage.getStore()?.state.req.app.get(APP_SETTING) as Config | undefined) ?? loaded.latest;
+  const config = configOf(storage.getStore()?.state.req.app) ?? loaded.latest;
   if (config) return config as C;
   throw new PecanError(
     'PECAN_INVALID_CONFIG',

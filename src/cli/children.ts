@@ -4,8 +4,8 @@ import { untilStopped } from './signals.js';
 const running = new Set<ChildProcess>();
 
 /** Runs the `pecan` command with these arguments in a child process. */
-export function startChild(args: string[]): ChildProcess {
-  const child = fork(process.argv[1] as string, args);
+export function startChild(args: string[], env: NodeJS.ProcessEnv = {}): ChildProcess {
+  const child = fork(process.argv[1] as string, args, { env: { ...process.env, ...env } });
   // A process that could not be started has no PID, and may never emit 'exit'.
   if (child.pid) running.add(child);
   return child.once('exit', () => running.delete(child));

@@ -21,7 +21,9 @@ export async function superviseServer(path: string | undefined, port: number | u
 
   function start(): void {
     if (isStopping) return;
-    child = startChild(['serve', file, ...(port === undefined ? [] : ['--port', String(port)])]);
+    child = startChild(['serve', file, ...(port === undefined ? [] : ['--port', String(port)])], {
+      PECAN_RELOADING: '1',
+    });
     child.on('exit', reportExit);
     child.on('message', (settings: WatchSettings) => {
       if (!Array.isArray(settings.ignored)) return;

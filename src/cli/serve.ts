@@ -12,7 +12,7 @@ import { finishInTime, tearDown } from '../app/shutdown.js';
 import { codeOf, messageOf } from '../core/errors.js';
 import { closeAfter } from '../express/connections.js';
 import { hooks } from '../hooks/hooks.js';
-import { stateOf } from '../request/context.js';
+import { stateOf, storage } from '../request/context.js';
 import { watchSettingsOf } from './folder-watcher.js';
 import { failUnless } from './lifetime.js';
 import { failure } from './output.js';
@@ -22,10 +22,9 @@ import { untilStopped } from './signals.js';
 /** A load balancer keeps an idle connection for 60 s, and gets a 502 if it reuses one that was just closed. */
 const KEEP_ALIVE_MS = 65_000;
 
-/** Creates each request's state, so that a shutdown also waits for requests to plain Express routes. */
+/** Creates each request's state, so that a shutdown also waits for requests to plain Express routes, and `emit` finds it. */
 const trackRequest: RequestHandler = function pecanServe(req, res, next) {
-  stateOf(req, res);
-  next();
+  storage.run(stateOf(req, res), next);
 };
 
 export async function serve(config: Config, port = config.server?.port): Promise<void> {
@@ -50,7 +49,7 @@ export async function serve(config: Config, port = config.server?.port): Promise
     await plugins?.start();
     console.log(`Serving on ${await listen(server, config.server?.host ?? '', port)} (PID ${process.pid})`);
     await stopped;
-    await serveOn(server, config.server?.drainDelay);
+    if (!process.env.PECAN_RELOADING) await serveOn(server, config.server?.drainDelay);
   } finally {
     const isInTime = await finishInTime(config, {
       requests: server && drain(server, sockets, requests),

@@ -1,7 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import { configOf } from '../app/config.js';
 import type { Hook } from '../hooks/hook.js';
-import { EventHook } from '../plugins/events/event-hook.js';
+import { defaultAuthor, EventHook } from '../plugins/events/event-hook.js';
 import type { PecanEvent } from '../plugins/plugin.js';
+import type { Context } from '../request/context.js';
+
+function authorOf(state: Context): unknown {
+  return (configOf(state.req.app)?.notifications?.author ?? defaultAuthor)(state);
+}
 
 /**
  * Returns a hook whose `events` lists what requests have published, by the time that each is answered.
@@ -12,7 +18,7 @@ import type { PecanEvent } from '../plugins/plugin.js';
 export function recordEvents(): Hook & { readonly events: PecanEvent[] } {
   const events: PecanEvent[] = [];
   return Object.assign(
-    new EventHook({ publish: (event) => events.push(event), isInTransaction: false }, undefined),
+    new EventHook({ publish: (event) => events.push(event), isInTransaction: false }, authorOf),
     { events },
   );
 }

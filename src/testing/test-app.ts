@@ -4,7 +4,7 @@ import { publishConfig, resolveConfig, setUp } from '../app/config.js';
 import { loadConfig } from '../app/load-config.js';
 import { assembleApp } from '../app/make-app.js';
 import { PecanError } from '../core/errors.js';
-import { stateOf, type RequestState } from '../request/context.js';
+import { stateOf, storage, type RequestState } from '../request/context.js';
 import { rendering } from '../results/responder.js';
 
 /** What a controller method rendered, as `rendered` reports it. */
@@ -27,7 +27,7 @@ const record: RequestHandler = (req: Request & { pecanTestId?: string }, res, ne
   req.pecanTestId ??= String(++count);
   states.set(req.pecanTestId, stateOf(req, res)).delete(String(count - REMEMBERED));
   res.setHeader(HEADER, req.pecanTestId);
-  next();
+  storage.run(stateOf(req, res), next);
 };
 
 /**

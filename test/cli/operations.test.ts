@@ -124,3 +124,17 @@ test.each(['serve', 'cron'])(
     expect((await run.exited).code).toBe(1);
   },
 );
+
+test('--reload does not wait out drainDelay', async () => {
+  const env = { SERVER: '{ "drainDelay": 600000 }' };
+  const server = await startServer('node', [PECAN, 'serve', '--reload'], { cwd: project(), env });
+  expect((await stop(server)).stderr).toContain('teardown');
+});
+
+test('with notifications off, a plain route that emits is warned of, and served', async () => {
+  const config = `import { emit } from 'express-pecan/plugins';
+    export default { server: { port: 0 }, app: { root: {} }, setupApp: (app) => app.get('/', (req, res) => res.send(emit('seen'))) };`;
+  const server = await serve(scratchFolder({ 'pecan.config.js': config }));
+  expect((await fetch(server.url)).status).toBe(200);
+  await server.waitFor(/"seen" goes nowhere/);
+});

@@ -10,16 +10,20 @@ import { exec, startServer, succeed } from '../support/processes.js';
 import { tryDocsPage, tryDocument } from './rest-api.js';
 
 const packed = mkdtempSync(join(tmpdir(), 'pecan-pack-'));
-const pack = (cwd) =>
+const pack = (cwd, ...flags) =>
   join(
     packed,
-    execFileSync('npm', ['pack', '--silent', '--pack-destination', packed], { cwd, encoding: 'utf8' })
+    execFileSync('npm', ['pack', '--silent', ...flags, '--pack-destination', packed], {
+      cwd,
+      encoding: 'utf8',
+    })
       .trim()
       .split('\n')
       .at(-1),
   );
 let tarball;
-beforeAll(() => void (tarball = pack(ROOT)));
+// It is built already, and other tests may be running that build.
+beforeAll(() => void (tarball = pack(ROOT, '--ignore-scripts')));
 afterAll(() => rmSync(packed, { recursive: true }));
 
 const npm = (cwd, ...args) => succeed('npm', args, { cwd });

@@ -125,3 +125,20 @@ test('the sample of version 2 opens whole', async () => {
   await started({ stateDir, plugins: [worker] });
   await eventually(() => expect(worker.events).toEqual([JSON.parse(readFileSync(sample, 'utf8')).event]));
 });
+
+test("under loadTestApp, a route of setupApp can emit, and the config's author is recorded", async () => {
+  captureWarnings();
+  const recorded = recordEvents();
+  const signUp = (_req, res) => (emit('joined'), res.end());
+  const setupApp = (app) =>
+    app
+      .post('/unheard', signUp)
+      .use(hooks([recorded]))
+      .post('/heard', signUp);
+  const app = await listen(
+    await loadTestApp({ app: { root: {} }, setupApp, notifications: { author: () => 'ann' } }),
+  );
+  await app.post('/unheard').expect(200);
+  await app.post('/heard').expect(200);
+  expect(recorded.events.at(-1)).toMatchObject({ name: 'joined', author: 'ann' });
+});

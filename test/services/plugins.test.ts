@@ -60,6 +60,19 @@ describe('the Redis back end', () => {
     );
   });
 
+  test('a window that Redis loses before a new process has run its first tick is put back', async () => {
+    const reports = captureReports();
+    const stored = sample('cron/ticker.json');
+    await connect().set('pecan:window:yearly', stored);
+    await started({ ...fresh(), plugins: [{ name: 'yearly', interval: () => '0 0 1 1 *', run() {} }] });
+    await sleep(500);
+    const client = connect();
+    await client.flushall();
+    await client.client('KILL', 'TYPE', 'normal');
+    await eventually(async () => expect(await client.get('pecan:window:yearly')).toBe(stored));
+    expect(reports.join()).toContain("lost the window of 'yearly'");
+  });
+
   backendContract(fresh, async (_store, name) => {
     const [client, counter] = [connect(), `pecan:events-${name}:id`];
     await client.lpush(counter, 'of the wrong type');

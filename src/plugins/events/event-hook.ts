@@ -33,7 +33,7 @@ export interface Destination {
   isInTransaction: boolean;
 }
 
-function defaultAuthor({ req }: Context): unknown {
+export function defaultAuthor({ req }: Context): unknown {
   return (req as { user?: { id?: unknown } }).user?.id;
 }
 

@@ -13,6 +13,7 @@ import {
   storedName,
   tickRecord,
   type StoredEvent,
+  type Window,
 } from '../formats.js';
 import type { Connection } from './connection.js';
 import { redisWorkers } from './redis-workers.js';
@@ -26,21 +27,22 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
   const keyOf = (name: string): string => `${redis.prefix}:window:${storedName(name)}`;
   /** What this process last saw, in case Redis loses it. */
   const known = new Map<string, string>();
+  async function read(name: string): Promise<Window> {
+    const stored = await redis.client.get(keyOf(name));
+    const text = stored ?? known.get(name);
+    // An application that moves from files to Redis goes on from where its files left off.
+    if (text === undefined) return fallback.read(name);
+    const window = decodeWindow(text, `The Redis key ${keyOf(name)}`);
+    known.set(name, text);
+    if (stored === null && (await redis.client.setnx(keyOf(name), text)))
+      report(
+        `Redis has lost the window of '${name}'`,
+        `It goes on from ${new Date(window.end).toISOString()}, the last end that this process knows.`,
+      );
+    return window;
+  }
   return {
-    async read(name) {
-      const stored = await redis.client.get(keyOf(name));
-      const text = stored ?? known.get(name);
-      // An application that moves from files to Redis goes on from where its files left off.
-      if (text === undefined) return fallback.read(name);
-      const window = decodeWindow(text, `The Redis key ${keyOf(name)}`);
-      if (stored === null)
-        report(
-          `Redis has lost the window of '${name}'`,
-          `It goes on from ${new Date(window.end).toISOString()}, the last end that this process knows.`,
-        );
-      known.set(name, text);
-      return window;
-    },
+    read,
     async write(name, window) {
       known.set(name, encodeWindow(window));
       await redis.client.set(keyOf(name), encodeWindow(window));
@@ -55,6 +57,10 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
           report(`a tick of the cron plugin '${name}' was skipped`, error);
         }
       });
+      // The run that needs the window reports what is wrong with it.
+      const remember = (): void => void read(name).catch(() => {});
+      redis.client.on('ready', remember).setMaxListeners(0);
+      remember();
       let isRequesting = false;
       // Every replica requests a run at every tick, so no schedule is stored that could outlive its plugin.
       return async (tick) => {
@@ -70,6 +76,7 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
             await sleep(100);
         } finally {
           isRequesting = false;
+          remember();
         }
       };
     },
