@@ -41,11 +41,15 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
       );
     return window;
   }
+  // The run that needs the window reports what is wrong with it.
+  const remember = (name: string): void => void read(name).catch(() => {});
+  redis.client.on('ready', () => [...known.keys()].forEach(remember));
   return {
     read,
     async write(name, window) {
-      known.set(name, encodeWindow(window));
-      await redis.client.set(keyOf(name), encodeWindow(window));
+      const text = encodeWindow(window);
+      await redis.client.set(keyOf(name), text);
+      known.set(name, text);
     },
     serve(name, run) {
       const queueName = `cron-${storedName(name)}`;
@@ -57,10 +61,7 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
           report(`a tick of the cron plugin '${name}' was skipped`, error);
         }
       });
-      // The run that needs the window reports what is wrong with it.
-      const remember = (): void => void read(name).catch(() => {});
-      redis.client.on('ready', remember).setMaxListeners(0);
-      remember();
+      remember(name);
       let isRequesting = false;
       // Every replica requests a run at every tick, so no schedule is stored that could outlive its plugin.
       return async (tick) => {
@@ -76,7 +77,7 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
             await sleep(100);
         } finally {
           isRequesting = false;
-          remember();
+          remember(name);
         }
       };
     },
