@@ -106,3 +106,15 @@ export function sentValues({ fields }: Pick<FailedForm, 'fields'>): (field: stri
 export function isText(value: unknown): boolean {
   return value !== undefined && typeof value !== 'object';
 }
+
+/** Restores the submitted indexes in `path`, since `lines[2]` and `lines[7]` were validated as items 0 and 1. */
+export function asSent(path: InputProblem['path'], sentKeys: string[][]): InputProblem['path'] {
+  return path.reduce<InputProblem['path']>((above, step) => {
+    if (typeof step !== 'number') return [...above, step];
+    const keys = keysOf(above.join('.'));
+    const indexes = sentKeys
+      .filter((sent) => keys.every((key, at) => key === sent[at]))
+      .map((sent) => Number(sent[keys.length]));
+    return [...above, [...new Set(indexes)].filter(Number.isInteger).sort((a, b) => a - b)[step] ?? step];
+  }, []);
+}

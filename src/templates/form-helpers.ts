@@ -1,5 +1,14 @@
 import type { RequestState } from '../request/context.js';
-import { failedForm, isNamedLikePassword, isText, sentValues, stepsTo } from './failed-form.js';
+import type { InputProblem } from '../core/schema.js';
+import {
+  asSent,
+  failedForm,
+  isNamedLikePassword,
+  isText,
+  keysOf,
+  sentValues,
+  stepsTo,
+} from './failed-form.js';
 
 interface FormHelpers {
   errorFor(field: string): string;
@@ -8,10 +17,15 @@ interface FormHelpers {
 
 export function formHelpers(state: RequestState): FormHelpers {
   let sentFor: ((field: string) => unknown) | undefined;
+  let paths: InputProblem['path'][] | undefined;
+  function pathsAsSent(): InputProblem['path'][] {
+    const sentKeys = Object.keys(failedForm.get(state)?.fields ?? {}).map(keysOf);
+    return state.errors.map(({ path }) => asSent(path, sentKeys));
+  }
   return {
     errorFor(field) {
-      const problems = state.errors.filter(({ path }) =>
-        field ? stepsTo(field, path) > 0 : path.length === 0,
+      const problems = state.errors.filter(({ path }, at) =>
+        field ? stepsTo(field, (paths ??= pathsAsSent())[at] ?? path) > 0 : path.length === 0,
       );
       const [first] = problems;
       // Only the first invalid field of a group is reported, so only its problems count as shown.

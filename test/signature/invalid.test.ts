@@ -124,3 +124,25 @@ test('only what a form could send is refilled', async () => {
     .field('name', 'Ann')
     .expect(400, '0 Ann');
 });
+
+test('a form with only a button shows its message', async () => {
+  const page = () =>
+    '<form method="post" action="/other"></form><form method="post" action="/save"><button>Close</button></form>';
+  const app = await serve(
+    expose(AGAIN, () => invalid('Closed')),
+    page,
+  );
+  await app.post('/save').expect(400, /other"><\/form>.*save"><p class="error-message" role="alert">Closed/);
+});
+
+test('errorFor finds a row by the number that it was sent with', async () => {
+  const renderers = {
+    rows: { render: (_name, { errorFor }) => `${errorFor('rows[0][h]')}|${errorFor('rows[7][h]')}` },
+  };
+  const body = z.object({ rows: z.array(z.object({ h: z.int('Bad') })) });
+  const root = {
+    save: expose({ errorHandler: '/page', body }, () => {}),
+    page: expose('rows:page', () => ({})),
+  };
+  await (await serveTree(root, { renderers })).post('/save').send('rows[7][h]=x').expect(400, '|Bad');
+});

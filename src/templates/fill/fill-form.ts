@@ -4,7 +4,15 @@ import type { InputProblem } from '../../core/schema.js';
 import type { RequestState } from '../../request/context.js';
 import { essenceOf } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
-import { isNamedLikePassword, isText, keysOf, sentValues, stepsTo, type FailedForm } from '../failed-form.js';
+import {
+  asSent,
+  isNamedLikePassword,
+  isText,
+  keysOf,
+  sentValues,
+  stepsTo,
+  type FailedForm,
+} from '../failed-form.js';
 import { attributeOf, elementsIn, isStatic, Page, textOf, type Control, type Element } from './page.js';
 
 const NOT_TYPED_IN = ['hidden', 'submit', 'button', 'reset', 'image'];
@@ -41,18 +49,6 @@ function postsTo(form: Element | undefined, url: string): boolean {
   return URL.canParse(action, base) && new URL(action, base).pathname === new URL(base).pathname;
 }
 
-/** Restores the submitted indexes in `path`, since `lines[2]` and `lines[7]` were validated as items 0 and 1. */
-function asSent(path: InputProblem['path'], sentKeys: string[][]): InputProblem['path'] {
-  return path.reduce<InputProblem['path']>((above, step) => {
-    if (typeof step !== 'number') return [...above, step];
-    const keys = keysOf(above.join('.'));
-    const indexes = sentKeys
-      .filter((sent) => keys.every((key, at) => key === sent[at]))
-      .map((sent) => Number(sent[keys.length]));
-    return [...above, [...new Set(indexes)].filter(Number.isInteger).sort((a, b) => a - b)[step] ?? step];
-  }, []);
-}
-
 class Filler {
   readonly #sentFor: (field: string) => unknown;
   readonly #problems: { path: InputProblem['path']; message: string | undefined }[];
@@ -85,6 +81,9 @@ class Filler {
       ),
     );
     const best = Math.max(0.5, ...scores);
+    // A form that has only a button has no control to be found by.
+    if (!scores.includes(best) && !(forms.length === 1 && this.form.isPartial))
+      this.#showWholeErrors(this.page.forms.find((form) => postsTo(form, url)));
     // An upload may have been refused before any of its fields had arrived.
     for (const fields of forms.filter(
       (_fields, at) => scores[at] === best || (forms.length === 1 && this.form.isPartial),

@@ -67,6 +67,7 @@ function typeOf(element: Element): string {
 
 /** An HTML page whose controls can be edited in place, with every other byte kept as it was. */
 export class Page {
+  readonly forms: Element[];
   readonly controls: Control[];
   readonly #html: string;
   readonly #edits: [start: number, end: number, text: string][] = [];
@@ -85,6 +86,7 @@ export class Page {
     const formAt = ({ sourceCodeLocation: place }: Element): Element | undefined =>
       spans.find(({ start, end }) => place && start < place.startOffset && place.startOffset < end)?.form;
     this.#html = html;
+    this.forms = forms;
     this.controls = elements.flatMap((element) => {
       const name = attributeOf(element, 'name');
       if (!name || !['input', 'select', 'textarea', 'button'].includes(element.tagName)) return [];
