@@ -22,21 +22,28 @@ export function* refusalOfLarge(
 ): Steps<string | undefined> {
   const rate = Math.min(0.1, MOST_SAMPLED / weight);
   const sample = new Sample(value, rate);
-  const issues = yield* issuesOf(schema, sample);
+  const issues = Array.from(yield* issuesOf(schema, sample));
   let [count, example] = [0, ''];
-  for (const issue of issues) {
-    const path = sample.originOf(pathOfIssue(issue))?.join('.');
-    if (path === undefined) continue;
-    count += 1 + path.length / CHARACTERS_PER_UNIT;
+  for (const [at, origin] of sample.originsOf(issues.map(pathOfIssue)).entries()) {
+    if (!origin) continue;
+    const [issue, path] = [issues[at] as SchemaIssue, origin.path.join('.')];
+    count += origin.count * (countIn(issue) + path.length / CHARACTERS_PER_UNIT);
     example ||= `${path.slice(-200)}: ${issue.message}`;
   }
-  if (count / rate > MOST_PROBLEMS) return `${TOO_LARGE}. One is ${example}`;
+  if (count > MOST_PROBLEMS) return `${TOO_LARGE}. One is ${example}`;
 
   // A union hides its branches' problems inside one of its own. The shape's word is not enough to refuse a value.
-  const mayBeHidden = count === 0 && issues.length > 0 && shape && sample.countMisfits(shape) / rate > LARGE;
+  const mayBeHidden = issues.length > 0 && shape && sample.countMisfits(shape) / rate > LARGE;
   return mayBeHidden && (yield* issuesOf(schema, new Sample(value, rate, false))).length > 0
     ? TOO_LARGE
     : undefined;
+}
+
+/** A union's problem holds those of its branches, under a name that is each library's own. */
+function countIn(issue: unknown): number {
+  const { errors, issues, unionErrors } = Object(issue) as Record<string, unknown>;
+  const inner = Array.isArray(issue) ? issue : (issues ?? unionErrors ?? errors);
+  return Array.isArray(inner) ? inner.reduce((sum: number, one) => sum + countIn(one), 1) : 1;
 }
 
 function* issuesOf(schema: Schema, { value }: Sample): Steps<readonly SchemaIssue[]> {

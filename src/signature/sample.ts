@@ -10,8 +10,8 @@ type Container = Record<string | number, unknown>;
 
 /** A part of up to this weight is kept whole, or not at all. */
 const WHOLE = 32;
-/** A list of up to this length may be a tuple, and such an object a row, so their members keep their places. */
-const NARROW = { list: 8, object: 200 };
+/** A container of up to this many members may be a tuple or a row, so its members keep their places. */
+const NARROW = 200;
 /** Some libraries spell out each problem's path. This many characters of that cost as much as a problem. */
 export const CHARACTERS_PER_UNIT = 1000;
 
@@ -32,11 +32,26 @@ export function weightOf(value: unknown, above = 0, depth = 0): number {
   return weight;
 }
 
+/** A container of the sample that is a copy. */
+interface Thinned {
+  /** The key that each of its real members has in the original, and the chance that it had of being kept. */
+  keys: Map<string, { key: string | number; chance: number }>;
+  isList: boolean;
+  hasGaps: boolean;
+  /** Whether the schema has a problem with one of those gaps. If not, its rules have seen the sample as the whole. */
+  isRefused?: boolean;
+}
+
+/** Where a part of the sample is in the original, and how many like it that stands for. */
+interface Origin {
+  path: Path;
+  count: number;
+}
+
 /** Keeps each part of a value with a chance of about `rate`. Nobody can tell beforehand which. */
 export class Sample {
   readonly value: unknown;
-  /** For each container that was thinned, the key that each of its real members has in the original. */
-  readonly #origins = new Map<unknown, { original: Container; keys: Map<string, string | number> }>();
+  readonly #origins = new Map<unknown, Thinned>();
 
   constructor(
     original: unknown,
@@ -46,19 +61,29 @@ export class Sample {
     this.value = this.#thin(original, rate, 0);
   }
 
-  /** Returns where a problem of the sample is in the original, unless the thinning may have caused it. */
-  originOf(path: Path): Path | undefined {
+  /** Returns where each problem of the sample is in the original, or `undefined` if the thinning may have caused it. */
+  originsOf(paths: Path[]): (Origin | undefined)[] {
+    return paths
+      .map((path) => this.#follow(path))
+      .map((found) =>
+        found?.lists.every(({ hasGaps, isRefused }) => isRefused ?? !hasGaps) ? found : undefined,
+      );
+  }
+
+  #follow(path: Path): (Origin & { lists: Thinned[] }) | undefined {
     let at = this.value;
-    const real: Path = [];
-    for (const step of path) {
+    const found = { path: [] as Path, count: 1, lists: [] as Thinned[] };
+    for (const [depth, step] of path.entries()) {
       const thinned = this.#origins.get(at);
-      const key = thinned?.keys.get(String(step));
-      if (thinned && key === undefined && (Array.isArray(at) || step === GAP_KEY || step in thinned.original))
-        return undefined;
-      real.push(key ?? step);
+      const member = thinned?.keys.get(String(step));
+      // A key that it does not have may be a gap's, which the schema has renamed.
+      if (thinned?.hasGaps && !member) return void (depth === path.length - 1 && (thinned.isRefused = true));
+      if (thinned?.isList) found.lists.push(thinned);
+      found.path.push(member?.key ?? step);
+      found.count /= member?.chance ?? 1;
       at = (at as Container | undefined)?.[step];
     }
-    return this.#origins.has(at) ? undefined : real;
+    return this.#origins.has(at) ? undefined : found;
   }
 
   /** Counts the parts that were kept whole, and that do not look like what `shape` has in their place. */
@@ -66,7 +91,7 @@ export class Sample {
     const thinned = this.#origins.get(at);
     if (!thinned) return Number(!fitter.fits(at, shape));
     let count = 0;
-    for (const [here, key] of thinned.keys) {
+    for (const [here, { key }] of thinned.keys) {
       const inner = typeof key === 'number' ? shape.item(key) : shape.property(key);
       count += this.countMisfits(inner, (at as Container)[here] ?? null, fitter);
     }
@@ -79,23 +104,23 @@ export class Sample {
     const original = value as Container;
     const names = isList ? undefined : Object.keys(original);
     const length = (names ?? (value as unknown[])).length;
-    const isNarrow = length <= (isList ? NARROW.list : NARROW.object);
+    const isNarrow = length <= NARROW;
     const entries: [string | number, unknown][] = [];
-    const keys = new Map<string, string | number>();
+    const keys: Thinned['keys'] = new Map();
     for (let at = 0; at < length; at++) {
       const key = names?.[at] ?? at;
       const [member, path] = [original[key], above + (names?.[at]?.length ?? 1)];
       const weight = weightOf(member, path);
-      const isPinned = isNarrow && (typeof member !== 'object' || !this.marksGaps);
+      const isPinned = isNarrow && (typeof member !== 'object' || member === null || !this.marksGaps);
       const chance = isPinned ? 1 : Math.min(1, rate * Math.max(1, weight / WHOLE));
       if (Math.random() < chance) {
-        keys.set(String(isList ? entries.length : key), key);
+        keys.set(String(isList ? entries.length : key), { key, chance });
         entries.push([key, weight <= WHOLE ? member : this.#thin(member, rate / chance, path)]);
       } else if (isNarrow) entries.push([key, GAP]);
     }
     if (!isNarrow && this.marksGaps) entries.push([GAP_KEY, GAP]);
     const copy = isList ? entries.map(([, member]) => member) : Object.fromEntries(entries);
-    this.#origins.set(copy, { original, keys });
+    this.#origins.set(copy, { keys, isList, hasGaps: !isNarrow || keys.size < length });
     return copy;
   }
 }

@@ -68,3 +68,42 @@ test('a tuple keeps its places', async () => {
   const value = ['name', true, Array(100_000).fill(1)];
   expect((await post(z.tuple([z.string(), z.boolean(), z.array(z.int())]), value)).status).toBe(200);
 });
+
+const columns = (count, make) => Object.fromEntries(Array.from({ length: count }, (_, at) => make(at)));
+const lowerKeys = (row) =>
+  typeof row === 'object'
+    ? Object.fromEntries(Object.entries(row).map(([key, value]) => [key.toLowerCase(), value]))
+    : row;
+const refersToLast = (rows, problems) => {
+  for (const at of rows.keys())
+    if (!rows.some((row) => row?.n === 2)) problems.addIssue({ code: 'custom', path: [at, 'n'] });
+};
+
+test.each([
+  [
+    'wide rows whose keys are renamed',
+    z.array(z.preprocess(lowerKeys, z.object(columns(50, (at) => [`f${at}`, z.array(z.int()).nullable()])))),
+    Array(1400).fill(columns(50, (at) => [`F${at}`, at % 2 ? null : []])),
+  ],
+  [
+    'rows with a fallback, under a rule for the list',
+    z
+      .array(Line.catch(null))
+      .superRefine((rows, problems) => rows.at(-1)?.n === 2 || refersToLast(rows, problems)),
+    [...good(100_000), { n: 2 }],
+  ],
+  [
+    'long tuples',
+    z.array(z.tuple([z.string(), z.string()], z.int())),
+    Array(4000).fill(['a', 'b', ...Array(100).fill(1)]),
+  ],
+])('valid input passes: %s', async (_what, schema, value) => {
+  expect((await post(schema, value)).body).toBe('ok');
+});
+
+test("a union's problems all count, and so does a union beside another problem", async () => {
+  const kinds = [1, 2, 3, 4, 5, 6].map((kind) => z.object(columns(13, (at) => [`f${kind}${at}`, z.int()])));
+  expect((await post(z.array(z.union(kinds)), bad(3000))).body.detail).toMatch(TOO_LARGE);
+  const oneOrMany = z.object({ project: z.string(), lines: z.union([Line, z.array(Line)]) });
+  expect((await post(oneOrMany, { lines: bad(50_000) })).body.detail).toMatch(TOO_LARGE);
+});
