@@ -7,6 +7,7 @@ import { Fitter } from './fits.js';
 import { chooseInput } from './preprocess.js';
 import { fromJson, fromText } from './scalars.js';
 import type { Shape } from './shape.js';
+import { columnLengths, twinIn } from './twins.js';
 
 /** Where input came from. A form differs from other text in that browsers omit unticked boxes and empty lists. */
 export type Source = 'json' | 'text' | 'form';
@@ -28,6 +29,8 @@ function isDiscriminator({ branches }: Shape): boolean {
 /** Converts request input to the types that a schema expects. What it cannot convert is left for the schema to reject. */
 export class Converter {
   readonly #fitter = new Fitter();
+  /** The lengths of the lists in which a blank is a table's empty cell. */
+  #columns: number[];
   #parsedSize = 0;
   #unions: Map<Fields, Map<Shape, object>> | undefined;
 
@@ -35,7 +38,10 @@ export class Converter {
   constructor(
     readonly source: Source,
     readonly jsonTexts?: ReadonlySet<string>,
-  ) {}
+    columns: number[] = [],
+  ) {
+    this.#columns = columns;
+  }
 
   convert(sent: unknown, shape: Shape, depth = 0): unknown {
     const converted =
@@ -129,11 +135,10 @@ export class Converter {
     if (!isPlainObject(sent) && !Array.isArray(sent)) return [this.convert(sent, shape.item(0), depth + 1)];
     if (isPlainObject(sent) && !Object.keys(sent).every((key) => /^\d{1,9}$/.test(key))) return sent;
     // Integer keys come out in rising order, so `items[2]` and `items[7]` make a list of two.
-    const items = Object.values(sent).map((item, index) => this.convert(item, shape.item(index)));
-    if (!Array.isArray(sent) || shape.arrays.some(({ prefixLength }) => prefixLength > 0)) return items;
-    // A hidden twin is a blank at either end, which the item's type has no value for.
-    const twin = [0, sent.length - 1].find((at) => sent[at] === '' && items[at] === undefined);
-    return twin === undefined ? items : items.toSpliced(twin, 1);
+    const twin =
+      Array.isArray(sent) && !this.#columns.includes(sent.length) ? twinIn(sent, shape) : undefined;
+    const items = twin === undefined ? Object.values(sent) : Object.values(sent).toSpliced(twin, 1);
+    return items.map((item, index) => this.convert(item, shape.item(index)));
   }
 
   #group(sent: Fields, shape: Shape): object {
@@ -186,6 +191,12 @@ export class Converter {
 
   #fields(sent: Fields, shape: Shape): object {
     const entries: [string, unknown][] = [];
+    const lists = this.source === 'json' ? [] : Object.keys(sent).filter((name) => Array.isArray(sent[name]));
+    if (lists.length > 1)
+      this.#columns = [
+        ...this.#columns,
+        ...columnLengths(lists.map((name) => [sent[name], shape.property(name)])),
+      ];
     for (const [name, value] of Object.entries(sent)) {
       if (this.source !== 'json' && isBlank(value) && !shape.mayRequire(name)) continue;
       const converted = this.convert(value, shape.property(name));

@@ -23,10 +23,10 @@ export function isFormBody({ req }: RequestState): boolean {
   return type === FORM || type === MULTIPART;
 }
 
-function convert(sent: unknown, shape: Shape | undefined, source: Source): unknown {
+function convert(sent: unknown, shape: Shape | undefined, source: Source, columns?: number[]): unknown {
   if (!shape || (source === 'json' && !shape.family.needsReviving)) return sent;
   if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
-  return new Converter(source).convert(sent, shape);
+  return new Converter(source, undefined, columns).convert(sent, shape);
 }
 
 function adviceAt(
@@ -58,6 +58,8 @@ export function checkSchemas(
 
 /** Validates one request's input, and collects all its problems so that `finish` can throw them together. */
 export class Input {
+  /** The lengths of the `args` that are columns of one table. */
+  columns: number[] | undefined;
   readonly #problems = new ProblemList();
 
   /** With `hasCanonicalIds`, a whole number in a path has only one form, so `007` is refused. */
@@ -84,7 +86,7 @@ export class Input {
     const value =
       shape && isMultipart && sent !== undefined
         ? yield* this.#convertParts(sent, shape)
-        : convert(sent, shape, source);
+        : convert(sent, shape, source, this.columns);
     const weight = weightOf(value);
     const refusal = weight > LARGE && (yield* refusalOfLarge(schema, value, weight, shape));
     if (refusal) return this.refuse(where, path, refusal);
@@ -126,7 +128,7 @@ export class Input {
   *#convertParts(sent: unknown, shape: Shape): Steps<unknown> {
     const texts = new Set(jsonParts.get(this.state));
     const read = yield* new JsonFiles(texts).read(sent, shape);
-    return new Converter('form', texts).convert(read, shape);
+    return new Converter('form', texts, this.columns).convert(read, shape);
   }
 
   /** Validates fields that arrived as text. */

@@ -9,6 +9,7 @@ const FIELDS = {
   size: z.enum(['s', 'm']).optional(),
   name: z.string().optional(),
   tags: z.array(z.int()).default([]),
+  more: z.array(z.int()).default([]),
   rows: z.array(z.object({ a: z.int() })).default([]),
 };
 const NAMES = Object.keys(FIELDS);
@@ -32,6 +33,9 @@ describe.each([
     ['name=a&name[x]=b', /name/],
     ['on=true&on=perhaps', /on/],
     ['size=s&size=m', /size/],
+    // These are the columns of a table, whose rows would slip.
+    ['tags=&more=1&tags=5&more=2', /tags/],
+    ['tags=&more=1&tags=5&more=', /tags/],
   ])('%s is refused by name', async (form, message) => {
     const { status, body } = await post(form);
     expect([status, body.detail]).toEqual([400, expect.stringMatching(message)]);
@@ -46,6 +50,7 @@ describe.each([
     ['size=m&size=', { size: 'm' }],
     ['tags[]=&tags[]=1', { tags: [1] }],
     ['tags[]=1&tags[]=2&tags[]=', { tags: [1, 2] }],
+    ['tags[]=&tags[]=1&more[]=&more[]=2&on=0&on=1', { tags: [1], more: [2], on: true }],
     ['tags=&tags[]=1', { tags: [1] }],
     ['tags=1&tags[]=2', { tags: [1, 2] }],
     ['name=go&name.x=3&name.y=4', { name: 'go' }],

@@ -7,6 +7,7 @@ import { essenceOf, isBodyUnread, MULTIPART } from '../../request/media-types.js
 import { Input, isFormBody } from '../../signature/input.js';
 import { nestOne } from '../../signature/nest.js';
 import { shapeOf } from '../../signature/shape.js';
+import { columnLengths } from '../../signature/twins.js';
 import { takesFields, type Parameter } from '../tree/endpoint.js';
 import { flatten, type PathValue } from '../tree/pattern.js';
 import type { Route } from '../tree/route.js';
@@ -36,6 +37,14 @@ function* bindEach(state: RequestState, route: Route, values: readonly PathValue
   const input = new Input(state, branch.tree.isStrict);
   const args: unknown[] = parameters ? [] : [...values];
   const byName: string[] = [];
+  const lists =
+    parameters && parameters.length > values.length + 1
+      ? parameters.slice(values.length).filter(({ schema }) => schema && shapeOf(schema)?.has('array'))
+      : [];
+  if (lists.length > 1)
+    input.columns = columnLengths(
+      lists.map((list) => [findByName(state, list, route)[1], list.schema && shapeOf(list.schema)]),
+    );
   for (let index = 0, parameter; (parameter = parameters?.[index]); index++) {
     if (parameter.rest) {
       const rest = flatten(values.slice(index));
