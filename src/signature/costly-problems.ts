@@ -4,7 +4,6 @@ import type { Schema, SchemaIssue } from '../core/schema.js';
 import { settle, type Steps } from '../core/steps.js';
 import { pathOfIssue } from './problem-list.js';
 import { CHARACTERS_PER_UNIT, Sample } from './sample.js';
-import type { Shape } from './shape.js';
 import { validate } from './validate.js';
 
 /** A value of more than this weight is sampled. */
@@ -14,29 +13,32 @@ const MOST_PROBLEMS = 10_000;
 const TOO_LARGE = 'Invalid, and too large for its problems to be listed';
 
 /** Returns a message if `value` is invalid, and has too many problems to be given to its schema whole. */
-export function* refusalOfLarge(
-  schema: Schema,
-  value: unknown,
-  weight: number,
-  shape: Shape | undefined,
-): Steps<string | undefined> {
+export function* refusalOfLarge(schema: Schema, value: unknown, weight: number): Steps<string | undefined> {
   const rate = Math.min(0.1, MOST_SAMPLED / weight);
   const sample = new Sample(value, rate);
   const issues = Array.from(yield* issuesOf(schema, sample));
   let [count, example] = [0, ''];
-  for (const [at, origin] of sample.originsOf(issues.map(pathOfIssue)).entries()) {
-    if (!origin) continue;
-    const [issue, path] = [issues[at] as SchemaIssue, origin.path.join('.')];
+  const origins = sample.originsOf(issues.map(pathOfIssue));
+  for (const [at, origin] of origins.entries()) {
+    const issue = issues[at] as SchemaIssue;
+    if (!origin || (origin.isUnderRules && isFromOwnRule(issue))) continue;
+    const path = origin.path.join('.');
     count += origin.count * (countIn(issue) + path.length / CHARACTERS_PER_UNIT);
     example ||= `${path.slice(-200)}: ${issue.message}`;
   }
   if (count > MOST_PROBLEMS) return `${TOO_LARGE}. One is ${example}`;
 
-  // A union hides its branches' problems inside one of its own. The shape's word is not enough to refuse a value.
-  const mayBeHidden = issues.length > 0 && shape && sample.countMisfits(shape) / rate > LARGE;
-  return mayBeHidden && (yield* issuesOf(schema, new Sample(value, rate, false))).length > 0
+  // A union around a list holds all that list's problems in one. A sample without gaps shows how many are real.
+  if (!issues.some((issue, at) => !origins[at] && countIn(issue) / rate > MOST_PROBLEMS)) return undefined;
+  return countIn(Array.from(yield* issuesOf(schema, new Sample(value, rate, false)))) / rate > MOST_PROBLEMS
     ? TOO_LARGE
     : undefined;
+}
+
+/** Whether a problem comes from the application's code, and not from a type or a size. Libraries mark it in their own ways. */
+function isFromOwnRule(issue: SchemaIssue): boolean {
+  const { code, type } = issue as { code?: unknown; type?: unknown };
+  return /custom|predicate|check|undefined/.test(String(code ?? type));
 }
 
 /** A union's problem holds those of its branches, under a name that is each library's own. */

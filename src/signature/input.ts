@@ -88,7 +88,7 @@ export class Input {
         ? yield* this.#convertParts(sent, shape)
         : convert(sent, shape, source, this.columns);
     const weight = weightOf(value);
-    const refusal = weight > LARGE && (yield* refusalOfLarge(schema, value, weight, shape));
+    const refusal = weight > LARGE && (yield* refusalOfLarge(schema, value, weight));
     if (refusal) return this.refuse(where, path, refusal);
     const outcome = validate(schema, value);
     const result = isThenable(outcome) ? yield* settle(outcome) : outcome;

@@ -2,8 +2,6 @@
 import { isPlainObject } from '../core/options.js';
 import type { InputProblem } from '../core/schema.js';
 import { MAX_NESTING } from '../request/form.js';
-import { Fitter } from './fits.js';
-import type { Shape } from './shape.js';
 
 type Path = InputProblem['path'];
 type Container = Record<string | number, unknown>;
@@ -38,7 +36,7 @@ interface Thinned {
   keys: Map<string, { key: string | number; chance: number }>;
   isList: boolean;
   hasGaps: boolean;
-  /** Whether the schema has a problem with one of those gaps. If not, its rules have seen the sample as the whole. */
+  /** Whether the schema has a problem with one of those gaps. */
   isRefused?: boolean;
 }
 
@@ -46,6 +44,8 @@ interface Thinned {
 interface Origin {
   path: Path;
   count: number;
+  /** Whether a list around it had gaps that passed, so that the list's own rules have run on the sample. */
+  isUnderRules: boolean;
 }
 
 /** Keeps each part of a value with a chance of about `rate`. Nobody can tell beforehand which. */
@@ -55,7 +55,7 @@ export class Sample {
 
   constructor(
     original: unknown,
-    readonly rate: number,
+    rate: number,
     readonly marksGaps = true,
   ) {
     this.value = this.#thin(original, rate, 0);
@@ -65,12 +65,16 @@ export class Sample {
   originsOf(paths: Path[]): (Origin | undefined)[] {
     return paths
       .map((path) => this.#follow(path))
-      .map((found) =>
-        found?.lists.every(({ hasGaps, isRefused }) => isRefused ?? !hasGaps) ? found : undefined,
+      .map(
+        (found) =>
+          found && {
+            ...found,
+            isUnderRules: found.lists.some(({ hasGaps, isRefused }) => hasGaps && !isRefused),
+          },
       );
   }
 
-  #follow(path: Path): (Origin & { lists: Thinned[] }) | undefined {
+  #follow(path: Path): (Omit<Origin, 'isUnderRules'> & { lists: Thinned[] }) | undefined {
     let at = this.value;
     const found = { path: [] as Path, count: 1, lists: [] as Thinned[] };
     for (const [depth, step] of path.entries()) {
@@ -84,18 +88,6 @@ export class Sample {
       at = (at as Container | undefined)?.[step];
     }
     return this.#origins.has(at) ? undefined : found;
-  }
-
-  /** Counts the parts that were kept whole, and that do not look like what `shape` has in their place. */
-  countMisfits(shape: Shape, at = this.value, fitter = new Fitter()): number {
-    const thinned = this.#origins.get(at);
-    if (!thinned) return Number(!fitter.fits(at, shape));
-    let count = 0;
-    for (const [here, { key }] of thinned.keys) {
-      const inner = typeof key === 'number' ? shape.item(key) : shape.property(key);
-      count += this.countMisfits(inner, (at as Container)[here] ?? null, fitter);
-    }
-    return count;
   }
 
   #thin(value: unknown, rate: number, above: number): unknown {

@@ -107,3 +107,17 @@ test("a union's problems all count, and so does a union beside another problem",
   const oneOrMany = z.object({ project: z.string(), lines: z.union([Line, z.array(Line)]) });
   expect((await post(oneOrMany, { lines: bad(50_000) })).body.detail).toMatch(TOO_LARGE);
 });
+
+test('bad rows are found though a gap is made into a row, or into text', async () => {
+  expect((await post(z.array(z.preprocess((row) => ({ ...row }), Line)), bad(100_000))).body.detail).toMatch(
+    TOO_LARGE,
+  );
+  expect((await post(z.array(z.coerce.string().min(2)), Array(100_000).fill(1))).body.detail).toMatch(
+    TOO_LARGE,
+  );
+});
+
+test('values that a fallback repairs are valid, under a rule for the list', async () => {
+  const schema = z.array(z.object({ n: z.number().catch(0) })).min(3000);
+  expect((await post(schema, Array(5000).fill({ n: null }))).body).toBe('ok');
+});
