@@ -1,9 +1,9 @@
-import { httpError } from '../core/http-errors.js';
 import { isPlainObject } from '../core/options.js';
 import { DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { parseJson } from '../request/json-text.js';
 import type { Branch } from './branch.js';
 import { Fitter } from './fits.js';
+import { jsonPartsTooLarge } from './json-files.js';
 import { chooseInput } from './preprocess.js';
 import { fromJson, fromText } from './scalars.js';
 import type { Shape } from './shape.js';
@@ -122,11 +122,7 @@ export class Converter {
   /** JSON takes many times its size once it is parsed, so all fields together get the limit of a JSON body. */
   #counted(text: string): string {
     const isFirst = this.#parsedSize === 0;
-    if ((this.#parsedSize += text.length) > DEFAULT_BODY_LIMIT && !isFirst)
-      throw httpError(
-        413,
-        `The JSON parts of the form are larger than the limit of ${DEFAULT_BODY_LIMIT} bytes.`,
-      );
+    if ((this.#parsedSize += text.length) > DEFAULT_BODY_LIMIT && !isFirst) throw jsonPartsTooLarge();
     return text;
   }
 

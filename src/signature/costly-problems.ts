@@ -1,5 +1,5 @@
 // A schema lists every problem that it finds, and a megabyte of bad items has more than fit in memory. No library can
-// be stopped after the first few. So a large value is first tried on a sample, which adds little to a valid one's cost.
+// be stopped after the first few. So a large value is first tried on a sample. A valid one pays for that too.
 import type { Schema, SchemaIssue } from '../core/schema.js';
 import { settle, type Steps } from '../core/steps.js';
 import { pathOfIssue } from './problem-list.js';

@@ -8,6 +8,13 @@ import type { Shape } from './shape.js';
 
 const WHAT = 'A JSON part of the form';
 
+export function jsonPartsTooLarge(): Error {
+  return httpError(
+    413,
+    `The JSON parts of the form are larger than the limit of ${DEFAULT_BODY_LIMIT} bytes.`,
+  );
+}
+
 /** Whether the schema might expect a file. It may recognise one by its type, its fields or a custom predicate. */
 function couldMeanFile(file: Blob, shape: Shape): boolean {
   return (
@@ -51,11 +58,7 @@ export class JsonFiles {
   }
 
   *#textOf(file: Blob): Steps<string> {
-    if ((this.#size += file.size) > DEFAULT_BODY_LIMIT)
-      throw httpError(
-        413,
-        `The JSON parts of the form are larger than the limit of ${DEFAULT_BODY_LIMIT} bytes.`,
-      );
+    if ((this.#size += file.size) > DEFAULT_BODY_LIMIT) throw jsonPartsTooLarge();
     const text = decodeText(Buffer.from(yield* settle(file.arrayBuffer())), undefined, WHAT);
     this.texts.add(text);
     return text;

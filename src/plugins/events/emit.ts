@@ -3,14 +3,19 @@ import { checkValue } from '../../core/options.js';
 import { quote } from '../../core/text.js';
 import { warn } from '../../core/warnings.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
-import { encodeJson } from '../../json/encode.js';
-import { jsonTypesOf } from '../../json/jsonify.js';
 import { currentState } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
 import { existingGate } from '../../response/gate.js';
+import { jsonCopy } from './json-copy.js';
+
+/** The arguments of one call of `emit`. */
+interface Emitted {
+  name: string;
+  data: unknown;
+}
 
 /** What a request has emitted so far. */
-export const emitted = slot<{ name: string; data: unknown }[]>('emitted events');
+export const emitted = slot<Emitted[]>('emitted events');
 
 /** Marks the hooks that publish events. */
 export const PUBLISHES = Symbol.for('express-pecan publishes events');
@@ -33,11 +38,7 @@ export function emit(name: string, data?: unknown): void {
       'PECAN_NO_CONTEXT',
       'emit() was called after the response had begun. Call it before you answer.',
     );
-  const copy: unknown = JSON.parse(encodeJson(data ?? null, { types: jsonTypesOf(state) }));
-  (emitted.get(state) ?? emitted.set(state, [] as { name: string; data: unknown }[])).push({
-    name,
-    data: copy,
-  });
+  emitted.set(state, emitted.get(state) ?? ([] as Emitted[])).push({ name, data: jsonCopy(state, data) });
 
   // It does not throw, since an app runs without its plugins in tests.
   if (

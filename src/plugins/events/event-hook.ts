@@ -6,8 +6,6 @@ import { report } from '../../core/report.js';
 import { settle, type Steps } from '../../core/steps.js';
 import { UNDO } from '../../hooks/hook-run.js';
 import type { Hook } from '../../hooks/hook.js';
-import { encodeJson } from '../../json/encode.js';
-import { jsonTypesOf } from '../../json/jsonify.js';
 import type { Context, RequestState } from '../../request/context.js';
 import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
@@ -16,6 +14,7 @@ import { firstMatch } from '../../router/serve/routing-state.js';
 import { wasRolledBack } from '../../transactions/ledger.js';
 import type { PecanEvent } from '../plugin.js';
 import { emitted, PUBLISHES } from './emit.js';
+import { jsonCopy } from './json-copy.js';
 import { subjectOf, type Subject } from './resources.js';
 
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE'];
@@ -40,7 +39,7 @@ export function defaultAuthor({ req }: Context): unknown {
 /** Returns a JSON copy of what `get` gives. If that fails, the event's field is `null` and the request goes on. */
 async function jsonOrNull(state: RequestState, what: string, get: () => unknown): Promise<unknown> {
   try {
-    return JSON.parse(encodeJson((await get()) ?? null, { types: jsonTypesOf(state) }));
+    return jsonCopy(state, await get());
   } catch (error) {
     // A 404 is how a snapshot says that the resource is not there.
     if (!isHttpError(error)) report(`an event's ${what} failed`, error);

@@ -81,13 +81,12 @@ class Filler {
       ),
     );
     const best = Math.max(0.5, ...scores);
-    // A form that has only a button has no control to be found by.
-    if (!scores.includes(best) && !(forms.length === 1 && this.form.isPartial))
-      this.#showWholeErrors(this.page.forms.find((form) => postsTo(form, url)));
     // An upload may have been refused before any of its fields had arrived.
-    for (const fields of forms.filter(
-      (_fields, at) => scores[at] === best || (forms.length === 1 && this.form.isPartial),
-    )) {
+    const submitted =
+      forms.length === 1 && this.form.isPartial ? forms : forms.filter((_fields, at) => scores[at] === best);
+    // A form that has only a button has no control to be found by.
+    if (submitted.length === 0) this.#showWholeErrors(this.page.forms.find((form) => postsTo(form, url)));
+    for (const fields of submitted) {
       this.#showWholeErrors(fields[0]?.[0]?.form);
       for (const field of fields) {
         this.#refill(field);

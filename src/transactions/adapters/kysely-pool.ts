@@ -3,6 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { report } from '../../core/report.js';
 import type { Dialect, Send } from '../dialects/dialect.js';
+import { closeSocket } from './close-socket.js';
 import type { Connector } from './lazy-connection.js';
 
 /** The part of Kysely's compiled query that the adapter reads. */
@@ -81,11 +82,9 @@ export function kyselyConnector(executor: Executor, dialect: Dialect): Connector
     async release(held, isSound) {
       const socket = wires.get(held.connection)?.stream;
       try {
-        // The pool drops a client whose socket has closed.
-        if (!isSound && socket && !socket.closed)
-          await new Promise((done) => socket.once('close', done).destroy());
-        else if (!isSound && !socket)
-          await held.closeCursors().then(() => dialect.discard((sql) => execute(held, sql)));
+        if (isSound) return;
+        if (socket) await closeSocket(socket);
+        else await held.closeCursors().then(() => dialect.discard((sql) => execute(held, sql)));
       } finally {
         held.giveBack();
       }

@@ -4,6 +4,7 @@ import type { Socket } from 'node:net';
 import { mysql } from '../dialects/mysql.js';
 import { byHandError, noTransaction } from '../errors.js';
 import type { ClientKind } from './client-driver.js';
+import { closeSocket } from './close-socket.js';
 import type { LazyConnection } from './lazy-connection.js';
 import { RowEmitter } from './mysql-rows.js';
 import { refuseCall } from './refusal.js';
@@ -30,7 +31,7 @@ export function mysqlClients(escapers?: Escapers): ClientKind<MysqlClient> {
     execute: (client, sql) => call(client, 'query', [sql]).then(() => ({})),
     standIn: (lazy) => new CallbackConnection(lazy, escapers),
     // mysql2's own `destroy` would leave the statements in flight unanswered, and a paused cursor open on the server.
-    close: async ({ stream }) => stream.closed || new Promise((done) => stream.once('close', done).destroy()),
+    close: ({ stream }) => closeSocket(stream),
   };
 }
 
