@@ -41,6 +41,13 @@ async function openRival() {
   return rival;
 }
 
+/** Has the rival ask for row 1 a moment later, by when the request holds that and waits for row 2. */
+async function causeDeadlock(rival) {
+  await sleep(30);
+  await rival.query(lock(1));
+  await rival.query('rollback');
+}
+
 describe.each(NAMES)('%s', (name) => {
   const open = (options = {}) => openDatabase(name, options);
 
@@ -59,9 +66,7 @@ describe.each(NAMES)('%s', (name) => {
       async function transfer() {
         await insert(1);
         await query(lock(1));
-        rivalIsDone = sleep(30)
-          .then(() => rival.query(lock(1)))
-          .then(() => rival.query('rollback'));
+        rivalIsDone = causeDeadlock(rival);
         await goOn(
           () => query(lock(2)).catch((error) => (caught = error)),
           () => insert(2).catch(() => {}),
@@ -141,9 +146,7 @@ describe.each(NAMES)('%s', (name) => {
     async function transfer() {
       await insert(1);
       await query(lock(1));
-      const rivalIsDone = sleep(30)
-        .then(() => rival.query(lock(1)))
-        .then(() => rival.query('rollback'));
+      const rivalIsDone = causeDeadlock(rival);
       await library
         .savepoint(db.current(), (inner) => library.query(inner, lock(2)))
         .catch(() => rivalIsDone);
@@ -234,9 +237,7 @@ test("the manual's hook without XA stores nothing of a caught deadlock, and leav
   async function transfer() {
     await insert(1);
     await query(lock(1));
-    const rivalIsDone = sleep(30)
-      .then(() => rival.query(lock(1)))
-      .then(() => rival.query('rollback'));
+    const rivalIsDone = causeDeadlock(rival);
     await Promise.all([query(lock(2)).catch((error) => (caught = error)), insert(2), rivalIsDone]);
     return 'ok';
   }

@@ -1,6 +1,6 @@
 // This is plain JavaScript without Vitest, so that the benchmarks can use it too.
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
 
@@ -18,4 +18,25 @@ export function findProgram(name, extraFolders = []) {
     .find(existsSync);
   if (!path) throw new Error(`${name} is not installed. See docs/development.md.`);
   return path;
+}
+
+/** Starts the database server that `launch` spawns, and waits until its log matches `ready`. `remove` also deletes `folder`. */
+export async function runDatabase(launch, { ready, folder, stopSignal, removeSignal }) {
+  let server;
+  const start = () =>
+    new Promise((isReady, failed) => {
+      let log = '';
+      server = launch();
+      server.stderr.on('data', (text) => ready.test((log = log.slice(-2000) + text)) && isReady());
+      server.on('exit', () => failed(new Error(log)));
+    });
+  async function stop(signal = stopSignal) {
+    if (server.kill(signal)) await once(server, 'exit');
+  }
+  async function remove() {
+    await stop(removeSignal);
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+  }
+  await start();
+  return { pid: () => server.pid, start, stop, remove };
 }

@@ -1,9 +1,8 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import { findProgram, freePort } from './machine.js';
+import { findProgram, freePort, runDatabase } from './machine.js';
 
 /** A throwaway server on a free loopback port. The caller must `remove` it. */
 export async function launchMariadb() {
@@ -27,28 +26,12 @@ export async function launchMariadb() {
     '--performance-schema-consumer-events-transactions-current',
   ];
 
-  let server;
-  const mariadb = {
-    port,
-    url: `mysql://root@127.0.0.1:${port}/test`,
-    start: () =>
-      new Promise((ready, failed) => {
-        let log = '';
-        server = spawn(findProgram('mariadbd', ['/usr/sbin']), [...shared, ...listening, ...settings]);
-        server.stderr.on(
-          'data',
-          (text) => /ready for connections/.test((log = log.slice(-2000) + text)) && ready(),
-        );
-        server.on('exit', () => failed(new Error(log)));
-      }),
-    async stop(signal = 'SIGTERM') {
-      if (server.kill(signal)) await once(server, 'exit');
-    },
-    async remove() {
-      await mariadb.stop('SIGKILL');
-      rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
-    },
-  };
-  await mariadb.start();
-  return mariadb;
+  const flags = [...shared, ...listening, ...settings];
+  const server = await runDatabase(() => spawn(findProgram('mariadbd', ['/usr/sbin']), flags), {
+    ready: /ready for connections/,
+    folder,
+    stopSignal: 'SIGTERM',
+    removeSignal: 'SIGKILL',
+  });
+  return { ...server, port, url: `mysql://root@127.0.0.1:${port}/test` };
 }

@@ -1,9 +1,8 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { chownSync, existsSync, mkdtempSync, readdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { findProgram, freePort } from './machine.js';
+import { findProgram, freePort, runDatabase } from './machine.js';
 
 /** A throwaway server on a free loopback port. The caller must `remove` it. */
 export async function launchPostgres() {
@@ -24,33 +23,12 @@ export async function launchPostgres() {
     options,
   );
 
-  let server;
-  const postgres = {
-    port,
-    pid: () => server.pid,
-    url: `postgres://test@127.0.0.1:${port}/postgres`,
-    start: () =>
-      new Promise((ready, failed) => {
-        let log = '';
-        server = spawn(
-          findProgram('postgres', debian),
-          ['-D', 'data', '-F', '-h', '127.0.0.1', '-p', `${port}`, '-k', ''],
-          options,
-        );
-        server.stderr.on(
-          'data',
-          (text) => /ready to accept/.test((log = log.slice(-2000) + text)) && ready(),
-        );
-        server.on('exit', () => failed(new Error(log)));
-      }),
-    async stop(signal = 'SIGINT') {
-      if (server.kill(signal)) await once(server, 'exit');
-    },
-    async remove() {
-      await postgres.stop('SIGQUIT');
-      rmSync(cwd, { recursive: true, force: true, maxRetries: 5 });
-    },
-  };
-  await postgres.start();
-  return postgres;
+  const flags = ['-D', 'data', '-F', '-h', '127.0.0.1', '-p', `${port}`, '-k', ''];
+  const server = await runDatabase(() => spawn(findProgram('postgres', debian), flags, options), {
+    ready: /ready to accept/,
+    folder: cwd,
+    stopSignal: 'SIGINT',
+    removeSignal: 'SIGQUIT',
+  });
+  return { ...server, port, url: `postgres://test@127.0.0.1:${port}/postgres` };
 }
