@@ -1,7 +1,7 @@
 import { shareClass } from './share-class.js';
 import type { Warning } from './warnings.js';
 
-/** Every code the package can throw. A test keeps this equal to the table in docs/errors.md. */
+/** Every code the package can throw. A test keeps this equal to the table in docs/reference/errors.md. */
 export const ERROR_CODES = {
   PECAN_UNKNOWN_OPTION: 'An option name is not recognised.',
   PECAN_INVALID_OPTION: 'An option or argument has an unusable value.',
@@ -38,7 +38,7 @@ export const ERROR_CODES = {
   PECAN_UNREADABLE_STATE: 'A stored cron window or event is torn, or from a newer release.',
 } as const;
 
-/** The `code` of a `PecanError`. Each one is explained in docs/errors.md. */
+/** The `code` of a `PecanError`. Each one is explained in docs/reference/errors.md. */
 export type ErrorCode = keyof typeof ERROR_CODES | Warning['code'];
 
 /** A mistake in the application, as opposed to one in a request. */

@@ -1,4 +1,4 @@
-/** Every code the package can warn with. A test keeps this equal to the table in docs/errors.md. */
+/** Every code the package can warn with. A test keeps this equal to the table in docs/reference/errors.md. */
 export const WARNING_CODES = {
   PECAN_HIDDEN_MOUNT: "A function hides the router from Express's layers, so it serves only canonical URLs.",
   PECAN_LOST_CHECK:

@@ -1,4 +1,4 @@
-// One test for each row of the table in docs/development.md. Each fails when Express or Node drops that part.
+// One test for each row of the table in docs/reference/development.md. Each fails when Express or Node drops that part.
 import { once } from 'node:events';
 import { createServer, IncomingMessage, ServerResponse } from 'node:http';
 import { connect, Socket } from 'node:net';

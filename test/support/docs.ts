@@ -5,7 +5,8 @@ import { ROOT, scratchFolder } from './files.js';
 import { eventually } from './http.js';
 import { freePort, PECAN, start, succeed, TSC } from './processes.js';
 
-export const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+const MANUAL = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
+export const PAGES = ['README.md', ...MANUAL.sort().map((name) => `docs/${name}`)];
 
 export const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
 

@@ -16,7 +16,7 @@ export function findProgram(name, extraFolders = []) {
   const path = [...extraFolders, ...process.env.PATH.split(delimiter)]
     .map((folder) => join(folder, name))
     .find(existsSync);
-  if (!path) throw new Error(`${name} is not installed. See docs/development.md.`);
+  if (!path) throw new Error(`${name} is not installed. See docs/reference/development.md.`);
   return path;
 }
 

@@ -25,7 +25,7 @@ test('the TypeScript examples type-check', async () => {
 
 test('the catalogue of codes equals the docs, and each code is used', () => {
   const codes = { ...ERROR_CODES, ...WARNING_CODES };
-  const rows = [...readPage('docs/errors.md').matchAll(/^\| `(PECAN_\w+)` +\| (.*?) +\|$/gm)];
+  const rows = [...readPage('docs/reference/errors.md').matchAll(/^\| `(PECAN_\w+)` +\| (.*?) +\|$/gm)];
   expect(Object.fromEntries(rows.map(([, code, meaning]) => [code, meaning]))).toEqual(codes);
   const files = readdirSync('src', { recursive: true }).filter((name) => name.endsWith('.ts'));
   const source = files.map((name) => readFileSync(join('src', name), 'utf8')).join();

@@ -37,7 +37,7 @@ test.each(NAMES.filter((name) => name !== 'node:sqlite'))(
     expect(warnings).toEqual([
       expect.stringMatching(`PECAN_OLD_VERSION ${library} 0.2.30-rc.1 .* ${dependencies[library]} on`),
     ]);
-    expect(readFileSync(`${ROOT}/docs/transaction-adapters.md`, 'utf8')).toContain(
+    expect(readFileSync(`${ROOT}/docs/reference/transaction-adapters.md`, 'utf8')).toContain(
       `\`${library}\` ${dependencies[library].replace(/\.0$/, '')} `,
     );
   },
