@@ -13,6 +13,8 @@ import {
   checkValue,
   either,
   isObject,
+  nearMissOf,
+  type Documented,
 } from '../core/options.js';
 import { shared } from '../core/registry.js';
 import { warn } from '../core/warnings.js';
@@ -46,14 +48,29 @@ function callerFolder(): string | undefined {
  * @example export default defineConfig({ app: { root: new Root(), staticRoot: 'public' } });
  */
 export function defineConfig<C extends Config>(
-  config: C & { app: Record<Exclude<keyof C['app'], keyof AppConfig>, never> },
+  config: C &
+    Documented<Config> & {
+      app: Documented<AppConfig> & Record<Exclude<keyof C['app'], keyof AppConfig>, never>;
+    },
 ): C {
   return Object.assign(config, { [FOLDER]: callerFolder() });
 }
 
-/** Maps a likely misspelling, in lower case and without underscores, to what should be written. */
-const CANONICAL_KEYS = new Map([
-  ...['requestViewer', 'setupApp', 'stateDir', 'teardown'].map((key) => [key.toLowerCase(), key] as const),
+const KEYS = [
+  'server',
+  'requestViewer',
+  'setup',
+  'setupApp',
+  'teardown',
+  'commands',
+  'plugins',
+  'cron',
+  'notifications',
+  'stateDir',
+  'redis',
+];
+/** Maps a name from Pecan's plugins, in lower case and without underscores, to what should be written. */
+const NESTED_KEYS = new Map([
   ['enablenotifications', 'notifications: { enable }'],
   ['enablecron', 'cron: { enable }'],
 ]);
@@ -62,10 +79,10 @@ const warned = new Set<string>();
 /** Warns of near misses such as `state_dir`. They are not errors, since an application may add any key. */
 function warnOfMisspeltKeys(config: Config): void {
   for (const key of Object.keys(config)) {
-    const canonical = CANONICAL_KEYS.get(key.replaceAll('_', '').toLowerCase());
-    if (!canonical || key === canonical || warned.has(key)) continue;
+    const meant = NESTED_KEYS.get(key.replaceAll('_', '').toLowerCase()) ?? nearMissOf(key, KEYS, config);
+    if (!meant || warned.has(key)) continue;
     warned.add(key);
-    warn({ code: 'PECAN_NO_EFFECT', message: `The config's '${key}' is ignored. Write '${canonical}'.` });
+    warn({ code: 'PECAN_NO_EFFECT', message: `The config's '${key}' is ignored. Write '${meant}'.` });
   }
 }
 

@@ -5,6 +5,9 @@ import { PecanError } from './errors.js';
 /** A rule for an option: a description of the valid values for the error message, and a test for them. */
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
 
+/** Has the keys of `Options` with their TSDoc, which an editor would not show for an inferred type. It checks nothing. */
+export type Documented<Options> = { [Key in keyof Options]?: unknown };
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
@@ -76,6 +79,25 @@ function unknownOption(where: string, name: string, known: string[]): PecanError
   const meant = known.find((candidate) => isOneSlipApart(candidate.toLowerCase(), typed));
   const fix = meant ? `Did you mean '${meant}'?` : `The options are ${known.join(', ')}.`;
   return new PecanError('PECAN_UNKNOWN_OPTION', `${where}: unknown option '${name}'. ${fix}`);
+}
+
+/**
+ * Returns the known key that `key` seems to be meant for, in an object that may also have keys of its own. A short
+ * name is one typo away from ordinary words, so there only case, underscores and a last `s` count.
+ */
+export function nearMissOf(key: string, known: readonly string[], holder: object): string | undefined {
+  const plain = (name: string): string =>
+    name
+      .replace(/(?<=.)_/g, '')
+      .toLowerCase()
+      .replace(/s$/, '');
+  const typed = plain(key);
+  return known.find(
+    (name) =>
+      name !== key &&
+      (typed === plain(name) || (name.length > 7 && isOneSlipApart(typed, plain(name)))) &&
+      Reflect.get(holder, name) === undefined,
+  );
 }
 
 /** Whether two names differ by at most one typo: a letter added, dropped or changed, or two letters swapped. */

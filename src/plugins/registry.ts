@@ -4,7 +4,7 @@ import { discover, instantiate, isCommand } from '../app/packages.js';
 import type { PluginSource } from '../app/plugin-settings.js';
 import { findProperty } from '../controllers/metadata.js';
 import { PecanError } from '../core/errors.js';
-import { isObject } from '../core/options.js';
+import { isObject, nearMissOf } from '../core/options.js';
 import { warn } from '../core/warnings.js';
 import type { CronPlugin, EventWorker, Plugin, PreferencesPlugin } from './plugin.js';
 
@@ -42,6 +42,18 @@ function check(plugin: unknown): Plugin {
   if (kindsOf(plugin as object).length === 0)
     throw invalidPlugin(name, 'needs interval() and run(), or handle(), or defaults().');
   return plugin as Plugin;
+}
+
+function warnOfMisspeltFields(plugin: Plugin): void {
+  const fields = kindsOf(plugin).includes('cron') ? ['timezone', 'timeout'] : ['timeout'];
+  for (const key of Object.keys(plugin)) {
+    const meant = nearMissOf(key, fields, plugin);
+    if (meant)
+      warn({
+        code: 'PECAN_NO_EFFECT',
+        message: `The plugin '${plugin.name}': '${key}' is ignored. Write '${meant}'.`,
+      });
+  }
 }
 
 function byName(plugins: unknown[]): Map<string, Plugin> {
@@ -87,6 +99,7 @@ export async function collectPlugins(listed: readonly PluginSource[], config: Co
     ...byName(installed),
     ...byName([...new Set(listed)].map(instantiate)),
   ]).values()) {
+    warnOfMisspeltFields(plugin);
     giveConfig(plugin, config);
     if (plugin.enabled && !(await plugin.enabled(config))) continue;
     for (const kind of kindsOf(plugin)) (registry[kind] as Plugin[]).push(plugin);
