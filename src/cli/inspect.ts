@@ -47,9 +47,11 @@ export function printRoutes(config: Config, { json }: { json?: boolean }): void 
     ]);
     printTable(['METHOD', 'URL', 'HANDLER', 'TYPES', 'CHECKS', 'HOOKS'], cells);
   }
-  for (const { code, message } of settings.tree.audit.warnings)
-    console.error(`pecan: warning: ${message} [${code}]`);
-  for (const { label } of unreachable)
+  const { warnings } = settings.tree.audit;
+  for (const { code, message } of warnings) console.error(`pecan: warning: ${message} [${code}]`);
+  const isNamed = (label: string): boolean =>
+    warnings.some(({ message }) => message.startsWith(`${label} has no URL`));
+  for (const { label } of unreachable.filter((endpoint) => !isNamed(endpoint.label)))
     console.error(`pecan: ${label} is exposed, but no fixed URL reaches it.`);
 }
 

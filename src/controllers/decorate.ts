@@ -20,6 +20,29 @@ export interface MemberDecorator<F = AnyFunction> {
   (prototype: object, name: string, descriptor?: undefined): void;
 }
 
+/** `F`, if one of its parameters cannot be a string. */
+type WantsMoreThanText<F extends AnyFunction> = true extends IsNotText<Required<Parameters<F>>>[number]
+  ? F
+  : never;
+type IsNotText<List extends unknown[]> = {
+  [At in keyof List]: [List[At] & string] extends [never] ? true : false;
+};
+
+/**
+ * The same as `MemberDecorator`, for a method that declares no `args`. A parameter that is no string is deprecated
+ * and not refused, since a `before` hook may convert it.
+ */
+export interface TextDecorator extends MemberDecorator {
+  /** @deprecated Without a schema, a parameter gets a string. Declare it, as in `args: [{ id: z.int() }]`. */
+  <F extends AnyFunction>(method: F & WantsMoreThanText<F>, context: { kind: 'method' }): void;
+  /** @deprecated Without a schema, a parameter gets a string. Declare it, as in `args: [{ id: z.int() }]`. */
+  <F extends AnyFunction>(
+    prototype: object,
+    name: string,
+    descriptor: TypedPropertyDescriptor<F> & { value?: WantsMoreThanText<NoInfer<F>> },
+  ): void;
+}
+
 /** A decorator for a method, a field or a class. It works as a standard or a legacy decorator. */
 export type Decorator = (
   target: object | undefined,
@@ -64,6 +87,13 @@ export function isDecoratorCall(args: unknown[]): boolean {
   );
 }
 
+const exposedMethods = new WeakSet<object>();
+
+/** Whether `@expose` is on this method. With standard decorators, that is all that shows before `new`. */
+export function isExposedMethod(value: unknown): boolean {
+  return typeof value === 'function' && exposedMethods.has(value);
+}
+
 /** Records `metadata` for what is being decorated. `args` are those of a standard or a legacy decorator call. */
 export function decorate(
   decorator: string,
@@ -88,9 +118,11 @@ export function decorate(
   if (standard?.private || typeof name !== 'string') throw refuse('private');
   if (standard ? !['method', 'field'].includes(standard.kind) : descriptor?.get) throw refuse('an accessor');
 
+  if (decorator === 'expose' && standard?.kind === 'method') exposedMethods.add(target);
   if (standard) return declareStandard(target as AnyFunction | undefined, standard, name, metadata);
   // The prototype still holds the bare method while its decorators run.
   const bare = Object.getOwnPropertyDescriptor(target, name)?.value as AnyFunction | undefined;
+  if (decorator === 'expose' && typeof bare === 'function') exposedMethods.add(bare);
   const declarations = declarationsOn(target, name);
   declarations[0] = { marks: merge(declarations[0]?.marks, { ...metadata, arity: bare?.length }) };
   noteChange(target);

@@ -11,6 +11,10 @@ export const WARNING_CODES = {
   PECAN_LITERAL_PATTERN: 'A name looks like a pattern, which only `path` and `mountAt` take.',
   PECAN_MISPLACED_IDS: "A method's parameters do not line up with the ids in its URL.",
   PECAN_EXPRESS_HANDLER: 'A `(req, res)` handler is exposed without `fromExpress`.',
+  PECAN_NO_ROUTE:
+    'A method or a controller has no URL: it lacks `expose` or `new`, or a `RestController` does not know its name.',
+  PECAN_UNEXPECTED_URL:
+    'A parameter is taken from the URL for want of `args`, or a child wants the id of a parent that has no `getOne`.',
   PECAN_UNFILTERED_RESULT:
     'A `returns` schema cannot drop undeclared fields: it gives no JSON Schema, or the method sent its answer itself.',
   PECAN_OPAQUE_SCHEMA:

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { posix, resolve, sep } from 'node:path';
+import { join, posix, resolve, sep } from 'node:path';
 import nunjucks from 'nunjucks';
 import { messageOf } from '../core/errors.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
@@ -42,6 +42,14 @@ function unwrap(error: Error): Error {
   return error;
 }
 
+/** Says where a missing template was looked for, which Nunjucks leaves out. */
+function withFolder(error: Error, root: string): Error {
+  const name = /template not found: (.+)$/.exec(error.message)?.[1];
+  if (!name || isHttpError(error)) return error;
+  const message = `${error.message}. Create ${join(root, name)}, or set 'templatePath' to the folder that has it.`;
+  return new Error(message, { cause: error });
+}
+
 export function nunjucksRenderer(
   templatePath: string,
   noCache: boolean,
@@ -64,7 +72,7 @@ export function nunjucksRenderer(
       new Promise((resolve, reject) => {
         const environment = contentType === 'text/plain' ? plain : escaping;
         environment.render(template, { settings: namespace.settings, ...namespace }, (error, text) =>
-          error ? reject(unwrap(error)) : resolve(text ?? ''),
+          error ? reject(withFolder(unwrap(error), root)) : resolve(text ?? ''),
         );
       }),
   };

@@ -1,8 +1,8 @@
 // Walks from the root controller along a URL's segments, to find a route.
 import { quote } from '../../core/text.js';
-import { MAX_CONTROLLERS } from '../tree/branch.js';
+import { MAX_CONTROLLERS, type Branch } from '../tree/branch.js';
 import { fits, handlerFor, hasExpressHandlers, type Endpoint } from '../tree/endpoint.js';
-import type { ExactEdges } from '../tree/exact-routes.js';
+import { MethodEdge, type ExactEdges } from '../tree/exact-routes.js';
 import { guardsToMethod, withLateChecks } from '../tree/guards.js';
 import type { Entry } from '../tree/table.js';
 import type { Tree } from '../tree/tree.js';
@@ -25,6 +25,7 @@ type Segments = readonly string[];
 
 const NONE: Segments = [];
 const MAX_MOUNTS = 10_000;
+const MAX_LISTED = 12;
 
 /**
  * Matches a path's decoded segments against the tree. It returns a pending lookup if it needs application code to run.
@@ -68,12 +69,21 @@ function matchMembers(search: Search, at: Position, segments: Segments): Progres
     const lacksVerb =
       rest && found?.kind === 'wrong verb' && found.branch === at.branch && search.verb !== 'OPTIONS';
     if (found && !lacksVerb) return found;
-    if (!found && at.branch.tree.isStrict) search.trace?.push(`no route of ${table.name} has this URL`);
+    if (!found && at.branch.tree.isStrict) search.trace?.push(describeRoutes(at.branch));
     return andThen(
       fallBack(search, at, segments),
       (other) => other ?? found ?? matchIndexHandler(search, at, segments),
     );
   });
+}
+
+/** Lists a controller's own routes, since the one that was meant is usually among them. */
+function describeRoutes({ node, exactEdges }: Branch): string {
+  const routes = exactEdges.all
+    .filter((edge) => edge instanceof MethodEdge)
+    .map(({ verbs = ['*'], route }) => `${verbs.join(' or ')} ${route.pattern.text}`);
+  const list = routes.slice(0, MAX_LISTED).join(', ') + (routes.length > MAX_LISTED ? ', and more' : '');
+  return `no route of ${node.table.name} has this URL${list && `. It has ${list}`}`;
 }
 
 /** Fixed names win over declared paths, and those over ids. A child after a REST id counts as an id. `list-routes.ts` has this order too. */

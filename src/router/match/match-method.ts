@@ -51,7 +51,7 @@ export function matchMethod(
   return { kind: 'match', branch, values, taken, guards: currentGuardsOf(route), route, verb };
 }
 
-function describeCount({ min, max }: Endpoint): string {
+export function describeCount({ min, max }: Endpoint): string {
   if (min === max) return `${max}`;
   return max === Infinity ? `at least ${min}` : `at most ${max}`;
 }

@@ -1,7 +1,8 @@
+import { quote } from '../../core/text.js';
 import { withMiddlewares } from '../tree/guards.js';
 import { ruleFits, type RestRule, type RestRules } from '../tree/rest-rules.js';
 import { routeTo } from '../tree/route.js';
-import { matchMethod } from './match-method.js';
+import { describeCount, matchMethod } from './match-method.js';
 import { withImplied, type Outcome, type Position, type Progress } from './outcome.js';
 import type { Search } from './search.js';
 
@@ -14,7 +15,7 @@ export function matchRestMethod(
 ): Progress {
   const fitting = rules.filter((rule) => ruleFits(rule, at.values.length, own));
   if (fitting.length === 0) {
-    search.trace?.push(`no method of ${at.branch.node.table.name} fits ${own.length} id(s)`);
+    search.trace?.push(describeMisfit(at, rules, own));
     return undefined;
   }
   return search.withRestVerb(at, fitting, (verb) => matchVerb(search, at, fitting, own, verb));
@@ -51,4 +52,19 @@ function matchVerb(
 
 function idsFor({ suffix }: RestRule, own: readonly string[]): readonly string[] {
   return suffix === undefined ? own : own.slice(0, -1);
+}
+
+/** Says why no method fits. A method's parameters begin with its parents' ids, so those are counted too. */
+function describeMisfit(
+  { branch, values }: Position,
+  rules: readonly RestRule[],
+  own: readonly string[],
+): string {
+  const ids = [...values, ...own].map((id) => quote(String(id)));
+  const given = ids.length > 0 ? `the ids ${ids.join(', ')}` : 'a URL with no id';
+  const inherited = values.length > 0 ? `, of which its parents have ${values.length}` : '';
+  const taken = [
+    ...new Set(rules.map(({ endpoint }) => `${endpoint.label} takes ${describeCount(endpoint)}`)),
+  ];
+  return `no method of ${branch.node.table.name} takes ${given}${inherited}. ${taken.join(', ') || 'It has none with a REST name'}`;
 }

@@ -62,9 +62,17 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   return false;
 }
 
-/** With `debug`, a request that nothing else serves gets the router's steps in its 404. */
+/** With `debug`, a request that nothing else serves gets the router's steps in its 404, and on the terminal. */
 export function explainNoMatch({ state, trace }: Exchange): void {
-  if (trace && !state.res.headersSent) showOnLastPage(state, { dispatch: trace }, false);
+  const { req, res } = state;
+  if (!trace || res.headersSent) return;
+  showOnLastPage(state, { dispatch: trace }, false);
+  // The app may have a 404 page of its own, which shows no steps.
+  res.once('finish', () => {
+    if (res.statusCode !== 404) return;
+    const steps = trace.map((step, index) => `\n  ${index + 1}. ${step}`).join('');
+    console.error(`express-pecan: no method takes ${req.method} ${pathOf(req.originalUrl)}${steps}`);
+  });
 }
 
 /** Shows debug details in place of Express's default error page. The host's own error handlers still come first. */

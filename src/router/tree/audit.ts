@@ -11,7 +11,13 @@ import { Instances, WeakerPaths } from './weaker-paths.js';
 
 /** Limits how many kinds of resolver result are audited, since plain objects can have endlessly many sets of keys. */
 const MAX_KINDS = 200;
-const ABOUT_SCHEMAS: Warning['code'][] = ['PECAN_UNFILTERED_RESULT', 'PECAN_OPAQUE_SCHEMA'];
+/** These do not stop a strict router, since they lose no check and give no method a wrong id. */
+const HARMLESS: Warning['code'][] = [
+  'PECAN_NO_ROUTE',
+  'PECAN_UNEXPECTED_URL',
+  'PECAN_UNFILTERED_RESULT',
+  'PECAN_OPAQUE_SCHEMA',
+];
 
 /** Looks over a tree's controllers for what is allowed and yet likely wrong. */
 export class Audit {
@@ -32,9 +38,9 @@ export class Audit {
     this.listener?.(warning);
   }
 
-  /** Throws for the warnings so far that are about routes or checks. The message has them all. */
+  /** Throws for the warnings so far, but for the harmless ones. The message has them all. */
   refuseMistakes(): void {
-    const [first, ...others] = this.warnings.filter(({ code }) => !ABOUT_SCHEMAS.includes(code));
+    const [first, ...others] = this.warnings.filter(({ code }) => !HARMLESS.includes(code));
     const more = others.map(({ message, code }) => `${message} [${code}]\n`).join('');
     if (first) throw new PecanError(first.code, more + first.message);
   }

@@ -26,8 +26,9 @@ export function misplacedIds(
       : undefined;
   if (isNamedForOwnRecord(branch, endpoint))
     return `${label} seems to want an id of its own, but gets its parent's, in ${url}. Give it a parameter for each. If it is not meant to be below that id, use mountAt or 'path'.`;
-  // Routes that are matched by count have always been free to do without their parents' ids, but for mounted ones.
-  if (!route && branch.mountParams.length === 0) return undefined;
+  // Routes that are matched by count may do without their parents' ids, but for mounted ones and for `getOne`.
+  if (!route && branch.mountParams.length === 0)
+    return lacksOwnId(branch, endpoint) ? lacksParameter(label, url, inheritedNames(branch, [])) : undefined;
 
   const moved = movedMountParam(branch, endpoint, edge);
   if (moved)
@@ -40,14 +41,23 @@ export function misplacedIds(
       takesParentIdAsField(branch, endpoint, edge);
   if (lacksIds) {
     const ofPath = edge?.entry.endpoint.path?.params.map(({ name }) => name) ?? [];
-    const names = [...inheritedNames(branch, []), ...ofPath].join(', ');
-    return `${label} lacks a parameter for an id of ${url}. ${names && `Its parameters must begin with (${names}). `}If it is meant to have another URL, use mountAt or 'path'.`;
+    return lacksParameter(label, url, [...inheritedNames(branch, []), ...ofPath]);
   }
 
   const differing = edge && differsFromBase(edge);
   return (
     differing && `${label} is at ${url}, so its 'args' must have '${differing}' where those of its base do.`
   );
+}
+
+function lacksParameter(label: string, url: string, ids: readonly string[]): string {
+  const fix = ids.length > 0 ? `Its parameters must begin with (${ids.join(', ')}). ` : '';
+  return `${label} lacks a parameter for an id of ${url}. ${fix}If it is meant to have another URL, use mountAt or 'path'.`;
+}
+
+/** Finds `getOne(id)` below a parent's id, which takes the only parameter. */
+function lacksOwnId({ node, edge, valueCount }: Branch, { name, max }: Endpoint): boolean {
+  return !!node.rest && name === 'getOne' && !!edge?.count && !edge.resolver && max <= valueCount;
 }
 
 /** Finds a guarded route whose own id has the name that its parent's has in other routes. */
@@ -62,7 +72,7 @@ function nameUsedTwice({ branch, endpoint, pattern, route }: MethodEdge): string
 }
 
 /** Whether `name` is the usual one for the id of a record in `field`, as `commentId` is for `comments`. */
-function isIdIn(field: string | undefined, name: string | undefined): boolean {
+export function isIdIn(field: string | undefined, name: string | undefined): boolean {
   return !!field && name?.toLowerCase().replace('_', '') === `${field.toLowerCase().replace(/s$/, '')}id`;
 }
 

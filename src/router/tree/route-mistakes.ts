@@ -6,14 +6,18 @@ import { isResolver, strictVerbsOf, type Endpoint } from './endpoint.js';
 import { exactEdgesOf, MethodEdge } from './exact-routes.js';
 import { childrenOf } from './fields.js';
 import { misplacedIds } from './misplaced-ids.js';
+import { missingRoutes } from './missing-routes.js';
 import { nodeOf } from './node.js';
 import { clash } from './table.js';
+import { unexpectedUrls } from './unexpected-urls.js';
 
 /** Gives a warning for each likely mistake in the routes of this branch's controller. Two routes at one URL are an error. */
 export function* routeMistakesAt(branch: Branch): Generator<Warning> {
   refuseClashes(branch);
   for (const message of literalPatterns(branch)) yield { code: 'PECAN_LITERAL_PATTERN', message };
   yield* privateMounts(branch);
+  for (const message of missingRoutes(branch)) yield { code: 'PECAN_NO_ROUTE', message };
+  for (const message of unexpectedUrls(branch)) yield { code: 'PECAN_UNEXPECTED_URL', message };
   const edges = branch.exactEdges.all.filter((edge) => edge instanceof MethodEdge);
   for (const endpoint of branch.node.table.endpoints.values()) {
     const own = edges.filter((edge) => edge.endpoint === endpoint);
