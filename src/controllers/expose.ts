@@ -1,15 +1,27 @@
 import { PecanError } from '../core/errors.js';
-import { anObject, aString, checkValue } from '../core/options.js';
-import { decorateOrApply, isDecoratorCall, type MemberDecorator, type PathDecorator } from './decorate.js';
+import { anObject, aString, checkValue, type Documented } from '../core/options.js';
+import {
+  decorateOrApply,
+  isDecoratorCall,
+  type MemberDecorator,
+  type PathDecorator,
+  type TextDecorator,
+} from './decorate.js';
 import { anHttpMethod, type ExposeOptions } from './expose-options.js';
 import type { Handler, PathHandler } from './handler-types.js';
 import type { AnyFunction } from './metadata.js';
 
-/** Makes the compiler refuse a misspelt option, which a generic parameter would let through. */
-type Exact<O> = O & Record<Exclude<keyof O, keyof ExposeOptions>, never>;
+/** Makes the compiler refuse a misspelt option, and an editor show each option's text. `O` alone would do neither. */
+type Exact<O> = O & Documented<ExposeOptions> & Record<Exclude<keyof O, keyof ExposeOptions>, never>;
 
 type WithPath = ExposeOptions & { path: string };
-type DecoratorFor<O> = O extends WithPath ? PathDecorator<O> : MemberDecorator<Handler<O>>;
+/** The options that say what a method takes or returns. */
+type Typing = 'args' | 'query' | 'body' | 'headers' | 'returns' | 'describe';
+type DecoratorFor<O> = O extends WithPath
+  ? PathDecorator<O>
+  : keyof O & Typing extends never
+    ? TextDecorator
+    : MemberDecorator<Handler<O>>;
 
 /**
  * Gives a method a URL. Stack it to offer several types.
@@ -19,7 +31,7 @@ type DecoratorFor<O> = O extends WithPath ? PathDecorator<O> : MemberDecorator<H
  * }
  * const root = { hello: expose('json', (name) => ({ name })) };
  */
-export function expose(template?: string): MemberDecorator;
+export function expose(template?: string): TextDecorator;
 export function expose<F extends AnyFunction>(method: F): F;
 export function expose<F extends AnyFunction>(template: string, method: F): F;
 export function expose<const O extends ExposeOptions>(options: Exact<O>): DecoratorFor<O>;

@@ -72,10 +72,10 @@ export function schemeOf(check: object | undefined): SecurityScheme | undefined 
  * class Root { @secure(user) @expose('json') me() { return user.current(); } }
  */
 export function identity<Found>(
-  find: (context: Context) => Awaitable<Found>,
+  find: (context: Context) => Awaitable<Found> | Nobody,
   options: IdentityOptions = {},
-): Identity<Exclude<Found, Nobody | void>> {
-  type User = Exclude<Found, Nobody | void>;
+): Identity<Exclude<Awaited<Found>, Nobody | void>> {
+  type User = Exclude<Awaited<Found>, Nobody | void>;
   checkValue('identity: the first argument', find, aFunction);
   checkOptions('identity', options, {
     name: [

@@ -13,7 +13,7 @@ export class SecureController {
 }
 
 /**
- * Puts a method or a controller behind `check`, in place of its parent's.
+ * Puts a method or a controller behind `check`. Under `strict` that adds to its parent's check, and otherwise replaces it.
  * @example
  * class Root {
  *   admin = secure(new Admin(), () => context().req.user?.isAdmin);
