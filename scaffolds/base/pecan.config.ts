@@ -1,17 +1,39 @@
-import { resolve } from 'node:path';
+import express from 'express';
+import { uploads } from 'express-pecan';
 import { defineConfig } from 'express-pecan/app';
+import helmet from 'helmet';
 import { Root } from './controllers/root.js';
+import { closeDatabase, db, migrateDatabase } from './model/database.js';
+import { checkCsrf, sessionHelpers, sessions } from './session.js';
+import { isDev, isProduction, proxies, server, stateDir } from './settings.js';
 
 export default defineConfig({
-  server: { host: process.env.HOST ?? '127.0.0.1', port: Number(process.env.PORT ?? 8080) },
-  // Queued events are kept here. It is outside dist/, which each deployment replaces.
-  stateDir: resolve(process.env.STATE_DIR ?? '.pecan'),
+  server,
+  stateDir,
+  setup: migrateDatabase,
+  teardown: closeDatabase,
+  shell: { db },
+
   app: {
     root: new Root(),
     strict: true,
+    debug: isDev,
+    hooks: [db],
+    // The CSRF check needs the form's fields, so both kinds of form are parsed ahead of it.
+    use: [express.urlencoded(), uploads({ limits: { fileSize: '5mb', files: 1 } }), checkCsrf],
     staticRoot: 'public',
-    templatePath: 'templates',
-    templateVars: { siteName: '__NAME__' },
-    errors: { 404: '/error/404', 500: '/error/500' },
+    templateVars: { siteName: '__NAME__', ...sessionHelpers },
+    errors: { 403: '/errors/403', 404: '/errors/404', 500: '/errors/500' },
+  },
+
+  // This is the Express app. A plain route that you add here needs `checkCsrf` and `db.run` of its own.
+  setupApp(app) {
+    app.set('trust proxy', proxies);
+    app.use(
+      helmet({
+        contentSecurityPolicy: { directives: { upgradeInsecureRequests: isProduction ? [] : null } },
+      }),
+    );
+    app.use(sessions());
   },
 });

@@ -1,17 +1,38 @@
 import { createRequire } from 'node:module';
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import express from 'express';
 import { defineConfig } from 'express-pecan/app';
+import helmet from 'helmet';
 import { problems, Root } from './controllers/root.js';
+import { closeDatabase, db, migrateDatabase } from './model/database.js';
+import { isDev, isProduction, proxies, server, stateDir } from './settings.js';
 
 const swaggerUi = dirname(createRequire(import.meta.url).resolve('swagger-ui-dist/package.json'));
 
 export default defineConfig({
-  server: { host: process.env.HOST ?? '127.0.0.1', port: Number(process.env.PORT ?? 8080) },
-  // Queued events are kept here. It is outside dist/, which each deployment replaces.
-  stateDir: resolve(process.env.STATE_DIR ?? '.pecan'),
-  app: { root: new Root('__NAME__'), strict: true, problems },
+  server,
+  stateDir,
+  setup: migrateDatabase,
+  teardown: closeDatabase,
+  shell: { db },
+
+  app: {
+    root: new Root('__NAME__'),
+    strict: true,
+    debug: isDev,
+    hooks: [db],
+    staticRoot: 'public',
+    problems,
+  },
+
+  // This is the Express app.
   setupApp(app) {
+    app.set('trust proxy', proxies);
+    app.use(
+      helmet({
+        contentSecurityPolicy: { directives: { upgradeInsecureRequests: isProduction ? [] : null } },
+      }),
+    );
     app.use('/docs/assets', express.static(swaggerUi, { index: false }));
   },
 });

@@ -63,7 +63,7 @@ export async function create(given: string | undefined, template: string): Promi
     throw error;
   }
   console.log(
-    `Created ${folder}. Next:\n\n  cd ${/^[\w./-]+$/.test(name) ? name : JSON.stringify(name)}\n  npm install\n  npm start`,
+    `Created ${folder}. Next:\n\n  cd ${/^[\w./-]+$/.test(name) ? name : JSON.stringify(name)}\n  npm install\n  npm run dev`,
   );
 }
 
@@ -72,12 +72,12 @@ function addToManifest(folder: string): void {
   const [file, additions] = [join(folder, 'package.json'), join(folder, '_additions.json')];
   if (!existsSync(additions)) return;
   const [common, own] = [file, additions].map(
-    (path) => JSON.parse(readFileSync(path, 'utf8')) as { dependencies?: object },
+    (path) => JSON.parse(readFileSync(path, 'utf8')) as Record<string, object | undefined>,
   );
-  const dependencies = Object.fromEntries(
-    Object.entries({ ...common?.dependencies, ...own?.dependencies }).sort(),
-  );
-  writeFileSync(file, `${JSON.stringify({ ...common, ...own, dependencies }, null, 2)}\n`);
+  const merged = { ...common, ...own };
+  for (const list of ['dependencies', 'devDependencies'])
+    merged[list] = Object.fromEntries(Object.entries({ ...common?.[list], ...own?.[list] }).sort());
+  writeFileSync(file, `${JSON.stringify(merged, null, 2)}\n`);
   rmSync(additions);
 }
 

@@ -1,30 +1,10 @@
 // The package as a user gets it: installed outside the checkout. This needs the npm registry.
-import { execFileSync } from 'node:child_process';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { openPage, photograph } from '../services/servers.js';
+import { expect, test } from 'vitest';
 import { ROOT, tempFolder, writeFiles } from '../support/files.js';
-import { exec, startServer, succeed } from '../support/processes.js';
-import { tryDocsPage, tryDocument } from './rest-api.js';
-
-const packed = mkdtempSync(join(tmpdir(), 'pecan-pack-'));
-const pack = (cwd, ...flags) =>
-  join(
-    packed,
-    execFileSync('npm', ['pack', '--silent', ...flags, '--pack-destination', packed], {
-      cwd,
-      encoding: 'utf8',
-    })
-      .trim()
-      .split('\n')
-      .at(-1),
-  );
-let tarball;
-// It is built already, and other tests may be running that build.
-beforeAll(() => void (tarball = pack(ROOT, '--ignore-scripts')));
-afterAll(() => rmSync(packed, { recursive: true }));
+import { exec, succeed } from '../support/processes.js';
+import { pack, tarball } from './tarball.js';
 
 const npm = (cwd, ...args) => succeed('npm', args, { cwd });
 const pecan = (cwd, ...args) => exec(join(cwd, 'node_modules/.bin/pecan'), args, { cwd });
@@ -162,42 +142,6 @@ test.each([
       ['tsc', '--module', 'commonjs', '--moduleResolution', 'node10', '--esModuleInterop'],
       { cwd },
     );
-});
-
-describe.each(['base', 'rest-api'])('pecan create -t %s', (template) => {
-  test('installs, passes its tests, serves, and builds for production', async () => {
-    const home = await install({}, tarball);
-    expect((await pecan(home, 'create', 'shop', '-t', template)).code).toBe(0);
-    const cwd = join(home, 'shop');
-    rmSync(join(home, 'node_modules'), { recursive: true });
-    await npm(cwd, 'install', '--prefer-offline');
-    expect(await npm(cwd, 'test')).toMatch(/pass 3\n/);
-    const { url } = await startServer('npm', ['start'], { cwd });
-    expect(await (await fetch(url)).text()).toContain('shop');
-
-    if (template === 'base') {
-      const page = await openPage({ viewport: { width: 900, height: 560 } });
-      await page.goto(url);
-      await page.fill('input', 'First <note>');
-      await page.click('button');
-      expect(await page.textContent('li')).toBe('First <note>');
-      await photograph(page, 'scaffold');
-    } else {
-      await tryDocument(url);
-      await tryDocsPage(url);
-    }
-
-    await npm(cwd, 'run', 'build');
-    await npm(cwd, 'prune', '--omit=dev');
-    const built = await startServer('npm', ['run', 'start:built'], { cwd, env: { NODE_ENV: 'production' } });
-    expect(await (await fetch(built.url)).text()).toContain('shop');
-    if (template === 'rest-api')
-      for (const path of ['/docs', '/docs/assets/swagger-ui.css'])
-        expect((await fetch(built.url + path)).status).toBe(200);
-    expect(await (await fetch(`${built.url}/missing`)).text()).toMatch(
-      template === 'base' ? /There is no such page/ : /"status":404/,
-    );
-  });
 });
 
 test('installing a package registers its plugin and its command, even in a CommonJS project with a TypeScript config', async () => {

@@ -1,22 +1,28 @@
+import { desc } from 'drizzle-orm';
 import { expose, redirect, when } from 'express-pecan';
-import { addNote, allNotes, Note } from '../model/notes.js';
+import { z } from 'zod';
+import { db } from '../model/database.js';
+import { Text } from '../model/fields.js';
+import { notes } from '../model/tables.js';
+import { flash } from '../session.js';
+import { Errors } from './errors.js';
+
+const Note = z.object({
+  text: Text.min(1, 'Write something first.').max(200, 'Keep it to 200 characters.'),
+});
 
 export class Root {
+  errors = new Errors();
+
   @expose('index.html')
-  index() {
-    return { notes: allNotes() };
+  async index() {
+    return { notes: await db.current().select().from(notes).orderBy(desc(notes.id)).limit(20) };
   }
 
-  @when('index', 'POST', { body: Note, errorHandler: '/' })
-  add(note: Note) {
-    addNote(note);
-    redirect('/', { status: 303 });
-  }
-
-  @expose('error.html', { args: ['status'] })
-  error(status: string) {
-    return status === '404'
-      ? { status: 404, message: 'There is no such page.' }
-      : { status: 500, message: 'Something went wrong on our side.' };
+  @when('index', 'POST', { body: Note, errorHandler: '/', fillForm: true })
+  async add(note: z.infer<typeof Note>) {
+    await db.current().insert(notes).values(note);
+    flash('Your note is saved.');
+    redirect('/');
   }
 }

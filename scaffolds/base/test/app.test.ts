@@ -1,25 +1,26 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { loadTestApp, rendered } from 'express-pecan/testing';
-import request from 'supertest';
-import config from '../pecan.config.js';
+import { newVisitor } from './visitor.js';
 
-const app = request(await loadTestApp(config));
-
-test('a note that is posted shows on the home page', async () => {
-  await app.post('/').type('form').send({ text: 'Hello' }).expect(303);
-  const response = await app.get('/').expect(200, /Hello/);
-  assert.deepEqual(rendered(response), { template: 'index.html', namespace: { notes: [{ text: 'Hello' }] } });
+test('a note that is posted shows on the home page, with a message that shows once', async () => {
+  const ann = newVisitor();
+  assert.equal((await ann.submit('/', { text: 'Hello' })).status, 302);
+  await ann.get('/').expect(200, /Your note is saved.*<li>Hello/s);
+  assert.doesNotMatch((await ann.get('/')).text, /Your note is saved/);
 });
 
 test('an empty note comes back with a message', async () => {
-  await app
-    .post('/')
-    .type('form')
-    .send({ text: '' })
-    .expect(400, /Write something/);
+  const { status, text } = await newVisitor().submit('/', { text: '' });
+  assert.equal(status, 400);
+  assert.match(text, /Write something first/);
+});
+
+test('a form without its CSRF token is refused', async () => {
+  await newVisitor().post('/').type('form').send({ text: 'Forged' }).expect(403);
 });
 
 test('an unknown URL shows the error page', async () => {
-  assert.equal(rendered(await app.get('/no-such-page').expect(404)).template, 'error.html');
+  await newVisitor()
+    .get('/no-such-page')
+    .expect(404, /There is no such page/);
 });

@@ -1,11 +1,14 @@
 import { abort, expose, identity, RestController } from 'express-pecan';
+import { rateLimit } from 'express-rate-limit';
 import { z } from 'zod';
-import { Account, accounts, Credentials } from '../model/accounts.js';
+import { Account, addAccount, Credentials, findByToken, signIn } from '../model/accounts.js';
+import { db } from '../model/database.js';
 
 export const user = identity(
   ({ req }) => {
     const token = /^Bearer +(\S+)$/i.exec(req.get('Authorization') ?? '')?.[1];
-    return token && accounts.findByToken(token);
+    // A check runs before the request's transaction begins, so it makes one of its own.
+    return token && db.run(() => findByToken(token));
   },
   { name: 'token', scheme: { type: 'http', scheme: 'bearer' } },
 );
@@ -21,20 +24,28 @@ export class Accounts extends RestController {
     errors: { 409: Clash },
   })
   async post(credentials: Credentials) {
-    return (await accounts.add(credentials)) ?? abort(409, 'That name is taken', { data: { field: 'name' } });
+    return (await addAccount(credentials)) ?? abort(409, 'That name is taken', { data: { field: 'name' } });
   }
 }
 
+/** Allows ten failures in 15 minutes from one address. Each process counts for itself, unless you give a `store`. */
+const limitFailures = rateLimit({
+  limit: 10,
+  windowMs: 15 * 60 * 1000,
+  skipSuccessfulRequests: true,
+  handler: () => abort(429, 'Too many failed attempts. Try again later.'),
+});
+
 export class Sessions extends RestController {
-  // Before this goes public, add a rate limiter with `use`.
   @expose('json', {
     summary: 'Sign in',
+    use: [limitFailures],
     body: Credentials,
     returns: z.object({ token: z.string() }),
     status: 201,
-    errors: { 401: 'The name or the password is wrong' },
+    errors: { 401: 'The name or the password is wrong', 429: 'Too many failed attempts' },
   })
   async post(credentials: Credentials) {
-    return { token: (await accounts.signIn(credentials)) ?? abort(401, 'Wrong name or password') };
+    return { token: (await signIn(credentials)) ?? abort(401, 'Wrong name or password') };
   }
 }

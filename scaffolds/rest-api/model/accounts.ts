@@ -1,50 +1,59 @@
-// A stand-in that keeps its data in memory. Put your database here.
-import { createHash, randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
+import { and, eq, gt, lt } from 'drizzle-orm';
 import { z } from 'zod';
+import { db } from './database.js';
+import { Id, Text } from './fields.js';
+import { checkPassword, hashPassword } from './passwords.js';
+import { accounts, sessions } from './tables.js';
 
 export const Credentials = z
-  .object({ name: z.string().min(1).max(50), password: z.string().min(8).max(200) })
+  .object({ name: Text.min(1).max(50), password: z.string().min(8).max(200) })
   .meta({ id: 'Credentials' });
 export type Credentials = z.infer<typeof Credentials>;
 
-export const Account = z.object({ id: z.int(), name: z.string() }).meta({ id: 'Account' });
+export const Account = z.object({ id: Id, name: z.string() }).meta({ id: 'Account' });
 export type Account = z.infer<typeof Account>;
 
 const SESSION_MS = 24 * 60 * 60 * 1000;
 
-const byName = new Map<string, { account: Account; salt: Buffer; key: Buffer }>();
-/** By the token's digest, so that the store holds nothing to sign in with. */
-const sessions = new Map<string, Account>();
+const hashOf = (token: string) => createHash('sha256').update(token).digest('hex');
 
-const digest = (token: string) => createHash('sha256').update(token).digest('hex');
-
-function keyOf(password: string, salt: Buffer): Promise<Buffer> {
-  return new Promise((resolve, reject) =>
-    scrypt(password.normalize(), salt, 32, (error, key) => (error ? reject(error) : resolve(key))),
-  );
+/** Returns nothing if the name is taken. */
+export async function addAccount({ name, password }: Credentials): Promise<Account | undefined> {
+  const passwordHash = await hashPassword(password);
+  const [account] = await db
+    .current()
+    .insert(accounts)
+    .values({ name, passwordHash })
+    .onConflictDoNothing()
+    .returning();
+  return account;
 }
 
-export const accounts = {
-  findByToken: (token: string) => sessions.get(digest(token)),
+/** Returns a token that lasts a day, if the password is right. */
+export async function signIn({ name, password }: Credentials): Promise<string | undefined> {
+  const [account] = await db.current().select().from(accounts).where(eq(accounts.name, name));
+  if (!(await checkPassword(password, account?.passwordHash))) return undefined;
 
-  /** Gives nothing if the name is taken. */
-  async add({ name, password }: Credentials): Promise<Account | undefined> {
-    const salt = randomBytes(16);
-    const key = await keyOf(password, salt);
-    if (byName.has(name)) return undefined;
-    const account = { id: byName.size + 1, name };
-    byName.set(name, { account, salt, key });
-    return account;
-  },
+  const token = randomBytes(32).toString('base64url');
+  const expires = new Date(Date.now() + SESSION_MS);
+  await db
+    .current()
+    .insert(sessions)
+    .values({ tokenHash: hashOf(token), accountId: account.id, expires });
+  await db
+    .current()
+    .delete(sessions)
+    .where(and(eq(sessions.accountId, account.id), lt(sessions.expires, new Date())));
+  return token;
+}
 
-  /** Gives a token that lasts a day, if the password is right. */
-  async signIn({ name, password }: Credentials): Promise<string | undefined> {
-    const known = byName.get(name);
-    const key = await keyOf(password, known?.salt ?? randomBytes(16));
-    if (!known || !timingSafeEqual(key, known.key)) return undefined;
-    const token = randomBytes(32).toString('base64url');
-    sessions.set(digest(token), known.account);
-    setTimeout(() => sessions.delete(digest(token)), SESSION_MS).unref();
-    return token;
-  },
-};
+export async function findByToken(token: string): Promise<Account | undefined> {
+  const [account] = await db
+    .current()
+    .select({ id: accounts.id, name: accounts.name })
+    .from(sessions)
+    .innerJoin(accounts, eq(accounts.id, sessions.accountId))
+    .where(and(eq(sessions.tokenHash, hashOf(token)), gt(sessions.expires, new Date())));
+  return account;
+}

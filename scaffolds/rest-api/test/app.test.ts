@@ -1,10 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { loadTestApp } from 'express-pecan/testing';
 import request from 'supertest';
-import config from '../pecan.config.js';
-
-const app = await loadTestApp(config);
+import { app } from './app.js';
 
 async function signUp(name: string) {
   const credentials = { name, password: 'a long password' };
@@ -21,11 +18,22 @@ test('a task can be made, changed and removed, by its owner alone', async () => 
     .send({ ...task, done: true })
     .expect(200);
   await request(app).get('/tasks').expect(401);
-  await bo.delete(`/tasks/${task.id}`).expect(403);
-  await bo.get('/tasks').expect(200, []);
-  await ann.get('/tasks').expect(200, [{ ...task, done: true }]);
+  await bo.delete(`/tasks/${task.id}`).expect(404);
+  await bo.get('/tasks').expect(200, { items: [], next: null });
+  await ann.get('/tasks').expect(200, { items: [{ ...task, done: true }], next: null });
   await ann.delete(`/tasks/${task.id}`).expect(204);
   await ann.get(`/tasks/${task.id}`).expect(404);
+});
+
+test('the list comes in pages', async () => {
+  const di = await signUp('di');
+  for (const title of ['a', 'b', 'c']) await di.post('/tasks').send({ title }).expect(201);
+  const { body: first } = await di.get('/tasks?limit=2').expect(200);
+  const { body: last } = await di.get(`/tasks?limit=2&after=${first.next}`).expect(200);
+  assert.deepEqual(
+    [first.items.length, last.items.length, last.items[0].title, last.next],
+    [2, 1, 'c', null],
+  );
 });
 
 test('bad input, a taken name and a wrong password are refused', async () => {
@@ -38,4 +46,11 @@ test('bad input, a taken name and a wrong password are refused', async () => {
     .send(other)
     .expect(409, /"field":"name"/);
   await request(app).post('/sessions').send(other).expect(401);
+});
+
+// This comes last, since it locks this address out.
+test('guessing passwords ends in a 429', async () => {
+  const guess = () => request(app).post('/sessions').send({ name: 'nobody', password: 'just a guess' });
+  for (let count = 0; count < 10; count++) await guess();
+  await guess().expect(429).expect('Content-Type', /json/).expect('Retry-After', /\d+/);
 });

@@ -1,0 +1,11 @@
+// Schemas for what PostgreSQL's columns can hold. Other input gets a 400 here, and not a 500 from the database.
+import { z } from 'zod';
+
+/** For an `integer` id. */
+export const Id = z.int32().positive();
+
+/** For a `text` column, which cannot hold the character NUL. */
+export const Text = z
+  .string()
+  .trim()
+  .refine((text) => !text.includes('\0'), 'Remove the NUL character.');

@@ -1,0 +1,106 @@
+// The projects that `pecan create` makes, on the embedded database and on PostgreSQL. This needs the npm registry.
+import { join } from 'node:path';
+import pg from 'pg';
+import { expect, test } from 'vitest';
+import { openPage, photograph, startPostgres } from '../services/servers.js';
+import { tempFolder } from '../support/files.js';
+import { exec, PECAN, start, startServer, succeed } from '../support/processes.js';
+import { tryDocsPage, tryDocument } from './rest-api.js';
+
+const NO_WARNING = /warning|express-pecan: /i;
+
+async function tryForm(url) {
+  const page = await openPage({ viewport: { width: 900, height: 620 } });
+  expect((await page.goto(url)).headers()).toHaveProperty('content-security-policy');
+  await page.getByLabel('Leave a note').fill('First <note>');
+  await page.click('button');
+  expect([await page.textContent('.flash'), await page.textContent('li')]).toEqual([
+    'Your note is saved.',
+    'First <note>',
+  ]);
+
+  await page.click('button');
+  const [message, field] = [page.locator('.error-message'), page.locator('[aria-invalid]')];
+  expect(await message.textContent()).toBe('Write something first.');
+  const [messageBox, fieldBox] = [await message.boundingBox(), await field.boundingBox()];
+  expect(messageBox.y).toBeGreaterThanOrEqual(fieldBox.y + fieldBox.height);
+  await photograph(page, 'scaffold');
+}
+
+const ACCOUNT = {
+  method: 'POST',
+  body: new URLSearchParams({ name: 'client', password: 'a long password' }),
+};
+const TEMPLATES = {
+  base: {
+    use: tryForm,
+    isKept: async (url) => (await (await fetch(url)).text()).includes('First &lt;note&gt;'),
+    missing: /There is no such page/,
+  },
+  'rest-api': {
+    use: (url) => tryDocument(url).then(() => tryDocsPage(url)),
+    isKept: async (url) => (await fetch(`${url}/sessions`, ACCOUNT)).ok,
+    missing: /"status":404/,
+  },
+};
+
+test.each(Object.keys(TEMPLATES))('pecan create -t %s', { timeout: 600_000 }, async (template) => {
+  const { use, isKept, missing } = TEMPLATES[template];
+  const cwd = join(tempFolder(), 'shop');
+  const npm = (args, env?) => succeed('npm', args, { cwd, env });
+  const bin = join(cwd, 'node_modules/.bin/pecan');
+  await succeed('node', [PECAN, 'create', cwd, '-t', template]);
+  await npm(['install', '--prefer-offline']);
+  expect(await npm(['run', 'migration'])).toContain('No schema changes');
+
+  // The embedded database. Tests and listings run beside the server, and what needs its data says why it cannot.
+  const first = await startServer(bin, ['serve'], { cwd });
+  await use(first.url);
+  expect(await npm(['test'])).toMatch(/pass 4\n/);
+  expect(await exec(bin, ['routes'], { cwd })).toMatchObject({ code: 0, stderr: '' });
+  for (const command of ['shell', 'worker']) {
+    const { code, stderr } = await exec(bin, [command], { cwd });
+    expect([code, stderr]).toEqual([
+      1,
+      expect.stringMatching(`process ${first.child.pid} has it.*DATABASE_URL`),
+    ]);
+  }
+  first.child.kill('SIGKILL');
+  await first.exited;
+  const second = await startServer('npm', ['start'], { cwd });
+  expect(await isKept(second.url)).toBe(true);
+  expect(first.output() + second.output()).not.toMatch(NO_WARNING);
+
+  // PostgreSQL. The tests leave nothing behind on it.
+  const env = { DATABASE_URL: await startPostgres() };
+  expect(await npm(['test'], env)).toMatch(/pass 4\n/);
+  const client = new pg.Client(env.DATABASE_URL);
+  await client.connect();
+  const left = `select datname from pg_database where datname like 'test%' union select tablename from pg_tables where schemaname = 'public'`;
+  expect((await client.query(left).finally(() => client.end())).rows).toEqual([]);
+
+  // Two built servers start at once on the empty database, and a shell runs beside them.
+  await npm(['run', 'build']);
+  await npm(['prune', '--omit=dev']);
+  const production = {
+    ...env,
+    NODE_ENV: 'production',
+    PECAN_CONFIG: 'dist/pecan.config.js',
+    PECAN_HISTORY: join(cwd, 'history'),
+  };
+  if (template === 'base')
+    expect((await exec(bin, ['serve'], { cwd, env: production })).stderr).toContain('Set SESSION_SECRET');
+  const options = { cwd, env: { ...production, SESSION_SECRET: 'x'.repeat(32) } };
+  const servers = await Promise.all([1, 2].map(() => startServer('npm', ['run', 'start:built'], options)));
+  for (const { url, output } of servers) {
+    expect(await (await fetch(url)).text()).toContain('shop');
+    expect(await (await fetch(`${url}/missing`)).text()).toMatch(missing);
+    if (template === 'rest-api')
+      for (const path of ['/docs', '/docs.js', '/docs/assets/swagger-ui.css'])
+        expect((await fetch(url + path)).status).toBe(200);
+    expect(output()).not.toMatch(NO_WARNING);
+  }
+  const shell = start(bin, ['shell'], options);
+  shell.child.stdin.write("(await db.run((tx) => tx.execute('select 6 * 7 as answer'))).rows\n");
+  await shell.waitFor('answer: 42');
+});
