@@ -5,7 +5,7 @@ import openapiTS, { astToString } from 'openapi-typescript';
 import supertest from 'supertest';
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../support/files.js';
-import { serveExample, startServer, succeed, TSC } from '../support/processes.js';
+import { exec, PECAN, serveExample, startServer, succeed, TSC } from '../support/processes.js';
 
 const CLIENT = `
 import createClient from 'openapi-fetch';
@@ -76,6 +76,30 @@ test("the bookstore's cron plugin runs", async () => {
     { env: { STATE_DIR: scratchFolder() } },
   );
   expect(output).toMatch(/^Sold 0 book\(s\) from 1970/);
+});
+
+test('the bookstore refuses its demonstration password in production', async () => {
+  const serve = [PECAN, 'serve', 'examples/bookstore/pecan.config.ts'];
+  const env = { NODE_ENV: 'production', STATE_DIR: scratchFolder() };
+  for (const STAFF_PASSWORD of ['', 'pecan']) {
+    const refused = await exec('node', serve, { env: { ...env, STAFF_PASSWORD } });
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('set STAFF_PASSWORD') });
+  }
+  const app = supertest(
+    (await startServer('node', serve, { env: { ...env, STAFF_PASSWORD: 'our own' } })).url,
+  );
+  await app.get('/admin/').auth('staff', 'pecan').expect(401);
+  await app.get('/admin/').auth('staff', 'our own').expect(200);
+});
+
+test.each([
+  [PECAN, 'serve', 'examples/bookstore/pecan.config.ts'],
+  [PECAN, 'serve', 'examples/ajax/pecan.config.ts'],
+  ['examples/existing-app/app.cjs'],
+])('an example starts with no warning (%#)', async (...args) => {
+  const { url, output } = await startServer('node', args, { env: { STATE_DIR: scratchFolder() } });
+  await supertest(url).get('/').expect(200);
+  expect(output()).not.toMatch(/warning/i);
 });
 
 test('the existing app keeps its routes beside the tree', async () => {

@@ -1,10 +1,14 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { abort, context } from 'express-pecan';
 
+const password = process.env.STAFF_PASSWORD || 'pecan';
+if (password === 'pecan' && process.env.NODE_ENV === 'production')
+  throw new Error(
+    'Anyone can read the demonstration password. In production, set STAFF_PASSWORD to another.',
+  );
+
 const digest = (text: string) => createHash('sha256').update(text).digest();
-const expected = digest(
-  `Basic ${Buffer.from(`staff:${process.env.STAFF_PASSWORD ?? 'pecan'}`).toString('base64')}`,
-);
+const expected = digest(`Basic ${Buffer.from(`staff:${password}`).toString('base64')}`);
 
 /** Passes for the staff, and otherwise has the browser ask for the password. */
 export function isStaff(): boolean {
