@@ -8,10 +8,13 @@ import { freePort, PECAN, start, succeed, TSC } from './processes.js';
 const MANUAL = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
 export const PAGES = ['README.md', ...MANUAL.sort().map((name) => `docs/${name}`)];
 
+/** These pages build one app together, so `test/package/tutorial.test.ts` follows them. */
+export const TUTORIAL = PAGES.filter((page) => page.startsWith('docs/tutorial/'));
+
 export const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
 
 /** Each program in the docs, with the files and the terminal session that follow it. */
-export const EXAMPLES = PAGES.flatMap((page) => {
+export const EXAMPLES = PAGES.filter((page) => !TUTORIAL.includes(page)).flatMap((page) => {
   const examples = [];
   let tests;
   for (const [, named, language, text] of readPage(page).matchAll(
@@ -57,8 +60,8 @@ export async function runExample({ main, files, session, needs }, env = {}) {
   const options = { cwd: folderFor({ needs }, { ...files, [main]: localise(files[main]) }), env };
   const program = main === 'pecan.config.ts' ? [PECAN, 'serve'] : ['--import', 'tsx', main];
   if (!session) return succeed('node', program, options);
-  if (session.includes('curl')) {
-    const server = start('node', program, options);
+  const server = session.includes('curl') ? start('node', program, options) : undefined;
+  if (server) {
     await eventually(
       () => fetch(`http://127.0.0.1:${port}/?ready`).catch(() => expect.fail(server.output())),
       60_000,
@@ -72,6 +75,7 @@ export async function runExample({ main, files, session, needs }, env = {}) {
       command,
     ).toBe(shown.join('\n').trim());
   }
+  expect(server?.output() ?? '').not.toContain('PecanWarning');
 }
 
 /** For an example that needs a package from `test/stack`. The others are checked together. */
