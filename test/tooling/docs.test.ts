@@ -32,16 +32,21 @@ test('the catalogue of codes equals the docs, and each code is used', () => {
   expect(Object.keys(codes).filter((code) => !source.includes(`'${code}'`))).toEqual([]);
 });
 
-test('every link leads somewhere, and the README lists every page', () => {
+test('every link leads to a file that is installed, and the index lists every page', () => {
+  const installed = ['README.md', ...JSON.parse(readPage('package.json')).files];
   for (const page of PAGES) {
-    for (const [, path, heading] of readPage(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)) {
+    for (const [, path, heading] of readPage(page).matchAll(
+      /(?:\]\(|<img src="(?!\/))(?!https?:)([^)#"]*)(?:#([^)]*))?[)"]/g,
+    )) {
       const target = path ? join(dirname(page), path) : page;
       expect(existsSync(target), `${page}: ${target}`).toBe(true);
+      expect(installed, `${page}: ${target}`).toContain(target.split('/')[0]);
       if (heading)
         expect(readPage(target).toLowerCase().replace(/[`()]/g, '').replaceAll(' ', '-')).toContain(
           `#-${heading}\n`,
         );
     }
   }
-  for (const page of PAGES.slice(1)) expect(readPage('README.md')).toContain(`(${page})`);
+  for (const page of PAGES.filter((name) => !name.endsWith('README.md')))
+    expect(readPage('docs/README.md')).toContain(`(${page.slice('docs/'.length)})`);
 });
