@@ -9,7 +9,7 @@ export interface WatchSettings {
   ignored: string[];
 }
 
-const SOURCE = /\.([cm]?[jt]sx?|json|html|njk|ejs|pug|hbs)$/;
+const SOURCE = /\.([cm]?[jt]sx?|json|sql|html|njk|ejs|pug|hbs)$/;
 
 export function watchSettingsOf({ app, stateDir }: Config): WatchSettings {
   const uploads = typeof app.uploads === 'object' ? app.uploads.directory : undefined;

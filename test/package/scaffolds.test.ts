@@ -1,9 +1,10 @@
 // The projects that `pecan create` makes, on the embedded database and on PostgreSQL. This needs the npm registry.
+import { cpSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import { expect, test } from 'vitest';
 import { openPage, photograph, startPostgres } from '../services/servers.js';
-import { tempFolder } from '../support/files.js';
+import { tempFolder, writeFiles } from '../support/files.js';
 import { exec, PECAN, start, startServer, succeed } from '../support/processes.js';
 import { tryDocsPage, tryDocument } from './rest-api.js';
 
@@ -27,6 +28,26 @@ async function tryForm(url) {
   await photograph(page, 'scaffold');
 }
 
+/** What both scaffolds share must refuse a test on real data, and explain a migration that goes wrong. */
+async function tryMistakes(project, bin) {
+  const cwd = tempFolder();
+  cpSync(project, cwd, { recursive: true, filter: (path) => !/node_modules|\.pecan/.test(path) });
+  symlinkSync(join(project, 'node_modules'), join(cwd, 'node_modules'));
+  writeFiles(cwd, { 'test/stray.test.ts': "import '../model/database.js';" });
+  const stray = await exec('npx', ['tsx', '--test', 'test/stray.test.ts'], { cwd });
+  expect(stray).toMatchObject({ code: 1, stdout: expect.stringContaining('would use your real data') });
+
+  const migration = (sql) => writeFiles(cwd, { 'migrations/0000_start.sql': sql });
+  migration('select 1 / 0');
+  const server = start(bin, ['serve', '--reload'], { cwd, env: { PORT: '0' } });
+  await server.waitFor(/Cannot migrate the database: division by zero/);
+  migration('select 1');
+  await server.waitFor(/http:/);
+  migration('select 2');
+  await server.waitFor(/migration 0000 has not run as it is now/);
+  process.kill(-server.child.pid, 'SIGKILL');
+}
+
 const ACCOUNT = {
   method: 'POST',
   body: new URLSearchParams({ name: 'client', password: 'a long password' }),
@@ -38,7 +59,14 @@ const TEMPLATES = {
     missing: /There is no such page/,
   },
   'rest-api': {
-    use: (url) => tryDocument(url).then(() => tryDocsPage(url)),
+    async use(url) {
+      await tryDocument(url);
+      await tryDocsPage(url);
+      // Right passwords lock nobody out, however many come at once.
+      const signIn = () => fetch(`${url}/sessions`, ACCOUNT);
+      await Promise.all(Array.from({ length: 20 }, signIn));
+      expect((await signIn()).status).toBe(201);
+    },
     isKept: async (url) => (await fetch(`${url}/sessions`, ACCOUNT)).ok,
     missing: /"status":404/,
   },
@@ -57,7 +85,10 @@ test.each(Object.keys(TEMPLATES))('pecan create -t %s', { timeout: 600_000 }, as
   const first = await startServer(bin, ['serve'], { cwd });
   await use(first.url);
   expect(await npm(['test'])).toMatch(/pass 4\n/);
-  expect(await exec(bin, ['routes'], { cwd })).toMatchObject({ code: 0, stderr: '' });
+  expect(await exec(bin, ['-c', 'pecan.config.ts', 'routes'], { cwd })).toMatchObject({
+    code: 0,
+    stderr: '',
+  });
   for (const command of ['shell', 'worker']) {
     const { code, stderr } = await exec(bin, [command], { cwd });
     expect([code, stderr]).toEqual([
@@ -78,6 +109,8 @@ test.each(Object.keys(TEMPLATES))('pecan create -t %s', { timeout: 600_000 }, as
   await client.connect();
   const left = `select datname from pg_database where datname like 'test%' union select tablename from pg_tables where schemaname = 'public'`;
   expect((await client.query(left).finally(() => client.end())).rows).toEqual([]);
+
+  if (template === 'base') await tryMistakes(cwd, bin);
 
   // Two built servers start at once on the empty database, and a shell runs beside them.
   await npm(['run', 'build']);

@@ -1,10 +1,12 @@
 // The database is PostgreSQL at DATABASE_URL. Without that it is PGlite, a PostgreSQL that runs inside this process.
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+import { sql } from 'drizzle-orm';
+import { readMigrationFiles } from 'drizzle-orm/migrator';
 import type { PgDatabase, PgQueryResultHKT } from 'drizzle-orm/pg-core';
 import { transactionsFor } from 'express-pecan';
 import { databaseUrl, stateDir } from '../settings.js';
-import { lockFolder } from './lock-folder.js';
 
 interface Database {
   drizzle: PgDatabase<PgQueryResultHKT>;
@@ -14,11 +16,20 @@ interface Database {
 
 const migrations = { migrationsFolder: fileURLToPath(new URL('../migrations', import.meta.url)) };
 
-/** These `pecan` commands need no data, so they leave the database alone, and can run beside the server. */
+if (process.env.NODE_TEST_CONTEXT && !(databaseUrl || stateDir).includes('pecan_test_'))
+  throw new Error("This test would use your real data. Make import './app.js' its first import.");
+
+/** Some `pecan` commands need no data, so they leave the database alone, and can run beside the server. */
+const {
+  positionals: [command = ''],
+  values: flags,
+} = parseArgs({ strict: false, options: { config: { type: 'string', short: 'c' } } });
+const quietFlags = ['worker', 'cron'].includes(command)
+  ? ['list', 'status', 'failed', 'retry', 'discard', 'forget']
+  : [];
 const needsNoData =
-  /^(routes|openapi|-h|--help|cron --list|worker --(status|failed|retry|discard|forget))( |$)/.test(
-    process.argv.slice(2).join(' '),
-  );
+  ['routes', 'openapi', 'help'].includes(command) ||
+  [...quietFlags, 'help', 'h'].some((flag) => flag in flags);
 
 async function postgres(url: string): Promise<Database> {
   const { Pool } = await import('pg');
@@ -45,7 +56,8 @@ async function embedded(): Promise<Database> {
   const { PGlite } = await import('@electric-sql/pglite');
   const { drizzle } = await import('drizzle-orm/pglite');
   const { migrate } = await import('drizzle-orm/pglite/migrator');
-  const client = new PGlite(needsNoData ? 'memory://' : lockFolder(join(stateDir, 'database')));
+  const { openEmbedded } = await import('./embedded.js');
+  const client = needsNoData ? new PGlite() : await openEmbedded(join(stateDir, 'database'));
   return {
     drizzle: drizzle(client),
     close: () => client.close(),
@@ -60,7 +72,23 @@ export const db = transactionsFor.drizzle(database.drizzle);
 
 /** Applies the migrations that this database has not had yet. */
 export async function migrateDatabase(): Promise<void> {
-  if (!needsNoData) await database.migrate();
+  if (needsNoData) return;
+  await database.migrate().catch((error: Error) => {
+    // Drizzle's message has the statement, and only its cause has the reason.
+    const reason = error.cause instanceof Error ? `${error.cause.message}. ` : '';
+    throw new Error(`Cannot migrate the database: ${reason}${error.message}`, { cause: error });
+  });
+
+  // Drizzle goes by dates alone, and would skip these in silence.
+  const applied = await database.drizzle
+    .select({ hash: sql<string>`hash` })
+    .from(sql`drizzle.__drizzle_migrations`);
+  for (const [number, { hash }] of readMigrationFiles(migrations).entries()) {
+    if (!applied.some((row) => row.hash === hash))
+      console.warn(
+        `Warning: migration ${String(number).padStart(4, '0')} has not run as it is now. It was edited after it ran, or is older than another that ran. Put its changes in a new migration.`,
+      );
+  }
 }
 
 export async function closeDatabase(): Promise<void> {

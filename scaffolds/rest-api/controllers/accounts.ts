@@ -33,6 +33,7 @@ const limitFailures = rateLimit({
   limit: 10,
   windowMs: 15 * 60 * 1000,
   skipSuccessfulRequests: true,
+  requestWasSuccessful: (_req, res) => res.statusCode !== 401,
   handler: () => abort(429, 'Too many failed attempts. Try again later.'),
 });
 
