@@ -74,13 +74,18 @@ const NESTED_KEYS = new Map([
   ['enablenotifications', 'notifications: { enable }'],
   ['enablecron', 'cron: { enable }'],
 ]);
+/** An application's own `servers` or `command` is told from a near miss by its value. */
+const SHAPES: Record<string, (value: unknown) => boolean> = {
+  server: isObject,
+  commands: (value) => typeof value === 'object',
+};
 const warned = new Set<string>();
 
 /** Warns of near misses such as `state_dir`. They are not errors, since an application may add any key. */
 function warnOfMisspeltKeys(config: Config): void {
   for (const key of Object.keys(config)) {
     const meant = NESTED_KEYS.get(key.replaceAll('_', '').toLowerCase()) ?? nearMissOf(key, KEYS, config);
-    if (!meant || warned.has(key)) continue;
+    if (!meant || warned.has(key) || SHAPES[meant]?.(config[key]) === false) continue;
     warned.add(key);
     warn({ code: 'PECAN_NO_EFFECT', message: `The config's '${key}' is ignored. Write '${meant}'.` });
   }

@@ -32,11 +32,11 @@ type IsNotText<List extends unknown[]> = {
  * The same as `MemberDecorator`, for a method that declares no `args`. A parameter that is no string is deprecated
  * and not refused, since a `before` hook may convert it.
  */
-export interface TextDecorator extends MemberDecorator {
-  /** @deprecated Without a schema, a parameter gets a string. Declare it, as in `args: [{ id: z.int() }]`. */
-  <F extends AnyFunction>(method: F & WantsMoreThanText<F>, context: { kind: 'method' }): void;
-  /** @deprecated Without a schema, a parameter gets a string. Declare it, as in `args: [{ id: z.int() }]`. */
-  <F extends AnyFunction>(
+export interface TextDecorator<Allowed extends AnyFunction = AnyFunction> extends MemberDecorator<Allowed> {
+  /** @deprecated Without a schema, a parameter gets a string. Declare it, as in `args: [{ id: z.int() }]`, on each `@expose` of the method. */
+  <F extends Allowed>(method: F & WantsMoreThanText<F>, context: { kind: 'method' }): void;
+  /** @deprecated Without a schema, a parameter gets a string. Declare it, as in `args: [{ id: z.int() }]`, on each `@expose` of the method. */
+  <F extends Allowed>(
     prototype: object,
     name: string,
     descriptor: TypedPropertyDescriptor<F> & { value?: WantsMoreThanText<NoInfer<F>> },

@@ -15,12 +15,12 @@ import type { AnyFunction } from './metadata.js';
 type Exact<O> = O & Documented<ExposeOptions> & Record<Exclude<keyof O, keyof ExposeOptions>, never>;
 
 type WithPath = ExposeOptions & { path: string };
-/** The options that say what a method takes or returns. */
-type Typing = 'args' | 'query' | 'body' | 'headers' | 'returns' | 'describe';
+/** The options that say what a method takes. */
+type Typing = 'args' | 'query' | 'body' | 'headers' | 'describe';
 type DecoratorFor<O> = O extends WithPath
   ? PathDecorator<O>
   : keyof O & Typing extends never
-    ? TextDecorator
+    ? TextDecorator<Handler<O>>
     : MemberDecorator<Handler<O>>;
 
 /**

@@ -14,7 +14,7 @@ export const WARNING_CODES = {
   PECAN_NO_ROUTE:
     'A method or a controller has no URL: it lacks `expose` or `new`, or a `RestController` does not know its name.',
   PECAN_UNEXPECTED_URL:
-    'A parameter is taken from the URL for want of `args`, or a child wants the id of a parent that has no `getOne`.',
+    'A URL is not what seems to be meant, as when a method lacks `args`, or its parent lacks `getOne`.',
   PECAN_UNFILTERED_RESULT:
     'A `returns` schema cannot drop undeclared fields: it gives no JSON Schema, or the method sent its answer itself.',
   PECAN_OPAQUE_SCHEMA:

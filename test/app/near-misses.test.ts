@@ -26,7 +26,9 @@ test("a config's own keys get none, even beside the key that they are like", asy
     cors: 1,
     comments: 1,
     _redis: 1,
-    server: {},
+    command: 'ls',
+    cron: {},
+    crons: [],
     servers: [],
   });
   expect(warnings).toEqual([]);

@@ -82,14 +82,26 @@ describe.each([true, false])('with strict: %s', (strict) => {
     ]);
   });
 
+  test('a pattern as an errorHandler', () => {
+    const save = expose({ body: z.object({}), errorHandler: '/books/:id/edit' }, () => 1);
+    expect(warningsFor({ save })).toEqual([expect.stringMatching(/^PECAN_UNEXPECTED_URL .*Give a function/)]);
+  });
+
   test('what only looks like one of these gets no warning', () => {
     class Page {
       @expose() index() {}
+    }
+    class Store extends RestController {
+      delete() {}
+    }
+    class Shelf extends Store {
+      @expose() getAll() {}
     }
     const pick = expose('json', () => 1);
     const root = {
       Model: class Model {},
       _Page: Page,
+      shelf: new Shelf(),
       pages: { Page, _lookup: expose(() => [new Page(), []]) },
       routed: rest({ pick, _route: expose(() => [pick, []]) }),
       bySlug: rest({ getOne: expose((slug) => slug), post: expose((slug) => slug) }),
@@ -155,7 +167,7 @@ test("a child that forgets its parent's id gets a warning, and stops a strict ro
   const root = { authors: authors({ getOne: one(), books: rest({ getOne: one() }) }) };
   pecanRouter(root);
   expect(warnings).toEqual([
-    expect.stringMatching(/^PECAN_MISPLACED_IDS Books\.getOne lacks a parameter.*mountAt/),
+    expect.stringMatching(/^PECAN_MISPLACED_IDS Books\.getOne lacks a parameter.*its own id.*mountAt/),
   ]);
   expect(thrownBy(() => pecanRouter(root, { strict: true })).code).toBe('PECAN_MISPLACED_IDS');
 });

@@ -23,6 +23,9 @@ class Root {
   @when('one', 'POST', { body: z.string(), errorHandler: '/' }) save(text: string) { return text; }
   @expose('json') text(id: string, kind?: 'a' | 'b', loose?: any, either?: string | number) {}
   @expose('json', { args: [{ id: z.int() }] }) converted(id: number) {}
+  @expose('json', { returns: z.string() }) title(id: number) { return 'Emma'; }
+  // @ts-expect-error the result is still checked
+  @expose('json', { returns: z.string() }) wrong(id: string) { return id.length; }
   @expose('edit.html') edit(id: number) {}
   @expose('json', { status: 201 }) copy(shelf: string, id?: number) {}
 }
@@ -78,7 +81,11 @@ describe.each([false, true])('with experimentalDecorators: %s', (experimentalDec
     const flagged = editor
       .getSuggestionDiagnostics(file)
       .filter(({ reportsDeprecated }) => reportsDeprecated);
-    expect(flagged.map(({ start }) => /\) (\w+)\(/.exec(SOURCE.slice(start))[1])).toEqual(['edit', 'copy']);
+    expect(flagged.map(({ start }) => /\) (\w+)\(/.exec(SOURCE.slice(start))[1])).toEqual([
+      'title',
+      'edit',
+      'copy',
+    ]);
     const [{ file: declarations, start, length }] = flagged[0].relatedInformation;
     expect(declarations.text.slice(start, start + length)).toContain('args: [{ id: z.int() }]');
   });

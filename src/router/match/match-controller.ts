@@ -63,7 +63,7 @@ function matchController(search: Search, at: Position, segments: Segments): Prog
 
 /** Tries the controller's methods and children, and then the code that it has for all other URLs. */
 function matchMembers(search: Search, at: Position, segments: Segments): Progress {
-  const { table, rest } = at.branch.node;
+  const { rest } = at.branch.node;
   return andThen(matchMethodOrChild(search, at, segments), (found) => {
     // A `RestController` may leave the HTTP methods that it lacks to its `_lookup`.
     const lacksVerb =

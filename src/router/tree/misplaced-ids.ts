@@ -28,7 +28,9 @@ export function misplacedIds(
     return `${label} seems to want an id of its own, but gets its parent's, in ${url}. Give it a parameter for each. If it is not meant to be below that id, use mountAt or 'path'.`;
   // Routes that are matched by count may do without their parents' ids, but for mounted ones and for `getOne`.
   if (!route && branch.mountParams.length === 0)
-    return lacksOwnId(branch, endpoint) ? lacksParameter(label, url, inheritedNames(branch, [])) : undefined;
+    return lacksOwnId(branch, endpoint)
+      ? lacksParameter(endpoint, url, inheritedNames(branch, []))
+      : undefined;
 
   const moved = movedMountParam(branch, endpoint, edge);
   if (moved)
@@ -41,7 +43,7 @@ export function misplacedIds(
       takesParentIdAsField(branch, endpoint, edge);
   if (lacksIds) {
     const ofPath = edge?.entry.endpoint.path?.params.map(({ name }) => name) ?? [];
-    return lacksParameter(label, url, [...inheritedNames(branch, []), ...ofPath]);
+    return lacksParameter(endpoint, url, [...inheritedNames(branch, []), ...ofPath]);
   }
 
   const differing = edge && differsFromBase(edge);
@@ -50,8 +52,9 @@ export function misplacedIds(
   );
 }
 
-function lacksParameter(label: string, url: string, ids: readonly string[]): string {
-  const fix = ids.length > 0 ? `Its parameters must begin with (${ids.join(', ')}). ` : '';
+function lacksParameter({ name, label, path }: Endpoint, url: string, ids: readonly string[]): string {
+  const own = name === 'getOne' && !path ? ', and then have one for its own id' : '';
+  const fix = ids.length > 0 ? `Its parameters must begin with (${ids.join(', ')})${own}. ` : '';
   return `${label} lacks a parameter for an id of ${url}. ${fix}If it is meant to have another URL, use mountAt or 'path'.`;
 }
 

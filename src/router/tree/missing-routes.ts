@@ -1,6 +1,6 @@
 // Finds methods and controllers that seem to be meant to have a URL, and have none.
 import { isExposedMethod } from '../../controllers/decorate.js';
-import { chainOf, findProperty } from '../../controllers/metadata.js';
+import { chainOf } from '../../controllers/metadata.js';
 import { RestController } from '../../controllers/rest-controller.js';
 import { isPlainObject } from '../../core/options.js';
 import type { Branch } from './branch.js';
@@ -24,8 +24,13 @@ export function* missingRoutes(branch: Branch): Generator<string> {
   if (!table.lookup && !table.route) yield* classesWithoutNew(controller, table.name, new Set());
   if (!rest) return;
 
+  // A class that exposes some methods may well leave others of its base class without a URL.
+  const holders = chainOf(controller).slice(0, table.endpoints.size > 0 ? 2 : undefined);
   for (const name of Object.keys(REST_NAMES)) {
-    if (typeof findProperty(controller, name)?.value === 'function' && !table.endpoints.has(name))
+    const isMethod = holders.some(
+      (holder) => typeof Object.getOwnPropertyDescriptor(holder, name)?.value === 'function',
+    );
+    if (isMethod && !table.endpoints.has(name))
       yield `${table.name}.${name} is not exposed, so it has no URL. Put @expose('json') on it, or rename it if it is a helper.`;
   }
 

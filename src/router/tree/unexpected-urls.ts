@@ -17,7 +17,10 @@ export function* unexpectedUrls(branch: Branch): Generator<string> {
   for (const endpoint of branch.node.table.endpoints.values()) {
     const field = fieldInUrl(branch, endpoint);
     if (field)
-      yield `${endpoint.label} takes '${field}' from the URL, since it has no 'args'. To take it from the body, give it args: ['${namesOf(endpoint).join("', '")}'], or a 'body' schema.`;
+      yield `${endpoint.label} takes '${field}' from the URL, since it has no 'args'. To take it from the body, give it args: ['${namesOf(endpoint).join("', '")}'], or a 'body' schema. If it belongs in the URL, give the method a 'path'.`;
+    const { errorHandler } = endpoint.options;
+    if (typeof errorHandler === 'string' && errorHandler.includes('/:'))
+      yield `${endpoint.label}: 'errorHandler' is a URL, and no id is put into '${errorHandler}'. Give a function, such as ({ req }) => req.path.`;
   }
 }
 
