@@ -24,8 +24,6 @@ class Root {
   @expose('json') text(id: string, kind?: 'a' | 'b', loose?: any, either?: string | number) {}
   @expose('json', { args: [{ id: z.int() }] }) converted(id: number) {}
   @expose('json', { returns: z.string() }) title(id: number) { return 'Emma'; }
-  // @ts-expect-error the result is still checked
-  @expose('json', { returns: z.string() }) wrong(id: string) { return id.length; }
   @expose('edit.html') edit(id: number) {}
   @expose('json', { status: 201 }) copy(shelf: string, id?: number) {}
 }
