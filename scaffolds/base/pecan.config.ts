@@ -23,7 +23,7 @@ export default defineConfig({
     use: [express.urlencoded(), uploads({ limits: { fileSize: '5mb', files: 1 } }), checkCsrf],
     staticRoot: 'public',
     templateVars: { siteName: '__NAME__', ...sessionHelpers },
-    errors: { 403: '/errors/403', 404: '/errors/404', 500: '/errors/500' },
+    errors: { 401: '/errors/401', 403: '/errors/403', 404: '/errors/404', 500: '/errors/500' },
   },
 
   // This is the Express app. A plain route that you add here needs `checkCsrf` and `db.run` of its own.

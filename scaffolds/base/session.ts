@@ -28,7 +28,10 @@ export const session = () => context().req.session!;
 
 const { csrfSynchronisedProtection, generateToken } = csrfSync({
   getTokenFromRequest: (req) => req.body?._csrf ?? req.get('X-CSRF-Token'),
-  errorConfig: { statusCode: 403, message: 'The form has no valid _csrf field.' },
+  errorConfig: {
+    statusCode: 403,
+    message: 'The form has no valid _csrf field. Reload its page, and try again.',
+  },
   size: 32,
 });
 

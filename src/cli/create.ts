@@ -44,7 +44,8 @@ export async function create(given: string | undefined, template: string): Promi
     for (const part of ['common', template])
       cpSync(join(ownFolder(), 'scaffolds', part), folder, { recursive: true });
     // npm leaves .gitignore out of a package, and tools would take a package.json for a real one.
-    renameSync(join(folder, '_gitignore'), join(folder, '.gitignore'));
+    for (const file of ['gitignore', 'gitattributes'])
+      renameSync(join(folder, `_${file}`), join(folder, `.${file}`));
     renameSync(join(folder, '_package.json'), join(folder, 'package.json'));
     addToManifest(folder);
     const values: Record<string, string> = {

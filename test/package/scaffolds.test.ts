@@ -34,8 +34,10 @@ async function tryMistakes(project, bin) {
   cpSync(project, cwd, { recursive: true, filter: (path) => !/node_modules|\.pecan/.test(path) });
   symlinkSync(join(project, 'node_modules'), join(cwd, 'node_modules'));
   writeFiles(cwd, { 'test/stray.test.ts': "import '../model/database.js';" });
-  const stray = await exec('npx', ['tsx', '--test', 'test/stray.test.ts'], { cwd });
-  expect(stray).toMatchObject({ code: 1, stdout: expect.stringContaining('would use your real data') });
+  for (const flags of [['--test'], []]) {
+    const { stdout, stderr } = await exec('npx', ['tsx', ...flags, 'test/stray.test.ts'], { cwd });
+    expect(stdout + stderr).toContain('would use your real data');
+  }
 
   const migration = (sql) => writeFiles(cwd, { 'migrations/0000_start.sql': sql });
   migration('select 1 / 0');
@@ -62,7 +64,7 @@ const TEMPLATES = {
     async use(url) {
       await tryDocument(url);
       await tryDocsPage(url);
-      // Right passwords lock nobody out, however many come at once.
+      // Some of a burst may get a 429, but right passwords must not lock the address out afterwards.
       const signIn = () => fetch(`${url}/sessions`, ACCOUNT);
       await Promise.all(Array.from({ length: 20 }, signIn));
       expect((await signIn()).status).toBe(201);
@@ -107,7 +109,7 @@ test.each(Object.keys(TEMPLATES))('pecan create -t %s', { timeout: 600_000 }, as
   expect(await npm(['test'], env)).toMatch(/pass 4\n/);
   const client = new pg.Client(env.DATABASE_URL);
   await client.connect();
-  const left = `select datname from pg_database where datname like 'test%' union select tablename from pg_tables where schemaname = 'public'`;
+  const left = `select datname from pg_database where datname like 'pecan_test%' union select tablename from pg_tables where schemaname = 'public'`;
   expect((await client.query(left).finally(() => client.end())).rows).toEqual([]);
 
   if (template === 'base') await tryMistakes(cwd, bin);

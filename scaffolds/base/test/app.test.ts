@@ -16,7 +16,11 @@ test('an empty note comes back with a message', async () => {
 });
 
 test('a form without its CSRF token is refused', async () => {
-  await newVisitor().post('/').type('form').send({ text: 'Forged' }).expect(403);
+  await newVisitor()
+    .post('/')
+    .type('form')
+    .send({ text: 'Forged' })
+    .expect(403, /no valid _csrf field/);
 });
 
 test('an unknown URL shows the error page', async () => {

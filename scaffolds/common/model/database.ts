@@ -16,7 +16,11 @@ interface Database {
 
 const migrations = { migrationsFolder: fileURLToPath(new URL('../migrations', import.meta.url)) };
 
-if (process.env.NODE_TEST_CONTEXT && !(databaseUrl || stateDir).includes('pecan_test_'))
+const isTest =
+  process.env.NODE_TEST_CONTEXT ||
+  process.env.NODE_ENV === 'test' ||
+  /\.test\.\w+$/.test(process.argv[1] ?? '');
+if (isTest && !(databaseUrl || stateDir).includes('pecan_test_'))
   throw new Error("This test would use your real data. Make import './app.js' its first import.");
 
 /** Some `pecan` commands need no data, so they leave the database alone, and can run beside the server. */
@@ -29,7 +33,8 @@ const quietFlags = ['worker', 'cron'].includes(command)
   : [];
 const needsNoData =
   ['routes', 'openapi', 'help'].includes(command) ||
-  [...quietFlags, 'help', 'h'].some((flag) => flag in flags);
+  quietFlags.some((flag) => flag in flags) ||
+  ['-h', '--help'].includes(process.argv.at(-1) ?? '');
 
 async function postgres(url: string): Promise<Database> {
   const { Pool } = await import('pg');

@@ -9,3 +9,6 @@ export const Text = z
   .string()
   .trim()
   .refine((text) => !text.includes('\0'), 'Remove the NUL character.');
+
+/** For a `date` column, which has no year 0. */
+export const Day = z.iso.date('Give a date.').refine((day) => !day.startsWith('0000'), 'Give a later date.');

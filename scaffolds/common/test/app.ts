@@ -25,12 +25,20 @@ async function onServer(statement: string): Promise<void> {
   await client.query(statement).finally(() => client.end());
 }
 
-await onServer(`create database ${name}`);
-const { default: config } = await import('../pecan.config.js');
-after(async () => {
-  await config.teardown();
-  await onServer(`drop database ${name}`);
+async function removeDatabase(): Promise<void> {
+  await onServer(`drop database ${name} with (force)`);
   rmSync(folder, { recursive: true, force: true });
-});
+}
 
-export const app = await loadTestApp(config);
+async function start() {
+  const { default: config } = await import('../pecan.config.js');
+  const started = await loadTestApp(config);
+  after(() => config.teardown().finally(removeDatabase));
+  return started;
+}
+
+await onServer(`create database ${name}`);
+export const app = await start().catch(async (error) => {
+  await removeDatabase();
+  throw error;
+});

@@ -28,13 +28,16 @@ export class Accounts extends RestController {
   }
 }
 
-/** Allows ten failures in 15 minutes from one address. Each process counts for itself, unless you give a `store`. */
+/**
+ * Allows ten failures in 15 minutes from one address. An attempt counts until it is answered with anything but a 401,
+ * so at most ten can be in flight. Each process counts for itself, unless you give a `store`.
+ */
 const limitFailures = rateLimit({
   limit: 10,
   windowMs: 15 * 60 * 1000,
   skipSuccessfulRequests: true,
   requestWasSuccessful: (_req, res) => res.statusCode !== 401,
-  handler: () => abort(429, 'Too many failed attempts. Try again later.'),
+  handler: () => abort(429, 'Too many attempts. Try again later.'),
 });
 
 export class Sessions extends RestController {
@@ -44,7 +47,7 @@ export class Sessions extends RestController {
     body: Credentials,
     returns: z.object({ token: z.string() }),
     status: 201,
-    errors: { 401: 'The name or the password is wrong', 429: 'Too many failed attempts' },
+    errors: { 401: 'The name or the password is wrong', 429: 'Too many attempts' },
   })
   async post(credentials: Credentials) {
     return { token: (await signIn(credentials)) ?? abort(401, 'Wrong name or password') };
