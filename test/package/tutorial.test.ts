@@ -62,7 +62,7 @@ test('the tutorial builds, tests and deploys its app', { timeout: 600_000 }, asy
   async function stop() {
     process.kill(-server.child.pid, 'SIGINT');
     await server.exited;
-    expect(server.output()).not.toMatch(/warning|express-pecan: /i);
+    expect(server.output()).not.toMatch(/warning|express-pecan: (?!\S+ refused a form)/i);
   }
 
   /** The browser must show this, and the tutorial must promise it. */

@@ -82,6 +82,37 @@ describe.each([true, false])('with strict: %s', (strict) => {
     ]);
   });
 
+  test('a base class that exposes one REST method and forgets another', () => {
+    class Crud extends RestController {
+      @expose() getAll() {}
+      post() {}
+    }
+    expect(warningsFor({ books: new (class Books extends Crud {})() })).toEqual([
+      expect.stringMatching(/Books\.post is not exposed/),
+    ]);
+  });
+
+  test("a custom action that would get its parent's id as its own", () => {
+    const books = rest({
+      _customActions: { lend: ['POST'] },
+      getOne: expose((authorId, id) => id),
+      lend: expose({ args: ['bookId'] }, (id) => id),
+    });
+    expect(warningsFor({ authors: authors({ getOne: one(), books }) })).toEqual([
+      expect.stringMatching(/^PECAN_UNEXPECTED_URL Books\.lend gets its parent's id/),
+    ]);
+  });
+
+  test("with debug, a refused form's problems go to the terminal, since its page may have no place for them", async () => {
+    const reports = captureReports();
+    const save = expose({ body: z.object({ day: z.string('Give a\nday') }), errorHandler: '/page' }, () => 1);
+    for (const debug of [false, true]) {
+      const app = await serveTree({ save, page: expose(() => '<input name="date">') }, { strict, debug });
+      await app.post('/save').type('form').send('date=1').expect(400, /input/);
+    }
+    expect(reports).toEqual([expect.stringMatching(/\.save refused a form\n {2}"day": "Give a\\nday"$/)]);
+  });
+
   test('a pattern as an errorHandler', () => {
     const save = expose({ body: z.object({}), errorHandler: '/books/:id/edit' }, () => 1);
     expect(warningsFor({ save })).toEqual([expect.stringMatching(/^PECAN_UNEXPECTED_URL .*Give a function/)]);

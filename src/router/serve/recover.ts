@@ -2,7 +2,9 @@
 import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
 import { aPath, checkValue } from '../../core/options.js';
+import type { InputProblem } from '../../core/schema.js';
 import { run, settle, type Steps } from '../../core/steps.js';
+import { quote } from '../../core/text.js';
 import { answer } from '../../hooks/answer.js';
 import { handleThrown, undoHooks } from '../../hooks/hook-run.js';
 import { beginLateError } from '../../hooks/late-error.js';
@@ -113,6 +115,7 @@ function* forward(exchange: Exchange, handled: unknown): Steps<boolean> {
   const path = typeof handler === 'string' ? handler : yield* settle(handler(state));
   checkValue(`${endpoint.label}: the result of 'errorHandler'`, path, aPath);
   state.errors = handled.problems;
+  if (exchange.settings.debug) printProblems(endpoint.label, handled.problems);
   const form = keepFailedForm(state);
   // The page must not see the method's writes, and a statement that failed may have left its transaction unusable.
   if (exchange.methodScope) yield* undoHooks(state, exchange.takeMethodScope());
@@ -120,4 +123,10 @@ function* forward(exchange: Exchange, handled: unknown): Steps<boolean> {
   exchange.forward(path, handled.status, handled);
   exchange.beginFormPage(handled.status);
   return true;
+}
+
+/** A page shows no problem for a field that it lacks, as when an input is misnamed, so `debug` lists them all. */
+function printProblems(label: string, problems: readonly InputProblem[] = []): void {
+  const lines = problems.map(({ path, message }) => `\n  ${quote(path.join('.'))}: ${quote(message)}`);
+  console.error(`express-pecan: ${label} refused a form${lines.join('')}`);
 }

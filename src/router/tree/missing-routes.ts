@@ -24,8 +24,12 @@ export function* missingRoutes(branch: Branch): Generator<string> {
   if (!table.lookup && !table.route) yield* classesWithoutNew(controller, table.name, new Set());
   if (!rest) return;
 
-  // A class that exposes some methods may well leave others of its base class without a URL.
-  const holders = chainOf(controller).slice(0, table.endpoints.size > 0 ? 2 : undefined);
+  // A base class that exposes nothing may be a store of helpers, if the classes that extend it expose others.
+  const chain = chainOf(controller);
+  const deepest = chain.findLastIndex((holder) =>
+    [...table.endpoints.keys()].some((name) => Object.hasOwn(holder, name)),
+  );
+  const holders = deepest < 0 ? chain : chain.slice(0, Math.max(deepest, 1) + 1);
   for (const name of Object.keys(REST_NAMES)) {
     const isMethod = holders.some(
       (holder) => typeof Object.getOwnPropertyDescriptor(holder, name)?.value === 'function',
@@ -42,7 +46,7 @@ export function* missingRoutes(branch: Branch): Generator<string> {
     const [meant] = Object.entries<string[]>(REST_NAMES).find(([, others]) => others.includes(name)) ?? [];
     const fix = meant
       ? `Rename it to ${meant}`
-      : `Give it a path, such as { path: ':id/${name}', methods: ['POST'] }`;
+      : `Give it a path, such as { path: '${name}' }, or { path: ':id/${name}', methods: ['POST'] }`;
     yield `${label} has no URL, since a RestController goes by the names ${Object.keys(REST_NAMES).join(', ')}. ${fix}.`;
   }
 }

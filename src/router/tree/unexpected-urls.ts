@@ -1,7 +1,7 @@
 // A parameter that `args` does not name is a segment of the URL. This finds methods where that seems not to be meant.
 import type { Branch } from './branch.js';
 import { requiredCount, type Endpoint } from './endpoint.js';
-import { endsInId } from './implied-paths.js';
+import { endsInId, RECORD_METHODS } from './implied-paths.js';
 import { isIdIn } from './misplaced-ids.js';
 
 /** Gives a message, with the fix, for each method of this branch's controller whose URL is likely to surprise. */
@@ -15,6 +15,8 @@ export function* unexpectedUrls(branch: Branch): Generator<string> {
     return;
   }
   for (const endpoint of branch.node.table.endpoints.values()) {
+    if (isActionWithoutParentId(branch, endpoint))
+      yield `${endpoint.label} gets its parent's id in ${branch.pattern.text} as '${namesOf(endpoint)[branch.valueCount - 1]}'. List the parents' ids first in 'args'.`;
     const field = fieldInUrl(branch, endpoint);
     if (field)
       yield `${endpoint.label} takes '${field}' from the URL, since it has no 'args'. To take it from the body, give it args: ['${namesOf(endpoint).join("', '")}'], or a 'body' schema. If it belongs in the URL, give the method a 'path'.`;
@@ -35,6 +37,21 @@ function wantsIdOfParent({ node, parent, edge, valueCount }: Branch): Endpoint |
     if (name === 'getAll') return own > 0 && (isNamedForParent || !parameters);
     return name === 'getOne' && own > 1 && isNamedForParent;
   })?.endpoint;
+}
+
+/** Finds the custom action `checkout(bookId)` in `books`, where that parameter gets the id of the author above. */
+function isActionWithoutParentId({ node, edge, parent, valueCount }: Branch, endpoint: Endpoint): boolean {
+  const name = endpoint.parameters?.[valueCount - 1]?.name;
+  const isAction =
+    node.rest?.rules.some((rule) => rule.endpoint === endpoint && rule.suffix) &&
+    !RECORD_METHODS.includes(endpoint.name);
+  return (
+    !!isAction &&
+    !!edge?.count &&
+    !edge.mount &&
+    isIdIn(edge.field, name) &&
+    !isIdIn(parent?.edge?.field, name)
+  );
 }
 
 /** Finds the `title` of `post(title)`: a parameter after the ids, with a name that is like no id's. */
