@@ -1,5 +1,5 @@
 // The projects that `pecan create` makes, on the embedded database and on PostgreSQL. This needs the npm registry.
-import { cpSync, symlinkSync } from 'node:fs';
+import { cpSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import { expect, test } from 'vitest';
@@ -7,6 +7,9 @@ import { openPage, photograph, startPostgres } from '../services/servers.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { exec, PECAN, start, startServer, succeed } from '../support/processes.js';
 import { tryDocsPage, tryDocument } from './rest-api.js';
+
+// The projects must not take these tests' runner for their own.
+delete process.env.VITEST;
 
 const NO_WARNING = /warning|express-pecan: /i;
 
@@ -43,8 +46,13 @@ async function tryMistakes(project, bin) {
   migration('select 1 / 0');
   const server = start(bin, ['serve', '--reload'], { cwd, env: { PORT: '0' } });
   await server.waitFor(/Cannot migrate the database: division by zero/);
+  const config = readFileSync(join(cwd, 'pecan.config.ts'), 'utf8');
+  const download = "app.get('/file', (_req, res) => res.sendFile('/private/folder/file.pdf'));";
+  writeFiles(cwd, { 'pecan.config.ts': config.replace('app.use(sessions());', `$&${download}`) });
   migration('select 1');
-  await server.waitFor(/http:/);
+  const [url] = await server.waitFor(/http:[/\d.:]+/);
+  // The error page gives a refusal's reason, but not one that is private.
+  expect(await (await fetch(`${url}/file`)).text()).toContain('There is no such page');
   migration('select 2');
   await server.waitFor(/migration 0000 has not run as it is now/);
   process.kill(-server.child.pid, 'SIGKILL');

@@ -23,6 +23,7 @@ test('the tutorial builds, tests and deploys its app', { timeout: 600_000 }, asy
   const url = `http://127.0.0.1:${port}`;
   const env = {
     PORT: String(port),
+    VITEST: '',
     npm_config_yes: 'true',
     npm_config_prefer_offline: 'true',
     no_proxy: '127.0.0.1',

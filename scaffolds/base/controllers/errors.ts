@@ -16,7 +16,10 @@ export class Errors {
     // A refusal may give a reason, as abort(403, 'Not your list') does. A 500's reason is never shown.
     const error = context().original?.error;
     const hasReason =
-      isHttpError(error) && error.status < 500 && error.message !== STATUS_CODES[error.status];
+      isHttpError(error) &&
+      error.expose &&
+      error.status < 500 &&
+      error.message !== STATUS_CODES[error.status];
     return { status, message: hasReason ? error.message : usual };
   }
 }

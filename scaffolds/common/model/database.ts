@@ -17,9 +17,7 @@ interface Database {
 const migrations = { migrationsFolder: fileURLToPath(new URL('../migrations', import.meta.url)) };
 
 const isTest =
-  process.env.NODE_TEST_CONTEXT ||
-  process.env.NODE_ENV === 'test' ||
-  /\.test\.\w+$/.test(process.argv[1] ?? '');
+  process.env.NODE_TEST_CONTEXT || process.env.VITEST || /\.test\.\w+$/.test(process.argv[1] ?? '');
 if (isTest && !(databaseUrl || stateDir).includes('pecan_test_'))
   throw new Error("This test would use your real data. Make import './app.js' its first import.");
 
@@ -34,7 +32,8 @@ const quietFlags = ['worker', 'cron'].includes(command)
 const needsNoData =
   ['routes', 'openapi', 'help'].includes(command) ||
   quietFlags.some((flag) => flag in flags) ||
-  ['-h', '--help'].includes(process.argv.at(-1) ?? '');
+  'help' in flags ||
+  [process.argv[2], process.argv.at(-1)].includes('-h');
 
 async function postgres(url: string): Promise<Database> {
   const { Pool } = await import('pg');

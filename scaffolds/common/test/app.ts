@@ -32,7 +32,10 @@ async function removeDatabase(): Promise<void> {
 
 async function start() {
   const { default: config } = await import('../pecan.config.js');
-  const started = await loadTestApp(config);
+  const started = await loadTestApp(config).catch(async (error) => {
+    await config.teardown();
+    throw error;
+  });
   after(() => config.teardown().finally(removeDatabase));
   return started;
 }
