@@ -123,6 +123,7 @@ describe.each([true, false])('with strict: %s', (strict) => {
       @expose() index() {}
     }
     class Store extends RestController {
+      getAll() {}
       delete() {}
     }
     class Shelf extends Store {
@@ -132,6 +133,13 @@ describe.each([true, false])('with strict: %s', (strict) => {
     const root = {
       Model: class Model {},
       _Page: Page,
+      accounts: authors({
+        getOne: expose({ args: ['profileId'] }, (id) => id),
+        profile: rest({
+          _customActions: { reset: ['POST'] },
+          reset: expose({ args: ['profileId'] }, (id) => id),
+        }),
+      }),
       shelf: new Shelf(),
       pages: { Page, _lookup: expose(() => [new Page(), []]) },
       routed: rest({ pick, _route: expose(() => [pick, []]) }),

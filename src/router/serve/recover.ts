@@ -127,6 +127,9 @@ function* forward(exchange: Exchange, handled: unknown): Steps<boolean> {
 
 /** A page shows no problem for a field that it lacks, as when an input is misnamed, so `debug` lists them all. */
 function printProblems(label: string, problems: readonly InputProblem[] = []): void {
-  const lines = problems.map(({ path, message }) => `\n  ${quote(path.join('.'))}: ${quote(message)}`);
+  const lines = problems.map(
+    ({ path, message }) =>
+      `\n  ${path.length > 0 ? quote(path.join('.')) : 'the whole form'}: ${quote(message)}`,
+  );
   console.error(`express-pecan: ${label} refused a form${lines.join('')}`);
 }

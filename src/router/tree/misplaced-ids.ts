@@ -24,7 +24,7 @@ export function misplacedIds(
     return listsParentId(branch, endpoint)
       ? `${label} is at ${url}, since the 'args' of fromExpress name only its own ids. Leave its parents' out.`
       : undefined;
-  if (isNamedForOwnRecord(branch, endpoint))
+  if (RECORD_METHODS.includes(endpoint.name) && isNamedForOwnRecord(branch, endpoint))
     return `${label} seems to want an id of its own, but gets its parent's, in ${url}. Give it a parameter for each. If it is not meant to be below that id, use mountAt or 'path'.`;
   // Routes that are matched by count may do without their parents' ids, but for mounted ones and for `getOne`.
   if (!route && branch.mountParams.length === 0)
@@ -89,10 +89,9 @@ function listsParentId({ parent, valueCount }: Branch, { parameters = [], path }
 }
 
 /** Finds `delete(commentId)` in `comments`, where that parameter gets the id of the issue above. */
-function isNamedForOwnRecord(branch: Branch, { name, path, parameters }: Endpoint): boolean {
+export function isNamedForOwnRecord(branch: Branch, { path, parameters }: Endpoint): boolean {
   const { edge, parent, valueCount, node } = branch;
-  if (!node.rest || path || !edge?.count || edge.resolver || edge.mount || !RECORD_METHODS.includes(name))
-    return false;
+  if (!node.rest || path || !edge?.count || edge.resolver || edge.mount) return false;
   const inParentsPlace = parameters?.[valueCount - 1]?.name;
   const { getter } = node.rest;
   const usual = [inheritedNames(branch, []).at(-1), getter?.parameters?.[valueCount - 1]?.name];

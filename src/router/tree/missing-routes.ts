@@ -26,9 +26,8 @@ export function* missingRoutes(branch: Branch): Generator<string> {
 
   // A base class that exposes nothing may be a store of helpers, if the classes that extend it expose others.
   const chain = chainOf(controller);
-  const deepest = chain.findLastIndex((holder) =>
-    [...table.endpoints.keys()].some((name) => Object.hasOwn(holder, name)),
-  );
+  const depthOf = (name: string): number => chain.findIndex((holder) => Object.hasOwn(holder, name));
+  const deepest = Math.max(-1, ...[...table.endpoints.keys()].map(depthOf));
   const holders = deepest < 0 ? chain : chain.slice(0, Math.max(deepest, 1) + 1);
   for (const name of Object.keys(REST_NAMES)) {
     const isMethod = holders.some(

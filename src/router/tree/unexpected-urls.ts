@@ -2,7 +2,7 @@
 import type { Branch } from './branch.js';
 import { requiredCount, type Endpoint } from './endpoint.js';
 import { endsInId, RECORD_METHODS } from './implied-paths.js';
-import { isIdIn } from './misplaced-ids.js';
+import { isIdIn, isNamedForOwnRecord } from './misplaced-ids.js';
 
 /** Gives a message, with the fix, for each method of this branch's controller whose URL is likely to surprise. */
 export function* unexpectedUrls(branch: Branch): Generator<string> {
@@ -40,18 +40,9 @@ function wantsIdOfParent({ node, parent, edge, valueCount }: Branch): Endpoint |
 }
 
 /** Finds the custom action `checkout(bookId)` in `books`, where that parameter gets the id of the author above. */
-function isActionWithoutParentId({ node, edge, parent, valueCount }: Branch, endpoint: Endpoint): boolean {
-  const name = endpoint.parameters?.[valueCount - 1]?.name;
-  const isAction =
-    node.rest?.rules.some((rule) => rule.endpoint === endpoint && rule.suffix) &&
-    !RECORD_METHODS.includes(endpoint.name);
-  return (
-    !!isAction &&
-    !!edge?.count &&
-    !edge.mount &&
-    isIdIn(edge.field, name) &&
-    !isIdIn(parent?.edge?.field, name)
-  );
+function isActionWithoutParentId(branch: Branch, endpoint: Endpoint): boolean {
+  const isAction = branch.node.rest?.rules.some((rule) => rule.endpoint === endpoint && rule.suffix);
+  return !!isAction && !RECORD_METHODS.includes(endpoint.name) && isNamedForOwnRecord(branch, endpoint);
 }
 
 /** Finds the `title` of `post(title)`: a parameter after the ids, with a name that is like no id's. */
