@@ -106,7 +106,7 @@ test('routes shows each URL with its checks and hooks', async () => {
 test.each([
   [
     ['GET', '/authors/1/books/x/y'],
-    /at books \(Books\) with "x\/y" left\n.*no method of Books fits 2 id.*\nNo match/s,
+    /at books \(Books\) with "x\/y" left\n.*no method of Books takes the ids "1", "x", "y", of which its parents have 1. Books.getOne takes at most 2.*\nNo match/s,
   ],
   [['get', '/authors/1/books/2.json'], /Match: Books\.getOne\("1", "2"\) would answer in application\/json/],
   [['PUT', '/authors/1'], /405: this URL allows GET, HEAD, OPTIONS/],
