@@ -11,8 +11,8 @@ import { Instances, WeakerPaths } from './weaker-paths.js';
 
 /** Limits how many kinds of resolver result are audited, since plain objects can have endlessly many sets of keys. */
 const MAX_KINDS = 200;
-/** These do not stop a strict router, since they lose no check and give no method a wrong id. */
-const HARMLESS: Warning['code'][] = [
+/** These do not stop a strict router. Apps with the first two started before, and the others are only about schemas. */
+const NEVER_FATAL: Warning['code'][] = [
   'PECAN_NO_ROUTE',
   'PECAN_UNEXPECTED_URL',
   'PECAN_UNFILTERED_RESULT',
@@ -38,9 +38,9 @@ export class Audit {
     this.listener?.(warning);
   }
 
-  /** Throws for the warnings so far, but for the harmless ones. The message has them all. */
+  /** Throws for the warnings so far, but for those that are never fatal. The message has them all. */
   refuseMistakes(): void {
-    const [first, ...others] = this.warnings.filter(({ code }) => !HARMLESS.includes(code));
+    const [first, ...others] = this.warnings.filter(({ code }) => !NEVER_FATAL.includes(code));
     const more = others.map(({ message, code }) => `${message} [${code}]\n`).join('');
     if (first) throw new PecanError(first.code, more + first.message);
   }

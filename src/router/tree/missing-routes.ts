@@ -5,7 +5,9 @@ import { RestController } from '../../controllers/rest-controller.js';
 import { isPlainObject } from '../../core/options.js';
 import type { Branch } from './branch.js';
 import { isReachableName } from './fields.js';
-import { hasRoutes } from './node.js';
+import { hasRoutes, type Node } from './node.js';
+import type { RestRules } from './rest-rules.js';
+import type { Table } from './table.js';
 
 /** The usual REST names, each with the names that other frameworks give that method. */
 const REST_NAMES = {
@@ -23,7 +25,12 @@ export function* missingRoutes(branch: Branch): Generator<string> {
   // A resolver may make instances of a class that its controller holds.
   if (!table.lookup && !table.route) yield* classesWithoutNew(controller, table.name, new Set());
   if (!rest) return;
+  yield* unexposedRestMethods(branch.node);
+  // A `_route` may return any exposed method of its own controller, or of a child.
+  if (!table.route && !branch.parent?.node.table.route) yield* methodsWithoutRule(table, rest);
+}
 
+function* unexposedRestMethods({ controller, table }: Node): Generator<string> {
   // A base class that exposes nothing may be a store of helpers, if the classes that extend it expose others.
   const chain = chainOf(controller);
   const depthOf = (name: string): number => chain.findIndex((holder) => Object.hasOwn(holder, name));
@@ -36,9 +43,9 @@ export function* missingRoutes(branch: Branch): Generator<string> {
     if (isMethod && !table.endpoints.has(name))
       yield `${table.name}.${name} is not exposed, so it has no URL. Put @expose('json') on it, or rename it if it is a helper.`;
   }
+}
 
-  // A `_route` may return any exposed method of its own controller, or of a child.
-  if (table.route ?? branch.parent?.node.table.route) return;
+function* methodsWithoutRule(table: Table, rest: RestRules): Generator<string> {
   for (const { endpoint } of table.segments.values()) {
     if (rest.rules.some((rule) => rule.endpoint === endpoint)) continue;
     const { name, label } = endpoint;
