@@ -1,12 +1,12 @@
 // The database is PostgreSQL at DATABASE_URL. Without that it is PGlite, a PostgreSQL that runs inside this process.
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { parseArgs } from 'node:util';
 import { sql } from 'drizzle-orm';
 import { readMigrationFiles } from 'drizzle-orm/migrator';
 import type { PgDatabase, PgQueryResultHKT } from 'drizzle-orm/pg-core';
 import { transactionsFor } from 'express-pecan';
 import { databaseUrl, stateDir } from '../settings.js';
+import { needsNoData } from './needs-no-data.js';
 
 interface Database {
   drizzle: PgDatabase<PgQueryResultHKT>;
@@ -20,20 +20,6 @@ const isTest =
   process.env.NODE_TEST_CONTEXT || process.env.VITEST || /\.test\.\w+$/.test(process.argv[1] ?? '');
 if (isTest && !(databaseUrl || stateDir).includes('pecan_test_'))
   throw new Error("This test would use your real data. Make import './app.js' its first import.");
-
-/** Some `pecan` commands need no data, so they leave the database alone, and can run beside the server. */
-const {
-  positionals: [command = ''],
-  values: flags,
-} = parseArgs({ strict: false, options: { config: { type: 'string', short: 'c' } } });
-const quietFlags = ['worker', 'cron'].includes(command)
-  ? ['list', 'status', 'failed', 'retry', 'discard', 'forget']
-  : [];
-const needsNoData =
-  ['routes', 'openapi', 'help'].includes(command) ||
-  quietFlags.some((flag) => flag in flags) ||
-  'help' in flags ||
-  [process.argv[2], process.argv.at(-1)].includes('-h');
 
 async function postgres(url: string): Promise<Database> {
   const { Pool } = await import('pg');
