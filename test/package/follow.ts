@@ -2,6 +2,7 @@
 import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { commandsIn } from '../support/docs.js';
 
 /** A page's code blocks, each with the last line of text before it. */
 export function stepsOf(page) {
@@ -38,12 +39,8 @@ function applyHunk(source, hunk) {
 
 /** The commands of a `console` block, each with a pattern for what it shows. In that, `…` stands for any text. */
 export function commandsOf({ text }) {
-  return text
-    .split(/^\$ /m)
-    .slice(1)
-    .map((part) => {
-      const [command, ...lines] = part.trim().split('\n');
-      const shown = lines.join('\n').replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-      return { command, shown: new RegExp(`^${shown.replaceAll('…', '.*') || '.*'}$`, 's') };
-    });
+  return commandsIn(text).map(({ command, shown }) => {
+    const literal = shown.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+    return { command, shown: new RegExp(`^${literal.replaceAll('…', '.*') || '.*'}$`, 's') };
+  });
 }

@@ -50,6 +50,17 @@ export function folderFor({ needs }, files) {
   return cwd;
 }
 
+/** The commands of a `console` block, each with the output that it shows. */
+export function commandsIn(session) {
+  return session
+    .split(/^\$ /m)
+    .slice(1)
+    .map((step) => {
+      const [command, ...lines] = step.split('\n');
+      return { command, shown: lines.join('\n').trim() };
+    });
+}
+
 export async function runExample({ main, files, session, needs }, env = {}) {
   const port = await freePort();
   const localise = (text) =>
@@ -68,12 +79,11 @@ export async function runExample({ main, files, session, needs }, env = {}) {
     );
   }
   const shorthands = `pecan() { node '${PECAN}' "$@"; }; curl() { command curl -sS --noproxy '*' "$@"; }`;
-  for (const step of session.split(/^\$ /m).slice(1)) {
-    const [command, ...shown] = step.split('\n');
+  for (const { command, shown } of commandsIn(session)) {
     expect(
       (await succeed('bash', ['-c', `${shorthands}; ${localise(command)}`], options)).trim(),
       command,
-    ).toBe(shown.join('\n').trim());
+    ).toBe(shown);
   }
   expect(server?.output() ?? '').not.toContain('PecanWarning');
 }
