@@ -46,13 +46,13 @@ function matches(list: string, tag: string | undefined, isStrong: boolean): bool
   return (list.match(/(?:W\/)?"[^"]*"|[^\s,]+/g) ?? []).some((one) => opaque(one) === opaque(tag));
 }
 
-/** Calls `send`. In it `res.send` makes the ETag and then asks `req.fresh`, which meanwhile gives our answer. */
-export function sendConditionally(res: Response, send: () => void): void {
+/** Calls the app's `res.json` or `res.send`. That makes the ETag and asks `req.fresh`, which meanwhile gives our answer. */
+export function sendConditionally(res: Response, sender: 'json' | 'send', body: unknown): void {
   const { req } = res;
-  if (!isConditional(req) || Object.hasOwn(req, 'fresh')) return send();
+  if (!isConditional(req) || Object.hasOwn(req, 'fresh')) return void res[sender](body);
   Object.defineProperty(req, 'fresh', { configurable: true, get: () => isNotModified(res) });
   try {
-    send();
+    res[sender](body);
   } finally {
     Reflect.deleteProperty(req, 'fresh');
   }

@@ -6,8 +6,8 @@ import { allJsonTypes } from '../json/jsonify.js';
 import type { RequestState } from '../request/context.js';
 import { essenceOf } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
+import { sendConditionally } from '../response/conditions.js';
 import { OwnAnswer } from '../response/own-answer.js';
-import { sendBy, sendJson, sendText } from '../response/send.js';
 import { discard, isWebResponse, sendStream } from '../response/stream.js';
 import { ResultFilter, warnIfBypassed } from '../signature/returns/result-filter.js';
 import { isJsonTemplate, templateOverride, Templates } from '../templates/templates.js';
@@ -122,11 +122,11 @@ export class Responder {
         if (!this.handler.hasOwnStatus && res.statusCode === 200) res.statusCode = 204;
         return void res.end();
       case 'json':
-        return void sendJson(res, json, reply.contentType);
+        return void sendConditionally(res.set('Content-Type', reply.contentType), 'json', json);
       case 'text':
-        return void sendText(res, reply.text, reply.contentType);
+        return void sendConditionally(res.set('Content-Type', reply.contentType), 'send', reply.text);
       case 'bytes':
-        return void sendBy(res, 'send', reply.bytes, reply.contentType);
+        return void sendConditionally(res.set('Content-Type', reply.contentType), 'send', reply.bytes);
       case 'stream': {
         const filterEvent = (event: unknown): Promise<unknown> | undefined =>
           eventFilter?.applyToEvent(event, this.#jsonTypes, this.handler.label, this.settings.warnOnce);

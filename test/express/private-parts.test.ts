@@ -12,7 +12,6 @@ import { mountFirst } from '../../src/express/mount-first.js';
 import * as requests from '../../src/express/requests.js';
 import { passThroughRoute } from '../../src/express/route-layer.js';
 import * as routes from '../../src/express/routes.js';
-import * as sending from '../../src/express/sending.js';
 import * as sentState from '../../src/express/sent-state.js';
 import * as subApps from '../../src/express/sub-apps.js';
 import { appOf, listen, showError, signal, thrownBy } from '../support/http.js';
@@ -141,19 +140,6 @@ describe('Express', () => {
       res.sendFile('/no/such/file');
     });
     await (await listen(app)).get('/').expect('ENOENT');
-  });
-
-  test.each(['json', 'send'])('res.%s is seen to be unwrapped', async (name) => {
-    const work = (_req, res) => (sending.sendThroughExpress(res, name, 'a'), sending.isUnwrapped(res, name));
-    expect(await inRequest(work)).toBe(true);
-  });
-
-  test.each([
-    ['weak', 'default'],
-    [false, 'none'],
-    ['strong', 'other'],
-  ])('the ETag setting %s shows as %s', async (setting, kind) => {
-    expect(await inRequest((_req, res) => sending.etagKindOf(res), appOf().set('etag', setting))).toBe(kind);
   });
 });
 
