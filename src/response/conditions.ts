@@ -1,8 +1,10 @@
-// The conditions of a GET or a HEAD, in the order of RFC 9110, section 13.2.2. Express's `req.fresh` knows only two of
+// The conditions of a request that only reads, in the order of RFC 9110, section 13.2.2. Express's `req.fresh` knows only two of
 // the four, and its versions read them differently.
 import type { Request, Response } from 'express';
 import { httpError } from '../core/http-errors.js';
 import { parseHttpDate } from './http-date.js';
+
+const READING_METHODS = ['GET', 'HEAD', 'QUERY'];
 
 export function isConditional({ headers }: Request): boolean {
   return (
@@ -16,7 +18,7 @@ export function isConditional({ headers }: Request): boolean {
 /** Whether the client has this version already. It throws a 412 if the client asked only for another. */
 export function isNotModified(res: Response): boolean {
   const { headers, method } = res.req;
-  if ((method !== 'GET' && method !== 'HEAD') || res.statusCode >= 300 || res.headersSent) return false;
+  if (!READING_METHODS.includes(method) || res.statusCode >= 300 || res.headersSent) return false;
   const [tag, modified] = [res.get('ETag'), lastModifiedOf(res)];
   const { 'if-match': wanted, 'if-none-match': known } = headers;
   if (
