@@ -10,22 +10,26 @@ import { parseForm } from './form.js';
 import { parseJson } from './json-text.js';
 import { essenceOf, FORM, isBodyUnread, isJsonType, MULTIPART } from './media-types.js';
 import { peekBytes } from './peek.js';
-import { readBytes, tooLarge } from './read-bytes.js';
+import { byteReader, tooLarge, type ByteReader } from './read-bytes.js';
 
 export const DEFAULT_BODY_LIMIT = 1024 * 1024;
 
 /** Reads and parses request bodies of up to `limit` bytes. */
 export class BodyReader {
-  constructor(readonly limit: number) {}
+  readonly #read: ByteReader;
+
+  constructor(readonly limit: number) {
+    this.#read = byteReader(limit);
+  }
 
   /** Starts to read an unread body, whose bytes then go to `finish`. A binary body is read only with `asBytes`. */
-  begin({ req }: RequestState, asBytes = false): Promise<Buffer> | undefined {
+  begin({ req, res }: RequestState, asBytes = false): Promise<Buffer> | undefined {
     if (!isBodyUnread(req)) return undefined;
     const type = essenceOf(req.headers['content-type']);
     if (!isTextType(type) && (!asBytes || type === MULTIPART)) return undefined;
     markBodyRead(req);
     req.body = undefined;
-    return readBytes(req, req.headers, this.limit);
+    return this.#read(req, res);
   }
 
   /** Parses the bytes into `req.body`. */
@@ -39,12 +43,10 @@ export class BodyReader {
     if (Number(req.headers['content-length']) > this.limit) throw tooLarge(this.limit);
     let bytes = (yield peekBytes(req, res, this.limit)) as Buffer;
     if (bytes.length > this.limit) throw tooLarge(this.limit);
-    if (req.headers['content-encoding'])
-      bytes = (yield readBytes(
-        Readable.from([bytes], { objectMode: false }),
-        req.headers,
-        this.limit,
-      )) as Buffer;
+    if (req.headers['content-encoding']) {
+      const copy = Object.assign(Readable.from([bytes]), { headers: req.headers });
+      bytes = (yield this.#read(copy, res)) as Buffer;
+    }
     return parseText(bytes, req.headers['content-type'] ?? '');
   }
 }

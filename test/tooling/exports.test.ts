@@ -27,7 +27,7 @@ const ROOT_NAMES = [...new Set(`${Object.values(SUBPATHS).join(' ')} createServe
 const HEAVY = {
   nunjucks: ['', 'router', 'openapi', 'app', 'testing', 'plugins'],
   busboy: ['', 'uploads', 'app', 'testing'],
-  'raw-body': ['', 'router', 'openapi', 'app', 'testing', 'plugins'],
+  'body-parser': ['', 'router', 'openapi', 'app', 'testing', 'plugins'],
   bullmq: [],
   parse5: [],
   commander: [],
