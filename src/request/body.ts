@@ -8,7 +8,7 @@ import { markBodyRead } from '../express/requests.js';
 import type { RequestState } from './context.js';
 import { parseForm } from './form.js';
 import { parseJson } from './json-text.js';
-import { essenceOf, FORM, isBodyUnread, isJsonType, MULTIPART } from './media-types.js';
+import { essenceOf, FORM, holdsFields, isBodyUnread, isJsonType, MULTIPART } from './media-types.js';
 import { peekBytes } from './peek.js';
 import { byteReader, tooLarge, type ByteReader } from './read-bytes.js';
 
@@ -24,9 +24,15 @@ export class BodyReader {
 
   /** Starts to read an unread body, whose bytes then go to `finish`. A binary body is read only with `asBytes`. */
   begin({ req, res }: RequestState, asBytes = false): Promise<Buffer> | undefined {
-    if (!isBodyUnread(req)) return undefined;
+    const isEmpty = req.headers['content-length'] === '0';
+    if (!isEmpty && !isBodyUnread(req)) return undefined;
     const type = essenceOf(req.headers['content-type']);
     if (!isTextType(type) && (!asBytes || type === MULTIPART)) return undefined;
+    if (isEmpty) {
+      // No bytes are no fields, but they are an empty text or file.
+      if (type && !holdsFields(type)) req.body = isTextType(type) ? '' : Buffer.alloc(0);
+      return undefined;
+    }
     markBodyRead(req);
     req.body = undefined;
     return this.#read(req, res);

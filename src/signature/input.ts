@@ -141,7 +141,9 @@ export class Input {
   body(schema: Schema): Steps<unknown> {
     const { req } = this.state;
     if (isBodyUnread(req)) refuseUnreadBody(req);
-    const body: unknown = hasBody(req) ? req.body : undefined;
+    // `fetch` sends an empty string as text, which a schema of fields must take for no body.
+    const isSent = hasBody(req) || (req.body === '' && shapeOf(schema)?.takesText);
+    const body: unknown = isSent ? req.body : undefined;
     // A form whose boxes are all unticked has no bytes at all.
     if (isFormBody(this.state) && (body === undefined || isPlainObject(body)))
       return this.fields(schema, body ?? {}, 'body');
