@@ -12,6 +12,11 @@ export function withoutLastSlash(path: string): string {
   return path.endsWith('/') ? path.slice(0, -1) : path;
 }
 
+/** Writes `%c3` as `%C3`, which means the same. */
+export function withCapitalEscapes(path: string): string {
+  return path.replace(/%[\da-f]{2}/gi, (escape) => escape.toUpperCase());
+}
+
 /** Makes a path safe to redirect to. A leading `//` or `/\` would send the client to another host. */
 export function localPath(path: string): string {
   return path.replace(/^[/\\]+/, '/');

@@ -1,5 +1,5 @@
 // Works out the canonical URL of an alias. The router accepts both, but Express and proxies match only what was sent.
-import { withoutLastSlash } from '../../request/url.js';
+import { withCapitalEscapes, withoutLastSlash } from '../../request/url.js';
 import type { Match, PendingLookup, WrongVerb } from '../match/outcome.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
 import { AliasSearch } from './alias-search.js';
@@ -57,7 +57,7 @@ export function unescapeNames(path: string, pattern: Pattern): string {
       const character = String.fromCharCode(parseInt(escape.slice(1), 16));
       return encodeSegment(character) === character ? character : escape;
     });
-    const name = unescaped.replace(/%../g, (escape) => escape.toUpperCase());
+    const name = withCapitalEscapes(unescaped);
     return names.has(name) || names.has(name.replace(/\.[^.]*$/, '')) ? unescaped : segment;
   });
 }

@@ -1,5 +1,6 @@
 import { httpError } from '../../core/http-errors.js';
 import { quote } from '../../core/text.js';
+import { withCapitalEscapes } from '../../request/url.js';
 import type { Branch } from '../tree/branch.js';
 import type { ExactEdges } from '../tree/exact-routes.js';
 import { encodeSegment, flatten, type PathValue } from '../tree/pattern.js';
@@ -14,6 +15,8 @@ export interface RequestFacts {
   verb: string;
   /** The URL lacks its last slash, and so an `index` must redirect. */
   needsSlash: boolean;
+  /** The host's guards tell `%c3` from `%C3`, so a name must have the capitals that its listing has. */
+  isCaseSensitive?: boolean;
   /** The body's type. It is absent when there is no body. */
   bodyType?: string;
   /** The object that holds the query, which is parsed only if it is read. It is absent when the URL has no query. */
@@ -62,8 +65,10 @@ export class Search {
 
   /** The decoded segments of a path. */
   split(path: string): readonly string[] {
-    this.#sent = path.slice(1).split('/');
-    return (this.#decoded = path.includes('%') ? this.#sent.map((sent) => this.decode(sent)) : this.#sent);
+    const hasEscapes = path.includes('%');
+    const usual = hasEscapes && !this.request.isCaseSensitive ? withCapitalEscapes(path) : path;
+    this.#sent = usual.slice(1).split('/');
+    return (this.#decoded = hasEscapes ? this.#sent.map((sent) => this.decode(sent)) : this.#sent);
   }
 
   decode(sent: string): string {

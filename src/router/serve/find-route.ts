@@ -42,7 +42,9 @@ export function* findRoute(exchange: Exchange): Steps<Found> {
 
   const needsSlash = isSlashMissing(exchange, path);
   const facts = factsOf(exchange, needsSlash);
-  const search = aliases?.newSearch(facts) ?? new Search(facts);
+  const search =
+    aliases?.newSearch(facts) ??
+    new Search({ ...facts, isCaseSensitive: req.app?.enabled('case sensitive routing') });
   const first = matchSegments(tree, search, path === '/' && needsSlash ? [] : search.split(path));
   if (first.kind === 'match' && isCacheable(exchange, path)) cache.remember(first, path, search);
   const outcome = yield* resolveLookups(exchange, search, first);
