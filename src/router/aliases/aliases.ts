@@ -5,7 +5,7 @@ import { ownSlot } from '../../request/slot.js';
 import type { Aliases } from '../serve/settings.js';
 import { AliasSearch } from './alias-search.js';
 import { extensionOf, findByExtension } from './extension.js';
-import { markAsRouter } from './find-mount.js';
+import { markAsRouter } from '../../express/find-mount.js';
 import { peekFields, type Peek } from './peeked-body.js';
 import { endReplay, runSkippedMiddleware } from './replay.js';
 

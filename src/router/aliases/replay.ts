@@ -17,7 +17,7 @@ import type { Settings } from '../serve/settings.js';
 import { AliasSearch } from './alias-search.js';
 import { canonicalBeforeRewrite, canonicalPathsOf, unescapeNames } from './canonical-url.js';
 import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
-import { findMount, type Mount } from './find-mount.js';
+import { findMount, type Mount } from '../../express/find-mount.js';
 import { countRoutersIn, needsAnyReplay, planReplay, replayOf, type PlannedLayer } from './replay-plan.js';
 
 /** Whether the host's middlewares may have seen a URL or an HTTP method other than the canonical one. */

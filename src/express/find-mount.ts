@@ -1,10 +1,10 @@
 // Finds the path from the top of the host's app, through its Routers and sub-apps, to one of our routers.
 import type { Request } from 'express';
-import { requireKnownLayers } from '../../express/check-layers.js';
-import { serverOf } from '../../express/connections.js';
-import { handlerOf, layersOf, matchLayer, nameOfLayer, routeOf, type Layer } from '../../express/layers.js';
-import { handlersOf } from '../../express/routes.js';
-import { appsAround, mayHideApp, stackIn, stackOfApp, type Stack } from '../../express/sub-apps.js';
+import { requireKnownLayers } from './check-layers.js';
+import { serverOf } from './connections.js';
+import { handlerOf, layersOf, matchLayer, nameOfLayer, routeOf, type Layer } from './layers.js';
+import { handlersOf } from './routes.js';
+import { appsAround, mayHideApp, stackIn, stackOfApp, type Stack } from './sub-apps.js';
 
 /** Says where one of our routers is mounted in the host's app. */
 export interface Mount {
