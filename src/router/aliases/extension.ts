@@ -7,7 +7,6 @@ import type { Match, Outcome, WrongVerb } from '../match/outcome.js';
 import { Exchange } from '../serve/exchange.js';
 import { factsOf, type Found } from '../serve/find-route.js';
 import { resolveLookups } from '../serve/resolve-lookups.js';
-import { isMiddlewareError } from '../serve/run-middlewares.js';
 import { offerForExtension } from '../tree/endpoint.js';
 import { isPlaceholder } from '../tree/pattern.js';
 import { AliasSearch } from './alias-search.js';
@@ -33,7 +32,7 @@ export function* findByExtension(
     // `_lookup` may refuse 'a@example' and yet know 'a@example.com', so this attempt just ends.
     // A middleware's refusal stands, since a limiter among them would count twice.
     const isRefusal = isHttpError(error) || error instanceof Redirect;
-    if (!isRefusal || isMiddlewareError(state, error)) throw error;
+    if (!isRefusal || error === exchange.middlewareFailure?.error) throw error;
   }
   if (!outcome || !takesExtension(outcome, extension, onlyNegotiated)) {
     trace?.push(`nothing there takes .${extension}, so the segment stays whole`);

@@ -16,7 +16,6 @@ import type { Interruptible } from '../../results/responder.js';
 import { activeTemplates, Templates } from '../../templates/templates.js';
 import type { Match, Outcome, PendingLookup } from '../match/outcome.js';
 import { Branch } from '../tree/branch.js';
-import type { Endpoint } from '../tree/endpoint.js';
 import { functionOf } from '../tree/node.js';
 import type { Route } from '../tree/route.js';
 import { countReads, PassedGuards } from './passed-guards.js';
@@ -24,7 +23,6 @@ import { clearRouting, firstMatch, setRoutingAside } from './routing-state.js';
 import type { Settings } from './settings.js';
 
 const MAX_FORWARDS = 10;
-const NO_MIDDLEWARES: readonly Middleware[] = [];
 
 /** What the request was like when Express gave it to the router, to be put back when it leaves. */
 interface Arrival {
@@ -39,21 +37,30 @@ interface Arrival {
   restoreOuterRouting: (() => void) | undefined;
 }
 
+/** An error that ended a `use` list or a `__use__`, and the middleware at which it began. */
+interface MiddlewareFailure {
+  middleware: Middleware;
+  error: unknown;
+}
+
 /** Tracks one request while it is in one router, and keeps the context and Express's `req` in step with its progress. */
 export class Exchange implements Interruptible {
   /** The steps taken, for `debug` and `pecan explain`. */
   readonly trace: string[] | undefined;
+  /** What is left of the router's `use` list. Each of it runs once, though an internal redirect finds a second method. */
+  routerMiddlewares: readonly Middleware[];
 
   readonly #arrival: Arrival;
   #branch: Branch | undefined;
-  #endpoint: Endpoint | undefined;
+  #route: Route | undefined;
+  #isAdmitted = false;
+  #middlewareFailure: MiddlewareFailure | undefined;
   #passedGuards: PassedGuards | undefined;
   #methodScope: Scope | undefined;
   #forwards = 0;
   #interruption: unknown;
   /** Holds the failed request's body and status while the page of `errorHandler` is being made. */
   #formPage: { body: unknown; status: number } | undefined;
-  #hasRunRouterMiddlewares = false;
   #hasCalledMethod = false;
   #runsExpressHandlers = false;
   #hasLeft = false;
@@ -65,6 +72,7 @@ export class Exchange implements Interruptible {
   ) {
     const { req, res } = state;
     this.trace = settings.debug ? [] : undefined;
+    this.routerMiddlewares = settings.use;
     this.#arrival = {
       url: req.url,
       method: req.method,
@@ -84,9 +92,18 @@ export class Exchange implements Interruptible {
     return this.#arrival.url;
   }
 
-  /** The method that the URL has led to, once it has. */
-  get endpoint(): Endpoint | undefined {
-    return this.#endpoint;
+  /** The route that the URL has led to, once it has. */
+  get route(): Route | undefined {
+    return this.#route;
+  }
+
+  /** Whether the request has passed every check and middleware of its route. */
+  get isAdmitted(): boolean {
+    return this.#isAdmitted;
+  }
+
+  get middlewareFailure(): MiddlewareFailure | undefined {
+    return this.#middlewareFailure;
   }
 
   /** The guards that need not run again. */
@@ -148,7 +165,7 @@ export class Exchange implements Interruptible {
     const params = pattern.paramsOf(point);
     const ofMount = this.#arrival.params;
     const method = 'verb' in point ? point.verb : state.req.method;
-    this.#endpoint = point.route?.endpoint;
+    this.#route = point.route;
     state.reachedRoute = { pattern: pattern.text, method, ids: pattern.idsOf(point), params };
     state.controller = point.branch.node.controller;
     state.req.route = pattern.expressRoute;
@@ -167,11 +184,13 @@ export class Exchange implements Interruptible {
     this.#branch = match.route.branch;
   }
 
-  /** Gives the router's `use` list only once, though an internal redirect finds a second method. */
-  takeRouterMiddlewares(): readonly Middleware[] {
-    if (this.#hasRunRouterMiddlewares) return NO_MIDDLEWARES;
-    this.#hasRunRouterMiddlewares = true;
-    return this.settings.use;
+  failInMiddleware(middleware: Middleware, error: unknown): never {
+    this.#middlewareFailure = { middleware, error };
+    throw error;
+  }
+
+  admit(): void {
+    this.#isAdmitted = true;
   }
 
   /** Prepares for the method's call. Its status is that of a failed form, or else the one that it has declared. */
@@ -291,7 +310,8 @@ export class Exchange implements Interruptible {
 
   #forgetRoute(): void {
     const { state } = this;
-    this.#branch = this.#endpoint = undefined;
+    this.#branch = this.#route = this.#middlewareFailure = undefined;
+    this.#isAdmitted = false;
     if (state.reachedRoute) {
       state.req.route = this.#arrival.route;
       state.req.params = this.#arrival.params;

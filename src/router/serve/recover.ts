@@ -1,27 +1,20 @@
 // Turns whatever a request throws into another dispatch, a response, or a call of Express's `next`.
 import mime from 'mime-types';
 import { isHttpError, Redirect } from '../../core/http-errors.js';
-import { aPath, checkValue } from '../../core/options.js';
-import type { InputProblem } from '../../core/schema.js';
-import { run, settle, type Steps } from '../../core/steps.js';
-import { quote } from '../../core/text.js';
+import { run, type Steps } from '../../core/steps.js';
 import { answer } from '../../hooks/answer.js';
-import { handleThrown, undoHooks } from '../../hooks/hook-run.js';
+import { handleThrown } from '../../hooks/hook-run.js';
 import { beginLateError } from '../../hooks/late-error.js';
-import { prefersJson } from '../../request/accept.js';
 import { storage, type RequestState } from '../../request/context.js';
 import { isJsonType } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
 import { prepareProblem, sendHttpError, sendUnexpected, type Debug } from '../../response/problem.js';
 import { isWebResponse } from '../../response/stream.js';
-import { isInvalidInput } from '../../signature/invalid.js';
-import { keepFailedForm } from '../../templates/failed-form.js';
-import { fillComingPage } from '../../templates/fill/fill-form.js';
 import { isResolver } from '../tree/endpoint.js';
 import { nodeOf } from '../tree/node.js';
 import type { Exchange } from './exchange.js';
-import { isMiddlewareError } from './run-middlewares.js';
+import { forwardToFormPage } from './form-page.js';
 
 /** Handles an error that a middleware raised after calling `next`, such as a timeout. The method may still be running. */
 export function interrupt(exchange: Exchange, error: unknown): void {
@@ -51,12 +44,13 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
   }
 
   const debug = exchange.trace && { stack: (handled as Error).stack, dispatch: exchange.trace };
+  const isFromMiddleware = !!handled && handled === exchange.middlewareFailure?.error;
   if (exchange.runsExpressHandlers) yield* answer(state, handled, exchange.leave);
   else if (isHttpError(handled) && !settings.forwardErrors && !state.res.headersSent)
     sendHttpError(state, handled, answersInJson(exchange), debug);
   else if (
     isWebResponse(handled) ||
-    !sendUnexpected(state, handled, answersInJson(exchange), debug, isMiddlewareError(state, handled))
+    !sendUnexpected(state, handled, answersInJson(exchange), debug, isFromMiddleware)
   ) {
     if (debug && !state.res.headersSent) showOnLastPage(state, debug, answersInJson(exchange));
     yield* answer(state, handled, exchange.leave);
@@ -88,8 +82,9 @@ function showOnLastPage(state: RequestState, debug: Debug, jsonByDefault: boolea
 }
 
 /** Whether errors are JSON for a client with no preference. Until a method is known, the controller's methods decide. */
-function answersInJson({ state, endpoint }: Exchange): boolean {
-  const type = state.contentType ?? (state.extension ? mime.lookup(state.extension) : endpoint?.types[0]);
+function answersInJson({ state, route }: Exchange): boolean {
+  const type =
+    state.contentType ?? (state.extension ? mime.lookup(state.extension) : route?.endpoint.types[0]);
   if (type) return isJsonType(type);
   if (pathOf(state.req.url).endsWith('.json')) return true;
   const methods = state.controller ? [...nodeOf(state.controller).table.endpoints.values()] : [];
@@ -98,38 +93,7 @@ function answersInJson({ state, endpoint }: Exchange): boolean {
 }
 
 function* forward(exchange: Exchange, handled: unknown): Steps<boolean> {
-  const { state, endpoint } = exchange;
-  if (handled instanceof Redirect && handled.internal) {
-    exchange.forward(handled.location, handled.status, state.error);
-    return true;
-  }
-
-  const handler = endpoint?.options.errorHandler;
-  if (
-    !handler ||
-    !isInvalidInput(handled) ||
-    exchange.isFormPage ||
-    prefersJson(state.req.headers.accept, false)
-  )
-    return false;
-  const path = typeof handler === 'string' ? handler : yield* settle(handler(state));
-  checkValue(`${endpoint.label}: the result of 'errorHandler'`, path, aPath);
-  state.errors = handled.problems;
-  if (exchange.settings.debug) printProblems(endpoint.label, handled.problems);
-  const form = keepFailedForm(state);
-  // The page must not see the method's writes, and a statement that failed may have left its transaction unusable.
-  if (exchange.methodScope) yield* undoHooks(state, exchange.takeMethodScope());
-  if (endpoint.options.fillForm) fillComingPage(state, form, handled.status);
-  exchange.forward(path, handled.status, handled);
-  exchange.beginFormPage(handled.status);
+  if (!(handled instanceof Redirect && handled.internal)) return yield* forwardToFormPage(exchange, handled);
+  exchange.forward(handled.location, handled.status, exchange.state.error);
   return true;
-}
-
-/** A page shows no problem for a field that it lacks, as when an input is misnamed, so `debug` lists them all. */
-function printProblems(label: string, problems: readonly InputProblem[] = []): void {
-  const lines = problems.map(
-    ({ path, message }) =>
-      `\n  ${path.length > 0 ? quote(path.join('.')) : 'the whole form'}: ${quote(message)}`,
-  );
-  console.error(`express-pecan: ${label} refused a form${lines.join('')}`);
 }

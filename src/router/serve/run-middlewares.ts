@@ -4,18 +4,10 @@ import { isErrorToExpress } from '../../core/errors.js';
 import { PassOn, Redirect } from '../../core/http-errors.js';
 import { Pause, type Steps } from '../../core/steps.js';
 import { callMiddleware, type Next } from '../../request/call-middleware.js';
-import { RequestState, storage } from '../../request/context.js';
-import { slot } from '../../request/slot.js';
+import { storage } from '../../request/context.js';
 import { existingGate } from '../../response/gate.js';
 import type { Exchange } from './exchange.js';
 import { interrupt } from './recover.js';
-
-const middlewareErrors = slot<unknown>('middleware error');
-
-/** Whether a `use` list or a `__use__` has failed with this very error. */
-export function isMiddlewareError(state: RequestState, error: unknown): boolean {
-  return error !== undefined && error === middlewareErrors.get(state);
-}
 
 /** Runs a list as an Express route would. After one that answers and never calls `next`, nothing resumes. */
 export function* runMiddlewares(
@@ -26,6 +18,7 @@ export function* runMiddlewares(
   const { state } = exchange;
   const { req, res } = state;
   let error: unknown;
+  let latest = 0;
   // If an earlier middleware fails late, as a timeout does, its error counts as that of the one that is running.
   let runningNext: Next | undefined;
   const onLateError: Next = (late) => (runningNext ? runningNext(late) : interrupt(exchange, late));
@@ -40,7 +33,10 @@ export function* runMiddlewares(
     };
     exchange.throwIfInterrupted();
     // An error handler is left out, since it can run again only after the middleware that failed.
-    if (!error) beforeEach?.(index);
+    if (!error) {
+      latest = index;
+      beforeEach?.(index);
+    }
     // An error middleware may answer with a redirect, which must not pass for a success.
     const handled = error instanceof Redirect || res.headersSent ? undefined : error;
     if (handled) state.error = handled;
@@ -50,7 +46,14 @@ export function* runMiddlewares(
     if (error === 'route' || error === 'router')
       throw new PassOn(exchange.runsExpressHandlers ? error : undefined);
   }
-  if (error) throw middlewareErrors.set(state, error);
+  if (error) exchange.failInMiddleware(middlewares[latest] as Middleware, error);
+}
+
+/** Runs what is left of the router's `use` list. If one of it redirects internally, those after it are still due. */
+export function* runRouterMiddlewares(exchange: Exchange): Steps<void> {
+  const due = exchange.routerMiddlewares;
+  yield* runMiddlewares(exchange, due, (index) => (exchange.routerMiddlewares = due.slice(index + 1)));
+  exchange.routerMiddlewares = [];
 }
 
 /** Waits for `call` to call `next`, and gives what it passed. A second call with an error goes to `onLateError`. */

@@ -19,7 +19,7 @@ import { findCached, findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { explainNoMatch, recover } from './recover.js';
 import { runExpressHandlers } from './run-express-handlers.js';
-import { runMiddlewares } from './run-middlewares.js';
+import { runMiddlewares, runRouterMiddlewares } from './run-middlewares.js';
 
 /** How one dispatch ends. After an internal redirect there is another. A `PassOn` may carry an error for Express. */
 type Ending = 'answered' | 'redirected' | 'passed on' | PassOn;
@@ -70,9 +70,9 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   // 3. Pick the type of the answer, and run the `use` lists of the router and of the method.
   // A preflight gets the lists but no method, and so needs no type.
   const offer = isUnwantedPreflight(req, outcome.route) ? undefined : negotiate(exchange, endpoint);
-  const routerMiddlewares = exchange.takeRouterMiddlewares();
-  if (routerMiddlewares.length > 0) yield* runMiddlewares(exchange, routerMiddlewares);
+  if (exchange.routerMiddlewares.length > 0) yield* runRouterMiddlewares(exchange);
   if (middlewares.length > 0) yield* runMiddlewares(exchange, middlewares);
+  exchange.admit();
   if (!offer) {
     answerPreflight(res);
     return 'answered';
