@@ -5,6 +5,7 @@ import { publishConfig } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
 import { isHttpError, PassOn, Redirect } from '../core/http-errors.js';
 import { toPromise, type Steps } from '../core/steps.js';
+import { markAsRouter } from '../express/find-mount.js';
 import { stateOf, storage } from '../request/context.js';
 import { titleOf } from '../response/problem.js';
 import { readSettings } from '../router/options.js';
@@ -77,7 +78,7 @@ export async function explain(
         if (!res.headersSent) res.status(400).end();
       });
   };
-  app.use(settings.aliases?.mark(middleware) ?? middleware);
+  app.use(markAsRouter(middleware, settings.tag));
   publishConfig(config, app);
   const send = await connect(app);
   const { status } = await send(

@@ -92,10 +92,12 @@ export function readSettings(root: object, options: RouterOptions): Settings {
       for (const { template } of offers) if (template) templates.resolve(template, label);
     }
   }
+  const tag = Symbol('pecanRouter');
   return {
+    tag,
     tree,
     cache: new RouteCache(tree),
-    aliases: strict ? undefined : createAliases(options.extensions ?? true),
+    aliases: strict ? undefined : createAliases(tag, options.extensions ?? true),
     templates,
     body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),

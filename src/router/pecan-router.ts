@@ -1,5 +1,6 @@
 import type { RequestHandler } from 'express';
 import { warn } from '../core/warnings.js';
+import { markAsRouter } from '../express/find-mount.js';
 import { stateOf, storage } from '../request/context.js';
 import { readSettings, type RouterOptions } from './options.js';
 import { Exchange } from './serve/exchange.js';
@@ -20,5 +21,5 @@ export function pecanRouter(root: object, options: RouterOptions = {}): RequestH
     const state = stateOf(req, res);
     if (!aliases?.endsReplay(state)) storage.run(state, serve, new Exchange(settings, state, next));
   };
-  return aliases?.mark(middleware) ?? middleware;
+  return markAsRouter(middleware, settings.tag);
 }

@@ -5,16 +5,13 @@ import { ownSlot } from '../../request/slot.js';
 import type { Aliases } from '../serve/settings.js';
 import { AliasSearch } from './alias-search.js';
 import { extensionOf, findByExtension } from './extension.js';
-import { markAsRouter } from '../../express/find-mount.js';
 import { peekFields, type Peek } from './peeked-body.js';
 import { endReplay, runSkippedMiddleware } from './replay.js';
 
 /** Makes the part of one router that deals with aliases. `extensions` is the router's option. */
-export function createAliases(extensions: boolean | 'negotiated'): Aliases {
-  const tag = Symbol('pecanRouter');
+export function createAliases(tag: symbol, extensions: boolean | 'negotiated'): Aliases {
   const peekedBodies = ownSlot<Peek>();
   return {
-    mark: (middleware) => markAsRouter(middleware, tag),
     endsReplay: (state) => endReplay(state, tag),
     newSearch: (request) => new AliasSearch(request),
     hasExtension: (path) => extensions !== false && extensionOf(path) !== undefined,

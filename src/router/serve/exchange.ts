@@ -49,6 +49,8 @@ export class Exchange implements Interruptible {
   readonly trace: string[] | undefined;
   /** What is left of the router's `use` list. Each of it runs once, though an internal redirect finds a second method. */
   routerMiddlewares: readonly Middleware[];
+  /** Whether the handlers of `fromExpress` have the request. What they do to the response, or pass to `next`, stands. */
+  runsExpressHandlers = false;
 
   readonly #arrival: Arrival;
   #branch: Branch | undefined;
@@ -62,7 +64,8 @@ export class Exchange implements Interruptible {
   /** Holds the failed request's body and status while the page of `errorHandler` is being made. */
   #formPage: { body: unknown; status: number } | undefined;
   #hasCalledMethod = false;
-  #runsExpressHandlers = false;
+  /** `req.url` as the middlewares of a `fromExpress` route got it. */
+  #urlOfExpressRoute: string | undefined;
   #hasLeft = false;
 
   constructor(
@@ -121,11 +124,6 @@ export class Exchange implements Interruptible {
     return this.#formPage !== undefined;
   }
 
-  /** Whether the handlers of `fromExpress` have the request. What they do to the response, or pass to `next`, stands. */
-  get runsExpressHandlers(): boolean {
-    return this.#runsExpressHandlers;
-  }
-
   /** The error of a middleware that failed after calling `next`, as a timeout does. It wins over the method's result. */
   get interruption(): unknown {
     return this.#interruption;
@@ -169,8 +167,11 @@ export class Exchange implements Interruptible {
     state.reachedRoute = { pattern: pattern.text, method, ids: pattern.idsOf(point), params };
     state.controller = point.branch.node.controller;
     state.req.route = pattern.expressRoute;
-    // The mount's names win, so that no id can pose as, say, the tenant.
-    state.req.params = pattern.hasParams ? ({ ...params, ...ofMount } as Request['params']) : ofMount;
+    // The mount's names win, so that no id can pose as, say, the tenant. But Express handlers expect their own ids.
+    const ownWin = point.route?.endpoint.expressHandlers && params;
+    state.req.params = pattern.hasParams
+      ? ({ ...params, ...ofMount, ...ownWin } as Request['params'])
+      : ofMount;
     if (point.kind === 'pending') countReads(state, ofMount);
     if (point.kind !== 'match') return;
     state.reachedAction = point.route.endpoint.name;
@@ -227,10 +228,14 @@ export class Exchange implements Interruptible {
     return scope;
   }
 
+  beginExpressRoute(): void {
+    this.#urlOfExpressRoute = this.state.req.url;
+  }
+
   beginExpressHandlers(status: number | undefined): void {
     this.beginMethod(status);
     this.endMethod();
-    this.#runsExpressHandlers = true;
+    this.runsExpressHandlers = true;
   }
 
   endMethod(): void {
@@ -255,7 +260,7 @@ export class Exchange implements Interruptible {
     }
     state.original ??= { status, method: this.#arrival.method, url: state.req.originalUrl, error };
     this.trace?.push(`forwarded to ${url}`);
-    this.#runsExpressHandlers = false;
+    this.runsExpressHandlers = false;
     this.#forgetRoute();
     state.req.url = url;
     refreshQuery(state.req);
@@ -284,7 +289,9 @@ export class Exchange implements Interruptible {
     const arrival = this.#arrival;
     if (this.#hasLeft) return this.next(error);
     this.#hasLeft = true;
-    if (req.url !== arrival.url) {
+    // A rewrite by Express handlers is meant for the routes that follow. A hook's or a redirect's was for this router.
+    const isRewrittenByRoute = req.url !== (this.#urlOfExpressRoute ?? req.url);
+    if (req.url !== arrival.url && !isRewrittenByRoute) {
       req.url = arrival.url;
       refreshQuery(req);
     }
@@ -293,7 +300,7 @@ export class Exchange implements Interruptible {
       this.settings.aliases?.peekedBodyOf(state)?.giveBack();
       matchedMetadata.set(state, undefined);
       firstMatch.set(state, undefined);
-    } else if (!res.headersSent && !this.#runsExpressHandlers) {
+    } else if (!res.headersSent && !this.runsExpressHandlers) {
       // The host's error handler must not inherit the status and headers of an answer that was never sent.
       // But a middleware may have set the status for its own error, as on any route.
       if (this.#hasCalledMethod || res.statusCode < 400) res.statusCode = arrival.status;
@@ -310,7 +317,7 @@ export class Exchange implements Interruptible {
 
   #forgetRoute(): void {
     const { state } = this;
-    this.#branch = this.#route = this.#middlewareFailure = undefined;
+    this.#branch = this.#route = this.#middlewareFailure = this.#urlOfExpressRoute = undefined;
     this.#isAdmitted = false;
     if (state.reachedRoute) {
       state.req.route = this.#arrival.route;
@@ -318,6 +325,6 @@ export class Exchange implements Interruptible {
     }
     clearRouting(state);
     existingHookRun(state)?.endScope();
-    if (!state.res.headersSent && !this.#runsExpressHandlers) state.res.statusCode = this.#arrival.status;
+    if (!state.res.headersSent && !this.runsExpressHandlers) state.res.statusCode = this.#arrival.status;
   }
 }

@@ -3,6 +3,7 @@ import type { Middleware } from '../../controllers/middlewares.js';
 import { PassOn } from '../../core/http-errors.js';
 import type { Steps } from '../../core/steps.js';
 import type { Handler } from '../../express/layers.js';
+import { paramMiddlewares } from '../../express/param-callbacks.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
 import { mergeHooks } from '../../hooks/hook.js';
 import {
@@ -12,8 +13,21 @@ import {
   setPrepared,
   trackHandler,
 } from '../../hooks/plain-routes.js';
+import { pathOf } from '../../request/url.js';
 import type { Exchange } from './exchange.js';
 import { runMiddlewares } from './run-middlewares.js';
+
+/** Runs the callbacks of `app.param` for the route's own ids. Their errors go to the app's handler, as on a route. */
+export function* runParamCallbacks(exchange: Exchange): Steps<void> {
+  const { req, reachedRoute } = exchange.state;
+  const params = reachedRoute?.params ?? {};
+  exchange.beginExpressRoute();
+  if (Object.keys(params).length === 0) return;
+  const path = req.baseUrl + pathOf(exchange.hostUrl);
+  exchange.runsExpressHandlers = true;
+  yield* runMiddlewares(exchange, paramMiddlewares(req, exchange.settings.tag, path, params));
+  exchange.runsExpressHandlers = false;
+}
 
 /** It resumes only if the handlers pass the request on or fail, and then throws. It returns if a hook has answered. */
 export function* runExpressHandlers(

@@ -18,7 +18,7 @@ import { Exchange } from './exchange.js';
 import { findCached, findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { explainNoMatch, recover } from './recover.js';
-import { runExpressHandlers } from './run-express-handlers.js';
+import { runExpressHandlers, runParamCallbacks } from './run-express-handlers.js';
 import { runMiddlewares, runRouterMiddlewares } from './run-middlewares.js';
 
 /** How one dispatch ends. After an internal redirect there is another. A `PassOn` may carry an error for Express. */
@@ -71,6 +71,7 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   // A preflight gets the lists but no method, and so needs no type.
   const offer = isUnwantedPreflight(req, outcome.route) ? undefined : negotiate(exchange, endpoint);
   if (exchange.routerMiddlewares.length > 0) yield* runRouterMiddlewares(exchange);
+  if (endpoint.expressHandlers && offer) yield* runParamCallbacks(exchange);
   if (middlewares.length > 0) yield* runMiddlewares(exchange, middlewares);
   exchange.admit();
   if (!offer) {

@@ -1,4 +1,3 @@
-import type { RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
 import type { Steps } from '../../core/steps.js';
 import type { Hook } from '../../hooks/hook.js';
@@ -16,6 +15,8 @@ import type { Found } from './find-route.js';
 
 /** One router's tree and options, checked and ready for use. `router/options.ts` makes it. */
 export interface Settings extends ResultSettings {
+  /** Marks the router's middleware, so that it can be found among the host's. */
+  tag: symbol;
   tree: Tree;
   cache: RouteCache;
   /** A strict router has none. */
@@ -36,8 +37,6 @@ export interface Settings extends ResultSettings {
  * `router/aliases/` implements it, and no file of `tree/`, `match/` or `serve/` imports from there.
  */
 export interface Aliases {
-  /** Marks the router's middleware, so that it can be found among the host's. */
-  mark(middleware: RequestHandler): RequestHandler;
   /** Whether this request is a replay that the router began, which ends now that it has come back to it. */
   endsReplay(state: RequestState): boolean;
   /** Begins a search that also finds aliases. */
