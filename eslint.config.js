@@ -26,7 +26,7 @@ const LAYERS = [
   ['router/tree'],
   ['router/match'],
   ['router/serve'],
-  ['router/aliases'],
+  ['router/legacy', 'router/checks'],
   ['router'],
   ['openapi', 'tracing', 'app', 'testing', 'plugins', 'cli'],
 ];

@@ -6,6 +6,7 @@ import type { ListedRoute } from '../router/match/list-routes.js';
 import { routesOf } from '../router/routes-of.js';
 import type { Branch } from '../router/tree/branch.js';
 import type { Pattern } from '../router/tree/pattern.js';
+import { Audit } from '../router/checks/audit.js';
 import { Tree } from '../router/tree/tree.js';
 import { Components } from './components.js';
 import type { OpenApiDocument, OpenApiInfo, OpenApiServer, OpenApiTag, Undescribed } from './document.js';
@@ -82,7 +83,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
   checkProblemOptions('openApi', options.problems);
   const { title = 'API', version = '0.0.0', basePath = '', info, servers, tags, strict = false } = options;
   const base = basePath.replace(/\/+$/, '');
-  const { routes: all, unreachable } = routesOf(new Tree(root, strict));
+  const { routes: all, unreachable } = routesOf(new Tree(root, strict, new Audit()));
   const routes = all.filter((route) => !isLeftOut(route));
   // A strict router lists its routes as it tries them, which puts children before their parents.
   if (strict) routes.sort((a, b) => a.pattern.template.localeCompare(b.pattern.template, 'en'));

@@ -19,7 +19,8 @@ import { styleOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
 import { Templates, type TemplateOptions } from '../templates/templates.js';
-import { createAliases } from './aliases/aliases.js';
+import { createLegacy } from './legacy/legacy.js';
+import { Audit } from './checks/audit.js';
 import { RouteCache } from './match/route-cache.js';
 import type { Settings } from './serve/settings.js';
 import { nodeOf } from './tree/node.js';
@@ -83,9 +84,10 @@ export function readSettings(root: object, options: RouterOptions): Settings {
       'PECAN_INVALID_OPTION',
       "pecanRouter: 'extensions' cannot go with 'strict'. Remove it, and let Accept pick the type, or give a method a path such as ':id.json'.",
     );
-  const tree = new Tree(root, strict);
-  for (const warning of takeStrayChecks()) tree.audit.warn(warning);
-  if (strict) tree.audit.refuseMistakes();
+  const audit = new Audit();
+  const tree = new Tree(root, strict, audit);
+  for (const warning of takeStrayChecks()) audit.warn(warning);
+  if (strict) audit.refuseMistakes();
   const templates = new Templates(options);
   for (const controller of tree.children.keys()) {
     for (const { offers, label } of nodeOf(controller).table.endpoints.values()) {
@@ -97,13 +99,13 @@ export function readSettings(root: object, options: RouterOptions): Settings {
     tag,
     tree,
     cache: new RouteCache(tree),
-    aliases: strict ? undefined : createAliases(tag, options.extensions ?? true),
+    legacy: strict ? undefined : createLegacy(tag, options.extensions ?? true),
     templates,
     body: new BodyReader(toBytes(options.bodyLimit ?? DEFAULT_BODY_LIMIT)),
     hooks: prepareHooks("pecanRouter: 'hooks'", options.hooks ?? []),
     use: flatten(options.use ?? []),
     jsonTypes: options.json?.types ?? [],
-    warnOnce: (warning) => tree.audit.warn(warning),
+    warnOnce: (warning) => audit.warn(warning),
     style: styleOf(options.problems, options.json?.types ?? []),
     forceCanonical: options.forceCanonical ?? true,
     passUnknownMethods: options.passUnknownMethods ?? false,

@@ -16,10 +16,10 @@ export function pecanRouter(root: object, options: RouterOptions = {}): RequestH
   audit.warnings.forEach(warn);
   audit.listener = warn;
 
-  const { aliases } = settings;
+  const { legacy } = settings;
   const middleware: RequestHandler = function pecanRouter(req, res, next) {
     const state = stateOf(req, res);
-    if (!aliases?.endsReplay(state)) storage.run(state, serve, new Exchange(settings, state, next));
+    if (!legacy?.endsReplay(state)) storage.run(state, serve, new Exchange(settings, state, next));
   };
   return markAsRouter(middleware, settings.tag);
 }

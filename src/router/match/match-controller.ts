@@ -7,7 +7,7 @@ import { guardsToMethod, withLateChecks } from '../tree/guards.js';
 import type { Entry } from '../tree/table.js';
 import type { Tree } from '../tree/tree.js';
 import { followLookup } from './follow-lookup.js';
-import { beginsWithName, matchByCount } from './match-by-count.js';
+import { beginsWithName, matchByCount } from '../legacy/match-by-count.js';
 import { matchEdges, matchExactChild } from './match-exact.js';
 import { matchMethod } from './match-method.js';
 import {

@@ -42,7 +42,7 @@ export interface Dependencies {
 /**
  * One attempt to match a path. The matcher's functions pass it along, and ask it for whatever is not in the path.
  * The last six methods are the choices that aliases bring. A strict router uses this class, which takes no alias.
- * Any other router uses `AliasSearch`.
+ * Any other router uses `LegacySearch`.
  */
 export class Search {
   readonly verb: string;

@@ -36,8 +36,8 @@ function* passGuards(
   const { settings, state, trace, passedGuards } = exchange;
   // The answer to OPTIONS needs them too, since one may be `cors()`.
   const isOptions = point.kind === 'wrong verb' && state.req.method === 'OPTIONS';
-  if (settings.aliases && search && (point.kind === 'match' || point.kind === 'pending' || isOptions))
-    yield* settings.aliases.runSkippedMiddleware(exchange, search, point);
+  if (settings.legacy && search && (point.kind === 'match' || point.kind === 'pending' || isOptions))
+    yield* settings.legacy.runSkippedMiddleware(exchange, search, point);
 
   const known = knownAt(point, state.req.method, exchange.forwards);
   for (const guard of guards) {

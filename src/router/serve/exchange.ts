@@ -297,7 +297,7 @@ export class Exchange implements Interruptible {
     }
     if (!isErrorToExpress(error)) {
       this.#forgetRoute();
-      this.settings.aliases?.peekedBodyOf(state)?.giveBack();
+      this.settings.legacy?.peekedBodyOf(state)?.giveBack();
       matchedMetadata.set(state, undefined);
       firstMatch.set(state, undefined);
     } else if (!res.headersSent && !this.runsExpressHandlers) {

@@ -16,39 +16,39 @@ export interface Found {
 
 /** The route of a canonical URL, if one of its shape has been matched before. */
 export function findCached(exchange: Exchange): Found | undefined {
-  const { cache, aliases } = exchange.settings;
+  const { cache, legacy } = exchange.settings;
   const { url, method } = exchange.state.req;
   const path = pathOf(url);
-  if (!isCacheable(exchange, path) || aliases?.hasExtension(path)) return undefined;
+  if (!isCacheable(exchange, path) || legacy?.hasExtension(path)) return undefined;
   // Only aliases make a route depend on the query or the body.
-  const outcome = cache.find(path, aliases ? factsOf(exchange) : { verb: method, needsSlash: false });
+  const outcome = cache.find(path, legacy ? factsOf(exchange) : { verb: method, needsSlash: false });
   return outcome && { outcome };
 }
 
 /** Matches the request's URL, and calls any `_lookup` and `_route` on its path. */
 export function* findRoute(exchange: Exchange): Steps<Found> {
-  const { tree, cache, aliases } = exchange.settings;
+  const { tree, cache, legacy } = exchange.settings;
   const { req } = exchange.state;
   // Express reads a few odd URLs otherwise than they are written. A strict router must see what the host's guards saw.
-  const path = aliases || isReadAsWritten(req.url) ? pathOf(req.url) : req.path;
+  const path = legacy || isReadAsWritten(req.url) ? pathOf(req.url) : req.path;
   const unmatched = (): Found => ({
     outcome: noMatch('unmatched', { branch: tree.root, values: [], taken: [] }, []),
   });
   // `OPTIONS *` has no path.
   if (!path.startsWith('/')) return unmatched();
 
-  const byExtension = aliases?.hasExtension(path) && (yield* aliases.findByExtension(exchange, path));
+  const byExtension = legacy?.hasExtension(path) && (yield* legacy.findByExtension(exchange, path));
   if (byExtension) return byExtension;
 
   const needsSlash = isSlashMissing(exchange, path);
   const facts = factsOf(exchange, needsSlash);
   const search =
-    aliases?.newSearch(facts) ??
+    legacy?.newSearch(facts) ??
     new Search({ ...facts, isCaseSensitive: req.app?.enabled('case sensitive routing') });
   const first = matchSegments(tree, search, path === '/' && needsSlash ? [] : search.split(path));
   if (first.kind === 'match' && isCacheable(exchange, path)) cache.remember(first, path, search);
   const outcome = yield* resolveLookups(exchange, search, first);
-  return !aliases && hasRefusedSlash(exchange, outcome, path) ? unmatched() : { outcome, search };
+  return !legacy && hasRefusedSlash(exchange, outcome, path) ? unmatched() : { outcome, search };
 }
 
 /** With Express's `strict routing`, the host's guard on `/books` does not meet `/books/`, so neither may a strict router. */
@@ -74,7 +74,7 @@ export function factsOf({ state, trace }: Exchange, needsSlash = false): Request
  */
 function isCacheable({ settings, state, trace }: Exchange, path: string): boolean {
   if (trace) return false;
-  if (!settings.aliases && path !== '/') return true;
+  if (!settings.legacy && path !== '/') return true;
   const { originalUrl, baseUrl, url } = state.req;
   return isReadAsWritten(originalUrl) && originalUrl === baseUrl + url;
 }

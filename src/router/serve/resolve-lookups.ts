@@ -6,7 +6,7 @@ import type { Endpoint } from '../tree/endpoint.js';
 import { functionOf } from '../tree/node.js';
 import { admit } from './admit.js';
 import type { Exchange } from './exchange.js';
-import type { Aliases } from './settings.js';
+import type { Legacy } from './settings.js';
 
 /** Resolves each pending lookup in turn, until matching has an outcome. */
 export function* resolveLookups(
@@ -18,7 +18,7 @@ export function* resolveLookups(
   while (progress.kind === 'pending') {
     const result = progress.resolver
       ? yield* callResolver(exchange, search, progress, progress.resolver)
-      : yield* (exchange.settings.aliases as Aliases).peekFields(exchange);
+      : yield* (exchange.settings.legacy as Legacy).peekFields(exchange);
     progress = progress.resume(result) as Outcome | PendingLookup;
   }
   return progress;

@@ -55,7 +55,7 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
     return 'passed on';
   }
   // Matching may have looked into the body for `_method`. A fault in it is told only to a client who has passed.
-  const peeked = settings.aliases?.peekedBodyOf(state);
+  const peeked = settings.legacy?.peekedBodyOf(state);
   if (outcome.route?.endpoint.readsBody) peeked?.throwIfUnreadable();
   if (outcome.kind !== 'match') {
     yield* answerWithoutMethod(exchange, outcome);

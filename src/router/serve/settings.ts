@@ -20,7 +20,7 @@ export interface Settings extends ResultSettings {
   tree: Tree;
   cache: RouteCache;
   /** A strict router has none. */
-  aliases: Aliases | undefined;
+  legacy: Legacy | undefined;
   templates: Templates;
   body: BodyReader;
   hooks: readonly Hook[];
@@ -36,7 +36,7 @@ export interface Settings extends ResultSettings {
  * The points at which serving asks about aliases: a route's other URLs, such as `/books.json` or `?_method=DELETE`.
  * `router/aliases/` implements it, and no file of `tree/`, `match/` or `serve/` imports from there.
  */
-export interface Aliases {
+export interface Legacy {
   /** Whether this request is a replay that the router began, which ends now that it has come back to it. */
   endsReplay(state: RequestState): boolean;
   /** Begins a search that also finds aliases. */

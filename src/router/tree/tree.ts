@@ -1,24 +1,32 @@
 import type { AnyFunction } from '../../controllers/metadata.js';
 import { PecanError } from '../../core/errors.js';
 import { report } from '../../core/report.js';
-import { Audit } from './audit.js';
+import type { Warning } from '../../core/warnings.js';
 import { Branch } from './branch.js';
 import type { Samples } from './described.js';
 import { findControllers, type Children } from './find-controllers.js';
 import type { Guards } from './guards.js';
 import { isCurrent, nodeOf, type Node } from './node.js';
 import { tracePaths, usualGuardsOf, type Paths } from './trace-paths.js';
-import { refuseUnguardedPaths } from './weaker-paths.js';
 
 /** Controllers that hold each other have endless URLs, so the number of cached branches must be limited. */
 const SPARE_BRANCHES = 10_000;
+
+/** Is shown every controller, and collects warnings. `router/checks/` implements it, and serving needs none of that. */
+export interface Auditor {
+  readonly warnings: Warning[];
+  /** This is called with each new warning, from the time that it is set. */
+  listener?: (warning: Warning) => void;
+  warn(warning: Warning): void;
+  checkTree(paths: Map<Node, Paths>): void;
+  checkFound(branch: Branch): void;
+}
 
 /** A controller tree, checked at start-up. */
 export class Tree {
   /** Every controller that start-up could see, samples included. */
   readonly children: Children;
   readonly samples: Samples = new Map();
-  readonly audit = new Audit();
   keptBranches = 0;
   #root: Branch;
   /** Holds each controller's usual path, which is the one traced through fields from the root, and the guards on it. */
@@ -28,6 +36,7 @@ export class Tree {
   constructor(
     root: unknown,
     readonly isStrict: boolean,
+    readonly audit: Auditor,
   ) {
     if (typeof root !== 'object' || root === null) {
       const fix =
@@ -38,9 +47,7 @@ export class Tree {
     }
     this.children = findControllers(root);
     this.#root = new Branch(this, nodeOf(root));
-    const paths = this.#trace();
-    refuseUnguardedPaths(paths);
-    this.audit.checkTree(paths);
+    audit.checkTree(this.#trace());
   }
 
   #trace(): Map<Node, Paths> {

@@ -3,10 +3,10 @@
 import { quote } from '../../core/text.js';
 import { hasExpressHandlers } from '../tree/endpoint.js';
 import type { RestRules } from '../tree/rest-rules.js';
-import { matchMethod } from './match-method.js';
+import { matchMethod } from '../match/match-method.js';
 import { matchRestMethod } from './match-rest-method.js';
-import { andThen, noMatch, type Enter, type Position, type Progress } from './outcome.js';
-import { withoutEmpty, type Search } from './search.js';
+import { andThen, noMatch, type Enter, type Position, type Progress } from '../match/outcome.js';
+import { withoutEmpty, type Search } from '../match/search.js';
 
 type Segments = readonly string[];
 

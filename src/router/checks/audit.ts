@@ -1,13 +1,14 @@
 import { PecanError } from '../../core/errors.js';
 import type { Warning } from '../../core/warnings.js';
-import type { Branch } from './branch.js';
-import { describedBelow } from './described.js';
-import { findControllers } from './find-controllers.js';
+import type { Branch } from '../tree/branch.js';
+import { describedBelow } from '../tree/described.js';
+import { findControllers } from '../tree/find-controllers.js';
 import { mistakesAt } from './mistakes.js';
-import type { Node } from './node.js';
+import type { Node } from '../tree/node.js';
 import { routeMistakesAt } from './route-mistakes.js';
-import { tracePaths, type Paths } from './trace-paths.js';
-import { Instances, WeakerPaths } from './weaker-paths.js';
+import { tracePaths, type Paths } from '../tree/trace-paths.js';
+import type { Auditor } from '../tree/tree.js';
+import { Instances, refuseUnguardedPaths, WeakerPaths } from './weaker-paths.js';
 
 /** Limits how many kinds of resolver result are audited, since plain objects can have endlessly many sets of keys. */
 const MAX_KINDS = 200;
@@ -20,9 +21,8 @@ const NEVER_FATAL: Warning['code'][] = [
 ];
 
 /** Looks over a tree's controllers for what is allowed and yet likely wrong. */
-export class Audit {
-  /** This is called with each new warning, from the time that it is set. */
-  listener: ((warning: Warning) => void) | undefined;
+export class Audit implements Auditor {
+  listener?: (warning: Warning) => void;
   readonly #warnings = new Map<string, Warning>();
   readonly #weakerPaths = new WeakerPaths();
   readonly #instances = new Instances();
@@ -47,9 +47,14 @@ export class Audit {
 
   /** Audits the tree at start-up, with the samples of `describe`. An error in a sample stops start-up too. */
   checkTree(paths: Map<Node, Paths>): void {
+    refuseUnguardedPaths(paths);
+    this.#checkWithSamples(paths);
+  }
+
+  #checkWithSamples(paths: Map<Node, Paths>): void {
     this.#check(paths);
     for (const { first } of paths.values())
-      for (const sample of describedBelow(first)) this.checkTree(tracePaths(sample));
+      for (const sample of describedBelow(first)) this.#checkWithSamples(tracePaths(sample));
   }
 
   /** Audits a controller that `_lookup` or `_route` returned, once for each resolver, class and set of keys. */

@@ -1,10 +1,10 @@
 // Ids reach a method by position. This finds methods that would take one id for another, or for a field.
-import type { Branch } from './branch.js';
-import type { Endpoint, Parameter } from './endpoint.js';
-import type { MethodEdge } from './exact-routes.js';
-import { checksAmong } from './guards.js';
-import { endsInId, RECORD_METHODS, recordIdsOf } from './implied-paths.js';
-import { inheritedNames } from './path-parameters.js';
+import type { Branch } from '../tree/branch.js';
+import type { Endpoint, Parameter } from '../tree/endpoint.js';
+import type { MethodEdge } from '../tree/exact-routes.js';
+import { checksAmong } from '../tree/guards.js';
+import { endsInId, RECORD_METHODS, recordIdsOf } from '../tree/implied-paths.js';
+import { inheritedNames } from '../tree/path-parameters.js';
 
 /** Says what is wrong with the method's parameters at this branch. `edges` are its exact ones, if it has any. */
 export function misplacedIds(

@@ -1,7 +1,7 @@
 // A parameter that `args` does not name is a segment of the URL. This finds methods where that seems not to be meant.
-import type { Branch } from './branch.js';
-import { requiredCount, type Endpoint } from './endpoint.js';
-import { endsInId, RECORD_METHODS } from './implied-paths.js';
+import type { Branch } from '../tree/branch.js';
+import { requiredCount, type Endpoint } from '../tree/endpoint.js';
+import { endsInId, RECORD_METHODS } from '../tree/implied-paths.js';
 import { isIdIn, isNamedForOwnRecord } from './misplaced-ids.js';
 
 /** Gives a message, with the fix, for each method of this branch's controller whose URL is likely to surprise. */

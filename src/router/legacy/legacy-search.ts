@@ -10,7 +10,7 @@ import { ruleFits, type RestRule } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
 
 /** A search that also takes extensions, `_method`, and ids that are out of place or sent by name. */
-export class AliasSearch extends Search {
+export class LegacySearch extends Search {
   /** The extension that was cut from the last segment, in lower case, and that segment whole. */
   #cut: { extension: string; suffix: string; whole: string } | undefined;
   #hasEmptySegment = false;

@@ -2,7 +2,7 @@
 import { withCapitalEscapes, withoutLastSlash } from '../../request/url.js';
 import type { Match, PendingLookup, WrongVerb } from '../match/outcome.js';
 import { encodeSegment, isPlaceholder, type Pattern } from '../tree/pattern.js';
-import { AliasSearch } from './alias-search.js';
+import { LegacySearch } from './legacy-search.js';
 
 /** How the path that was matched should have been written. Paths are below the mount path. */
 export interface CanonicalPaths {
@@ -13,7 +13,7 @@ export interface CanonicalPaths {
 
 export function canonicalPathsOf(
   path: string,
-  search: AliasSearch,
+  search: LegacySearch,
   point: Match | WrongVerb | PendingLookup,
 ): CanonicalPaths {
   const isRewritten = point.branch.ancestors.some(({ edge }) => edge?.rewrites);

@@ -4,12 +4,12 @@ import { chainOf, findProperty, metadataOfController } from '../../controllers/m
 import { isObject } from '../../core/options.js';
 import type { Warning } from '../../core/warnings.js';
 import { opaqueSchemasAmong } from '../../signature/opaque-schemas.js';
-import type { Branch } from './branch.js';
-import { isResolver, type Endpoint } from './endpoint.js';
-import { childOf } from './fields.js';
-import { checksAmong } from './guards.js';
+import type { Branch } from '../tree/branch.js';
+import { isResolver, type Endpoint } from '../tree/endpoint.js';
+import { childOf } from '../tree/fields.js';
+import { checksAmong } from '../tree/guards.js';
 import { lostProtection } from './lost-protection.js';
-import type { Node } from './node.js';
+import type { Node } from '../tree/node.js';
 
 /** Returns a warning for each likely mistake in this branch's controller. */
 export function mistakesAt(branch: Branch): Warning[] {

@@ -9,11 +9,11 @@ import {
   type Metadata,
 } from '../../controllers/metadata.js';
 import { flatten, type Middleware } from '../../controllers/middlewares.js';
-import { Branch } from './branch.js';
-import type { Endpoint } from './endpoint.js';
-import { childrenOf } from './fields.js';
-import { explicitChecks, parentCheckFor } from './guards.js';
-import { nodeOf, type Node } from './node.js';
+import { Branch } from '../tree/branch.js';
+import type { Endpoint } from '../tree/endpoint.js';
+import { childrenOf } from '../tree/fields.js';
+import { explicitChecks, parentCheckFor } from '../tree/guards.js';
+import { nodeOf, type Node } from '../tree/node.js';
 
 export function* lostProtection(branch: Branch): Generator<string> {
   const { node } = branch;

@@ -1,14 +1,14 @@
 // Finds routes that would not be where they were meant to be, or would give a method another id than it expects.
 import { metadataOn } from '../../controllers/metadata.js';
 import type { Warning } from '../../core/warnings.js';
-import type { Branch } from './branch.js';
-import { isResolver, strictVerbsOf, type Endpoint } from './endpoint.js';
-import { exactEdgesOf, MethodEdge } from './exact-routes.js';
-import { childrenOf } from './fields.js';
+import type { Branch } from '../tree/branch.js';
+import { isResolver, strictVerbsOf, type Endpoint } from '../tree/endpoint.js';
+import { exactEdgesOf, MethodEdge } from '../tree/exact-routes.js';
+import { childrenOf } from '../tree/fields.js';
 import { misplacedIds } from './misplaced-ids.js';
 import { missingRoutes } from './missing-routes.js';
-import { nodeOf } from './node.js';
-import { clash } from './table.js';
+import { nodeOf } from '../tree/node.js';
+import { clash } from '../tree/table.js';
 import { unexpectedUrls } from './unexpected-urls.js';
 
 /** Gives a warning for each likely mistake in the routes of this branch's controller. Two routes at one URL are an error. */

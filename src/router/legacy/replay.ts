@@ -14,7 +14,7 @@ import { interrupt } from '../serve/recover.js';
 import { setRoutingAside } from '../serve/routing-state.js';
 import { untilNext } from '../serve/run-middlewares.js';
 import type { Settings } from '../serve/settings.js';
-import { AliasSearch } from './alias-search.js';
+import { LegacySearch } from './legacy-search.js';
 import { canonicalBeforeRewrite, canonicalPathsOf, unescapeNames } from './canonical-url.js';
 import { LayerComparison, type Difference, type ParamValues } from './compare-layers.js';
 import { findMount, type Mount } from '../../express/find-mount.js';
@@ -36,7 +36,7 @@ function isAlias({ state, forwards }: Exchange, point: Match | WrongVerb | Pendi
 /** For an alias, runs the host's middleware that it skipped. If that cannot be found, an unsafe alias gets a 404. */
 export function* runSkippedMiddleware(
   exchange: Exchange,
-  search: AliasSearch,
+  search: LegacySearch,
   point: Match | WrongVerb | PendingLookup,
   tag: symbol,
 ): Steps<void> {
@@ -204,7 +204,7 @@ function refuse(settings: Settings, canonical: string): never {
   settings.tree.audit.warn({
     code: 'PECAN_HIDDEN_MOUNT',
     message:
-      "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other aliases that could pass a guard by. " +
+      "pecanRouter cannot read the app's layers ahead of it, so it refuses extensions, _method and other legacy that could pass a guard by. " +
       'Give it, and the Routers and apps around it, straight to use(), and not through a function of your own.',
   });
   throw httpError(404, `This server takes that request only as ${canonical}.`);

@@ -3,10 +3,10 @@ import { RestController } from '../../controllers/rest-controller.js';
 import { SecureController } from '../../controllers/secure.js';
 import { PecanError } from '../../core/errors.js';
 import type { Warning } from '../../core/warnings.js';
-import type { Branch } from './branch.js';
-import { checksAmong, type Guard } from './guards.js';
-import type { Node } from './node.js';
-import type { Paths } from './trace-paths.js';
+import type { Branch } from '../tree/branch.js';
+import { checksAmong, type Guard } from '../tree/guards.js';
+import type { Node } from '../tree/node.js';
+import type { Paths } from '../tree/trace-paths.js';
 
 const FIX =
   'If a field only holds it for use, start its name with _. If it is meant to be public, mark it unlocked.';

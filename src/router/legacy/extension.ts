@@ -9,7 +9,7 @@ import { factsOf, type Found } from '../serve/find-route.js';
 import { resolveLookups } from '../serve/resolve-lookups.js';
 import { offerForExtension } from '../tree/endpoint.js';
 import { isPlaceholder } from '../tree/pattern.js';
-import { AliasSearch } from './alias-search.js';
+import { LegacySearch } from './legacy-search.js';
 
 /** Matches `path` without its extension. It gives nothing unless that leads to a method which offers the extension's type. */
 export function* findByExtension(
@@ -20,7 +20,7 @@ export function* findByExtension(
   const { settings, state, trace } = exchange;
   const extension = extensionOf(path) as string;
   const dot = path.lastIndexOf('.');
-  const search = new AliasSearch(factsOf(exchange));
+  const search = new LegacySearch(factsOf(exchange));
   const segments = search.splitWithoutExtension(path.slice(0, dot), path.slice(dot));
   trace?.push(`trying without the extension .${extension}`);
 

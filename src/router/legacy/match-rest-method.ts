@@ -2,9 +2,9 @@ import { quote } from '../../core/text.js';
 import { withMiddlewares } from '../tree/guards.js';
 import { ruleFits, type RestRule, type RestRules } from '../tree/rest-rules.js';
 import { routeTo } from '../tree/route.js';
-import { describeCount, matchMethod } from './match-method.js';
-import { withImplied, type Outcome, type Position, type Progress } from './outcome.js';
-import type { Search } from './search.js';
+import { describeCount, matchMethod } from '../match/match-method.js';
+import { withImplied, type Outcome, type Position, type Progress } from '../match/outcome.js';
+import type { Search } from '../match/search.js';
 
 /** Picks a `RestController`'s method by the segments after its parents' ids, and by the HTTP method. */
 export function matchRestMethod(

@@ -2,22 +2,22 @@
 // extensions, `_method`, ids out of place or by name, empty segments and needless escapes. Express takes none of these,
 // so an alias could go past the host's guards. This folder finds aliases, and has those guards run for them.
 import { ownSlot } from '../../request/slot.js';
-import type { Aliases } from '../serve/settings.js';
-import { AliasSearch } from './alias-search.js';
+import type { Legacy } from '../serve/settings.js';
+import { LegacySearch } from './legacy-search.js';
 import { extensionOf, findByExtension } from './extension.js';
 import { peekFields, type Peek } from './peeked-body.js';
 import { endReplay, runSkippedMiddleware } from './replay.js';
 
 /** Makes the part of one router that deals with aliases. `extensions` is the router's option. */
-export function createAliases(tag: symbol, extensions: boolean | 'negotiated'): Aliases {
+export function createLegacy(tag: symbol, extensions: boolean | 'negotiated'): Legacy {
   const peekedBodies = ownSlot<Peek>();
   return {
     endsReplay: (state) => endReplay(state, tag),
-    newSearch: (request) => new AliasSearch(request),
+    newSearch: (request) => new LegacySearch(request),
     hasExtension: (path) => extensions !== false && extensionOf(path) !== undefined,
     findByExtension: (exchange, path) => findByExtension(exchange, path, extensions === 'negotiated'),
     runSkippedMiddleware: (exchange, search, point) =>
-      runSkippedMiddleware(exchange, search as AliasSearch, point, tag),
+      runSkippedMiddleware(exchange, search as LegacySearch, point, tag),
     peekFields: ({ state, settings }) => peekFields(state, settings.body, peekedBodies),
     peekedBodyOf: (state) => peekedBodies.get(state),
   };

@@ -3,11 +3,11 @@ import { isExposedMethod } from '../../controllers/decorate.js';
 import { chainOf } from '../../controllers/metadata.js';
 import { RestController } from '../../controllers/rest-controller.js';
 import { isPlainObject } from '../../core/options.js';
-import type { Branch } from './branch.js';
-import { isReachableName } from './fields.js';
-import { hasRoutes, type Node } from './node.js';
-import type { RestRules } from './rest-rules.js';
-import type { Table } from './table.js';
+import type { Branch } from '../tree/branch.js';
+import { isReachableName } from '../tree/fields.js';
+import { hasRoutes, type Node } from '../tree/node.js';
+import type { RestRules } from '../tree/rest-rules.js';
+import type { Table } from '../tree/table.js';
 
 /** The usual REST names, each with the names that other frameworks give that method. */
 const REST_NAMES = {
