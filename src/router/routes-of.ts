@@ -1,9 +1,8 @@
-import { LegacySearch } from './legacy/legacy-search.js';
-import { listRoutes, type RouteList } from './match/list-routes.js';
-import { Search } from './match/search.js';
+import { LEGACY_LISTING } from './legacy/legacy.js';
+import { listRoutes, STRICT_LISTING, type RouteList } from './match/list-routes.js';
 import type { Tree } from './tree/tree.js';
 
-/** Lists a tree's routes, as found by the kind of search that serves it. */
+/** Lists a tree's routes, by the rules that serve it. */
 export function routesOf(tree: Tree): RouteList {
-  return listRoutes(tree, tree.isStrict ? Search : LegacySearch);
+  return listRoutes(tree, tree.isStrict ? STRICT_LISTING : LEGACY_LISTING);
 }

@@ -1,19 +1,27 @@
 import { isObject } from '../../core/options.js';
 import { FORM, isJsonType } from '../../request/media-types.js';
-import type { Outcome, PendingLookup, Position, Progress } from '../match/outcome.js';
-import { Search } from '../match/search.js';
+import { matchEdges } from '../match/match-exact.js';
+import { matchMethod } from '../match/match-method.js';
+import { andThen, noMatch, tryInTurn } from '../match/outcome.js';
+import type { Enter, MatchPoint, Outcome, PendingLookup, Position, Progress } from '../match/outcome.js';
+import { Search, withoutEmpty } from '../match/search.js';
 import { Branch, type Edge } from '../tree/branch.js';
-import { offerForExtension } from '../tree/endpoint.js';
-import { MethodEdge } from '../tree/exact-routes.js';
+import { fits, handlerFor, hasExpressHandlers, offerForExtension, type Endpoint } from '../tree/endpoint.js';
+import { MethodEdge, type ExactEdges } from '../tree/exact-routes.js';
 import { childOf } from '../tree/fields.js';
-import { ruleFits, type RestRule } from '../tree/rest-rules.js';
+import type { Guards } from '../tree/guards.js';
+import type { RestRule } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
+import { beginsWithName, matchByCount } from './match-by-count.js';
+import { ruleFits } from './match-rest-method.js';
 
-/** A search that also takes extensions, `_method`, and ids that are out of place or sent by name. */
+/** A search that matches methods by their count of parameters, and also takes extensions, `_method`, and ids that are out of place or sent by name. */
 export class LegacySearch extends Search {
   /** The extension that was cut from the last segment, in lower case, and that segment whole. */
   #cut: { extension: string; suffix: string; whole: string } | undefined;
   #hasEmptySegment = false;
+  /** Guarded controllers in which nothing matched. Their guards still run, so that a refused client learns nothing. */
+  readonly #abandoned: Position[] = [];
 
   get hasCutExtension(): boolean {
     return this.#cut !== undefined;
@@ -51,46 +59,85 @@ export class LegacySearch extends Search {
     );
   }
 
+  override matchMethodOrChild(at: Position, segments: readonly string[], enter: Enter): Progress {
+    const { byName, declared, byId, all } = at.branch.exactEdges;
+    const byCount = (): Progress => matchByCount(this, at, segments, enter);
+    if (all.length === 0 || !this.#mayMatchExactly(at.branch)) return byCount();
+    const among = (edges: ExactEdges['all']) => (): Progress => matchEdges(this, at, edges, segments, enter);
+    const attempts = beginsWithName(this, at, segments)
+      ? [among(byName), byCount, among(declared), among(byId)]
+      : [among(all), byCount];
+    return tryInTurn(attempts, (attempt) => attempt());
+  }
+
   /** A REST parent may have been passed without its ids, and it drops empty segments. */
-  override mayMatchExactly({ skipsIds, ancestors }: Branch): boolean {
+  #mayMatchExactly({ skipsIds, ancestors }: Branch): boolean {
     return !skipsIds && !(this.#hasEmptySegment && ancestors.some(({ parent }) => parent?.node.rest));
   }
 
+  override enterChild(child: Position, segments: readonly string[], enter: Enter): Progress {
+    return andThen(enter(this, child, segments), (found) => {
+      if (!found && child.branch.guards.length > 0) this.#abandoned.push(child);
+      return found;
+    });
+  }
+
+  override guardsAt({ guards }: MatchPoint): Guards {
+    return [...this.#abandoned.flatMap(({ branch }) => branch.guards), ...guards];
+  }
+
+  /** The `when` handlers of an `index` also take segments that name nothing, as their ids. */
+  override matchLeftover(at: Position, segments: readonly string[]): Outcome | undefined {
+    const { table, rest } = at.branch.node;
+    const index = table.segments.get('index');
+    if (!index || rest || hasExpressHandlers(index.endpoint) || this.childOf(at.branch, segments, 0))
+      return undefined;
+    const handler = handlerFor(index.endpoint, this.verb);
+    const own = withoutEmpty(segments);
+    return handler && fits(handler, at.values.length + own.length)
+      ? matchMethod(this, at, index, own)
+      : undefined;
+  }
+
+  override segmentsFor(_endpoint: Endpoint, _at: Position, segments: readonly string[]): readonly string[] {
+    return withoutEmpty(segments);
+  }
+
+  override finish(root: Position, found: Outcome | undefined): Outcome {
+    return found ?? noMatch('unmatched', this.#abandoned[0] ?? root);
+  }
+
   /** A POST may name another HTTP method in `_method`, in its query or its form. */
-  override withRestVerb(
-    at: Position,
-    fitting: readonly RestRule[],
-    match: (verb: string) => Outcome,
-  ): Progress {
+  withRestVerb(at: Position, fitting: readonly RestRule[], match: (verb: string) => Outcome): Progress {
     if (this.verb !== 'POST') return match(this.verb);
     const matchAs = (override: unknown): Outcome =>
       match(override ? String([override].flat().at(-1)).toUpperCase() : 'POST');
-    const inQuery = this.readQuery()._method;
+    const inQuery = this.#readQuery()._method;
     // The form is looked into only once this controller is sure to answer.
     const cut = this.#cut;
     const willAnswer = !cut || fitting.some(({ endpoint }) => offerForExtension(endpoint, cut.extension));
-    if (inQuery !== undefined || this.readBodyType() !== FORM || !willAnswer) return matchAs(inQuery);
+    if (inQuery !== undefined || this.#readBodyType() !== FORM || !willAnswer) return matchAs(inQuery);
     return withFieldsOfBody(at, (fields) => matchAs(fields._method));
   }
 
   /** `/books/?id=1` asks for one book, even though `getAll` is there. */
-  override chooseRule(at: Position, fitting: readonly RestRule[], first: RestRule): RestRule {
+  chooseRule(at: Position, fitting: readonly RestRule[], first: RestRule): RestRule {
     if (first.endpoint.name !== 'getAll') return first;
     const get = fitting.find(({ endpoint }) => endpoint.name === 'get');
     const id = get?.endpoint.parameters?.[at.values.length];
-    return id && id.name in this.readQuery() ? get : first;
+    return id && id.name in this.#readQuery() ? get : first;
   }
 
   /**
    * `/users/repos` is the user called 'repos' if the child `repos` needs a user, and gets none from the path, the
    * query or the body. A method with `args` fits any number of ids, so this shows only once the method is found.
    */
-  override keepChildWithoutIds(parent: Position, own: readonly string[], found: Outcome): Progress {
+  keepChildWithoutIds(parent: Position, own: readonly string[], found: Outcome): Progress {
     if (found.kind !== 'match' && found.kind !== 'wrong verb') return found;
     const given = found.values.length;
     const lacksParentId = given < parent.values.length + parent.branch.ownIdCount;
     const missing = lacksParentId ? found.route.endpoint.parameters?.[given] : undefined;
-    if (!missing || missing.optional || missing.name in this.readQuery()) return found;
+    if (!missing || missing.optional || missing.name in this.#readQuery()) return found;
 
     const serves = ({ verb }: RestRule): boolean =>
       verb === found.verb || found.verb === 'OPTIONS' || (found.verb === 'HEAD' && verb === 'GET');
@@ -100,7 +147,7 @@ export class LegacySearch extends Search {
       )
     )
       return found;
-    const bodyType = this.readBodyType();
+    const bodyType = this.#readBodyType();
     if (bodyType === undefined || found.kind === 'wrong verb') return undefined;
     if (bodyType !== FORM && !isJsonType(bodyType)) return found;
     return withFieldsOfBody(parent, (fields) => (Object.hasOwn(fields, missing.name) ? found : undefined));
@@ -127,6 +174,16 @@ export class LegacySearch extends Search {
       if (hasOwnIds === undefined || hasOwnIds === leavesOwnIds) return placed;
     }
     return branch;
+  }
+
+  #readQuery(): Record<string, unknown> {
+    this.dependencies.query = true;
+    return this.request.source?.query ?? {};
+  }
+
+  #readBodyType(): string | undefined {
+    this.dependencies.bodyType = true;
+    return this.request.bodyType;
   }
 }
 

@@ -1,3 +1,4 @@
+// The one door to all that only a router without `strict` needs: matching by count, and aliases.
 // An alias is any URL of a route but its canonical one, which is the one that `pecan routes` lists. The router takes
 // extensions, `_method`, ids out of place or by name, empty segments and needless escapes. Express takes none of these,
 // so an alias could go past the host's guards. This folder finds aliases, and has those guards run for them.
@@ -8,7 +9,9 @@ import { extensionOf, findByExtension } from './extension.js';
 import { peekFields, type Peek } from './peeked-body.js';
 import { endReplay, runSkippedMiddleware } from './replay.js';
 
-/** Makes the part of one router that deals with aliases. `extensions` is the router's option. */
+export { LEGACY_LISTING } from './list-by-count.js';
+
+/** Makes that part of one router. `extensions` is the router's option. */
 export function createLegacy(tag: symbol, extensions: boolean | 'negotiated'): Legacy {
   const peekedBodies = ownSlot<Peek>();
   return {

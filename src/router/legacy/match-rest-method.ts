@@ -1,14 +1,15 @@
 import { quote } from '../../core/text.js';
+import { fits, hasExpressHandlers } from '../tree/endpoint.js';
 import { withMiddlewares } from '../tree/guards.js';
-import { ruleFits, type RestRule, type RestRules } from '../tree/rest-rules.js';
+import type { RestRule, RestRules } from '../tree/rest-rules.js';
 import { routeTo } from '../tree/route.js';
 import { describeCount, matchMethod } from '../match/match-method.js';
 import { withImplied, type Outcome, type Position, type Progress } from '../match/outcome.js';
-import type { Search } from '../match/search.js';
+import type { LegacySearch } from './legacy-search.js';
 
 /** Picks a `RestController`'s method by the segments after its parents' ids, and by the HTTP method. */
 export function matchRestMethod(
-  search: Search,
+  search: LegacySearch,
   at: Position,
   { rules }: RestRules,
   own: readonly string[],
@@ -21,8 +22,22 @@ export function matchRestMethod(
   return search.withRestVerb(at, fitting, (verb) => matchVerb(search, at, fitting, own, verb));
 }
 
+/** Whether the URL's `own` segments, after the parents' ids, are for this rule. */
+export function ruleFits(
+  { verb, endpoint, suffix, hasOwnIds }: RestRule,
+  inherited: number,
+  own: readonly string[],
+): boolean {
+  if (hasExpressHandlers(endpoint) || (suffix !== undefined && own.at(-1) !== suffix)) return false;
+  if (hasOwnIds !== undefined && hasOwnIds !== own.length > 0) return false;
+  return fits(
+    endpoint.handlers?.get(verb) ?? endpoint,
+    inherited + own.length - (suffix === undefined ? 0 : 1),
+  );
+}
+
 function matchVerb(
-  search: Search,
+  search: LegacySearch,
   at: Position,
   fitting: RestRule[],
   own: readonly string[],

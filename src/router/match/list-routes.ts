@@ -2,15 +2,15 @@
 import { Branch, MAX_CONTROLLERS } from '../tree/branch.js';
 import { describedBelow } from '../tree/described.js';
 import type { Endpoint } from '../tree/endpoint.js';
-import { MethodEdge } from '../tree/exact-routes.js';
+import { MethodEdge, type MountEdge } from '../tree/exact-routes.js';
 import type { Guard, Guards } from '../tree/guards.js';
 import { nodeOf } from '../tree/node.js';
 import { encodeSegment, type Pattern } from '../tree/pattern.js';
 import type { Tree } from '../tree/tree.js';
 import { matchSegments } from './match-controller.js';
 import type { Outcome, PendingLookup } from './outcome.js';
-import { ANY_ID, dynamicSamples, exactSamples, samplesByCount, type Sample } from './sample-urls.js';
-import type { Search } from './search.js';
+import { ANY_ID, dynamicSamples, exactSamples, type Sample } from './sample-urls.js';
+import { Search } from './search.js';
 
 /** One route, as `pecan routes` and the OpenAPI document list it. */
 export interface ListedRoute extends Omit<Sample, 'segments'> {
@@ -27,88 +27,80 @@ export interface RouteList {
   unreachable: Endpoint[];
 }
 
-/**
- * Lists a tree's routes. `SearchType` must be the class that serves the tree, so that the list agrees with the router.
- */
-export function listRoutes(tree: Tree, SearchType: typeof Search): RouteList {
+/** What to list at one branch: a child, the edge to a method or a mounted child, or samples of the branch's own. */
+type Item = Branch | MethodEdge | MountEdge | Sample[];
+type Placement = (parent: Branch) => Branch[];
+
+/** How the routes of one kind of router are found. */
+export interface ListingRules {
+  /** The class that serves the tree, so that the list agrees with the router. */
+  Search: typeof Search;
+  /** The ways to place children. Each after the first is tried only for methods that have no URL yet. */
+  placements: Placement[];
+  itemsOf(branch: Branch, children: Branch[], described: Branch[]): Item[];
+}
+
+/** A strict router lists its routes in the order in which the matcher tries them. */
+export const STRICT_LISTING: ListingRules = {
+  Search,
+  placements: [(parent) => parent.tree.branchesBelow(parent)],
+  itemsOf({ node, exactEdges: { byName, declared, byId }, ownIdCount }, children, described) {
+    const { route, lookup, fallback } = node.table;
+    const through = (resolver?: Endpoint): Item[] => [
+      ...described.filter(({ edge }) => edge?.resolver === resolver),
+      dynamicSamples(resolver),
+    ];
+    const middle = ownIdCount === 0 ? [...children, ...declared] : [...declared, ...children];
+    return [
+      ...through(route),
+      ...byName,
+      ...middle,
+      ...byId,
+      ...through(lookup),
+      dynamicSamples(fallback?.endpoint),
+    ];
+  },
+};
+
+export function listRoutes(tree: Tree, rules: ListingRules): RouteList {
   const routes = new Map<string, ListedRoute>();
   const unreached = new Set(
     [...tree.children.keys()].flatMap((controller) => [...nodeOf(controller).table.endpoints.values()]),
   );
-  const list = (childrenOf: ChildrenOf, wanted?: ReadonlySet<Endpoint>): void => {
-    for (const [branch, samples] of samplesFrom(tree.root, childrenOf)) {
+  for (const [at, placement] of rules.placements.entries()) {
+    const wanted = at > 0 ? new Set(unreached) : undefined;
+    if (wanted?.size === 0) break;
+    for (const [branch, samples] of samplesFrom(tree.root, rules, placement)) {
       const described = describedBelow(branch).map(({ edge }) => edge?.resolver);
       for (const sample of samples.filter(({ endpoint }) => wanted?.has(endpoint) ?? true)) {
-        for (const route of routesFor(branch, sample, SearchType)) {
+        for (const route of routesFor(branch, sample, rules.Search)) {
           unreached.delete(route.endpoint);
           if (!described.includes(route.endpoint))
             routes.set(`${route.verb} ${route.pattern.text} ${route.endpoint.name}`, route);
         }
       }
     }
-  };
-  list(usualChildren);
-  if (unreached.size > 0 && !tree.isStrict) list(allChildren, new Set(unreached));
+  }
   return { routes: [...routes.values()], unreachable: [...unreached] };
 }
 
-type ChildrenOf = (parent: Branch) => Branch[];
-
-/** Proposes URLs for all that is in `branch`. Under `strict` they come in the order in which the matcher tries them. */
-function* samplesFrom(branch: Branch, childrenOf: ChildrenOf): Generator<[Branch, Sample[]]> {
-  const { node, parent, depth, exactEdges, ownIdCount, tree } = branch;
+/** Proposes URLs for all that is in `branch`. */
+function* samplesFrom(
+  branch: Branch,
+  rules: ListingRules,
+  placement: Placement,
+): Generator<[Branch, Sample[]]> {
+  const { node, parent, depth } = branch;
   if (parent?.ancestors.some((above) => above.node === node) || depth >= MAX_CONTROLLERS) return;
-  const { route, lookup, fallback } = node.table;
-  const { byName, declared, byId } = exactEdges;
-  const children = childrenOf(branch).filter(({ edge }) => !edge?.mount);
-  const described = describedBelow(branch);
-  const behind = (resolver?: Endpoint): Branch[] =>
-    described.filter(({ edge }) => edge?.resolver === resolver);
-  const [ofRoute, ofLookup, ofFallback] = [
-    dynamicSamples(route),
-    dynamicSamples(lookup),
-    dynamicSamples(fallback?.endpoint),
-  ];
-
-  const members =
-    ownIdCount === 0
-      ? [...byName, ...children, ...declared, ...byId]
-      : [...byName, ...declared, ...children, ...byId];
-  const items = tree.isStrict
-    ? [...behind(route), ofRoute, ...members, ...behind(lookup), ofLookup, ofFallback]
-    : [
-        [...samplesByCount(branch)],
-        ...exactEdges.all,
-        ofRoute,
-        ofLookup,
-        ofFallback,
-        ...children,
-        ...described,
-      ];
-  for (const item of items) {
+  const children = placement(branch).filter(({ edge }) => !edge?.mount);
+  for (const item of rules.itemsOf(branch, children, describedBelow(branch))) {
     if (Array.isArray(item)) yield [branch, item];
     else if (item instanceof MethodEdge) yield [branch, exactSamples(item)];
     else {
       const child = item instanceof Branch ? item : branch.mounted(item);
-      if (child) yield* samplesFrom(child, childrenOf);
+      if (child) yield* samplesFrom(child, rules, placement);
     }
   }
-}
-
-/** Places each child after its REST parent's ids (`/authors/1/books`), unless it has no use for them. */
-function usualChildren(parent: Branch): Branch[] {
-  const { tree } = parent;
-  return tree
-    .branchesBelow(parent)
-    .map((child) =>
-      child.edge?.mount || tree.usesIdsOfParent(child)
-        ? child
-        : (parent.child([child.edge?.field ?? ''], 0) as Branch),
-    );
-}
-
-function allChildren(parent: Branch): Branch[] {
-  return [...new Set([...parent.tree.branchesBelow(parent), ...parent.tree.branchesBelow(parent, 0)])];
 }
 
 const USUAL_VERBS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];

@@ -104,7 +104,9 @@ export class RouteCache {
       !placeholders.some(
         ({ end, isList, before, after, isJoined }) => end || isList || before || after || isJoined,
       );
-    if (!isCanonical || !isSimple || !UNESCAPED_PATH.test(path) || search.abandoned.length > 0) return;
+    if (!isCanonical || !isSimple || !UNESCAPED_PATH.test(path)) return;
+    // The cache keeps a route's own guards, so it cannot stand in for a search that met others on its way.
+    if (search.guardsAt(match).length > match.guards.length) return;
     const cached = describe(match, search);
     if (cached.nodes.some(({ isProxy }) => isProxy) || !stillHolds(cached, values, search.request)) return;
 

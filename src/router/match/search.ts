@@ -2,13 +2,22 @@ import { httpError } from '../../core/http-errors.js';
 import { quote } from '../../core/text.js';
 import { withCapitalEscapes } from '../../request/url.js';
 import type { Branch } from '../tree/branch.js';
+import type { Endpoint } from '../tree/endpoint.js';
 import type { ExactEdges } from '../tree/exact-routes.js';
 import { encodeSegment, flatten, type PathValue } from '../tree/pattern.js';
 import type { Guards } from '../tree/guards.js';
 import type { Node } from '../tree/node.js';
-import type { RestRule } from '../tree/rest-rules.js';
 import type { Entry } from '../tree/table.js';
-import type { MatchPoint, Outcome, Position, Progress } from './outcome.js';
+import { matchEdges, matchExactChild } from './match-exact.js';
+import {
+  noMatch,
+  tryInTurn,
+  type Enter,
+  type MatchPoint,
+  type Outcome,
+  type Position,
+  type Progress,
+} from './outcome.js';
 
 /** What matching may learn of a request, besides its path. */
 export interface RequestFacts {
@@ -41,15 +50,12 @@ export interface Dependencies {
 
 /**
  * One attempt to match a path. The matcher's functions pass it along, and ask it for whatever is not in the path.
- * The last six methods are the choices that aliases bring. A strict router uses this class, which takes no alias.
- * Any other router uses `LegacySearch`.
+ * This class has the rules of a strict router. Any other router overrides some of them, in `LegacySearch`.
  */
 export class Search {
   readonly verb: string;
   readonly trace: string[] | undefined;
   readonly dependencies: Dependencies = { nodes: [], fields: [], edges: [], query: false, bodyType: false };
-  /** Guarded controllers in which nothing matched. Their guards still run, so that a refused client learns nothing. */
-  readonly abandoned: Position[] = [];
   /** How many children it has tried that `mountAt` placed. */
   mountsTried = 0;
   /** The path's segments, as they were sent and decoded. */
@@ -95,9 +101,9 @@ export class Search {
       throw httpError(400, `The path segment ${quote(bad)} is not valid percent-encoded UTF-8.`);
   }
 
-  /** Lists the guards to run at `point`, starting with those of abandoned controllers. */
+  /** Lists the guards to run at `point`. */
   guardsAt({ guards }: MatchPoint): Guards {
-    return [...this.abandoned.flatMap(({ branch }) => branch.guards), ...guards];
+    return guards;
   }
 
   /** The child of `branch` that `segments[count]` names. */
@@ -109,14 +115,18 @@ export class Search {
     return child;
   }
 
-  protected readQuery(): Record<string, unknown> {
-    this.dependencies.query = true;
-    return this.request.source?.query ?? {};
-  }
-
-  protected readBodyType(): string | undefined {
-    this.dependencies.bodyType = true;
-    return this.request.bodyType;
+  /** Fixed names win over declared paths, and those over ids. A child after a REST id counts as an id. `list-routes.ts` has this order too. */
+  matchMethodOrChild(at: Position, segments: readonly string[], enter: Enter): Progress {
+    const { exactEdges, ownIdCount } = at.branch;
+    const among = (edges: ExactEdges['all']) => (): Progress => matchEdges(this, at, edges, segments, enter);
+    const [byName, declared, byId] = [
+      among(exactEdges.byName),
+      among(exactEdges.declared),
+      among(exactEdges.byId),
+    ];
+    const child = (): Progress => matchExactChild(this, at, segments, ownIdCount, enter);
+    const attempts = ownIdCount === 0 ? [byName, child, declared, byId] : [byName, declared, child, byId];
+    return tryInTurn(attempts, (attempt) => attempt());
   }
 
   /** Whether to go on in this controller with these segments. */
@@ -124,26 +134,24 @@ export class Search {
     return true;
   }
 
-  /** Whether to try this branch's exact edges, which an alias of the path so far must not reach. */
-  mayMatchExactly(_branch: Branch): boolean {
-    return true;
+  /** Goes on in a child, by way of `enter`. */
+  enterChild(child: Position, segments: readonly string[], enter: Enter): Progress {
+    return enter(this, child, segments);
   }
 
-  /** Calls `match` with the HTTP method that picks among the `fitting` methods of a `RestController`. */
-  withRestVerb(_at: Position, _fitting: readonly RestRule[], match: (verb: string) => Outcome): Progress {
-    return match(this.verb);
+  /** The last attempt in a controller, after its `_lookup` and its `_default`. */
+  matchLeftover(_at: Position, _segments: readonly string[]): Outcome | undefined {
+    return undefined;
   }
 
-  /** Picks among the `fitting` methods, of which `first` is the first for the HTTP method. */
-  chooseRule(_at: Position, _fitting: readonly RestRule[], first: RestRule): RestRule {
-    return first;
+  /** The segments for `_default`, or for a method that `_route` returned. An empty last one needs room. */
+  segmentsFor({ max }: Endpoint, { values }: Position, segments: readonly string[]): readonly string[] {
+    return segments.at(-1) === '' && values.length + segments.length > max ? segments.slice(0, -1) : segments;
   }
 
-  /**
-   * Decides whether `/users/repos` stays with the child `repos`, which matched as `found`, or is an id for the parent.
-   */
-  keepChildWithoutIds(_parent: Position, _own: readonly string[], found: Outcome): Progress {
-    return found;
+  /** A request that matches nothing meets none of our guards, as it would meet none on plain routes. */
+  finish(root: Position, found: Outcome | undefined): Outcome {
+    return found && found.kind !== 'unmatched' ? found : noMatch('unmatched', root, []);
   }
 
   /** The branch at which the route's canonical URL has this method. */

@@ -34,12 +34,12 @@ export interface Settings extends ResultSettings {
 
 /**
  * The points at which serving asks about aliases: a route's other URLs, such as `/books.json` or `?_method=DELETE`.
- * `router/aliases/` implements it, and no file of `tree/`, `match/` or `serve/` imports from there.
+ * `router/legacy/` implements it, and no file of `tree/`, `match/` or `serve/` imports from there.
  */
 export interface Legacy {
   /** Whether this request is a replay that the router began, which ends now that it has come back to it. */
   endsReplay(state: RequestState): boolean;
-  /** Begins a search that also finds aliases. */
+  /** Begins a search by the legacy rules. */
   newSearch(request: RequestFacts): Search;
   /** Whether the path ends in something that could pick a type. */
   hasExtension(path: string): boolean;

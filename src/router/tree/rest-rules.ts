@@ -1,7 +1,7 @@
 import { anHttpMethod } from '../../controllers/expose-options.js';
 import { PecanError } from '../../core/errors.js';
 import { anObject, checkValue, listOf } from '../../core/options.js';
-import { fits, hasExpressHandlers, type Endpoint } from './endpoint.js';
+import type { Endpoint } from './endpoint.js';
 import type { Entry, Table } from './table.js';
 
 /** Maps an HTTP method and a URL shape to a method of a `RestController`, as `GET /1/edit` maps to `edit`. */
@@ -87,18 +87,4 @@ export function countOwnIds({ getter }: RestRules, inherited: number): number {
   const own = getter.parameters.slice(inherited).filter(({ rest }) => !rest);
   // Optional parameters after the id are for the query; `get('id?')` has only the optional one.
   return own.filter(({ optional }) => !optional).length || Math.min(own.length, 1);
-}
-
-/** Whether the URL's `own` segments, after the parents' ids, are for this rule. */
-export function ruleFits(
-  { verb, endpoint, suffix, hasOwnIds }: RestRule,
-  inherited: number,
-  own: readonly string[],
-): boolean {
-  if (hasExpressHandlers(endpoint) || (suffix !== undefined && own.at(-1) !== suffix)) return false;
-  if (hasOwnIds !== undefined && hasOwnIds !== own.length > 0) return false;
-  return fits(
-    endpoint.handlers?.get(verb) ?? endpoint,
-    inherited + own.length - (suffix === undefined ? 0 : 1),
-  );
 }

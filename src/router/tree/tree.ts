@@ -90,14 +90,6 @@ export class Tree {
     }
   }
 
-  /** Whether `child` belongs after its REST parent's ids. By default it does not if none of its methods can take them. */
-  usesIdsOfParent({ parent, node }: Branch): boolean {
-    if (!parent?.ownIdCount) return false;
-    const count = parent.valueCount + parent.ownIdCount;
-    const hasRoom = [...node.table.endpoints.values()].some(({ max, path }) => max >= count || path);
-    return this.isStrict || hasRoom || !!this.children.get(node.controller)?.length;
-  }
-
   /** The children that start-up saw in `branch`: first those at their names, and then those that `mountAt` has placed. */
   branchesBelow(branch: Branch, count = branch.ownIdCount, children = this.children): Branch[] {
     const ids = Array<string>(count).fill('');
