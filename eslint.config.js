@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { relative, resolve, sep } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
+import typescript from 'typescript';
 import ts from 'typescript-eslint';
 
 // A folder may import only from the layers before its own, or from its own layer.
@@ -35,6 +37,7 @@ const PRIVATE_PARTS =
   /^(_(all|body|header|httpMessage|router|storeHeader)|lazyrouter|mounted_app|shouldKeepAlive|.* fn)$/;
 
 const SOURCE = resolve(import.meta.dirname, 'src');
+const LEGACY = resolve(SOURCE, 'router/legacy') + sep;
 
 /** The folders within `router` come before it in the list, so the first that fits is the deepest. */
 function layerOf(file) {
@@ -49,8 +52,16 @@ const layers = {
     return {
       Program: (node) => own < 0 && context.report({ node, message: 'This folder is in no layer.' }),
       'ImportDeclaration, ImportExpression, ExportAllDeclaration, ExportNamedDeclaration'({ source }) {
-        if (source?.value?.startsWith('.') && layerOf(resolve(context.filename, '..', source.value)) > own)
+        if (!source?.value?.startsWith('.')) return;
+        const target = resolve(context.filename, '..', source.value);
+        if (layerOf(target) > own)
           context.report({ node: source, message: 'This imports from a later layer.' });
+        if (
+          target.startsWith(LEGACY) &&
+          !context.filename.startsWith(LEGACY) &&
+          target !== `${LEGACY}legacy.js`
+        )
+          context.report({ node: source, message: 'Reach router/legacy through legacy.ts.' });
       },
       TSModuleDeclaration: (node) =>
         context.report({
@@ -59,6 +70,34 @@ const layers = {
         }),
     };
   },
+};
+
+const loadedBy = new Map();
+
+/** The files that `file` loads at run time. Compiling it drops the imports that are only for types. */
+function importsOf(file) {
+  if (!loadedBy.has(file)) {
+    const compiled = typescript.transpile(readFileSync(file, 'utf8'), { module: 'esnext', target: 'esnext' });
+    const names = typescript.preProcessFile(compiled).importedFiles.map(({ fileName }) => fileName);
+    const own = names.filter((name) => name.startsWith('.') && name.endsWith('.js'));
+    loadedBy.set(
+      file,
+      own.map((name) => resolve(file, '..', name.replace(/js$/, 'ts'))),
+    );
+  }
+  return loadedBy.get(file);
+}
+
+const noCycle = {
+  create: (context) => ({
+    Program(node) {
+      const ways = new Map(importsOf(context.filename).map((file) => [file, [file]]));
+      for (const [file, way] of ways)
+        for (const next of importsOf(file)) if (!ways.has(next)) ways.set(next, [...way, next]);
+      const circle = ways.get(context.filename)?.map((file) => relative(SOURCE, file));
+      if (circle) context.report({ node, message: `Imports run in a circle: ${circle.join(' → ')}.` });
+    },
+  }),
 };
 
 /** Requires a TSDoc comment on each exported interface, type alias and class. */
@@ -98,9 +137,10 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { pecan: { rules: { layers, 'documented-types': documentedTypes } } },
+    plugins: { pecan: { rules: { layers, 'no-cycle': noCycle, 'documented-types': documentedTypes } } },
     rules: {
       'pecan/layers': 'error',
+      'pecan/no-cycle': 'error',
       'pecan/documented-types': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
