@@ -9,34 +9,31 @@ const MAX_KEPT = 100;
 /** Maps metadata whose check no method or controller has claimed yet to the name of its function. */
 const strays = shared('stray checks', () => new Map<Metadata, string>());
 
+/** Those that are on a class whose constructor seems, by its source, to return another object. */
+const guessed = new WeakSet<Metadata>();
+
 export function watchIfStray(fn: AnyFunction, metadata: Metadata): void {
-  if (
-    metadata.checks?.length &&
-    !metadata.exposures?.length &&
-    strays.size < MAX_KEPT &&
-    !makesItsOwnInstances(fn)
-  )
-    strays.set(metadata, fn.name || 'an anonymous function');
+  if (!metadata.checks?.length || metadata.exposures?.length || strays.size >= MAX_KEPT) return;
+  const { value: prototype, writable } = Object.getOwnPropertyDescriptor(fn, 'prototype') ?? {};
+  // A secured class is not stray, since a `_lookup` may use it later.
+  if (prototype && (prototype.constructor !== fn || Object.getOwnPropertyNames(prototype).length > 1)) return;
+  if (prototype && !writable) {
+    if (!/\bconstructor\s*\([^)]*\)\s*\{[^{}]*\breturn\b/.test(Function.prototype.toString.call(fn))) return;
+    guessed.add(metadata);
+  }
+  strays.set(metadata, fn.name || 'an anonymous function');
 }
 
 export function claim(metadata: Metadata | undefined): void {
   if (metadata) strays.delete(metadata);
 }
 
-/** Whether `fn` is a real class, and no factory. A secured class is not stray, since a `_lookup` may use it later. */
-function makesItsOwnInstances(fn: AnyFunction): boolean {
-  const prototype = fn.prototype as object | undefined;
-  if (!prototype) return false;
-  if (prototype.constructor !== fn || Object.getOwnPropertyNames(prototype).length > 1) return true;
-  const source = Function.prototype.toString.call(fn);
-  return source.startsWith('class') && !/\bconstructor\s*\([^)]*\)\s*\{[^{}]*\breturn\b/.test(source);
-}
-
 /** Returns a warning for each stray check and forgets them, so that none is reported twice. */
 export function takeStrayChecks(): Warning[] {
-  const names = [...strays.values()];
+  const found = [...strays];
   strays.clear();
-  return names.map((name) => ({
+  return found.map(([metadata, name]) => ({
+    stopsStrict: !guessed.has(metadata),
     code: 'PECAN_LOST_CHECK',
     message: `secure() was given ${name}, which is neither an exposed method nor the class of a controller, so that check never runs. Secure the controller that it makes, or the wrapper around it.`,
   }));

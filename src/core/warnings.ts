@@ -26,6 +26,18 @@ export const WARNING_CODES = {
 export interface Warning {
   code: keyof typeof WARNING_CODES;
   message: string;
+  /** A mistake that is certain stops a strict router. A guess from a name or from source text never may. */
+  stopsStrict?: boolean;
+}
+
+/** Makes a warning of each message. */
+export function hints(code: Warning['code'], messages: Iterable<string>): Warning[] {
+  return [...messages].map((message) => ({ code, message }));
+}
+
+/** The same, for what stops a strict router. What has started in a release must still start, so no new check is one. */
+export function mistakes(code: Warning['code'], messages: Iterable<string>): Warning[] {
+  return [...messages].map((message) => ({ code, message, stopsStrict: true }));
 }
 
 export function warn({ code, message }: Warning): void {

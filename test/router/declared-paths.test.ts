@@ -306,7 +306,10 @@ test.each([
   [/^PECAN_MISPLACED_IDS .*\(id\)/, { b: expose({ path: ':id', body: z.object({}) }, (book) => book) }],
   [/^PECAN_MISPLACED_IDS .*\(owner\)/, { a: mountAt({ index: expose(() => {}) }, ':owner') }],
   [/^PECAN_MISPLACED_IDS .*order/, { a: mountAt({ b: echo({ args: ['repo', 'owner'] }) }, ':owner/:repo') }],
-  [/^PECAN_MISPLACED_IDS .*\(org\)/, { a: mountAt(rest({ delete: echo({ args: ['id'] }) }), ':org/things') }],
+  [
+    /^PECAN_UNEXPECTED_URL .*as 'id'/,
+    { a: mountAt(rest({ delete: echo({ args: ['id'] }) }), ':org/things') },
+  ],
   [
     /^PECAN_MISPLACED_IDS .*\(org\)/,
     {
@@ -317,7 +320,7 @@ test.each([
     },
   ],
   [
-    /^PECAN_MISPLACED_IDS .*mountAt/,
+    /^PECAN_UNEXPECTED_URL .*mountAt/,
     {
       issues: rest({
         getOne: echo({ args: ['number'] }),
@@ -335,21 +338,7 @@ test.each([
     },
   ],
   [
-    /^PECAN_MISPLACED_IDS .*only its own/,
-    {
-      users: rest({
-        getOne: echo({ args: ['id'] }),
-        posts: rest({
-          getOne: expose(
-            { args: ['userId', 'key'] },
-            fromExpress(() => {}),
-          ),
-        }),
-      }),
-    },
-  ],
-  [
-    /^PECAN_MISPLACED_IDS .*\(org\)/,
+    /^PECAN_UNEXPECTED_URL .*as 'q'/,
     { a: mountAt({ b: expose({ path: 'find', args: ['q'] }, (q) => q) }, ':org') },
   ],
   [/^PECAN_NO_EFFECT .*_users/, { _users: mountAt({ index: echo() }, '_users') }],

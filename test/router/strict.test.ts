@@ -275,26 +275,17 @@ describe('start-up', () => {
   const shared = { index: echo() };
 
   test.each([
-    ['PECAN_NOT_REST', { getAll: echo(), delete: echo() }],
-    ['PECAN_NO_EFFECT', { use: [() => {}], index: echo() }],
-    ['PECAN_LITERAL_PATTERN', { ':id': echo() }],
     [
       'PECAN_LOST_CHECK',
       { checkPermissions: () => false, form: unlocked(echo()), save: when('form', 'POST', () => {}) },
     ],
     ['PECAN_WEAKER_PATH', { a: { __use__: [(_req, _res, next) => next()], shared }, b: { shared } }],
-    ['PECAN_EXPRESS_HANDLER', { old: expose((req, res) => res.send(req.url)) }],
     ['PECAN_MISPLACED_IDS', parent({ getOne: expose((id) => id) })],
     [
       'PECAN_MISPLACED_IDS',
       parent({ getOne: echo({ args: ['authorId', 'id'] }), delete: expose((id) => id) }),
     ],
-    ['PECAN_MISPLACED_IDS', parent({ post: echo({ args: ['title'] }) })],
-    [
-      'PECAN_MISPLACED_IDS',
-      parent({ getAll: echo({ args: ['author'] }), post: echo({ args: ['title', 'year'] }) }),
-    ],
-    ['PECAN_MISPLACED_IDS', { a: mountAt(rest({ post: echo({ args: ['title', 'text'] }) }), ':owner') }],
+    ['PECAN_NO_EFFECT', { _users: mountAt({ index: echo() }, '_users') }],
     ['PECAN_MISPLACED_IDS', parent({ getAll: echo({ args: ['page?'] }) })],
     ['PECAN_MISPLACED_IDS', parent({ post: expose({ body: z.object({}) }, (book) => book) })],
     [

@@ -1,5 +1,5 @@
 import { PecanError } from '../../core/errors.js';
-import type { Warning } from '../../core/warnings.js';
+import { mistakes, type Warning } from '../../core/warnings.js';
 import type { Branch } from '../tree/branch.js';
 import { describedBelow } from '../tree/described.js';
 import { findControllers } from '../tree/find-controllers.js';
@@ -12,13 +12,6 @@ import { Instances, refuseUnguardedPaths, WeakerPaths } from './weaker-paths.js'
 
 /** Limits how many kinds of resolver result are audited, since plain objects can have endlessly many sets of keys. */
 const MAX_KINDS = 200;
-/** These do not stop a strict router. Apps with the first two started before, and the others are only about schemas. */
-const NEVER_FATAL: Warning['code'][] = [
-  'PECAN_NO_ROUTE',
-  'PECAN_UNEXPECTED_URL',
-  'PECAN_UNFILTERED_RESULT',
-  'PECAN_OPAQUE_SCHEMA',
-];
 
 /** Looks over a tree's controllers for what is allowed and yet likely wrong. */
 export class Audit implements Auditor {
@@ -38,9 +31,9 @@ export class Audit implements Auditor {
     this.listener?.(warning);
   }
 
-  /** Throws for the warnings so far, but for those that are never fatal. The message has them all. */
+  /** Throws for the warnings so far that stop a strict router. The message has them all. */
   refuseMistakes(): void {
-    const [first, ...others] = this.warnings.filter(({ code }) => !NEVER_FATAL.includes(code));
+    const [first, ...others] = this.warnings.filter(({ stopsStrict }) => stopsStrict);
     const more = others.map(({ message, code }) => `${message} [${code}]\n`).join('');
     if (first) throw new PecanError(first.code, more + first.message);
   }
@@ -78,7 +71,7 @@ export class Audit implements Auditor {
       for (const branch of new Set([first, ...unmarked]))
         for (const warning of routeMistakesAt(branch)) this.warn(warning);
     }
-    for (const warning of [...this.#weakerPaths.add(paths), ...this.#instances.add(paths)])
-      this.warn(warning);
+    const weaker = [...this.#weakerPaths.add(paths), ...this.#instances.add(paths)];
+    for (const warning of mistakes('PECAN_WEAKER_PATH', weaker)) this.warn(warning);
   }
 }

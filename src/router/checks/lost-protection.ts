@@ -9,7 +9,7 @@ import {
   type Metadata,
 } from '../../controllers/metadata.js';
 import { flatten, type Middleware } from '../../controllers/middlewares.js';
-import { Branch } from '../tree/branch.js';
+import type { Branch } from '../tree/branch.js';
 import type { Endpoint } from '../tree/endpoint.js';
 import { childrenOf } from '../tree/fields.js';
 import { explicitChecks, parentCheckFor } from '../tree/guards.js';
@@ -24,7 +24,22 @@ export function* lostProtection(branch: Branch): Generator<string> {
     for (const handler of new Set(endpoint.handlers?.values()))
       yield* weakerHandler(node, endpoint, handler, isStrict);
     const overridden = overriddenMetadata(node, endpoint);
-    if (overridden) yield* weakerOverride(branch, endpoint, overridden);
+    if (overridden) yield* lostInOverride(branch, endpoint, overridden);
+  }
+}
+
+/** Finds overrides that have lost a transaction or an action, or whose middlewares have other names. */
+export function* weakerOverrides(node: Node): Generator<string> {
+  for (const endpoint of node.table.endpoints.values()) {
+    const overridden = overriddenMetadata(node, endpoint);
+    if (!overridden) continue;
+    yield* lostMiddlewares(endpoint, overridden);
+    const own = { ...metadataOfController(node.controller), ...endpoint.metadata };
+    for (const name of ['transactional', 'afterCommit', 'afterRollback'] as const) {
+      const isIn = (metadata: Metadata): boolean => [metadata[name] ?? []].flat().length > 0;
+      if (isIn(overridden) && !isIn(own))
+        yield `${endpoint.label} has no @${name}, though the method that it overrides has. It is exposed again, and so inherits none. Repeat it there.`;
+    }
   }
 }
 
@@ -82,12 +97,21 @@ function* weakerHandler(
     yield `${handler.label} is open to all, since its base ${base.label} is unlocked. Secure it. If that is meant, mark it unlocked too.`;
 }
 
-function* weakerOverride(branch: Branch, endpoint: Endpoint, overridden: Metadata): Generator<string> {
-  const { label, options, metadata } = endpoint;
-  const before = Object.assign({}, ...(overridden.exposures ?? [])) as ExposeOptions;
-  const missing = missingMiddlewares(flatten(before.use ?? []), endpoint);
+function optionsOf({ exposures = [] }: Metadata): ExposeOptions {
+  return Object.assign({}, ...exposures) as ExposeOptions;
+}
+
+function* lostMiddlewares(endpoint: Endpoint, overridden: Metadata): Generator<string> {
+  const missing = missingMiddlewares(flatten(optionsOf(overridden).use ?? []), endpoint);
   if (missing)
-    yield `${label} runs without ${missing}, which the method that it overrides has in 'use'. Repeat the list there. If that is meant, give it 'use: []'.`;
+    yield `${endpoint.label} runs without ${missing}, which the method that it overrides has in 'use'. Repeat the list there. If that is meant, give it 'use: []'.`;
+}
+
+function* lostInOverride(branch: Branch, endpoint: Endpoint, overridden: Metadata): Generator<string> {
+  const { label, options, metadata } = endpoint;
+  const before = optionsOf(overridden);
+  // With no list at all, the loss is certain, whatever the middlewares are called.
+  if (!options.use) yield* lostMiddlewares(endpoint, overridden);
   for (const name of ['returns', 'methods', 'path'] as const) {
     if (before[name] !== undefined && options[name] === undefined)
       yield `${label} has no '${name}', though the method that it overrides has, and options are not inherited. Give it its own.`;

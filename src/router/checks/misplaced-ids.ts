@@ -1,17 +1,15 @@
 // Ids reach a method by position. This finds methods that would take one id for another, or for a field.
+import { isIdentity } from '../../controllers/identity.js';
 import type { Branch } from '../tree/branch.js';
 import type { Endpoint, Parameter } from '../tree/endpoint.js';
-import type { MethodEdge } from '../tree/exact-routes.js';
-import { checksAmong } from '../tree/guards.js';
-import { endsInId, RECORD_METHODS, recordIdsOf } from '../tree/implied-paths.js';
+import { MethodEdge } from '../tree/exact-routes.js';
+import { checksAmong, guardsToMethod, isSameGuard } from '../tree/guards.js';
+import { RECORD_METHODS, recordIdsOf } from '../tree/implied-paths.js';
 import { inheritedNames } from '../tree/path-parameters.js';
 
-/** Says what is wrong with the method's parameters at this branch. `edges` are its exact ones, if it has any. */
-export function misplacedIds(
-  branch: Branch,
-  endpoint: Endpoint,
-  edges: readonly MethodEdge[],
-): string | undefined {
+/** Says what is wrong with the method's parameters at this branch. It counts ids and compares declared names, and never guesses. */
+export function misplacedIds(branch: Branch, endpoint: Endpoint): string | undefined {
+  const edges = edgesTo(branch, endpoint);
   const [edge] = edges;
   // Working out the route throws for `args` that disagree with a `path`.
   const route = edge?.route;
@@ -20,12 +18,7 @@ export function misplacedIds(
   const twice = edge && nameUsedTwice(edge);
   if (twice)
     return `${label} has two ids called '${twice}', its own and its parent's, so a check that reads it could judge the wrong one. Rename one.`;
-  if (endpoint.expressHandlers)
-    return listsParentId(branch, endpoint)
-      ? `${label} is at ${url}, since the 'args' of fromExpress name only its own ids. Leave its parents' out.`
-      : undefined;
-  if (RECORD_METHODS.includes(endpoint.name) && isNamedForOwnRecord(branch, endpoint))
-    return `${label} seems to want an id of its own, but gets its parent's, in ${url}. Give it a parameter for each. If it is not meant to be below that id, use mountAt or 'path'.`;
+  if (endpoint.expressHandlers) return undefined;
   // Routes that are matched by count may do without their parents' ids, but for mounted ones and for `getOne`.
   if (!route && branch.mountParams.length === 0)
     return lacksOwnId(branch, endpoint)
@@ -37,10 +30,8 @@ export function misplacedIds(
     return `${label} has '${moved}' in 'args' at another place than ${url} has. List the ids in the URL's order.`;
 
   const lacksIds = edge?.entry.endpoint.path
-    ? lacksIdsOfPath(endpoint, edges) || takesParentIdAsField(branch, endpoint, edge)
-    : lacksRoom(branch, endpoint, edge) ||
-      takesParentIdAsOwn(branch, endpoint) ||
-      takesParentIdAsField(branch, endpoint, edge);
+    ? lacksIdsOfPath(endpoint, edges)
+    : lacksRoom(branch, endpoint, edge) || takesParentIdAsOwn(branch, endpoint);
   if (lacksIds) {
     const ofPath = edge?.entry.endpoint.path?.params.map(({ name }) => name) ?? [];
     return lacksParameter(endpoint, url, [...inheritedNames(branch, []), ...ofPath]);
@@ -50,6 +41,29 @@ export function misplacedIds(
   return (
     differing && `${label} is at ${url}, so its 'args' must have '${differing}' where those of its base do.`
   );
+}
+
+function edgesTo({ exactEdges }: Branch, endpoint: Endpoint): MethodEdge[] {
+  return exactEdges.all.filter(
+    (edge): edge is MethodEdge => edge instanceof MethodEdge && edge.endpoint === endpoint,
+  );
+}
+
+/** Finds a name that is the user's id in `/users/:id` and the order's below it, where one check reads `params` for both. */
+export function ambiguousId(branch: Branch, endpoint: Endpoint): string | undefined {
+  const parameters = edgesTo(branch, endpoint)[0]?.route.parameters ?? endpoint.parameters ?? [];
+  const checks = checksAmong(guardsToMethod(branch, endpoint)).filter(({ check }) => !isIdentity(check));
+  for (const above of branch.ancestors.slice(0, -1)) {
+    const getter = above.node.rest?.getter;
+    const name = recordIdsOf(above)?.[0]?.name;
+    if (!getter || parameters.findIndex((own) => own.name === name) < branch.valueCount) continue;
+    const shared = checks.find((check) =>
+      guardsToMethod(above, getter).some((other) => isSameGuard(check, other)),
+    );
+    if (shared)
+      return `'${name}' means two ids under the check ${shared.label}: that of ${getter.label}, and that of ${branch.node.table.name} below it. If the check reads it, it judges the wrong one. Give the first a name of its own in all 'args', such as '${parameters[above.valueCount]?.name}'.`;
+  }
+  return undefined;
 }
 
 function lacksParameter({ name, label, path }: Endpoint, url: string, ids: readonly string[]): string {
@@ -74,39 +88,10 @@ function nameUsedTwice({ branch, endpoint, pattern, route }: MethodEdge): string
   );
 }
 
-/** Whether `name` is the usual one for the id of a record in `field`, as `commentId` is for `comments`. */
-export function isIdIn(field: string | undefined, name: string | undefined): boolean {
-  return !!field && name?.toLowerCase().replace('_', '') === `${field.toLowerCase().replace(/s$/, '')}id`;
-}
-
-function listsParentId({ parent, valueCount }: Branch, { parameters = [], path }: Endpoint): boolean {
-  return (
-    !path &&
-    valueCount > 0 &&
-    parameters.length > valueCount &&
-    isIdIn(parent?.edge?.field, parameters[valueCount - 1]?.name)
-  );
-}
-
-/** Finds `delete(commentId)` in `comments`, where that parameter gets the id of the issue above. */
-export function isNamedForOwnRecord(branch: Branch, { path, parameters }: Endpoint): boolean {
-  const { edge, parent, valueCount, node } = branch;
-  if (!node.rest || path || !edge?.count || edge.resolver || edge.mount) return false;
-  const inParentsPlace = parameters?.[valueCount - 1]?.name;
-  const { getter } = node.rest;
-  const usual = [inheritedNames(branch, []).at(-1), getter?.parameters?.[valueCount - 1]?.name];
-  return (
-    isIdIn(edge.field, inParentsPlace) &&
-    !isIdIn(parent?.edge?.field, inParentsPlace) &&
-    !usual.includes(inParentsPlace)
-  );
-}
-
 /** Finds `put(id, title)` below a parent, where `id` is what this controller's own records have. */
 function takesParentIdAsOwn(branch: Branch, { name, parameters }: Endpoint): boolean {
-  const { rest } = branch.node;
-  if (!rest || !RECORD_METHODS.includes(name)) return false;
-  const own = rest.getter ? recordIdsOf(branch)?.[0]?.name : branch.edge?.mount && 'id';
+  if (!RECORD_METHODS.includes(name)) return false;
+  const own = recordIdsOf(branch)?.[0]?.name;
   return inheritedNames(branch, []).some(
     (ofParent, at) => !!own && ofParent !== own && parameters?.[at]?.name === own,
   );
@@ -158,34 +143,6 @@ function lacksRoom(branch: Branch, endpoint: Endpoint, edge?: MethodEdge): boole
   return (
     max < Math.max(edge.route.valueCount, isForRecord ? inherited + ownIdCount : 0) || !!hasOptionalParent
   );
-}
-
-/** Finds `args: ['title']` below a parent: a name in a parent's place which is like no id, and which nothing else there uses. */
-function takesParentIdAsField(branch: Branch, endpoint: Endpoint, edge?: MethodEdge): boolean {
-  const { parameters = [], options, path } = endpoint;
-  // Beside a `path`, `args` may begin after the parents' ids. Beside a `body` schema, it has no fields.
-  if (options.body || (edge && edge.route.parameters?.[0] !== parameters[0])) return false;
-  const isPost = edge ? edge.takes('POST') : endpoint.name === 'post';
-  const hasOnlyIds = parameters.length <= branch.valueCount;
-  const others = [...branch.node.table.endpoints.values()].filter(
-    (other) => other !== endpoint && !other.expressHandlers,
-  );
-
-  return inheritedNames(branch, []).some((ofParent, at) => {
-    const name = parameters[at]?.name;
-    if (
-      !name ||
-      name === ofParent ||
-      endsInId(name) ||
-      others.some((other) => other.parameters?.[at]?.name === name)
-    )
-      return false;
-    if (branch.mountParams.includes(ofParent)) return isPost || (!!path && hasOnlyIds);
-    // A parent's getter often says just `id`, or nothing, so a different name is too little to go by.
-    const isNamedOtherwise = others.some((other) => !other.path && other.parameters?.[at]);
-    const parentNamesIt = !!branch.parent && !!recordIdsOf(branch.parent);
-    return isPost && (isNamedOtherwise || (hasOnlyIds && parentNamesIt));
-  });
 }
 
 /** A `when` handler has its base's URL, and so its base's ids. */

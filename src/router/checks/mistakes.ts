@@ -2,30 +2,24 @@
 import { isOfFrozenSecuredObject } from '../../controllers/carried-checks.js';
 import { chainOf, findProperty, metadataOfController } from '../../controllers/metadata.js';
 import { isObject } from '../../core/options.js';
-import type { Warning } from '../../core/warnings.js';
+import { hints, mistakes, type Warning } from '../../core/warnings.js';
 import { opaqueSchemasAmong } from '../../signature/opaque-schemas.js';
 import type { Branch } from '../tree/branch.js';
 import { isResolver, type Endpoint } from '../tree/endpoint.js';
 import { childOf } from '../tree/fields.js';
 import { checksAmong } from '../tree/guards.js';
-import { lostProtection } from './lost-protection.js';
+import { lostProtection, weakerOverrides } from './lost-protection.js';
 import type { Node } from '../tree/node.js';
 
 /** Returns a warning for each likely mistake in this branch's controller. */
 export function mistakesAt(branch: Branch): Warning[] {
   const { node } = branch;
   return [
-    ...[...ignoredMetadata(node), ...ignoredFields(node)].map((message): Warning => ({
-      code: 'PECAN_NO_EFFECT',
-      message,
-    })),
-    ...[...refilledFields(node), ...frozenCopy(branch), ...lostProtection(branch)].map(
-      (message): Warning => ({
-        code: 'PECAN_LOST_CHECK',
-        message,
-      }),
-    ),
-    ...restMethodsOutsideRest(node),
+    ...mistakes('PECAN_NO_EFFECT', [...ignoredMetadata(node), ...hiddenLists(node)]),
+    ...mistakes('PECAN_LOST_CHECK', [...frozenCopy(branch), ...lostProtection(branch)]),
+    ...hints('PECAN_LOST_CHECK', [...weakerOverrides(node), ...refilledFields(node)]),
+    ...hints('PECAN_NO_EFFECT', lookalikes(node)),
+    ...hints('PECAN_NOT_REST', restMethodsOutsideRest(node)),
     ...[...node.table.endpoints.values()].flatMap(weakSchemas),
   ];
 }
@@ -71,27 +65,29 @@ const isHook = (item: unknown): boolean =>
   isObject(item) && ['onRoute', 'before', 'after', 'onError'].some((phase) => phase in item);
 
 const SPECIAL_LISTS = [
-  {
-    meant: '__use__',
-    lookalikes: ['use', '_use', '__use', 'middleware', 'middlewares'],
-    isItem: isMiddleware,
-  },
-  { meant: '__hooks__', lookalikes: ['hooks', '_hooks', '__hooks'], isItem: isHook },
+  { meant: '__use__', names: ['use', '_use', '__use', 'middleware', 'middlewares'], isItem: isMiddleware },
+  { meant: '__hooks__', names: ['hooks', '_hooks', '__hooks'], isItem: isHook },
 ];
 
-function* ignoredFields(node: Node): Generator<string> {
+function listIn(holder: object, member: string): unknown[] {
+  const value: unknown = findProperty(holder, member)?.value;
+  return Array.isArray(value) ? value : [];
+}
+
+function* hiddenLists(node: Node): Generator<string> {
   const { controller, table } = node;
   const [type = {}] = classesOf(node);
-  const listIn = (holder: object, member: string): unknown[] => {
-    const value: unknown = findProperty(holder, member)?.value;
-    return Array.isArray(value) ? value : [];
-  };
-
-  for (const { meant, lookalikes, isItem } of SPECIAL_LISTS) {
-    const own = listIn(controller, meant);
-    if (meant in controller && listIn(type, meant).some((item) => !own.includes(item)))
+  for (const { meant } of SPECIAL_LISTS) {
+    if (meant in controller && listIn(type, meant).some((item) => !listIn(controller, meant).includes(item)))
       yield `${table.name}.${meant} is a field, and so takes the place of the static list. Make it static too, and both will run.`;
-    for (const member of meant in controller || meant in type ? [] : lookalikes) {
+  }
+}
+
+function* lookalikes(node: Node): Generator<string> {
+  const { controller, table } = node;
+  const [type = {}] = classesOf(node);
+  for (const { meant, names, isItem } of SPECIAL_LISTS) {
+    for (const member of meant in controller || meant in type ? [] : names) {
       if ([...listIn(controller, member), ...listIn(type, member)].some(isItem))
         yield `${table.name}.${member} is an ordinary field, so nothing in it runs. Rename it to ${meant}.`;
     }
@@ -107,44 +103,28 @@ function extendsForeignRest(node: Node): boolean {
 const REST_NAMES = ['getAll', 'getOne', 'get', 'post', 'put', 'patch', 'delete'];
 
 /** One method called `post` may be a blog's. Two such names, or one that only REST has, point to a forgotten base class. */
-function* restMethodsOutsideRest(node: Node): Generator<Warning> {
+function* restMethodsOutsideRest(node: Node): Generator<string> {
   const named = node.rest ? [] : REST_NAMES.flatMap((name) => node.table.segments.get(name)?.endpoint ?? []);
   const looksLikeRest = named.length > 1 || named.some(({ name }) => name === 'getAll' || name === 'getOne');
   const open = named.filter(({ methods, options }) => !methods && !options.route).map(({ name }) => name);
-  if (!looksLikeRest || open.length === 0 || extendsForeignRest(node)) return;
-  yield {
-    code: 'PECAN_NOT_REST',
-    message: `${node.table.name} is no RestController, so its ${open.join(', ')} can be called by name, with GET too. Write 'extends RestController'. If the names are meant as URLs, give each its 'methods'.`,
-  };
+  if (looksLikeRest && open.length > 0 && !extendsForeignRest(node))
+    yield `${node.table.name} is no RestController, so its ${open.join(', ')} can be called by name, with GET too. Write 'extends RestController'. If the names are meant as URLs, give each its 'methods'.`;
 }
 
-const securedFields = new WeakMap<object, string[]>();
-
-/** Finds `field = secure(…)` in a class's source. That is its only trace once a subclass has overwritten the field. */
-function fieldsSecuredBy(type: object): string[] {
-  if (!securedFields.has(type)) {
-    const assignments = Function.prototype.toString
-      .call(type)
-      .matchAll(/\b([\w$]+)(?:\s*=|["'],)\s*(?:\(0,\s*)?[\w$.]*\bsecure\d*\)?\(/g);
-    securedFields.set(
-      type,
-      [...assignments].map(([, field]) => field as string),
-    );
-  }
-  return securedFields.get(type) as string[];
-}
+/** Matches `field = secure(…)` in a class's source. That is its only trace once a subclass has overwritten the field. */
+const SECURED_FIELD = /\b([\w$]+)(?:\s*=|["'],)\s*(?:\(0,\s*)?[\w$.]*\bsecure\d*\)?\(/g;
 
 function* refilledFields(node: Node): Generator<string> {
   const { controller, table } = node;
   for (const base of classesOf(node).slice(1)) {
-    for (const field of typeof base === 'function' ? fieldsSecuredBy(base) : []) {
+    if (typeof base !== 'function') continue;
+    for (const [, field = ''] of Function.prototype.toString.call(base).matchAll(SECURED_FIELD)) {
       const child = childOf(controller, field);
       if (!Object.hasOwn(controller, field) || (!child && !table.endpoints.has(field))) continue;
-      const metadata = child
-        ? metadataOfController(child, table.metadata.get(field))
-        : table.metadata.get(field);
+      const ofField = table.metadata.get(field);
+      const metadata = child ? metadataOfController(child, ofField) : ofField;
       if (!metadata?.checks?.length && !metadata?.unlocked)
-        yield `${table.name}.${field} replaces a value that ${(base as () => void).name} secures, and the check went with it. Secure the new value too, or mark it unlocked.`;
+        yield `${table.name}.${field} replaces a value that ${base.name} seems to secure, and the check went with it. Secure the new value too, or mark it unlocked.`;
     }
   }
 }

@@ -1,31 +1,33 @@
 // Finds routes that would not be where they were meant to be, or would give a method another id than it expects.
 import { metadataOn } from '../../controllers/metadata.js';
-import type { Warning } from '../../core/warnings.js';
+import { hints, mistakes, type Warning } from '../../core/warnings.js';
 import type { Branch } from '../tree/branch.js';
 import { isResolver, strictVerbsOf, type Endpoint } from '../tree/endpoint.js';
 import { exactEdgesOf, MethodEdge } from '../tree/exact-routes.js';
 import { childrenOf } from '../tree/fields.js';
-import { misplacedIds } from './misplaced-ids.js';
+import { ambiguousId, misplacedIds } from './misplaced-ids.js';
 import { missingRoutes } from './missing-routes.js';
 import { nodeOf } from '../tree/node.js';
 import { clash } from '../tree/table.js';
 import { unexpectedUrls } from './unexpected-urls.js';
 
 /** Gives a warning for each likely mistake in the routes of this branch's controller. Two routes at one URL are an error. */
-export function* routeMistakesAt(branch: Branch): Generator<Warning> {
+export function routeMistakesAt(branch: Branch): Warning[] {
   refuseClashes(branch);
-  for (const message of literalPatterns(branch)) yield { code: 'PECAN_LITERAL_PATTERN', message };
-  yield* privateMounts(branch);
-  for (const message of missingRoutes(branch)) yield { code: 'PECAN_NO_ROUTE', message };
-  for (const message of unexpectedUrls(branch)) yield { code: 'PECAN_UNEXPECTED_URL', message };
-  const edges = branch.exactEdges.all.filter((edge) => edge instanceof MethodEdge);
-  for (const endpoint of branch.node.table.endpoints.values()) {
-    const own = edges.filter((edge) => edge.endpoint === endpoint);
-    const message = isResolver(endpoint) ? undefined : misplacedIds(branch, endpoint, own);
-    if (message) yield { code: 'PECAN_MISPLACED_IDS', message };
-    yield* bareExpressHandler(endpoint);
-    yield* lostVerb(endpoint);
-  }
+  const endpoints = [...branch.node.table.endpoints.values()];
+  const methods = endpoints.filter((endpoint) => !isResolver(endpoint));
+  const inEach = (find: (branch: Branch, method: Endpoint) => string | undefined): string[] =>
+    methods.flatMap((method) => find(branch, method) ?? []);
+  return [
+    ...mistakes('PECAN_NO_EFFECT', privateMounts(branch)),
+    ...mistakes('PECAN_MISPLACED_IDS', inEach(misplacedIds)),
+    ...hints('PECAN_MISPLACED_IDS', inEach(ambiguousId)),
+    ...hints('PECAN_LITERAL_PATTERN', literalPatterns(branch)),
+    ...hints('PECAN_NO_ROUTE', missingRoutes(branch)),
+    ...hints('PECAN_UNEXPECTED_URL', unexpectedUrls(branch)),
+    ...hints('PECAN_EXPRESS_HANDLER', endpoints.flatMap(bareExpressHandler)),
+    ...hints('PECAN_NOT_REST', endpoints.flatMap(lostVerb)),
+  ];
 }
 
 /** Compares the declared paths here, and the exact routes of the children that are mounted here. */
@@ -64,36 +66,27 @@ function* literalPatterns({ node: { controller, table, mounts } }: Branch): Gene
 }
 
 /** A field that starts with `_` may hold a child that is mounted elsewhere, for use. These cannot be meant that way. */
-function* privateMounts({ node: { controller, table } }: Branch): Generator<Warning> {
+function* privateMounts({ node: { controller, table } }: Branch): Generator<string> {
   for (const [field, { value }] of Object.entries(Object.getOwnPropertyDescriptors(controller))) {
     const isLost =
       table.metadata.get(field)?.mountAt !== undefined || metadataOn(value)?.mountAt?.includes(field);
     if (field.startsWith('_') && isLost)
-      yield {
-        code: 'PECAN_NO_EFFECT',
-        message: `${table.name}.${field} has mountAt, but a field that starts with _ is never served. Rename the field; its pattern may keep the _.`,
-      };
+      yield `${table.name}.${field} has mountAt, but a field that starts with _ is never served. Rename the field; its pattern may keep the _.`;
   }
 }
 
-/** The source may be minified or wrapped, so this can miss one, and decides nothing but the warning. */
-function* bareExpressHandler({ fn, label }: Endpoint): Generator<Warning> {
-  if (!/^[\w\s*$]*\(\s*_?req(uest)?\s*,\s*_?res(ponse)?\s*[,)]/.test(Function.prototype.toString.call(fn)))
-    return;
-  yield {
-    code: 'PECAN_EXPRESS_HANDLER',
-    message: `${label} looks like an Express handler, but its parameters would be ids from the URL. Write expose({}, fromExpress(handler)). If they are ids, rename them.`,
-  };
+/** The source may be minified or wrapped, so this can miss one. */
+function bareExpressHandler({ fn, label }: Endpoint): string | [] {
+  return /^[\w\s*$]*\(\s*_?req(uest)?\s*,\s*_?res(ponse)?\s*[,)]/.test(Function.prototype.toString.call(fn))
+    ? `${label} looks like an Express handler, but its parameters would be ids from the URL. Write expose({}, fromExpress(handler)). If they are ids, rename them.`
+    : [];
 }
 
 /** A `path` takes the place of a REST role, so a method called `delete` could come to serve GET. */
-function* lostVerb(endpoint: Endpoint): Generator<Warning> {
+function lostVerb(endpoint: Endpoint): string | [] {
   const { name, label, path, methods } = endpoint;
   const [verb] = strictVerbsOf(endpoint);
-  if (!path || methods || !['post', 'put', 'patch', 'delete'].includes(name) || name.toUpperCase() === verb)
-    return;
-  yield {
-    code: 'PECAN_NOT_REST',
-    message: `${label} has a 'path', so its name no longer says its HTTP method, and it takes ${verb}. Give it methods: ['${name.toUpperCase()}'].`,
-  };
+  return path && !methods && ['post', 'put', 'patch', 'delete'].includes(name) && name.toUpperCase() !== verb
+    ? `${label} has a 'path', so its name no longer says its HTTP method, and it takes ${verb}. Give it methods: ['${name.toUpperCase()}'].`
+    : [];
 }

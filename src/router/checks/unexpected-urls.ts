@@ -1,8 +1,8 @@
-// A parameter that `args` does not name is a segment of the URL. This finds methods where that seems not to be meant.
+// Guesses from the names of a method's parameters that its URL is not what was meant. None of this stops start-up.
 import type { Branch } from '../tree/branch.js';
 import { requiredCount, type Endpoint } from '../tree/endpoint.js';
 import { endsInId, RECORD_METHODS } from '../tree/implied-paths.js';
-import { isIdIn, isNamedForOwnRecord } from './misplaced-ids.js';
+import { inheritedNames } from '../tree/path-parameters.js';
 
 /** Gives a message, with the fix, for each method of this branch's controller whose URL is likely to surprise. */
 export function* unexpectedUrls(branch: Branch): Generator<string> {
@@ -15,8 +15,9 @@ export function* unexpectedUrls(branch: Branch): Generator<string> {
     return;
   }
   for (const endpoint of branch.node.table.endpoints.values()) {
-    if (isActionWithoutParentId(branch, endpoint))
-      yield `${endpoint.label} gets its parent's id in ${branch.pattern.text} as '${namesOf(endpoint)[branch.valueCount - 1]}'. List the parents' ids first in 'args'.`;
+    const misnamed = misnamedParentId(branch, endpoint);
+    if (misnamed)
+      yield `${endpoint.label} gets its parent's id in ${branch.pattern.text} as '${misnamed}'. List the parents' ids first, and then its own, in 'args'. If it is not meant to be below that id, use mountAt or 'path'.`;
     const field = fieldInUrl(branch, endpoint);
     if (field)
       yield `${endpoint.label} takes '${field}' from the URL, since it has no 'args'. To take it from the body, give it args: ['${namesOf(endpoint).join("', '")}'], or a 'body' schema. If it belongs in the URL, give the method a 'path'.`;
@@ -33,16 +34,40 @@ function wantsIdOfParent({ node, parent, edge, valueCount }: Branch): Endpoint |
   return node.rest.rules.find(({ endpoint }) => {
     const { name, parameters } = endpoint;
     const own = requiredCount(endpoint) - valueCount;
-    const isNamedForParent = isIdIn(parent.edge?.field, namesOf(endpoint)[valueCount]);
+    const isNamedForParent = areAlike(parent.edge?.field, namesOf(endpoint)[valueCount]);
     if (name === 'getAll') return own > 0 && (isNamedForParent || !parameters);
     return name === 'getOne' && own > 1 && isNamedForParent;
   })?.endpoint;
 }
 
-/** Finds the custom action `checkout(bookId)` in `books`, where that parameter gets the id of the author above. */
-function isActionWithoutParentId(branch: Branch, endpoint: Endpoint): boolean {
-  const isAction = branch.node.rest?.rules.some((rule) => rule.endpoint === endpoint && rule.suffix);
-  return !!isAction && !RECORD_METHODS.includes(endpoint.name) && isNamedForOwnRecord(branch, endpoint);
+/** Whether both could name one thing's id, as `org`, `orgs` and `orgId` do. */
+function areAlike(a: string | undefined, b: string | undefined): boolean {
+  const stemOf = (name: string): string => name.toLowerCase().replace(/s?_?(id)?$/, '');
+  return a !== undefined && b !== undefined && stemOf(a) === stemOf(b);
+}
+
+/** Finds the first parameter of `checkout(bookId)` or `post(title)` in `books`, which gets the id of the author above. */
+function misnamedParentId(branch: Branch, endpoint: Endpoint): string | undefined {
+  const { node, edge, parent, valueCount } = branch;
+  const names = namesOf(endpoint);
+  const name = names[valueCount - 1];
+  // In the source, a name of one letter is a minifier's, and says nothing.
+  if (!name || (name.length === 1 && !endpoint.parameters)) return undefined;
+  if (!edge?.count || edge.resolver || endpoint.expressHandlers) return undefined;
+
+  const { getter } = node.rest ?? {};
+  const inGetter = getter && !getter.expressHandlers ? namesOf(getter) : [];
+  const usual = [inheritedNames(branch, []).at(-1), parent?.edge?.field, inGetter[valueCount - 1]];
+  const isUsual = name !== inGetter[valueCount] && usual.some((other) => areAlike(other, name));
+  if (isUsual) return undefined;
+  const hasOnlyIds = names.length === valueCount;
+  if (endpoint.path) return edge.mount && hasOnlyIds && endpoint.path.params.length === 0 ? name : undefined;
+
+  const rule = node.rest?.rules.find((rule) => rule.endpoint === endpoint);
+  if (rule?.suffix !== undefined || (rule && RECORD_METHODS.includes(endpoint.name)))
+    return hasOnlyIds || name === 'id' ? name : undefined;
+  const isIdNamed = edge.mount ?? parent?.node.rest?.getter?.parameters;
+  return rule?.verb === 'POST' && isIdNamed && !endpoint.options.body && !endsInId(name) ? name : undefined;
 }
 
 /** Finds the `title` of `post(title)`: a parameter after the ids, with a name that is like no id's. */

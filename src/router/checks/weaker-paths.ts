@@ -2,7 +2,6 @@
 import { RestController } from '../../controllers/rest-controller.js';
 import { SecureController } from '../../controllers/secure.js';
 import { PecanError } from '../../core/errors.js';
-import type { Warning } from '../../core/warnings.js';
 import type { Branch } from '../tree/branch.js';
 import { checksAmong, type Guard } from '../tree/guards.js';
 import type { Node } from '../tree/node.js';
@@ -41,7 +40,7 @@ export class WeakerPaths {
   /** The first path to each controller, which those that `_lookup` and `_route` find later are compared with. */
   readonly #first = new WeakMap<object, Branch>();
 
-  *add(found: Map<Node, Paths>): Generator<Warning> {
+  *add(found: Map<Node, Paths>): Generator<string> {
     for (const [node, { unmarked }] of found) {
       const branches = unmarked.filter(
         ({ parent }) => !parent?.ancestors.some((above) => above.node === node),
@@ -62,13 +61,11 @@ export class WeakerPaths {
   }
 }
 
-function weakerThan(stronger: Branch, weaker: Branch): Warning | undefined {
+function weakerThan(stronger: Branch, weaker: Branch): string | undefined {
   const missing = guardMissing(stronger, weaker);
   return (
-    missing && {
-      code: 'PECAN_WEAKER_PATH',
-      message: `${weaker.node.table.name} is behind ${missing.label} at ${stronger.path} but not behind that same ${missing.check ? 'check' : 'list'} at ${weaker.path}. ${FIX} If both are meant, give each an instance of its own.`,
-    }
+    missing &&
+    `${weaker.node.table.name} is behind ${missing.label} at ${stronger.path} but not behind that same ${missing.check ? 'check' : 'list'} at ${weaker.path}. ${FIX} If both are meant, give each an instance of its own.`
   );
 }
 
@@ -82,7 +79,7 @@ function classOf({ controller, table }: Node): object | undefined {
 export class Instances {
   readonly #byClass = new WeakMap<object, { checked?: Branch; open?: Branch }>();
 
-  *add(found: Map<Node, Paths>): Generator<Warning> {
+  *add(found: Map<Node, Paths>): Generator<string> {
     for (const [node, { locked }] of found) {
       const type = classOf(node);
       const seen = (type && this.#byClass.get(type)) ?? {};
@@ -93,10 +90,7 @@ export class Instances {
 
       const { checked, open } = seen;
       if (!checked || !open || checked.node === open.node) continue;
-      yield {
-        code: 'PECAN_WEAKER_PATH',
-        message: `${node.table.name} is behind a check at ${checked.path} but another instance has none at ${open.path}. ${FIX}`,
-      };
+      yield `${node.table.name} is behind a check at ${checked.path} but another instance has none at ${open.path}. ${FIX}`;
     }
   }
 }
