@@ -1,14 +1,10 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join, posix, resolve, sep } from 'node:path';
-import nunjucks from 'nunjucks';
+import type nunjucks from 'nunjucks';
 import { messageOf } from '../core/errors.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
 import { decodeText } from '../core/text.js';
 import type { Renderer } from './renderer.js';
-
-// Nunjucks inherits from `String.prototype`, which makes V8 put that object in dictionary mode and slows every string
-// method in the process. Enumerating an object that inherits from it restores fast mode for good.
-for (const key in Object.create(String.prototype)) void key;
 
 /**
  * Loads templates from inside `root`. Nunjucks's loader checks only a string prefix, keeps a BOM and reads only
@@ -50,26 +46,36 @@ function withFolder(error: Error, root: string): Error {
   return new Error(message, { cause: error });
 }
 
-export function nunjucksRenderer(
-  templatePath: string,
-  noCache: boolean,
-  setup?: (environment: nunjucks.Environment) => unknown,
-): Renderer {
-  const root = resolve(templatePath);
-  // `dev` keeps an error's cause. Each environment needs its own loader, since the loader holds the template cache.
-  const [plain, escaping] = [false, true].map(
-    (autoescape) =>
-      new nunjucks.Environment(confinedLoader(root, noCache), {
-        autoescape,
-        dev: true,
-      } as nunjucks.ConfigureOptions),
-  ) as [nunjucks.Environment, nunjucks.Environment];
-  for (const environment of [escaping, plain]) setup?.(environment);
+type Setup = (environment: nunjucks.Environment) => unknown;
+type Environments = Record<'plain' | 'escaping', nunjucks.Environment>;
 
+function createEnvironments(root: string, noCache: boolean, setup?: Setup): Environments {
+  // A JSON API needs no Nunjucks, so it is loaded late, and with `require`, as Jest's sandbox refuses `import()`.
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  const { Environment } = require('nunjucks') as typeof nunjucks;
+  // Nunjucks inherits from `String.prototype`, which makes V8 put that object in dictionary mode and slows every string
+  // method in the process. Enumerating an object that inherits from it restores fast mode for good.
+  for (const key in Object.create(String.prototype)) void key;
+
+  // `dev` keeps an error's cause. Each environment needs its own loader, since the loader holds the template cache.
+  const create = (autoescape: boolean): nunjucks.Environment => {
+    const options = { autoescape, dev: true };
+    const environment = new Environment(confinedLoader(root, noCache), options);
+    setup?.(environment);
+    return environment;
+  };
+  return { escaping: create(true), plain: create(false) };
+}
+
+export function nunjucksRenderer(templatePath: string, noCache: boolean, setup?: Setup): Renderer {
+  const root = resolve(templatePath);
+  // A mistake in `setup` should show at start-up.
+  let environments = setup && createEnvironments(root, noCache, setup);
   return {
     render: (template, namespace, { contentType }) =>
       // The synchronous form throws uncaught when an included file has a syntax error.
       new Promise((resolve, reject) => {
+        const { plain, escaping } = (environments ??= createEnvironments(root, noCache));
         const environment = contentType === 'text/plain' ? plain : escaping;
         environment.render(template, { settings: namespace.settings, ...namespace }, (error, text) =>
           error ? reject(withFolder(unwrap(error), root)) : resolve(text ?? ''),

@@ -25,7 +25,7 @@ const ROOT_NAMES = [...new Set(`${Object.values(SUBPATHS).join(' ')} createServe
   .sort()
   .join(' ');
 const HEAVY = {
-  nunjucks: ['', 'router', 'openapi', 'app', 'testing', 'plugins'],
+  nunjucks: [],
   busboy: ['', 'uploads', 'app', 'testing'],
   'body-parser': ['', 'router', 'openapi', 'app', 'testing', 'plugins'],
   bullmq: [],
@@ -43,9 +43,25 @@ test.each(Object.entries({ '': ROOT_NAMES, ...SUBPATHS, ...APART }))(
       if (!allowed.includes(subpath))
         expect(loaded.filter((file) => file.includes(`node_modules/${dependency}/`))).toEqual([]);
     }
-    if (subpath === '') expect(loaded.join()).toMatch(/nunjucks.*busboy|busboy.*nunjucks/);
+    if (subpath === '') expect(loaded.join()).toMatch(/busboy/);
   },
 );
+
+test('a JSON API does not load Nunjucks, and the first page does', async () => {
+  const program = `
+    const { expose, pecanRouter } = require('express-pecan');
+    const isLoaded = () => Object.keys(require.cache).some((file) => file.includes('node_modules/nunjucks/'));
+    const root = { data: expose('json', () => ({})), page: expose('page.html', () => ({})) };
+    const app = require('express')().set('env', 'test').use(pecanRouter(root, { strict: true }));
+    const server = app.listen(0, '127.0.0.1', async () => {
+      for (const path of ['data', 'page']) {
+        await fetch('http://127.0.0.1:' + server.address().port + '/' + path);
+        console.log(isLoaded());
+      }
+      process.exit();
+    });`;
+  expect((await succeed('node', ['--input-type=commonjs', '-e', program])).trim()).toBe('false\ntrue');
+});
 
 test('the exports map holds nothing else', () => {
   const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
