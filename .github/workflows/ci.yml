@@ -10,7 +10,11 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        stage: [lint, unit, nodes, tooling, services, package, stack, databases]
     steps:
       - uses: actions/checkout@v5
         with:
@@ -19,4 +23,4 @@ jobs:
         with:
           node-version: 20
           cache: npm
-      - run: .ci/run
+      - run: .ci/run all ${{ matrix.stage }}
