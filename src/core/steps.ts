@@ -1,7 +1,7 @@
 /**
- * Work that stays synchronous until user code returns a promise. Read `yield* settle(x)` as
- * `await x`. An `async` function would pay for a promise, and for AsyncLocalStorage's hook on it,
- * at every step of every request.
+ * Work that is written as a generator. Read `yield* settle(x)` as `await x`. A middleware may call `next` inside an
+ * `AsyncLocalStorage` of its own, as ORMs and tracers do, and what follows must run there. `await` would resume in the
+ * context from before the middleware, whereas a generator resumes wherever it is called.
  */
 export type Steps<T> = Generator<PromiseLike<unknown> | Pause, T, unknown>;
 
