@@ -16,8 +16,6 @@ export const aMediaType: Rule = [
 /** Returns a Content-Type header in lower case and without parameters, or '' when there is none. */
 export function essenceOf(header: unknown): string {
   if (typeof header !== 'string') return '';
-  // Returning the literal lets V8 make later comparisons by address, not character by character.
-  if (header === 'application/json') return 'application/json';
   const end = header.indexOf(';');
   return (end < 0 ? header : header.slice(0, end)).trim().toLowerCase();
 }
@@ -28,10 +26,7 @@ export function isJsonType(essence: string): boolean {
 
 /** Whether the request has a body. Unlike in the type-is package, `Content-Length: 0` counts as no body. */
 export function hasBody({ headers }: IncomingMessage): boolean {
-  const length = headers['content-length'];
-  if (headers['transfer-encoding'] !== undefined) return true;
-  // The first digit usually settles it. This runs often enough for parsing the number to show in a profile.
-  return length !== undefined && ((length >= '1' && length < ':') || Number(length) > 0);
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
 /** The key for the number of bytes that were buffered on a request just after `peekBytes` put its body back. */

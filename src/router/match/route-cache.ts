@@ -3,35 +3,23 @@
 import type { Part } from '../../controllers/url-pattern.js';
 import type { Branch } from '../tree/branch.js';
 import type { ExactEdges } from '../tree/exact-routes.js';
-import { isStillChild } from '../tree/fields.js';
+import { childOf } from '../tree/fields.js';
 import { isCurrent, type Node } from '../tree/node.js';
 import { isPlaceholder } from '../tree/pattern.js';
 import { currentGuardsOf, type Route } from '../tree/route.js';
-import { Tree } from '../tree/tree.js';
+import type { Tree } from '../tree/tree.js';
 import type { Match } from './outcome.js';
-import { Search, type RequestFacts } from './search.js';
+import type { RequestFacts, Search } from './search.js';
 
 /** A node in the trie of URL shapes. Its children are the names that may come next, and `byId` for any id. */
 class TrieNode {
   byId: TrieNode | undefined;
   byVerb: Map<string, CachedRoute> | undefined;
-  readonly #byName = new Map<string, TrieNode>();
-  readonly #named: TrieNode[] = [];
+  readonly byName = new Map<string, TrieNode>();
 
-  constructor(readonly name = '') {}
-
-  /** Finds the child of this name. Comparing a segment with a few names is faster than hashing it. */
-  named(segment: string): TrieNode | undefined {
-    if (this.#named.length > 8) return this.#byName.get(segment);
-    for (const child of this.#named) if (child.name === segment) return child;
-    return undefined;
-  }
-
-  add(name: string): TrieNode {
-    const child = new TrieNode(name);
-    this.#byName.set(name, child);
-    this.#named.push(child);
-    return child;
+  childNamed(name: string): TrieNode {
+    if (!this.byName.has(name)) this.byName.set(name, new TrieNode());
+    return this.byName.get(name) as TrieNode;
   }
 }
 
@@ -52,7 +40,6 @@ interface CachedRoute {
 
 /** Matches a path that has no percent-escapes and needs none. Only such paths are cached. */
 const UNESCAPED_PATH = /^[\w\-.~!$&'()*+,;=:@/]*$/;
-const SLASH = 47;
 const NONE: readonly string[] = [];
 
 /** The canonical URLs that one router has matched. */
@@ -68,13 +55,10 @@ export class RouteCache {
     if (this.tree.root !== this.#root || !UNESCAPED_PATH.test(path)) return undefined;
     const values: string[] = [];
     let node: TrieNode | undefined = this.#trie;
-    // The path is cut by hand, because `split` shows in a profile.
-    for (let start = 1, end; node && start <= path.length; start = end + 1) {
-      for (end = start; end < path.length && path.charCodeAt(end) !== SLASH;) end++;
-      const segment = path.slice(start, end);
-      const named: TrieNode | undefined = node.named(segment);
+    for (const segment of path.slice(1).split('/')) {
+      const named: TrieNode | undefined = node?.byName.get(segment);
       if (!named) values.push(segment);
-      node = named ?? (segment === '' ? undefined : node.byId);
+      node = named ?? (segment === '' ? undefined : node?.byId);
     }
 
     const cached = node?.byVerb?.get(request.verb);
@@ -113,10 +97,10 @@ export class RouteCache {
     const [root] = route.branch.ancestors;
     if (root !== this.#root) [this.#root, this.#trie] = [root, new TrieNode()];
     let node = this.#trie;
-    for (const segment of route.pattern.segments)
-      node = isPlaceholder(segment)
-        ? (node.byId ??= new TrieNode())
-        : (node.named(segment) ?? node.add(segment));
+    for (const segment of route.pattern.segments) {
+      if (isPlaceholder(segment)) node = node.byId ??= new TrieNode();
+      else node = node.childNamed(segment);
+    }
     (node.byVerb ??= new Map()).set(match.verb, cached);
   }
 }
@@ -166,6 +150,6 @@ function stillHolds(cached: CachedRoute, values: readonly string[], request: Req
   }
   for (const node of cached.nodes) if (!isCurrent(node)) return false;
   for (const { holder, key, child } of cached.fields)
-    if (!isStillChild(holder, typeof key === 'string' ? key : (values[key] as string), child)) return false;
+    if (childOf(holder, typeof key === 'string' ? key : (values[key] as string)) !== child) return false;
   return true;
 }

@@ -7,7 +7,7 @@ import { localPath, pathOf, searchOf } from '../../request/url.js';
 import type { NoMatch, Outcome, WrongVerb } from '../match/outcome.js';
 import type { Route } from '../tree/route.js';
 import type { Exchange } from './exchange.js';
-import { runMiddlewares } from './run-middlewares.js';
+import { runRouterMiddlewares } from './run-middlewares.js';
 
 /** Whether the request goes on to the rest of the app. It never does after an internal redirect has changed its URL. */
 export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: Outcome): boolean {
@@ -17,7 +17,7 @@ export function isLeftToHost({ settings, state, forwards }: Exchange, { kind }: 
 
 /** Answers when no method will run: a redirect that adds a slash, a 405, OPTIONS, or a 404 after an internal redirect. */
 export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | WrongVerb): Steps<void> {
-  const { settings, state, isFormPage } = exchange;
+  const { state, isFormPage } = exchange;
   const { req, res } = state;
   if (outcome.kind === 'missing slash') {
     const location = `${localPath(pathOf(req.originalUrl))}/${searchOf(req.originalUrl)}`;
@@ -27,7 +27,7 @@ export function* answerWithoutMethod(exchange: Exchange, outcome: NoMatch | Wron
     const headers = { Allow: outcome.allow.join(', ') };
     if (req.method !== 'OPTIONS') throw httpError(405, `This URL allows ${headers.Allow}.`, headers);
     // The router's `use` list may hold a CORS middleware, which must see the preflight.
-    yield* runMiddlewares(exchange, settings.use);
+    yield* runRouterMiddlewares(exchange);
     return void res.set(headers).status(204).end();
   }
   if (!isFormPage) throw httpError(404);

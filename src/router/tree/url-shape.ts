@@ -17,8 +17,6 @@ export class UrlShape {
   /** For each segment ahead of any wildcard: its text, if it has no params. */
   readonly #texts: readonly (string | undefined)[];
   readonly #hasWildcard: boolean;
-  /** Each segment is a name or a lone param, so no regular expression is needed. */
-  readonly #isSimple: boolean;
   #compiled: ReturnType<typeof pathToRegexp> | undefined;
 
   /** One shape for each variant. Of variants that match the same URLs, the first is kept, as in Express. */
@@ -36,7 +34,6 @@ export class UrlShape {
       .join('/');
     const wildcardAt = variant.findIndex((parts) => parts.some(({ type }) => type === 'wildcard'));
     this.#hasWildcard = wildcardAt >= 0;
-    this.#isSimple = !this.#hasWildcard && variant.every((parts) => parts.length === 1);
     this.#texts = this.parts.slice(0, this.#hasWildcard ? wildcardAt : undefined).map(textOf);
   }
 
@@ -73,11 +70,6 @@ export class UrlShape {
     }
 
     const values = this.#names.map((): PathValue => undefined);
-    if (this.#isSimple) {
-      for (const [at, [part]] of this.parts.entries())
-        if (part?.type === 'param') values[this.#names.indexOf(part.name)] = sent[at];
-      return values;
-    }
     const { regexp, keys } = (this.#compiled ??= this.#compile());
     const found = regexp.exec(`/${(isStart ? sent.slice(0, count) : sent).join('/')}`);
     if (!found) return undefined;
