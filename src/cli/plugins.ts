@@ -1,27 +1,13 @@
-// The plugin code is imported only when a command needs it.
 import type { Config } from '../app/config-types.js';
 import { setUp } from '../app/config.js';
 import { tearDown } from '../app/shutdown.js';
-import type { Hook } from '../hooks/hook.js';
-import type { Runtime } from '../plugins/runtime.js';
-import type { EnabledParts } from '../plugins/start-plugins.js';
+import { Runtime } from '../plugins/runtime.js';
 import { failUnless } from './lifetime.js';
 import { failure, printTable } from './output.js';
 import { untilStopped } from './signals.js';
 import { refuseOtherUser } from './state-owner.js';
 
-export async function openPlugins(
-  config: Config,
-  enable: EnabledParts,
-): Promise<{ runtime: Runtime; hook: Hook; start(): Promise<unknown> }> {
-  const { Runtime } = await import('../plugins/runtime.js');
-  const { hookFor, startParts } = await import('../plugins/start-plugins.js');
-  const runtime = await Runtime.open({ config });
-  return { runtime, hook: hookFor(runtime, enable), start: () => startParts(runtime, enable) };
-}
-
 export async function withRuntime(config: Config, work: (runtime: Runtime) => Promise<void>): Promise<void> {
-  const { Runtime } = await import('../plugins/runtime.js');
   const hasSetup = await setUp(config);
   let runtime: Runtime | undefined;
   try {

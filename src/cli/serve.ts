@@ -12,11 +12,12 @@ import { finishInTime, tearDown } from '../app/shutdown.js';
 import { codeOf, messageOf } from '../core/errors.js';
 import { closeAfter } from '../express/connections.js';
 import { hooks } from '../hooks/hooks.js';
+import { Runtime } from '../plugins/runtime.js';
+import { hookFor, startParts } from '../plugins/start-plugins.js';
 import { stateOf, storage } from '../request/context.js';
 import { watchSettingsOf } from './folder-watcher.js';
 import { failUnless } from './lifetime.js';
 import { failure } from './output.js';
-import { openPlugins } from './plugins.js';
 import { untilStopped } from './signals.js';
 
 /** A load balancer keeps an idle connection for 60 s, and gets a 502 if it reuses one that was just closed. */
@@ -32,32 +33,30 @@ export async function serve(config: Config, port = config.server?.port): Promise
   const { enable: notifications = !!config.notifications?.publish } = config.notifications ?? {};
   const enable = { cron: config.cron?.enable ?? false, notifications };
   const hasSetup = await setUp(config);
-  let plugins: Awaited<ReturnType<typeof openPlugins>> | undefined;
+  let runtime: Runtime | undefined;
   const requests = new RequestsInFlight();
   const sockets = new Set<Socket>();
   let server: Server | undefined;
   try {
-    if (enable.cron || notifications) plugins = await openPlugins(config, enable);
+    if (enable.cron || notifications) runtime = await Runtime.open({ config });
     // The event hook is mounted before setupApp runs, so that its plain routes publish events too.
-    server = createServer(
-      await assembleApp(config, [plugins && notifications ? hooks([plugins.hook]) : trackRequest]),
-      timeoutsOf(config),
-    );
+    const first = runtime && notifications ? hooks([hookFor(runtime, enable)]) : trackRequest;
+    server = createServer(await assembleApp(config, [first]), timeoutsOf(config));
     server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
     const stopped = untilStopped();
     // Plugins start after setupApp, which may open the connections that they use.
-    await plugins?.start();
+    if (runtime) await startParts(runtime, enable);
     console.log(`Serving on ${await listen(server, config.server?.host ?? '', port)} (PID ${process.pid})`);
     await stopped;
     if (!process.env.PECAN_RELOADING) await serveOn(server, config.server?.drainDelay);
   } finally {
     const isInTime = await finishInTime(config, {
       requests: server && drain(server, sockets, requests),
-      plugins: plugins?.runtime.drain(),
+      plugins: runtime?.drain(),
     });
     failUnless(isInTime);
     server?.closeAllConnections();
-    await plugins?.runtime.close();
+    await runtime?.close();
     if (server ?? hasSetup) failUnless(await tearDown(config));
   }
 }
