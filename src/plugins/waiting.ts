@@ -29,22 +29,15 @@ export class Poller {
   isStopping = false;
   readonly #finished: Promise<void>;
   #isWoken = false;
-  #flushes: (() => void)[] = [];
   #interrupt: (() => void) | undefined;
 
-  constructor(what: string, drain: (poller: Poller) => Promise<void>) {
-    this.#finished = this.#loop(drain, throttledReporter(what));
+  constructor(drain: (poller: Poller) => Promise<void>, onError: (error: unknown) => void) {
+    this.#finished = this.#loop(drain, onError);
   }
 
   wake(): void {
     this.#isWoken = true;
     this.#interrupt?.();
-  }
-
-  /** Resolves once a call of `drain` that begins after this moment has finished. */
-  flush(): Promise<void> {
-    this.wake();
-    return new Promise((resolve) => this.#flushes.push(resolve));
   }
 
   stop(): Promise<void> {
@@ -56,9 +49,7 @@ export class Poller {
   async #loop(drain: (poller: Poller) => Promise<void>, onError: (error: unknown) => void): Promise<void> {
     while (!this.isStopping) {
       this.#isWoken = false;
-      const flushes = this.#flushes.splice(0);
       await drain(this).catch(onError);
-      for (const resolve of flushes) resolve();
       if (!this.#isWoken) await within(POLL_MS, new Promise<void>((resolve) => (this.#interrupt = resolve)));
     }
   }

@@ -22,7 +22,9 @@ export class Outbox {
   /** For each file still in the outbox, the workers that already have it, so that a retry skips them. */
   readonly #deliveredTo = new Map<string, Set<string>>();
   readonly #onRefusal = throttledReporter('events wait for a queue');
+  readonly #onError = throttledReporter('events wait in the outbox');
   #relay: Poller | undefined;
+  #isStopped = false;
   #hasNewEvents = false;
 
   constructor(
@@ -46,36 +48,35 @@ export class Outbox {
   }
 
   startRelay(): void {
-    this.#relay = new Poller('events wait in the outbox', (poller) =>
-      this.#pass(() => poller.isStopping || !this.#lock.isHeld),
-    );
+    this.#relay = new Poller(() => this.#pass(), this.#onError);
   }
 
   /** Stops the relay after one last pass, since a container's disk may vanish with its process. */
   async stop(): Promise<void> {
-    const relay = this.#relay;
-    if (relay)
-      await within(
-        STOP_MS,
-        relay.flush().then(() => relay.stop()),
-      );
-    void relay?.stop();
+    const lastPass = this.#relay?.stop().then(() => this.#pass());
+    if (lastPass) await within(STOP_MS, lastPass.catch(this.#onError));
+    this.#isStopped = true;
     await this.#lock.release();
   }
 
-  async #pass(mustStop: () => boolean): Promise<void> {
+  get #mustStop(): boolean {
+    return this.#isStopped || !this.#lock.isHeld;
+  }
+
+  async #pass(): Promise<void> {
+    if (this.#isStopped) return;
     const workers = await this.workerList.read();
     if (this.#hasNewEvents) this.workerList.reportAbsences(workers);
     this.#hasNewEvents = false;
     // With no worker to take them, events stay in the outbox until there is one.
-    if (workers.size === 0 || this.#relay?.isStopping || !(await this.#lock.acquire())) return;
+    if (workers.size === 0 || this.#isStopped || !(await this.#lock.acquire())) return;
     const blocked = new Set<string>();
-    for (const name of workers.keys()) if (!(await this.#sendBacklog(name, mustStop))) blocked.add(name);
+    for (const name of workers.keys()) if (!(await this.#sendBacklog(name))) blocked.add(name);
 
     const batch: Entry[] = [];
     let characters = 0;
     for await (const entry of this.#folder.due(END_OF_TIME)) {
-      if (mustStop()) return;
+      if (this.#mustStop) return;
       characters += entry.size;
       if (batch.push(entry) < BATCH.events && characters < BATCH.characters) continue;
       await this.#send(batch.splice(0), blocked);
@@ -113,11 +114,11 @@ export class Outbox {
    * Queues a worker's backlog one event at a time, so that a partial failure repeats none. Returns false if
    * the queue still refuses, or the relay must stop.
    */
-  async #sendBacklog(name: string, mustStop: () => boolean): Promise<boolean> {
+  async #sendBacklog(name: string): Promise<boolean> {
     const backlog = this.#backlogOf(name);
     try {
       for await (const entry of backlog.due(END_OF_TIME)) {
-        if (mustStop() || !(await this.#tryEnqueue(name, [entry]))) return false;
+        if (this.#mustStop || !(await this.#tryEnqueue(name, [entry]))) return false;
         await backlog.remove(entry);
       }
     } catch (error) {

@@ -33,16 +33,15 @@ export class FileQueues implements Queues {
     const queue = this.#folder('queues', name);
     const lock = lockFor(this.disk, `worker-${storedName(name)}`);
     const onError = throttledReporter(`an event of '${name}' cannot be moved on`);
-    const poller = new Poller(`the queue of '${name}' cannot be read`, async (self) => {
+    const deliverDue = async (poller: Poller): Promise<void> => {
       if (!(await lock.acquire())) return;
-      for await (const entry of queue.due(
-        Date.now(),
-        Date.now() + Math.min(this.#waitAfter(this.retries.attempts - 1), DAY_MS) + SKEW_MS,
-      )) {
-        if (self.isStopping || !lock.isHeld) return;
+      const longestWait = Math.min(this.#waitAfter(this.retries.attempts - 1), DAY_MS);
+      for await (const entry of queue.due(Date.now(), Date.now() + longestWait + SKEW_MS)) {
+        if (poller.isStopping || !lock.isHeld) return;
         await this.#deliver(consumer, queue, entry).catch(onError);
       }
-    });
+    };
+    const poller = new Poller(deliverDue, throttledReporter(`the queue of '${name}' cannot be read`));
     this.#consumers.set(name, { poller, lock });
   }
 
