@@ -74,7 +74,6 @@ export class Runtime {
   readonly preferences: PreferencesPlugin[];
   readonly outbox: Outbox;
   #drained: Promise<void> | undefined;
-  #closed: Promise<void> | undefined;
   #stopped: Promise<boolean> | undefined;
 
   private constructor(
@@ -159,8 +158,10 @@ export class Runtime {
   }
 
   /** Aborts the calls that are still running, and closes the outbox and the back end. */
-  close(): Promise<void> {
-    return (this.#closed ??= this.#close());
+  async close(): Promise<void> {
+    for (const { caller } of [...this.schedules, ...this.workers]) caller.abort();
+    await within(ABORTED_MS, this.drain());
+    await this.outbox.stop().finally(() => this.backend.close());
   }
 
   /** Waits for the plugins and any `other` work, up to the shutdown timeout, and then closes. Returns whether they finished. */
@@ -168,12 +169,6 @@ export class Runtime {
     return (this.#stopped ??= finishInTime(this.settings, { ...other, plugins: this.drain() }).finally(() =>
       this.close(),
     ));
-  }
-
-  async #close(): Promise<void> {
-    for (const { caller } of [...this.schedules, ...this.workers]) caller.abort();
-    await within(ABORTED_MS, this.drain());
-    await this.outbox.stop().finally(() => this.backend.close());
   }
 
   #serve(schedule: Schedule): (tick: number) => Promise<void> {
