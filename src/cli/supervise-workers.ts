@@ -25,17 +25,15 @@ function runOnce(file: string, stopping: AbortSignal, timeoutMs: number): Promis
 }
 
 async function keepRunning(file: string, stopping: AbortSignal, timeoutMs: number): Promise<void> {
-  for (
-    let backoff = FIRST_BACKOFF_MS;
-    !stopping.aborted;
-    backoff = Math.min(2 * backoff, LONGEST_BACKOFF_MS)
-  ) {
+  let backoff = FIRST_BACKOFF_MS;
+  while (!stopping.aborted) {
     const start = performance.now();
     const ending = await runOnce(file, stopping, timeoutMs);
     if (stopping.aborted) return;
     if (performance.now() - start > LONGEST_BACKOFF_MS) backoff = FIRST_BACKOFF_MS;
     report('a worker process died', `${ending}. Another starts in ${backoff / 1000} s.`);
     await sleep(backoff, undefined, { signal: stopping }).catch(() => {});
+    backoff = Math.min(2 * backoff, LONGEST_BACKOFF_MS);
   }
 }
 

@@ -23,13 +23,10 @@ export class Security {
 
   #nameFor(stem: string, scheme: SecurityScheme): string {
     if (this.#given.includes(stem)) return stem;
-    let name = stem;
-    for (
-      let count = 2;
+    const isTaken = (name: string): boolean =>
       Object.hasOwn(this.schemes, name) && !isDeepStrictEqual(this.schemes[name], scheme);
-      count++
-    )
-      name = `${stem}${count}`;
+    let name = stem;
+    for (let count = 2; isTaken(name); count++) name = `${stem}${count}`;
     this.schemes[name] = scheme;
     return name;
   }

@@ -168,13 +168,10 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
       // Retry only the events that have failed by now, since a running worker may fail the retried ones again.
       const total = await queue.getFailedCount();
       let count = 0;
-      for (
-        let jobs;
-        count < total &&
-        (jobs = await queue.getJobs(['failed'], 0, Math.min(PAGE, total - count) - 1, true)).length > 0;
-        count += jobs.length
-      ) {
-        await retry(name, jobs);
+      while (count < total) {
+        const jobs = await queue.getJobs(['failed'], 0, Math.min(PAGE, total - count) - 1, true);
+        if (jobs.length === 0) break;
+        count += await retry(name, jobs);
       }
       return count;
     },
