@@ -77,17 +77,11 @@ export class Connection {
 
   static async open(settings: RedisSettings): Promise<Connection> {
     const [bullmq, Client] = await loadPeers();
-    // The client is duplicated, since BullMQ needs commands to wait through an outage, and we close the connection.
-    if (isClient(settings))
-      return new Connection(
-        bullmq,
-        usable(settings as object).duplicate({
-          maxRetriesPerRequest: null,
-          lazyConnect: false,
-          enableOfflineQueue: true,
-        }),
-        'pecan',
-      );
+    if (isClient(settings)) {
+      // The client is duplicated, since BullMQ needs commands to wait through an outage, and we close the connection.
+      const waiting = { maxRetriesPerRequest: null, lazyConnect: false, enableOfflineQueue: true };
+      return new Connection(bullmq, usable(settings as object).duplicate(waiting), 'pecan');
+    }
     const {
       url,
       prefix = 'pecan',
@@ -107,10 +101,6 @@ export class Connection {
     return new Connection(bullmq, url ? new Client(url, options) : new Client(options), prefix);
   }
 
-  get isUp(): boolean {
-    return this.client.status === 'ready';
-  }
-
   async checkReachable(): Promise<void> {
     if (await within(CONNECT_MS, this.client.ping())) return;
     throw new PecanError(
@@ -121,14 +111,10 @@ export class Connection {
 
   queue(name: string): BullMq.Queue {
     let queue = this.#queues.get(name);
-    if (!queue)
-      this.#queues.set(
-        name,
-        (queue = new this.bullmq.Queue(name, { connection: this.client, prefix: this.prefix }).on(
-          'error',
-          this.#onError,
-        )),
-      );
+    if (!queue) {
+      queue = new this.bullmq.Queue(name, { connection: this.client, prefix: this.prefix });
+      this.#queues.set(name, queue.on('error', this.#onError));
+    }
     return queue;
   }
 
@@ -151,7 +137,8 @@ export class Connection {
   }
 
   async drain(): Promise<void> {
-    const closing = Promise.allSettled(this.#workers.map((worker) => worker.close(!this.isUp)));
+    const isDown = this.client.status !== 'ready';
+    const closing = Promise.allSettled(this.#workers.map((worker) => worker.close(isDown)));
     await Promise.allSettled(this.#running);
     // The wait is bounded, since closing a worker hangs if Redis goes away meanwhile.
     await within(CONNECT_MS, closing);
