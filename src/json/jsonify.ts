@@ -6,14 +6,9 @@ import { checkJsonOptions, simplify, type JsonOptions, type JsonRule } from './e
 
 const passedTypes = slot<readonly JsonRule[]>('json types');
 
-/** Returns the rules of every `jsonify` middleware that the request has passed through, the latest first. */
-export function jsonTypesOf(state: RequestState): readonly JsonRule[] | undefined {
-  return passedTypes.get(state);
-}
-
-/** Returns the `own` rules, followed by those of every `jsonify` that the request has passed through. */
+/** Returns the `own` rules, followed by those of every `jsonify` that the request has passed, the latest first. */
 export function allJsonTypes(own: readonly JsonRule[], state: RequestState): readonly JsonRule[] {
-  const passed = jsonTypesOf(state);
+  const passed = passedTypes.get(state);
   return passed ? [...own, ...passed] : own;
 }
 
@@ -31,14 +26,14 @@ export function jsonify(options: JsonOptions = {}): RequestHandler {
 
   return function jsonify(req, res, next) {
     const state = stateOf(req, res);
-    const outer = jsonTypesOf(state);
-    passedTypes.set(state, outer ? [...types, ...outer] : types);
-    if (!outer) {
+    const isFirst = !passedTypes.get(state);
+    passedTypes.set(state, allJsonTypes(types, state));
+    if (isFirst) {
       // Express still does the sending, so its JSON settings and earlier wrappers of `res.json` still apply.
       const { json } = res;
       // Express 4 also takes a status, before or after the body.
       const encodingJson: typeof json = (...values: unknown[]) =>
-        json.apply(res, values.map((value) => simplify(value, jsonTypesOf(state) ?? types)) as [unknown]);
+        json.apply(res, values.map((value) => simplify(value, passedTypes.get(state) ?? types)) as [unknown]);
       res.json = encodingJson;
     }
     next();
