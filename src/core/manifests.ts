@@ -5,7 +5,6 @@ import { dirname, join, resolve } from 'node:path';
 export interface Manifest {
   name?: string;
   version?: string;
-  type?: string;
   files?: string[];
   dependencies?: Record<string, string>;
   devDependencies?: Record<string, string>;
@@ -36,9 +35,7 @@ export function versionBelow(name: string, lowest: string): string | undefined {
   try {
     const { version } =
       (readManifest(process.cwd(), within) ?? readManifest(ownFolder(), within))?.manifest ?? {};
-    const wanted = lowest.split('.');
-    const gaps = version?.split('.', wanted.length).map((part, at) => parseInt(part) - Number(wanted[at]));
-    return (gaps?.find((gap) => gap !== 0) ?? 0) < 0 ? version : undefined;
+    return version && version.localeCompare(lowest, 'en', { numeric: true }) < 0 ? version : undefined;
   } catch {
     // A bundle may have no folder, and a sandbox no right to read one.
     return undefined;
