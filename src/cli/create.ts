@@ -71,7 +71,6 @@ export async function create(given: string | undefined, template: string): Promi
 /** Merges a template's `_additions.json` into the package.json that all templates share. */
 function addToManifest(folder: string): void {
   const [file, additions] = [join(folder, 'package.json'), join(folder, '_additions.json')];
-  if (!existsSync(additions)) return;
   const [common, own] = [file, additions].map(
     (path) => JSON.parse(readFileSync(path, 'utf8')) as Record<string, object | undefined>,
   );
