@@ -12,6 +12,7 @@ type Types = string | readonly string[];
 export type ContentTypes = Types | { readonly [method: string]: Types };
 
 const someTypes = either(aMediaType, listOf(aMediaType));
+const RULES_BY_METHOD = Object.fromEntries(METHODS.map((method) => [method, someTypes]));
 
 export function toTypeList(types: Types): string[] {
   return [types].flat().map(essenceOf);
@@ -32,13 +33,9 @@ export function refuseContentType(req: Request, types: string[]): HttpError | un
  * @example app.use('/api', requireContentType({ POST: 'application/json' }));
  */
 export function requireContentType(types: ContentTypes): RequestHandler {
+  if (isObject(types)) checkOptions('requireContentType', types, RULES_BY_METHOD);
+  else checkValue('requireContentType: the types', types, someTypes);
   const byMethod = isObject(types) ? types : Object.fromEntries(METHODS.map((method) => [method, types]));
-  if (!isObject(types)) checkValue('requireContentType: the types', types, someTypes);
-  checkOptions(
-    'requireContentType',
-    byMethod,
-    Object.fromEntries(METHODS.map((method) => [method, someTypes])),
-  );
   const lists = new Map(
     Object.entries(byMethod).map(([method, list]) => [method, list && toTypeList(list as Types)]),
   );
