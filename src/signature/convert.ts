@@ -1,16 +1,15 @@
 import { isPlainObject } from '../core/options.js';
-import { DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { parseJson } from '../request/json-text.js';
 import type { Branch } from './branch.js';
 import { Fitter } from './fits.js';
-import { jsonPartsTooLarge } from './json-files.js';
+import { A_JSON_PART, type JsonParts } from './json-parts.js';
 import { chooseInput } from './preprocess.js';
-import { fromJson, fromText } from './scalars.js';
+import { fromHeader, fromJson, fromText } from './scalars.js';
 import type { Shape } from './shape.js';
 import { columnLengths, twinIn } from './twins.js';
 
 /** Where input came from. A form differs from other text in that browsers omit unticked boxes and empty lists. */
-export type Source = 'json' | 'text' | 'form';
+export type Source = 'json' | 'text' | 'header' | 'form';
 
 type Fields = Record<string, unknown>;
 
@@ -31,13 +30,11 @@ export class Converter {
   readonly #fitter = new Fitter();
   /** The lengths of the lists in which a blank is a table's empty cell. */
   #columns: number[];
-  #parsedSize = 0;
   #unions: Map<Fields, Map<Shape, object>> | undefined;
 
-  /** `jsonTexts` holds the form values that the client labelled as JSON, for which a syntax error is reported. */
   constructor(
     readonly source: Source,
-    readonly jsonTexts?: ReadonlySet<string>,
+    readonly parts?: JsonParts,
     columns: number[] = [],
   ) {
     this.#columns = columns;
@@ -81,7 +78,8 @@ export class Converter {
       return depth > MAX_IMPLIED_DEPTH ? sent : this.#list(sent, shape, depth);
     if (Array.isArray(sent) && this.source === 'form' && !shape.has('any'))
       return this.#withoutTwin(sent, shape, depth);
-    return typeof sent === 'string' ? fromText(sent, shape) : sent;
+    if (typeof sent !== 'string') return sent;
+    return this.source === 'header' ? fromHeader(sent, shape) : fromText(sent, shape);
   }
 
   /** A form may have a hidden twin, blank or "off", before or after a control, so that its name is always sent. */
@@ -105,25 +103,18 @@ export class Converter {
   }
 
   #embeddedJson(text: string, shape: Shape): unknown {
-    if (shape.objects.length + shape.arrays.length === 0) return undefined;
     const opening = /^\s*([[{])/.exec(text)?.[1];
     if (!opening || !shape.has(opening === '{' ? 'object' : 'array')) return undefined;
-    if (this.jsonTexts?.has(text)) return parseJson(this.#counted(text), 'A JSON part of the form');
+    const isLabelled = this.parts?.labelled.has(text);
     // In a list of strings, text that starts with `[` may be one item that a user typed.
-    if (opening === '[' && shape.item(0).takesText) return undefined;
-    this.#counted(text);
+    if (!isLabelled && opening === '[' && shape.item(0).takesText) return undefined;
+    this.parts?.count(text);
     try {
-      return parseJson(text, 'The field');
-    } catch {
+      return parseJson(text, A_JSON_PART);
+    } catch (error) {
+      if (isLabelled) throw error;
       return undefined;
     }
-  }
-
-  /** JSON takes many times its size once it is parsed, so all fields together get the limit of a JSON body. */
-  #counted(text: string): string {
-    const isFirst = this.#parsedSize === 0;
-    if ((this.#parsedSize += text.length) > DEFAULT_BODY_LIMIT && !isFirst) throw jsonPartsTooLarge();
-    return text;
   }
 
   #list(sent: unknown, shape: Shape, depth: number): unknown {

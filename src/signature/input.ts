@@ -1,22 +1,20 @@
 import { PecanError } from '../core/errors.js';
 import { isPlainObject } from '../core/options.js';
 import type { InputProblem, Schema, SchemaResult } from '../core/schema.js';
-import { isThenable, settle, type Steps } from '../core/steps.js';
+import type { Steps } from '../core/steps.js';
 import { refuseUnreadBody } from '../request/body.js';
 import type { RequestState } from '../request/context.js';
 import { jsonParts } from '../request/json-text.js';
 import { essenceOf, FORM, hasBody, isBodyUnread, MULTIPART } from '../request/media-types.js';
 import { Converter, type Source } from './convert.js';
-import { LARGE, refusalOfLarge } from './costly-problems.js';
 import { invalidInput } from './invalid.js';
-import { JsonFiles } from './json-files.js';
+import { JsonParts } from './json-parts.js';
+import { validateInput } from './large-input.js';
 import { nest } from './nest.js';
 import { misleadingNumbers } from './path-numbers.js';
 import { pathOfIssue, ProblemList } from './problem-list.js';
-import { weightOf } from './sample.js';
 import { adviceOnDate, adviceOnNumber } from './scalars.js';
 import { shapeOf, type Shape } from './shape.js';
-import { validate } from './validate.js';
 
 export function isFormBody({ req }: RequestState): boolean {
   const type = essenceOf(req.headers['content-type']);
@@ -87,11 +85,7 @@ export class Input {
       shape && isMultipart && sent !== undefined
         ? yield* this.#convertParts(sent, shape)
         : convert(sent, shape, source, this.columns);
-    const weight = weightOf(value);
-    const refusal = weight > LARGE && (yield* refusalOfLarge(schema, value, weight));
-    if (refusal) return this.refuse(where, path, refusal);
-    const outcome = validate(schema, value);
-    const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
+    const result = yield* validateInput(schema, value);
     for (const inner of where === 'path' && !result.issues
       ? misleadingNumbers(sent, result.value, shape, this.hasCanonicalIds)
       : [])
@@ -126,9 +120,9 @@ export class Input {
   }
 
   *#convertParts(sent: unknown, shape: Shape): Steps<unknown> {
-    const texts = new Set(jsonParts.get(this.state));
-    const read = yield* new JsonFiles(texts).read(sent, shape);
-    return new Converter('form', texts, this.columns).convert(read, shape);
+    const parts = new JsonParts(new Set(jsonParts.get(this.state)));
+    const read = yield* parts.read(sent, shape);
+    return new Converter('form', parts, this.columns).convert(read, shape);
   }
 
   /** Validates fields that arrived as text. */
@@ -164,7 +158,7 @@ export class Input {
               .filter(Boolean)
           : text,
       ]);
-    return this.value(schema, Object.fromEntries(sent), 'text', 'header');
+    return this.value(schema, Object.fromEntries(sent), 'header', 'header');
   }
 
   /** Throws the error that lists the problems, if there are any. */

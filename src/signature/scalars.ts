@@ -1,4 +1,5 @@
 // Converts scalar values: text to numbers, booleans, dates and bigints, and JSON values to dates and bigints.
+import { parseHttpDate } from '../response/http-date.js';
 import { Fitter } from './fits.js';
 import type { Shape } from './shape.js';
 
@@ -36,10 +37,14 @@ function takesAsItIs(text: string, { branches }: Shape): boolean {
   );
 }
 
+/** A schema that coerces dates parses them by its own rules, so it is left the text. */
+function wantsDate({ branches }: Shape): boolean {
+  return branches.some(({ kind, coerces }) => kind === 'date' && !coerces);
+}
+
 function revived(word: string, shape: Shape): Date | bigint | undefined {
   if (shape.has('bigint') && INTEGER.test(word)) return BigInt(word);
-  // A schema that coerces dates parses them by its own rules, so it is left the text.
-  return shape.branches.some(({ kind, coerces }) => kind === 'date' && !coerces) ? toDate(word) : undefined;
+  return wantsDate(shape) ? toDate(word) : undefined;
 }
 
 /** Converts a JSON value to a Date or a bigint if `shape` expects one, and otherwise returns it unchanged. */
@@ -77,6 +82,12 @@ export function fromText(text: string, shape: Shape): unknown {
   if (fitting !== undefined) return fitting;
   if (ISO_DATE.test(word) && (shape.has('date') || takesAsItIs(word, shape))) return word;
   return shape.takesText ? text : (readings[0] ?? text);
+}
+
+/** Converts a header as any other text, but also reads a date as HTTP writes it. */
+export function fromHeader(text: string, shape: Shape): unknown {
+  const time = wantsDate(shape) && !takesAsItIs(text, shape) ? parseHttpDate(text) : NaN;
+  return Number.isNaN(time) ? fromText(text, shape) : new Date(time);
 }
 
 /** Matches the libraries' default messages for a wrong type, so that an application's own messages are kept. */

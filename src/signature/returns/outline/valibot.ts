@@ -1,4 +1,5 @@
 import type { Schema } from '../../../core/schema.js';
+import type { Side } from '../../dialects.js';
 import type { JsonSchema } from '../../json-schema.js';
 import { SCALARS, UNSEEN, type Node, type Outliner } from './outliner.js';
 
@@ -45,11 +46,16 @@ export function inValibot(node: Node, outliner: Outliner): JsonSchema {
 }
 
 /** Recovers the schema that `toStandardJsonSchema` wraps: `overrideSchema` is called for each part, and the root last. */
+export function valibotRootOf(schema: Node, side: Side): Node {
+  let root: Node;
+  const overrideSchema = ({ valibotSchema }: Node): undefined => void (root = valibotSchema);
+  const libraryOptions = { errorMode: 'ignore', overrideSchema };
+  schema['~standard'].jsonSchema[side]({ target: 'draft-2020-12', libraryOptions });
+  return root;
+}
+
 function inWrappedValibot(schema: Schema, outliner: Outliner): JsonSchema {
-  const { jsonSchema } = schema['~standard'] as Node;
-  let whole: Node;
-  const overrideSchema = ({ valibotSchema }: Node): undefined => void (whole = valibotSchema);
-  jsonSchema.input({ target: 'draft-2020-12', libraryOptions: { errorMode: 'ignore', overrideSchema } });
+  const whole = valibotRootOf(schema, 'input');
   // For a pipe, only its first schema is recovered, so a permissive one says nothing of what the rest reads.
   return ['any', 'unknown', 'custom', 'instance'].includes(whole.type)
     ? UNSEEN

@@ -6,14 +6,8 @@ import { DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { essenceOf, isJsonType } from '../request/media-types.js';
 import type { Shape } from './shape.js';
 
-const WHAT = 'A JSON part of the form';
-
-export function jsonPartsTooLarge(): Error {
-  return httpError(
-    413,
-    `The JSON parts of the form are larger than the limit of ${DEFAULT_BODY_LIMIT} bytes.`,
-  );
-}
+export const A_JSON_PART = 'A JSON part of the form';
+const TOO_LARGE = `The JSON parts of the form are larger than the limit of ${DEFAULT_BODY_LIMIT} bytes.`;
 
 /** Whether the schema might expect a file. It may recognise one by its type, its fields or a custom predicate. */
 function couldMeanFile(file: Blob, shape: Shape): boolean {
@@ -36,17 +30,28 @@ function wantsGroup(file: Blob, shape: Shape): boolean {
   );
 }
 
-/**
- * Replaces an uploaded JSON file with its text where the schema expects an object or a list. A browser can label a
- * form part as JSON only by sending it as a file.
- */
-export class JsonFiles {
+/** The JSON in a multipart form. It takes many times its size once parsed, so it has the limit of a JSON body. */
+export class JsonParts {
+  /** The text of each field that has not yet counted towards the limit. */
+  readonly #uncounted: string[] = [];
   #size = 0;
 
-  /** The text of each replaced file is added to `texts`, so that it can be parsed as JSON later. */
-  constructor(readonly texts: Set<string>) {}
+  /** `labelled` holds the texts that the client labelled as JSON, for which a syntax error is reported. */
+  constructor(readonly labelled: Set<string>) {}
 
+  /** Counts a field that is about to be parsed. It counts once, however many branches of a union parse it. */
+  count(text: string): void {
+    const at = this.#uncounted.indexOf(text);
+    if (at < 0) return;
+    this.#uncounted.splice(at, 1);
+    // One field alone has passed the upload's own limit, which may be higher.
+    if (this.#size === 0) this.#size = text.length;
+    else this.#add(text.length);
+  }
+
+  /** Replaces a JSON file with its text where an object or a list is expected, as browsers label only files as JSON. */
   *read(sent: unknown, shape: Shape): Steps<unknown> {
+    if (typeof sent === 'string') this.#uncounted.push(sent);
     if (sent instanceof Blob)
       return isJsonType(essenceOf(sent.type)) && wantsGroup(sent, shape) ? yield* this.#textOf(sent) : sent;
     if (!isPlainObject(sent) && !Array.isArray(sent)) return sent;
@@ -58,9 +63,14 @@ export class JsonFiles {
   }
 
   *#textOf(file: Blob): Steps<string> {
-    if ((this.#size += file.size) > DEFAULT_BODY_LIMIT) throw jsonPartsTooLarge();
-    const text = decodeText(Buffer.from(yield* settle(file.arrayBuffer())), undefined, WHAT);
-    this.texts.add(text);
+    this.#add(file.size);
+    const text = decodeText(Buffer.from(yield* settle(file.arrayBuffer())), undefined, A_JSON_PART);
+    this.labelled.add(text);
     return text;
+  }
+
+  #add(size: number): void {
+    this.#size += size;
+    if (this.#size > DEFAULT_BODY_LIMIT) throw httpError(413, TOO_LARGE);
   }
 }

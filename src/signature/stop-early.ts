@@ -1,0 +1,143 @@
+// Standard Schema cannot ask a library to stop at a problem, so each library is asked in its own way.
+import type { Schema, SchemaResult } from '../core/schema.js';
+import { isThenable, type Awaitable } from '../core/steps.js';
+import { descriptionOf } from './json-schema.js';
+import type { Node } from './returns/outline/outliner.js';
+import { valibotRootOf } from './returns/outline/valibot.js';
+import { isZod4, validate, zodPartsOf } from './validate.js';
+
+/** How many more checks may fail, in one validation, before the library stops listing problems. */
+export interface Budget {
+  left: number;
+}
+
+type Validator = (value: unknown, budget: Budget) => Awaitable<SchemaResult<unknown>>;
+
+/** ArkType spells out each problem's path. This many characters of that cost as much as a problem. */
+export const CHARACTERS_PER_PROBLEM = 1000;
+
+const validators = new WeakMap<Schema, Validator>();
+/** The parts of schemas whose `run` has a wrapper. It does nothing when the application itself uses the part. */
+const wrapped = new WeakSet<Node>();
+
+export function stopEarly(schema: Schema, value: unknown, budget: Budget): ReturnType<Validator> {
+  const validator = validators.get(schema) ?? validatorFor(schema);
+  validators.set(schema, validator);
+  return validator(value, budget);
+}
+
+function validatorFor(schema: Schema): Validator {
+  const { vendor } = schema['~standard'];
+  if (isZod4(schema)) return forZod(schema);
+  if (vendor === 'valibot') return forValibot(schema);
+  if (vendor === 'arktype' && '$' in schema) return forArkType(schema);
+  if (vendor === 'yup' && 'resolve' in schema) return forYup(schema);
+  return (value) => validate(schema, value);
+}
+
+/** Zod's own `abortEarly` goes on after a failed refinement, and through records. So we skip the parts ourselves. */
+function forZod(schema: Schema): Validator {
+  for (const part of zodPartsOf(schema)) {
+    const { run } = part;
+    if (!run || wrapped.has(part)) continue;
+    wrapped.add(part);
+    part.run = (payload: Node, context: Node) =>
+      context?.budget ? runOrSkip(run, payload, context) : run(payload, context);
+  }
+  return (value, budget) => validate(schema, value, { budget });
+}
+
+/** Once the budget is spent, a part is skipped if the list or object that holds it has failed already. */
+function runOrSkip(run: Node, payload: Node, context: { budget: Budget; holder?: Node }): Node {
+  const { budget, holder } = context;
+  if (holder && budget.left <= 0 && endIfFailed(holder)) return payload;
+  const count = (result: Node): Node => {
+    if (result.issues.length > 0 && --budget.left <= 0) endIfFailed(result);
+    return result;
+  };
+  context.holder = payload;
+  try {
+    const result = run(payload, context);
+    return isThenable(result) ? result.then(count) : count(result);
+  } finally {
+    context.holder = holder;
+  }
+}
+
+/** Keeps one problem, and marks it as fatal so that no refinement sees the parts that were skipped. */
+function endIfFailed({ issues, value }: Node): boolean {
+  const last = issues.at(-1);
+  // An intersection forgives an object's key if its other side accepts that key.
+  if (!last || (/_keys?$/.test(last.code) && !Array.isArray(value))) return false;
+  last.continue = false;
+  issues.splice(0, issues.length - 1);
+  return true;
+}
+
+/** The budget of the Valibot validation that is starting, since its `validate` passes nothing on but the value. */
+let valibotBudget: Budget | undefined;
+
+/** Valibot reads `abortEarly` at each failure, so a getter can count the failures. */
+function forValibot(schema: Schema): Validator {
+  for (const side of ['input', 'output'] as const) {
+    const root = '~run' in schema ? schema : descriptionOf(schema, side) && valibotRootOf(schema, side);
+    if (!root || wrapped.has(root)) continue;
+    wrapped.add(root);
+    const run = root['~run'];
+    root['~run'] = function (dataset: Node, config: Node): Node {
+      const budget = valibotBudget;
+      if (!budget) return run.call(this, dataset, config);
+      const get = (): boolean => --budget.left <= 0 || config.abortEarly;
+      return run.call(this, dataset, Object.defineProperty({ ...config }, 'abortEarly', { get }));
+    };
+  }
+  return (value, budget) => {
+    valibotBudget = budget;
+    try {
+      return validate(schema, value);
+    } finally {
+      valibotBudget = undefined;
+    }
+  };
+}
+
+/** ArkType never takes back one of its `errors`, so a throw may end it. It reads its `path` for each new error. */
+function forArkType(schema: Node): Validator {
+  let current: Budget;
+  function watch(value: unknown, traversal: Node): unknown {
+    const [budget, { errors }] = [current, traversal];
+    let { path } = traversal;
+    function get(): PropertyKey[] {
+      if (errors.count === 0) return path;
+      const length = path.reduce((sum: number, key: PropertyKey) => sum + String(key).length, 0);
+      if (errors.count * (1 + length / CHARACTERS_PER_PROBLEM) < budget.left) return path;
+      budget.left = 0;
+      throw errors;
+    }
+    Object.defineProperty(traversal, 'path', { get, set: (next) => (path = next) });
+    return value;
+  }
+  const watched: Schema = schema.$.type('unknown').pipe(watch, schema);
+  return (value, budget) => {
+    current = budget;
+    try {
+      return validate(watched, value);
+    } catch (errors: Node) {
+      if (budget.left > 0) throw errors;
+      return { issues: [...errors] };
+    }
+  };
+}
+
+/** Yup can list only its first problem or all of them. */
+function forYup(schema: Node): Validator {
+  return async (value, budget) => {
+    try {
+      return { value: await schema.validate(value, { abortEarly: true, disableStackTrace: true }) };
+    } catch (error: Node) {
+      if (error?.name !== 'ValidationError') throw error;
+      budget.left = 0;
+      return { issues: [{ message: error.message }] };
+    }
+  };
+}
