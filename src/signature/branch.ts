@@ -75,18 +75,15 @@ export class Branch {
   readonly coerces: boolean;
   readonly preprocess: Helper | undefined;
   readonly tests: Helper[];
-  readonly #family: Family;
   readonly #shapes = new Map<string | number | undefined, Shape>();
 
   constructor(
-    readonly id: number,
     readonly kind: Kind,
     readonly parts: readonly JsonSchema[],
-    family: Family,
+    readonly family: Family,
   ) {
     const helper = (index: number | undefined): Helper[] =>
       index === undefined ? [] : family.helpers.slice(index, index + 1);
-    this.#family = family;
     this.literals = intersection(parts.map(literalsIn));
     this.patterns = parts.flatMap(({ pattern }) => (pattern ? compile(pattern) : []));
     this.names = new Set(parts.flatMap(({ properties = {} }) => Object.keys(properties)));
@@ -118,7 +115,7 @@ export class Branch {
         Object.hasOwn(properties, name) ? properties[name] : true,
       );
     const matched = this.namePatterns.filter(([pattern]) => pattern.test(name));
-    if (matched.length > 0) return this.#family.shapeFor(matched.map(([, schema]) => schema));
+    if (matched.length > 0) return this.family.shapeFor(matched.map(([, schema]) => schema));
     // Undeclared properties share one cache entry, or a client could grow the cache without limit.
     return this.#shape(undefined, ({ additionalProperties: rest }) => !isObject(rest) || rest);
   }
@@ -135,7 +132,7 @@ export class Branch {
     pick: (part: JsonSchema) => JsonSchema | boolean | undefined,
   ): Shape {
     let shape = this.#shapes.get(key);
-    if (!shape) this.#shapes.set(key, (shape = this.#family.shapeFor(this.parts.map(pick))));
+    if (!shape) this.#shapes.set(key, (shape = this.family.shapeFor(this.parts.map(pick))));
     return shape;
   }
 }

@@ -1,14 +1,17 @@
 // The options that each schema library gets when it generates JSON Schema. Without them, one Date or File field would
 // make the whole conversion fail, and types that JSON Schema cannot express would look like "anything".
-import type { Schema } from '../core/schema.js';
 import type { JsonSchema } from './json-schema.js';
-import { asHelper, type Preprocess } from './preprocess.js';
 
 /** Whether a JSON Schema describes what a schema accepts or what it produces. */
 export type Side = 'input' | 'output';
 
+/** An object inside a schema library. */
+// It is `any` because only a few fields are read, and they differ between libraries and versions.
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Node = any;
+
 /** A function taken from a user's schema, such as a preprocessor or a predicate. */
-export type Helper = (value: unknown) => unknown;
+export type Helper = (value: unknown, context?: object) => unknown;
 
 /** The keywords that this package adds to JSON Schema for its own use. They never reach an OpenAPI document. */
 export interface Hints {
@@ -41,21 +44,8 @@ function ofClass(type: unknown): JsonSchema | undefined {
     : undefined;
 }
 
-interface ZodSchema extends Schema {
-  _zod: {
-    def: {
-      type: string;
-      coerce?: boolean;
-      catchall?: unknown;
-      in?: ZodSchema;
-      transform?: Preprocess;
-    };
-    bag: { Class?: unknown };
-  };
-}
-
 function forZod(side: Side, helpers: Helper[]): object {
-  function override({ zodSchema, jsonSchema }: { zodSchema: ZodSchema; jsonSchema: JsonSchema }): void {
+  function override({ zodSchema, jsonSchema }: { zodSchema: Node; jsonSchema: JsonSchema }): void {
     const { def, bag } = zodSchema._zod;
     Object.assign(jsonSchema, BY_NAME[def.type] ?? ofClass(bag.Class));
     if (side === 'output') {
@@ -66,7 +56,7 @@ function forZod(side: Side, helpers: Helper[]): object {
     if (def.coerce) jsonSchema['x-pecan-coerces'] = true;
     const first = def.in?._zod.def;
     if (first?.type === 'transform' && first.transform)
-      jsonSchema['x-pecan-preprocess'] = helpers.push(asHelper(first.transform)) - 1;
+      jsonSchema['x-pecan-preprocess'] = helpers.push(first.transform) - 1;
   }
   return { unrepresentable: 'any', override };
 }
@@ -74,16 +64,24 @@ function forZod(side: Side, helpers: Helper[]): object {
 const CHANGES_TYPE = /^((raw_)?transform|to_(date|number|bigint|boolean|string)|(parse|stringify)_\w+)$/;
 
 function forValibot(side: Side): object {
-  type Item = { type: string; class?: unknown };
   return {
     errorMode: 'ignore',
-    overrideSchema({ valibotSchema, jsonSchema }: { valibotSchema: Item; jsonSchema: JsonSchema }) {
+    overrideSchema({ valibotSchema, jsonSchema }: { valibotSchema: Node; jsonSchema: JsonSchema }) {
       const known = BY_NAME[valibotSchema.type] ?? ofClass(valibotSchema.class);
       return known ? { ...jsonSchema, ...known } : undefined;
     },
-    overrideAction: ({ valibotAction }: { valibotAction: Item }) =>
+    overrideAction: ({ valibotAction }: { valibotAction: Node }) =>
       side === 'output' && CHANGES_TYPE.test(valibotAction.type) ? {} : undefined,
   };
+}
+
+/** Recovers the schema that `toStandardJsonSchema` wraps: `overrideSchema` is called for each part, and the root last. */
+export function valibotRootOf(schema: Node, side: Side): Node {
+  let root: Node;
+  const overrideSchema = ({ valibotSchema }: Node): undefined => void (root = valibotSchema);
+  const libraryOptions = { errorMode: 'ignore', overrideSchema };
+  schema['~standard'].jsonSchema[side]({ target: 'draft-2020-12', libraryOptions });
+  return root;
 }
 
 interface ArkFallback {
@@ -91,7 +89,7 @@ interface ArkFallback {
   base?: JsonSchema;
   proto?: unknown;
   domain?: string;
-  predicate?: (value: unknown, context: object) => unknown;
+  predicate?: Helper;
 }
 
 /** A stub of the context that an ArkType predicate calls to reject a value. */

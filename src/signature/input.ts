@@ -1,7 +1,7 @@
 import { PecanError } from '../core/errors.js';
 import { isPlainObject } from '../core/options.js';
-import type { InputProblem, Schema, SchemaResult } from '../core/schema.js';
-import type { Steps } from '../core/steps.js';
+import type { InputProblem, Schema } from '../core/schema.js';
+import { isThenable, settle, type Steps } from '../core/steps.js';
 import { refuseUnreadBody } from '../request/body.js';
 import type { RequestState } from '../request/context.js';
 import { jsonParts } from '../request/json-text.js';
@@ -13,7 +13,7 @@ import { validateInput } from './large-input.js';
 import { nest } from './nest.js';
 import { misleadingNumbers } from './path-numbers.js';
 import { pathOfIssue, ProblemList } from './problem-list.js';
-import { adviceOnDate, adviceOnNumber } from './scalars.js';
+import { adviceOn } from './scalars.js';
 import { shapeOf, type Shape } from './shape.js';
 
 export function isFormBody({ req }: RequestState): boolean {
@@ -21,21 +21,14 @@ export function isFormBody({ req }: RequestState): boolean {
   return type === FORM || type === MULTIPART;
 }
 
-function convert(sent: unknown, shape: Shape | undefined, source: Source, columns?: number[]): unknown {
-  if (!shape || (source === 'json' && !shape.family.needsReviving)) return sent;
-  if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
-  return new Converter(source, undefined, columns).convert(sent, shape);
-}
-
-function adviceAt(
-  [key, ...rest]: InputProblem['path'],
-  value: unknown,
-  shape: Shape,
-  advise: (text: string, shape: Shape) => string | undefined,
-): string | undefined {
-  if (key === undefined) return typeof value === 'string' ? advise(value, shape) : undefined;
-  if (Array.isArray(value)) return adviceAt(rest, value[Number(key)], shape.item(Number(key)), advise);
-  return isPlainObject(value) ? adviceAt(rest, value[key], shape.property(String(key)), advise) : undefined;
+/** Returns the text at `path`, if there is any, with the shape that is expected there. */
+function textAt(path: InputProblem['path'], value: unknown, shape: Shape): [string, Shape] | undefined {
+  for (const key of path) {
+    if (!Array.isArray(value) && !isPlainObject(value)) return undefined;
+    shape = Array.isArray(value) ? shape.item(Number(key)) : shape.property(String(key));
+    value = Reflect.get(value, key);
+  }
+  return typeof value === 'string' ? [value, shape] : undefined;
 }
 
 /** Analyses a route's schemas at setup, so that no request waits for it, and refuses upper-case header names. */
@@ -80,49 +73,33 @@ export class Input {
     path: InputProblem['path'] = [],
   ): Steps<unknown> {
     const shape = shapeOf(schema);
-    const isMultipart = source === 'form' && essenceOf(this.state.req.headers['content-type']) === MULTIPART;
-    const value =
-      shape && isMultipart && sent !== undefined
-        ? yield* this.#convertParts(sent, shape)
-        : convert(sent, shape, source, this.columns);
-    const result = yield* validateInput(schema, value);
-    for (const inner of where === 'path' && !result.issues
-      ? misleadingNumbers(sent, result.value, shape, this.hasCanonicalIds)
-      : [])
-      this.refuse(
-        where,
-        [...path, ...inner],
-        `Write a whole number in digits alone, ${this.hasCanonicalIds ? 'with no sign or zero before it' : 'as 1000'}`,
-      );
-    return this.take(result, where, path, shape && { value, shape, source });
-  }
-
-  /** Returns a result's value, or records its problems. `converted` is used to advise on text that did not convert. */
-  take(
-    result: SchemaResult<unknown>,
-    where: InputProblem['in'],
-    path: InputProblem['path'] = [],
-    converted?: { value: unknown; shape: Shape; source: Source },
-  ): unknown {
-    if (!result.issues) return result.value;
-    for (const issue of result.issues) {
+    const value = shape ? yield* this.#convert(sent, shape, source) : sent;
+    const outcome = validateInput(schema, value);
+    const result = isThenable(outcome) ? yield* settle(outcome) : outcome;
+    if (!result.issues) {
+      const advice = this.hasCanonicalIds ? 'with no sign or zero before it' : 'as 1000';
+      if (where === 'path')
+        for (const inner of misleadingNumbers(sent, result.value, shape, this.hasCanonicalIds))
+          this.refuse(where, [...path, ...inner], `Write a whole number in digits alone, ${advice}`);
+      return result.value;
+    }
+    for (const issue of result.issues)
       this.#problems.add(() => {
         const inner = pathOfIssue(issue);
-        // JSON has numbers of its own, and only its dates are text.
-        const advise = (text: string, shape: Shape): string | undefined =>
-          adviceOnDate(shape, issue.message) ??
-          (converted?.source === 'json' ? undefined : adviceOnNumber(text, shape, issue.message));
-        const advice = converted && adviceAt(inner, converted.value, converted.shape, advise);
+        const found = shape && textAt(inner, value, shape);
+        const advice = found && adviceOn(...found, issue.message, source === 'json');
         return { in: where, path: [...path, ...inner], message: advice ?? issue.message };
       });
-    }
     return undefined;
   }
 
-  *#convertParts(sent: unknown, shape: Shape): Steps<unknown> {
-    const parts = new JsonParts(new Set(jsonParts.get(this.state)));
-    const read = yield* parts.read(sent, shape);
-    return new Converter('form', parts, this.columns).convert(read, shape);
+  *#convert(sent: unknown, shape: Shape, source: Source): Steps<unknown> {
+    if (source === 'json' && !shape.family.needsReviving) return sent;
+    if (sent === undefined) return source === 'form' ? new Converter(source).unsent(shape) : undefined;
+    const isMultipart = source === 'form' && essenceOf(this.state.req.headers['content-type']) === MULTIPART;
+    const parts = isMultipart ? new JsonParts(new Set(jsonParts.get(this.state))) : undefined;
+    const read = parts ? yield* parts.read(sent, shape) : sent;
+    return new Converter(source, parts, this.columns).convert(read, shape);
   }
 
   /** Validates fields that arrived as text. */

@@ -3,7 +3,7 @@
 // Stopping changes which problems are found, and never whether the value is valid.
 import { isPlainObject } from '../core/options.js';
 import type { Schema, SchemaIssue, SchemaResult } from '../core/schema.js';
-import { settle, type Steps } from '../core/steps.js';
+import type { Awaitable } from '../core/steps.js';
 import { MAX_NESTING } from '../request/form.js';
 import { pathOfIssue } from './problem-list.js';
 import { CHARACTERS_PER_PROBLEM, stopEarly, type Budget } from './stop-early.js';
@@ -22,11 +22,14 @@ function weightOf(value: unknown, above = 0, depth = 0): number {
   return weight;
 }
 
-/** Validates a client's input. If the budget is spent on an invalid value, one problem stands for them all. */
-export function* validateInput(schema: Schema, value: unknown): Steps<SchemaResult<unknown>> {
-  if (weightOf(value) <= LARGE) return yield* settle(validate(schema, value));
+export function validateInput(schema: Schema, value: unknown): Awaitable<SchemaResult<unknown>> {
+  return weightOf(value) > LARGE ? validateLarge(schema, value) : validate(schema, value);
+}
+
+/** If the budget is spent on an invalid value, one problem stands for them all. */
+async function validateLarge(schema: Schema, value: unknown): Promise<SchemaResult<unknown>> {
   const budget: Budget = { left: MOST_PROBLEMS };
-  const result = yield* settle(stopEarly(schema, value, budget));
+  const result = await stopEarly(schema, value, budget);
   if (!result.issues || budget.left > 0) return result;
   const [issue] = result.issues as [SchemaIssue];
   const example = [pathOfIssue(issue).join('.').slice(-200), issue.message].filter(Boolean).join(': ');

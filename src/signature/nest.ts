@@ -78,14 +78,11 @@ function splitGroups(keys: string[], root: Shape, field: string, group?: string)
   return split;
 }
 
-/** Returns the path of keys that the form field `name` has in the nested value. */
-function keysOf(name: string, shape: Shape): string[] {
-  return shape.names.has(name) ? [name] : splitGroups(splitBrackets(name), shape, name);
-}
-
 /** Turns `address[city]` into `{ address: { city } }`. */
 export function nest(fields: Tree, shape: Shape): Tree {
-  return build(fields, (name) => keysOf(name, shape));
+  return build(fields, (name) =>
+    shape.names.has(name) ? [name] : splitGroups(splitBrackets(name), shape, name),
+  );
 }
 
 /** Builds the one value called `group` from fields such as `group[city]`, `group.city` or `group-0`, but for the `others`. */

@@ -7,14 +7,7 @@ import type { Helper } from './dialects.js';
 import type { Fitter } from './fits.js';
 import type { Shape } from './shape.js';
 
-/** The function that a user passes to Zod's `preprocess`. */
-export type Preprocess = (value: unknown, context: object) => unknown;
-
 const FAILED = Symbol('failed');
-
-export function asHelper(preprocess: Preprocess): Helper {
-  return (value) => preprocess(value, { value, issues: [], addIssue() {} });
-}
 
 function copyOf(value: unknown, copies = new Map<unknown, unknown>()): unknown {
   if (copies.has(value)) return copies.get(value);
@@ -28,7 +21,8 @@ function copyOf(value: unknown, copies = new Map<unknown, unknown>()): unknown {
 /** Tries a preprocessor on a copy of `value`, since it may mutate its input and the schema will run it again. */
 function attempt(preprocess: Helper, value: unknown): unknown {
   try {
-    const result = preprocess(copyOf(value));
+    const copy = copyOf(value);
+    const result = preprocess(copy, { value: copy, issues: [], addIssue() {} });
     if (isThenable(result)) result.then(undefined, () => {});
     return result;
   } catch {

@@ -96,17 +96,14 @@ const WRONG_TYPE =
 
 const NOT_ISO = /^Invalid (ISO )?date\b/;
 
-/** Returns a message that says how to write a date, to replace the library's own for text that is none. */
-export function adviceOnDate(shape: Shape, message: string): string | undefined {
-  if (shape.has('date') && !shape.takesText && WRONG_TYPE.test(message))
-    return 'Write a real date, as 2030-01-31 or 2030-01-31T09:30:00Z';
+/** Returns a message that says how to write a date or a number, to replace the library's own for unconverted text. */
+export function adviceOn(text: string, shape: Shape, message: string, isJson: boolean): string | undefined {
   const formats = shape.branches.flatMap(({ parts }) => parts.map(({ format }) => format));
-  return formats.includes('date') && NOT_ISO.test(message) ? 'Write a real date, as 2030-01-31' : undefined;
-}
-
-/** Returns a message that says how to write a number, to replace a type error for unconverted text. */
-export function adviceOnNumber(text: string, shape: Shape, message: string): string | undefined {
+  if (formats.includes('date') && NOT_ISO.test(message)) return 'Write a real date, as 2030-01-31';
   if (shape.takesText || !WRONG_TYPE.test(message)) return undefined;
+  if (shape.has('date')) return 'Write a real date, as 2030-01-31 or 2030-01-31T09:30:00Z';
+  // JSON has numbers of its own, and only its dates are text.
+  if (isJson) return undefined;
   if (shape.has('bigint')) return 'Write a whole number in digits alone, as 1000';
   if (!shape.branches.some(({ kind, literals }) => kind === 'number' && !literals)) return undefined;
   if (DECIMAL.test(text.trim())) return 'Too large to be held exactly as a number';

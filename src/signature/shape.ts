@@ -23,7 +23,8 @@ export class Shape {
   readonly #kinds: ReadonlySet<Kind>;
   readonly #prefixLength: number;
   readonly #hasNamePatterns: boolean;
-  readonly #parts = new Map<string | number | undefined, Shape>();
+  readonly #properties = new Map<string | undefined, Shape>();
+  readonly #items: Shape[] = [];
 
   constructor(
     readonly branches: readonly Branch[],
@@ -59,23 +60,17 @@ export class Shape {
   property(name: string): Shape {
     const isNamed = this.names.has(name);
     const key = isNamed ? name : undefined;
-    const known = this.#parts.get(key);
+    const known = this.#properties.get(key);
     if (known) return known;
     const holders = isNamed ? this.objects.filter(({ names }) => names.has(name)) : this.objects;
     const shape = this.family.shapeOf(holders.flatMap((branch) => branch.property(name).branches));
-    if (isNamed || !this.#hasNamePatterns) this.#parts.set(key, shape);
+    if (isNamed || !this.#hasNamePatterns) this.#properties.set(key, shape);
     return shape;
   }
 
   item(index: number): Shape {
     const key = Math.min(index, this.#prefixLength);
-    let shape = this.#parts.get(key);
-    if (!shape)
-      this.#parts.set(
-        key,
-        (shape = this.family.shapeOf(this.arrays.flatMap((branch) => branch.item(index).branches))),
-      );
-    return shape;
+    return (this.#items[key] ??= this.family.shapeOf(this.arrays.flatMap((one) => one.item(key).branches)));
   }
 }
 
@@ -87,7 +82,7 @@ export class Family {
   /** Whether any part of the schema expects a Date or a bigint, which JSON cannot hold. */
   readonly needsReviving: boolean;
   readonly #root: JsonSchema;
-  readonly #ids = new Map<JsonSchema, number>();
+  readonly #ids = new Map<object, number>();
   readonly #branches = new Map<string, Branch>();
   readonly #shapes = new Map<string, Shape>();
 
@@ -107,24 +102,24 @@ export class Family {
 
   shapeOf(given: readonly Branch[]): Shape {
     const branches = [...new Set(given)];
-    const key = branches
-      .map(({ id }) => id)
-      .sort()
-      .join();
+    const key = this.#keyOf(branches);
     let shape = this.#shapes.get(key);
     if (!shape) this.#shapes.set(key, (shape = new Shape(branches, this)));
     return shape;
   }
 
   #branchOf(kind: Kind, parts: Conjunction): Branch {
-    for (const part of parts) if (!this.#ids.has(part)) this.#ids.set(part, this.#ids.size);
-    const key = `${kind} ${parts
-      .map((part) => this.#ids.get(part))
-      .sort()
-      .join()}`;
+    const key = `${kind} ${this.#keyOf(parts)}`;
     let branch = this.#branches.get(key);
-    if (!branch) this.#branches.set(key, (branch = new Branch(this.#branches.size, kind, parts, this)));
+    if (!branch) this.#branches.set(key, (branch = new Branch(kind, parts, this)));
     return branch;
+  }
+
+  /** Returns one key for the same members in any order. */
+  #keyOf(members: readonly object[]): string {
+    for (const member of members) if (!this.#ids.has(member)) this.#ids.set(member, this.#ids.size);
+    const ids = members.map((member) => this.#ids.get(member));
+    return ids.sort().join();
   }
 
   /** Expands references and unions into a list of alternatives, each a list of schemas that must all hold. */

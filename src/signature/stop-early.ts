@@ -1,9 +1,8 @@
 // Standard Schema cannot ask a library to stop at a problem, so each library is asked in its own way.
 import type { Schema, SchemaResult } from '../core/schema.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
+import { valibotRootOf, type Node } from './dialects.js';
 import { descriptionOf } from './json-schema.js';
-import type { Node } from './returns/outline/outliner.js';
-import { valibotRootOf } from './returns/outline/valibot.js';
 import { isZod4, validate, zodPartsOf } from './validate.js';
 
 /** How many more checks may fail, in one validation, before the library stops listing problems. */
@@ -19,11 +18,18 @@ export const CHARACTERS_PER_PROBLEM = 1000;
 const validators = new WeakMap<Schema, Validator>();
 /** The parts of schemas whose `run` has a wrapper. It does nothing when the application itself uses the part. */
 const wrapped = new WeakSet<Node>();
+/** The budget of the validation that is starting, since a `validate` passes on nothing but the value. */
+let starting: Budget | undefined;
 
 export function stopEarly(schema: Schema, value: unknown, budget: Budget): ReturnType<Validator> {
   const validator = validators.get(schema) ?? validatorFor(schema);
   validators.set(schema, validator);
-  return validator(value, budget);
+  starting = budget;
+  try {
+    return validator(value, budget);
+  } finally {
+    starting = undefined;
+  }
 }
 
 function validatorFor(schema: Schema): Validator {
@@ -74,9 +80,6 @@ function endIfFailed({ issues, value }: Node): boolean {
   return true;
 }
 
-/** The budget of the Valibot validation that is starting, since its `validate` passes nothing on but the value. */
-let valibotBudget: Budget | undefined;
-
 /** Valibot reads `abortEarly` at each failure, so a getter can count the failures. */
 function forValibot(schema: Schema): Validator {
   for (const side of ['input', 'output'] as const) {
@@ -85,27 +88,20 @@ function forValibot(schema: Schema): Validator {
     wrapped.add(root);
     const run = root['~run'];
     root['~run'] = function (dataset: Node, config: Node): Node {
-      const budget = valibotBudget;
+      const budget = starting;
       if (!budget) return run.call(this, dataset, config);
       const get = (): boolean => --budget.left <= 0 || config.abortEarly;
       return run.call(this, dataset, Object.defineProperty({ ...config }, 'abortEarly', { get }));
     };
   }
-  return (value, budget) => {
-    valibotBudget = budget;
-    try {
-      return validate(schema, value);
-    } finally {
-      valibotBudget = undefined;
-    }
-  };
+  return (value) => validate(schema, value);
 }
 
 /** ArkType never takes back one of its `errors`, so a throw may end it. It reads its `path` for each new error. */
 function forArkType(schema: Node): Validator {
-  let current: Budget;
   function watch(value: unknown, traversal: Node): unknown {
-    const [budget, { errors }] = [current, traversal];
+    const budget = starting as Budget;
+    const { errors } = traversal;
     let { path } = traversal;
     function get(): PropertyKey[] {
       if (errors.count === 0) return path;
@@ -119,7 +115,6 @@ function forArkType(schema: Node): Validator {
   }
   const watched: Schema = schema.$.type('unknown').pipe(watch, schema);
   return (value, budget) => {
-    current = budget;
     try {
       return validate(watched, value);
     } catch (errors: Node) {

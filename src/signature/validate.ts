@@ -5,7 +5,7 @@ import { messageOf } from '../core/errors.js';
 import { isPlainObject } from '../core/options.js';
 import type { Schema, SchemaResult } from '../core/schema.js';
 import type { Awaitable } from '../core/steps.js';
-import type { Node } from './returns/outline/outliner.js';
+import type { Node } from './dialects.js';
 
 /** The search is bounded, since a lazy schema may create new parts without end. */
 const MAX_PARTS = 10_000;

@@ -36,7 +36,7 @@ function wantsEncoding(value: unknown, encoded: unknown, shape: Shape): boolean 
   return isCoerced || shape.has(kindOf(encoded)) || readsParts(shape);
 }
 
-/** Prepares a method's result for its `returns` schema by encoding the models in it. It copies only what it changes. */
+/** Prepares a method's result for its `returns` schema by encoding the models in it. It never changes the result. */
 export class Presenter {
   /** Whether any model was replaced by its encoding. */
   hasEncoded = false;
@@ -108,14 +108,7 @@ export class Presenter {
   }
 
   #items(list: unknown[], shape: Shape): unknown[] {
-    let result = list;
-    for (let index = 0; index < list.length; index++) {
-      const shown = this.present(list[index], shape.item(index), index);
-      if (Object.is(shown, list[index])) continue;
-      if (result === list) result = Array.from(list);
-      result[index] = shown;
-    }
-    return result;
+    return Array.from(list, (item, index) => this.present(item, shape.item(index), index));
   }
 
   /** Presents each field. Pass `fields` as `shared` too if it must be copied rather than changed in place. */

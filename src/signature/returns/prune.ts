@@ -1,6 +1,7 @@
 // Drops undeclared fields from a result, for the schema libraries that would pass them through.
 import { isObject, isPlainObject } from '../../core/options.js';
 import type { Branch } from '../branch.js';
+import type { Node } from '../dialects.js';
 import { Fitter } from '../fits.js';
 import type { Shape } from '../shape.js';
 
@@ -21,29 +22,12 @@ export function prune(value: unknown, shape: Shape, fitter = new Fitter()): unkn
   return Object.fromEntries(names.map((name) => [name, prune(value[name], group.property(name), fitter)]));
 }
 
-/** The internals of a Yup schema that pruning reads. Yup gives no JSON Schema, and its parts may depend on the value. */
-export interface YupSchema {
-  resolve(options: { value: unknown; parent: unknown }): YupSchema;
-  fields?: Record<string, YupSchema>;
-  innerType?: YupSchema;
-  /** The name of the sibling field, if this is a `ref()`. */
-  key?: string;
-  spec?: { types?: YupSchema[] };
-}
-
 /** Prunes Yup's output. `source` is its input, which still has any stripped field that a `when()` depends on. */
-export function pruneForYup(
-  value: unknown,
-  given: YupSchema | undefined,
-  source: unknown,
-  parent?: unknown,
-): unknown {
+export function pruneForYup(value: unknown, given: Node, source: unknown, parent?: unknown): unknown {
   if (typeof value !== 'object' || value === null || !given) return value;
-  const {
-    fields = {},
-    innerType,
-    spec,
-  } = given.resolve({ value: isObject(source) ? source : value, parent });
+  // Yup gives no JSON Schema, and its parts may depend on the value.
+  const schema = given.resolve({ value: isObject(source) ? source : value, parent });
+  const { fields = {}, innerType, spec } = schema;
   const sources = Object(source) as Record<string, unknown>;
   if (Array.isArray(value))
     return value.map((item, index) =>
@@ -54,6 +38,7 @@ export function pruneForYup(
   const siblings = Object.fromEntries(
     names.map((name) => [name, name in value ? value[name] : sources[name]]),
   );
+  // A `ref()` has the schema of the sibling that its `key` names.
   const pruned = (name: string): unknown =>
     pruneForYup(value[name], fields[fields[name]?.key ?? name], sources[name], siblings);
   return Object.fromEntries(names.filter((name) => name in value).map((name) => [name, pruned(name)]));

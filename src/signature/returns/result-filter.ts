@@ -12,7 +12,7 @@ import { validate } from '../validate.js';
 import { LazyView } from './lazy-view.js';
 import { outlineOf } from './outline/outline.js';
 import { Presenter } from './present.js';
-import { prune, pruneForYup, type YupSchema } from './prune.js';
+import { prune, pruneForYup } from './prune.js';
 
 /** These drop undeclared properties themselves. Others, ArkType for one, pass them through. */
 const SELF_FILTERING = ['zod', 'valibot'];
@@ -58,7 +58,7 @@ export class ResultFilter {
         ? yield* this.#checkUnseen(result, types)
         : yield* this.#check(result, types);
     if (outcome.issues) throw mismatch(label, outcome.issues, hasEncoded);
-    if (this.#isYup) return pruneForYup(outcome.value, this.#schema as unknown as YupSchema, result);
+    if (this.#isYup) return pruneForYup(outcome.value, this.#schema, result);
     return this.#outputShape
       ? prune(new Presenter(types).present(outcome.value, this.#outputShape), this.#outputShape)
       : outcome.value;

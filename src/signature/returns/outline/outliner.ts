@@ -1,11 +1,5 @@
-import type { Helper } from '../../dialects.js';
+import type { Helper, Node } from '../../dialects.js';
 import type { JsonSchema } from '../../json-schema.js';
-import { asHelper, type Preprocess } from '../../preprocess.js';
-
-/** A schema object inside Zod, Valibot or Yup. */
-// It is `any` because only a few fields are read, and they differ between libraries and versions.
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
-export type Node = any;
 
 const MAX_PARTS = 5000;
 const MAX_DEPTH = 100;
@@ -67,7 +61,7 @@ export class Outliner {
     return { 'x-pecan-tests': [this.helpers.push(test) - 1] };
   }
 
-  preprocessed(preprocess: Preprocess, inner: Node): JsonSchema {
-    return { 'x-pecan-preprocess': this.helpers.push(asHelper(preprocess)) - 1, allOf: [this.of(inner)] };
+  preprocessed(preprocess: Helper, inner: Node): JsonSchema {
+    return { 'x-pecan-preprocess': this.helpers.push(preprocess) - 1, allOf: [this.of(inner)] };
   }
 }

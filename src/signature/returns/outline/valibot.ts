@@ -1,11 +1,14 @@
-import type { Schema } from '../../../core/schema.js';
-import type { Side } from '../../dialects.js';
+import { valibotRootOf, type Node } from '../../dialects.js';
 import type { JsonSchema } from '../../json-schema.js';
-import { SCALARS, UNSEEN, type Node, type Outliner } from './outliner.js';
+import { SCALARS, UNSEEN, type Outliner } from './outliner.js';
 
 export function inValibot(node: Node, outliner: Outliner): JsonSchema {
-  if (node.kind !== 'schema') return inWrappedValibot(node, outliner);
   const { of } = outliner;
+  if (node.kind !== 'schema') {
+    const root = valibotRootOf(node, 'input');
+    // For a pipe, only its first schema is recovered, so a permissive one says nothing of what the rest reads.
+    return ['any', 'unknown', 'custom', 'instance'].includes(root.type) ? UNSEEN : { allOf: [of(root)] };
+  }
   if (node.pipe) {
     const end = node.pipe.findIndex(({ type }: Node) => /transform$|^to_/.test(type));
     return {
@@ -43,21 +46,4 @@ export function inValibot(node: Node, outliner: Outliner): JsonSchema {
       return { type: ['string', 'number', 'boolean'] };
   }
   return SCALARS[node.type] ?? UNSEEN;
-}
-
-/** Recovers the schema that `toStandardJsonSchema` wraps: `overrideSchema` is called for each part, and the root last. */
-export function valibotRootOf(schema: Node, side: Side): Node {
-  let root: Node;
-  const overrideSchema = ({ valibotSchema }: Node): undefined => void (root = valibotSchema);
-  const libraryOptions = { errorMode: 'ignore', overrideSchema };
-  schema['~standard'].jsonSchema[side]({ target: 'draft-2020-12', libraryOptions });
-  return root;
-}
-
-function inWrappedValibot(schema: Schema, outliner: Outliner): JsonSchema {
-  const whole = valibotRootOf(schema, 'input');
-  // For a pipe, only its first schema is recovered, so a permissive one says nothing of what the rest reads.
-  return ['any', 'unknown', 'custom', 'instance'].includes(whole.type)
-    ? UNSEEN
-    : { allOf: [outliner.of(whole)] };
 }

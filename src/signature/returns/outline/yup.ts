@@ -1,5 +1,6 @@
+import type { Node } from '../../dialects.js';
 import type { JsonSchema } from '../../json-schema.js';
-import { COERCED, UNSEEN, type Node, type Outliner } from './outliner.js';
+import { COERCED, UNSEEN, type Outliner } from './outliner.js';
 
 export function inYup(node: Node, outliner: Outliner): JsonSchema {
   if (node.type === 'lazy' || node.conditions?.length > 0) return UNSEEN;

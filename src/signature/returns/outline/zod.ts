@@ -1,5 +1,6 @@
+import type { Node } from '../../dialects.js';
 import type { JsonSchema } from '../../json-schema.js';
-import { COERCED, SCALARS, UNSEEN, type Node, type Outliner } from './outliner.js';
+import { COERCED, SCALARS, UNSEEN, type Outliner } from './outliner.js';
 
 /** Whether the schema's output comes from one of the application's transforms. */
 function transformsInZod({ _def: def, _zod }: Node): boolean {
