@@ -82,8 +82,6 @@ export class Branch {
     readonly parts: readonly JsonSchema[],
     readonly family: Family,
   ) {
-    const helper = (index: number | undefined): Helper[] =>
-      index === undefined ? [] : family.helpers.slice(index, index + 1);
     this.literals = intersection(parts.map(literalsIn));
     this.patterns = parts.flatMap(({ pattern }) => (pattern ? compile(pattern) : []));
     this.names = new Set(parts.flatMap(({ properties = {} }) => Object.keys(properties)));
@@ -101,8 +99,10 @@ export class Branch {
         parts.every(({ additionalProperties }) => additionalProperties !== false));
     this.prefixLength = Math.max(0, ...parts.map(({ prefixItems = [] }) => prefixItems.length));
     this.coerces = parts.some((part) => part['x-pecan-coerces']);
-    this.preprocess = parts.flatMap((part) => helper(part['x-pecan-preprocess']))[0];
-    this.tests = parts.flatMap((part) => part['x-pecan-tests']?.flatMap(helper) ?? []);
+    this.preprocess = parts.flatMap((part) => family.helpers[part['x-pecan-preprocess'] ?? -1] ?? [])[0];
+    this.tests = parts
+      .flatMap((part) => part['x-pecan-tests'] ?? [])
+      .flatMap((at) => family.helpers[at] ?? []);
   }
 
   declares(name: string): boolean {

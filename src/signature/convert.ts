@@ -96,10 +96,10 @@ export class Converter {
   /** Whether a lone value should not be wrapped in a list, when the schema accepts both a list and something else. */
   #staysSingle(sent: unknown, shape: Shape): boolean {
     if (shape.takesText) return true;
-    const fitsItem = (): boolean =>
-      this.#fitter.fits(typeof sent === 'string' ? fromText(sent, shape.item(0)) : sent, shape.item(0));
-    if (sent === '' || shape.branches.length === shape.arrays.length || fitsItem()) return false;
-    return this.#fitter.fits(typeof sent === 'string' ? fromText(sent, shape) : sent, shape);
+    if (sent === '' || shape.branches.length === shape.arrays.length) return false;
+    const fits = (one: Shape): boolean =>
+      this.#fitter.fits(typeof sent === 'string' ? fromText(sent, one) : sent, one);
+    return !fits(shape.item(0)) && fits(shape);
   }
 
   #embeddedJson(text: string, shape: Shape): unknown {

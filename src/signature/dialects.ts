@@ -84,19 +84,11 @@ export function valibotRootOf(schema: Node, side: Side): Node {
   return root;
 }
 
-interface ArkFallback {
-  code: string;
-  base?: JsonSchema;
-  proto?: unknown;
-  domain?: string;
-  predicate?: Helper;
-}
-
 /** A stub of the context that an ArkType predicate calls to reject a value. */
 const PREDICATE_CONTEXT = { mustBe: () => false, reject: () => false, error: () => false };
 
 function forArkType(helpers: Helper[]): object {
-  function fallback({ code, base, proto, domain, predicate }: ArkFallback): JsonSchema | undefined {
+  function fallback({ code, base, proto, domain, predicate }: Node): JsonSchema | undefined {
     if (predicate) {
       const test = helpers.push((value) => predicate(value, PREDICATE_CONTEXT)) - 1;
       return { ...base, 'x-pecan-tests': [...(base?.['x-pecan-tests'] ?? []), test] };

@@ -21,6 +21,11 @@ export function isFormBody({ req }: RequestState): boolean {
   return type === FORM || type === MULTIPART;
 }
 
+/** Splits a header that is a list. HTTP says to ignore its empty items. */
+function itemsOf(header: unknown): unknown {
+  return typeof header === 'string' ? header.split(',').flatMap((item) => item.trim() || []) : header;
+}
+
 /** Returns the text at `path`, if there is any, with the shape that is expected there. */
 function textAt(path: InputProblem['path'], value: unknown, shape: Shape): [string, Shape] | undefined {
   for (const key of path) {
@@ -126,15 +131,7 @@ export class Input {
     const shape = shapeOf(schema);
     const sent = Object.entries(this.state.req.headers)
       .filter(([name]) => !shape || shape.isOpaque || shape.isOpen || shape.names.has(name))
-      .map(([name, text]) => [
-        name,
-        typeof text === 'string' && shape?.property(name).has('array')
-          ? text
-              .split(',')
-              .map((item) => item.trim())
-              .filter(Boolean)
-          : text,
-      ]);
+      .map(([name, text]) => [name, shape?.property(name).has('array') ? itemsOf(text) : text]);
     return this.value(schema, Object.fromEntries(sent), 'header', 'header');
   }
 

@@ -1,7 +1,7 @@
 import { unescape } from 'node:querystring';
 import type { Schema } from '../core/schema.js';
 import { isThenable } from '../core/steps.js';
-import { libraryOptions, type Helper, type Hints, type Side } from './dialects.js';
+import { libraryOptions, type Helper, type Hints, type Node, type Side } from './dialects.js';
 
 /** A JSON Schema. Only the keywords that this package reads are typed. */
 export interface JsonSchema extends Hints {
@@ -38,8 +38,6 @@ export interface Description {
   helpers: Helper[];
 }
 
-type Converter = Record<Side, (options: { target: string; libraryOptions?: object }) => JsonSchema>;
-
 const cache = {
   input: new WeakMap<Schema, Description | undefined>(),
   output: new WeakMap<Schema, Description | undefined>(),
@@ -52,10 +50,10 @@ export function descriptionOf(schema: Schema, side: Side = 'input'): Description
 }
 
 function generate(schema: Schema, side: Side): Description | undefined {
-  const { vendor, jsonSchema } = schema['~standard'] as { vendor: string; jsonSchema?: Converter };
+  const { vendor, jsonSchema } = schema['~standard'] as Node;
   const helpers: Helper[] = [];
   try {
-    const root = jsonSchema?.[side]({
+    const root: JsonSchema | undefined = jsonSchema?.[side]({
       target: 'draft-2020-12',
       libraryOptions: libraryOptions(vendor, side, helpers),
     });

@@ -35,6 +35,7 @@ export function stopEarly(schema: Schema, value: unknown, budget: Budget): Retur
 function validatorFor(schema: Schema): Validator {
   const { vendor } = schema['~standard'];
   if (isZod4(schema)) return forZod(schema);
+  if (vendor === 'zod' && '~validate' in schema) return forZod3(schema);
   if (vendor === 'valibot') return forValibot(schema);
   if (vendor === 'arktype' && '$' in schema) return forArkType(schema);
   if (vendor === 'yup' && 'resolve' in schema) return forYup(schema);
@@ -78,6 +79,26 @@ function endIfFailed({ issues, value }: Node): boolean {
   last.continue = false;
   issues.splice(0, issues.length - 1);
   return true;
+}
+
+/** Zod 3 never takes back a problem in its outermost list, so a throw may end it, unless promises are under way. */
+function forZod3(schema: Node): Validator {
+  return (value, budget) => {
+    function _parse(input: Node): unknown {
+      const { issues, async } = input.parent.common;
+      issues.push = (issue: unknown): void => {
+        if (--budget.left > 0 || issues.length === 0) issues[issues.length] = issue;
+        else if (!async) throw issues;
+      };
+      try {
+        return schema._parse(input);
+      } catch (error) {
+        if (error !== issues) throw error;
+        return { status: 'aborted' };
+      }
+    }
+    return Object.assign(Object.create(schema), { _parse })['~validate'](value);
+  };
 }
 
 /** Valibot reads `abortEarly` at each failure, so a getter can count the failures. */

@@ -38,11 +38,10 @@ const asyncSchemas = new WeakMap<Schema, boolean>();
 
 /** A refinement or a transform may return a promise without being declared `async`. */
 function mayBeAsyncZod(schema: Schema): boolean {
-  const mayBeAsync =
-    asyncSchemas.get(schema) ??
-    (isZod4(schema) && zodPartsOf(schema).some(({ def }) => def.check === 'custom' || def.transform));
-  asyncSchemas.set(schema, mayBeAsync);
-  return mayBeAsync;
+  const runsOwnCode = ({ def }: Node): boolean => def.check === 'custom' || !!def.transform;
+  if (!asyncSchemas.has(schema))
+    asyncSchemas.set(schema, isZod4(schema) && zodPartsOf(schema).some(runsOwnCode));
+  return asyncSchemas.get(schema) === true;
 }
 
 export function isZod4(schema: Schema): boolean {

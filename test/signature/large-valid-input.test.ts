@@ -6,6 +6,7 @@ import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
 import * as yup from 'yup';
 import { z } from 'zod';
+import { z as z3 } from 'zod3';
 import { serveTree } from '../support/http.js';
 
 const TOO_LARGE = /too large for its problems/;
@@ -23,11 +24,13 @@ async function post(body, value) {
 }
 
 const zodRow = z.object({ id: z.int(), unit: z.string(), tax: z.number() });
+const zod3Row = z3.object({ id: z3.number(), unit: z3.string(), tax: z3.number() });
 const valibotRow = v.object({ id: v.number(), unit: v.string(), tax: v.number() });
 const yupRow = yup.object({ id: yup.number(), unit: yup.string().required(), tax: yup.number().required() });
 
 describe.each([
   ['Zod', z.preprocess(withDefaults, z.object({ rows: z.array(zodRow) }))],
+  ['Zod 3', z3.preprocess(withDefaults, z3.object({ rows: z3.array(zod3Row) }))],
   ['Valibot', v.pipe(v.any(), v.transform(withDefaults), v.object({ rows: v.array(valibotRow) }))],
   [
     'ArkType',

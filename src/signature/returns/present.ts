@@ -81,16 +81,10 @@ export class Presenter {
     if (Array.isArray(value)) return shape.has('array') ? this.#items(value, shape) : value;
     if (isPlainObject(value)) return shape.has('object') ? this.#fields(value, shape, value) : value;
     if (value instanceof Set && shape.has('set'))
-      return new Set([...(value as Set<unknown>)].map((member) => this.#member(member, shape, 'set')));
+      return new Set(Array.from(value, (member) => this.#member(member, shape, 'set')));
     if (value instanceof Map && shape.has('map'))
-      return new Map(
-        [...(value as Map<unknown, unknown>)].map(([key, member]) => [
-          key,
-          this.#member(member, shape, 'map'),
-        ]),
-      );
-    if (value instanceof Set)
-      return shape.has('array') ? this.#items([...(value as Set<unknown>)], shape) : value;
+      return new Map(Array.from(value, ([key, member]) => [key, this.#member(member, shape, 'map')]));
+    if (value instanceof Set) return shape.has('array') ? this.#items(value, shape) : value;
     if (!shape.has('object') || !readsParts(shape)) return value;
     const fields = (value instanceof Map ? Object.fromEntries(value) : value) as Fields;
     // This instance has no custom encoding, so the getters that the schema names count as fields.
@@ -101,13 +95,11 @@ export class Presenter {
   }
 
   #member(member: unknown, { branches, family }: Shape, kind: 'set' | 'map'): unknown {
-    return this.present(
-      member,
-      family.shapeOf(branches.flatMap((branch) => (branch.kind === kind ? branch.item(0).branches : []))),
-    );
+    const members = branches.flatMap((branch) => (branch.kind === kind ? branch.item(0).branches : []));
+    return this.present(member, family.shapeOf(members));
   }
 
-  #items(list: unknown[], shape: Shape): unknown[] {
+  #items(list: Iterable<unknown>, shape: Shape): unknown[] {
     return Array.from(list, (item, index) => this.present(item, shape.item(index), index));
   }
 
