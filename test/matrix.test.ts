@@ -26,7 +26,10 @@ const TEXT = 'compressible '.repeat(2000);
 /** What each URL does, whether it is a method or a plain route. */
 const ACTIONS = {
   text: () => TEXT,
-  visits: (req) => ({ visits: (req.session.visits = (req.session.visits ?? 0) + 1), shop: req.shopName() }),
+  visits: (req) => {
+    req.session.visits = (req.session.visits ?? 0) + 1;
+    return { visits: req.session.visits, shop: req.shopName() };
+  },
   missing: () => abort(404),
   notfound: (req) => `${req.shopName()} page ${TEXT}`,
   big: () => ({ ids: new Set([1n]) }),
@@ -35,7 +38,15 @@ const ACTIONS = {
 
 const PIECES = {
   hooks: {
-    make: () => hooks([{ after: async ({ res }) => (await sleep(1), res.set('X-After', res.statusCode)) }]),
+    make: () =>
+      hooks([
+        {
+          after: async ({ res }) => {
+            await sleep(1);
+            return res.set('X-After', res.statusCode);
+          },
+        },
+      ]),
     async check(app) {
       await app.get('/text').expect('X-After', '200');
       await app.get('/unknown').expect('X-After', '404');
@@ -46,10 +57,10 @@ const PIECES = {
       hooks([
         new TransactionHook({
           start: () => log.push('start'),
-          commit: async () => (
-            await sleep(1),
-            context().query.conflict ? Promise.reject(new Error('conflict')) : log.push('commit')
-          ),
+          commit: async () => {
+            await sleep(1);
+            return context().query.conflict ? Promise.reject(new Error('conflict')) : log.push('commit');
+          },
           rollback: () => log.push('rollback'),
           clear: () => log.push('clear'),
         }),

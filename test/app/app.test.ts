@@ -29,7 +29,11 @@ function shop(extra = {}) {
     errors: { 404: '/missing' },
     uploads: { limits: { fileSize: 5 } },
   };
-  const setupApp = async (host) => host.use((req, _res, next) => ((req.user = 'Ann'), next()));
+  const setupApp = async (host) =>
+    host.use((req, _res, next) => {
+      req.user = 'Ann';
+      next();
+    });
   return defineConfig({ app, setupApp, requestViewer: { terminal: false }, shopName: 'Corner', ...extra });
 }
 

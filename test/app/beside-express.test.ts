@@ -23,7 +23,10 @@ test('hooks() runs a returned query builder only where Express would', async () 
   for (const middlewares of [[], [hooks([{ after() {} }])]]) {
     let count = 0;
     const app = await listen(
-      appOf(...middlewares).get('/', (_req, res) => (res.end(), { then: (resolve) => resolve(count++) })),
+      appOf(...middlewares).get('/', (_req, res) => {
+        res.end();
+        return { then: (resolve) => resolve(count++) };
+      }),
     );
     await app.get('/').expect(200);
     runs.push(count);
@@ -38,7 +41,10 @@ test.each([
 ])("createServer's %s listeners get Node's own request", async (event, head) => {
   for (const makeServer of [createNodeServer, createServer]) {
     let server;
-    const app = await listen(appOf(), (handler) => (server = makeServer(handler)));
+    const app = await listen(appOf(), (handler) => {
+      server = makeServer(handler);
+      return server;
+    });
     const arrived = once(server, event);
     const socket = await openRequest(app, head);
     const [req] = await arrived;

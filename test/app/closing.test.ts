@@ -6,7 +6,10 @@ import { appOf, eventually, listen, openRequest, raw, signal } from '../support/
 
 async function serving(...middlewares) {
   let server;
-  const app = await listen(appOf(...middlewares), (handler) => (server = createServer(handler)));
+  const app = await listen(appOf(...middlewares), (handler) => {
+    server = createServer(handler);
+    return server;
+  });
   return { app, server };
 }
 
@@ -24,8 +27,16 @@ describe("createServer's close", () => {
 
   test('does the same for one that is held', async () => {
     const [held, release] = [signal(), signal()];
-    const { app, server } = await serving(hooks([{ after: () => (held.fire(), release) }]), (_req, res) =>
-      res.send(BIG),
+    const { app, server } = await serving(
+      hooks([
+        {
+          after: () => {
+            held.fire();
+            return release;
+          },
+        },
+      ]),
+      (_req, res) => res.send(BIG),
     );
     const answer = once(get(app.url), 'response');
     await held;
@@ -45,7 +56,13 @@ describe("createServer's close", () => {
 
   test('closes idle connections at once, and the others with the last answer in hand', async () => {
     const [begun, release] = [[], signal()];
-    const root = { index: expose(() => 'idle'), slow: expose((id) => (begun.push(id), release)) };
+    const root = {
+      index: expose(() => 'idle'),
+      slow: expose((id) => {
+        begun.push(id);
+        return release;
+      }),
+    };
     const { app, server } = await serving(pecanRouter(root));
     await raw(app, '/', { agent: new Agent({ keepAlive: true }) });
     const socket = await openRequest(app, 'GET /slow/1', 'GET /slow/2 HTTP/1.1\r\nHost: localhost\r\n\r\n');

@@ -66,10 +66,10 @@ describe('serve', () => {
     const server = await startServer('node', [PECAN, 'serve', '--reload', '--port', await freePort()], {
       cwd,
     });
-    const edit = (files, text) => (
-      writeFiles(cwd, files),
-      eventually(async () => expect(await textAt(server.url)).toBe(text), 60_000)
-    );
+    const edit = (files, text) => {
+      writeFiles(cwd, files);
+      return eventually(async () => expect(await textAt(server.url)).toBe(text), 60_000);
+    };
     await edit({ 'greeting.ts': "export const greeting = 'Hi';" }, 'Hi!');
     await edit({ 'templates/page.html': '{{ greeting }} there{{ mark }}' }, 'Hi there!');
     await edit({ 'pecan.config.ts': CONFIG.replace("'!'", "'?'") }, 'Hi there?');

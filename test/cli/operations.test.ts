@@ -27,7 +27,10 @@ export default {
 const project = () => scratchFolder({ 'pecan.config.js': CONFIG });
 const serve = (cwd, server = {}) =>
   startServer('node', [PECAN, 'serve'], { cwd, env: { SERVER: JSON.stringify(server) } });
-const stop = ({ child, exited }) => (child.kill('SIGTERM'), exited);
+const stop = ({ child, exited }) => {
+  child.kill('SIGTERM');
+  return exited;
+};
 const isRoot = process.getuid() === 0;
 const nobody = () => Number(execFileSync('id', ['-u', 'nobody']));
 

@@ -130,7 +130,11 @@ test.each([
 
 test("the page sees the user and the locals, and its own URL rather than the failed request's", async () => {
   const app = appOf(errorDocuments({ 404: '/page?from=map' }));
-  app.use('/deep/:id', (req, res) => ((req.user = 'Ann'), (res.locals.theme = 'dark'), res.sendStatus(404)));
+  app.use('/deep/:id', (req, res) => {
+    req.user = 'Ann';
+    res.locals.theme = 'dark';
+    return res.sendStatus(404);
+  });
   app.get('/page', (req, res) =>
     res.status(404).send([req.user, res.locals.theme, req.baseUrl, req.query.from, req.ip].join()),
   );
@@ -161,7 +165,10 @@ test('a large piped body that is already held back runs out harmlessly while the
   const source = Readable.from(Array(100).fill('x'.repeat(10_000)));
   const app = appOf(errorDocuments({ 404: '/page' }), hooks([{ after: () => sleep(20) }]));
   app.get('/large', (_req, res) => source.pipe(res.status(404)));
-  app.get('/page', async (_req, res) => res.send((await finished(source), 'the page')));
+  app.get('/page', async (_req, res) => {
+    await finished(source);
+    res.send('the page');
+  });
   await (await listen(app)).get('/large').expect(404, 'the page');
 });
 

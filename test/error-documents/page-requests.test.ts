@@ -18,7 +18,11 @@ describe('from', () => {
     const from = build(
       (req) => `${context().original.status} ${req.query.why} ${req.path} ${req.get('host') && req.user}`,
     );
-    const note = (req, _res, next) => (seen.push(req.url), (req.user = 'ada'), next());
+    const note = (req, _res, next) => {
+      seen.push(req.url);
+      req.user = 'ada';
+      next();
+    };
     const app = await listen(
       appOf(
         note,
@@ -84,14 +88,18 @@ describe.each([true, false])(
       const page = (req, res) => {
         const { flash } = req.session;
         delete req.session.flash;
-        res.send(`${flash} ${(req.session.token ??= Math.random())}`);
+        req.session.token ??= Math.random();
+        res.send(`${flash} ${req.session.token}`);
       };
       const host = appOf(
         session({ secret: 'test', resave: false, saveUninitialized }),
         errorDocuments({ 404: '/oops' }, hasFrom ? { from: page } : {}),
       )
         .get('/oops', page)
-        .get('/flash', (req, res) => res.send((req.session.flash = 'hello')));
+        .get('/flash', (req, res) => {
+          req.session.flash = 'hello';
+          res.send('hello');
+        });
       const browser = supertest.agent((await listen(host)).url);
       const [, token] = (await browser.get('/a').expect(404)).text.split(' ');
       await browser.get('/flash');

@@ -23,7 +23,10 @@ const newResponse = () => new ServerResponse(new IncomingMessage(new Socket()));
 /** Gives what `work` returns for one request. */
 async function inRequest(work, app = appOf()) {
   let result;
-  app.use((req, res) => ((result = work(req, res)), res.end()));
+  app.use((req, res) => {
+    result = work(req, res);
+    return res.end();
+  });
   await (await listen(app)).get('/');
   return result;
 }
@@ -73,8 +76,14 @@ describe('Express', () => {
   test('a route can be surrounded at the moment that req.route is set', async () => {
     const log = [];
     const surroundings = {
-      first: (_req, _res, next) => (log.push('first'), next()),
-      wrap: (handler) => (req, res, next) => (log.push('wrapped'), handler(req, res, next)),
+      first: (_req, _res, next) => {
+        log.push('first');
+        next();
+      },
+      wrap: (handler) => (req, res, next) => {
+        log.push('wrapped');
+        return handler(req, res, next);
+      },
       last: (_error, _req, res, _next) => res.send('last'),
     };
     const observe = (req, _res, next) => {
@@ -125,7 +134,10 @@ describe('Express', () => {
   });
 
   test("a body that is marked as read is left alone by Express's parser", async () => {
-    const consume = (req, _res, next) => (requests.markBodyRead(req), req.resume().on('end', next));
+    const consume = (req, _res, next) => {
+      requests.markBodyRead(req);
+      return req.resume().on('end', next);
+    };
     const app = await listen(appOf(consume, express.json(), (_req, res) => res.send('passed')));
     await app.post('/').send({ a: 1 }).expect(200, 'passed');
   });
@@ -203,14 +215,23 @@ describe('where a part is gone', () => {
     router.route = function (path) {
       const made = route.call(this, path);
       const { delete: add } = made;
-      made.delete = (handler) => (add.call(made, handler), change(this.stack.at(-1)), made);
+      made.delete = (handler) => {
+        add.call(made, handler);
+        change(this.stack.at(-1));
+        return made;
+      };
       return made;
     };
     return app;
   }
   const CHANGES = [
     ["a layer's route", (layer) => delete layer.route],
-    ["a layer's match", (layer) => (layer.match = undefined)],
+    [
+      "a layer's match",
+      (layer) => {
+        layer.match = undefined;
+      },
+    ],
     ["a route's handlers", (layer) => delete layer.route.stack],
     ["a route's methods", (layer) => delete layer.route.methods],
     ["a handler's method", (layer) => delete layer.route.stack[0].method],

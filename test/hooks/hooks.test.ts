@@ -50,7 +50,10 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
   test('onRoute and before run by rising priority, the others in reverse', async () => {
     const log = [];
     const app = await serve([logger(log, 'b'), logger(log, 'a', 1)], {
-      ok: () => (log.push('method'), 'ok'),
+      ok: () => {
+        log.push('method');
+        return 'ok';
+      },
       boom,
     });
     for (let round = 0; round < 2; round++) {
@@ -90,7 +93,9 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
   });
 
   test('onRoute may rewrite the URL, and the query follows', async () => {
-    const onRoute = ({ req }) => void (req.url = '/new?q=new');
+    const onRoute = ({ req }) => {
+      req.url = '/new?q=new';
+    };
     await (
       await serve([{ onRoute }], { new: () => context().req.query.q })
     )
@@ -145,13 +150,13 @@ describe.each(Object.keys(HOSTS))('on %s', (host) => {
   test('for a client that left, after runs once, when the method is done', async () => {
     const log = [];
     const [began, finish, closed] = [signal(), signal(), signal()];
-    const slow = async () => (
-      context().res.on('close', closed.fire),
-      began.fire(),
-      await finish,
-      log.push('method'),
-      'late'
-    );
+    const slow = async () => {
+      context().res.on('close', closed.fire);
+      began.fire();
+      await finish;
+      log.push('method');
+      return 'late';
+    };
     const socket = await openRequest(
       await serve([{ after: () => log.push('after') }], { slow }),
       'GET /slow',
@@ -194,7 +199,10 @@ describe('with the router', () => {
       locked: secure(leaf(), () => false),
     };
     const app = await serveTree({ shop, sibling: leaf(), _default: expose(() => 'default') });
-    const ran = async (path) => (await app.get(path), log.splice(0).join());
+    const ran = async (path) => {
+      await app.get(path);
+      return log.splice(0).join();
+    };
     expect(await ran('/shop/child/')).toBe('h.onRoute,h.before,h.after 200');
     expect(await ran('/shop/1/')).toBe('h.onRoute,h.before,h.after 200');
     expect(await ran('/shop/bad')).toBe('h.onError,h.after 404');
@@ -232,7 +240,16 @@ describe('with the router', () => {
     const log = [];
     const first = pecanRouter(
       {},
-      { hooks: [logger(log, 'h'), { onRoute: ({ req }) => void (req.url = '/rewritten') }] },
+      {
+        hooks: [
+          logger(log, 'h'),
+          {
+            onRoute: ({ req }) => {
+              req.url = '/rewritten';
+            },
+          },
+        ],
+      },
     );
     await (await listen(appOf(first, pecanRouter({ page: expose(() => 'ok') })))).get('/page').expect(200);
     expect(log.join()).toBe('h.onRoute,h.after 200');

@@ -8,7 +8,13 @@ async function answerAfter(work, emitFrom = 'no request') {
   const bus = new EventEmitter();
   const after = ({ res }) => new Promise((done) => bus.once('tick', () => done(work(res))));
   const root = {
-    held: { __hooks__: [{ after }], index: expose(() => (context().res.set('X-Old', 'a'), 'body')) },
+    held: {
+      __hooks__: [{ after }],
+      index: expose(() => {
+        context().res.set('X-Old', 'a');
+        return 'body';
+      }),
+    },
     tick: expose(() => bus.emit('tick')),
   };
   const app = await listen(appOf(pecanRouter(root)));

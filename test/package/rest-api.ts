@@ -56,7 +56,10 @@ export async function tryDocsPage(url) {
   const elsewhere = [];
   await page.route(
     (target) => target.origin !== url,
-    (route) => (elsewhere.push(route.request().url()), route.abort()),
+    (route) => {
+      elsewhere.push(route.request().url());
+      return route.abort();
+    },
   );
   await page.goto(`${url}/docs`);
   const call = async (operationId, body) => {

@@ -52,8 +52,10 @@ test('the tutorial builds, tests and deploys its app', { timeout: 600_000 }, asy
     const inShell = ['bash', ['-c', exported + command], { cwd, env }];
     if (command.startsWith('cd ')) cwd = join(cwd, command.slice(3));
     else if (command.startsWith('export ')) exported += `${command}; `;
-    else if (/^npm run (dev|start)/.test(command)) await (server = start(...inShell)).waitFor(url);
-    else {
+    else if (/^npm run (dev|start)/.test(command)) {
+      server = start(...inShell);
+      await server.waitFor(url);
+    } else {
       if (/^curl|client\.ts/.test(command)) await restarted();
       if (command === 'npm run build') await stop();
       expect((await succeed(...inShell)).trim(), command).toMatch(shown);

@@ -282,7 +282,10 @@ export function backendContract(fresh, blockQueue) {
     let isBroken = true;
     const flaky = {
       name: 'flaky',
-      handle: ({ id }) => (attempts.push(id), isBroken && Promise.reject('out of order')),
+      handle: ({ id }) => {
+        attempts.push(id);
+        return isBroken && Promise.reject('out of order');
+      },
     };
     const options = {
       ...store,
@@ -311,7 +314,16 @@ export function backendContract(fresh, blockQueue) {
     const [began, log] = [signal(), []];
     const running = await started({
       ...store,
-      plugins: [{ name: 'w', handle: async () => (began.fire(), await sleep(100), log.push('handled')) }],
+      plugins: [
+        {
+          name: 'w',
+          handle: async () => {
+            began.fire();
+            await sleep(100);
+            return log.push('handled');
+          },
+        },
+      ],
     });
     await (
       await writer(running)

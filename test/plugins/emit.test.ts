@@ -41,7 +41,12 @@ test('recordEvents lists what has been published by the time of the answer', asy
 
 test('a GET and a plain route can emit', async () => {
   const recorded = recordEvents();
-  const app = await listen(appOf(hooks([recorded])).get('/open', (_req, res) => (emit('opened'), res.end())));
+  const app = await listen(
+    appOf(hooks([recorded])).get('/open', (_req, res) => {
+      emit('opened');
+      return res.end();
+    }),
+  );
   await app.get('/open').expect(200);
   expect(recorded.events).toMatchObject([{ name: 'opened', method: 'GET', path: '/open' }]);
 });
@@ -56,9 +61,15 @@ test('nothing is published for a failed commit, invalid or passOn', async () => 
   });
   const root = {
     save: expose(() => emit('a')),
-    refused: expose({ errorHandler: '/page' }, () => (emit('b'), invalid('No'))),
+    refused: expose({ errorHandler: '/page' }, () => {
+      emit('b');
+      return invalid('No');
+    }),
     page: expose(() => 'form'),
-    passed: expose(() => (emit('c'), passOn())),
+    passed: expose(() => {
+      emit('c');
+      return passOn();
+    }),
   };
   const app = await listen(
     appOf(hooks([db, recorded]), pecanRouter(root)).post('/passed', (_req, res) => res.end()),
@@ -90,7 +101,10 @@ test('an event that could never be published is refused, or warned of', async ()
   const warnings = captureWarnings();
   let late;
   const root = {
-    late: expose(() => (context().res.end(), (late = thrownBy(() => emit('late'))))),
+    late: expose(() => {
+      context().res.end();
+      late = thrownBy(() => emit('late'));
+    }),
     nameless: expose(() => emit('')),
   };
   const app = await serveTree(root, { hooks: [recordEvents()] });
@@ -129,7 +143,10 @@ test('the sample of version 2 opens whole', async () => {
 test("under loadTestApp, a route of setupApp can emit, and the config's author is recorded", async () => {
   captureWarnings();
   const recorded = recordEvents();
-  const signUp = (_req, res) => (emit('joined'), res.end());
+  const signUp = (_req, res) => {
+    emit('joined');
+    return res.end();
+  };
   const setupApp = (app) =>
     app
       .post('/unheard', signUp)

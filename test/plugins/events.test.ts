@@ -54,7 +54,10 @@ async function library(notifications = {}) {
     ),
     last: expose(() => {}),
   };
-  const signIn = (req, _res, next) => ((req.user = { id: 7 }), next());
+  const signIn = (req, _res, next) => {
+    req.user = { id: 7 };
+    next();
+  };
   const gatekeeper = { before: ({ query }) => query.stranger && redirect('/login') };
   const host = appOf(signIn, hooks([hook, db, gatekeeper]), pecanRouter(root)).patch(
     '/shops/:shop/tills/:till',

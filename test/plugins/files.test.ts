@@ -210,7 +210,15 @@ test('the limit of attempts holds on a disk that takes no new file', async () =>
 test('a run with no timeout that holds up its ticks is reported', async () => {
   const reports = captureReports();
   const [began, release] = [signal(), signal()];
-  await started({ stateDir: tempFolder(), plugins: [everySecond(() => (began.fire(), release))] });
+  await started({
+    stateDir: tempFolder(),
+    plugins: [
+      everySecond(() => {
+        began.fire();
+        return release;
+      }),
+    ],
+  });
   onTestFinished(() => release.fire());
   await began;
   const later = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 20_000);

@@ -11,9 +11,16 @@ const config = { notifications: { enable: false }, server: { shutdownTimeout: 50
 test('stop also waits for a request that an open connection brings after the server has closed', async () => {
   const { stop } = await started({ config });
   const [log, gates] = [[], { a: signal(), b: signal() }];
-  const go = expose(async (name) => (log.push(name), await gates[name], void log.push(`${name} done`)));
+  const go = expose(async (name) => {
+    log.push(name);
+    await gates[name];
+    return void log.push(`${name} done`);
+  });
   let server;
-  const app = await listen(appOf(pecanRouter({ go })), (handler) => (server = createServer(handler)));
+  const app = await listen(appOf(pecanRouter({ go })), (handler) => {
+    server = createServer(handler);
+    return server;
+  });
   const socket = await openRequest(app, 'GET /go/a');
   await eventually(() => expect(log).toEqual(['a']));
   server.close();
@@ -31,7 +38,11 @@ test('a plain handler that never settles is not waited for beyond its grace', as
   const reports = captureReports();
   const { stop } = await started({ config });
   const [began, left] = [signal(), signal()];
-  const hang = (_req, res) => (began.fire(), once(res, 'close').then(left.fire), new Promise(() => {}));
+  const hang = (_req, res) => {
+    began.fire();
+    once(res, 'close').then(left.fire);
+    return new Promise(() => {});
+  };
   const socket = await openRequest(await listen(appOf(hooks([{ after() {} }])).post('/', hang)), 'POST /');
   await began;
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });

@@ -21,7 +21,12 @@ class Books extends RestController {
 class Audit extends PecanHook {}
 
 async function viewed(options = {}, asHook = false) {
-  const writer = { text: '', write: (text) => (writer.text += text) };
+  const writer = {
+    text: '',
+    write: (text) => {
+      writer.text += text;
+    },
+  };
   const all = { writer, ...options };
   const router = pecanRouter(
     { books: new Books() },

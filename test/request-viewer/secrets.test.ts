@@ -6,7 +6,11 @@ async function shownFor(path, body = undefined, type = 'application/x-www-form-u
   let shown = '';
   const viewer = requestViewer({
     items: ['url', 'params', 'body'],
-    writer: { write: (text) => (shown += text) },
+    writer: {
+      write: (text) => {
+        shown += text;
+      },
+    },
   });
   const app = await listen(appOf(viewer, pecanRouter({ page: expose(() => 'page') })));
   await raw(app, path, body ? { method: 'POST', body, headers: { 'Content-Type': type } } : {});

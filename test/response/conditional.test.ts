@@ -9,7 +9,10 @@ const TEXT = '0123456789';
 const [TAG, MODIFIED] = ['"v,1"', 'Sun, 06 Nov 1994 08:49:37 GMT'];
 const EARLIER = 'Sun, 06 Nov 1994 08:49:36 GMT';
 const VALIDATORS = { ETag: TAG, 'Last-Modified': MODIFIED, 'Cache-Control': 'max-age=60' };
-const labelled = (make) => () => (context().res.set(VALIDATORS), make());
+const labelled = (make) => () => {
+  context().res.set(VALIDATORS);
+  return make();
+};
 
 const KINDS = {
   text: labelled(() => TEXT),
@@ -124,10 +127,11 @@ describe.each([
     test('conditions do not touch a POST, or an error', async () => {
       const headers = { 'If-None-Match': TAG, 'If-Match': '"a"' };
       expect((await raw(await serve(KINDS[kind]), '/it', { headers, method: 'POST' })).status).toBe(200);
-      const missing = () =>
-        kind === 'a Response'
-          ? new Response('', { status: 404 })
-          : (context().res.status(404), KINDS[kind]());
+      const missing = () => {
+        if (kind === 'a Response') return new Response('', { status: 404 });
+        context().res.status(404);
+        return KINDS[kind]();
+      };
       expect((await raw(await serve(missing), '/it', { headers })).status).toBe(404);
     });
   });
@@ -142,7 +146,10 @@ describe.each([
   });
 
   test('HEAD on an event stream that is silent answers', async () => {
-    const app = await serve(() => (context().res.type('text/event-stream'), new Readable({ read() {} })));
+    const app = await serve(() => {
+      context().res.type('text/event-stream');
+      return new Readable({ read() {} });
+    });
     await app
       .head('/it')
       .expect(200)

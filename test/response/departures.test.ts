@@ -31,11 +31,14 @@ describe('context().signal', () => {
   describe.each(Object.entries(KINDS))('of %s', (_kind, build) => {
     async function start(...first) {
       const [began, stopped, errors] = [signal(), signal(), []];
-      const work = () => (
-        began.fire(),
-        sleep(60_000, '', { signal: context().signal }).finally(stopped.fire)
-      );
-      const note = (error, _req, _res, next) => (errors.push(error.status), next(error));
+      const work = () => {
+        began.fire();
+        return sleep(60_000, '', { signal: context().signal }).finally(stopped.fire);
+      };
+      const note = (error, _req, _res, next) => {
+        errors.push(error.status);
+        next(error);
+      };
       return { began, stopped, errors, app: await listen(build(work, ...first).use(note)) };
     }
 
@@ -50,9 +53,10 @@ describe('context().signal', () => {
     });
 
     test('aborts when a timeout answers', async () => {
-      const { app, stopped, errors } = await start(
-        (_req, _res, next) => (setTimeout(next, 20, createError(503)), next()),
-      );
+      const { app, stopped, errors } = await start((_req, _res, next) => {
+        setTimeout(next, 20, createError(503));
+        next();
+      });
       await app.get('/').expect(503);
       await stopped;
       await sleep(10);
@@ -61,7 +65,16 @@ describe('context().signal', () => {
 
     test('stays as it is after its own answer', async () => {
       let seen;
-      await (await listen(build(() => ((seen = context().signal), 'ok')))).get('/').expect(200);
+      await (
+        await listen(
+          build(() => {
+            seen = context().signal;
+            return 'ok';
+          }),
+        )
+      )
+        .get('/')
+        .expect(200);
       await sleep(10);
       expect(seen.aborted).toBe(false);
     });
@@ -69,7 +82,10 @@ describe('context().signal', () => {
 
   test('aborts for a success that a middleware ahead sends in its place', async () => {
     const stopped = signal();
-    const fallback = (_req, res, next) => (setTimeout(() => res.send('cached'), 20), next());
+    const fallback = (_req, res, next) => {
+      setTimeout(() => res.send('cached'), 20);
+      next();
+    };
     await (
       await listen(KINDS['a method'](() => once(context().signal, 'abort').then(stopped.fire), fallback))
     )
@@ -81,9 +97,11 @@ describe('context().signal', () => {
   test('is aborted already when it is first read too late', async () => {
     const [began, read] = [signal(), signal()];
     const app = await serveTree({
-      index: expose(
-        async () => (began.fire(), await once(context().res, 'close'), read.fire(context().signal.aborted)),
-      ),
+      index: expose(async () => {
+        began.fire();
+        await once(context().res, 'close');
+        read.fire(context().signal.aborted);
+      }),
     });
     const socket = await openRequest(app, 'GET /');
     await began;
@@ -130,8 +148,19 @@ test.each([
   await saw(COMMITTED);
 
   const began = signal();
-  const late = (res) => void (began.fire(), res.once('close', () => res.sendFile(path)));
-  const socket = await openRequest(await listen(build(hook, (res) => (late(res), res))), 'POST /file');
+  const late = (res) => {
+    began.fire();
+    res.once('close', () => res.sendFile(path));
+  };
+  const socket = await openRequest(
+    await listen(
+      build(hook, (res) => {
+        late(res);
+        return res;
+      }),
+    ),
+    'POST /file',
+  );
   await began;
   socket.destroy();
   await saw(ROLLED_BACK);
@@ -140,9 +169,10 @@ test.each([
 test('a proxied body that an error page replaces is let go, with the handle', async () => {
   const { hook, saw } = database();
   const closed = signal();
-  const upstream = await listen(
-    (req, res) => (req.socket.on('close', closed.fire), res.writeHead(404).end(Buffer.alloc(LARGE))),
-  );
+  const upstream = await listen((req, res) => {
+    req.socket.on('close', closed.fire);
+    return res.writeHead(404).end(Buffer.alloc(LARGE));
+  });
   const host = appOf(errorDocuments({ 404: '/page' }))
     .get('/page', (_req, res) => res.send('page'))
     .use(hooks([hook]));

@@ -15,10 +15,10 @@ const BIG = 'abcdefghij'.repeat(50_000);
 const hold = (ready = () => sleep(5)) =>
   hooks([
     {
-      after: async ({ res, query }) => (
-        await ready(),
-        query.fail ? JSON.parse('{') : res.set('X-Held', 'yes')
-      ),
+      after: async ({ res, query }) => {
+        await ready();
+        return query.fail ? JSON.parse('{') : res.set('X-Held', 'yes');
+      },
     },
   ]);
 const wrappers = () => [compression(), session({ secret: 's', resave: false, saveUninitialized: true })];
@@ -73,7 +73,10 @@ describe.each(Object.keys(STACKS))('a held response, %s', (stack) => {
     await openRequest(
       await serve(
         (res) => source.pipe(res),
-        hold(() => (held.fire(), release)),
+        hold(() => {
+          held.fire();
+          return release;
+        }),
       ),
       'GET /',
     );
@@ -87,7 +90,10 @@ describe.each(Object.keys(STACKS))('a held response, %s', (stack) => {
 
   test('sends the head of an event stream, and then each event, without waiting for the end', async () => {
     let events;
-    const app = await serve((res) => (events = res.type('text/event-stream')).flushHeaders());
+    const app = await serve((res) => {
+      events = res.type('text/event-stream');
+      events.flushHeaders();
+    });
     const [response] = await once(get(app.url, { headers: { 'Accept-Encoding': 'gzip' } }), 'response');
     expect(response.headers['x-held']).toBe('yes');
     const body = response.headers['content-encoding'] ? response.pipe(createGunzip()) : response;

@@ -8,9 +8,15 @@ import { appOf, captureReports, listen, openRequest, signal } from '../support/h
 const CALLS = {
   status: ({ res }) => res.status(201),
   noContent: ({ res }) => res.status(204),
-  badStatus: ({ res }) => (res.statusCode = 42),
-  badReason: ({ res }) => (res.statusMessage = 'a\nb'),
-  reason: ({ res }) => (res.statusMessage = 'Fine'),
+  badStatus: ({ res }) => {
+    res.statusCode = 42;
+  },
+  badReason: ({ res }) => {
+    res.statusMessage = 'a\nb';
+  },
+  reason: ({ res }) => {
+    res.statusMessage = 'Fine';
+  },
   set: ({ res }) => res.set('X-A', '1'),
   append: ({ res }) => res.appendHeader('X-A', '2'),
   remove: ({ res }) => res.removeHeader('X-A'),

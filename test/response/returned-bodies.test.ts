@@ -50,7 +50,15 @@ describe('Range on a returned Blob', () => {
   const serve = (options = {}) =>
     serveTree({
       file: expose(
-        { use: [(_req, res, next) => (res.set('ETag', '"v1"'), next())], ...options },
+        {
+          use: [
+            (_req, res, next) => {
+              res.set('ETag', '"v1"');
+              next();
+            },
+          ],
+          ...options,
+        },
         () => new Blob(['0123456789']),
       ),
     });

@@ -115,7 +115,10 @@ test('no alias gets past a guard on the canonical URL, and a guard that passes r
           const guarded = guardsOneRecord ? path : template.replace(/\{(.*?)\}/g, ':$1');
           let runs;
           let passes;
-          const guard = (_req, res, next) => (runs++, passes ? next() : res.sendStatus(403));
+          const guard = (_req, res, next) => {
+            runs++;
+            return passes ? next() : res.sendStatus(403);
+          };
           host = MOUNTS[mount](
             (app, prefix) => app[kind === 'verb' ? verb : kind](prefix + guarded, guard),
             router,

@@ -36,7 +36,12 @@ describe.each(Object.entries(PLACES))('%s', (_place, treeWith) => {
 
   test('runs once if it reads none of those', async () => {
     let runs = 0;
-    const app = await serveTree(treeWith(() => (runs++, context().req.method === 'DELETE')));
+    const app = await serveTree(
+      treeWith(() => {
+        runs++;
+        return context().req.method === 'DELETE';
+      }),
+    );
     await app.delete('/books/1/cover').expect(200, 'deleted');
     expect(runs).toBe(1);
   });
@@ -59,7 +64,11 @@ test('a __use__ list runs again from its first middleware that read too early', 
   const log = [];
   const note =
     (name, read = (_req) => {}) =>
-    (req, _res, next) => (log.push(name), read(req), next());
+    (req, _res, next) => {
+      log.push(name);
+      read(req);
+      next();
+    };
   const __use__ = [note('limiter'), note('loader', (req) => req.params.id), note('judge')];
   await (await serveTree({ books: { __use__, _lookup: lookup() } })).get('/books/1').expect(200);
   expect(log).toEqual(['limiter', 'loader', 'judge', 'loader', 'judge']);

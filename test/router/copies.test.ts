@@ -64,7 +64,10 @@ test("another copy's context, redirect, abort and overrideTemplate work", async 
     away: expose(() => second.redirect('/who')),
     inside: expose(() => second.redirect('/who', { internal: true })),
     gone: expose(() => second.abort(410)),
-    json: expose(() => (second.overrideTemplate('json'), 'text')),
+    json: expose(() => {
+      second.overrideTemplate('json');
+      return 'text';
+    }),
   });
   await app.get('/who').expect(200, 'who');
   await app.get('/away').expect(302);

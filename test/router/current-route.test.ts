@@ -142,7 +142,11 @@ describe('a check', () => {
 
   test('runs for each record that _lookup leaves in locals', async () => {
     const find = () =>
-      expose((name, ...remainder) => name && ((context().res.locals.name = name), [folder, remainder]));
+      expose((name, ...remainder) => {
+        if (!name) return name;
+        context().res.locals.name = name;
+        return [folder, remainder];
+      });
     const folder = {
       checkPermissions: () => context().res.locals.name !== 'private',
       index: expose(() => 'files'),
@@ -164,7 +168,15 @@ describe('a check', () => {
           : { __use__: [(_req, res, next) => (allows() ? next() : res.sendStatus(401))] };
       const book = rest({ delete: expose(() => 'deleted'), put: expose(() => 'put') });
       const books = { ...guard, _lookup: expose((_id, ...remainder) => [book, remainder]) };
-      const app = await serveTree({ __use__: [(_req, _res, next) => (counted++, next())], books });
+      const app = await serveTree({
+        __use__: [
+          (_req, _res, next) => {
+            counted++;
+            next();
+          },
+        ],
+        books,
+      });
       await app.post('/books/1?_method=DELETE').expect(401);
       await app.post('/books/1').type('form').send('_method=DELETE').expect(401);
       await app.post('/books/1?_method=PUT').expect(200);
@@ -219,10 +231,12 @@ describe("Express's own route and params", () => {
     'are set beside those of the mount, and outlast the answer (hooks: %s)',
     async (hooked) => {
       let logged;
-      const logger = (req, res, next) => (
-        res.on('finish', () => (logged = req.baseUrl + req.route.path)),
-        next()
-      );
+      const logger = (req, res, next) => {
+        res.on('finish', () => {
+          logged = req.baseUrl + req.route.path;
+        });
+        next();
+      };
       const host = appOf(logger, hooked ? hooks([{ before() {} }]) : []);
       const app = await listen(
         host.use(

@@ -148,9 +148,10 @@ describe('_lookup, _default and _route', () => {
   test('a _route that returns its own controller is not asked about the same segments again', async () => {
     const asked = [];
     const root = {
-      _route: expose(
-        (segments) => (asked.push(segments.join('/')), [root, segments.filter((name) => name !== 'v1')]),
-      ),
+      _route: expose((segments) => {
+        asked.push(segments.join('/'));
+        return [root, segments.filter((name) => name !== 'v1')];
+      }),
       hello: expose((name) => name),
     };
     const app = await serveTree(root);
@@ -178,7 +179,12 @@ describe('_lookup, _default and _route', () => {
 
   test('dispatch gives up past 64 controllers', async () => {
     let lookups = 0;
-    const endless = { _lookup: expose((...segments) => (lookups++, [endless, segments])) };
+    const endless = {
+      _lookup: expose((...segments) => {
+        lookups++;
+        return [endless, segments];
+      }),
+    };
     await (await serveTree(endless)).get('/x').expect(404);
     expect(lookups).toBe(64);
   });

@@ -66,7 +66,16 @@ test.each(['json', 'send'])(
       };
     };
     const router = pecanRouter({ index: expose('json', () => [1]) });
-    await (await listen(appOf((_req, res, next) => (wrap(res), next()), router))).get('/').expect(200, [1]);
+    await (
+      await listen(
+        appOf((_req, res, next) => {
+          wrap(res);
+          next();
+        }, router),
+      )
+    )
+      .get('/')
+      .expect(200, [1]);
     const host = appOf(router);
     wrap(host.response);
     await (await listen(host)).get('/').expect(200, [1]);
@@ -130,7 +139,11 @@ test('context() describes the request, and stays with it across awaits', async (
 
 test("use runs the router's middlewares, then the method's, and only for a match", async () => {
   const log = [];
-  const note = (name) => (_req, _res, next) => setImmediate(() => (log.push(name), next()));
+  const note = (name) => (_req, _res, next) =>
+    setImmediate(() => {
+      log.push(name);
+      next();
+    });
   const app = await serveTree(
     {
       ok: expose({ use: [note('method')] }, () => context().action),

@@ -23,8 +23,13 @@ const json = (args = []) => expose('json', { args }, () => context().action);
 const deny = (_req, res, _next) => res.sendStatus(403);
 
 let log;
-beforeEach(() => void (log = []));
-const note = (req, _res, next) => (log.push(`${req.method} ${req.baseUrl}|${req.url}`), next());
+beforeEach(() => {
+  log = [];
+});
+const note = (req, _res, next) => {
+  log.push(`${req.method} ${req.baseUrl}|${req.url}`);
+  next();
+};
 
 const tree = () => ({
   admin: { index: json(), users: json(), save: when('index', 'POST', 'json', (_id) => 'save') },
@@ -41,7 +46,10 @@ const tree = () => ({
     getOne: json(['id']),
     books: rest({ getOne: json(['authorId', 'id']) }),
     notes: {
-      _lookup: expose((_id, ...remainder) => (log.push('lookup'), [{ show: json(['authorId']) }, remainder])),
+      _lookup: expose((_id, ...remainder) => {
+        log.push('lookup');
+        return [{ show: json(['authorId']) }, remainder];
+      }),
     },
   }),
 });
@@ -123,10 +131,10 @@ describe('a name with a needless escape', () => {
 
 describe('skipped middlewares', () => {
   test('run once, in order, ahead of our checks, and see the canonical URL', async () => {
-    const seen = (req, _res, next) => (
-      log.push(`${req.originalUrl} ${req.params.id} ${req.query.a}`),
-      next()
-    );
+    const seen = (req, _res, next) => {
+      log.push(`${req.originalUrl} ${req.params.id} ${req.query.a}`);
+      next();
+    };
     const root = secure(tree(), () =>
       log.push(`check ${context().req.method} ${context().req.originalUrl} ${context().req.url}`),
     );
@@ -143,9 +151,10 @@ describe('skipped middlewares', () => {
   });
 
   test('include the earlier handlers of their own route, and of no other', async () => {
-    const app = await serve(
-      (host) => (host.all('/books/:id', note).route('/books/:id').all(note).delete(note), host),
-    );
+    const app = await serve((host) => {
+      host.all('/books/:id', note).route('/books/:id').all(note).delete(note);
+      return host;
+    });
     await app.post('/books/1?_method=DELETE').expect(200);
     expect(log.map((line) => line.split(' ')[0])).toEqual(['POST', 'POST', 'DELETE', 'DELETE']);
   });
@@ -170,7 +179,10 @@ describe('skipped middlewares', () => {
   });
 
   test('include app.param on its own, and again for a skipped route, which it may have shut off', async () => {
-    const owns = (_req, res, next, id) => (log.push(id), id === 'theirs' ? res.sendStatus(403) : next());
+    const owns = (_req, res, next, id) => {
+      log.push(id);
+      return id === 'theirs' ? res.sendStatus(403) : next();
+    };
     const app = await serve((host) =>
       host
         .param('id', owns)
@@ -231,7 +243,10 @@ describe('skipped middlewares', () => {
   test('have app.param, their own app, and hand on their async context', async () => {
     const tenant = new AsyncLocalStorage();
     const guards = express().set('name', 'guards');
-    guards.param('id', (_req, _res, next, id) => (log.push(id), next()));
+    guards.param('id', (_req, _res, next, id) => {
+      log.push(id);
+      next();
+    });
     guards.delete('/books/:id', (req, _res, next) => tenant.run(req.app.get('name'), next));
     const books = rest({ delete: expose((_id) => `${tenant.getStore()} ${context().req.app.get('name')}`) });
     const app = await listen(appOf(guards).set('name', 'main').use(pecanRouter({ books })));
@@ -268,25 +283,23 @@ describe('skipped middlewares', () => {
       .Router()
       .use((_req, _res, next) => next('router'))
       .post('/login', old);
-    const app = await serve(
-      (host) => (
-        host
-          .use(retired)
-          .route('/books/:id')
-          .all((_req, _res, next) => next('route'))
-          .delete(old),
-        host
-      ),
-    );
+    const app = await serve((host) => {
+      host
+        .use(retired)
+        .route('/books/:id')
+        .all((_req, _res, next) => next('route'))
+        .delete(old);
+      return host;
+    });
     await app.post('/login.json').expect(200, '"login"');
     await app.post('/books/1?_method=DELETE').expect(200, '"delete"');
   });
 
   test('leave the log with the request as it was sent', async () => {
-    const logger = (req, res, next) => (
-      res.on('finish', () => log.push(`${req.method} ${req.originalUrl}`)),
-      next()
-    );
+    const logger = (req, res, next) => {
+      res.on('finish', () => log.push(`${req.method} ${req.originalUrl}`));
+      next();
+    };
     await (
       await serve((app) => app.use(logger).delete('/books/:id', deny))
     )
@@ -453,8 +466,13 @@ test("an outer app's guard holds when its handler calls ours", async () => {
 });
 
 describe('a URL that the application rewrites', () => {
-  const strip = (req) => void (req.url = req.url.replace(/^\/en/, ''));
-  const stripper = (req, _res, next) => (strip(req), next());
+  const strip = (req) => {
+    req.url = req.url.replace(/^\/en/, '');
+  };
+  const stripper = (req, _res, next) => {
+    strip(req);
+    next();
+  };
   const hook = { hooks: [{ onRoute: ({ req }) => strip(req) }] };
 
   test('meets the guards on either side of a middleware', async () => {
@@ -488,7 +506,10 @@ test('a canonical URL reads no layers', async () => {
   const layer = (host._router ?? host.router).stack.at(-2);
   const { match } = layer;
   let matches = 0;
-  layer.match = (path) => (matches++, match.call(layer, path));
+  layer.match = (path) => {
+    matches++;
+    return match.call(layer, path);
+  };
   const app = await listen(host);
   const lines = [
     'GET /v1/admin/',

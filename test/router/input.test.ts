@@ -202,7 +202,10 @@ test.each([
   async (_name, headers, body, length, waits) => {
     const log = [];
     const arrived = signal();
-    const pause = (_req, res, next) => (arrived.fire(), waits ? res.on('close', () => next()) : next());
+    const pause = (_req, res, next) => {
+      arrived.fire();
+      return waits ? res.on('close', () => next()) : next();
+    };
     const app = await serveTree(
       { save: expose(() => void log.push('method')) },
       { use: [pause], hooks: [{ after: () => log.push('after') }] },

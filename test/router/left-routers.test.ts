@@ -15,8 +15,13 @@ const purge = (_req, res) => res.send('purged');
 const swallow = (_error, _req, _res, next) => next();
 
 let log;
-beforeEach(() => void (log = []));
-const note = (name) => (_req, _res, next) => (log.push(name), next());
+beforeEach(() => {
+  log = [];
+});
+const note = (name) => (_req, _res, next) => {
+  log.push(name);
+  next();
+};
 
 function serve(arrange) {
   const host = appOf();
@@ -130,7 +135,11 @@ test("after a guard's error, a second mount of the router still serves the error
     admin: { index: expose('json', () => 1) },
     sorry: { index: expose(() => 'sorry') },
   });
-  const toPage = (_error, req, res, next) => (res.status(403), (req.url = '/sorry/'), next());
+  const toPage = (_error, req, res, next) => {
+    res.status(403);
+    req.url = '/sorry/';
+    next();
+  };
   const app = await listen(
     appOf()
       .use('/admin', adminsOnly(new Error('No')))

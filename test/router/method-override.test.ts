@@ -42,7 +42,9 @@ test.each([
   const parser = express.urlencoded({
     extended: true,
     limit: '1mb',
-    verify: (_req, _res, bytes) => (signed = String(bytes)),
+    verify: (_req, _res, bytes) => {
+      signed = String(bytes);
+    },
   });
   const app = await serveTree({ own: books({ use: [parser] }), ours: books() });
   const answerAt = async (path) => JSON.parse((await post(app, path, encode(form), headers)).text);
@@ -52,7 +54,10 @@ test.each([
 });
 
 test('middlewares find the form parsed, and what they make of it stays', async () => {
-  const tidy = (req, _res, next) => ((req.body.title = req.body.title.trim()), next());
+  const tidy = (req, _res, next) => {
+    req.body.title = req.body.title.trim();
+    next();
+  };
   const app = await serveTree({ books: books({ use: [express.json(), tidy] }) });
   await app
     .post('/books')

@@ -8,7 +8,15 @@ import { appOf, listen, showError } from '../support/http.js';
 const KINDS = {
   'a method': (work, options) => pecanRouter({ index: expose(() => work(context().res)) }, options),
   'an async JSON method': (work, options) =>
-    pecanRouter({ index: expose('json', async () => (await null, work(context().res))) }, options),
+    pecanRouter(
+      {
+        index: expose('json', async () => {
+          await null;
+          return work(context().res);
+        }),
+      },
+      options,
+    ),
   'a signature': (work) => signature({}, (_input, _req, res) => work(res)),
 };
 
@@ -63,16 +71,26 @@ describe.each(Object.entries(KINDS))('%s', (_kind, mount) => {
       ['max-age=5'],
     ],
   ])('does not give %s the freshness of the answer that failed', async (_name, fail, left) => {
-    expect(cachingOf(await (await serve((res, path) => (res.set(FRESH), fail(res, path)))).get('/'))).toEqual(
-      left,
-    );
+    expect(
+      cachingOf(
+        await (
+          await serve((res, path) => {
+            res.set(FRESH);
+            return fail(res, path);
+          })
+        ).get('/'),
+      ),
+    ).toEqual(left);
   });
 
   test.each(['no-store', 'private, no-cache', 'max-age=0, must-revalidate'])(
     'keeps Cache-Control: %s on an error',
     async (value) => {
       await (
-        await serve((res) => (res.set('Cache-Control', value), abort(404)))
+        await serve((res) => {
+          res.set('Cache-Control', value);
+          return abort(404);
+        })
       )
         .get('/')
         .expect('Cache-Control', value);
@@ -81,7 +99,10 @@ describe.each(Object.entries(KINDS))('%s', (_kind, mount) => {
 });
 
 test("an onError hook's answer does not get that freshness either", async () => {
-  const fail = (res) => (res.set('Cache-Control', 'max-age=60'), abort(500));
+  const fail = (res) => {
+    res.set('Cache-Control', 'max-age=60');
+    return abort(500);
+  };
   const app = await listen(
     appOf(KINDS['a method'](fail, { hooks: [{ onError: () => new Response('Down', { status: 503 }) }] })),
   );

@@ -88,10 +88,10 @@ test("work that the method left running cannot store anything, in the next route
     );
     passOn();
   });
-  const later = async (_req, res) => (
-    nextHasBegun.fire(),
-    res.json((await leftover).map(({ status }) => status))
-  );
+  const later = async (_req, res) => {
+    nextHasBegun.fire();
+    return res.json((await leftover).map(({ status }) => status));
+  };
   await (
     await listen(appOf(hooks([db.hook]), pecanRouter({ me })).post('/me', later))
   )

@@ -134,7 +134,10 @@ test('/admin.js reaches a later express.static though /admin is secured', async 
 
 test('a refused request has its middlewares skipped and its body unread', async () => {
   const seen = [];
-  const note = (req, res, next) => (res.on('finish', () => seen.push(req.body)), next());
+  const note = (req, res, next) => {
+    res.on('finish', () => seen.push(req.body));
+    next();
+  };
   const app = await listen(
     appOf(note, pecanRouter({ admin: new Admin() }, { use: [() => seen.push('use')] })),
   );

@@ -4,9 +4,17 @@ import { beforeEach, expect, test } from 'vitest';
 import { appOf, listen } from '../support/http.js';
 
 let log;
-beforeEach(() => void (log = []));
-const note = (name) => (_req, _res, next) => (log.push(name), next());
-const method = (name) => () => (log.push(name), name);
+beforeEach(() => {
+  log = [];
+});
+const note = (name) => (_req, _res, next) => {
+  log.push(name);
+  next();
+};
+const method = (name) => () => {
+  log.push(name);
+  return name;
+};
 const ASKS_METHOD = { Origin: 'http://localhost', 'Access-Control-Request-Method': 'PUT' };
 // This header alone makes express-jwt let an OPTIONS request through.
 const ASKS_HEADERS = { 'Access-Control-Request-Headers': 'authorization' };

@@ -153,7 +153,10 @@ test("unexpected leaves a middleware's 4xx as it is, but not an upstream's in a 
   const behind = (middleware) => expose('json', { use: [middleware] }, () => 1);
   const root = {
     byError: behind((_req, _res, next) => next(refusal)),
-    byStatus: behind((_req, res, next) => (res.status(403), next(new Error('secret')))),
+    byStatus: behind((_req, res, next) => {
+      res.status(403);
+      next(new Error('secret'));
+    }),
     upstream: expose('json', () => Promise.reject(refusal)),
   };
   const app = await serveTree(root, { problems: { format, unexpected: true } });

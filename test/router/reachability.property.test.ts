@@ -60,7 +60,8 @@ function build(spec, needed, log) {
     const id = log.checks++;
     const check = async () => {
       const passes = !context().req.headers['x-refused'].includes(id % 4);
-      if (passes) (context().res.locals.passed ??= []).push(id);
+      const { locals } = context().res;
+      if (passes) locals.passed = [...(locals.passed ?? []), id];
       return passes;
     };
     return { id, check };
@@ -95,7 +96,10 @@ function build(spec, needed, log) {
     else if (name !== '_lookup') controller[name] = behind(child.lock, (ids) => build(child, ids, log));
     else
       controller[name] = behind(child.lock, (ids) =>
-        expose((id, ...rest) => (audit(ids), id === '7' && [build(child, ids, log), rest])),
+        expose((id, ...rest) => {
+          audit(ids);
+          return id === '7' && [build(child, ids, log), rest];
+        }),
       );
   }
   return controller;

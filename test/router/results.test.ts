@@ -25,12 +25,24 @@ test.each([
   ['an answer through res', () => void context().res.status(202).send('own'), 202, 'text/html', 'own'],
   [
     'res, to answer later',
-    () => (setImmediate(() => context().res.send('later')), context().res),
+    () => {
+      setImmediate(() => context().res.send('later'));
+      return context().res;
+    },
     200,
     'text/html',
     'later',
   ],
-  ['text with a type set on res', () => (context().res.type('css'), 'p{}'), 200, 'text/css', 'p{}'],
+  [
+    'text with a type set on res',
+    () => {
+      context().res.type('css');
+      return 'p{}';
+    },
+    200,
+    'text/css',
+    'p{}',
+  ],
 ])('a method may return %s', async (_name, fn, status, type, text) => {
   const answer = await raw(await serveTree({ index: expose(fn) }), '/');
   expect([answer.status, answer.headers['content-type']?.split(';')[0], answer.text]).toEqual([
@@ -44,7 +56,10 @@ test('status applies on success only, and the method may overrule it', async () 
   const app = await serveTree({
     made: expose('json', { status: 201 }, () => ({})),
     queued: expose({ status: 202 }, () => {}),
-    found: expose('json', { status: 201 }, () => (context().res.status(200), {})),
+    found: expose('json', { status: 201 }, () => {
+      context().res.status(200);
+      return {};
+    }),
     refused: expose('json', { status: 201 }, () => abort(409)),
   });
   for (const [path, status] of Object.entries({ made: 201, queued: 202, found: 200, refused: 409 }))
@@ -52,17 +67,15 @@ test('status applies on success only, and the method may overrule it', async () 
 });
 
 test("a web Response's cookies add to those already set", async () => {
-  const index = expose(
-    () => (
-      context().res.cookie('a', '1'),
-      new Response(null, {
-        headers: [
-          ['Set-Cookie', 'b=2'],
-          ['Set-Cookie', 'c=3'],
-        ],
-      })
-    ),
-  );
+  const index = expose(() => {
+    context().res.cookie('a', '1');
+    return new Response(null, {
+      headers: [
+        ['Set-Cookie', 'b=2'],
+        ['Set-Cookie', 'c=3'],
+      ],
+    });
+  });
   expect((await (await serveTree({ index })).get('/')).headers['set-cookie']).toEqual([
     'a=1; Path=/',
     'b=2',
@@ -79,16 +92,27 @@ describe('streams', () => {
           seen.made++;
           this.push(chunk);
         },
-        destroy: (_error, done) => ((seen.closed = true), done()),
+        destroy: (_error, done) => {
+          seen.closed = true;
+          return done();
+        },
       }),
     'a web stream': (seen) =>
       new ReadableStream({
-        pull: (sink) => (seen.made++, sink.enqueue(chunk)),
-        cancel: () => void (seen.closed = true),
+        pull: (sink) => {
+          seen.made++;
+          return sink.enqueue(chunk);
+        },
+        cancel: () => {
+          seen.closed = true;
+        },
       }),
     'an async generator': async function* (seen) {
       try {
-        for (;;) yield (seen.made++, chunk);
+        for (;;) {
+          seen.made++;
+          yield chunk;
+        }
       } finally {
         seen.closed = true;
       }
@@ -117,7 +141,11 @@ describe('streams', () => {
 
   test('a pipelined response that never got its turn is closed too', async () => {
     const streams = [];
-    const index = expose(() => endless['a Node stream']((streams[streams.length] = { made: 0 })));
+    const index = expose(() => {
+      const seen = { made: 0 };
+      streams.push(seen);
+      return endless['a Node stream'](seen);
+    });
     const socket = await openRequest(
       await serveTree({ index }),
       'GET /',

@@ -40,7 +40,9 @@ function bothWays() {
     async compare(app, path, options) {
       const short = await answerOf(app, path, options);
       ways.isOff = true;
-      const general = await answerOf(app, path, options).finally(() => (ways.isOff = false));
+      const general = await answerOf(app, path, options).finally(() => {
+        ways.isOff = false;
+      });
       expect(short, `${options.method} ${path}`).toEqual(general);
     },
   });
@@ -62,11 +64,19 @@ const replaceMethods = (controller) => {
 const CHANGES = [
   () => {},
   () => {},
-  (controller) => (controller.shops = stranger()),
+  (controller) => {
+    controller.shops = stranger();
+  },
   (controller) => delete controller.payouts,
-  (controller) => (controller[7] = stranger()),
-  (controller) => (controller.edit ??= stranger()),
-  (controller) => (controller.checkPermissions = () => context().route.ids[0] === '1'),
+  (controller) => {
+    controller[7] = stranger();
+  },
+  (controller) => {
+    controller.edit ??= stranger();
+  },
+  (controller) => {
+    controller.checkPermissions = () => context().route.ids[0] === '1';
+  },
   (controller) => secure(controller, () => false),
   replaceMethods,
 ];
@@ -231,7 +241,10 @@ test('a body is read the same with a Content-Length as in chunks', async () => {
 
 test('JSON that the router has read is bound as the same JSON from an earlier parser is', async () => {
   let checks = 0;
-  const isEven = ({ n }) => (checks++, n % 2 === 0);
+  const isEven = ({ n }) => {
+    checks++;
+    return n % 2 === 0;
+  };
   const Count = z.object({ n: z.int().default(0) });
   const schemas = [
     Count.refine(isEven),
@@ -311,7 +324,10 @@ test("a throw from the host's own next is handed to it as an error", async () =>
 });
 
 test('an error on the request in mid-body is a 400', async () => {
-  const failSoon = (req, _res, next) => (next(), req.emit('error', new Error('quota')));
+  const failSoon = (req, _res, next) => {
+    next();
+    return req.emit('error', new Error('quota'));
+  };
   const app = await listen(appOf(failSoon, pecanRouter({ index: expose(() => 'ran') })));
   await app.post('/').send({}).expect(400, /quota/);
 });

@@ -84,9 +84,14 @@ function build(spec, inherited = [], counter = { next: 0 }) {
   Object.defineProperty(controller, 'constructor', { value: { name: owner } });
   const answer = (name, res = context().res) =>
     void res.set('X-Reached', describeReach(`${owner}.${name}`, res.req)).end();
-  const method = (name, options) => (controller[name] = expose(options, () => answer(name)));
+  const method = (name, options) => {
+    controller[name] = expose(options, () => answer(name));
+  };
   const textOf = (pieces, names = []) =>
-    pieces.join('').replaceAll('$', () => (names.push(fresh()), names.at(-1)));
+    pieces.join('').replaceAll('$', () => {
+      names.push(fresh());
+      return names.at(-1);
+    });
 
   const own =
     spec.isRest && spec.roles.includes('getOne') ? Array.from({ length: spec.idCount || 1 }, fresh) : [];

@@ -21,8 +21,13 @@ const rest = (members) => Object.assign(new RestController(), members);
 const says = (text) => expose(() => text);
 
 let log;
-beforeEach(() => void (log = []));
-const note = (name) => (_req, _res, next) => (log.push(name), next());
+beforeEach(() => {
+  log = [];
+});
+const note = (name) => (_req, _res, next) => {
+  log.push(name);
+  next();
+};
 const check = (name) => () => log.push(name);
 
 describe('the order', () => {
@@ -42,12 +47,10 @@ describe('the order', () => {
     books: rest({
       __use__: [note('books use')],
       getAll: says('all'),
-      _lookup: expose(
-        (id, ...remainder) => (
-          log.push('lookup'),
-          id === '7' && [{ __use__: [note('found use')], index: says('found') }, remainder]
-        ),
-      ),
+      _lookup: expose((id, ...remainder) => {
+        log.push('lookup');
+        return id === '7' && [{ __use__: [note('found use')], index: says('found') }, remainder];
+      }),
     }),
   });
 
@@ -87,7 +90,10 @@ test('static lists add to those of base classes, and a field replaces', async ()
     __hooks__ = [];
   }
   const app = await serveTree({ sub: new Sub(), spreads: new Spreads(), replaces: new Replaces() });
-  const orderAt = async (path) => (await app.get(path), log.splice(0).join(', '));
+  const orderAt = async (path) => {
+    await app.get(path);
+    return log.splice(0).join(', ');
+  };
   expect(await orderAt('/sub/')).toBe('base use, sub use, base hook, sub hook');
   expect(await orderAt('/spreads/')).toBe('base use, more, base hook');
   expect(await orderAt('/replaces/')).toBe('field use');
@@ -109,7 +115,10 @@ test("a controller that a _lookup elsewhere returns keeps its subtree's middlewa
 });
 
 test('an internal redirect runs a list again only for ids that it has not seen', async () => {
-  const noteId = (req, _res, next) => (log.push(req.params.id), next());
+  const noteId = (req, _res, next) => {
+    log.push(req.params.id);
+    next();
+  };
   const show = expose({ args: ['id'] }, (id) => id);
   const move = expose({ args: ['id', 'to'] }, (_id, to) => redirect(`/docs/show/${to}`, { internal: true }));
   const app = await serveTree({ __use__: [note('root')], docs: { __use__: [noteId], show, move } });
@@ -131,7 +140,10 @@ test('a list runs once though an extension makes _lookup build its controller tw
 });
 
 test("the status that a middleware sets for its error reaches the host's handler", async () => {
-  const refuse = (_req, res, next) => (res.status(401), next(new Error('No')));
+  const refuse = (_req, res, next) => {
+    res.status(401);
+    next(new Error('No'));
+  };
   const root = { ours: { __use__: [refuse], index: says('x') }, theirs: expose('json', () => 1) };
   const app = await listen(appOf().use('/theirs', refuse).use(pecanRouter(root)));
   await app.get('/ours/').expect(401);
@@ -148,7 +160,10 @@ test('a router in a list leaves the outer route and hooks as they were', async (
 test('a list behaves as that of an Express route', async () => {
   const tenant = new AsyncLocalStorage();
   const fail = (_req, _res, next) => next(createError(403, 'No'));
-  const index = expose(async () => (await null, `${tenant.getStore()} ${context().action}`));
+  const index = expose(async () => {
+    await null;
+    return `${tenant.getStore()} ${context().action}`;
+  });
   const app = await serveTree({
     nested: {
       __use__: [[note('a'), [note('b')]], (_req, _res, next) => setImmediate(() => tenant.run('t7', next))],

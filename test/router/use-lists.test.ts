@@ -27,7 +27,10 @@ describe.each([
 
   test('may nest', async () => {
     const seen = [];
-    const note = (name) => (_req, _res, next) => (seen.push(name), next());
+    const note = (name) => (_req, _res, next) => {
+      seen.push(name);
+      next();
+    };
     const app = await serve([note('a'), [note('b'), [note('c')]], note('d')], () => seen.join(''));
     await app.get('/page').expect(200, 'abcd');
   });
@@ -60,7 +63,9 @@ describe.each([
   test('after a late error the method does not start, and error middlewares ahead get it', async () => {
     let calls = 0;
     let goOn;
-    const slow = (_req, _res, next) => void (goOn = next);
+    const slow = (_req, _res, next) => {
+      goOn = next;
+    };
     const rename = (error, _req, _res, next) => next(new Error(`renamed ${error.code}`));
     const app = await serve([failsLater, slow, rename], () => void calls++);
     await app.get('/page').expect(500, { forwarded: 'renamed LATE' });
@@ -74,7 +79,10 @@ describe.each([
   ])("the method's %s does not overtake a slow error handler", async (_outcome, finish, reported) => {
     const reports = captureReports();
     const handling = signal();
-    const slowly = (error, _req, _res, next) => (handling.fire(), setTimeout(next, 10, error));
+    const slowly = (error, _req, _res, next) => {
+      handling.fire();
+      return setTimeout(next, 10, error);
+    };
     const app = await listen(
       appOf(pecanRouter(...build([failsLater], () => handling.then(finish))), slowly, showError),
     );
@@ -88,7 +96,10 @@ test('a late error stops a method that is still waiting for its hooks', async ()
   const root = { page: expose({ use: [failsLater] }, () => void log.push('method')) };
   const hook = {
     before: () => handling,
-    onError: () => (handling.fire(), sleep(10)),
+    onError: () => {
+      handling.fire();
+      return sleep(10);
+    },
     after: () => void log.push('after'),
   };
   const app = await serveTree(root, { hooks: [hook] });

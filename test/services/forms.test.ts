@@ -42,7 +42,9 @@ test('in Chromium, a form that invalid refuses comes back filled, and nothing of
   await page.goto(`${app.url}/join`);
   await page.fill('[name=name]', MARKUP);
   await page.check('[type=checkbox]');
-  await page.$eval('[name=about]', (input) => (input.value = '<p>"Hi"</p>'));
+  await page.$eval('[name=about]', (input) => {
+    input.value = '<p>"Hi"</p>';
+  });
   for (const [password, place, message] of [
     ['wrong', 'form > :first-child', 'Wrong password'],
     ['right', '[name=name] + .error-message', `${MARKUP} is taken`],

@@ -25,7 +25,9 @@ const sample = (path) => readFileSync(new URL(`../plugins/fixtures/v1/${path}`, 
 
 describe('the Redis back end', () => {
   let redis;
-  beforeEach(async () => void (redis = await startRedis()));
+  beforeEach(async () => {
+    redis = await startRedis();
+  });
   const fresh = () => ({ stateDir: tempFolder(), redis: redis.url });
 
   const connect = (options = {}) => {
@@ -306,7 +308,12 @@ describe.each(['files', 'Redis'])('real processes on %s', (backend) => {
       await redis?.start();
       await reach(2000);
     };
-    await Promise.all([mischief().finally(() => (enough = true)), ...Array.from({ length: 8 }, client)]);
+    await Promise.all([
+      mischief().finally(() => {
+        enough = true;
+      }),
+      ...Array.from({ length: 8 }, client),
+    ]);
 
     for (const name of ['first', 'second']) {
       await eventually(() => {

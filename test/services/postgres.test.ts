@@ -50,7 +50,10 @@ const KINDS = {
   deferred: [500, (query) => query('insert into children values (-1)').then(() => {})],
   leavesWhileRunning: [
     undefined,
-    () => (context().res.writeContinue(), once(context().res, 'close').then(() => {})),
+    () => {
+      context().res.writeContinue();
+      return once(context().res, 'close').then(() => {});
+    },
   ],
   leavesWhileWaiting: [undefined, () => {}],
 };
@@ -64,10 +67,10 @@ test.each(Object.keys(FORMS))('500 requests at once through a pool of 5, in the 
   );
   const { hook, query } = FORMS[form](pool);
 
-  const act = async (kind, id) => (
-    await query(`insert into writes values (${Number(id)})`),
-    KINDS[kind][1](query)
-  );
+  const act = async (kind, id) => {
+    await query(`insert into writes values (${Number(id)})`);
+    return KINDS[kind][1](query);
+  };
   const root = {
     method: expose('page.html', (kind, id) => act(kind, id)),
     notfound: expose(async () => `page ${(await query('select 1 as one')).rows[0].one}`),

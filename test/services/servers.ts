@@ -25,7 +25,10 @@ export async function startRedis(...more) {
       );
       await server.waitFor(/Ready to accept/);
     },
-    stop: () => (server.child.kill('SIGTERM'), server.exited),
+    stop: () => {
+      server.child.kill('SIGTERM');
+      return server.exited;
+    },
   };
   await redis.start();
   return redis;

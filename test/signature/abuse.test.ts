@@ -100,7 +100,15 @@ test('a form fills in no more than one level of a group that requires itself', a
       return z.union([group, z.string()]);
     },
   });
-  const body = { '~standard': { ...group['~standard'], validate: (value) => (seen.push(value), { value }) } };
+  const body = {
+    '~standard': {
+      ...group['~standard'],
+      validate: (value) => {
+        seen.push(value);
+        return { value };
+      },
+    },
+  };
   const app = await serveTree({ save: expose('json', { body }, () => 'saved') });
   await app.post('/save').send('left=a').expect(200);
   expect(seen).toEqual([{ left: 'a', right: {} }]);

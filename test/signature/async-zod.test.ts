@@ -20,9 +20,10 @@ describe.each([
     'runs once for %s, and its failure is only that of the request',
     async (place) => {
       const seen = [];
-      const name = schemaOf(
-        async (text) => (seen.push(text), text === 'taken' ? abort(409) : text !== 'down' || JSON.parse('!')),
-      );
+      const name = schemaOf(async (text) => {
+        seen.push(text);
+        return text === 'taken' ? abort(409) : text !== 'down' || JSON.parse('!');
+      });
       const group = library.object({ name });
       const root = {
         body: expose('json', { body: group }, (body) => body),

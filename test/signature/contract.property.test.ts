@@ -19,7 +19,11 @@ const SPELLINGS = [
 async function openHost() {
   let router;
   const app = await listen(appOf((req, res, next) => router(req, res, next)));
-  return Object.assign(app, { serve: (root, options?) => (router = pecanRouter(root, options)) });
+  return Object.assign(app, {
+    serve: (root, options?) => {
+      router = pecanRouter(root, options);
+    },
+  });
 }
 
 class Ruled {}

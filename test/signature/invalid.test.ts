@@ -71,7 +71,13 @@ test.each(['method', 'request'])(
       expose(AGAIN, () => invalid('No')),
       () => log.push('action'),
     );
-    const root = { save, page: expose(() => (log.push(`page ${db.current()}`), FORM)) };
+    const root = {
+      save,
+      page: expose(() => {
+        log.push(`page ${db.current()}`);
+        return FORM;
+      }),
+    };
     await (await listen(appOf(hooks([db]), pecanRouter(root)))).post('/save').expect(400);
     expect(log).toEqual(['rollback 1', 'action', 'page 2', 'rollback 2']);
   },

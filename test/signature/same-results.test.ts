@@ -4,7 +4,10 @@ import { expect, test } from 'vitest';
 import { appOf, listen, raw } from '../support/http.js';
 
 const bytes = () => new Uint8Array([1, 2, 3]);
-const typed = (type, result) => () => (context().res.type(type), result);
+const typed = (type, result) => () => {
+  context().res.type(type);
+  return result;
+};
 
 test.each([
   ['nothing', () => {}, undefined, ''],
@@ -28,7 +31,10 @@ test.each([
 });
 
 test('a signature handler sends text as JSON, and keeps the type that a middleware set', async () => {
-  const setType = (_req, res, next) => (res.type('application/vnd.api+json'), next());
+  const setType = (_req, res, next) => {
+    res.type('application/vnd.api+json');
+    next();
+  };
   const app = await listen(
     appOf(
       setType,
@@ -39,7 +45,10 @@ test('a signature handler sends text as JSON, and keeps the type that a middlewa
 });
 
 test("a type that a middleware sets for all routes does not replace a Blob's own", async () => {
-  const allJson = (_req, res, next) => (res.type('json'), next());
+  const allJson = (_req, res, next) => {
+    res.type('json');
+    next();
+  };
   const app = await listen(
     appOf(
       allJson,

@@ -14,7 +14,9 @@ const DAY = new Date('2030-01-31T00:00:00Z');
 /** Each way to send gives the method's last argument, or the problems. */
 async function clientOf(options) {
   let received;
-  const go = expose('json', options, (...args) => void (received = args.at(-1)));
+  const go = expose('json', options, (...args) => {
+    received = args.at(-1);
+  });
   const app = await serveTree({ go }, { use: [uploads()] });
   const outcome = async (request) => {
     const { status, body } = await request;

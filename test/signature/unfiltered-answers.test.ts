@@ -23,7 +23,13 @@ describe.each([
   test.each([
     ['res.json', (res) => void res.json(row)],
     ['a returned res.send', (res) => res.status(201).send(row)],
-    ['a callback', (res) => (setImmediate(() => res.json(row)), res)],
+    [
+      'a callback',
+      (res) => {
+        setImmediate(() => res.json(row));
+        return res;
+      },
+    ],
     ['a Response', () => Response.json(row)],
   ])('is warned of, once, when it answers by %s', async (_way, work) => {
     const warnings = captureWarnings();

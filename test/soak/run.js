@@ -18,7 +18,10 @@ const STALL_MS = 20_000;
 const DECK = Object.entries(KINDS).flatMap(([kind, [weight]]) => Array(weight).fill(kind));
 
 let randomState = Number(seed);
-const random = (below) => (randomState = (randomState * 48271) % 2147483647) % below;
+const random = (below) => {
+  randomState = (randomState * 48271) % 2147483647;
+  return randomState % below;
+};
 
 const directory = mkdtempSync(join(tmpdir(), 'pecan-soak-'));
 process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
@@ -28,7 +31,10 @@ const server = fork(new URL('server.js', import.meta.url), [directory, expressPa
 const crashed = (code, signal) => assert.fail(`The server ended with ${signal ?? code}.`);
 server.on('exit', crashed);
 const [port] = await once(server, 'message');
-const inspect = async () => (server.send('inspect'), (await once(server, 'message'))[0]);
+const inspect = async () => {
+  server.send('inspect');
+  return (await once(server, 'message'))[0];
+};
 
 let sent = 0;
 async function load(count) {

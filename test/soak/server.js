@@ -59,7 +59,10 @@ class Books extends RestController {
   post = expose('json', { body: Book }, ({ id }) => own(id));
 }
 const user = identity(
-  async (state) => (await turn(), state.req.headers.authorization && { id: idOf(state) }),
+  async (state) => {
+    await turn();
+    return state.req.headers.authorization && { id: idOf(state) };
+  },
   { scheme: { type: 'http', scheme: 'bearer' } },
 );
 const Tree = z.object({
@@ -87,7 +90,10 @@ const root = {
   }),
   books: new Books(),
   users: {
-    _lookup: expose(async (id, ...rest) => (await own(id), [{ index: expose('json', () => own(id)) }, rest])),
+    _lookup: expose(async (id, ...rest) => {
+      await own(id);
+      return [{ index: expose('json', () => own(id)) }, rest];
+    }),
   },
   admin: secure({ index: expose(() => 'secret') }, async () => false),
   upload: expose('json', { args: ['id'] }, async (id) => ({
@@ -97,9 +103,15 @@ const root = {
   moved: expose((id) => redirect(`/books/${id}`, { internal: true })),
   missing: expose(() => abort(404)),
   broken: expose(() => Promise.reject(new Error('expected'))),
-  page: expose(async () => (await own(idOf(context())), 'An error page. '.repeat(100))),
+  page: expose(async () => {
+    await own(idOf(context()));
+    return 'An error page. '.repeat(100);
+  }),
   endless: expose(async function* (id) {
-    for (;;) yield (await own(id), Buffer.alloc(32 * 1024));
+    for (;;) {
+      await own(id);
+      yield Buffer.alloc(32 * 1024);
+    }
   }),
 };
 

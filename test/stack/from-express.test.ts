@@ -9,7 +9,10 @@ import { brief, sameAsPlain } from '../support/same-as-plain.js';
 sameAsPlain('multer reads a file, or refuses it', {
   handlers: (current) => [
     multer({ limits: { fileSize: 10 } }).single('file'),
-    (req, res) => (current(), res.json([req.params.id, req.body.title, `${req.file.buffer}`])),
+    (req, res) => {
+      current();
+      return res.json([req.params.id, req.body.title, `${req.file.buffer}`]);
+    },
   ],
   observe: async (app) => {
     const send = (text) =>
@@ -31,7 +34,10 @@ sameAsPlain('passport signs in', {
   handlers: (current) => [
     express.urlencoded({ extended: false }),
     (req, res, next) => (req.method === 'POST' ? signIn(req, res, next) : next()),
-    (req, res) => (current(), res.send(req.user ?? 'nobody')),
+    (req, res) => {
+      current();
+      return res.send(req.user ?? 'nobody');
+    },
   ],
   observe: async ({ url }) => {
     const browser = supertest.agent(url);

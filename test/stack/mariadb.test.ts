@@ -68,7 +68,10 @@ describe.each(NAMES)('%s', (name) => {
         await query(lock(1));
         rivalIsDone = causeDeadlock(rival);
         await goOn(
-          () => query(lock(2)).catch((error) => (caught = error)),
+          () =>
+            query(lock(2)).catch((error) => {
+              caught = error;
+            }),
           () => insert(2).catch(() => {}),
         );
         return 'ok';
@@ -89,7 +92,9 @@ describe.each(NAMES)('%s', (name) => {
         let caught;
         async function save() {
           await insert(1);
-          await query(statement).catch((error) => (caught = error));
+          await query(statement).catch((error) => {
+            caught = error;
+          });
           await insert(2);
           abort(422);
         }
@@ -128,12 +133,14 @@ describe.each(NAMES)('%s', (name) => {
     let caught;
     const app = await serve(db, {
       thrown: () => insert(1).then(wait),
-      caught: async () => (
-        await insert(2),
-        await wait().catch((error) => (caught = error)),
-        await insert(3),
-        'ok'
-      ),
+      caught: async () => {
+        await insert(2);
+        await wait().catch((error) => {
+          caught = error;
+        });
+        await insert(3);
+        return 'ok';
+      },
     });
     await app.post('/thrown').expect(500);
     await app.post('/caught').expect(200);
@@ -211,7 +218,10 @@ test("mysql2's errors show their caller, and its rows can be paused", async () =
   await db.run(({ connection }) => {
     const rows = connection.query('select seq from seq_1_to_3').on('result', ({ seq }) => {
       connection.pause();
-      setImmediate(() => (seen.push(seq), connection.resume()));
+      setImmediate(() => {
+        seen.push(seq);
+        return connection.resume();
+      });
     });
     return once(rows, 'end');
   });
@@ -229,7 +239,10 @@ test("the manual's hook without XA stores nothing of a caught deadlock, and leav
   await checkTypes(WITHOUT_XA);
   vi.stubEnv('DATABASE_URL', server.url);
   const { db, pool } = await import(join(folderFor(WITHOUT_XA, WITHOUT_XA.files), WITHOUT_XA.main));
-  onTestFinished(() => (vi.unstubAllEnvs(), pool.end()));
+  onTestFinished(() => {
+    vi.unstubAllEnvs();
+    return pool.end();
+  });
   const rival = await openRival();
   const query = (text) => db.current().query(text);
   const insert = (id) => query(`insert into entries values (${id})`).then(() => 'ok');
@@ -238,7 +251,13 @@ test("the manual's hook without XA stores nothing of a caught deadlock, and leav
     await insert(1);
     await query(lock(1));
     const rivalIsDone = causeDeadlock(rival);
-    await Promise.all([query(lock(2)).catch((error) => (caught = error)), insert(2), rivalIsDone]);
+    await Promise.all([
+      query(lock(2)).catch((error) => {
+        caught = error;
+      }),
+      insert(2),
+      rivalIsDone,
+    ]);
     return 'ok';
   }
   const app = await serve(db, {

@@ -34,7 +34,10 @@ twice('prom-client labels by the pattern', [{ labels: { route: '/books/:id' }, v
     labelNames: ['route'],
     registers: [new Registry()],
   });
-  const count = (req, res, next) => (res.on('finish', () => counter.inc({ route: req.route?.path })), next());
+  const count = (req, res, next) => {
+    res.on('finish', () => counter.inc({ route: req.route?.path }));
+    next();
+  };
   const app = await listen(serve(appOf(count), [], () => 'ok'));
   for (const id of [1, 2]) await app.get(`/books/${id}`);
   return (await counter.get()).values;
@@ -50,7 +53,12 @@ twice(
     const lines = [];
     const logger = pinoHttp({}, { write: (line) => lines.push(JSON.parse(line)) });
     const host = appOf(logger, errorDocuments({ 500: '/oops' }, { from: (_req, res) => res.send('page') }));
-    const app = await listen(serve(host, [], (req) => (req.log.info('inside'), fail())));
+    const app = await listen(
+      serve(host, [], (req) => {
+        req.log.info('inside');
+        return fail();
+      }),
+    );
     await app.get('/books/1').expect(500, 'page');
     await eventually(() => expect(lines.at(-1).res).toBeDefined());
     return lines.map(({ msg, req, res }) => [msg, req.id, res?.statusCode]);

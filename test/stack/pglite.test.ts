@@ -20,11 +20,11 @@ useDatabase();
 describe.each(NAMES)('%s', (name) => {
   test('30 requests at once take turns, with each other and with code that uses PGlite itself', async () => {
     const { db, library, insert } = await openDatabase(name);
-    const save = async () => (
-      await insert(idOfRequest()),
-      await sleep(1),
-      idOfRequest() % 2 ? abort(409) : 'ok'
-    );
+    const save = async () => {
+      await insert(idOfRequest());
+      await sleep(1);
+      return idOfRequest() % 2 ? abort(409) : 'ok';
+    };
     const app = await serve(db, {
       save,
       direct: () => library.insert(library.outside, 100 + idOfRequest()).then(() => 'ok'),

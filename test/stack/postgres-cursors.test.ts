@@ -111,8 +111,10 @@ test.each([
   });
   const [began, settled] = [signal(), signal()];
   async function read() {
-    for await (const row of library.rows(db.current(), 'select generate_series(1, 100000)'))
-      await (began.fire(row), query('select 1').catch(() => {}));
+    for await (const row of library.rows(db.current(), 'select generate_series(1, 100000)')) {
+      began.fire(row);
+      await query('select 1').catch(() => {});
+    }
   }
   const app = await serve(db, { read: () => around(db, read).finally(settled.fire) });
   const socket = await openRequest(app, 'GET /read');

@@ -39,7 +39,14 @@ test('a pg handle is a client before it has a connection', async () => {
 test("a Prisma extension finds its request in the adapter's own statements too", async () => {
   const { db: prisma } = await openLibrary('prisma');
   const db = transactionsFor.prisma(
-    prisma.$extends({ query: { $allOperations: ({ args, query }) => (context(), query(args)) } }),
+    prisma.$extends({
+      query: {
+        $allOperations: ({ args, query }) => {
+          context();
+          return query(args);
+        },
+      },
+    }),
   );
   await (await serve(db, { all: () => db.current().entries.findMany() })).get('/all').expect(200, []);
 });

@@ -73,14 +73,20 @@ test('two hooks on one pool leave one connection free between them', async () =>
   const pool = new pg.Pool({ connectionString: server.url, max: 4 });
   onTestFinished(() => pool.end());
   const dbs = [transactionsFor.pg(pool), transactionsFor.pg(pool)];
-  const work = async (client) => (await client.query('select 1'), (await pool.query('select 1')).rowCount);
+  const work = async (client) => {
+    await client.query('select 1');
+    return (await pool.query('select 1')).rowCount;
+  };
   expect(await Promise.all(HUNDRED.map((id) => dbs[id % 2].run(work)))).toEqual(HUNDRED.map(() => 1));
 });
 
 test("a pool's own timeout is a 503 too", async () => {
   const { db, insert } = await openDatabase('pg', { connectionTimeoutMillis: 200 });
   const app = await serve(db, {
-    nested: async () => (await insert(1), db.run(() => insert(2), { separate: true })),
+    nested: async () => {
+      await insert(1);
+      return db.run(() => insert(2), { separate: true });
+    },
   });
   await app.post('/nested').expect(503);
   expect(await stored()).toEqual([]);
@@ -98,11 +104,11 @@ test("a pool's own timeout also limits the wait for a turn", async () => {
 test('requests that use two databases in opposite orders, or two hooks on one, are all served', async () => {
   const [one, other] = [await openDatabase('pg', { max: 4 }), await openDatabase('pg', { max: 4 })];
   const system = transactionsFor.pg(one.library.db);
-  const inOrder = (first, second) => async () => (
-    await first('select pg_sleep(0.02)'),
-    await second('select 1'),
-    'ok'
-  );
+  const inOrder = (first, second) => async () => {
+    await first('select pg_sleep(0.02)');
+    await second('select 1');
+    return 'ok';
+  };
   const works = {
     forth: inOrder(one.query, other.query),
     back: inOrder(other.query, one.query),

@@ -55,7 +55,12 @@ test.runIf(process.env.EXPRESS !== '4')(
         server = await serve();
       }
     }
-    await Promise.all([killer().finally(() => (isDone = true)), ...Array.from({ length: 8 }, client)]);
+    await Promise.all([
+      killer().finally(() => {
+        isDone = true;
+      }),
+      ...Array.from({ length: 8 }, client),
+    ]);
 
     const database = new pg.Client(DATABASE_URL);
     await database.connect();

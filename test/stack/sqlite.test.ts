@@ -38,7 +38,10 @@ async function lockFromOutside() {
     process.stdin.resume().on('end', () => db.exec('commit'));`;
   const child = spawn(process.execPath, ['-e', program, server.url]);
   const exited = once(child, 'exit');
-  const unlock = () => (child.stdin.end(), exited);
+  const unlock = () => {
+    child.stdin.end();
+    return exited;
+  };
   onTestFinished(unlock);
   await once(child.stdout, 'data');
   return unlock;
@@ -77,7 +80,14 @@ describe.each(NAMES)('%s', (name) => {
       const app = await serve(
         db,
         { save: () => insert(idOfRequest()).then(() => 'ok') },
-        { first: [(_req, _res, next) => (arrived++, next())] },
+        {
+          first: [
+            (_req, _res, next) => {
+              arrived++;
+              next();
+            },
+          ],
+        },
       );
       const statuses = statusesOf(THIRTY.map((id) => app.post(`${at}/save?id=${id}`)));
       await eventually(() => expect(arrived).toBe(30));
@@ -167,7 +177,12 @@ describe.each(NAMES)('%s', (name) => {
       await db.run(() => insert(1));
       const [written, read] = [signal(), signal()];
       const app = await serve(db, {
-        save: async () => (await insert(2), written.fire(), await read, 'ok'),
+        save: async () => {
+          await insert(2);
+          written.fire();
+          await read;
+          return 'ok';
+        },
         read: () => query('select id from entries'),
         async *rows() {
           for (const { id } of library.rows(db.current(), 'select id from entries')) {

@@ -37,7 +37,10 @@ describe.each([...(DATABASE === 'postgres' ? ['pg', 'COPY'] : ['mysql2']), 'knex
       async function* asLines(rows) {
         for await (const row of await rows) yield Buffer.isBuffer(row) ? row : `${row.line}\n`;
       }
-      const lines = (handle = db.current()) => (context().res.type('text'), asLines(cursorOn(handle)));
+      const lines = (handle = db.current()) => {
+        context().res.type('text');
+        return asLines(cursorOn(handle));
+      };
       const works = {
         returned: () => lines(),
         async *headed() {
@@ -114,7 +117,10 @@ describe.each([...(DATABASE === 'postgres' ? ['pg', 'COPY'] : ['mysql2']), 'knex
       const stuck = () =>
         lines()
           .next()
-          .then(() => (isStuck.fire(), query('select 1')));
+          .then(() => {
+            isStuck.fire();
+            return query('select 1');
+          });
       const app = await serve(db, { ...works, stuck });
       const socket = await openRequest(app, 'POST /stuck');
       await isStuck;

@@ -30,9 +30,16 @@ describe.each(NAMES)('%s', (name) => {
       const { db, library, insert } = await open({ max: 5 });
       const usePool = () => library.query(library.outside, 'select 1 as one');
       const works = {
-        both: async () => (await insert(idOfRequest()), await usePool(), 'ok'),
+        both: async () => {
+          await insert(idOfRequest());
+          await usePool();
+          return 'ok';
+        },
         old: () => usePool().then(() => 'ok'),
-        audited: async () => (await insert(1000 + idOfRequest()), abort(409)),
+        audited: async () => {
+          await insert(1000 + idOfRequest());
+          return abort(409);
+        },
       };
       const audit = { onError: () => db.run(() => insert(100 + idOfRequest()), { separate: true }) };
       const app = await serve(db, works, { more: [audit] });
@@ -53,7 +60,13 @@ describe.each(NAMES)('%s', (name) => {
       const holders = [];
       for (let count = 0; count < Math.max(max - 1, 1); count++) {
         const taken = signal();
-        holders.push(db.run(async () => (await query('select 1 as one'), taken.fire(), free)));
+        holders.push(
+          db.run(async () => {
+            await query('select 1 as one');
+            taken.fire();
+            return free;
+          }),
+        );
         await taken;
       }
       const app = await serve(db, {
@@ -83,7 +96,11 @@ describe.each(NAMES)('%s', (name) => {
         onTestFinished(() => sent.mockRestore());
         const mailed = vi.fn();
         const app = await serve(db, {
-          idle: () => (db.current(), db.afterCommit(mailed), 'ok'),
+          idle: () => {
+            db.current();
+            db.afterCommit(mailed);
+            return 'ok';
+          },
           bad: () => abort(422),
         });
         await app.post(`${at}/idle`).expect(200);

@@ -23,7 +23,11 @@ describe.each(NAMES)('%s', (name) => {
   async function open(options = {}) {
     const opened = await openDatabase(name, options);
     const transfer = (first, between = () => sleep(20)) =>
-      opened.db.run(async () => (await opened.insert(first), await between(), opened.insert(first + 1)));
+      opened.db.run(async () => {
+        await opened.insert(first);
+        await between();
+        return opened.insert(first + 1);
+      });
     return { ...opened, transfer };
   }
   const fail = () => Promise.reject(new Error('no funds'));
@@ -31,7 +35,12 @@ describe.each(NAMES)('%s', (name) => {
   describe.each(ROUTES)('on %s', (_kind, at) => {
     test('the commit waits for a run that was not awaited', async () => {
       const { db, transfer } = await open();
-      const app = await serve(db, { hasty: () => (void transfer(1), 'ok') });
+      const app = await serve(db, {
+        hasty: () => {
+          void transfer(1);
+          return 'ok';
+        },
+      });
       await app.post(`${at}/hasty`).expect(200);
       expect(await stored()).toEqual([1, 2]);
     });
@@ -40,7 +49,10 @@ describe.each(NAMES)('%s', (name) => {
       const { db, transfer } = await open();
       const app = await serve(db, {
         caught: () => transfer(1, fail).catch(() => 'ok'),
-        hasty: () => (transfer(1, () => sleep(20).then(fail)).catch(() => {}), 'ok'),
+        hasty: () => {
+          transfer(1, () => sleep(20).then(fail)).catch(() => {});
+          return 'ok';
+        },
       });
       await app.post(`${at}/caught`).expect(500);
       await app.post(`${at}/hasty`).expect(500);
@@ -67,7 +79,12 @@ describe.each(NAMES)('%s', (name) => {
     test('an answer from inside a run is not kept waiting for it', async () => {
       const { db, insert } = await open();
       const answered = signal();
-      const inside = () => db.run(async () => (await insert(1), context().res.send('ok'), answered));
+      const inside = () =>
+        db.run(async () => {
+          await insert(1);
+          context().res.send('ok');
+          return answered;
+        });
       await (await serve(db, { inside })).post(`${at}/inside`).expect(200);
       answered.fire();
       expect(await stored()).toEqual([1]);
@@ -93,9 +110,16 @@ describe.each(NAMES)('%s', (name) => {
         const { db, insert } = await open({ max: 2 });
         const audit = (id) => db.run(() => insert(id), { separate: true });
         const app = await serve(db, {
-          refused: async () => (await insert(1), await audit(2), abort(409)),
+          refused: async () => {
+            await insert(1);
+            await audit(2);
+            return abort(409);
+          },
           read: () => audit(3).then(() => 'ok'),
-          missing: () => (context().res.on('finish', () => audit(4)), abort(404)),
+          missing: () => {
+            context().res.on('finish', () => audit(4));
+            return abort(404);
+          },
         });
         await app.post(`${at}/refused`).expect(409);
         await app.get(`${at}/read`).expect(200);
@@ -172,7 +196,10 @@ describe.each(NAMES)('%s', (name) => {
       plugins: Object.entries(stalls).map(([kind, stall], at) => ({
         name: kind,
         timeout: 200,
-        handle: () => (attempts.push(kind), transfer(10 * attempts.length + 2 * at, stall)),
+        handle: () => {
+          attempts.push(kind);
+          return transfer(10 * attempts.length + 2 * at, stall);
+        },
       })),
     });
     onTestFinished(() => plugins.stop());

@@ -146,7 +146,14 @@ describe.each(NAMES)('%s', (name) => {
         await otherBegan;
         tried.fire(await Promise.allSettled([insert(1), library.insert(kept, 2)]));
       }
-      const app = await serve(db, { eager, other: async () => (otherBegan.fire(), await tried, 'ok') });
+      const app = await serve(db, {
+        eager,
+        other: async () => {
+          otherBegan.fire();
+          await tried;
+          return 'ok';
+        },
+      });
       await app.post(`${at}/eager`).expect(202);
       await app.post(`${at}/other`).expect(200);
       expect((await tried).map(({ status }) => status)).toEqual(['rejected', 'rejected']);
@@ -156,7 +163,11 @@ describe.each(NAMES)('%s', (name) => {
     test('a timeout while it waits for the pool leaves nothing open', async () => {
       const { db, insert, query } = await open();
       const [taken, free] = [signal(), signal()];
-      const holder = db.run(async () => (await query('select 1 as one'), taken.fire(), free));
+      const holder = db.run(async () => {
+        await query('select 1 as one');
+        taken.fire();
+        return free;
+      });
       await taken;
       const app = await serve(db, { save: () => insert(1).then(() => 'ok') }, { first: [timeout(300)] });
       await app.post(`${at}/save`).expect(503);
@@ -179,10 +190,10 @@ describe.each(NAMES)('%s', (name) => {
       const app = await serve(db, {
         caught: twice(() => insert(1)),
         saved: twice(() =>
-          library.savepoint(
-            db.current(),
-            async (inner) => (await library.insert(inner, 2), await library.insert(inner, 1)),
-          ),
+          library.savepoint(db.current(), async (inner) => {
+            await library.insert(inner, 2);
+            return await library.insert(inner, 1);
+          }),
         ),
       });
       await app.post(`${at}/caught`).expect(IS_POSTGRES ? 500 : 200);
@@ -218,10 +229,11 @@ describe.each(NAMES)('%s', (name) => {
           await insert(1);
           const began = signal();
           nested = library
-            .savepoint(
-              db.current(),
-              async (inner) => (began.fire(), await library.insert(inner, 2), await library.insert(inner, 3)),
-            )
+            .savepoint(db.current(), async (inner) => {
+              began.fire();
+              await library.insert(inner, 2);
+              return await library.insert(inner, 3);
+            })
             .catch(() => {});
           await began;
           context().res.sendStatus(status);
@@ -241,12 +253,12 @@ describe.each(NAMES)('%s', (name) => {
       async () => {
         const { db, insert, query } = await open();
         const app = await serve(db, {
-          orphan: async () => (
-            await insert(1),
-            await query('insert into children values (-1)'),
-            context().res.cookie('a', '1'),
-            'ok'
-          ),
+          orphan: async () => {
+            await insert(1);
+            await query('insert into children values (-1)');
+            context().res.cookie('a', '1');
+            return 'ok';
+          },
           good: () => insert(2).then(() => 'ok'),
         });
         expect((await app.post(`${at}/orphan`).expect(500)).headers['set-cookie']).toBeUndefined();
@@ -374,7 +386,12 @@ describe.each(NAMES)('%s', (name) => {
       await Promise.all([1, 2].map(() => db.run(() => query(database.sleep(0.05)))));
       const [half, down] = [signal(), signal()];
       const root = {
-        interrupted: expose(async () => (await insert(1), half.fire(), await down, 'ok')),
+        interrupted: expose(async () => {
+          await insert(1);
+          half.fire();
+          await down;
+          return 'ok';
+        }),
         save: expose(() => insert(2)),
         health: transactional(
           expose(() => 'up'),

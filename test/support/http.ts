@@ -64,7 +64,9 @@ export async function openRequest({ port }, head, body: string | Buffer = '') {
 /** A promise that the test resolves itself. */
 export function signal() {
   let fire;
-  const fired = new Promise((resolve) => (fire = resolve));
+  const fired = new Promise((resolve) => {
+    fire = resolve;
+  });
   return Object.assign(fired, { fire });
 }
 

@@ -27,7 +27,10 @@ export async function runDatabase(launch, { ready, folder, stopSignal, removeSig
     new Promise((isReady, failed) => {
       let log = '';
       server = launch();
-      server.stderr.on('data', (text) => ready.test((log = log.slice(-2000) + text)) && isReady());
+      server.stderr.on('data', (text) => {
+        log = log.slice(-2000) + text;
+        if (ready.test(log)) isReady();
+      });
       server.on('exit', () => failed(new Error(log)));
     });
   async function stop(signal = stopSignal) {

@@ -62,7 +62,9 @@ export function pooledDatabase({ size, planOf, store, fault }) {
       await work(handle);
       await commit(handle);
     } catch (error) {
-      await rollback(handle).catch((failed) => (rollbackError = failed));
+      await rollback(handle).catch((failed) => {
+        rollbackError = failed;
+      });
       throw error;
     } finally {
       handle.plan = { id: handle.plan.id };

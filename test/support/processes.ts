@@ -20,7 +20,9 @@ export function start(command, args, options = {}) {
   });
   const seen = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'])
-    child[name].setEncoding('utf8').on('data', (text) => (seen[name] += text));
+    child[name].setEncoding('utf8').on('data', (text) => {
+      seen[name] += text;
+    });
   const exited = once(child, 'close').then(([code]) => ({ code, ...seen }));
   onTestFinished(async () => {
     try {

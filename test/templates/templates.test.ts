@@ -13,7 +13,10 @@ const servePage = (source, namespace = {}, files = {}) =>
 test("a template gets the result, over templateVars, over Express's locals", async () => {
   const templatePath = tempFolder({ 'page.html': '{{ a }} {{ b }} {{ c }} {{ d }} {{ settings.env }}' });
   const templateVars = async ({ action }) => ({ a: 'vars', b: action });
-  const locals = (_req, res, next) => (Object.assign(res.locals, { a: 'res', b: 'res', c: 'res' }), next());
+  const locals = (_req, res, next) => {
+    Object.assign(res.locals, { a: 'res', b: 'res', c: 'res' });
+    next();
+  };
   const host = appOf(locals, pecanRouter(page({ a: 'result' }), { templatePath, templateVars }));
   Object.assign(host.locals, { a: 'app', b: 'app', c: 'app', d: 'app' });
   await (await listen(host)).get('/').expect(200, 'result index res app test');
@@ -123,11 +126,10 @@ test('each of many concurrent renders keeps its own context', async () => {
 });
 
 test('overrideTemplate changes one call, and the type with it', async () => {
-  const index = expose(
-    'page.html',
-    { args: ['to?', 'type?'] },
-    (to, type) => (to && overrideTemplate(to, type), { x: '<' }),
-  );
+  const index = expose('page.html', { args: ['to?', 'type?'] }, (to, type) => {
+    if (to) overrideTemplate(to, type);
+    return { x: '<' };
+  });
   const app = await serveTree(
     { index },
     { templatePath: tempFolder({ 'page.html': 'page', 'other.html': '{{ x }}' }) },

@@ -29,7 +29,10 @@ import {
 } from '../support/http.js';
 import { COMMITTED, database, ROLLED_BACK } from './logging-database.js';
 
-const timeoutWhen = (moment) => (_req, _res, next) => (moment.then(() => next(createError(503))), next());
+const timeoutWhen = (moment) => (_req, _res, next) => {
+  moment.then(() => next(createError(503)));
+  next();
+};
 const failing = (message) => () => Promise.reject(new Error(message));
 
 const KINDS = {
@@ -58,7 +61,12 @@ describe.each(Object.entries(KINDS))('%s', (_kind, build) => {
 
   test('loses it at the very start of the rollback', async () => {
     const [rollingBack, seen] = [signal(), signal()];
-    const { hook } = database({ rollback: () => (rollingBack.fire(), seen) });
+    const { hook } = database({
+      rollback: () => {
+        rollingBack.fire();
+        return seen;
+      },
+    });
     const stray = () => rollingBack.then(() => seen.fire(thrownBy(() => hook.current()).code));
     await (
       await listen(build(hook, () => Promise.all([stray(), Promise.reject(createError(402))])))
@@ -92,7 +100,12 @@ describe.each(Object.entries(KINDS))('%s', (_kind, build) => {
 
   test('does not run when a timeout answers during the start, which is ended and cleared', async () => {
     const [waiting, free] = [signal(), signal()];
-    const { hook, log, saw } = database({ start: () => (waiting.fire(), free) });
+    const { hook, log, saw } = database({
+      start: () => {
+        waiting.fire();
+        return free;
+      },
+    });
     await (await listen(build(hook, () => log.push('ran'), timeoutWhen(waiting)))).post('/save').expect(503);
     free.fire('rw');
     await saw('rollback rw, clear rw');
@@ -101,8 +114,13 @@ describe.each(Object.entries(KINDS))('%s', (_kind, build) => {
   test('starts nothing when a timeout has answered already', async () => {
     const { hook, log } = database();
     const passed = signal();
-    const slow = (_req, res, next) =>
-      void (res.sendStatus(503), setTimeout(() => (next(), passed.fire()), 5));
+    const slow = (_req, res, next) => {
+      res.sendStatus(503);
+      setTimeout(() => {
+        next();
+        passed.fire();
+      }, 5);
+    };
     await (await listen(build(hook, () => log.push('ran'), slow))).post('/save').expect(503);
     await passed;
     await sleep(10);
@@ -110,17 +128,20 @@ describe.each(Object.entries(KINDS))('%s', (_kind, build) => {
   });
 
   describe('whose commit fails', () => {
-    const signUp = () => (
-      context().res.cookie('user', 'ann'),
-      Object.assign(context().req.session ?? {}, { user: 'ann' }),
-      'welcome'
-    );
+    const signUp = () => {
+      context().res.cookie('user', 'ann');
+      Object.assign(context().req.session ?? {}, { user: 'ann' });
+      return 'welcome';
+    };
     const serve = (others, ...first) =>
       listen(build([database({ commit: failing('conflict') }).hook, others], signUp, ...first));
 
     test("sends none of the success's cookies, a session's included", async () => {
       captureReports();
-      const early = (_req, res, next) => (res.cookie('theme', 'dark'), next());
+      const early = (_req, res, next) => {
+        res.cookie('theme', 'dark');
+        next();
+      };
       const app = await serve(
         { before() {} },
         early,
@@ -144,7 +165,12 @@ describe.each(Object.entries(KINDS))('%s', (_kind, build) => {
     ])('goes to an onError hook, which %s', async (_name, answer, status, body, reported) => {
       const reports = captureReports();
       const seen = [];
-      const app = await serve({ onError: (_state, error) => (seen.push(error.message), answer(error)) });
+      const app = await serve({
+        onError: (_state, error) => {
+          seen.push(error.message);
+          return answer(error);
+        },
+      });
       const { headers } = await app.post('/save').expect(status, body);
       expect([seen, headers['set-cookie'], reports.length]).toEqual([['conflict'], undefined, reported]);
     });
@@ -237,7 +263,11 @@ test("a route's own error handler cannot commit what threw, but one that recover
 test('work that is refused after an error answer is reported, and leaves the connection alone', async () => {
   const reports = captureReports();
   const { hook } = database();
-  const login = expose(async () => (context().res.sendStatus(401), await sleep(5), hook.current()));
+  const login = expose(async () => {
+    context().res.sendStatus(401);
+    await sleep(5);
+    return hook.current();
+  });
   await (await serveTree({ login }, { hooks: [hook] })).post('/login').expect(401);
   await eventually(() => expect(reports).toEqual([expect.stringContaining('PECAN_NO_TRANSACTION')]));
 });

@@ -84,7 +84,10 @@ describe('a run', () => {
         hook.run(() => {}).catch(({ message }) => message),
         hook.run(() => 'stored', { separate: true }),
       ]);
-    const missing = expose(() => (context().res.on('finish', () => tried.fire(both())), abort(404)));
+    const missing = expose(() => {
+      context().res.on('finish', () => tried.fire(both()));
+      return abort(404);
+    });
     await (await serveTree({ missing }, { hooks: [hook] })).post('/missing').expect(404);
     expect(await tried).toEqual([expect.stringContaining('{ separate: true }'), 'stored']);
   });
@@ -127,10 +130,10 @@ test('isolation is refused, since the hook cannot set it', async () => {
 
 test('onBegin runs first in each transaction, and its failure rolls that back', async () => {
   const { hook, log, saw } = database({
-    onBegin: (handle, { write }) => (
-      log.push(`${handle} ${hook.current()} ${write}`),
-      context().query.tenant ?? abort(403)
-    ),
+    onBegin: (handle, { write }) => {
+      log.push(`${handle} ${hook.current()} ${write}`);
+      return context().query.tenant ?? abort(403);
+    },
   });
   const app = await serveTree({ save: expose(() => void log.push('method')) }, { hooks: [hook] });
   await app.get('/save?tenant=1').expect(204);
@@ -145,7 +148,10 @@ describe('connections', () => {
     const hook = new TransactionHook({
       begin: 'method',
       connections: 4,
-      start: () => ((most = Math.max(most, ++open)), context().query.id),
+      start: () => {
+        most = Math.max(most, ++open);
+        return context().query.id;
+      },
       commit: () => sleep(5),
       rollback() {},
       clear: () => open--,

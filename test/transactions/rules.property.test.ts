@@ -44,7 +44,9 @@ const disturbBy = (planOf) => (req, res, next) => {
 const senderTo = (app) => async (own, index) => {
   own.socket = await openRequest(app, [`POST /${own.target}`, `X-Plan: ${index}`, 'Connection: close']);
   let text = '';
-  own.socket.on('data', (chunk) => (text += chunk));
+  own.socket.on('data', (chunk) => {
+    text += chunk;
+  });
   await new Promise((closed) => own.socket.on('close', closed));
   return Number(text.split(' ')[1]) || 'none';
 };
@@ -215,7 +217,8 @@ test.each(HOOKS)("no run is stored in part with %s and begin: '%s'", async (form
   await fc.assert(
     fc.asyncProperty(fc.array(runsPlan, { minLength: 1, maxLength: 6 }), async (batch) => {
       plans = structuredClone(batch).map((own) => ({ ...own, id: count++, target: 'method' }));
-      stored.length = handled = 0;
+      stored.length = 0;
+      handled = 0;
       const withWorkers = [...plans.keys()].filter((index) =>
         plans[index].runs.some(({ place }) => place === 'worker'),
       );

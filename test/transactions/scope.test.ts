@@ -110,7 +110,10 @@ describe("begin: 'method'", () => {
     "starts after a route's parser, and before later hooks, for the body %j",
     async (body) => {
       const serve = ({ hook, log }) => {
-        const early = (_req, _res, next) => (log.push(thrownBy(() => hook.current()).code), next());
+        const early = (_req, _res, next) => {
+          log.push(thrownBy(() => hook.current()).code);
+          next();
+        };
         const host = appOf(hooks([hook, { before: () => log.push(`before ${hook.current()}`) }]));
         return listen(
           host.post('/', early, express.json(), (_req, res) => res.send(hook.current())).use(showError),
@@ -130,7 +133,10 @@ describe("begin: 'method'", () => {
 
   test('lets no handler past a before hook that waited for a parser', async () => {
     const { hook, log } = late();
-    const ran = (_req, res) => (log.push('ran'), res.end());
+    const ran = (_req, res) => {
+      log.push('ran');
+      return res.end();
+    };
     const host = appOf(hooks([hook, { before: () => abort(401) }]))
       .post('/one', express.json(), ran)
       .post('/two', express.json())
@@ -258,7 +264,10 @@ describe('run', () => {
     const note = (text) => () => hook.run(() => log.push(`${text} ${context().action}`));
     const save = afterRollback(
       secure(
-        expose(async () => (await note('method')(), abort(409))),
+        expose(async () => {
+          await note('method')();
+          return abort(409);
+        }),
         note('check'),
       ),
       () => sleep(10).then(note('action')),
@@ -272,8 +281,15 @@ describe('run', () => {
   test('cannot store the second half of a request that a timeout rolled back', async () => {
     const { hook, log, saw } = database();
     const [half, answered] = [signal(), signal()];
-    const timeout = (_req, _res, next) => (half.then(() => next(createError(503))), next());
-    const save = expose(async () => (half.fire(), await answered, hook.run(() => log.push('credit'))));
+    const timeout = (_req, _res, next) => {
+      half.then(() => next(createError(503)));
+      next();
+    };
+    const save = expose(async () => {
+      half.fire();
+      await answered;
+      return hook.run(() => log.push('credit'));
+    });
     await (await listen(appOf(timeout, pecanRouter({ save }, { hooks: [hook] })))).post('/save').expect(503);
     answered.fire();
     await saw(ROLLED_BACK);
@@ -281,7 +297,10 @@ describe('run', () => {
 
   test('takes over the connection that a committed request still has', async () => {
     const { hook, log, saw } = database();
-    const save = expose(async () => (context().res.send('ok'), await hook.run(() => log.push('late'))));
+    const save = expose(async () => {
+      context().res.send('ok');
+      return await hook.run(() => log.push('late'));
+    });
     await (await serveTree({ save }, { hooks: [hook] })).post('/save').expect(200);
     await saw(`${COMMITTED}, start, late, commit rw, clear rw`);
   });

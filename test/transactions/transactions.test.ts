@@ -40,7 +40,15 @@ test.each([
     ROLLED_BACK,
   ],
   ['aborts', expose(() => abort(409)), 409, ROLLED_BACK],
-  ['sets a 4xx', expose(() => (context().res.status(422), 'no')), 422, ROLLED_BACK],
+  [
+    'sets a 4xx',
+    expose(() => {
+      context().res.status(422);
+      return 'no';
+    }),
+    422,
+    ROLLED_BACK,
+  ],
   ['throws', expose(() => JSON.parse('{')), 500, ROLLED_BACK],
   ['fails to render', expose('missing.html', () => ({})), 500, ROLLED_BACK],
   ['is not there', undefined, 404, ROLLED_BACK],
@@ -85,9 +93,16 @@ test('no byte leaves before the commit ends, and a failed commit is a 500', asyn
   const reports = captureReports();
   const [committing, finish] = [signal(), signal()];
   const { hook, saw } = database({
-    commit: async () => (committing.fire(), await finish, Promise.reject(new Error('deferred constraint'))),
+    commit: async () => {
+      committing.fire();
+      await finish;
+      return Promise.reject(new Error('deferred constraint'));
+    },
   });
-  const save = expose('json', { status: 201 }, () => (context().res.location('/books/1'), { id: 1 }));
+  const save = expose('json', { status: 201 }, () => {
+    context().res.location('/books/1');
+    return { id: 1 };
+  });
   const socket = await openRequest(await serveTree({ save }, { hooks: [hook] }), [
     'POST /save',
     'Connection: close',
@@ -135,15 +150,24 @@ test('actions follow their outcome, and their failure changes nothing', async ()
 
 test('clear waits for a stream, and for a method that goes on after answering', async () => {
   const { hook, log, saw } = database();
-  const late = async () => (await sleep(30), log.push(`used ${hook.current()}`));
+  const late = async () => {
+    await sleep(30);
+    return log.push(`used ${hook.current()}`);
+  };
   const root = {
     stream: expose(async function* () {
       yield 'a';
       await late();
     }),
-    eager: expose(() => (context().res.send('a'), late())),
+    eager: expose(() => {
+      context().res.send('a');
+      return late();
+    }),
   };
-  const host = appOf(hooks([hook]), pecanRouter(root)).post('/plain', (_req, res) => (res.send('a'), late()));
+  const host = appOf(hooks([hook]), pecanRouter(root)).post('/plain', (_req, res) => {
+    res.send('a');
+    return late();
+  });
   const app = await listen(host);
   for (const path of ['/stream', '/eager', '/plain']) {
     await app.post(path).expect(200, 'a');
@@ -153,7 +177,10 @@ test('clear waits for a stream, and for a method that goes on after answering', 
 
 test('a throw after the answer does not disown it', async () => {
   const { hook, saw } = database();
-  const save = expose(() => (context().res.send('saved'), JSON.parse('{')));
+  const save = expose(() => {
+    context().res.send('saved');
+    return JSON.parse('{');
+  });
   await (await listen(appOf(pecanRouter({ save }, { hooks: [hook] })))).post('/save').expect(200, 'saved');
   await saw(COMMITTED);
 });
@@ -173,7 +200,11 @@ describe('when the client leaves', () => {
   async function leave(build) {
     const db = database();
     const [began, closed] = [signal(), signal()];
-    const arrive = () => (context().res.on('close', closed.fire), began.fire(), closed);
+    const arrive = () => {
+      context().res.on('close', closed.fire);
+      began.fire();
+      return closed;
+    };
     const socket = await openRequest(await listen(build(db, arrive)), [
       'POST /save',
       'Accept-Encoding: gzip',
@@ -183,12 +214,12 @@ describe('when the client leaves', () => {
     await closed;
     return db;
   }
-  const work = async ({ log }, arrive) => (
-    await arrive(),
-    await sleep(20),
-    log.push('done'),
-    'x'.repeat(5000)
-  );
+  const work = async ({ log }, arrive) => {
+    await arrive();
+    await sleep(20);
+    log.push('done');
+    return 'x'.repeat(5000);
+  };
 
   test.each([
     [
@@ -232,7 +263,12 @@ describe('when the client leaves', () => {
   test('while it waits for a connection, no route runs', async () => {
     let db;
     await leave((_db, arrive) => {
-      db = database({ start: async () => (await arrive(), 'rw') });
+      db = database({
+        start: async () => {
+          await arrive();
+          return 'rw';
+        },
+      });
       return appOf(hooks([db.hook]), () => db.log.push('route'));
     });
     await db.saw('rollback rw, clear rw');
@@ -254,7 +290,10 @@ describe('the callback form', () => {
     const runner = (name) => (work) =>
       work(name).then(
         () => log.push('commit'),
-        (error) => (log.push('rollback'), Promise.reject(error)),
+        (error) => {
+          log.push('rollback');
+          return Promise.reject(error);
+        },
       );
     const app = await serve({ transaction: runner('rw'), readOnly: runner('ro') });
     await app.post('/201').expect(201, 'rw');

@@ -7,7 +7,10 @@ import { serveTree } from '../support/http.js';
 
 async function upload(target, beforeSaving = (_spool) => {}) {
   const directory = tempFolder();
-  const index = expose(() => (beforeSaving(directory), context().body.file.saveTo(target)));
+  const index = expose(() => {
+    beforeSaving(directory);
+    return context().body.file.saveTo(target);
+  });
   const app = await serveTree({ index }, { use: [uploads({ directory })] });
   return (await app.post('/').attach('file', Buffer.alloc(2_000_000), 'a')).status;
 }

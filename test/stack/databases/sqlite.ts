@@ -19,7 +19,9 @@ let isNodeInUse = false;
 
 function rowsOf(connection, text) {
   const statement = connection.prepare(text);
-  return statement.reader === false ? (statement.run(), []) : statement.all().map((row) => ({ ...row }));
+  if (statement.reader !== false) return statement.all().map((row) => ({ ...row }));
+  statement.run();
+  return [];
 }
 
 function useConnections(connect) {
@@ -42,7 +44,9 @@ function useConnections(connect) {
 const libraries = {
   'node:sqlite': ({ url }) => {
     isNodeInUse = true;
-    onTestFinished(() => void (isNodeInUse = false));
+    onTestFinished(() => {
+      isNodeInUse = false;
+    });
     return useConnections(() => withNode(url));
   },
   'better-sqlite3': ({ url }) => useConnections(() => withBetter(url)),
