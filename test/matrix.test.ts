@@ -11,7 +11,6 @@ import {
   expose,
   hooks,
   jsonify,
-  pecanRouter,
   requestViewer,
   requireContentType,
   TransactionHook,
@@ -19,7 +18,7 @@ import {
 } from 'express-pecan';
 import session from 'express-session';
 import { describe, expect, test } from 'vitest';
-import { appOf, captureReports, eventually, listen } from './support/http.js';
+import { appOf, captureReports, eventually, listen, routerOf } from './support/http.js';
 
 const TEXT = 'compressible '.repeat(2000);
 
@@ -117,9 +116,12 @@ const ROUTES = {
       express.Router(),
     ),
   'the router': () =>
-    pecanRouter(
+    routerOf(
       Object.fromEntries(
-        Object.entries(ACTIONS).map(([name, action]) => [name, expose(() => action(context().req))]),
+        Object.entries(ACTIONS).map(([name, action]) => [
+          name,
+          expose({ methods: ['GET', 'POST'] }, () => action(context().req)),
+        ]),
       ),
     ),
 };

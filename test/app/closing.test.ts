@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Agent, get } from 'node:http';
-import { createServer, expose, hooks, pecanRouter } from 'express-pecan';
+import { createServer, expose, hooks } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
-import { appOf, eventually, listen, openRequest, raw, signal } from '../support/http.js';
+import { appOf, eventually, listen, openRequest, raw, routerOf, signal } from '../support/http.js';
 
 async function serving(...middlewares) {
   let server;
@@ -63,7 +63,7 @@ describe("createServer's close", () => {
         return release;
       }),
     };
-    const { app, server } = await serving(pecanRouter(root));
+    const { app, server } = await serving(routerOf(root));
     await raw(app, '/', { agent: new Agent({ keepAlive: true }) });
     const socket = await openRequest(app, 'GET /slow/1', 'GET /slow/2 HTTP/1.1\r\nHost: localhost\r\n\r\n');
     const single = raw(app, '/slow/3', { agent: new Agent({ keepAlive: true }) });

@@ -32,7 +32,7 @@ async function ranFor(app, method, template) {
 }
 
 test('each URL that pecan routes lists reaches the method that it names', async () => {
-  const app = await serveTree(buildForest(pecan, SEED));
+  const app = await serveTree(buildForest(pecan, SEED), { strict: false });
   const rows = (await printed('routes', '--json')).filter(({ path }) => !path.endsWith('*'));
   expect(rows.length).toBeGreaterThan(500);
   expect(rows.filter(({ handler }) => handler.includes('_found')).length).toBeGreaterThan(100);
@@ -44,7 +44,7 @@ test('each URL that pecan routes lists reaches the method that it names', async 
 });
 
 test('each operation in OpenAPI reaches the method that it names', async () => {
-  const app = await serveTree(buildForest(pecan, SEED));
+  const app = await serveTree(buildForest(pecan, SEED), { strict: false });
   const { paths } = await printed('openapi');
   expect(Object.keys(paths).length).toBeGreaterThan(300);
   for (const [path, item] of Object.entries(paths)) {

@@ -1,14 +1,14 @@
-import { expose, pecanRouter, requireContentType, when } from 'express-pecan';
+import { expose, requireContentType, when } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
-import { appOf, listen, raw, thrownBy } from '../support/http.js';
+import { appOf, listen, raw, routerOf, thrownBy } from '../support/http.js';
 
 const PUT = ['application/octet-stream', 'text/plain'];
 const POST = 'application/json';
 const HOSTS = {
   consumes: () =>
     appOf(
-      pecanRouter({
-        index: expose(() => 'ok'),
+      routerOf({
+        index: expose({ methods: ['GET', 'PATCH'] }, () => 'ok'),
         put: when('index', 'PUT', { consumes: PUT }, () => 'ok'),
         post: when('index', 'POST', { consumes: POST }, () => 'ok'),
       }),

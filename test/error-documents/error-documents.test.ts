@@ -4,10 +4,10 @@ import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import cors from 'cors';
 import express from 'express';
-import { abort, context, errorDocuments, expose, hooks, pecanRouter, redirect } from 'express-pecan';
+import { abort, context, errorDocuments, expose, hooks, redirect } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, listen, raw, thrownBy } from '../support/http.js';
+import { appOf, captureReports, listen, raw, routerOf, thrownBy } from '../support/http.js';
 
 const PAGES = { 404: '/notfound', 405: '/notfound', 401: '/notfound', 500: '/error' };
 
@@ -19,16 +19,16 @@ function site(position, options?) {
       const { error, ...original } = context().original;
       return `${Object.values(original)}: ${error.message}`;
     }),
-    aborts: expose(() => abort(404)),
+    aborts: expose({ methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] }, () => abort(404)),
     api: expose('json', () => abort(404)),
-    throws: expose(() => Promise.reject(new Error('from a method'))),
+    throws: expose({ methods: ['GET', 'POST'] }, () => Promise.reject(new Error('from a method'))),
     challenge: expose(() =>
       abort(401, '', { headers: { 'WWW-Authenticate': 'Basic', 'Retry-After': '5', 'Set-Cookie': 'a=1' } }),
     ),
   };
   const app = appOf(cors());
   if (position === 'first') app.use(documents);
-  app.use(pecanRouter(root));
+  app.use(routerOf(root));
   app.all('/sends', (_req, res) =>
     res.status(404).attachment('a.txt').set('Content-Language', 'fr').send('old body'),
   );
@@ -121,7 +121,7 @@ test.each([
 ])('a page that %s gives the status plainly, and one report', async (_name, root, reason) => {
   const reports = captureReports();
   await (
-    await listen(appOf(errorDocuments({ 404: '/page', 500: '/page' }), pecanRouter(root)))
+    await listen(appOf(errorDocuments({ 404: '/page', 500: '/page' }), routerOf(root)))
   )
     .get('/unknown')
     .expect(404, 'Not Found');

@@ -1,15 +1,15 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import express from 'express';
-import { context, errorDocuments, expose, isErrorPage, pecanRouter } from 'express-pecan';
+import { context, errorDocuments, expose, isErrorPage } from 'express-pecan';
 import { rateLimit } from 'express-rate-limit';
 import session from 'express-session';
 import supertest from 'supertest';
 import { describe, expect, test } from 'vitest';
-import { appOf, captureReports, listen, thrownBy } from '../support/http.js';
+import { appOf, captureReports, listen, routerOf, thrownBy } from '../support/http.js';
 
 describe('from', () => {
   test.each([
-    ['a pecanRouter', (show) => pecanRouter({ oops: expose(() => show(context().req)) })],
+    ['a pecanRouter', (show) => routerOf({ oops: expose(() => show(context().req)) })],
     ['a Router', (show) => express.Router().get('/oops', (req, res) => res.send(show(req)))],
     ['a handler', (show) => (req, res) => res.send(show(req))],
     ['an app', (show) => express().get('/oops', (req, res) => res.send(show(req)))],
@@ -120,6 +120,6 @@ test('a page that leaves the session alone starts none', async () => {
 
 test('a 416 page keeps the size of the file', async () => {
   const root = { file: expose(() => new Blob(['abc'])), oops: expose(() => 'page') };
-  const app = await listen(appOf(errorDocuments({ 416: '/oops' }), pecanRouter(root)));
+  const app = await listen(appOf(errorDocuments({ 416: '/oops' }), routerOf(root)));
   await app.get('/file').set('Range', 'bytes=9-').expect(416, 'page').expect('Content-Range', 'bytes */3');
 });

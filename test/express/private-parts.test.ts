@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, IncomingMessage, ServerResponse } from 'node:http';
 import { connect, Socket } from 'node:net';
 import express from 'express';
-import { expose, hooks, pecanRouter } from 'express-pecan';
+import { expose, hooks } from 'express-pecan';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as connections from '../../src/express/connections.js';
 import * as copies from '../../src/express/copies.js';
@@ -14,7 +14,7 @@ import { passThroughRoute } from '../../src/express/route-layer.js';
 import * as routes from '../../src/express/routes.js';
 import * as sentState from '../../src/express/sent-state.js';
 import * as subApps from '../../src/express/sub-apps.js';
-import { appOf, listen, showError, signal, thrownBy } from '../support/http.js';
+import { appOf, listen, routerOf, showError, signal, thrownBy } from '../support/http.js';
 
 const pass = (_req, _res, next) => next();
 const lastLayerOf = (app) => layers.layersOf(layers.routerOf(app)).at(-1);
@@ -242,7 +242,7 @@ describe('where a part is gone', () => {
   test.each(CHANGES)(
     'without %s, an alias is refused and the canonical URL is served',
     async (_name, change) => {
-      const host = appOf(pecanRouter({ books: expose('json', () => 'ok') }), showError);
+      const host = appOf(routerOf({ books: expose('json', () => 'ok') }, { strict: false }), showError);
       const app = await listen(changeRoutes(host, change));
       await app.get('/books').expect(200);
       await app.get('/books.json').expect(500, REFUSED);
@@ -258,7 +258,7 @@ describe('where a part is gone', () => {
     const foreign = (req, res, next) => (req.url.startsWith('/admin/') ? deny(req, res, next) : next());
     const root = { admin: { index: expose('json', () => 1) }, open: expose('json', () => 2) };
     const app = await listen(
-      appOf(Object.assign(foreign, { stack: [{ route: '/admin' }] }), pecanRouter(root)),
+      appOf(Object.assign(foreign, { stack: [{ route: '/admin' }] }), routerOf(root, { strict: false })),
     );
     await app.get('/admin.json').expect(403);
     await app.get('/open.json').expect(200);

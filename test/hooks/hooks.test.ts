@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import express from 'express';
-import { abort, context, expose, hooks, PecanHook, pecanRouter, redirect, secure } from 'express-pecan';
+import { abort, context, expose, hooks, PecanHook, redirect, secure } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import {
   appOf,
@@ -8,6 +8,7 @@ import {
   eventually,
   listen,
   openRequest,
+  routerOf,
   serveTree,
   showError,
   signal,
@@ -33,7 +34,7 @@ function logger(log, name, priority?) {
 const HOSTS = {
   router: (list, handlers) => {
     const methods = Object.entries(handlers).map(([name, handler]) => [name, expose(() => handler())]);
-    return appOf(pecanRouter(Object.fromEntries(methods), { hooks: list }), showError);
+    return appOf(routerOf(Object.fromEntries(methods), { hooks: list }), showError);
   },
   'plain routes': (list, handlers) => {
     const app = appOf(hooks(list));
@@ -181,7 +182,7 @@ describe('with the router', () => {
     const shared = hook('shared', 4);
     const root = { __hooks__: [hook('controller', 1), shared], index: expose(() => 'ok') };
     await (
-      await listen(appOf(hooks([hook('app', 3), shared]), pecanRouter(root, { hooks: [hook('router', 2)] })))
+      await listen(appOf(hooks([hook('app', 3), shared]), routerOf(root, { hooks: [hook('router', 2)] })))
     )
       .get('/')
       .expect(200);
@@ -238,7 +239,7 @@ describe('with the router', () => {
 
   test("a router's hooks and its rewrite do not follow a request into the next router", async () => {
     const log = [];
-    const first = pecanRouter(
+    const first = routerOf(
       {},
       {
         hooks: [
@@ -251,7 +252,7 @@ describe('with the router', () => {
         ],
       },
     );
-    await (await listen(appOf(first, pecanRouter({ page: expose(() => 'ok') })))).get('/page').expect(200);
+    await (await listen(appOf(first, routerOf({ page: expose(() => 'ok') })))).get('/page').expect(200);
     expect(log.join()).toBe('h.onRoute,h.after 200');
   });
 });

@@ -1,15 +1,6 @@
-import {
-  abort,
-  afterCommit,
-  expose,
-  hooks,
-  onReport,
-  pecanRouter,
-  signature,
-  TransactionHook,
-} from 'express-pecan';
+import { abort, afterCommit, expose, hooks, onReport, signature, TransactionHook } from 'express-pecan';
 import { expect, onTestFinished, test } from 'vitest';
-import { appOf, captureReports, eventually, listen, serveTree, thrownBy } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, routerOf, serveTree, thrownBy } from '../support/http.js';
 
 const fail = (message) => () => {
   throw new Error(message);
@@ -27,7 +18,10 @@ function listenToReports() {
 
 test('a failed commit goes to the listener with its request, and is not printed', async () => {
   const [printed, heard] = [captureReports(), listenToReports()];
-  const app = await serveTree({ save: expose(() => 'saved') }, { hooks: [database(fail('disk full'))] });
+  const app = await serveTree(
+    { save: expose({ methods: ['POST'] }, () => 'saved') },
+    { hooks: [database(fail('disk full'))] },
+  );
   await app.post('/save').expect(500);
   expect(heard).toEqual([['disk full', 'a commit failed', '/save']]);
   expect(printed).toEqual([]);
@@ -38,7 +32,7 @@ test('a failed action has its request too', async () => {
   const app = await serveTree(
     {
       save: afterCommit(
-        expose(() => 'saved'),
+        expose({ methods: ['POST'] }, () => 'saved'),
         fail('no mail'),
       ),
     },
@@ -59,7 +53,7 @@ test("each 5xx that we answer is reported once, and what Express's handlers get 
   const app = await listen(
     appOf(hooks([]))
       .get('/plain', signature({ query: refuse }, nothing))
-      .use(pecanRouter(root)),
+      .use(routerOf(root)),
   );
   for (const [path, status] of Object.entries({ gateway: 502, missing: 404, bug: 500, plain: 503 }))
     await app.get(`/${path}`).expect(status);
@@ -73,7 +67,7 @@ test('after the undo, failures are printed again, and a chosen 5xx is not', asyn
   const printed = captureReports();
   onReport(nothing)();
   const app = await serveTree(
-    { save: expose(nothing), down: expose(() => abort(503)) },
+    { save: expose({ methods: ['POST'] }, nothing), down: expose(() => abort(503)) },
     { hooks: [database(fail('disk full'))] },
   );
   await app.get('/down').expect(503);
@@ -87,7 +81,10 @@ test.each([fail('listener'), async () => fail('listener')()])(
     const printed = captureReports();
     onTestFinished(onReport(listener));
     const heard = listenToReports();
-    const app = await serveTree({ save: expose(nothing) }, { hooks: [database(fail('disk full'))] });
+    const app = await serveTree(
+      { save: expose({ methods: ['POST'] }, nothing) },
+      { hooks: [database(fail('disk full'))] },
+    );
     await app.post('/save').expect(500);
     expect(heard).toHaveLength(1);
     expect(printed.join()).toMatch(/disk full.*listener/s);

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
-import { context, expose, pecanRouter } from 'express-pecan';
+import { context, expose } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, captureReports, eventually, listen } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, routerOf } from '../support/http.js';
 
 /** Serves one request whose `after` hook does `work` in a listener, which the test or another request then calls. */
 async function answerAfter(work, emitFrom = 'no request') {
@@ -17,7 +17,7 @@ async function answerAfter(work, emitFrom = 'no request') {
     },
     tick: expose(() => bus.emit('tick')),
   };
-  const app = await listen(appOf(pecanRouter(root)));
+  const app = await listen(appOf(routerOf(root)));
   const answer = app.get('/held/').then((response) => response);
   await eventually(() => expect(bus.listenerCount('tick')).toBe(1));
   if (emitFrom === 'no request') bus.emit('tick');

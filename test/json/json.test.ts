@@ -1,7 +1,7 @@
-import { encodeJson, expose, jsonify, pecanRouter } from 'express-pecan';
+import { encodeJson, expose, jsonify } from 'express-pecan';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { appOf, listen, thrownBy } from '../support/http.js';
+import { appOf, listen, routerOf, thrownBy } from '../support/http.js';
 
 class Money {
   cents = 150n;
@@ -90,9 +90,9 @@ describe('jsonify', () => {
     const root = () => ({ index: expose('json', () => [new Money()]) });
     const host = appOf(jsonify({ types })).use(
       '/own',
-      pecanRouter(root(), { json: { types: [[Money, () => 'own']] } }),
+      routerOf(root(), { json: { types: [[Money, () => 'own']] } }),
     );
-    const app = await listen(host.use(pecanRouter(root())));
+    const app = await listen(host.use(routerOf(root())));
     await app.get('/').expect(['150c']);
     await app.get('/own/').expect(['own']);
   });

@@ -23,7 +23,7 @@ test('REST ids nest, with one template for each URL whatever its methods call th
   });
   const document = await describeTree(
     { authors: rest({ get: method({ args: ['id?'] }), books }) },
-    { basePath: '/api/' },
+    { basePath: '/api/', strict: false },
   );
   expect(operationsOf(document).sort()).toEqual([
     'get /api/authors',
@@ -56,7 +56,7 @@ test('plain methods, when handlers, offered types, uploads and refusals are desc
     sayHello: method({ route: 'say hello', args: ['name'] }),
     raw: method({ methods: ['PUT'], consumes: 'image/png', status: 204 }),
   });
-  expect(operationsOf(document)).toEqual(['get /', 'post /', 'get /say%20hello/{name}', 'put /raw']);
+  expect(operationsOf(document)).toEqual(['post /', 'get /', 'put /raw', 'get /say%20hello/{name}']);
   const { get, post } = document.paths['/'];
   expect(get).toMatchObject({ summary: 'Home', parameters: [{ name: 'q', in: 'query', required: false }] });
   expect(Object.keys(get.responses[200].content)).toEqual(['text/html', 'application/json']);
@@ -144,61 +144,75 @@ test('an id is in the path though the getter serves only the collection', async 
   ]);
 });
 
-test("a child with no use for its parent's id is shown without one", async () => {
-  const document = await describeTree({
-    users: rest({ getOne: method({}, (_id) => {}), search: rest({ getOne: method({}, (_words) => {}) }) }),
-  });
+test("without strict, a child with no use for its parent's id is shown without one", async () => {
+  const document = await describeTree(
+    {
+      users: rest({ getOne: method({}, (_id) => {}), search: rest({ getOne: method({}, (_words) => {}) }) }),
+    },
+    { strict: false },
+  );
   expect(operationsOf(document)).toEqual(['get /users/{id}', 'get /users/search/{id}']);
 });
 
-test('describe shows every operation behind _lookup and _route', async () => {
-  const never = () => expect.fail('ran');
-  class Review extends RestController {
-    @expose('json', { args: ['format?'] }) get() {}
-    @secure(never) @expose('json') delete() {}
-  }
-  class Book extends RestController {
-    reviews = { _lookup: expose({ describe: () => new Review() }, (_id, ..._rest) => never()) };
-    @expose('json') get() {}
-    @expose('json', { body: z.object({ title: z.string() }) }) put() {}
-  }
-  class Folder {
-    @expose('json') index() {}
-    @expose({ describe: () => new Folder() }) _lookup() {}
-  }
-  const document = await describeTree({
-    books: {
-      _lookup: expose(
-        { args: [{ isbn: z.string().length(13) }, '...rest'], describe: () => new Book() },
-        () => never(),
-      ),
-    },
-    legacy: { _route: expose({ describe: () => ({ ping: method() }) }, () => never()) },
-    tenants: { _route: expose({ args: ['tenant'], describe: () => ({ ping: method() }) }, () => never()) },
-    folders: new Folder(),
-  });
-  expect(operationsOf(document).sort()).toEqual([
-    'delete /books/{isbn}/reviews/{id}',
-    'get /books/{isbn}',
-    'get /books/{isbn}/reviews/{id}',
-    'get /books/{isbn}/reviews/{reviewsId}/{format}',
-    'get /folders/',
-    'get /folders/{id}/',
-    'get /legacy/ping',
-    'get /tenants/{tenant}/ping',
-    'put /books/{isbn}',
-  ]);
-  const { get, delete: remove } = document.paths['/books/{isbn}/reviews/{id}'];
-  expect(get.parameters).toMatchObject([
-    { name: 'isbn', in: 'path', schema: { minLength: 13 } },
-    { name: 'id', in: 'path' },
-    { name: 'format', in: 'query' },
-  ]);
-  expect([401 in get.responses, 401 in remove.responses]).toEqual([false, true]);
-  expect(document['x-pecan-undescribed']).toMatchObject([
-    { handler: expect.stringMatching(/Folder._lookup/), path: '/folders/{id}' },
-  ]);
-});
+test.each([
+  { strict: true, byName: [] },
+  { strict: false, byName: [{ name: 'format', in: 'query' }] },
+])(
+  'describe shows every operation behind _lookup and _route (strict: $strict)',
+  async ({ strict, byName }) => {
+    const never = () => expect.fail('ran');
+    class Review extends RestController {
+      @expose('json', { args: ['format?'] }) get() {}
+      @secure(never) @expose('json') delete() {}
+    }
+    class Book extends RestController {
+      reviews = { _lookup: expose({ describe: () => new Review() }, (_id, ..._rest) => never()) };
+      @expose('json') get() {}
+      @expose('json', { body: z.object({ title: z.string() }) }) put() {}
+    }
+    class Folder {
+      @expose('json') index() {}
+      @expose({ describe: () => new Folder() }) _lookup() {}
+    }
+    const document = await describeTree(
+      {
+        books: {
+          _lookup: expose(
+            { args: [{ isbn: z.string().length(13) }, '...rest'], describe: () => new Book() },
+            () => never(),
+          ),
+        },
+        legacy: { _route: expose({ describe: () => ({ ping: method() }) }, () => never()) },
+        tenants: {
+          _route: expose({ args: ['tenant'], describe: () => ({ ping: method() }) }, () => never()),
+        },
+        folders: new Folder(),
+      },
+      { strict },
+    );
+    expect(operationsOf(document).sort()).toEqual([
+      'delete /books/{isbn}/reviews/{id}',
+      'get /books/{isbn}',
+      'get /books/{isbn}/reviews/{id}',
+      'get /books/{isbn}/reviews/{reviewsId}/{format}',
+      'get /folders/',
+      'get /folders/{id}/',
+      'get /legacy/ping',
+      'get /tenants/{tenant}/ping',
+      'put /books/{isbn}',
+    ]);
+    const { get, delete: remove } = document.paths['/books/{isbn}/reviews/{id}'];
+    expect(get.parameters).toMatchObject([
+      { name: 'isbn', in: 'path', schema: { minLength: 13 } },
+      { name: 'id', in: 'path' },
+      ...byName,
+    ]);
+    expect([401 in get.responses, 401 in remove.responses]).toEqual([false, true]);
+    expect(document['x-pecan-undescribed']).toMatchObject([
+      { handler: expect.stringMatching(/Folder._lookup/), path: '/folders/{id}' },
+    ]);
+  },
+);
 
 test('authorization in a headers schema is a listed gap, and no parameter', async () => {
   const headers = z.object({ authorization: z.string(), 'x-version': z.int() });

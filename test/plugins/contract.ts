@@ -30,7 +30,10 @@ export function recorder(name = 'recorder') {
 }
 
 export async function writer({ hook }) {
-  const app = await serveTree({ save: expose((_id) => 'ok') }, { hooks: [hook] });
+  const app = await serveTree(
+    { save: expose({ path: 'save/:id', methods: ['POST'] }, (_id) => 'ok') },
+    { hooks: [hook] },
+  );
   return (id) => app.post(`/save/${id}`).expect(200);
 }
 
@@ -88,7 +91,10 @@ export function backendContract(fresh, blockQueue) {
       emit('mail');
       return id === 'bad' ? abort(409) : redirect('/');
     }
-    const app = await serveTree({ save: expose(save) }, { hooks: [hook] });
+    const app = await serveTree(
+      { save: expose({ path: 'save/:id', methods: ['POST'] }, save) },
+      { hooks: [hook] },
+    );
     await app.post('/save/bad').expect(409);
     await app.post('/save/7').expect(302);
     await eventually(() => expect([worker.events.length, failures]).toEqual([3, 2]));

@@ -1,6 +1,6 @@
 import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { context, expose, hooks, invalid, passOn, pecanRouter, TransactionHook } from 'express-pecan';
+import { context, expose, hooks, invalid, passOn, TransactionHook } from 'express-pecan';
 import { emit } from 'express-pecan/plugins';
 import { loadTestApp, recordEvents, testEvent } from 'express-pecan/testing';
 import { expect, test } from 'vitest';
@@ -11,6 +11,7 @@ import {
   captureWarnings,
   eventually,
   listen,
+  routerOf,
   serveTree,
   thrownBy,
 } from '../support/http.js';
@@ -25,7 +26,11 @@ test('recordEvents lists what has been published by the time of the answer', asy
     emit('made', data);
     data.id = 2;
   }
-  const app = await listen(await loadTestApp({ app: { root: { save: expose(save) }, hooks: [recorded] } }));
+  const app = await listen(
+    await loadTestApp({
+      app: { root: { save: expose({ methods: ['POST'] }, save) }, strict: true, hooks: [recorded] },
+    }),
+  );
   await app.post('/save').expect(204);
   expect(recorded.events).toMatchObject([
     { method: 'POST' },
@@ -60,19 +65,19 @@ test('nothing is published for a failed commit, invalid or passOn', async () => 
     rollback() {},
   });
   const root = {
-    save: expose(() => emit('a')),
-    refused: expose({ errorHandler: '/page' }, () => {
+    save: expose({ methods: ['POST'] }, () => emit('a')),
+    refused: expose({ errorHandler: '/page', methods: ['POST'] }, () => {
       emit('b');
       return invalid('No');
     }),
     page: expose(() => 'form'),
-    passed: expose(() => {
+    passed: expose({ methods: ['POST'] }, () => {
       emit('c');
       return passOn();
     }),
   };
   const app = await listen(
-    appOf(hooks([db, recorded]), pecanRouter(root)).post('/passed', (_req, res) => res.end()),
+    appOf(hooks([db, recorded]), routerOf(root)).post('/passed', (_req, res) => res.end()),
   );
   await app.post('/save?fail=1').expect(500);
   await app.post('/refused').expect(400);
@@ -91,7 +96,10 @@ test('publish gets an emitted event before the commit, and its failure fails the
   const publish = ({ name = 'write' }) =>
     name === 'bad' ? Promise.reject(new Error('full')) : log.push(name);
   const { hook } = await started({ config: { notifications: { publish } } });
-  const app = await serveTree({ save: expose((name) => emit(name)) }, { hooks: [db, hook] });
+  const app = await serveTree(
+    { save: expose({ path: 'save/:name', methods: ['POST'] }, (name) => emit(name)) },
+    { hooks: [db, hook] },
+  );
   await app.post('/save/good').expect(204);
   await app.post('/save/bad').expect(500);
   expect(log).toEqual(['write', 'good', 'commit', 'write', 'rollback']);
@@ -101,11 +109,11 @@ test('an event that could never be published is refused, or warned of', async ()
   const warnings = captureWarnings();
   let late;
   const root = {
-    late: expose(() => {
+    late: expose({ methods: ['POST'] }, () => {
       context().res.end();
       late = thrownBy(() => emit('late'));
     }),
-    nameless: expose(() => emit('')),
+    nameless: expose({ methods: ['POST'] }, () => emit('')),
   };
   const app = await serveTree(root, { hooks: [recordEvents()] });
   await app.post('/late').expect(200);
@@ -115,7 +123,7 @@ test('an event that could never be published is refused, or warned of', async ()
     'PECAN_NO_CONTEXT',
   ]);
 
-  const unhooked = await serveTree({ save: expose(() => emit('unheard')) });
+  const unhooked = await serveTree({ save: expose({ methods: ['POST'] }, () => emit('unheard')) });
   for (let count = 0; count < 2; count++) await unhooked.post('/save').expect(204);
   expect(warnings).toEqual([expect.stringMatching(/^PECAN_NO_EFFECT .*"unheard"/)]);
 });
@@ -123,7 +131,11 @@ test('an event that could never be published is refused, or warned of', async ()
 test('an emitted event is stored as version 2, which an older worker leaves alone, and the others as version 1', async () => {
   const stateDir = tempFolder();
   const { hook } = await started({ stateDir });
-  await (await serveTree({ save: expose(() => emit('made')) }, { hooks: [hook] })).post('/save').expect(204);
+  await (
+    await serveTree({ save: expose({ methods: ['POST'] }, () => emit('made')) }, { hooks: [hook] })
+  )
+    .post('/save')
+    .expect(204);
   const files = readdirSync(join(stateDir, 'outbox'), { recursive: true }).filter((name) =>
     name.endsWith('.json'),
   );

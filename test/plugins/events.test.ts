@@ -5,7 +5,6 @@ import {
   hooks,
   mountAt,
   passOn,
-  pecanRouter,
   redirect,
   RestController,
   secure,
@@ -14,10 +13,10 @@ import {
 import { CronPlugin, EventWorker, PreferencesPlugin, startPlugins } from 'express-pecan/plugins';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, eventually, listen } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, routerOf } from '../support/http.js';
 import { recorder, started } from './contract.js';
 
-async function library(notifications = {}) {
+async function library(notifications = {}, options = {}) {
   const worker = recorder();
   const { hook } = await started({ stateDir: tempFolder(), plugins: [worker], config: { notifications } });
   const db = new TransactionHook({
@@ -45,21 +44,21 @@ async function library(notifications = {}) {
   const authors = Object.assign(new RestController(), { books: new Books(), getOne: expose((_id) => {}) });
   const root = {
     api: { authors },
-    users: { _lookup: expose((_id, ...rest) => [{ rename: expose(() => {}) }, rest]) },
-    form: { index: expose(() => redirect('/')) },
-    refuse: expose(() => abort(409)),
+    users: { _lookup: expose((_id, ...rest) => [{ rename: expose({ methods: ['POST'] }, () => {}) }, rest]) },
+    form: { index: expose({ methods: ['POST'] }, () => redirect('/')) },
+    refuse: expose({ methods: ['POST'] }, () => abort(409)),
     locked: secure(
-      expose(() => {}),
+      expose({ methods: ['POST'] }, () => {}),
       () => redirect('/login'),
     ),
-    last: expose(() => {}),
+    last: expose({ methods: ['POST'] }, () => {}),
   };
   const signIn = (req, _res, next) => {
     req.user = { id: 7 };
     next();
   };
   const gatekeeper = { before: ({ query }) => query.stranger && redirect('/login') };
-  const host = appOf(signIn, hooks([hook, db, gatekeeper]), pecanRouter(root)).patch(
+  const host = appOf(signIn, hooks([hook, db, gatekeeper]), routerOf(root, options)).patch(
     '/shops/:shop/tills/:till',
     (_req, res) => res.end(),
   );
@@ -75,7 +74,7 @@ async function library(notifications = {}) {
 
 test('an event names its resources, its author and what changed', async () => {
   const { app, events } = await library();
-  await app.post('/api/authors/1/books/2?_method=PUT').expect(204);
+  await app.put('/api/authors/1/books/2').expect(204);
   await app.post('/api/authors/1/books').expect(201);
   await app.delete('/api/authors/1/books/2').expect(204);
   const [put, post, removal] = await events();
@@ -102,6 +101,20 @@ test('an event names its resources, its author and what changed', async () => {
   expect(removal).toMatchObject({ resourceBefore: { title: 'Emma' }, resourceAfter: null });
 });
 
+test('without strict, an event has the HTTP method that _method names, and a GET makes none', async () => {
+  const { app, events } = await library({}, { strict: false });
+  await app.post('/api/authors/1/books/2?_method=PUT').expect(204);
+  await app.post('/api/authors/1/books/2?_method=GET').expect(204);
+  expect(await events()).toMatchObject([
+    {
+      method: 'PUT',
+      path: '/api/authors/1/books/2',
+      resourceBefore: { title: 'Ema' },
+      resourceAfter: { title: 'Emma' },
+    },
+  ]);
+});
+
 test('lookups, plain methods and plain routes have resources too, and the author can be chosen', async () => {
   const { app, events } = await library({ author: ({ req }) => `user ${req.user.id}` });
   await app.post('/users/ann/rename');
@@ -126,7 +139,6 @@ test('reads, refusals, rollbacks and redirects that ran no method make no event'
   captureReports();
   const { app, events } = await library();
   await app.get('/api/authors/1/books/2').expect(204);
-  await app.post('/api/authors/1/books/2?_method=GET').expect(204);
   await app.post('/refuse').expect(409);
   await app.post('/unknown').expect(404);
   await app.put('/api/authors/1/books/2?conflict=1').expect(500);
@@ -196,10 +208,7 @@ test('a declared path names its own resources, and one that passes on makes no e
     post: expose((_owner) => passOn()),
     _snapshot: (...ids) => ids,
   });
-  const router = pecanRouter(
-    { repos: { all: mountAt(issues, ':owner/issues') } },
-    { strict: true, hooks: [hook] },
-  );
+  const router = routerOf({ repos: { all: mountAt(issues, ':owner/issues') } }, { hooks: [hook] });
   const app = await listen(appOf(router, (_req, res) => res.end()));
   await app.post('/repos/ann/issues').expect(200);
   await app.delete('/repos/ann/issues/7').expect(204);

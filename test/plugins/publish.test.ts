@@ -21,7 +21,7 @@ test('publish is awaited inside the transaction, fails it by failing, and needs 
   };
   const { hook } = await started({ stateDir, config: { notifications: { publish } } });
   const app = await serveTree(
-    { save: expose((id) => (id === 'refused' ? abort(409) : 'ok')) },
+    { save: expose({ path: 'save/:id', methods: ['POST'] }, (id) => (id === 'refused' ? abort(409) : 'ok')) },
     { hooks: [hook, db] },
   );
   await app.post('/save/kept').expect(200);

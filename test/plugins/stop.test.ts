@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expose, hooks, pecanRouter } from 'express-pecan';
+import { expose, hooks } from 'express-pecan';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { appOf, captureReports, eventually, listen, openRequest, signal } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, openRequest, routerOf, signal } from '../support/http.js';
 import { started } from './contract.js';
 
 const config = { notifications: { enable: false }, server: { shutdownTimeout: 5000 } };
@@ -17,7 +17,7 @@ test('stop also waits for a request that an open connection brings after the ser
     return void log.push(`${name} done`);
   });
   let server;
-  const app = await listen(appOf(pecanRouter({ go })), (handler) => {
+  const app = await listen(appOf(routerOf({ go })), (handler) => {
     server = createServer(handler);
     return server;
   });

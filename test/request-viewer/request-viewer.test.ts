@@ -1,14 +1,6 @@
-import {
-  abort,
-  expose,
-  PecanHook,
-  pecanRouter,
-  requestViewer,
-  RequestViewerHook,
-  RestController,
-} from 'express-pecan';
+import { abort, expose, PecanHook, requestViewer, RequestViewerHook, RestController } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, captureReports, eventually, listen, openRequest, signal } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, openRequest, routerOf, signal } from '../support/http.js';
 
 class Books extends RestController {
   @expose('json') getOne(_id) {
@@ -28,7 +20,7 @@ async function viewed(options = {}, asHook = false) {
     },
   };
   const all = { writer, ...options };
-  const router = pecanRouter(
+  const router = routerOf(
     { books: new Books() },
     { hooks: asHook ? [new Audit(), new RequestViewerHook(all)] : [new Audit()] },
   );

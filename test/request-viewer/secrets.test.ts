@@ -1,6 +1,6 @@
-import { expose, pecanRouter, requestViewer } from 'express-pecan';
+import { expose, requestViewer } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, eventually, listen, raw } from '../support/http.js';
+import { appOf, eventually, listen, raw, routerOf } from '../support/http.js';
 
 async function shownFor(path, body = undefined, type = 'application/x-www-form-urlencoded') {
   let shown = '';
@@ -12,7 +12,7 @@ async function shownFor(path, body = undefined, type = 'application/x-www-form-u
       },
     },
   });
-  const app = await listen(appOf(viewer, pecanRouter({ page: expose(() => 'page') })));
+  const app = await listen(appOf(viewer, routerOf({ page: expose(() => 'page') })));
   await raw(app, path, body ? { method: 'POST', body, headers: { 'Content-Type': type } } : {});
   await eventually(() => expect(shown).toContain('/page'));
   return shown;

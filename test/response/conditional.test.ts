@@ -1,9 +1,9 @@
 // HEAD, conditional requests and ranges, as RFC 9110 has them, for every kind of result.
 import { Readable } from 'node:stream';
-import { abort, context, expose, pecanRouter, signature } from 'express-pecan';
+import { abort, context, expose, signature } from 'express-pecan';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
-import { appOf, listen, raw } from '../support/http.js';
+import { appOf, listen, raw, routerOf } from '../support/http.js';
 
 const TEXT = '0123456789';
 const [TAG, MODIFIED] = ['"v,1"', 'Sun, 06 Nov 1994 08:49:37 GMT'];
@@ -77,7 +77,8 @@ const summaryOf = ({
 describe.each([
   [
     'the router',
-    (handler, options = {}) => listen(appOf(pecanRouter({ it: expose(options, () => handler()) }))),
+    (handler, options = {}) =>
+      listen(appOf(routerOf({ it: expose({ methods: ['GET', 'POST'], ...options }, () => handler()) }))),
   ],
   [
     'signature',

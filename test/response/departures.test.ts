@@ -4,11 +4,11 @@ import { get } from 'node:http';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { context, errorDocuments, expose, hooks, pecanRouter } from 'express-pecan';
+import { context, errorDocuments, expose, hooks } from 'express-pecan';
 import createError from 'http-errors';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, listen, openRequest, raw, serveTree, signal } from '../support/http.js';
+import { appOf, listen, openRequest, raw, routerOf, serveTree, signal } from '../support/http.js';
 import { COMMITTED, database, ROLLED_BACK } from '../transactions/logging-database.js';
 
 const LARGE = 20 * 1024 * 1024;
@@ -21,9 +21,9 @@ async function leaveAfterFirstBytes(app, line) {
 
 describe('context().signal', () => {
   const KINDS = {
-    'a method': (work, ...first) => appOf(...first, pecanRouter({ index: expose(work) })),
+    'a method': (work, ...first) => appOf(...first, routerOf({ index: expose(work) })),
     'a method under hooks': (work, ...first) =>
-      appOf(hooks([{ after: () => sleep(1) }]), ...first, pecanRouter({ index: expose(work) })),
+      appOf(hooks([{ after: () => sleep(1) }]), ...first, routerOf({ index: expose(work) })),
     'a plain route': (work, ...first) =>
       appOf(...first, hooks([{ before() {} }])).get('/', async (_req, res) => res.send(await work())),
   };
@@ -126,7 +126,7 @@ test.each([
   async (_name, signalOf, listeners) => {
     const { hook, saw } = database();
     const news = new EventEmitter();
-    const events = expose({ contentType: 'text/event-stream' }, async function* () {
+    const events = expose({ contentType: 'text/event-stream', methods: ['POST'] }, async function* () {
       for await (const [text] of on(news, 'news', { signal: signalOf() })) yield text;
     });
     await leaveAfterFirstBytes(await serveTree({ events }, { hooks: [hook] }), 'POST /events');
@@ -138,7 +138,8 @@ test.each([
 test.each([
   [
     'a method',
-    (hook, send) => appOf(pecanRouter({ file: expose(() => send(context().res)) }, { hooks: [hook] })),
+    (hook, send) =>
+      appOf(routerOf({ file: expose({ methods: ['POST'] }, () => send(context().res)) }, { hooks: [hook] })),
   ],
   ['a plain route', (hook, send) => appOf(hooks([hook])).post('/file', (_req, res) => send(res))],
 ])('a cancelled sendFile of %s gives its handle back', async (_name, build) => {

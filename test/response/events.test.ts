@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import compression from 'compression';
-import { abort, context, expose, pecanRouter, signature } from 'express-pecan';
+import { abort, context, expose, signature } from 'express-pecan';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { appOf, eventually, listen, serveTree, signal } from '../support/http.js';
+import { appOf, eventually, listen, routerOf, serveTree, signal } from '../support/http.js';
 
 const streamOf = (source) => expose({ contentType: 'text/event-stream' }, source);
 
@@ -87,7 +87,7 @@ test.each([[[]], [[compression()]]])(
       yield '\n\n';
       await left;
     });
-    const app = await listen(appOf(...before, pecanRouter({ index })));
+    const app = await listen(appOf(...before, routerOf({ index })));
     const reader = (await fetch(app.url)).body.pipeThrough(new TextDecoderStream()).getReader();
     const next = async () => (await reader.read()).value;
     expect(await next()).toBe('data: 1\n\n');

@@ -5,11 +5,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createGunzip } from 'node:zlib';
 import { get } from 'node:http';
 import compression from 'compression';
-import { expose, hooks, pecanRouter } from 'express-pecan';
+import { expose, hooks } from 'express-pecan';
 import session from 'express-session';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, eventually, listen, openRequest, signal } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, openRequest, routerOf, signal } from '../support/http.js';
 
 const BIG = 'abcdefghij'.repeat(50_000);
 const hold = (ready = () => sleep(5)) =>
@@ -139,14 +139,14 @@ test('a replayed call that throws cuts the connection and is reported', async ()
 test('a router without hooks wraps nothing', async () => {
   const wrapped = (req) => ['writeHead', 'write', 'end'].filter((name) => Object.hasOwn(req.res, name));
   await (
-    await listen(appOf(pecanRouter({ a: expose(() => '') }), (req, res) => res.json(wrapped(req))))
+    await listen(appOf(routerOf({ a: expose(() => '') }), (req, res) => res.json(wrapped(req))))
   )
     .get('/')
     .expect([]);
 });
 
 test("a response whose prototype has a getter for `_header`, as HTTP/2's does, is released", async () => {
-  const app = appOf(hold(), pecanRouter({ index: expose(() => 'sent') }));
+  const app = appOf(hold(), routerOf({ index: expose(() => 'sent') }));
   Object.defineProperty(app.response, '_header', { get: () => null });
   await (await listen(app)).get('/').expect('X-Held', 'yes').expect(200, 'sent');
 });

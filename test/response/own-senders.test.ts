@@ -1,12 +1,12 @@
-import { expose, pecanRouter, signature } from 'express-pecan';
+import { expose, signature } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, listen } from '../support/http.js';
+import { appOf, listen, routerOf } from '../support/http.js';
 
 const user = () => ({ name: 'Ada', password: 'secret' });
 const root = { user: expose('json', user), page: expose({}, () => 'a secret') };
 
 test.each(['/user', '/typed'])("the app's own res.json makes every answer of %s", async (path) => {
-  const host = appOf(pecanRouter(root, { strict: true })).get('/typed', signature({}, user));
+  const host = appOf(routerOf(root)).get('/typed', signature({}, user));
   host.response.json = function json({ password, ...rest }) {
     return this.send(JSON.stringify(rest));
   };
@@ -16,7 +16,7 @@ test.each(['/user', '/typed'])("the app's own res.json makes every answer of %s"
 });
 
 test.each(['/user', '/page'])("the app's own res.send makes every answer of %s", async (path) => {
-  const host = appOf(pecanRouter(root, { strict: true }));
+  const host = appOf(routerOf(root));
   host.response.send = function send(text) {
     return this.end(text.replace('secret', 'hidden'));
   };

@@ -57,6 +57,7 @@ describe('Range on a returned Blob', () => {
               next();
             },
           ],
+          methods: ['GET', 'POST'],
           ...options,
         },
         () => new Blob(['0123456789']),

@@ -4,7 +4,7 @@ import * as pecan from 'express-pecan';
 import { openApi } from 'express-pecan/openapi';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { listen, raw } from '../support/http.js';
+import { listen, raw, routerOf } from '../support/http.js';
 import { buildTree, EVERY_ARGUMENT, treeSpec } from '../support/random-trees.js';
 
 const isId = (segment) => /^\d+$/.test(segment);
@@ -101,7 +101,7 @@ test('no alias gets past a guard on the canonical URL, and a guard that passes r
       fc.array(scenario, { minLength: 4, maxLength: 4 }),
       async (spec, scenarios) => {
         const root = buildTree(pecan, spec);
-        const router = pecan.pecanRouter(root);
+        const router = routerOf(root, { strict: false });
         const operations = Object.entries(openApi(root).paths).flatMap(([path, item]) =>
           Object.keys(item).map((verb) => [verb, path]),
         );
@@ -206,7 +206,7 @@ test('no alias runs a handler that the canonical request would not have, however
   const books = Object.assign(new pecan.RestController(), {
     delete: pecan.expose('json', (_id) => log.push('method')),
   });
-  const router = pecan.pecanRouter({ books });
+  const router = routerOf({ books }, { strict: false });
   const handlersRunBy = async (app, method, url) => {
     host = app;
     await raw(server, url, { method, agent });

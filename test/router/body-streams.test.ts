@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { gzipSync } from 'node:zlib';
-import { context, expose, pecanRouter } from 'express-pecan';
+import { context, expose } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, listen, openRequest, signal } from '../support/http.js';
+import { appOf, listen, openRequest, routerOf, signal } from '../support/http.js';
 
 function appThatKeeps(keep = (body) => body) {
   const save = expose('json', { methods: ['POST'] }, () => keep(context().body));
-  return appOf(pecanRouter({ save }, { strict: true, bodyLimit: 1000 }));
+  return appOf(routerOf({ save }, { bodyLimit: 1000 }));
 }
 
 const chunk = (bytes) =>

@@ -79,5 +79,5 @@ test('an error handler in __use__ that read too early gets its error again', asy
   const forgiveReads = (error, _req, _res, next) => next(context().action === 'delete' ? error : undefined);
   const app = await serveTree({ books: { __use__: [signIn, forgiveReads], _lookup: lookup() } });
   await app.get('/books/1').expect(200);
-  await app.delete('/books/1').expect(401);
+  await app.delete('/books/1/cover').expect(401);
 });

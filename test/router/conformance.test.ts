@@ -50,7 +50,7 @@ test.each(suites.map((suite, index) => [index, suite]))(
   'tree %i answers as Pecan does',
   async (_index, { tree, cases }) => {
     const echo = { render: (_template, namespace) => JSON.stringify(namespace) };
-    const app = await serveTree(controllerFor(tree, 'root'), { renderers: { echo } });
+    const app = await serveTree(controllerFor(tree, 'root'), { renderers: { echo }, strict: false });
     for (const { url, expect: recorded, ...sent } of cases) {
       const { status, headers, text } = await raw(app, url, sent);
       const got = { status, location: headers.location };

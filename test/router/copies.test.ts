@@ -1,8 +1,8 @@
 import * as first from 'express-pecan';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
-import { appOf, listen, serveTree, thrownBy } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree, thrownBy } from '../support/http.js';
 
-const { expose, pecanRouter } = first;
+const { expose } = first;
 
 function loadAgain(subpath = () => import('express-pecan')) {
   vi.resetModules();
@@ -85,11 +85,11 @@ test('hooks, transactions and uploads of two copies serve one request together',
     rollback: note('rollback'),
   });
   const save = first.afterCommit(
-    expose('json', () => first.context().body.file instanceof first.UploadedFile),
+    expose('json', { methods: ['POST'] }, () => first.context().body.file instanceof first.UploadedFile),
     note('action'),
   );
   const app = await listen(
-    appOf(second.hooks([db]), second.uploads(), pecanRouter({ save }, { hooks: [{ after: note('after') }] })),
+    appOf(second.hooks([db]), second.uploads(), routerOf({ save }, { hooks: [{ after: note('after') }] })),
   );
   await app.post('/save').attach('file', Buffer.from('x'), 'a.txt').expect(200, 'true');
   expect(log).toEqual(['start', 'after', 'commit', 'action']);
@@ -128,5 +128,5 @@ test('metadata from a copy that has no registry stops start-up', () => {
     },
   );
   for (const root of [{ index: markAsOld(expose(() => 'open')) }, { old: new OldClass() }])
-    expect(thrownBy(() => pecanRouter(root)).code).toBe('PECAN_INCOMPATIBLE_COPY');
+    expect(thrownBy(() => routerOf(root)).code).toBe('PECAN_INCOMPATIBLE_COPY');
 });

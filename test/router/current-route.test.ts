@@ -1,7 +1,7 @@
 import express from 'express';
-import { abort, context, expose, hooks, pecanRouter, redirect, RestController, secure } from 'express-pecan';
+import { abort, context, expose, hooks, redirect, RestController, secure } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
-import { appOf, listen, serveTree } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree } from '../support/http.js';
 
 const rest = (members) => Object.assign(new RestController(), members);
 const showRoute = (options = {}) => expose('json', options, () => context().route);
@@ -38,27 +38,37 @@ const library = () => ({
 
 test.each([
   ['/', '/', [], {}],
-  ['/about.json', '/about/', [], {}],
-  ['/about/index', '/about/', [], {}],
-  ['/authors/1', '/authors/:id', ['1'], {}],
-  ['/authors/1/books/', '/authors/:authorsId/books', ['1'], {}],
+  ['/about/', '/about/', [], {}],
+  ['/authors/1', '/authors/:id', ['1'], { id: '1' }],
+  ['/authors/1/books/', '/authors/:authorsId/books', ['1'], { authorsId: '1' }],
   ['/authors/1/books/a%2Fb?id=3', '/authors/:authorId/books/:id', ['1', 'a/b'], { authorId: '1', id: 'a/b' }],
-  ['/authors/books/1/2.json', '/authors/:authorId/books/:id', ['1', '2'], { authorId: '1', id: '2' }],
   ['/files/b/x/y', '/files/:bucket/*path', ['b', 'x', 'y'], { bucket: 'b', path: ['x', 'y'] }],
-  ['/search?words=a', '/search', [], {}],
   ['/search/a?page=2', '/search/:words', ['a'], { words: 'a' }],
   ['/users/7/', '/users/:id/', ['7'], { id: '7' }],
   ['/users/7/post/8', '/users/:id1/post/:id', ['7', '8'], { id1: '7', id: '8' }],
   ['/teams/7/', '/teams/:id/', ['7'], {}],
-  ['/teams/7/member/8', '/teams/:teamsId/member/:arg', ['7', '8'], {}],
+  ['/teams/7/member/8', '/teams/:teamsId/member/:arg', ['7', '8'], { arg: '8' }],
   ['/pages/a/b/c', '/pages/*rest', ['a', 'b', 'c'], {}],
 ])('GET %s is the route %s', async (path, pattern, ids, params) => {
-  const app = await listen(appOf().use('/shop/:region', pecanRouter(library())));
+  const app = await listen(appOf().use('/shop/:region', routerOf(library())));
   await app.get(`/shop/eu${path}`).expect(200, { pattern, method: 'GET', ids, params });
 });
 
-test('the method is the one after _method', async () => {
-  const app = await serveTree(library());
+test.each([
+  ['/about.json', '/about/', [], {}],
+  ['/about/index', '/about/', [], {}],
+  ['/authors/books/1/2.json', '/authors/:authorId/books/:id', ['1', '2'], { authorId: '1', id: '2' }],
+  ['/search?words=a', '/search', [], {}],
+  ['/authors/1', '/authors/:id', ['1'], {}],
+  ['/authors/1/books/', '/authors/:authorsId/books', ['1'], {}],
+  ['/teams/7/member/8', '/teams/:teamsId/member/:arg', ['7', '8'], {}],
+])('without strict, GET %s is the route %s', async (path, pattern, ids, params) => {
+  const app = await listen(appOf().use('/shop/:region', routerOf(library(), { strict: false })));
+  await app.get(`/shop/eu${path}`).expect(200, { pattern, method: 'GET', ids, params });
+});
+
+test('without strict, the method is the one after _method', async () => {
+  const app = await serveTree(library(), { strict: false });
   expect((await app.post('/authors/1/books/2?_method=delete')).body.method).toBe('DELETE');
 });
 
@@ -91,18 +101,21 @@ describe('a check', () => {
     await app.get('/shops/1/items/2/show').expect(200);
     expect(seen).toEqual([
       ['/shops/:shopsId/items', ['1'], undefined, items],
-      ['/shops/:shopsId/items/:id/show', ['1', '2'], 'show', item],
-      ['/shops/:shopsId/items/:id/show', ['1', '2'], 'show', item],
+      ['/shops/:id/items/:id2/show', ['1', '2'], 'show', item],
+      ['/shops/:id/items/:id2/show', ['1', '2'], 'show', item],
     ]);
   });
 
   test('runs again for ids that it guards and could not see the first time', async () => {
     const statement = rest({ get: account() });
     const statements = { _lookup: expose((_year, ...remainder) => [statement, remainder]) };
-    const app = await serveTree({
-      routed: rest({ checkPermissions: ownsOrLists, getOne: account(), _route: expose(() => {}) }),
-      accounts: rest({ checkPermissions: ownsOrLists, getOne: account(), statements }),
-    });
+    const app = await serveTree(
+      {
+        routed: rest({ checkPermissions: ownsOrLists, getOne: account(), _route: expose(() => {}) }),
+        accounts: rest({ checkPermissions: ownsOrLists, getOne: account(), statements }),
+      },
+      { strict: false },
+    );
     await app.get('/routed/theirs').expect(403);
     await app.get('/routed/mine').expect(200);
     await app.get('/accounts/statements/2026/theirs').expect(403);
@@ -168,15 +181,18 @@ describe('a check', () => {
           : { __use__: [(_req, res, next) => (allows() ? next() : res.sendStatus(401))] };
       const book = rest({ delete: expose(() => 'deleted'), put: expose(() => 'put') });
       const books = { ...guard, _lookup: expose((_id, ...remainder) => [book, remainder]) };
-      const app = await serveTree({
-        __use__: [
-          (_req, _res, next) => {
-            counted++;
-            next();
-          },
-        ],
-        books,
-      });
+      const app = await serveTree(
+        {
+          __use__: [
+            (_req, _res, next) => {
+              counted++;
+              next();
+            },
+          ],
+          books,
+        },
+        { strict: false },
+      );
       await app.post('/books/1?_method=DELETE').expect(401);
       await app.post('/books/1').type('form').send('_method=DELETE').expect(401);
       await app.post('/books/1?_method=PUT').expect(200);
@@ -204,21 +220,24 @@ describe('a check', () => {
     ['/api/1', 'json'],
     ['/page', 'html'],
     ['/both', 'html'],
-    ['/both.json', 'json'],
+    ['/both.json', 'json', { strict: false }],
     ['/api/1/below/2', 'json'],
-    ['/found/1.json', 'json'],
+    ['/found/1.json', 'json', { strict: false }],
     ['/found/1', 'html'],
-  ])('that refuses %s answers in %s', async (path, type) => {
-    const app = await serveTree({
-      checkPermissions: () => false,
-      api: rest({ getOne: account(), _lookup: expose(() => {}) }),
-      page: expose(() => 'page'),
-      both: expose(
-        'json',
-        expose(() => 'both'),
-      ),
-      found: { _lookup: expose(() => {}) },
-    });
+  ])('that refuses %s answers in %s', async (path, type, options = {}) => {
+    const app = await serveTree(
+      {
+        checkPermissions: () => false,
+        api: rest({ getOne: account(), _lookup: expose(() => {}) }),
+        page: expose(() => 'page'),
+        both: expose(
+          'json',
+          expose(() => 'both'),
+        ),
+        found: { _lookup: expose(() => {}) },
+      },
+      options,
+    );
     await app.get(path).accept('*/*').expect(401).expect('Content-Type', new RegExp(type));
   });
 });
@@ -239,10 +258,7 @@ describe("Express's own route and params", () => {
       };
       const host = appOf(logger, hooked ? hooks([{ before() {} }]) : []);
       const app = await listen(
-        host.use(
-          '/t/:tenant',
-          pecanRouter({ books: rest({ getOne: show(['id']) }), clash: show(['tenant']) }),
-        ),
+        host.use('/t/:tenant', routerOf({ books: rest({ getOne: show(['id']) }), clash: show(['tenant']) })),
       );
       await app.get('/t/a/books/42').expect(200, { path: '/books/:id', params: { tenant: 'a', id: '42' } });
       expect(logged).toBe('/t/a/books/:id');
@@ -259,7 +275,7 @@ describe("Express's own route and params", () => {
   });
 
   test('are put back for a request that goes on', async () => {
-    const router = pecanRouter({
+    const router = routerOf({
       skip: expose({ args: ['id'], use: [(_req, _res, next) => next('route')] }, () => {}),
     });
     const after = (req, res) => res.json(seen(req));

@@ -1,6 +1,6 @@
-import { expose, pecanRouter } from 'express-pecan';
+import { expose } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, listen, showError } from '../support/http.js';
+import { appOf, listen, routerOf, showError } from '../support/http.js';
 
 const root = {
   api: { fail: expose('json', () => JSON.parse('<b>')) },
@@ -8,7 +8,7 @@ const root = {
 };
 
 test("with debug, a method's failure shows its trace and the steps, in place of Express's last page", async () => {
-  const app = await listen(appOf(pecanRouter(root, { debug: true })));
+  const app = await listen(appOf(routerOf(root, { debug: true })));
   const { body } = await app.get('/api/fail').expect(500);
   expect(body).toMatchObject({
     stack: expect.stringMatching(/^SyntaxError.*debug.test/s),
@@ -19,11 +19,9 @@ test("with debug, a method's failure shows its trace and the steps, in place of 
 
 test("the host's own handler still answers, and without debug nothing is added", async () => {
   await (
-    await listen(appOf(pecanRouter(root, { debug: true }), showError))
+    await listen(appOf(routerOf(root, { debug: true }), showError))
   )
     .get('/page')
     .expect(500, { forwarded: '<b>' });
-  expect((await (await listen(appOf(pecanRouter(root)))).get('/api/fail').expect(500)).type).toBe(
-    'text/html',
-  );
+  expect((await (await listen(appOf(routerOf(root)))).get('/api/fail').expect(500)).type).toBe('text/html');
 });

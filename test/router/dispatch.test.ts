@@ -1,7 +1,7 @@
 import express from 'express';
-import { abort, context, expose, pecanRouter, redirect, secure, when } from 'express-pecan';
+import { abort, context, expose, redirect, secure, when } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
-import { appOf, listen, raw, serveTree } from '../support/http.js';
+import { appOf, listen, raw, routerOf, serveTree } from '../support/http.js';
 
 const says = (text, options = {}) => expose(options, () => text);
 const echo = (options = {}) => expose('json', options, (...args) => args);
@@ -13,7 +13,7 @@ test('the suite runs on the Express that it claims to', () => {
 describe('index and the slash', () => {
   const root = () => ({
     index: says('root'),
-    books: { index: says('books') },
+    books: { index: says('books', { methods: ['GET', 'POST', 'PUT'] }) },
     loose: { index: says('loose', { acceptNoncanonical: true }) },
   });
 
@@ -32,7 +32,7 @@ describe('index and the slash', () => {
   });
 
   test('the mount path is kept, and its own slash is added', async () => {
-    const app = await listen(appOf().use('/shop/:region', pecanRouter(root())));
+    const app = await listen(appOf().use('/shop/:region', routerOf(root())));
     await app.get('/shop/eu?a=1').expect(302).expect('Location', '/shop/eu/?a=1');
     await app.get('/shop/eu/').expect(200, 'root');
     await app.get('/shop/eu/books').expect('Location', '/shop/eu/books/');
@@ -52,8 +52,14 @@ describe('index and the slash', () => {
 });
 
 describe('segments', () => {
-  test('each is decoded on its own, and empty ones are dropped', async () => {
+  test('each is decoded on its own', async () => {
     const app = await serveTree({ café: { files: echo({ args: ['...path'] }) } });
+    await app.get('/caf%C3%A9/files/a%2Fb/c+d').expect(200, ['a/b', 'c+d']);
+    await app.get('/caf%C3%A9%2Ffiles').expect(404);
+  });
+
+  test('without strict, each is decoded on its own, and empty ones are dropped', async () => {
+    const app = await serveTree({ café: { files: echo({ args: ['...path'] }) } }, { strict: false });
     await app.get('/caf%C3%A9/files/a%2Fb//c+d/').expect(200, ['a/b', 'c+d']);
     await app.get('/caf%C3%A9%2Ffiles').expect(404);
   });
@@ -74,8 +80,11 @@ describe('segments', () => {
     await app.get('/aboutUs').expect(404);
   });
 
-  test('a method without args takes exactly as many segments as it has parameters', async () => {
-    const app = await serveTree({ add: expose((a, b) => a + b), _default: says('default') });
+  test('without strict, a method without args takes exactly as many segments as it has parameters', async () => {
+    const app = await serveTree(
+      { add: expose((a, b) => a + b), _default: says('default') },
+      { strict: false },
+    );
     await app.get('/add/1/2').expect(200, '12');
     await app.get('/add/1?b=2').expect(404);
     await app.get('/add/1/2/3').expect(404);
@@ -106,7 +115,7 @@ describe('_lookup, _default and _route', () => {
     });
     await app.get('/users/7/').expect(200, 'user 7');
     await app.get('/users/7').expect('Location', '/users/7/');
-    await app.get('/users/nobody/').expect(200, 'default users,nobody');
+    await app.get('/users/nobody').expect(200, 'default users,nobody');
     await app.get('/users/7/missing').expect(200, 'default users,7,missing');
   });
 
@@ -192,7 +201,7 @@ describe('_lookup, _default and _route', () => {
 
 describe('when and methods', () => {
   const root = () => ({
-    index: says('base'),
+    index: says('base', { methods: ['GET', 'PUT'] }),
     save: when('index', 'post', { args: ['id?'] }, (id) => `saved ${id}`),
     only: says('only', { methods: ['GET'] }),
     drop: when('only', 'DELETE', () => 'dropped'),
@@ -201,15 +210,20 @@ describe('when and methods', () => {
   test('a handler takes one HTTP method and has no URL', async () => {
     const app = await serveTree(root());
     await app.post('/').expect(200, 'saved undefined');
-    await app.post('/7').expect(200, 'saved 7');
+    await app.post('/').send({ id: 7 }).expect(200, 'saved 7');
     await app.put('/').expect(200, 'base');
     await app.get('/save').expect(404);
   });
 
+  test("without strict, segments that nothing else takes are the arguments of index's handler", async () => {
+    const app = await serveTree(root(), { strict: false });
+    await app.post('/7').expect(200, 'saved 7');
+  });
+
   test('methods gives 405 with Allow, and answers HEAD and OPTIONS', async () => {
     const app = await serveTree(root());
-    await app.post('/only').expect(405).expect('Allow', 'GET, HEAD, DELETE, OPTIONS');
-    await app.options('/only').expect(204).expect('Allow', 'GET, HEAD, DELETE, OPTIONS');
+    await app.post('/only').expect(405).expect('Allow', 'DELETE, GET, HEAD, OPTIONS');
+    await app.options('/only').expect(204).expect('Allow', 'DELETE, GET, HEAD, OPTIONS');
     await app.head('/only').expect(200);
     await app.delete('/only').expect(200, 'dropped');
   });
@@ -222,7 +236,7 @@ describe('redirect', () => {
     sneak: expose(() => redirect('/admin/', { internal: true })),
     lost: expose(() => redirect('/nowhere', { internal: true })),
     hop: expose((left) => (left === '0' ? 'landed' : redirect(`/hop/${left - 1}`, { internal: true }))),
-    target: expose('json', { args: ['name'] }, (name) => ({
+    target: expose('json', { args: ['name?'] }, (name) => ({
       name,
       host: context().req.query.name,
       original: context().original,
@@ -235,7 +249,7 @@ describe('redirect', () => {
   });
 
   test("an internal one starts at the router's root, with the new query and with checks", async () => {
-    const app = await listen(appOf().use('/sub', pecanRouter(root())));
+    const app = await listen(appOf().use('/sub', routerOf(root())));
     await app.get('/sub/old?name=old').expect(200, {
       name: 'new',
       host: 'new',

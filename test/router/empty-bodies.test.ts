@@ -1,8 +1,8 @@
 import express from 'express';
-import { context, expose, pecanRouter } from 'express-pecan';
+import { context, expose } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { appOf, listen, raw } from '../support/http.js';
+import { appOf, listen, raw, routerOf } from '../support/http.js';
 
 const methods = ['POST'];
 const root = {
@@ -23,7 +23,7 @@ describe.each([
     // This is the type that fetch gives to an empty string.
     ['/fields', 'text/plain;charset=UTF-8', '[null]'],
   ])('an empty body for %s, of type %s, gives %s', async (path, type, expected) => {
-    const app = await listen(appOf(...ahead, pecanRouter(root, { strict: true })));
+    const app = await listen(appOf(...ahead, routerOf(root)));
     const { text } = await raw(app, path, { method: 'POST', headers: { 'Content-Type': type }, body: '' });
     expect(text).toBe(expected);
   });

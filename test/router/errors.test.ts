@@ -1,7 +1,7 @@
-import { abort, context, expose, pecanRouter } from 'express-pecan';
+import { abort, context, expose } from 'express-pecan';
 import createError from 'http-errors';
 import { expect, test } from 'vitest';
-import { appOf, listen, serveTree } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree } from '../support/http.js';
 
 const fail = () => () => abort(404, 'No <b>such</b> book');
 const throwing = (value) => expose(() => Promise.reject(value));
@@ -53,9 +53,7 @@ test('a header value that cannot be sent is an error for the host, not a crash',
 test('other errors go to the host, with the status and the type as they were', async () => {
   const upstream = Object.assign(new Error('upstream'), { status: 404 });
   const index = expose('json', { status: 201 }, () => Promise.reject(upstream));
-  const app = await listen(
-    appOf(pecanRouter({ index }), (error, _req, res, _next) => res.send(error.message)),
-  );
+  const app = await listen(appOf(routerOf({ index }), (error, _req, res, _next) => res.send(error.message)));
   await app.get('/').expect(200, 'upstream').expect('Content-Type', /html/);
 });
 

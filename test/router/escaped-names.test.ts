@@ -1,6 +1,6 @@
-import { expose, mountAt, pecanRouter } from 'express-pecan';
+import { expose, mountAt } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
-import { appOf, listen, raw } from '../support/http.js';
+import { appOf, listen, raw, routerOf } from '../support/http.js';
 
 const echo = (x) => x;
 const tree = () => ({
@@ -19,7 +19,7 @@ const PATHS = [
 
 describe.each([true, false])('with strict: %s', (strict) => {
   test.each(PATHS)('the case of an escape does not matter in %s', async (path) => {
-    const app = await listen(appOf(pecanRouter(tree(), { strict })));
+    const app = await listen(appOf(routerOf(tree(), { strict })));
     expect(await raw(app, path)).toMatchObject({ status: 200, text: 'à' });
   });
 
@@ -29,7 +29,7 @@ describe.each([true, false])('with strict: %s', (strict) => {
       const host = appOf().set('case sensitive routing', is);
       host.use('/caf%C3%A9', (_req, res) => res.sendStatus(403));
       host.use('/th%C3%A9', (_req, res) => res.sendStatus(403));
-      const app = await listen(host.use(pecanRouter(tree(), { strict })));
+      const app = await listen(host.use(routerOf(tree(), { strict })));
       for (const path of ['/caf%c3%a9/1', '/th%c3%a9/1'])
         expect((await raw(app, path)).status).toBe(is && strict ? 404 : 403);
     },

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import express from 'express';
-import { context, expose, pecanRouter, RestController } from 'express-pecan';
+import { context, expose, RestController } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, listen, serveTree, thrownBy } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree, thrownBy } from '../support/http.js';
 
 test('an unmatched request goes on with its URL unchanged and its body unread', async () => {
   const books = Object.assign(new RestController(), { post: expose(() => 'made') });
   const app = await listen(
-    appOf(pecanRouter({ books }), express.text({ type: '*/*' }), (req, res) =>
+    appOf(routerOf({ books }), express.text({ type: '*/*' }), (req, res) =>
       res.json([req.url, req.body, res.getHeaderNames()]),
     ),
   );
@@ -19,7 +19,7 @@ test('an unmatched request goes on with its URL unchanged and its body unread', 
 });
 
 test("the host's JSON settings hold", async () => {
-  const host = appOf(pecanRouter({ index: expose('json', () => ({ html: '<b>', secret: 1, big: 1n })) }));
+  const host = appOf(routerOf({ index: expose('json', () => ({ html: '<b>', secret: 1, big: 1n })) }));
   host
     .set('json spaces', 1)
     .set('json escape', true)
@@ -31,7 +31,7 @@ test.each(['weak', 'strong', false, () => '"own"'])(
   'a JSON answer has the status and headers of an ordinary route when etag is %s',
   async (etag) => {
     const value = { title: 'Café' };
-    const host = appOf(pecanRouter({ ours: expose('json', () => value) })).set('etag', etag);
+    const host = appOf(routerOf({ ours: expose('json', () => value) })).set('etag', etag);
     const app = await listen(host.get('/theirs', (_req, res) => res.json(value)));
     const tag = (await app.get('/theirs')).headers.etag ?? '"none"';
     for (const method of ['get', 'head']) {
@@ -65,7 +65,7 @@ test.each(['json', 'send'])(
         return original.call(this, body);
       };
     };
-    const router = pecanRouter({ index: expose('json', () => [1]) });
+    const router = routerOf({ index: expose('json', () => [1]) });
     await (
       await listen(
         appOf((_req, res, next) => {
@@ -84,12 +84,12 @@ test.each(['json', 'send'])(
 );
 
 test('two routers share no settings', async () => {
-  const root = () => ({ index: expose('x:', { args: ['a?'] }, () => ({})) });
+  const root = () => ({ index: expose('x:', { args: ['a?'], methods: ['GET', 'POST'] }, () => ({})) });
   const options = (text, bodyLimit) => ({ bodyLimit, renderers: { x: { render: () => text } } });
   const app = await listen(
     appOf()
-      .use('/a', pecanRouter(root(), options('A', 5)))
-      .use('/b', pecanRouter(root(), options('B', 50))),
+      .use('/a', routerOf(root(), options('A', 5)))
+      .use('/b', routerOf(root(), options('B', 50))),
   );
   await app.get('/a/').expect('A');
   await app.post('/a/').send({ a: 'long' }).expect(413);
@@ -98,9 +98,9 @@ test('two routers share no settings', async () => {
 
 test('context() describes the request, and stays with it across awaits', async () => {
   const root = {
-    show: expose('json', { args: ['id'] }, async (id) => {
+    show: expose('json', { path: 'show/:id', methods: ['POST'] }, async (id) => {
       await sleep(20 - id);
-      const { query, body, params, action, args, contentType, extension, controller, req } = context();
+      const { query, body, params, action, args, contentType, controller, req } = context();
       return {
         query,
         body,
@@ -108,17 +108,16 @@ test('context() describes the request, and stays with it across awaits', async (
         action,
         args,
         contentType,
-        extension,
         isRoot: controller === root,
         ip: req.ip,
       };
     }),
   };
-  const app = await listen(appOf(pecanRouter(root)).set('trust proxy', true));
+  const app = await listen(appOf(routerOf(root)).set('trust proxy', true));
   await Promise.all(
     Array.from({ length: 20 }, (_, id) =>
       app
-        .post(`/show/${id}.json?a[b]=1&c=query`)
+        .post(`/show/${id}?a[b]=1&c=query`)
         .set('X-Forwarded-For', '192.0.2.1')
         .send({ c: id })
         .expect(200, {
@@ -128,13 +127,23 @@ test('context() describes the request, and stays with it across awaits', async (
           action: 'show',
           args: [`${id}`],
           contentType: 'application/json',
-          extension: '.json',
           isRoot: true,
           ip: '192.0.2.1',
         }),
     ),
   );
   expect(thrownBy(context).code).toBe('PECAN_NO_CONTEXT');
+});
+
+test('without strict, context() has the extension and the type that it picked', async () => {
+  const show = expose('json', { args: ['id'] }, () => {
+    const { args, contentType, extension } = context();
+    return { args, contentType, extension };
+  });
+  const app = await serveTree({ show }, { strict: false });
+  await app
+    .get('/show/1.json')
+    .expect(200, { args: ['1'], contentType: 'application/json', extension: '.json' });
 });
 
 test("use runs the router's middlewares, then the method's, and only for a match", async () => {
@@ -174,7 +183,7 @@ test.each(['json', 'send'])(
     };
     express.response[name] = wrapper;
     try {
-      const app = await listen(appOf(pecanRouter({ index: expose('json', () => [1]) })));
+      const app = await listen(appOf(routerOf({ index: expose('json', () => [1]) })));
       for (let count = 0; count < 4; count++) await app.get('/').expect(200, [1]);
     } finally {
       express.response[name] = original;

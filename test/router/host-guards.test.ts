@@ -7,7 +7,6 @@ import {
   errorDocuments,
   expose,
   hooks,
-  pecanRouter,
   redirect,
   RestController,
   secure,
@@ -16,7 +15,7 @@ import {
 import createError from 'http-errors';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureWarnings, listen, raw, showError } from '../support/http.js';
+import { appOf, captureWarnings, listen, raw, routerOf, showError } from '../support/http.js';
 
 const rest = (members) => Object.assign(new RestController(), members);
 const json = (args = []) => expose('json', { args }, () => context().action);
@@ -54,7 +53,7 @@ const tree = () => ({
   }),
 });
 const serve = (arrange, options = {}) =>
-  listen(arrange(appOf()).use(pecanRouter(tree(), options), showError));
+  listen(arrange(appOf()).use(routerOf(tree(), { ...options, strict: false }), showError));
 const statusOf = async (app, line, options = {}) => {
   const [method, path] = line.split(' ');
   return (await raw(app, path, { method, ...options })).status;
@@ -93,12 +92,21 @@ test("a guard on an HTTP method refuses a form's _method", async () => {
 
 test('a guard holds under strict and case-sensitive routing', async () => {
   const host = express().enable('strict routing').enable('case sensitive routing');
-  const app = await listen(host.get('/books/:id', deny).use('/caf%C3%A9', deny).use(pecanRouter(tree())));
+  const app = await listen(
+    host
+      .get('/books/:id', deny)
+      .use('/caf%C3%A9', deny)
+      .use(routerOf(tree(), { strict: false })),
+  );
   for (const line of ['GET /books/1/', 'GET /caf%c3%a9']) expect(await statusOf(app, line)).toBe(403);
 });
 
 test('an empty segment just after the mount path gets nobody in', async () => {
-  const app = await listen(appOf().use('/api/admin', deny).use('/api', pecanRouter(tree())));
+  const app = await listen(
+    appOf()
+      .use('/api/admin', deny)
+      .use('/api', routerOf(tree(), { strict: false })),
+  );
   expect([403, 404]).toContain(await statusOf(app, 'GET /api//admin/users'));
 });
 
@@ -117,14 +125,22 @@ describe('a name with a needless escape', () => {
     ['/c%61f%C3%A9', '/caf%C3%A9'],
     ['/authors/%31/n%6Ftes/5/show', '/authors/%31/notes/5/show'],
   ])('%s gets a 308 to %s, before anything runs', async (path, location) => {
-    const app = await listen(appOf().use('/t', pecanRouter(secure(tree(), () => log.push('check')))));
+    const app = await listen(
+      appOf().use(
+        '/t',
+        routerOf(
+          secure(tree(), () => log.push('check')),
+          { strict: false },
+        ),
+      ),
+    );
     const { status, headers } = await raw(app, `/t${path}`, { method: 'PUT' });
     expect([status, headers.location, log]).toEqual([308, `/t${location}`, []]);
   });
 
   test('is left alone if it matches nothing, and never leads to another host', async () => {
     expect(await statusOf(await serve((app) => app), 'GET /%61dmin/missing')).toBe(404);
-    const app = await listen(appOf(pecanRouter(rest({ admin: tree().admin }))));
+    const app = await listen(appOf(routerOf(rest({ admin: tree().admin }), { strict: false })));
     expect((await raw(app, '//%61dmin/users')).headers.location).toBe('/admin/users');
   });
 });
@@ -139,7 +155,9 @@ describe('skipped middlewares', () => {
       log.push(`check ${context().req.method} ${context().req.originalUrl} ${context().req.url}`),
     );
     const host = appOf(note).use('/v1/books', note).delete('/v1/books/:id', note, seen);
-    const app = await listen(host.use('/v1', pecanRouter(root)).delete('/v1/books/:id', deny));
+    const app = await listen(
+      host.use('/v1', routerOf(root, { strict: false })).delete('/v1/books/:id', deny),
+    );
     await app.post('/v1/books/1.json?_method=DELETE&a=b').expect(200, '"delete"');
     expect(log).toEqual([
       'POST |/v1/books/1.json?_method=DELETE&a=b',
@@ -195,7 +213,7 @@ describe('skipped middlewares', () => {
   });
 
   test('include those on the route that holds the router', async () => {
-    const router = pecanRouter(tree());
+    const router = routerOf(tree(), { strict: false });
     const shared = appOf();
     shared.route(/.*/).delete(deny).all(router);
     await (await listen(shared)).post('/books/1?_method=DELETE').expect(403);
@@ -208,9 +226,12 @@ describe('skipped middlewares', () => {
   });
 
   test('run once for two routers, and leave out static files', async () => {
-    const skips = pecanRouter({
-      login: expose('json', { use: [(_req, _res, next) => next('route')] }, () => {}),
-    });
+    const skips = routerOf(
+      {
+        login: expose('json', { use: [(_req, _res, next) => next('route')] }, () => {}),
+      },
+      { strict: false },
+    );
     const app = await serve((host) => host.use('/login', note, express.static(tempFolder())).use(skips));
     await app.get('/login.json').expect(200);
     expect(log).toHaveLength(1);
@@ -219,7 +240,7 @@ describe('skipped middlewares', () => {
   test('may be another router, which leaves our route and our hooks as they were', async () => {
     const seen = () => log.push(`${context().action} ${context().extension} ${context().route.pattern}`);
     const serveBehind = (other) =>
-      serve((host) => host.use('/admin', pecanRouter(other)), { hooks: [{ before: seen }] });
+      serve((host) => host.use('/admin', routerOf(other, { strict: false })), { hooks: [{ before: seen }] });
     await (await serveBehind({ stats: json() })).get('/admin.json').expect(200, '"index"');
     expect(log).toEqual(['index .json /admin/']);
     await (await serveBehind({ index: expose(() => 'first') })).get('/admin.json').expect(200, 'first');
@@ -249,7 +270,11 @@ describe('skipped middlewares', () => {
     });
     guards.delete('/books/:id', (req, _res, next) => tenant.run(req.app.get('name'), next));
     const books = rest({ delete: expose((_id) => `${tenant.getStore()} ${context().req.app.get('name')}`) });
-    const app = await listen(appOf(guards).set('name', 'main').use(pecanRouter({ books })));
+    const app = await listen(
+      appOf(guards)
+        .set('name', 'main')
+        .use(routerOf({ books }, { strict: false })),
+    );
     await app.post('/books/7?_method=DELETE').expect(200, 'guards main');
     expect(log).toEqual(['7']);
   });
@@ -269,7 +294,7 @@ describe('skipped middlewares', () => {
     const inner = express
       .Router()
       .use('/admin', (_req, _res, next) => next('router'))
-      .use(pecanRouter(tree()));
+      .use(routerOf(tree(), { strict: false }));
     await (
       await listen(appOf(inner, (req, res) => res.status(404).send(req.url)))
     )
@@ -312,7 +337,10 @@ describe('skipped middlewares', () => {
     const files = express.static(tempFolder({ 'admin.js': 'script' }));
     const root = { admin: { index: json(), _route: expose(() => {}) }, books: tree().books };
     const app = await listen(
-      appOf().use('/admin', deny).put('/books/:id', deny).use(pecanRouter(root), files),
+      appOf()
+        .use('/admin', deny)
+        .put('/books/:id', deny)
+        .use(routerOf(root, { strict: false }), files),
     );
     await app.get('/admin.js').expect(200);
     await app.post('/books/1?_method=PUT').expect(405);
@@ -415,7 +443,7 @@ describe('the router is found', () => {
       (router) => ((app) => appOf((req, res) => app(req, res)))(guarded(appOf()).use('/v1', router)),
     ],
   ])('%s', async (_name, mount) => {
-    const app = await listen(mount(pecanRouter(tree())), createServer);
+    const app = await listen(mount(routerOf(tree(), { strict: false })), createServer);
     await app.get('/v1/admin.json').expect(403);
     await app.get('/v1/login.json').expect(200);
   });
@@ -438,7 +466,7 @@ test.each([
   ],
 ])('behind a function that hides %s, only canonical URLs are served', async (_name, mount) => {
   const warnings = captureWarnings();
-  const app = await listen(mount(pecanRouter(tree())));
+  const app = await listen(mount(routerOf(tree(), { strict: false })));
   for (const line of [
     'GET /admin.json',
     'GET /authors/books/1/2',
@@ -453,7 +481,7 @@ test.each([
 
 test("an outer app's guard holds when its handler calls ours", async () => {
   captureWarnings();
-  const inner = appOf(pecanRouter(tree()));
+  const inner = appOf(routerOf(tree(), { strict: false }));
   await (
     await listen(
       appOf()
@@ -494,7 +522,12 @@ describe('a URL that the application rewrites', () => {
       _route: expose(([first, ...others]) => first === 'v2' && [root, ['admin', ...others]]),
       old: expose(() => redirect('/admin/users.json', { internal: true })),
     };
-    const app = await listen(appOf().use('/admin', deny).get('/v2/users', note).use(pecanRouter(root)));
+    const app = await listen(
+      appOf()
+        .use('/admin', deny)
+        .get('/v2/users', note)
+        .use(routerOf(root, { strict: false })),
+    );
     await app.get('/v2/users.json').expect(200);
     await app.get('/old').expect(200);
     expect(log).toEqual(['GET |/v2/users']);
@@ -502,7 +535,9 @@ describe('a URL that the application rewrites', () => {
 });
 
 test('a canonical URL reads no layers', async () => {
-  const host = appOf().use('/admin', note).use('/v1', pecanRouter(tree()));
+  const host = appOf()
+    .use('/admin', note)
+    .use('/v1', routerOf(tree(), { strict: false }));
   const layer = (host._router ?? host.router).stack.at(-2);
   const { match } = layer;
   let matches = 0;

@@ -1,24 +1,37 @@
 import { once } from 'node:events';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import express from 'express';
-import { context, expose, pecanRouter } from 'express-pecan';
+import { context, expose } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
-import { appOf, eventually, listen, openRequest, raw, serveTree, signal } from '../support/http.js';
+import { appOf, eventually, listen, openRequest, raw, routerOf, serveTree, signal } from '../support/http.js';
 
 const JSON_TYPE = 'application/json';
 const FORM = 'application/x-www-form-urlencoded';
 const root = () => ({
-  named: expose('json', { args: ['title', 'page?'] }, (...args) => args),
-  body: expose('json', () => context().body),
-  params: expose('json', () => Object.keys(context().params)),
+  named: expose('json', { args: ['title', 'page?'], methods: ['POST'] }, (...args) => args),
+  body: expose('json', { methods: ['POST'] }, () => context().body),
+  params: expose('json', { methods: ['GET', 'POST'] }, () => Object.keys(context().params)),
   bytes: expose('json', { consumes: 'image/png' }, () => [...context().body]),
 });
 const post = (app, path, type, body, headers = {}) =>
   raw(app, path, { method: 'POST', body, headers: { 'Content-Type': type, ...headers } });
 
 describe('arguments', () => {
-  test('come from the path, then the body, then the query', async () => {
-    const app = await serveTree(root());
+  const search = expose('json', { args: ['title', 'page?'] }, (...args) => args);
+
+  test("come from a POST's body, and from a GET's path and query", async () => {
+    const app = await serveTree({ ...root(), search });
+    await app
+      .post('/named?title=query&page=query')
+      .send({ title: 'body', page: 'body' })
+      .expect(200, ['body', 'body']);
+    await app.post('/named').type('form').send('title=a+b').expect(200, ['a b', null]);
+    await app.post('/named').send({ title: 1.5, page: false }).expect(200, ['1.5', 'false']);
+    await app.get('/search/path?title=query&page=100%').expect(200, ['path', '100%']);
+  });
+
+  test('without strict, come from the path, then the body, then the query', async () => {
+    const app = await serveTree({ named: search }, { strict: false });
     await app
       .post('/named/path?title=query&page=query')
       .send({ title: 'body', page: 'body' })
@@ -39,13 +52,19 @@ describe('arguments', () => {
   });
 
   test('are never found on a prototype, or from a repeated name', async () => {
-    const app = await serveTree({ ...root(), odd: expose({ args: ['constructor'] }, () => 'ran') });
+    const app = await serveTree({
+      search,
+      odd: expose({ args: ['constructor'], methods: ['POST'] }, () => 'ran'),
+    });
     await app.post('/odd').send({}).expect(400);
-    await app.get('/named?title=a&title=b').expect(400, /list/);
+    await app.get('/search/a?page=1&page=2').expect(400, /list/);
   });
 
   test('a body that is needed but cannot be read is a 415', async () => {
-    const app = await serveTree(root());
+    const app = await serveTree({
+      ...root(),
+      byPath: expose('json', { path: 'named/:title/:page', methods: ['POST'] }, (...args) => args),
+    });
     await app
       .post('/named')
       .field('title', 'a')
@@ -178,16 +197,16 @@ describe('limits', () => {
 
 describe("beside the host's parsers", () => {
   test('a body that they read is used, and one that they skipped is still read', async () => {
-    const app = await listen(appOf(express.json(), pecanRouter(root())));
+    const app = await listen(appOf(express.json(), routerOf(root())));
     await app.post('/named').send({ title: 'json' }).expect(200, ['json', null]);
     await app.post('/named').type('form').send('title=form').expect(200, ['form', null]);
   });
 
   test('they step aside for a body that the router has read', async () => {
-    const fail = expose(() => Promise.reject(new Error('passed on')));
+    const fail = expose({ methods: ['POST'] }, () => Promise.reject(new Error('passed on')));
     const recover = (_error, _req, _res, next) => next();
     const app = await listen(
-      appOf(pecanRouter({ fail }), recover, express.json(), (req, res) => res.json(req.body)),
+      appOf(routerOf({ fail }), recover, express.json(), (req, res) => res.json(req.body)),
     );
     await app.post('/fail').send({ a: 1 }).expect(200, { a: 1 });
   });
@@ -207,7 +226,7 @@ test.each([
       return waits ? res.on('close', () => next()) : next();
     };
     const app = await serveTree(
-      { save: expose(() => void log.push('method')) },
+      { save: expose({ methods: ['POST'] }, () => void log.push('method')) },
       { use: [pause], hooks: [{ after: () => log.push('after') }] },
     );
     const socket = await openRequest(

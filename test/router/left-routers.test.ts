@@ -1,7 +1,7 @@
 import express from 'express';
-import { expose, pecanRouter, RestController } from 'express-pecan';
+import { expose, RestController } from 'express-pecan';
 import { beforeEach, expect, test } from 'vitest';
-import { appOf, listen } from '../support/http.js';
+import { appOf, listen, routerOf } from '../support/http.js';
 
 // The wrapper hides a handler's source, so the router cannot tell from it what the handler passes to `next`.
 const wrapped =
@@ -27,7 +27,7 @@ function serve(arrange) {
   const host = appOf();
   arrange(host);
   const books = Object.assign(new RestController(), { delete: expose((_id) => 'ours') });
-  return listen(host.use(pecanRouter({ books })));
+  return listen(host.use(routerOf({ books }, { strict: false })));
 }
 
 test.each([
@@ -99,7 +99,7 @@ test.each([
     404,
   ],
 ])('an alias that is sent out of %s meets nothing more in it', async (_name, arrange, status) => {
-  const router = () => pecanRouter({ admin: { index: expose('json', () => 'secret') } });
+  const router = () => routerOf({ admin: { index: expose('json', () => 'secret') } }, { strict: false });
   const guarded = arrange(adminsOnly('router'), router(), router());
   const app = await listen(appOf(guarded, (_req, res) => res.sendStatus(401)));
   await app.get('/admin/').expect(401);
@@ -108,7 +108,7 @@ test.each([
 });
 
 test('an alias that was sent past our router is refused at a second mount of it', async () => {
-  const router = pecanRouter({ admin: { index: expose('json', () => 'secret') } });
+  const router = routerOf({ admin: { index: expose('json', () => 'secret') } }, { strict: false });
   const first = express.Router().use('/admin', adminsOnly('router')).use(router);
   const app = await listen(appOf(first).use('/admin', deny).use(router));
   await app.get('/admin/').expect(403);
@@ -131,10 +131,13 @@ test.each([
 });
 
 test("after a guard's error, a second mount of the router still serves the error page", async () => {
-  const router = pecanRouter({
-    admin: { index: expose('json', () => 1) },
-    sorry: { index: expose(() => 'sorry') },
-  });
+  const router = routerOf(
+    {
+      admin: { index: expose('json', () => 1) },
+      sorry: { index: expose(() => 'sorry') },
+    },
+    { strict: false },
+  );
   const toPage = (_error, req, res, next) => {
     res.status(403);
     req.url = '/sorry/';

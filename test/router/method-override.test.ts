@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { Agent } from 'node:http';
 import { gzipSync } from 'node:zlib';
 import express from 'express';
-import { context, expose, pecanRouter, RestController, secure } from 'express-pecan';
+import { context, expose, RestController, secure } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, eventually, listen, openRequest, raw, serveTree } from '../support/http.js';
+import { appOf, eventually, listen, openRequest, raw, routerOf, serveTree } from '../support/http.js';
 
 const FORM = { 'Content-Type': 'application/x-www-form-urlencoded' };
 const report = (options = {}) =>
@@ -20,9 +20,12 @@ const post = (app, path, body, headers = {}) =>
 
 test("a check sees a form's _method, and runs once", async () => {
   const seen = [];
-  const app = await serveTree({
-    books: secure(books(), () => seen.push(context().route.method) && seen.at(-1) !== 'DELETE'),
-  });
+  const app = await serveTree(
+    {
+      books: secure(books(), () => seen.push(context().route.method) && seen.at(-1) !== 'DELETE'),
+    },
+    { strict: false },
+  );
   await app.post('/books/1').type('form').send('_method=DELETE').expect(401);
   await app
     .post('/books/1')
@@ -46,7 +49,7 @@ test.each([
       signed = String(bytes);
     },
   });
-  const app = await serveTree({ own: books({ use: [parser] }), ours: books() });
+  const app = await serveTree({ own: books({ use: [parser] }), ours: books() }, { strict: false });
   const answerAt = async (path) => JSON.parse((await post(app, path, encode(form), headers)).text);
   expect(await answerAt('/own/1')).toEqual(['put', { a: { b: expect.any(String) }, _method: 'put' }]);
   expect(signed).toBe(form);
@@ -58,7 +61,7 @@ test('middlewares find the form parsed, and what they make of it stays', async (
     req.body.title = req.body.title.trim();
     next();
   };
-  const app = await serveTree({ books: books({ use: [express.json(), tidy] }) });
+  const app = await serveTree({ books: books({ use: [express.json(), tidy] }) }, { strict: false });
   await app
     .post('/books')
     .type('form')
@@ -69,7 +72,9 @@ test('middlewares find the form parsed, and what they make of it stays', async (
 test('a request that goes on after all has its form unread', async () => {
   const skipped = books({ use: [(_req, _res, next) => next('route')] });
   const app = await listen(
-    appOf(pecanRouter({ books: skipped }), express.text({ type: '*/*' }), (req, res) => res.json(req.body)),
+    appOf(routerOf({ books: skipped }, { strict: false }), express.text({ type: '*/*' }), (req, res) =>
+      res.json(req.body),
+    ),
   );
   await app.post('/books').type('form').send('a=1').expect(200, '"a=1"');
 });
@@ -86,7 +91,7 @@ test.each([
     const lenient = express.urlencoded({ extended: false, limit: '1mb' });
     const app = await serveTree(
       { open: books({ use: [lenient] }), closed: secure(books(), () => false) },
-      { bodyLimit: 1000 },
+      { bodyLimit: 1000, strict: false },
     );
     const agent = new Agent({ keepAlive: true, maxSockets: 1 });
     for (const [path, expected] of [
@@ -104,7 +109,10 @@ test.each([
 
 test('a form may come slowly, be empty, or never end', async () => {
   const ended = [];
-  const app = await serveTree({ books: books() }, { hooks: [{ after: ({ action }) => ended.push(action) }] });
+  const app = await serveTree(
+    { books: books() },
+    { hooks: [{ after: ({ action }) => ended.push(action) }], strict: false },
+  );
   const head = ['POST /books/1', `Content-Type: ${FORM['Content-Type']}`];
   const slow = await openRequest(app, [...head, 'Content-Length: 11'], '_meth');
   expect((await post(app, '/books', '', { 'Transfer-Encoding': 'chunked' })).text).toBe('["post",{}]');
@@ -122,7 +130,7 @@ test('an empty form in chunks is left unread too', async () => {
     own: books({ use: [express.urlencoded({ extended: false })] }),
     skipped: books({ use: [(_req, _res, next) => next('route')] }),
   };
-  const app = await listen(appOf(pecanRouter(root), late));
+  const app = await listen(appOf(routerOf(root, { strict: false }), late));
   expect((await post(app, '/own', '', { 'Transfer-Encoding': 'chunked' })).text).toBe('["post",{}]');
   expect((await post(app, '/skipped', '', { 'Transfer-Encoding': 'chunked' })).text).toBe('ended');
 });

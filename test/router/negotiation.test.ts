@@ -43,6 +43,10 @@ test('nothing acceptable is a 406, but never for a bare expose, and never in pla
     .expect(406, /application\/json/);
   await app.get('/api/extra').accept('image/png').expect(404);
   await app.get('/bare').accept('image/png').expect(200, 'bare');
+});
+
+test('without strict, a bare expose takes the extension .html', async () => {
+  const app = await serveTree({ bare: expose(() => 'bare') }, { strict: false });
   await app.get('/bare.html').expect(200, 'bare');
 });
 
@@ -54,7 +58,7 @@ test('an extension picks the type only if the method offers it', async () => {
       logs: expose({ contentType: 'text/plain' }, (name) => name),
       books: { index: stacked(JSON_OFFER) },
     },
-    { renderers },
+    { renderers, strict: false },
   );
   await app.get('/page.json').accept('text/html').expect(200, {});
   await app.get('/page.txt').expect(404);
@@ -70,20 +74,23 @@ test('a _lookup that refuses the cut segment is asked for the whole one', async 
   const _lookup = expose((id, ...rest) =>
     id === 'a@example.com' ? [{ index: expose({ acceptNoncanonical: true }, () => id) }, rest] : abort(404),
   );
-  await (await serveTree({ _lookup })).get('/a@example.com').expect(200, 'a@example.com');
+  await (await serveTree({ _lookup }, { strict: false })).get('/a@example.com').expect(200, 'a@example.com');
 });
 
 test('a segment with a dot in its name wins over _default', async () => {
-  const app = await serveTree({
-    old: expose({ route: 'old.html' }, () => 'exact'),
-    _default: expose(() => 'default'),
-  });
+  const app = await serveTree(
+    {
+      old: expose({ route: 'old.html' }, () => 'exact'),
+      _default: expose(() => 'default'),
+    },
+    { strict: false },
+  );
   await app.get('/old.html').expect(200, 'exact');
 });
 
 test('extensions: false leaves every segment whole', async () => {
   await (
-    await serveTree({ users: expose('json', (id) => id) }, { extensions: false })
+    await serveTree({ users: expose('json', (id) => id) }, { extensions: false, strict: false })
   )
     .get('/users/a.json')
     .expect(200, '"a.json"');

@@ -1,7 +1,7 @@
 import express from 'express';
-import { context, expose, pecanRouter, RestController, secure } from 'express-pecan';
+import { context, expose, RestController, secure } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
-import { appOf, listen, raw, serveTree, thrownBy } from '../support/http.js';
+import { appOf, listen, raw, routerOf, serveTree, thrownBy } from '../support/http.js';
 
 const rest = (members) => Object.assign(new RestController(), members);
 const report = (options = {}, args = ['id']) =>
@@ -11,7 +11,7 @@ const report = (options = {}, args = ['id']) =>
   );
 const twoTypes = (args = ['id']) => expose({ contentType: 'text/plain' }, report({}, args));
 
-describe('extensions', () => {
+describe('extensions, without strict', () => {
   const root = () => ({
     files: rest({ getOne: report(), delete: report() }),
     books: rest({
@@ -46,7 +46,7 @@ describe('extensions', () => {
     ['get', '/users/a.json', '"a"'],
     ['delete', '/users/a.json', 'a.json'],
   ])("under 'negotiated', %s %s runs %s", async (method, path, ran) => {
-    const app = await serveTree(root(), { extensions: 'negotiated', forceCanonical: false });
+    const app = await serveTree(root(), { extensions: 'negotiated', forceCanonical: false, strict: false });
     expect((await raw(app, path, { method })).text).toBe(ran);
   });
 
@@ -56,18 +56,20 @@ describe('extensions', () => {
     ['/feeds/a.xml', 'getOne(a)'],
     ['/feeds/a.xsd', 'getOne(a.xsd)'],
   ])('by default, GET %s runs %s', async (path, ran) => {
-    expect((await raw(await serveTree(root()), path)).text).toBe(ran);
+    expect((await raw(await serveTree(root(), { strict: false }), path)).text).toBe(ran);
   });
 
   test('any other word is refused', () => {
-    expect(thrownBy(() => pecanRouter({}, { extensions: 'strict' })).message).toMatch(/'negotiated'/);
+    expect(thrownBy(() => routerOf({}, { extensions: 'strict', strict: false })).message).toMatch(
+      /'negotiated'/,
+    );
   });
 });
 
 describe('passUnknownMethods', () => {
   const serve = (books) =>
     listen(
-      appOf(pecanRouter({ books, page: report({ methods: ['GET'] }, []) }, { passUnknownMethods: true }))
+      appOf(routerOf({ books, page: report({ methods: ['GET'] }, []) }, { passUnknownMethods: true }))
         .use(express.urlencoded({ extended: true }))
         .use((req, res) => res.json([req.method, req.url, req.body?.a ?? null])),
     );
@@ -77,10 +79,10 @@ describe('passUnknownMethods', () => {
     await app.put('/books/1').expect(200, ['PUT', '/books/1', null]);
     await app.delete('/page').expect(200, ['DELETE', '/page', null]);
     await app
-      .post('/books/1.json')
+      .post('/books/1')
       .type('form')
       .send('a[b]=1')
-      .expect(200, ['POST', '/books/1.json', { b: '1' }]);
+      .expect(200, ['POST', '/books/1', { b: '1' }]);
     await app.options('/books/1').expect(204);
   });
 

@@ -1,14 +1,14 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { abort, context, expose, pecanRouter, signature, TransactionHook } from 'express-pecan';
+import { abort, context, expose, signature, TransactionHook } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, listen, showError } from '../support/http.js';
+import { appOf, listen, routerOf, showError } from '../support/http.js';
 
 const KINDS = {
-  'a method': (work, options) => pecanRouter({ index: expose(() => work(context().res)) }, options),
+  'a method': (work, options) => routerOf({ index: expose(() => work(context().res)) }, options),
   'an async JSON method': (work, options) =>
-    pecanRouter(
+    routerOf(
       {
         index: expose('json', async () => {
           await null;

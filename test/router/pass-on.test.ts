@@ -5,12 +5,11 @@ import {
   expose,
   hooks,
   passOn,
-  pecanRouter,
   RestController,
   secure,
 } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, listen, showError, signal } from '../support/http.js';
+import { appOf, listen, routerOf, showError, signal } from '../support/http.js';
 import { COMMITTED, database, ROLLED_BACK } from '../transactions/logging-database.js';
 
 const old = (req, res) => res.send(`old ${req.route.path} ${req.body?.name}`);
@@ -21,7 +20,7 @@ test('the rest of the app gets the request, with its parsed body and none of the
     return id === 'me' ? passOn() : id;
   });
   const app = await listen(
-    appOf(pecanRouter({ users: Object.assign(new RestController(), { put }) })).put('/users/me', old),
+    appOf(routerOf({ users: Object.assign(new RestController(), { put }) })).put('/users/me', old),
   );
   await app.put('/users/7').expect(201);
   const { headers } = await app
@@ -47,7 +46,7 @@ test.each([
 ])('%s may call it too, and no onError hook hears of it', async (_name, root) => {
   const onError = () => new Response('error');
   await (
-    await listen(appOf(pecanRouter(root, { hooks: [{ onError }] })).get('/me', old))
+    await listen(appOf(routerOf(root, { hooks: [{ onError }] })).get('/me', old))
   )
     .get('/me')
     .expect(/^old/);
@@ -62,12 +61,12 @@ test.each([
   async (begin, place, expected) => {
     const db = database({ begin });
     const me = afterCommit(
-      afterRollback(expose(passOn), () => db.log.push('undone')),
+      afterRollback(expose({ methods: ['POST'] }, passOn), () => db.log.push('undone')),
       () => db.log.push('kept'),
     );
     const host = appOf(
       hooks(place === 'app' ? [db.hook] : []),
-      pecanRouter({ me }, { hooks: place === 'app' ? [] : [db.hook] }),
+      routerOf({ me }, { hooks: place === 'app' ? [] : [db.hook] }),
     );
     await (await listen(host.post('/me', old))).post('/me').expect(200);
     await db.saw(expected);
@@ -82,7 +81,7 @@ test("work that the method left running cannot store anything, in the next route
   const db = database({ begin: 'method' });
   const nextHasBegun = signal();
   let leftover;
-  const me = expose(() => {
+  const me = expose({ methods: ['POST'] }, () => {
     leftover = nextHasBegun.then(() =>
       Promise.allSettled([db.hook.run(() => {}), (async () => db.hook.current())()]),
     );
@@ -93,7 +92,7 @@ test("work that the method left running cannot store anything, in the next route
     return res.json((await leftover).map(({ status }) => status));
   };
   await (
-    await listen(appOf(hooks([db.hook]), pecanRouter({ me })).post('/me', later))
+    await listen(appOf(hooks([db.hook]), routerOf({ me })).post('/me', later))
   )
     .post('/me')
     .expect(['rejected', 'rejected']);

@@ -1,8 +1,8 @@
 import express from 'express';
-import { abort, context, expose, pecanRouter, secure, SecureController, unlocked, when } from 'express-pecan';
+import { abort, context, expose, secure, SecureController, unlocked, when } from 'express-pecan';
 import { expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, listen, serveTree } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree } from '../support/http.js';
 
 const says = (text) => expose(() => text);
 const has = (key) => async () => context().query.keys?.includes(key);
@@ -30,11 +30,12 @@ test.each([
   ['/admin/', 401],
   ['/admin/?keys=a', 200],
   ['/admin/reports/', 401],
-  ['/admin/reports/missing', 401],
+  ['/admin/reports/missing', 404],
   ['/admin/login', 200],
   ['/admin/help/', 200],
   ['/admin/billing/?keys=a', 401],
-  ['/admin/billing/?keys=b', 200],
+  ['/admin/billing/?keys=b', 401],
+  ['/admin/billing/?keys=ab', 200],
   ['/admin', 302],
   ['/admin/missing', 404],
   ['/outer/admin/login', 401],
@@ -45,6 +46,15 @@ test.each([
   )
     .get(path)
     .expect(status);
+});
+
+test.each([
+  ['/admin/reports/missing', 401],
+  ['/admin/billing/?keys=a', 401],
+  ['/admin/billing/?keys=b', 200],
+])('without strict, GET %s is a %i', async (path, status) => {
+  const app = await serveTree({ admin: new Admin() }, { strict: false });
+  await app.get(path).expect(status);
 });
 
 test('SecureController denies until told otherwise, and a check may abort', async () => {
@@ -118,11 +128,14 @@ test('two checks on one method must both pass, and none runs twice', async () =>
   expect(runs).toBe(1);
 });
 
-test('/admin.js reaches a later express.static though /admin is secured', async () => {
+test('without strict, /admin.js reaches a later express.static though /admin is secured', async () => {
   const files = express.static(tempFolder({ 'admin.js': 'script', 'panel.js': 'script' }));
   const app = await listen(
     appOf(
-      pecanRouter({ admin: new Admin(), panel: secure({ index: says('panel') }, () => abort(403)) }),
+      routerOf(
+        { admin: new Admin(), panel: secure({ index: says('panel') }, () => abort(403)) },
+        { strict: false },
+      ),
       files,
     ),
   );
@@ -138,9 +151,7 @@ test('a refused request has its middlewares skipped and its body unread', async 
     res.on('finish', () => seen.push(req.body));
     next();
   };
-  const app = await listen(
-    appOf(note, pecanRouter({ admin: new Admin() }, { use: [() => seen.push('use')] })),
-  );
+  const app = await listen(appOf(note, routerOf({ admin: new Admin() }, { use: [() => seen.push('use')] })));
   await app.post('/admin/').send({ a: 1 }).expect(401);
   expect(seen).toEqual([undefined]);
 });

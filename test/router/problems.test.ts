@@ -1,8 +1,8 @@
-import { abort, expose, isHttpError, pecanRouter, redirect, signature, TransactionHook } from 'express-pecan';
+import { abort, expose, isHttpError, redirect, signature, TransactionHook } from 'express-pecan';
 import createError from 'http-errors';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { appOf, captureReports, listen, serveTree, showError, thrownBy } from '../support/http.js';
+import { appOf, captureReports, listen, routerOf, serveTree, showError, thrownBy } from '../support/http.js';
 
 const body = z.object({ title: z.string('Give a title') });
 const FAILURES = {
@@ -19,7 +19,8 @@ const format = ({ detail, title, errors, field }, { req }) => ({
 });
 
 const HOSTS = {
-  router: (problems) => serveTree({ go: expose('json', { args: ['how'], body }, fail) }, { problems }),
+  router: (problems) =>
+    serveTree({ go: expose('json', { path: 'go/:how', args: ['how'], body }, fail) }, { problems }),
   signature: (problems) =>
     listen(
       appOf()
@@ -114,11 +115,11 @@ test('a failed commit and a 405 have the format, and the next router does not', 
     commit: () => Promise.reject(new Error('lost')),
     rollback() {},
   });
-  const first = pecanRouter(
+  const first = routerOf(
     { save: expose({ methods: ['POST'] }, () => 'Saved') },
     { problems: { format }, hooks: [db] },
   );
-  const app = await listen(appOf(first, pecanRouter({ other: expose('json', FAILURES.clash) })));
+  const app = await listen(appOf(first, routerOf({ other: expose('json', FAILURES.clash) })));
   await app.post('/save').expect(500, { why: ['Internal Server Error'], by: 'POST' });
   await app.get('/save').expect(405, /"why"/);
   await app.get('/other').expect(409, /"detail"/);

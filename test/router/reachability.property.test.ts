@@ -105,25 +105,28 @@ function build(spec, needed, log) {
   return controller;
 }
 
-test('no URL reaches an unexposed function, runs a getter or skips a check', async () => {
-  const log = { checks: 0, runs: 0, faults: [] };
-  const statuses = new Set();
-  await fc.assert(
-    fc.asyncProperty(tree, fc.array(request, { minLength: 40, maxLength: 40 }), async (spec, requests) => {
-      log.faults = [];
-      const app = await serveTree(build(spec, [], log));
-      for (const { segments, ending, method, refused } of requests) {
-        const { status } = await raw(app, `/${segments.join('/')}${ending}`, {
-          method,
-          headers: { 'X-Refused': `[${refused}]` },
-        });
-        statuses.add(status);
-        expect(status).toBeLessThan(500);
-      }
-      expect(log.faults).toEqual([]);
-    }),
-    { seed: 20, numRuns: 80 },
-  );
-  expect(log.runs).toBeGreaterThan(300);
-  expect([...statuses]).toEqual(expect.arrayContaining([204, 401, 404, 405]));
-});
+test.each([true, false])(
+  'no URL reaches an unexposed function, runs a getter or skips a check (strict: %s)',
+  async (strict) => {
+    const log = { checks: 0, runs: 0, faults: [] };
+    const statuses = new Set();
+    await fc.assert(
+      fc.asyncProperty(tree, fc.array(request, { minLength: 40, maxLength: 40 }), async (spec, requests) => {
+        log.faults = [];
+        const app = await serveTree(build(spec, [], log), { strict });
+        for (const { segments, ending, method, refused } of requests) {
+          const { status } = await raw(app, `/${segments.join('/')}${ending}`, {
+            method,
+            headers: { 'X-Refused': `[${refused}]` },
+          });
+          statuses.add(status);
+          expect(status).toBeLessThan(500);
+        }
+        expect(log.faults).toEqual([]);
+      }),
+      { seed: 20, numRuns: 80 },
+    );
+    expect(log.runs).toBeGreaterThan(300);
+    expect([...statuses]).toEqual(expect.arrayContaining([204, 401, 404, 405]));
+  },
+);

@@ -59,12 +59,15 @@ test.each([
   await (await serveTree({ books: books() }))[method](path).expect(200, ran);
 });
 
-test('get stands in for getAll and getOne, and takes its id from the query', async () => {
-  const app = await serveTree({
-    projects: rest({ get: ['id'] }),
-    both: rest({ get: ['id'], getAll: 0 }),
-    any: rest({ get: ['id?'] }),
-  });
+test('without strict, get stands in for getAll and getOne, and takes its id from the query', async () => {
+  const app = await serveTree(
+    {
+      projects: rest({ get: ['id'] }),
+      both: rest({ get: ['id'], getAll: 0 }),
+      any: rest({ get: ['id?'] }),
+    },
+    { strict: false },
+  );
   await app.get('/projects/?id=0').expect(200, 'get(0)');
   await app.get('/projects/3').expect(200, 'get(3)');
   await app.get('/projects').expect(400, /id/);
@@ -104,8 +107,8 @@ test("HEAD is GET, and OPTIONS lists the methods and passes through the router's
     .expect('Access-Control-Allow-Origin', '*');
 });
 
-test('_method overrides POST only', async () => {
-  const app = await serveTree({ books: books() });
+test('without strict, _method overrides POST only', async () => {
+  const app = await serveTree({ books: books() }, { strict: false });
   await app.post('/books/1?_method=delete').expect(200, 'delete(1)');
   await app.post('/books/1').type('form').send('_method=Put').expect(200, 'put(1)');
   await app.post('/books/1').send({ _method: 'PUT' }).expect(405);
@@ -127,9 +130,12 @@ test('head and options serve their HTTP methods, unless they are custom actions'
   await app.options('/polls/1').expect(204);
 });
 
-test("an id that is a child's name reaches the parent, though the child declares args", async () => {
+test("without strict, an id that is a child's name reaches the parent, though the child declares args", async () => {
   const repos = rest({ getAll: ['user'], getOne: ['user', 'id'], put: ['user', 'id'], post: ['user'] });
-  const app = await serveTree({ users: rest({ getOne: 1, put: 1, delete: 1 }, { repos }) });
+  const app = await serveTree(
+    { users: rest({ getOne: 1, put: 1, delete: 1 }, { repos }) },
+    { strict: false },
+  );
   await app.get('/users/repos').expect(200, 'getOne(repos)');
   await app.head('/users/repos').expect(200);
   await app.delete('/users/repos').expect(200, 'delete(repos)');
@@ -142,7 +148,9 @@ test("an id that is a child's name reaches the parent, though the child declares
   await app.post('/users/repos').expect(400, /user/);
 });
 
-test('a bad query is a 400, and never a reason to read the URL another way', async () => {
-  const app = await serveTree(rest({ getOne: 1, delete: 1 }, { repos: rest({ delete: ['user'] }) }));
+test('without strict, a bad query is a 400, and never a reason to read the URL another way', async () => {
+  const app = await serveTree(rest({ getOne: 1, delete: 1 }, { repos: rest({ delete: ['user'] }) }), {
+    strict: false,
+  });
   await app.delete('/repos.html?a=%ff').expect(400);
 });

@@ -7,10 +7,10 @@ import * as v from 'valibot';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { RouteCache } from '../../src/router/match/route-cache.js';
-import { appOf, captureWarnings, listen, raw, showError } from '../support/http.js';
+import { appOf, captureWarnings, listen, raw, routerOf, showError } from '../support/http.js';
 import { buildTree, treeSpec } from '../support/random-trees.js';
 
-const { abort, context, expose, pecanRouter, redirect, secure } = pecan;
+const { abort, context, expose, redirect, secure } = pecan;
 const runs = (count) => ({
   seed: Number(process.env.SEED ?? 15),
   numRuns: Number(process.env.RUNS ?? count),
@@ -136,7 +136,7 @@ test('a cached route answers as the matcher does, whatever the ids and whatever 
   await fc.assert(
     fc.asyncProperty(...cases, async (spec, mount, extensions, change, where, variants) => {
       const root = buildTree(pecan, spec);
-      router = pecanRouter(root, { extensions });
+      router = routerOf(root, { extensions, strict: false });
       const routes = Object.entries(openApi(root).paths)
         .flatMap(([path, item]) => Object.keys(item).map((verb) => [mount + path, verb.toUpperCase()]))
         .filter(([path]) => !path.includes('%'))
@@ -186,9 +186,9 @@ test.each([
   { body: z.object({ n: z.int() }), consumes: 'application/json' },
 ])('a method answers the same with and without the route cache (%#)', async (options) => {
   const ways = bothWays();
-  const go = expose({ args: ['how'], ...options }, (how) => RESULTS[how]());
-  const later = expose({ args: ['how'], ...options }, async (how) => RESULTS[how]());
-  const app = await listen(appOf(pecanRouter({ go, later }), showError));
+  const go = expose({ args: ['how'], ...options, methods: ['POST'] }, (how) => RESULTS[how]());
+  const later = expose({ args: ['how'], ...options, methods: ['POST'] }, async (how) => RESULTS[how]());
+  const app = await listen(appOf(routerOf({ go, later }), showError));
   for (const [type, body] of [
     ['application/json', '{"n":1}'],
     ['application/json', '{"n":"x"}'],
@@ -204,7 +204,7 @@ test.each([
 
 test('a body is read the same with a Content-Length as in chunks', async () => {
   const echo = expose('json', { consumes: '*/*' }, () => [context().req.body, context().req.readableEnded]);
-  const app = await listen(appOf(pecanRouter({ echo }, { bodyLimit: 100_000 }), showError));
+  const app = await listen(appOf(routerOf({ echo }, { bodyLimit: 100_000 }), showError));
   const text = fc.oneof(
     fc.json(),
     fc.string({ unit: 'binary' }),
@@ -264,8 +264,8 @@ test('JSON that the router has read is bound as the same JSON from an earlier pa
   );
   const app = await listen(
     appOf()
-      .use('/direct', pecanRouter(root))
-      .use('/general', express.json({ strict: false }), pecanRouter(root)),
+      .use('/direct', routerOf(root, { strict: false }))
+      .use('/general', express.json({ strict: false }), routerOf(root, { strict: false })),
   );
   const field = fc.oneof(fc.nat(3), fc.constantFrom('2', '2030-01-31', null, [1]));
   await fc.assert(
@@ -296,7 +296,7 @@ test('an action that has not been asked for yet is not taken for an id', async (
     getOne: expose((id) => id),
     new: expose(() => 'A form'),
   });
-  const app = await listen(appOf(pecanRouter({ books })));
+  const app = await listen(appOf(routerOf({ books })));
   await app.get('/books/1').expect(200, '1');
   await app.get('/books/new').expect(200, 'A form');
 });
@@ -308,7 +308,7 @@ test.each(["http://localhost/users/o'neil", "/users/o'neil?a#b"])(
     const app = await listen(
       appOf()
         .use("/users/o'neil", (_req, res) => res.sendStatus(403))
-        .use(pecanRouter({ users })),
+        .use(routerOf({ users }, { strict: false })),
     );
     await app.get('/users/1').expect(200);
     expect((await raw(app, target)).status).toBe(403);
@@ -316,7 +316,7 @@ test.each(["http://localhost/users/o'neil", "/users/o'neil?a#b"])(
 );
 
 test("a throw from the host's own next is handed to it as an error", async () => {
-  const router = pecanRouter({ _lookup: expose(async (_id) => {}) });
+  const router = routerOf({ _lookup: expose(async (_id) => {}) });
   const app = await listen(
     appOf((req, res, next) => router(req, res, (error) => next(error ?? JSON.parse('!'))), showError),
   );
@@ -328,6 +328,6 @@ test('an error on the request in mid-body is a 400', async () => {
     next();
     return req.emit('error', new Error('quota'));
   };
-  const app = await listen(appOf(failSoon, pecanRouter({ index: expose(() => 'ran') })));
+  const app = await listen(appOf(failSoon, routerOf({ index: expose({ methods: ['POST'] }, () => 'ran') })));
   await app.post('/').send({}).expect(400, /quota/);
 });

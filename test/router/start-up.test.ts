@@ -1,6 +1,6 @@
-import { expose, pecanRouter, RestController, secure, SecureController, unlocked, when } from 'express-pecan';
+import { expose, RestController, secure, SecureController, unlocked, when } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { thrownBy } from '../support/http.js';
+import { routerOf, thrownBy } from '../support/http.js';
 
 class Shop {}
 class Books extends RestController {}
@@ -88,7 +88,7 @@ test.each([
     /getter/,
   ],
 ])('PECAN_%s names the place and the fix (%#)', (code, root, message) => {
-  expect(thrownBy(() => pecanRouter(root()))).toMatchObject({
+  expect(thrownBy(() => routerOf(root()))).toMatchObject({
     code: `PECAN_${code}`,
     message: expect.stringMatching(message),
   });
@@ -101,7 +101,7 @@ test.each([
   [{ renderers: { mako: () => '' } }, 'INVALID_OPTION', /render method/],
   [{ json: { types: [Date] } }, 'INVALID_OPTION', /pair/],
 ])('the router refuses the options %j', (options, code, message) => {
-  expect(thrownBy(() => pecanRouter({}, options))).toMatchObject({
+  expect(thrownBy(() => routerOf({}, options))).toMatchObject({
     code: `PECAN_${code}`,
     message: expect.stringMatching(message),
   });
@@ -113,7 +113,7 @@ const sharing = (users, field = 'users') => ({
 });
 
 test('a controller that is guarded on one path and open on another is refused, naming both', () => {
-  expect(thrownBy(() => pecanRouter(sharing(new Page())))).toMatchObject({
+  expect(thrownBy(() => routerOf(sharing(new Page())))).toMatchObject({
     code: 'PECAN_UNGUARDED_PATH',
     message: expect.stringMatching(/Page .* \/admin\/users\/ .* \/shop\/services\/users\//),
   });
@@ -121,9 +121,12 @@ test('a controller that is guarded on one path and open on another is refused, n
 
 test.each([
   ['unlocked', () => sharing(unlocked({ page: new Page() }))],
-  ['secured itself', () => sharing(secure(new Page(), () => true))],
   ['held in a private field', () => sharing(new Page(), '_users')],
   ['only a service', () => sharing(Object.assign(new Map(), { get_one() {}, process }))],
 ])('a shared object that is %s is accepted', (_name, root) => {
-  expect(pecanRouter(root())).toBeTypeOf('function');
+  expect(routerOf(root())).toBeTypeOf('function');
+});
+
+test('without strict, a shared object that is secured itself is accepted', () => {
+  expect(routerOf(sharing(secure(new Page(), () => true)), { strict: false })).toBeTypeOf('function');
 });

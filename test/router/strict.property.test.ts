@@ -1,10 +1,10 @@
 // A strict router must serve what Express serves when it is given the router's listing as plain routes.
 import { Agent } from 'node:http';
 import express from 'express';
-import { context, expose, fromExpress, mountAt, pecanRouter, RestController, when } from 'express-pecan';
+import { context, expose, fromExpress, mountAt, RestController, when } from 'express-pecan';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { listen, raw } from '../support/http.js';
+import { listen, raw, routerOf } from '../support/http.js';
 import { express5, listingOf } from '../support/listing.js';
 
 const VERBS = ['GET', 'POST', 'PUT', 'DELETE', 'HEAD'];
@@ -179,11 +179,11 @@ test.each([
     const root = build(spec);
     let router;
     try {
-      router = pecanRouter(root, { strict: true, forceCanonical: false });
+      router = routerOf(root, { forceCanonical: false });
     } catch (error) {
       return void expect(error.code, error.message).toBe('PECAN_ROUTE_CLASH');
     }
-    const { rows } = listingOf(root, { strict: true });
+    const { rows } = listingOf(root);
     if (rows.length === 0) return;
     counts.trees++;
     apps.ours = express().set('env', 'test').use(wrap(router));

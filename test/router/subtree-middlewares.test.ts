@@ -1,21 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import cors from 'cors';
 import { rateLimit } from 'express-rate-limit';
-import {
-  abort,
-  context,
-  expose,
-  pecanRouter,
-  redirect,
-  RestController,
-  secure,
-  unlocked,
-} from 'express-pecan';
+import { abort, context, expose, redirect, RestController, secure, unlocked } from 'express-pecan';
 import createError from 'http-errors';
 import passportModule from 'passport';
 import { Strategy as Bearer } from 'passport-http-bearer';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { appOf, listen, serveTree, thrownBy } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree, thrownBy } from '../support/http.js';
 
 const rest = (members) => Object.assign(new RestController(), members);
 const says = (text) => expose(() => text);
@@ -57,15 +48,23 @@ describe('the order', () => {
   test.each([
     ['get', '/own/', 200, 'root use, root check, own use, own check, router use'],
     ['get', '/own/open', 200, 'root use, root check, own use, router use'],
-    ['get', '/marked/', 200, 'root use, marked use, mark, router use, method use'],
+    ['get', '/marked/', 200, 'root use, root check, marked use, mark, router use, method use'],
     ['get', '/books/7/', 200, 'root use, root check, books use, lookup, found use, router use'],
-    ['get', '/books/a.html', 404, 'root use, root check, books use, lookup, lookup'],
     ['put', '/books', 405, 'root use, root check, books use'],
     ['options', '/books', 204, 'root use, root check, books use, router use'],
     ['get', '/own', 302, 'root use, root check'],
     ['get', '/missing', 404, ''],
   ])('%s %s is a %i after: %s', async (method, path, status, order) => {
     await (await serveTree(root(), { use: [note('router use')] }))[method](path).expect(status);
+    expect(log.join(', ')).toBe(order);
+  });
+
+  test.each([
+    ['/marked/', 200, 'root use, marked use, mark, router use, method use'],
+    ['/books/a.html', 404, 'root use, root check, books use, lookup, lookup'],
+  ])('without strict, get %s is a %i after: %s', async (path, status, order) => {
+    const app = await serveTree(root(), { use: [note('router use')], strict: false });
+    await app.get(path).expect(status);
     expect(log.join(', ')).toBe(order);
   });
 });
@@ -89,7 +88,10 @@ test('static lists add to those of base classes, and a field replaces', async ()
     __use__ = [note('field use')];
     __hooks__ = [];
   }
-  const app = await serveTree({ sub: new Sub(), spreads: new Spreads(), replaces: new Replaces() });
+  const app = await serveTree(
+    { sub: new Sub(), spreads: new Spreads(), replaces: new Replaces() },
+    { strict: false },
+  );
   const orderAt = async (path) => {
     await app.get(path);
     return log.splice(0).join(', ');
@@ -102,12 +104,15 @@ test('static lists add to those of base classes, and a field replaces', async ()
 test("a controller that a _lookup elsewhere returns keeps its subtree's middlewares", async () => {
   const users = { index: says('users') };
   const shared = { index: says('shared') };
-  const app = await serveTree({
-    __use__: [note('root')],
-    admin: { __use__: [(_req, res) => res.sendStatus(403)], users, shared },
-    shared,
-    by: { _lookup: expose((name, ...remainder) => [{ users, shared }[name], remainder]) },
-  });
+  const app = await serveTree(
+    {
+      __use__: [note('root')],
+      admin: { __use__: [(_req, res) => res.sendStatus(403)], users, shared },
+      shared,
+      by: { _lookup: expose((name, ...remainder) => [{ users, shared }[name], remainder]) },
+    },
+    { strict: false },
+  );
   await app.get('/by/users/').expect(403);
   expect(log).toEqual(['root']);
   await app.get('/by/shared/').expect(200);
@@ -120,7 +125,7 @@ test('an internal redirect runs a list again only for ids that it has not seen',
     next();
   };
   const show = expose({ args: ['id'] }, (id) => id);
-  const move = expose({ args: ['id', 'to'] }, (_id, to) => redirect(`/docs/show/${to}`, { internal: true }));
+  const move = expose({ args: ['id', 'to?'] }, (_id, to) => redirect(`/docs/show/${to}`, { internal: true }));
   const app = await serveTree({ __use__: [note('root')], docs: { __use__: [noteId], show, move } });
   await app.get('/docs/move/1?to=1').expect(200, '1');
   await app.get('/docs/move/1?to=2').expect(200, '2');
@@ -134,7 +139,10 @@ test('a list runs once though an extension makes _lookup build its controller tw
       return [{ index: expose({ acceptNoncanonical: true }, () => file) }, remainder];
     }
   }
-  const app = await serveTree({ _lookup: expose((_name, ...remainder) => [new User(), remainder]) });
+  const app = await serveTree(
+    { _lookup: expose((_name, ...remainder) => [new User(), remainder]) },
+    { strict: false },
+  );
   await app.get('/ann/a.pdf').expect(200, 'a.pdf');
   expect(log).toEqual(['user']);
 });
@@ -145,13 +153,19 @@ test("the status that a middleware sets for its error reaches the host's handler
     next(new Error('No'));
   };
   const root = { ours: { __use__: [refuse], index: says('x') }, theirs: expose('json', () => 1) };
-  const app = await listen(appOf().use('/theirs', refuse).use(pecanRouter(root)));
+  const app = await listen(appOf().use('/theirs', refuse).use(routerOf(root)));
   await app.get('/ours/').expect(401);
-  await app.get('/theirs.json').expect(401);
+  await app.get('/theirs').expect(401);
+  const withAliases = await listen(
+    appOf()
+      .use('/theirs', refuse)
+      .use(routerOf(root, { strict: false })),
+  );
+  await withAliases.get('/theirs.json').expect(401);
 });
 
 test('a router in a list leaves the outer route and hooks as they were', async () => {
-  const inner = pecanRouter({ other: says('other') });
+  const inner = routerOf({ other: says('other') });
   const root = { __use__: [inner], index: expose({ use: [inner] }, () => context().action) };
   await (await serveTree(root, { hooks: [{ before: check('before') }] })).get('/').expect(200, 'index');
   expect(log).toEqual(['before']);
@@ -192,7 +206,7 @@ test('a list behaves as that of an Express route', async () => {
 test.each([[cors()], [['cors']], [[undefined]]])(
   'a list that is not one of functions stops start-up (%#)',
   (__use__) => {
-    expect(thrownBy(() => pecanRouter({ __use__, index: says('x') })).message).toMatch(
+    expect(thrownBy(() => routerOf({ __use__, index: says('x') })).message).toMatch(
       /Controller\.__use__ must be/,
     );
   },
@@ -213,7 +227,7 @@ describe('with real packages', () => {
       ];
       books = rest({ delete: expose('json', (id) => `${context().req.user.name} deleted ${id}`) });
     }
-    return listen(appOf(pecanRouter({ api: new Api(), health: says('up') })));
+    return listen(appOf(routerOf({ api: new Api(), health: says('up') })));
   }
   const ORIGIN = { Origin: 'https://shop.example' };
 

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { context, expose, pecanRouter } from 'express-pecan';
+import { context, expose } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import {
   appOf,
   captureReports,
   eventually,
   listen,
+  routerOf,
   serveTree,
   showError,
   signal,
@@ -36,7 +37,7 @@ describe.each([
   });
 
   test('refuses what is no function, at any depth', () => {
-    expect(thrownBy(() => pecanRouter(...build([[() => {}, ['auth']]], () => ''))).code).toMatch(/^PECAN_/);
+    expect(thrownBy(() => routerOf(...build([[() => {}, ['auth']]], () => ''))).code).toMatch(/^PECAN_/);
   });
 
   test('a late next(error) answers while the method runs, and aborts its signal', async () => {
@@ -84,7 +85,7 @@ describe.each([
       return setTimeout(next, 10, error);
     };
     const app = await listen(
-      appOf(pecanRouter(...build([failsLater], () => handling.then(finish))), slowly, showError),
+      appOf(routerOf(...build([failsLater], () => handling.then(finish))), slowly, showError),
     );
     await app.get('/page').expect(500, { forwarded: 'LATE' });
     expect(reports).toHaveLength(reported);
@@ -109,6 +110,6 @@ test('a late error stops a method that is still waiting for its hooks', async ()
 
 test('a late error follows a request that has gone on to the rest of the app', async () => {
   const root = { __use__: [failsLater], _lookup: expose(() => undefined) };
-  const app = await listen(appOf(pecanRouter(root), () => {}, showError));
+  const app = await listen(appOf(routerOf(root), () => {}, showError));
   await app.get('/other').expect(500, { forwarded: 'LATE' });
 });

@@ -1,8 +1,8 @@
-import { expose, invalid, pecanRouter, redirect, transactionsFor, when } from 'express-pecan';
+import { expose, invalid, redirect, transactionsFor, when } from 'express-pecan';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
-import { appOf, listen } from '../support/http.js';
+import { appOf, listen, routerOf } from '../support/http.js';
 import { openPage, photograph, startPostgres } from './servers.js';
 
 const MARKUP = '<img src=x onerror="document.title=1">';
@@ -32,7 +32,7 @@ test('in Chromium, a form that invalid refuses comes back filled, and nothing of
     join: expose(async () => formFor((await db.current().query('table visits')).rowCount)),
     save: when('join', 'POST', { body, errorHandler: '/join', fillForm: true }, save),
   };
-  const app = await listen(appOf(pecanRouter(root, { hooks: [db] })));
+  const app = await listen(appOf(routerOf(root, { hooks: [db] })));
 
   const page = await openPage();
   async function submit(password) {

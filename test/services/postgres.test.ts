@@ -1,20 +1,11 @@
 import { once } from 'node:events';
-import {
-  abort,
-  context,
-  errorDocuments,
-  expose,
-  hooks,
-  pecanRouter,
-  redirect,
-  TransactionHook,
-} from 'express-pecan';
+import { abort, context, errorDocuments, expose, hooks, redirect, TransactionHook } from 'express-pecan';
 import { Kysely, PostgresDialect, sql } from 'kysely';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { EXAMPLES, runExample } from '../support/docs.js';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, eventually, listen, openRequest, raw } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, openRequest, raw, routerOf } from '../support/http.js';
 import { startPostgres } from './servers.js';
 
 const FORMS = {
@@ -75,7 +66,7 @@ test.each(Object.keys(FORMS))('500 requests at once through a pool of 5, in the 
     method: expose('page.html', (kind, id) => act(kind, id)),
     notfound: expose(async () => `page ${(await query('select 1 as one')).rows[0].one}`),
   };
-  const router = pecanRouter(root, { templatePath: tempFolder({ 'page.html': '{{ fail() if fail }}' }) });
+  const router = routerOf(root, { templatePath: tempFolder({ 'page.html': '{{ fail() if fail }}' }) });
   const host = appOf(errorDocuments({ 404: '/notfound' }), hooks([hook]), router);
   const app = await listen(
     host.post('/plain/:kind/:id', async ({ params }, res) =>

@@ -1,10 +1,10 @@
 // Zod's Standard Schema tries each value synchronously first, and drops any promise that it meets.
-import { abort, expose, pecanRouter, signature } from 'express-pecan';
+import { abort, expose, signature } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import * as mini from 'zod/mini';
 import { z as z3 } from 'zod3';
-import { appOf, listen, serveTree, showError } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree, showError } from '../support/http.js';
 
 describe.each([
   ['a refinement', (check) => z.string().refine(check), z],
@@ -27,12 +27,12 @@ describe.each([
       const group = library.object({ name });
       const root = {
         body: expose('json', { body: group }, (body) => body),
-        query: expose('json', { query: group }, (query) => query),
-        args: expose('json', { args: [{ name }] }, (name) => ({ name })),
-        returns: expose('json', { args: ['name'], returns: group }, (name) => ({ name })),
+        query: expose('json', { query: group, methods: ['POST'] }, (query) => query),
+        args: expose('json', { args: [{ name }], methods: ['POST'] }, (name) => ({ name })),
+        returns: expose('json', { args: ['name'], returns: group, methods: ['POST'] }, (name) => ({ name })),
       };
       const plain = signature({ body: group }, ({ body }) => body);
-      const app = await listen(appOf().post('/plain', plain).use(pecanRouter(root), showError));
+      const app = await listen(appOf().post('/plain', plain).use(routerOf(root), showError));
       const send = (name) => app.post(`/${place}`).query({ name }).send({ name });
       await send('Ann').expect(200, { name: 'Ann' });
       await send('taken').expect(409);

@@ -1,8 +1,8 @@
-import { abort, encodeJson, expose, pecanRouter } from 'express-pecan';
+import { abort, encodeJson, expose } from 'express-pecan';
 import { openApi } from 'express-pecan/openapi';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { appOf, captureReports, listen } from '../support/http.js';
+import { appOf, captureReports, listen, routerOf } from '../support/http.js';
 import { answerChecker } from '../support/openapi.js';
 import { BUILDERS, outlines, pairsOf, valuesOf } from '../support/random-schemas.js';
 
@@ -21,7 +21,7 @@ async function openHost() {
   const app = await listen(appOf((req, res, next) => router(req, res, next)));
   return Object.assign(app, {
     serve: (root, options?) => {
-      router = pecanRouter(root, options);
+      router = routerOf(root, options);
     },
   });
 }
@@ -101,13 +101,13 @@ describe.each(Object.entries(BUILDERS))('with any schema of %s', (_library, buil
       const root = {
         go: expose(
           'json',
-          { args: ['how'], body: schema, returns: schema, errors: { 409: schema } },
+          { path: 'go/:how', args: ['how'], body: schema, returns: schema, errors: { 409: schema } },
           (how, body) => outcomes[how](body),
         ),
       };
       const problems = { invalidStatus: 422, unexpected: true };
       app.serve(root, { problems });
-      const check = answerChecker(openApi(root, { problems }), '/go/{how}', 'post');
+      const check = answerChecker(openApi(root, { problems, strict: true }), '/go/{how}', 'post');
       const post = (how, text = encodeJson(value), type = 'json') =>
         app.post(`/go/${how}`).type(type).send(text);
       const answers = await Promise.all([

@@ -1,12 +1,12 @@
 import { toStandardJsonSchema } from '@valibot/to-json-schema';
 import { type } from 'arktype';
-import { expose, jsonify, pecanRouter, signature } from 'express-pecan';
+import { expose, jsonify, signature } from 'express-pecan';
 import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
 import * as yup from 'yup';
 import { z } from 'zod';
 import { z as z3 } from 'zod3';
-import { appOf, captureWarnings, listen, serveTree, showError } from '../support/http.js';
+import { appOf, captureWarnings, listen, routerOf, serveTree, showError } from '../support/http.js';
 
 const fields = { id: 1, card: '4111 1111', pin: '1234' };
 const masked = { id: 1, card: '****', extra: true };
@@ -32,7 +32,7 @@ async function sent(returns, result) {
       '/plain',
       signature({ returns }, () => result),
     )
-    .use(pecanRouter({ ours: expose('json', { returns }, () => result) }), showError);
+    .use(routerOf({ ours: expose('json', { returns }, () => result) }), showError);
   const app = await listen(host);
   const { body } = await app.get('/ours');
   expect((await app.get('/plain')).body).toEqual(body);
@@ -311,7 +311,7 @@ describe('undeclared fields are dropped', () => {
   test('or else start-up warns', () => {
     const warnings = captureWarnings();
     const returns = { '~standard': { vendor: 'other', validate: (value) => ({ value }) } };
-    pecanRouter({ a: expose({ returns }, () => {}), b: expose({ returns: v.string() }, () => {}) });
+    routerOf({ a: expose({ returns }, () => {}), b: expose({ returns: v.string() }, () => {}) });
     signature({ returns }, () => {});
     expect(warnings).toEqual([
       expect.stringMatching(/^PECAN_UNFILTERED_RESULT Controller.a: .* other/),

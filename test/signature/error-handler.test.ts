@@ -1,8 +1,8 @@
-import { context, expose, pecanRouter, secure, TransactionHook, when } from 'express-pecan';
+import { context, expose, secure, TransactionHook, when } from 'express-pecan';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, listen } from '../support/http.js';
+import { appOf, captureReports, listen, routerOf } from '../support/http.js';
 
 const body = z.object({
   name: z.string().max(3, 'Too long'),
@@ -24,7 +24,7 @@ async function site(errorHandler, hooks = []) {
     locked: secure(page(), () => false),
   };
   return listen(
-    appOf().use('/mount', pecanRouter(root, { hooks, templatePath: tempFolder({ 'form.html': PAGE }) })),
+    appOf().use('/mount', routerOf(root, { hooks, templatePath: tempFolder({ 'form.html': PAGE }) })),
   );
 }
 

@@ -1,8 +1,8 @@
-import { expose, pecanRouter } from 'express-pecan';
+import { expose } from 'express-pecan';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { appOf, listen, raw } from '../support/http.js';
+import { appOf, listen, raw, routerOf } from '../support/http.js';
 
 const KEYS = ['a', 'b'];
 
@@ -75,8 +75,12 @@ test('each value that is sent under a declared field is in the result, or the an
     fc.boolean(),
     async (root, fields, asArgs) => {
       const args = KEYS.map((key) => ({ [`${key}?`]: schemaOf(root[key]) }));
-      router = pecanRouter({
-        save: expose('json', asArgs ? { args } : { body: schemaOf(root) }, (...values) => values),
+      router = routerOf({
+        save: expose(
+          'json',
+          asArgs ? { args, methods: ['POST'] } : { body: schemaOf(root) },
+          (...values) => values,
+        ),
       });
       const pairs = fields.flatMap(({ first, choices, twin }, at) => {
         const name = first + nameFor(root[first], choices);

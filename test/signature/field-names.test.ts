@@ -18,8 +18,10 @@ describe.each([
   ['body', expose('json', { body: z.object(FIELDS) }, (body) => body)],
   [
     'args',
-    expose('json', { args: NAMES.map((name) => ({ [`${name}?`]: FIELDS[name] })) }, (...values) =>
-      Object.fromEntries(NAMES.map((name, at) => [name, values[at]])),
+    expose(
+      'json',
+      { args: NAMES.map((name) => ({ [`${name}?`]: FIELDS[name] })), methods: ['POST'] },
+      (...values) => Object.fromEntries(NAMES.map((name, at) => [name, values[at]])),
     ),
   ],
 ])('under %s', (_kind, save) => {

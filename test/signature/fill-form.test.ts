@@ -1,10 +1,10 @@
-import { context, expose, pecanRouter } from 'express-pecan';
+import { context, expose } from 'express-pecan';
 import fc from 'fast-check';
 import { parseFragment } from 'parse5';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { tempFolder } from '../support/files.js';
-import { appOf, listen, serveTree } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree } from '../support/http.js';
 
 const bad = (message) =>
   z
@@ -156,7 +156,7 @@ test('it works under any view engine, and does not repeat a message that the tem
       },
     ]),
   );
-  const app = await listen(appOf(pecanRouter(root, { templatePath: views })).set('views', views));
+  const app = await listen(appOf(routerOf(root, { templatePath: views })).set('views', views));
   const post = (name) => app.post(`/${name}/save`).type('form').send('a=1&b=2');
   const [first, second] = ['<input name=a value="1" aria-invalid="true">', '<input name=b value="2">'];
   await post('nunjucks').expect(400, `${first}${second}A`);
@@ -165,7 +165,7 @@ test('it works under any view engine, and does not repeat a message that the tem
 });
 
 test('without errorHandler it stops start-up', () => {
-  expect(() => pecanRouter({ save: expose({ fillForm: true }, () => {}) })).toThrow(
+  expect(() => routerOf({ save: expose({ fillForm: true }, () => {}) })).toThrow(
     /'fillForm' needs 'errorHandler'/,
   );
 });

@@ -4,18 +4,17 @@ import {
   expose,
   hooks,
   invalid,
-  pecanRouter,
   signature,
   TransactionHook,
   uploads,
 } from 'express-pecan';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { appOf, listen, serveTree, thrownBy } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree, thrownBy } from '../support/http.js';
 
 const FORM =
   '<form method="post"><input name="name"><input name="address[city]"><input type="hidden" name="text" value="old" data-refill><input type="hidden" name="version" value="2"></form>';
-const AGAIN = { errorHandler: '/page', fillForm: true };
+const AGAIN = { methods: ['POST'], errorHandler: '/page', fillForm: true };
 const serve = (save, page = () => FORM, options = {}) => serveTree({ save, page: expose(page) }, options);
 
 test('invalid lists its problems in JSON as a schema does, with the same status', async () => {
@@ -78,7 +77,7 @@ test.each(['method', 'request'])(
         return FORM;
       }),
     };
-    await (await listen(appOf(hooks([db]), pecanRouter(root)))).post('/save').expect(400);
+    await (await listen(appOf(hooks([db]), routerOf(root)))).post('/save').expect(400);
     expect(log).toEqual(['rollback 1', 'action', 'page 2', 'rollback 2']);
   },
 );

@@ -1,17 +1,17 @@
 import { toStandardJsonSchema } from '@valibot/to-json-schema';
 import { type } from 'arktype';
-import { expose, pecanRouter, signature } from 'express-pecan';
+import { expose, signature } from 'express-pecan';
 import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
 import * as yup from 'yup';
 import { z } from 'zod';
-import { appOf, listen } from '../support/http.js';
+import { appOf, listen, routerOf } from '../support/http.js';
 
-function serve(id) {
+function serve(id, options?) {
   const root = {
     one: expose('json', { args: [{ id }] }, (value) => value),
   };
-  return listen(appOf(pecanRouter(root)));
+  return listen(appOf(routerOf(root, options)));
 }
 
 describe.each([
@@ -31,8 +31,12 @@ describe.each([
     },
   );
 
-  test('is served in digits, and from the query in any form', async () => {
-    const app = await serve(id);
+  test('is served in digits', async () => {
+    await (await serve(id)).get('/one/742').expect(200, '742');
+  });
+
+  test('without strict, may have a sign or leading zeros, and any form in the query', async () => {
+    const app = await serve(id, { strict: false });
     for (const path of ['/one/742', '/one/0742', '/one/+742', '/one?id=7.42e2'])
       await app.get(path).expect(200, '742');
   });
@@ -50,7 +54,7 @@ test('the same holds for a wildcard, a coerced bigint and a plain route', async 
     big: expose('json', { args: [{ id: z.coerce.bigint() }] }, (id) => id),
   };
   const plain = signature({ params: z.object({ id: z.int() }) }, ({ params }) => params.id);
-  const app = await listen(appOf(pecanRouter(root)).get('/plain/:id', plain));
+  const app = await listen(appOf(routerOf(root)).get('/plain/:id', plain));
   for (const path of ['/many/1/7.42e2', '/big/0b11', '/plain/7.42e2']) await app.get(path).expect(400);
   for (const path of ['/many/1/742', '/big/9007199254740993', '/plain/742']) await app.get(path).expect(200);
 });

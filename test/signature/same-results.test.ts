@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
-import { context, expose, pecanRouter, signature } from 'express-pecan';
+import { context, expose, signature } from 'express-pecan';
 import { expect, test } from 'vitest';
-import { appOf, listen, raw } from '../support/http.js';
+import { appOf, listen, raw, routerOf } from '../support/http.js';
 
 const bytes = () => new Uint8Array([1, 2, 3]);
 const typed = (type, result) => () => {
@@ -22,7 +22,7 @@ test.each([
   ['a stream', () => Readable.from([bytes()]), 'application/octet-stream', '\x01\x02\x03'],
 ])('a method and a signature handler send %s alike', async (_name, result, type, text) => {
   const app = await listen(
-    appOf(pecanRouter({ method: expose(() => result()) })).get('/plain', signature({}, result)),
+    appOf(routerOf({ method: expose(() => result()) })).get('/plain', signature({}, result)),
   );
   for (const path of ['/method', '/plain']) {
     const answer = await raw(app, path);

@@ -1,9 +1,9 @@
 import express from 'express';
-import { abort, expose, pecanRouter, RestController, signature, uploads } from 'express-pecan';
+import { abort, expose, RestController, signature, uploads } from 'express-pecan';
 import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { appOf, listen, serveTree, showError } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree, showError } from '../support/http.js';
 import { LIBRARIES } from './libraries.js';
 
 const echo = (options) => expose('json', options, (...args) => args);
@@ -16,7 +16,12 @@ describe.each(Object.keys(LIBRARIES))('%s', (library) => {
 
   test('args, then query, then body become the parameters', async () => {
     const app = await serveTree({
-      go: echo({ args: [{ id: int }, { code: text }, 'plain'], query: filter, body: user }),
+      go: echo({
+        path: 'go/:id/:code/:plain',
+        args: [{ id: int }, { code: text }, 'plain'],
+        query: filter,
+        body: user,
+      }),
     });
     await app
       .post('/go/7/007/8?in-stock=on&tags=a')
@@ -27,7 +32,7 @@ describe.each(Object.keys(LIBRARIES))('%s', (library) => {
   test('headers come last, converted, and without those that the schema does not name', async () => {
     const root = { go: expose('json', { body: user, headers }, (id, body, sent) => [id, body, sent]) };
     const plain = signature({ headers }, (input) => input.headers);
-    const app = await listen(appOf().get('/plain', plain).use(pecanRouter(root)));
+    const app = await listen(appOf().get('/plain', plain).use(routerOf(root)));
     await app
       .post('/go/1')
       .set({ 'X-Version': '2', 'X-Tags': 'a, b' })
@@ -42,7 +47,7 @@ describe.each(Object.keys(LIBRARIES))('%s', (library) => {
 
   test('named, optional and rest arguments are converted too', async () => {
     const app = await serveTree({
-      named: echo({ args: [{ ids: ints }, { 'page?': int }] }),
+      named: echo({ path: 'named', args: [{ ids: ints }, { 'page?': int }] }),
       rest: echo({ args: [{ '...ids': ints }] }),
     });
     await app.get('/named?ids=1&page=').expect(200, [[1], null]);
@@ -53,7 +58,9 @@ describe.each(Object.keys(LIBRARIES))('%s', (library) => {
 
   test('every problem is listed, an async refinement among them, and the method does not run', async () => {
     const app = await serveTree({
-      go: expose('json', { args: [{ id: int }], query: filter, body: user }, () => abort(418)),
+      go: expose('json', { path: 'go/:id', args: [{ id: int }], query: filter, body: user }, () =>
+        abort(418),
+      ),
     });
     const response = await app.post('/go/x?page=1.5&in-stock=maybe').send({ name: 'taken' }).expect(400);
     expect(places(response)).toEqual(['body name', 'path id', 'query in-stock', 'query page']);
@@ -91,7 +98,10 @@ describe.each(Object.keys(LIBRARIES))('%s', (library) => {
   );
 
   test('JSON is not converted', async () => {
-    const app = await serveTree({ index: echo({ body: form }), named: echo({ args: [{ id: int }] }) });
+    const app = await serveTree({
+      index: echo({ body: form }),
+      named: echo({ args: [{ id: int }], methods: ['POST'] }),
+    });
     expect(places(await app.post('/').send({ code: 'a', count: '1', sizes: 3 }).expect(400))).toEqual([
       'body agree',
       'body count',
@@ -170,9 +180,9 @@ test('coercion, null, dates, records and recursion in a form', async () => {
   const app = await serveTree(Object.assign(new RestController(), { put: echo({ body }) }));
   const send = (count) =>
     app
-      .post('/')
+      .put('/')
       .type('form')
-      .send(`_method=PUT&count=${count}&maybe=&day=2020-01-02&scores[a]=1&tree[n]=1&tree[child][n]=2`);
+      .send(`count=${count}&maybe=&day=2020-01-02&scores[a]=1&tree[n]=1&tree[child][n]=2`);
   await send(1).expect(200, [
     {
       count: 1,
@@ -198,7 +208,7 @@ test('nested names cannot clash, go too deep or pollute', async () => {
 test("a form that the host's parser has nested is converted all the same", async () => {
   const root = { index: echo({ body: LIBRARIES.Zod.form }) };
   const { body } = await (
-    await listen(appOf(express.urlencoded({ extended: true }), pecanRouter(root)))
+    await listen(appOf(express.urlencoded({ extended: true }), routerOf(root)))
   )
     .post('/')
     .type('form')
@@ -245,7 +255,7 @@ test("signature answers its handler's aborts, sends nothing for undefined, and p
 
 test('a header name that could never be found stops start-up', () => {
   const headers = z.object({ 'X-Version': z.string() });
-  expect(() => pecanRouter({ go: echo({ headers }) })).toThrow(/go: .* Write 'x-version'/);
+  expect(() => routerOf({ go: echo({ headers }) })).toThrow(/go: .* Write 'x-version'/);
   expect(() => signature({ headers }, () => {})).toThrow(/Write 'x-version'/);
 });
 

@@ -62,7 +62,7 @@ describe("a schema's own preprocessing", () => {
     [z.preprocess((n) => n.toFixed(0) * 1, z.number()), '7.2', 7],
   ])('gets the text, unless it leaves the converting to us: %#', async (schema, text, expected) => {
     expect(await byQuery({ a: schema, n: z.int() }, `a=${text}&n=1`)).toEqual({ a: expected, n: 1 });
-    expect(await (await clientOf({ args: [{ a: schema }] })).get(`?a=${text}`)).toEqual(expected);
+    expect(await (await clientOf({ path: 'go', args: [{ a: schema }] })).get(`?a=${text}`)).toEqual(expected);
   });
 
   test('is told of a bad value, and not of a type', async () => {
@@ -271,7 +271,7 @@ test('a dot or a dash is part of the name where the schema has no such group', a
     'n-1': 1,
     hosts: { 'example.org': 2 },
   });
-  const { get } = await clientOf({ args: [{ ids: z.array(z.int()) }] });
+  const { get } = await clientOf({ path: 'go', args: [{ ids: z.array(z.int()) }] });
   expect(await get('?ids-1=2&ids-0=1&ids2=3')).toEqual([1, 2]);
 });
 

@@ -1,7 +1,7 @@
-import { context, expose, pecanRouter, signature } from 'express-pecan';
+import { context, expose, signature } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { appOf, captureWarnings, eventually, listen, raw, showError } from '../support/http.js';
+import { appOf, captureWarnings, eventually, listen, raw, routerOf, showError } from '../support/http.js';
 
 const returns = z.object({ id: z.int() });
 const row = { id: 1, passwordHash: 'secret' };
@@ -10,8 +10,7 @@ const EVENTS = 'text/event-stream';
 describe.each([
   [
     'a method',
-    (work, contentType?) =>
-      pecanRouter({ index: expose({ returns, contentType }, () => work(context().res)) }),
+    (work, contentType?) => routerOf({ index: expose({ returns, contentType }, () => work(context().res)) }),
   ],
   [
     'a signature handler',
@@ -84,7 +83,7 @@ test("a synchronous generator's events are filtered too", async () => {
   const index = expose({ returns, contentType: EVENTS }, function* () {
     yield { data: row };
   });
-  await (await listen(appOf(pecanRouter({ index })))).get('/').expect(200, 'data: {"id":1}\n\n');
+  await (await listen(appOf(routerOf({ index })))).get('/').expect(200, 'data: {"id":1}\n\n');
 });
 
 test('a filtered event keeps what its getters give, and one with no data to filter passes in silence', async () => {
@@ -98,7 +97,7 @@ test('a filtered event keeps what its getters give, and one with no data to filt
   const index = expose({ returns, contentType: EVENTS }, async function* () {
     yield* [new Change(), { event: 'ping', data: '' }, { event: 'end', data: null }];
   });
-  const { text } = await raw(await listen(appOf(pecanRouter({ index }))), '/');
+  const { text } = await raw(await listen(appOf(routerOf({ index }))), '/');
   expect(text).toBe('event: change\ndata: {"id":1}\n\nevent: ping\ndata: \n\nevent: end\ndata: null\n\n');
   expect(warnings).toEqual([]);
 });

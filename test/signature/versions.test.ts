@@ -1,21 +1,21 @@
 // Schema libraries that are too old, or not wrapped, to say what their schemas take.
 import { toStandardJsonSchema } from '@valibot/to-json-schema';
 import { type } from 'arktype';
-import { expose, pecanRouter, signature } from 'express-pecan';
+import { expose, signature } from 'express-pecan';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import * as mini from 'zod/mini';
 import { z as z3 } from 'zod3';
 import { z as z323 } from 'zod3.23';
-import { appOf, captureWarnings, listen, thrownBy } from '../support/http.js';
+import { appOf, captureWarnings, listen, routerOf, thrownBy } from '../support/http.js';
 
 /** ArkType before 2.1.28 has these two members and no more. */
 const { vendor, validate } = type('number')['~standard'];
 const oldArkType = { '~standard': { vendor, validate } };
 
 const routerWith = (options) =>
-  pecanRouter({ one: expose(options, () => 'ok'), other: expose(options, () => 'ok') }, { strict: true });
+  routerOf({ one: expose(options, () => 'ok'), other: expose(options, () => 'ok') });
 
 test.each([
   ['Zod 3', z3.number(), /Zod 4\.2 or later.*async refinement that rejects/],

@@ -1,7 +1,7 @@
 // What the files of the adapters' contract share: a real database, and a hook for each library on it.
-import { context, expose, hooks, pecanRouter, transactionsFor } from 'express-pecan';
+import { context, expose, hooks, transactionsFor } from 'express-pecan';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, vi } from 'vitest';
-import { appOf, captureReports, eventually, listen } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, routerOf } from '../support/http.js';
 
 /** Each Vitest project names one of the files in `databases`. */
 export const DATABASE = process.env.DATABASE ?? 'postgres';
@@ -75,8 +75,13 @@ export async function openDatabase(name, { begin = undefined, settings = {}, ...
 
 /** Serves each of `works` as a method, and as a plain route under /plain. */
 export function serve(db, works, { first = [], more = [] } = {}) {
-  const root = Object.fromEntries(Object.entries(works).map(([path, work]) => [path, expose(() => work())]));
-  const host = appOf(...first, hooks([db, ...more]), pecanRouter(root));
+  const root = Object.fromEntries(
+    Object.entries(works).map(([path, work]) => [
+      path,
+      expose({ methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] }, () => work()),
+    ]),
+  );
+  const host = appOf(...first, hooks([db, ...more]), routerOf(root));
   return listen(
     host.all('/plain/:path', async ({ params }, res, next) => {
       try {

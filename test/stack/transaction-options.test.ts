@@ -1,17 +1,9 @@
 // The contract of every adapter: reads, onBegin and isolation.
-import {
-  abort,
-  context,
-  expose,
-  pecanRouter,
-  RestController,
-  transactional,
-  transactionsFor,
-} from 'express-pecan';
+import { abort, context, expose, RestController, transactional, transactionsFor } from 'express-pecan';
 import { startPlugins } from 'express-pecan/plugins';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, listen, thrownBy } from '../support/http.js';
+import { appOf, listen, routerOf, thrownBy } from '../support/http.js';
 import {
   ask,
   database,
@@ -35,7 +27,7 @@ describe.each(NAMES)('%s', (name) => {
     const opened = await openDatabase(name, options);
     return { ...opened, setting: async (key) => (await opened.query(database.show[key]))[0].value };
   }
-  const mount = (db, root, ...more) => listen(appOf(pecanRouter(root, { hooks: [db, ...more] })));
+  const mount = (db, root, ...more) => listen(appOf(routerOf(root, { hooks: [db, ...more] })));
 
   describe('reads', () => {
     test.each(ROUTES)(

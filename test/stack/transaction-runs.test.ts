@@ -1,10 +1,10 @@
 // The contract of every adapter: a run is all or nothing.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { abort, context, expose, pecanRouter, redirect, secure } from 'express-pecan';
+import { abort, context, expose, redirect, secure } from 'express-pecan';
 import { startPlugins } from 'express-pecan/plugins';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, eventually, listen, signal } from '../support/http.js';
+import { appOf, eventually, listen, routerOf, signal } from '../support/http.js';
 import {
   IS_SERVER,
   NAMES,
@@ -139,7 +139,7 @@ describe.each(NAMES)('%s', (name) => {
         thank(2),
       ),
     };
-    const app = await listen(appOf(pecanRouter(root, { hooks: [db] })));
+    const app = await listen(appOf(routerOf(root, { hooks: [db] })));
     await app.post('/joined').expect(302);
     await app.post('/own').expect(302);
     expect(await stored()).toEqual([1, 2]);
@@ -159,7 +159,7 @@ describe.each(NAMES)('%s', (name) => {
       events: expose({ contentType: 'text/event-stream' }, streamOf('')),
       used: expose(() => query('select 1 as one').then(streamOf('begun'))),
     };
-    const app = await listen(appOf(pecanRouter(root, { hooks: [db] })));
+    const app = await listen(appOf(routerOf(root, { hooks: [db] })));
     for (const path of ['/text?id=1', '/events?id=3', '/used?id=5'])
       await app[verb](path).buffer().expect(200, /done/);
     expect(await stored()).toEqual([1, 2, 3, 4, 5, 6]);

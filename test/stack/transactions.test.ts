@@ -10,7 +10,6 @@ import {
   errorDocuments,
   expose,
   hooks,
-  pecanRouter,
   RestController,
   transactional,
   uploads,
@@ -20,7 +19,7 @@ import pg from 'pg';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { tempFolder } from '../support/files.js';
-import { appOf, eventually, listen, openRequest, signal } from '../support/http.js';
+import { appOf, eventually, listen, openRequest, routerOf, signal } from '../support/http.js';
 import {
   ask,
   database,
@@ -312,7 +311,7 @@ describe.each(NAMES)('%s', (name) => {
       ),
       _snapshot: (id) => query(id === '1' ? 'select * from missing' : 'select 1 as one'),
     });
-    const app = await listen(appOf(pecanRouter({ entries }, { hooks: [db, plugins.hook] })));
+    const app = await listen(appOf(routerOf({ entries }, { hooks: [db, plugins.hook] })));
     await app.post('/entries').send({ id: 1 }).expect(500);
     await app.post('/entries').send({ id: 2 }).expect(200);
     await eventually(() => expect(seen).toEqual(['action 2', 'event 2']));
@@ -361,7 +360,7 @@ describe.each(NAMES)('%s', (name) => {
         })();
       }),
     };
-    const host = appOf(hooks([db, { onRoute: () => void arrived++ }]), pecanRouter(root));
+    const host = appOf(hooks([db, { onRoute: () => void arrived++ }]), routerOf(root));
     const app = await listen(host.post('/plain', uploads(), (_req, res) => res.end()));
     const stalls = [
       ['/save', 'application/json', '{'],
@@ -400,7 +399,7 @@ describe.each(NAMES)('%s', (name) => {
         page: expose((status) => `page ${status}`),
       };
       const app = await listen(
-        appOf(errorDocuments({ 404: '/page/404', 500: '/page/500' }), hooks([db]), pecanRouter(root)),
+        appOf(errorDocuments({ 404: '/page/404', 500: '/page/500' }), hooks([db]), routerOf(root)),
       );
       const interrupted = app.post('/interrupted').then((answer) => answer);
       await half;

@@ -1,5 +1,6 @@
-import { context, expose, pecanRouter } from 'express-pecan';
+import { context, expose } from 'express-pecan';
 import { expect, test } from 'vitest';
+import { routerOf } from '../support/http.js';
 
 /** Each serves `handler(req, res)`, which returns the body, at /books/:id behind the middlewares. */
 const WAYS = {
@@ -12,7 +13,7 @@ const WAYS = {
   ours(host, use, handler, routerOptions = {}) {
     const method = () => handler(context().req, context().res);
     return host.use(
-      pecanRouter({ books: expose({ template: 'json', args: ['id'], use }, method) }, routerOptions),
+      routerOf({ books: expose({ template: 'json', args: ['id'], use }, method) }, routerOptions),
     );
   },
 };

@@ -30,8 +30,13 @@ export function showError(error, _req, res, _next) {
   res.status(error.status ?? 500).json({ forwarded: error.code ?? error.message });
 }
 
+/** The router that the docs recommend. A test of the rules without `strict` passes `strict: false`. */
+export function routerOf(root, options?) {
+  return pecanRouter(root, { strict: true, ...options });
+}
+
 export function serveTree(root, options?) {
-  return listen(appOf(pecanRouter(root, options), showError));
+  return listen(appOf(routerOf(root, options), showError));
 }
 
 /** Sends the path and the body exactly as given, which supertest would tidy. */

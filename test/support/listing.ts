@@ -11,7 +11,7 @@ export function listingOf(root, options = {}) {
     spy.mockImplementation(() => {}),
   );
   try {
-    printRoutes({ app: { root, ...options } }, { json: true });
+    printRoutes({ app: { root, strict: true, ...options } }, { json: true });
     return { rows: JSON.parse(log.mock.calls[0][0]), complaints: error.mock.calls.flat() };
   } finally {
     for (const spy of [log, error]) spy.mockRestore();

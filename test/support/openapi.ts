@@ -8,7 +8,7 @@ const validator = new Validator();
 
 /** The tree's document, which must be valid OpenAPI. */
 export async function describeTree(root, options = {}) {
-  const document = openApi(root, { title: 'Test', version: '1', ...options });
+  const document = openApi(root, { title: 'Test', version: '1', strict: true, ...options });
   expect(await validator.validate(structuredClone(document))).toEqual({ valid: true });
   return document;
 }

@@ -1,7 +1,7 @@
-import { expose, fromExpress, hooks, pecanRouter } from 'express-pecan';
+import { expose, fromExpress, hooks } from 'express-pecan';
 import { expect, test } from 'vitest';
 import { database } from '../transactions/logging-database.js';
-import { appOf, eventually, listen } from './http.js';
+import { appOf, eventually, listen, routerOf } from './http.js';
 
 /**
  * Serves the same handlers at /things/:id on a plain route and through `fromExpress`, with and without a transaction.
@@ -17,7 +17,7 @@ export function sameAsPlain(name, { handlers, ahead = () => [], observe, expecte
     if (way === 'plain') host.route('/things/:id').get(list).post(list);
     else {
       const things = { one: expose({ path: ':id', methods }, fromExpress(list)) };
-      host.use(pecanRouter({ things }, { strict, hooks: way === 'router hooks' ? [db.hook] : [] }));
+      host.use(routerOf({ things }, { strict, hooks: way === 'router hooks' ? [db.hook] : [] }));
     }
     host.all('/things/:other', (req, res) => res.json({ later: req.params, body: req.body?.a }));
     host.use((error, _req, res, _next) =>

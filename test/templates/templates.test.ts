@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { abort, context, expose, overrideTemplate, pecanRouter, redirect, render } from 'express-pecan';
+import { abort, context, expose, overrideTemplate, redirect, render } from 'express-pecan';
 import nunjucks from 'nunjucks';
 import { expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, listen, serveTree } from '../support/http.js';
+import { appOf, listen, routerOf, serveTree } from '../support/http.js';
 
 const page = (namespace, options = {}) => ({ index: expose('page.html', options, () => namespace) });
 const servePage = (source, namespace = {}, files = {}) =>
@@ -17,7 +17,7 @@ test("a template gets the result, over templateVars, over Express's locals", asy
     Object.assign(res.locals, { a: 'res', b: 'res', c: 'res' });
     next();
   };
-  const host = appOf(locals, pecanRouter(page({ a: 'result' }), { templatePath, templateVars }));
+  const host = appOf(locals, routerOf(page({ a: 'result' }), { templatePath, templateVars }));
   Object.assign(host.locals, { a: 'app', b: 'app', c: 'app', d: 'app' });
   await (await listen(host)).get('/').expect(200, 'result index res app test');
 });
@@ -64,7 +64,7 @@ test('a syntax error in an included file is a 500, not a crash', async () => {
 
 test('templates are confined to templatePath', async () => {
   const folder = tempFolder({ 'views/page.html': '{% include name %}', 'views-x/a.html': 'secret' });
-  const index = expose('page.html', { args: ['name'] }, (name) => ({ name }));
+  const index = expose('page.html', { args: ['name?'] }, (name) => ({ name }));
   const app = await serveTree({ index }, { templatePath: join(folder, 'views') });
   for (const name of ['../views-x/a.html', join(folder, 'views-x/a.html'), 'x/../../views-x/a.html'])
     await app
@@ -146,7 +146,7 @@ test("express: uses the host's view engine, and a custom renderer may be async a
     own: expose('hello', () => ({ name: 'x' })),
   };
   const renderers = { shout: { render: async (template, { name }) => `${template} ${name}!` } };
-  const host = appOf(pecanRouter(root, { renderers, defaultRenderer: 'shout' }));
+  const host = appOf(routerOf(root, { renderers, defaultRenderer: 'shout' }));
   const app = await listen(
     host.set('view engine', 'ejs').set('views', tempFolder({ 'hello.ejs': '<%= name %>' })),
   );

@@ -9,7 +9,6 @@ import {
   errorDocuments,
   expose,
   hooks,
-  pecanRouter,
   redirect,
   transactional,
   TransactionHook,
@@ -22,6 +21,7 @@ import {
   captureReports,
   eventually,
   listen,
+  routerOf,
   serveTree,
   showError,
   signal,
@@ -37,7 +37,11 @@ const failing = (message) => () => Promise.reject(new Error(message));
 
 const KINDS = {
   'a method': (hook, work, ...first) =>
-    appOf(...first, pecanRouter({ save: expose(work) }, { hooks: [hook].flat() }), showError),
+    appOf(
+      ...first,
+      routerOf({ save: expose({ methods: ['POST'] }, work) }, { hooks: [hook].flat() }),
+      showError,
+    ),
   'a plain route': (hook, work, ...first) =>
     appOf(...first, hooks([hook].flat()))
       .post('/save', async (_req, res) => res.send(await work()))
@@ -198,7 +202,9 @@ test.each([
     ...overrides,
     clear: (handle, error) => cleared.fire([handle, error?.message]),
   });
-  await (await serveTree({ save: expose({ status }, () => '') }, { hooks: [hook] })).post('/save');
+  await (
+    await serveTree({ save: expose({ status, methods: ['POST'] }, () => '') }, { hooks: [hook] })
+  ).post('/save');
   expect(await cleared).toEqual(['rw', message]);
 });
 
@@ -206,7 +212,7 @@ test('a library that ends the transaction before the request does gives a 500', 
   captureReports();
   const hook = new TransactionHook({ transaction: async (work) => void work('tx').catch(() => {}) });
   await (
-    await serveTree({ save: expose(() => sleep(5, 'saved')) }, { hooks: [hook] })
+    await serveTree({ save: expose({ methods: ['POST'] }, () => sleep(5, 'saved')) }, { hooks: [hook] })
   )
     .post('/save')
     .expect(500);
@@ -215,7 +221,11 @@ test('a library that ends the transaction before the request does gives a 500', 
 test("a failed rollback of a library's is reported", async () => {
   const reports = captureReports();
   const hook = new TransactionHook({ transaction: (work) => work('tx').catch(failing('gone')) });
-  await (await serveTree({ save: expose(() => abort(409)) }, { hooks: [hook] })).post('/save').expect(409);
+  await (
+    await serveTree({ save: expose({ methods: ['POST'] }, () => abort(409)) }, { hooks: [hook] })
+  )
+    .post('/save')
+    .expect(409);
   await eventually(() => expect(reports).toEqual([expect.stringContaining('gone')]));
 });
 
@@ -224,7 +234,7 @@ test('actions follow write transactions only', async () => {
   const acting = () =>
     afterRollback(
       afterCommit(
-        expose((status) => void context().res.status(+status)),
+        expose({ methods: ['GET', 'OPTIONS'] }, (status) => void context().res.status(+status)),
         () => log.push('mail'),
       ),
       () => log.push('undo'),
@@ -263,7 +273,7 @@ test("a route's own error handler cannot commit what threw, but one that recover
 test('work that is refused after an error answer is reported, and leaves the connection alone', async () => {
   const reports = captureReports();
   const { hook } = database();
-  const login = expose(async () => {
+  const login = expose({ methods: ['POST'] }, async () => {
     context().res.sendStatus(401);
     await sleep(5);
     return hook.current();
@@ -283,7 +293,10 @@ test("an onError hook's own failure over a failed commit is reported too", async
   const reports = captureReports();
   const { hook } = database({ commit: failing('conflict') });
   await (
-    await serveTree({ save: expose(() => '') }, { hooks: [hook, { onError: failing('typo') }] })
+    await serveTree(
+      { save: expose({ methods: ['POST'] }, () => '') },
+      { hooks: [hook, { onError: failing('typo') }] },
+    )
   )
     .post('/save')
     .expect(500);

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { context, expose, hooks, pecanRouter, SecureController, TransactionHook } from 'express-pecan';
+import { context, expose, hooks, SecureController, TransactionHook } from 'express-pecan';
 import createError from 'http-errors';
 import { describe, expect, test } from 'vitest';
-import { appOf, captureReports, eventually, listen, signal } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, routerOf, signal } from '../support/http.js';
 
 function database(start = () => {}, begin = 'request') {
   const log = [];
@@ -24,7 +24,12 @@ describe.each([
   [
     'a method',
     (host, use, handler) =>
-      host.use(pecanRouter({ save: expose({ use }, () => handler(context().res)) }, { forwardErrors: true })),
+      host.use(
+        routerOf(
+          { save: expose({ use, methods: ['POST'] }, () => handler(context().res)) },
+          { forwardErrors: true },
+        ),
+      ),
   ],
 ])('on %s', (_name, mount) => {
   test.each([
@@ -74,7 +79,7 @@ test('no check and no _lookup begins after a timeout', async () => {
     checkPermissions: () => released.then(() => log.push('check') > 0),
     _lookup: expose(() => void log.push('lookup')),
   });
-  const app = await listen(appOf(pecanRouter(root)));
+  const app = await listen(appOf(routerOf(root)));
   await app.post('/7').expect(503);
   released.fire();
   await eventually(() => expect(log).toContain('check'));
@@ -85,7 +90,9 @@ test('a timeout that was waiting for the pool is no second failure', async () =>
   const [reports, free] = [captureReports(), signal()];
   const { db, log } = database(() => free, 'method');
   const app = await listen(
-    appOf(pecanRouter({ save: expose({ use: [timesOut] }, () => 'stored') }, { hooks: [db] })),
+    appOf(
+      routerOf({ save: expose({ use: [timesOut], methods: ['POST'] }, () => 'stored') }, { hooks: [db] }),
+    ),
   );
   await app.post('/save').expect(503);
   free.fire();

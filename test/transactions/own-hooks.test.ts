@@ -6,7 +6,6 @@ import {
   context,
   expose,
   hooks,
-  pecanRouter,
   redirect,
   secure,
   transactional,
@@ -15,14 +14,24 @@ import {
 import { startPlugins } from 'express-pecan/plugins';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, listen, serveTree, showError, signal, thrownBy } from '../support/http.js';
+import {
+  appOf,
+  captureReports,
+  listen,
+  routerOf,
+  serveTree,
+  showError,
+  signal,
+  thrownBy,
+} from '../support/http.js';
 import { COMMITTED, database, ROLLED_BACK } from './logging-database.js';
 
 describe('a run', () => {
   test('that was not awaited is waited for, and fails the request if it throws', async () => {
     captureReports();
     const { hook, log, saw } = database();
-    const hasty = (end) => expose(() => void hook.run(() => sleep(30).then(end)).catch(() => {}));
+    const hasty = (end) =>
+      expose({ methods: ['POST'] }, () => void hook.run(() => sleep(30).then(end)).catch(() => {}));
     const app = await serveTree(
       { good: hasty(() => log.push('credit')), bad: hasty(() => abort(402)) },
       { hooks: [hook] },
@@ -52,7 +61,7 @@ describe('a run', () => {
     const { hook, saw } = database({ begin: 'method' });
     const checked = (end) =>
       secure(
-        expose(() => {}),
+        expose({ methods: ['POST'] }, () => {}),
         () => hook.run(end),
       );
     const app = await serveTree(
@@ -68,7 +77,7 @@ describe('a run', () => {
   test("in a stream follows the request's commit", async () => {
     const { hook, log, saw } = database({ begin: 'method' });
     const slow = { after: () => sleep(20).then(() => hook.run(() => log.push('after'))) };
-    const save = expose(async function* () {
+    const save = expose({ methods: ['POST'] }, async function* () {
       yield 'begun';
       await hook.run(() => log.push('transfer'));
     });
@@ -84,7 +93,7 @@ describe('a run', () => {
         hook.run(() => {}).catch(({ message }) => message),
         hook.run(() => 'stored', { separate: true }),
       ]);
-    const missing = expose(() => {
+    const missing = expose({ methods: ['POST'] }, () => {
       context().res.on('finish', () => tried.fire(both()));
       return abort(404);
     });
@@ -99,7 +108,11 @@ describe('a run', () => {
     const worker = { name: 'hung', timeout: 50, handle: () => hook.run(() => new Promise(() => {})) };
     const plugins = await startPlugins({ plugins: [worker], stateDir: tempFolder() });
     onTestFinished(() => plugins.stop());
-    await (await serveTree({ save: expose(() => {}) }, { hooks: [plugins.hook] })).post('/save').expect(204);
+    await (
+      await serveTree({ save: expose({ methods: ['POST'] }, () => {}) }, { hooks: [plugins.hook] })
+    )
+      .post('/save')
+      .expect(204);
     expect(await cleared).toBe('PECAN_PLUGIN_TIMEOUT');
     expect(log).toEqual(['start', 'rollback rw']);
   });
@@ -116,12 +129,12 @@ test('isolation is refused, since the hook cannot set it', async () => {
   const { hook } = database({ begin: 'method' });
   const root = {
     save: transactional(
-      expose(() => 'ran'),
+      expose({ methods: ['POST'] }, () => 'ran'),
       { isolation: 'serializable' },
     ),
   };
   await (
-    await listen(appOf(pecanRouter(root, { hooks: [hook] }), showError))
+    await listen(appOf(routerOf(root, { hooks: [hook] }), showError))
   )
     .post('/save')
     .expect(500, { forwarded: 'PECAN_INVALID_OPTION' });
@@ -135,7 +148,10 @@ test('onBegin runs first in each transaction, and its failure rolls that back', 
       return context().query.tenant ?? abort(403);
     },
   });
-  const app = await serveTree({ save: expose(() => void log.push('method')) }, { hooks: [hook] });
+  const app = await serveTree(
+    { save: expose({ methods: ['GET', 'POST'] }, () => void log.push('method')) },
+    { hooks: [hook] },
+  );
   await app.get('/save?tenant=1').expect(204);
   await saw('read, ro ro false, method, commit ro, clear ro');
   await app.post('/save').expect(403);
@@ -157,7 +173,7 @@ describe('connections', () => {
       clear: () => open--,
     });
     const app = await serveTree(
-      { save: expose(() => sleep(20).then(() => hook.current())) },
+      { save: expose({ methods: ['POST'] }, () => sleep(20).then(() => hook.current())) },
       { hooks: [hook] },
     );
     await Promise.all(Array.from({ length: 20 }, (_, id) => app.post(`/save?id=${id}`).expect(200, `${id}`)));
@@ -168,7 +184,11 @@ describe('connections', () => {
     const reports = captureReports();
     const late = signal();
     const { hook, saw } = database({ connectTimeout: 30, start: () => late });
-    await (await serveTree({ save: expose(() => {}) }, { hooks: [hook] })).post('/save').expect(503);
+    await (
+      await serveTree({ save: expose({ methods: ['POST'] }, () => {}) }, { hooks: [hook] })
+    )
+      .post('/save')
+      .expect(503);
     expect(reports).toEqual([expect.stringContaining("give its size as 'connections'")]);
     late.fire('late');
     await saw('rollback late, clear late');
@@ -186,7 +206,10 @@ describe('the callback form', () => {
     async (transaction) => {
       const hook = new TransactionHook({ begin: 'method', transaction });
       const app = await listen(
-        appOf(pecanRouter({ save: expose(() => abort(422)) }, { hooks: [hook] }), showError),
+        appOf(
+          routerOf({ save: expose({ methods: ['POST'] }, () => abort(422)) }, { hooks: [hook] }),
+          showError,
+        ),
       );
       await app.post('/save').expect(500, { forwarded: 'Transaction function cannot return a promise' });
     },
@@ -203,7 +226,7 @@ describe('the callback form', () => {
         onBegin: (handle) => expect(sessions.getStore()).toBe(handle),
       });
       const isInside = () => sleep(2).then(() => [sessions.getStore() === hook.current()]);
-      const host = appOf(hooks([hook]), pecanRouter({ method: expose(isInside) }));
+      const host = appOf(hooks([hook]), routerOf({ method: expose({ methods: ['POST'] }, isInside) }));
       const app = await listen(
         host.post('/plain', (_req, res) => isInside().then((answer) => res.json(answer))),
       );
@@ -227,7 +250,10 @@ describe('the callback form', () => {
     });
     const asUser = (req, _res, next) => users.run(req.query.id, next);
     const app = await listen(
-      appOf(asUser, pecanRouter({ me: expose(() => users.getStore()) }, { hooks: [hook] })),
+      appOf(
+        asUser,
+        routerOf({ me: expose({ methods: ['POST'] }, () => users.getStore()) }, { hooks: [hook] }),
+      ),
     );
     await Promise.all(['1', '2'].map((id) => app.post(`/me?id=${id}`).expect(200, id)));
   });

@@ -1,13 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
-import { context, expose, hooks, pecanRouter, redirect, secure, TransactionHook } from 'express-pecan';
+import { context, expose, hooks, redirect, secure, TransactionHook } from 'express-pecan';
 import { startPlugins } from 'express-pecan/plugins';
 import fc from 'fast-check';
 import createError from 'http-errors';
 import onFinished from 'on-finished';
 import { expect, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, captureReports, eventually, listen, openRequest } from '../support/http.js';
+import { appOf, captureReports, eventually, listen, openRequest, routerOf } from '../support/http.js';
 import { pooledDatabase, turns } from '../support/pooled-database.js';
 
 /** Moments are counted in turns of the event loop from the request's arrival. */
@@ -86,7 +86,11 @@ test.each(HOOKS)("the first four rules hold with %s and begin: '%s'", async (for
     ]);
     return 'stored';
   }
-  const host = appOf(disturbBy(planOf), hooks([db]), pecanRouter({ method: expose(work) }));
+  const host = appOf(
+    disturbBy(planOf),
+    hooks([db]),
+    routerOf({ method: expose({ methods: ['POST'] }, work) }),
+  );
   host.post('/plain', async (_req, res) => res.send(await work()));
   host.post(
     '/callback',
@@ -207,8 +211,8 @@ test.each(HOOKS)("no run is stored in part with %s and begin: '%s'", async (form
   const plugins = await startPlugins({ plugins: [worker], config, stateDir: tempFolder() });
   onTestFinished(() => plugins.stop());
   const check = () => performAll('check');
-  const routes = { method: secure(expose(method), check) };
-  const host = appOf(disturbBy(planOf), hooks([db]), pecanRouter(routes));
+  const routes = { method: secure(expose({ methods: ['POST'] }, method), check) };
+  const host = appOf(disturbBy(planOf), hooks([db]), routerOf(routes));
   const send = senderTo(await listen(host));
   const announce = await listen(appOf(hooks([plugins.hook])).post('/', (_req, res) => res.end()));
 

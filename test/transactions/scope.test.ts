@@ -9,7 +9,6 @@ import {
   errorDocuments,
   expose,
   hooks,
-  pecanRouter,
   redirect,
   secure,
   signature,
@@ -26,6 +25,7 @@ import {
   eventually,
   listen,
   openRequest,
+  routerOf,
   serveTree,
   showError,
   signal,
@@ -48,7 +48,7 @@ describe("begin: 'method'", () => {
       read: expose(() => hook.current()),
       write: transactional(expose(() => hook.current())),
       closed: secure(
-        expose(() => {}),
+        expose({ methods: ['POST'] }, () => {}),
         () => false,
       ),
     };
@@ -63,11 +63,15 @@ describe("begin: 'method'", () => {
     await app.get('/save').expect(405);
     await app.post('/closed').expect(401);
     await app.post('/missing').expect(404);
-    expect(log).toEqual(['PECAN_NO_TRANSACTION', 'PECAN_NO_TRANSACTION']);
+    expect(log).toEqual(['PECAN_NO_TRANSACTION']);
   });
 
   test.each([
-    ['a method', 'application/json', (work) => express.Router().use(pecanRouter({ save: expose(work) }))],
+    [
+      'a method',
+      'application/json',
+      (work) => express.Router().use(routerOf({ save: expose({ methods: ['POST'] }, work) })),
+    ],
     [
       "a route's parser",
       'application/json',
@@ -154,7 +158,7 @@ describe("begin: 'method'", () => {
   test('gives the connection back at the commit, though a stream goes on', async () => {
     const { hook, saw } = late();
     const [more, seen] = [signal(), signal()];
-    const events = expose({ contentType: 'text/event-stream' }, async function* () {
+    const events = expose({ contentType: 'text/event-stream', methods: ['POST'] }, async function* () {
       yield await more;
       seen.fire(thrownBy(() => hook.current()).code);
     });
@@ -167,9 +171,9 @@ describe("begin: 'method'", () => {
   test('keeps one transaction through an internal redirect', async () => {
     const { hook, saw } = late();
     const root = {
-      old: expose(() => redirect('/now', { internal: true })),
+      old: expose({ methods: ['POST'] }, () => redirect('/now', { internal: true })),
       now: transactional(
-        expose(() => 'now'),
+        expose({ methods: ['POST'] }, () => 'now'),
         false,
       ),
     };
@@ -192,7 +196,7 @@ describe("begin: 'method'", () => {
       page: expose((status) => `page ${status}`),
     };
     const app = await listen(
-      appOf(errorDocuments({ 404: '/page/404', 500: '/page/500' }), hooks([hook]), pecanRouter(root)),
+      appOf(errorDocuments({ 404: '/page/404', 500: '/page/500' }), hooks([hook]), routerOf(root)),
     );
     await app.get('/status/health').expect(200, 'up');
     await app.get('/missing').expect(404, 'page 404');
@@ -210,7 +214,7 @@ describe("begin: 'method'", () => {
 test("transactional(false) ends the checks' transaction before the method", async () => {
   const { hook, log, saw } = database();
   const none = transactional(
-    expose(() => void log.push(thrownBy(() => hook.current()).code)),
+    expose({ methods: ['GET', 'POST'] }, () => void log.push(thrownBy(() => hook.current()).code)),
     false,
   );
   const app = await serveTree({ none }, { hooks: [hook] });
@@ -264,7 +268,7 @@ describe('run', () => {
     const note = (text) => () => hook.run(() => log.push(`${text} ${context().action}`));
     const save = afterRollback(
       secure(
-        expose(async () => {
+        expose({ methods: ['POST'] }, async () => {
           await note('method')();
           return abort(409);
         }),
@@ -285,19 +289,19 @@ describe('run', () => {
       half.then(() => next(createError(503)));
       next();
     };
-    const save = expose(async () => {
+    const save = expose({ methods: ['POST'] }, async () => {
       half.fire();
       await answered;
       return hook.run(() => log.push('credit'));
     });
-    await (await listen(appOf(timeout, pecanRouter({ save }, { hooks: [hook] })))).post('/save').expect(503);
+    await (await listen(appOf(timeout, routerOf({ save }, { hooks: [hook] })))).post('/save').expect(503);
     answered.fire();
     await saw(ROLLED_BACK);
   });
 
   test('takes over the connection that a committed request still has', async () => {
     const { hook, log, saw } = database();
-    const save = expose(async () => {
+    const save = expose({ methods: ['POST'] }, async () => {
       context().res.send('ok');
       return await hook.run(() => log.push('late'));
     });

@@ -8,7 +8,6 @@ import {
   errorDocuments,
   expose,
   hooks,
-  pecanRouter,
   redirect,
   transactional,
   TransactionHook,
@@ -20,6 +19,7 @@ import {
   eventually,
   listen,
   openRequest,
+  routerOf,
   serveTree,
   showError,
   signal,
@@ -28,29 +28,29 @@ import {
 import { COMMITTED, database, ROLLED_BACK } from './logging-database.js';
 
 test.each([
-  ['succeeds', expose(() => 'ok'), 200, COMMITTED],
-  ['redirects with 303', expose(() => redirect('/', { status: 303 })), 303, COMMITTED],
+  ['succeeds', expose({ methods: ['POST'] }, () => 'ok'), 200, COMMITTED],
+  ['redirects with 303', expose({ methods: ['POST'] }, () => redirect('/', { status: 303 })), 303, COMMITTED],
   [
     'redirects with ignoreRedirects off',
     transactional(
-      expose(() => redirect('/')),
+      expose({ methods: ['POST'] }, () => redirect('/')),
       { ignoreRedirects: false },
     ),
     302,
     ROLLED_BACK,
   ],
-  ['aborts', expose(() => abort(409)), 409, ROLLED_BACK],
+  ['aborts', expose({ methods: ['POST'] }, () => abort(409)), 409, ROLLED_BACK],
   [
     'sets a 4xx',
-    expose(() => {
+    expose({ methods: ['POST'] }, () => {
       context().res.status(422);
       return 'no';
     }),
     422,
     ROLLED_BACK,
   ],
-  ['throws', expose(() => JSON.parse('{')), 500, ROLLED_BACK],
-  ['fails to render', expose('missing.html', () => ({})), 500, ROLLED_BACK],
+  ['throws', expose({ methods: ['POST'] }, () => JSON.parse('{')), 500, ROLLED_BACK],
+  ['fails to render', expose('missing.html', { methods: ['POST'] }, () => ({})), 500, ROLLED_BACK],
   ['is not there', undefined, 404, ROLLED_BACK],
 ])('a method that %s', async (_name, save, status, steps) => {
   const { hook, saw } = database();
@@ -63,7 +63,10 @@ test('a throw rolls back even when onError answers 200, and so does a failing af
   const { hook, saw } = database();
   const others = { onError: () => new Response('fine'), after: ({ query }) => query.fail && JSON.parse('{') };
   const app = await serveTree(
-    { boom: expose(() => JSON.parse('{')), ok: expose(() => 'ok') },
+    {
+      boom: expose({ methods: ['POST'] }, () => JSON.parse('{')),
+      ok: expose({ methods: ['POST'] }, () => 'ok'),
+    },
     { hooks: [others, hook] },
   );
   await app.post('/boom').expect(200, 'fine');
@@ -99,7 +102,7 @@ test('no byte leaves before the commit ends, and a failed commit is a 500', asyn
       return Promise.reject(new Error('deferred constraint'));
     },
   });
-  const save = expose('json', { status: 201 }, () => {
+  const save = expose('json', { status: 201, methods: ['POST'] }, () => {
     context().res.location('/books/1');
     return { id: 1 };
   });
@@ -122,7 +125,7 @@ test('no byte leaves before the commit ends, and a failed commit is a 500', asyn
 test('a start that fails runs no method and nothing else', async () => {
   const { hook, log } = database({ start: () => Promise.reject(new Error('no connection')) });
   await (
-    await serveTree({ save: expose(() => log.push('method')) }, { hooks: [hook] })
+    await serveTree({ save: expose({ methods: ['POST'] }, () => log.push('method')) }, { hooks: [hook] })
   )
     .post('/save')
     .expect(500, { forwarded: 'no connection' });
@@ -132,7 +135,7 @@ test('a start that fails runs no method and nothing else', async () => {
 test('actions follow their outcome, and their failure changes nothing', async () => {
   const reports = captureReports();
   const { hook, log, saw } = database();
-  let save = expose({ args: ['fail?'] }, (fail) => (fail ? abort(400) : 'ok'));
+  let save = expose({ args: ['fail?'], methods: ['POST'] }, (fail) => (fail ? abort(400) : 'ok'));
   save = afterRollback(
     afterCommit(
       afterCommit(save, () => log.push('mail')),
@@ -143,7 +146,7 @@ test('actions follow their outcome, and their failure changes nothing', async ()
   const app = await serveTree({ save }, { hooks: [hook] });
   await app.post('/save').expect(200, 'ok');
   await saw('start, commit rw, mail, clear rw');
-  await app.post('/save?fail=1').expect(400);
+  await app.post('/save').send({ fail: 1 }).expect(400);
   await saw('start, rollback rw, undo, clear rw');
   expect(reports).toEqual([expect.stringContaining('smtp')]);
 });
@@ -155,16 +158,16 @@ test('clear waits for a stream, and for a method that goes on after answering', 
     return log.push(`used ${hook.current()}`);
   };
   const root = {
-    stream: expose(async function* () {
+    stream: expose({ methods: ['POST'] }, async function* () {
       yield 'a';
       await late();
     }),
-    eager: expose(() => {
+    eager: expose({ methods: ['POST'] }, () => {
       context().res.send('a');
       return late();
     }),
   };
-  const host = appOf(hooks([hook]), pecanRouter(root)).post('/plain', (_req, res) => {
+  const host = appOf(hooks([hook]), routerOf(root)).post('/plain', (_req, res) => {
     res.send('a');
     return late();
   });
@@ -177,19 +180,22 @@ test('clear waits for a stream, and for a method that goes on after answering', 
 
 test('a throw after the answer does not disown it', async () => {
   const { hook, saw } = database();
-  const save = expose(() => {
+  const save = expose({ methods: ['POST'] }, () => {
     context().res.send('saved');
     return JSON.parse('{');
   });
-  await (await listen(appOf(pecanRouter({ save }, { hooks: [hook] })))).post('/save').expect(200, 'saved');
+  await (await listen(appOf(routerOf({ save }, { hooks: [hook] })))).post('/save').expect(200, 'saved');
   await saw(COMMITTED);
 });
 
 test('an error page runs after the rollback, in a transaction of its own', async () => {
   const { hook, saw } = database();
-  const root = { save: expose(() => abort(404)), notfound: expose(() => `page ${hook.current()}`) };
+  const root = {
+    save: expose({ methods: ['POST'] }, () => abort(404)),
+    notfound: expose(() => `page ${hook.current()}`),
+  };
   await (
-    await listen(appOf(errorDocuments({ 404: '/notfound' }), hooks([hook]), pecanRouter(root)))
+    await listen(appOf(errorDocuments({ 404: '/notfound' }), hooks([hook]), routerOf(root)))
   )
     .post('/save')
     .expect(404, 'page ro');
@@ -224,7 +230,10 @@ describe('when the client leaves', () => {
   test.each([
     [
       'a method',
-      (db, arrive) => appOf(pecanRouter({ save: expose(() => work(db, arrive)) }, { hooks: [db.hook] })),
+      (db, arrive) =>
+        appOf(
+          routerOf({ save: expose({ methods: ['POST'] }, () => work(db, arrive)) }, { hooks: [db.hook] }),
+        ),
     ],
     [
       'a plain route',

@@ -7,7 +7,7 @@ import { serveTree } from '../support/http.js';
 
 async function upload(target, beforeSaving = (_spool) => {}) {
   const directory = tempFolder();
-  const index = expose(() => {
+  const index = expose({ methods: ['POST'] }, () => {
     beforeSaving(directory);
     return context().body.file.saveTo(target);
   });

@@ -59,7 +59,9 @@ test.each([
   [{ textSize: '1mb' }, 2, 413],
   [{ fieldSize: '12mb' }, 11, 200],
 ])('with the limits %j, %i text fields of a million bytes get a %i', async (limits, count, status) => {
-  const app = await serveTree({ save: expose('json', { use: [uploads({ limits })] }, () => 'ok') });
+  const app = await serveTree({
+    save: expose('json', { use: [uploads({ limits })], methods: ['POST'] }, () => 'ok'),
+  });
   const { body } = await app
     .post('/save')
     .field('text', Array(count).fill('a'.repeat(1e6)))

@@ -3,11 +3,21 @@ import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, readlinkSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
-import { context, expose, hooks, pecanRouter, UploadedFile, uploads } from 'express-pecan';
+import { context, expose, hooks, UploadedFile, uploads } from 'express-pecan';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { appOf, eventually, listen, openRequest, raw, showError, signal, thrownBy } from '../support/http.js';
+import {
+  appOf,
+  eventually,
+  listen,
+  openRequest,
+  raw,
+  routerOf,
+  showError,
+  signal,
+  thrownBy,
+} from '../support/http.js';
 import { describeBody, multipart, MULTIPART, sha } from '../support/multipart.js';
 
 const LARGE = randomBytes(3 * 2 ** 20);
@@ -188,13 +198,13 @@ test('a spooled file can be streamed, and one that is left half read keeps no de
 
 test('a method keeps its file after the client has left', async () => {
   const [began, read] = [signal(), signal()];
-  const index = expose(async () => {
+  const index = expose({ methods: ['POST'] }, async () => {
     began.fire();
     await once(context().res, 'close');
     await sleep(30);
     read.fire(sha(Buffer.from(await context().body.file.arrayBuffer())));
   });
-  const { begin, isClean } = await serve({}, pecanRouter({ index }));
+  const { begin, isClean } = await serve({}, routerOf({ index }));
   const socket = await begin(multipart(file(LARGE)));
   await began;
   socket.destroy();
@@ -203,9 +213,9 @@ test('a method keeps its file after the client has left', async () => {
 });
 
 test('the async context survives, other bodies pass by, and a file is not text', async () => {
-  const root = { title: expose({ args: ['title'] }, (title) => title) };
+  const root = { title: expose({ args: ['title'], methods: ['POST'] }, (title) => title) };
   const app = await listen(
-    appOf(hooks([{ before() {} }]), uploads(), uploads(), pecanRouter(root), (_req, res) =>
+    appOf(hooks([{ before() {} }]), uploads(), uploads(), routerOf(root), (_req, res) =>
       res.send(context().body.a),
     ),
   );
