@@ -39,7 +39,7 @@ describe.each([ASKS_METHOD, ASKS_HEADERS])('a preflight (%j)', (headers) => {
   test.each([
     {
       strict: true,
-      paths: ['/users', '/users', '/moved/x'],
+      paths: ['/users', '/users'],
       allow: 'POST, OPTIONS',
       lists: ['__use__', 'use'],
     },

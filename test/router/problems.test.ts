@@ -20,7 +20,10 @@ const format = ({ detail, title, errors, field }, { req }) => ({
 
 const HOSTS = {
   router: (problems) =>
-    serveTree({ go: expose('json', { path: 'go/:how', args: ['how'], body }, fail) }, { problems }),
+    serveTree(
+      { go: expose('json', { path: 'go/:how', args: ['how'], body }, (how, _body) => fail(how)) },
+      { problems },
+    ),
   signature: (problems) =>
     listen(
       appOf()

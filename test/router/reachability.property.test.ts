@@ -55,7 +55,7 @@ const request = fc.record({
 });
 
 /** Builds a controller whose methods know, by a count of their own, which checks stand before them. */
-function build(spec, needed, log) {
+function build(spec, needed, log, strict) {
   const newCheck = () => {
     const id = log.checks++;
     const check = async () => {
@@ -86,19 +86,26 @@ function build(spec, needed, log) {
   });
   Object.defineProperty(controller, 'getter', { enumerable: true, get: trap('a getter') });
   if (own) controller.checkPermissions = own.check;
+  // A strict router refuses a plain controller's `get` and `post` unless they list their HTTP methods.
+  const methods = strict && !spec.isRest ? ['GET', 'POST'] : undefined;
   for (const [name, lock] of Object.entries(spec.methods)) {
     controller[name] = behind(lock, (ids) =>
-      expose('json', { args: ['id?'] }, name === '_hidden' ? trap('a private method') : () => audit(ids)),
+      expose(
+        'json',
+        { args: ['id?'], methods },
+        name === '_hidden' ? trap('a private method') : () => audit(ids),
+      ),
     );
   }
   for (const [name, child] of Object.entries(spec.children)) {
     if (name === '_private') controller[name] = { index: expose(trap('a private child')) };
-    else if (name !== '_lookup') controller[name] = behind(child.lock, (ids) => build(child, ids, log));
+    else if (name !== '_lookup')
+      controller[name] = behind(child.lock, (ids) => build(child, ids, log, strict));
     else
       controller[name] = behind(child.lock, (ids) =>
         expose((id, ...rest) => {
           audit(ids);
-          return id === '7' && [build(child, ids, log), rest];
+          return id === '7' && [build(child, ids, log, strict), rest];
         }),
       );
   }
@@ -113,7 +120,7 @@ test.each([true, false])(
     await fc.assert(
       fc.asyncProperty(tree, fc.array(request, { minLength: 40, maxLength: 40 }), async (spec, requests) => {
         log.faults = [];
-        const app = await serveTree(build(spec, [], log), { strict });
+        const app = await serveTree(build(spec, [], log, strict), { strict });
         for (const { segments, ending, method, refused } of requests) {
           const { status } = await raw(app, `/${segments.join('/')}${ending}`, {
             method,

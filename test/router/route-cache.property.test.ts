@@ -186,8 +186,13 @@ test.each([
   { body: z.object({ n: z.int() }), consumes: 'application/json' },
 ])('a method answers the same with and without the route cache (%#)', async (options) => {
   const ways = bothWays();
-  const go = expose({ args: ['how'], ...options, methods: ['POST'] }, (how) => RESULTS[how]());
-  const later = expose({ args: ['how'], ...options, methods: ['POST'] }, async (how) => RESULTS[how]());
+  const go = expose({ path: 'go/:how', args: ['how'], methods: ['POST'], ...options }, (how, _body) =>
+    RESULTS[how](),
+  );
+  const later = expose(
+    { path: 'later/:how', args: ['how'], methods: ['POST'], ...options },
+    async (how, _body) => RESULTS[how](),
+  );
   const app = await listen(appOf(routerOf({ go, later }), showError));
   for (const [type, body] of [
     ['application/json', '{"n":1}'],

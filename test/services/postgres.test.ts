@@ -63,7 +63,7 @@ test.each(Object.keys(FORMS))('500 requests at once through a pool of 5, in the 
     return KINDS[kind][1](query);
   };
   const root = {
-    method: expose('page.html', (kind, id) => act(kind, id)),
+    method: expose('page.html', { path: 'method/:kind/:id', methods: ['POST'] }, (kind, id) => act(kind, id)),
     notfound: expose(async () => `page ${(await query('select 1 as one')).rows[0].one}`),
   };
   const router = routerOf(root, { templatePath: tempFolder({ 'page.html': '{{ fail() if fail }}' }) });

@@ -60,7 +60,7 @@ describe.each(NAMES)('%s', (name) => {
           settings: { reads: replica.db },
         });
         const primary = server.url.split('/').at(-1);
-        const where = () => expose(() => setting('database'));
+        const where = () => expose({ methods: ['GET', 'POST'] }, () => setting('database'));
         const app = await mount(db, { where: where(), marked: transactional(where()) });
         await app.get('/where').expect(200, 'replica');
         await app.post('/where').expect(200, primary);
@@ -125,17 +125,19 @@ describe.each(NAMES)('%s', (name) => {
         const { db, setting } = await open({ begin, max: 2, settings: { isolation: 'repeatable read' } });
         const level = () => setting('level');
         const app = await mount(db, {
-          usual: expose(level),
+          usual: expose({ methods: ['GET', 'POST'] }, level),
           marked: transactional(
-            expose(() => level()),
+            expose({ methods: ['GET', 'POST'] }, () => level()),
             { isolation: 'serializable' },
           ),
-          first: expose(() => db.run(level, { isolation: 'serializable' })),
-          weaker: expose(() => level().then(() => db.run(level, { isolation: 'read committed' }))),
-          separate: expose(() =>
+          first: expose({ methods: ['GET', 'POST'] }, () => db.run(level, { isolation: 'serializable' })),
+          weaker: expose({ methods: ['GET', 'POST'] }, () =>
+            level().then(() => db.run(level, { isolation: 'read committed' })),
+          ),
+          separate: expose({ methods: ['GET', 'POST'] }, () =>
             level().then(() => db.run(level, { separate: true, isolation: 'read committed' })),
           ),
-          late: expose(() =>
+          late: expose({ methods: ['GET', 'POST'] }, () =>
             level().then(() => db.run(level, { isolation: 'serializable' }).catch(({ message }) => message)),
           ),
         });

@@ -133,9 +133,9 @@ describe.each(NAMES)('%s', (name) => {
     const { db, insert } = await open();
     const thank = (id) => () => db.run(() => insert(id).then(() => redirect('/thanks')));
     const root = {
-      joined: expose(thank(1)),
+      joined: expose({ methods: ['POST'] }, thank(1)),
       own: secure(
-        expose(() => {}),
+        expose({ methods: ['POST'] }, () => {}),
         thank(2),
       ),
     };
@@ -155,9 +155,9 @@ describe.each(NAMES)('%s', (name) => {
         yield ':done\n';
       };
     const root = {
-      text: expose(streamOf('begun')),
-      events: expose({ contentType: 'text/event-stream' }, streamOf('')),
-      used: expose(() => query('select 1 as one').then(streamOf('begun'))),
+      text: expose({ methods: ['GET', 'POST'] }, streamOf('begun')),
+      events: expose({ contentType: 'text/event-stream', methods: ['GET', 'POST'] }, streamOf('')),
+      used: expose({ methods: ['GET', 'POST'] }, () => query('select 1 as one').then(streamOf('begun'))),
     };
     const app = await listen(appOf(routerOf(root, { hooks: [db] })));
     for (const path of ['/text?id=1', '/events?id=3', '/used?id=5'])

@@ -352,7 +352,7 @@ describe.each(NAMES)('%s', (name) => {
     const { db, insert, query } = await open({ max: 2 });
     let arrived = 0;
     const root = {
-      save: expose({ args: [{ id: ID }], use: [uploads()] }, insert),
+      save: expose({ args: [{ id: ID }], use: [uploads()], methods: ['POST'] }, insert),
       events: expose({ contentType: 'text/event-stream' }, async () => {
         await query('select 1 as one');
         return (async function* () {
@@ -385,13 +385,13 @@ describe.each(NAMES)('%s', (name) => {
       await Promise.all([1, 2].map(() => db.run(() => query(database.sleep(0.05)))));
       const [half, down] = [signal(), signal()];
       const root = {
-        interrupted: expose(async () => {
+        interrupted: expose({ methods: ['POST'] }, async () => {
           await insert(1);
           half.fire();
           await down;
           return 'ok';
         }),
-        save: expose(() => insert(2)),
+        save: expose({ methods: ['POST'] }, () => insert(2)),
         health: transactional(
           expose(() => 'up'),
           false,

@@ -13,7 +13,10 @@ const WAYS = {
   ours(host, use, handler, routerOptions = {}) {
     const method = () => handler(context().req, context().res);
     return host.use(
-      routerOf({ books: expose({ template: 'json', args: ['id'], use }, method) }, routerOptions),
+      routerOf(
+        { books: expose({ template: 'json', args: ['id'], methods: ['GET', 'POST'], use }, method) },
+        routerOptions,
+      ),
     );
   },
 };
