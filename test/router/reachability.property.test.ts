@@ -67,9 +67,11 @@ function build(spec, needed, log, strict) {
     return { id, check };
   };
   const own = spec.secured ? newCheck() : undefined;
+  // A strict router refuses an `unlocked` that has no `checkPermissions` to lift.
+  const mayUnlock = !strict || own;
   const behind = (lock, make) => {
-    if (lock === 'unlocked') return unlocked(make(needed));
-    if (lock === 'none') return make(own ? [...needed, own.id] : needed);
+    if (lock === 'unlocked' && mayUnlock) return unlocked(make(needed));
+    if (lock !== 'secure') return make(own ? [...needed, own.id] : needed);
     const { id, check } = newCheck();
     return secure(make([...needed, id]), check);
   };
@@ -86,15 +88,11 @@ function build(spec, needed, log, strict) {
   });
   Object.defineProperty(controller, 'getter', { enumerable: true, get: trap('a getter') });
   if (own) controller.checkPermissions = own.check;
-  // A strict router refuses a plain controller's `get` and `post` unless they list their HTTP methods.
-  const methods = strict && !spec.isRest ? ['GET', 'POST'] : undefined;
+  // A strict router refuses an optional id above a child, and a plain controller's `get` or `post` without `methods`.
+  const options = strict ? { methods: spec.isRest ? undefined : ['GET', 'POST'] } : { args: ['id?'] };
   for (const [name, lock] of Object.entries(spec.methods)) {
     controller[name] = behind(lock, (ids) =>
-      expose(
-        'json',
-        { args: ['id?'], methods },
-        name === '_hidden' ? trap('a private method') : () => audit(ids),
-      ),
+      expose('json', options, name === '_hidden' ? trap('a private method') : () => audit(ids)),
     );
   }
   for (const [name, child] of Object.entries(spec.children)) {
