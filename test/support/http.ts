@@ -47,11 +47,11 @@ export async function raw(
 ) {
   const length = body !== undefined &&
     !headers['Transfer-Encoding'] && { 'Content-Length': Buffer.byteLength(body) };
-  const [res] = await once(
-    request({ host: '127.0.0.1', port, method, path, agent, headers: { ...length, ...headers } }).end(body),
-    'response',
-  );
+  const req = request({ host: '127.0.0.1', port, method, path, agent, headers: { ...length, ...headers } });
+  const [res] = await once(req.end(body), 'response');
   const bytes = Buffer.concat(await res.toArray());
+  // A refusal can overtake a large body. If the test then closed its server, the write would fail with nobody listening.
+  if (!req.writableFinished) await once(req, 'finish');
   return { status: res.statusCode, headers: res.headers, bytes, text: bytes.toString() };
 }
 
