@@ -12,7 +12,9 @@ async function shownFor(path, body = undefined, type = 'application/x-www-form-u
       },
     },
   });
-  const app = await listen(appOf(viewer, routerOf({ page: expose(() => 'page') })));
+  const app = await listen(
+    appOf(viewer, routerOf({ page: expose({ methods: ['GET', 'POST'] }, () => 'page') })),
+  );
   await raw(app, path, body ? { method: 'POST', body, headers: { 'Content-Type': type } } : {});
   await eventually(() => expect(shown).toContain('/page'));
   return shown;

@@ -38,8 +38,8 @@ describe('index and the slash', () => {
     await app.get('/shop/eu/books').expect('Location', '/shop/eu/books/');
   });
 
-  test('the redirect never leads to another host', async () => {
-    const app = await serveTree({ _lookup: expose(() => [{ index: says('found') }, []]) });
+  test.each([true, false])('the redirect never leads to another host (strict: %s)', async (strict) => {
+    const app = await serveTree({ _lookup: expose(() => [{ index: says('found') }, []]) }, { strict });
     for (const path of [
       '//evil.example',
       '/\\evil.example',
@@ -169,17 +169,24 @@ describe('_lookup, _default and _route', () => {
     expect(asked).toEqual(['hello/Ann', 'v1/hello/Bo', 'hello/Bo']);
   });
 
-  test('an empty segment is never the id that _lookup or _route uses up', async () => {
-    const shop = { orders: echo({ args: ['id'] }) };
-    const app = await serveTree({
-      named: { _lookup: expose((_region, _id, ...rest) => [shop, rest]) },
-      bare: { _lookup: expose((...segments) => [shop, segments.slice(1)]) },
-      routed: { _route: expose(([, ...rest]) => [shop, rest]) },
-    });
-    for (const path of ['/named//1', '/named/eu/', '/bare/', '/routed/'])
-      await app.get(`${path}/orders/2`).expect(404);
-    for (const path of ['/named/eu/1', '/bare/1', '/routed/1']) await app.get(`${path}/orders/2`).expect(200);
-  });
+  test.each([true, false])(
+    'an empty segment is never the id that _lookup or _route uses up (strict: %s)',
+    async (strict) => {
+      const shop = { orders: echo({ args: ['id'] }) };
+      const app = await serveTree(
+        {
+          named: { _lookup: expose((_region, _id, ...rest) => [shop, rest]) },
+          bare: { _lookup: expose((...segments) => [shop, segments.slice(1)]) },
+          routed: { _route: expose(([, ...rest]) => [shop, rest]) },
+        },
+        { strict },
+      );
+      for (const path of ['/named//1', '/named/eu/', '/bare/', '/routed/'])
+        await app.get(`${path}/orders/2`).expect(404);
+      for (const path of ['/named/eu/1', '/bare/1', '/routed/1'])
+        await app.get(`${path}/orders/2`).expect(200);
+    },
+  );
 
   test('a result of the wrong shape is a coded error', async () => {
     const app = await serveTree({ _lookup: expose((id) => new User(id)) });

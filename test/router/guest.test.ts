@@ -4,19 +4,22 @@ import { context, expose, RestController } from 'express-pecan';
 import { expect, test } from 'vitest';
 import { appOf, listen, routerOf, serveTree, thrownBy } from '../support/http.js';
 
-test('an unmatched request goes on with its URL unchanged and its body unread', async () => {
-  const books = Object.assign(new RestController(), { post: expose(() => 'made') });
-  const app = await listen(
-    appOf(routerOf({ books }), express.text({ type: '*/*' }), (req, res) =>
-      res.json([req.url, req.body, res.getHeaderNames()]),
-    ),
-  );
-  await app
-    .post('/books/1/x.json?a=%zz')
-    .type('form')
-    .send('_method=PUT')
-    .expect(200, ['/books/1/x.json?a=%zz', '_method=PUT', ['x-powered-by']]);
-});
+test.each([true, false])(
+  'an unmatched request goes on with its URL unchanged and its body unread (strict: %s)',
+  async (strict) => {
+    const books = Object.assign(new RestController(), { post: expose(() => 'made') });
+    const app = await listen(
+      appOf(routerOf({ books }, { strict }), express.text({ type: '*/*' }), (req, res) =>
+        res.json([req.url, req.body, res.getHeaderNames()]),
+      ),
+    );
+    await app
+      .post('/books/1/x.json?a=%zz')
+      .type('form')
+      .send('_method=PUT')
+      .expect(200, ['/books/1/x.json?a=%zz', '_method=PUT', ['x-powered-by']]);
+  },
+);
 
 test("the host's JSON settings hold", async () => {
   const host = appOf(routerOf({ index: expose('json', () => ({ html: '<b>', secret: 1, big: 1n })) }));

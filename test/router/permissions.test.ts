@@ -81,18 +81,20 @@ test("a base's check covers its when handlers, whose own checks add to it", asyn
   await app.post('/page?keys=ps').expect(200, 'saved');
 });
 
-test.each(['_default', '_lookup', '_route'])(
-  "a secured controller's %s does not run unchecked",
-  async (name) => {
-    let runs = 0;
-    const app = await serveTree({ checkPermissions: has('a'), [name]: expose(() => void runs++) });
-    await app.get('/x').expect(401);
-    await app.get('/x.html');
-    expect(runs).toBe(0);
-    await app.get('/x?keys=a');
-    expect(runs).toBe(1);
-  },
-);
+test.each(
+  ['_default', '_lookup', '_route'].flatMap((name) => [
+    [name, true],
+    [name, false],
+  ]),
+)("a secured controller's %s does not run unchecked (strict: %s)", async (name, strict) => {
+  let runs = 0;
+  const app = await serveTree({ checkPermissions: has('a'), [name]: expose(() => void runs++) }, { strict });
+  await app.get('/x').expect(401);
+  await app.get('/x.html');
+  expect(runs).toBe(0);
+  await app.get('/x?keys=a');
+  expect(runs).toBe(1);
+});
 
 test('a controller stays secured when _lookup or _route returns it', async () => {
   const admin = new Admin();

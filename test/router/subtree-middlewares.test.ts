@@ -171,30 +171,33 @@ test('a router in a list leaves the outer route and hooks as they were', async (
   expect(log).toEqual(['before']);
 });
 
-test('a list behaves as that of an Express route', async () => {
+test.each([true, false])('a list behaves as that of an Express route (strict: %s)', async (strict) => {
   const tenant = new AsyncLocalStorage();
   const fail = (_req, _res, next) => next(createError(403, 'No'));
   const index = expose(async () => {
     await null;
     return `${tenant.getStore()} ${context().action}`;
   });
-  const app = await serveTree({
-    nested: {
-      __use__: [[note('a'), [note('b')]], (_req, _res, next) => setImmediate(() => tenant.run('t7', next))],
-      index,
+  const app = await serveTree(
+    {
+      nested: {
+        __use__: [[note('a'), [note('b')]], (_req, _res, next) => setImmediate(() => tenant.run('t7', next))],
+        index,
+      },
+      refused: { __use__: [note('once'), fail, note('skipped')], _lookup: expose(() => {}) },
+      handled: {
+        __use__: [
+          (_e, _req, res, _next) => res.send('early'),
+          fail,
+          (error, _req, res, _next) => res.send(error.message),
+        ],
+        index,
+      },
+      mended: { __use__: [async () => abort(400), (_error, _req, _res, next) => next()], index },
+      passed: { __use__: [(_req, _res, next) => next('router')], index },
     },
-    refused: { __use__: [note('once'), fail, note('skipped')], _lookup: expose(() => {}) },
-    handled: {
-      __use__: [
-        (_e, _req, res, _next) => res.send('early'),
-        fail,
-        (error, _req, res, _next) => res.send(error.message),
-      ],
-      index,
-    },
-    mended: { __use__: [async () => abort(400), (_error, _req, _res, next) => next()], index },
-    passed: { __use__: [(_req, _res, next) => next('router')], index },
-  });
+    { strict },
+  );
   await app.get('/nested/').expect(200, 't7 index');
   await app.get('/refused/a.html').expect(403);
   expect(log).toEqual(['a', 'b', 'once']);
@@ -213,7 +216,7 @@ test.each([[cors()], [['cors']], [[undefined]]])(
 );
 
 describe('with real packages', () => {
-  async function serveApi(failWithError = false) {
+  async function serveApi({ failWithError = false, strict = true } = {}) {
     const passport = new passportModule.Passport();
     passport.use(
       new Bearer((token, done) => setImmediate(done, null, ['ann', 'bo'].includes(token) && { name: token })),
@@ -227,7 +230,7 @@ describe('with real packages', () => {
       ];
       books = rest({ delete: expose('json', (id) => `${context().req.user.name} deleted ${id}`) });
     }
-    return listen(appOf(routerOf({ api: new Api(), health: says('up') })));
+    return listen(appOf(routerOf({ api: new Api(), health: says('up') }, { strict })));
   }
   const ORIGIN = { Origin: 'https://shop.example' };
 
@@ -240,7 +243,7 @@ describe('with real packages', () => {
   test.each([false, true])(
     'a preflight succeeds, and a 401 has the CORS headers (failWithError: %s)',
     async (failWithError) => {
-      const app = await serveApi(failWithError);
+      const app = await serveApi({ failWithError });
       await app
         .options('/api/books/1')
         .set(ORIGIN)
@@ -256,20 +259,23 @@ describe('with real packages', () => {
     },
   );
 
-  test('refused requests count against the limit, once each', async () => {
-    const app = await serveApi();
-    await app.delete('/api/books/1.json').expect(401).expect('X-RateLimit-Remaining', '2');
-    await app
-      .delete('/api/books/1')
-      .auth('bo', { type: 'bearer' })
-      .expect(403)
-      .expect('X-RateLimit-Remaining', '1');
-    await app
-      .get('/api/books/1')
-      .auth('ann', { type: 'bearer' })
-      .expect(405)
-      .expect('X-RateLimit-Remaining', '0');
-    await app.delete('/api/books/1').auth('ann', { type: 'bearer' }).expect(429);
-    await app.get('/health').expect(200);
-  });
+  test.each([true, false])(
+    'refused requests count against the limit, once each (strict: %s)',
+    async (strict) => {
+      const app = await serveApi({ strict });
+      await app.delete('/api/books/1.json').expect(401).expect('X-RateLimit-Remaining', '2');
+      await app
+        .delete('/api/books/1')
+        .auth('bo', { type: 'bearer' })
+        .expect(403)
+        .expect('X-RateLimit-Remaining', '1');
+      await app
+        .get('/api/books/1')
+        .auth('ann', { type: 'bearer' })
+        .expect(405)
+        .expect('X-RateLimit-Remaining', '0');
+      await app.delete('/api/books/1').auth('ann', { type: 'bearer' }).expect(429);
+      await app.get('/health').expect(200);
+    },
+  );
 });
