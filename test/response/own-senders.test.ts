@@ -1,5 +1,5 @@
 import { expose, signature } from 'express-pecan';
-import { expect, test } from 'vitest';
+import { test } from 'vitest';
 import { appOf, listen, routerOf } from '../support/http.js';
 
 const user = () => ({ name: 'Ada', password: 'secret' });
