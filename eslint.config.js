@@ -160,6 +160,21 @@ export default defineConfig(
       ],
     },
   },
+  {
+    files: ['test/**'],
+    ignores: ['test/bench/**'],
+    rules: {
+      'no-sequences': ['error', { allowInParentheses: false }],
+      'no-return-assign': ['error', 'always'],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: ':matches(CallExpression, NewExpression) > AssignmentExpression',
+          message: 'Give this assignment a line of its own.',
+        },
+      ],
+    },
+  },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['**/public/**/*.js'], languageOptions: { globals: globals.browser } },
 );
