@@ -1,7 +1,6 @@
 import {
   context,
   expose,
-  fromExpress,
   mountAt,
   pecanRouter,
   RestController,
@@ -349,9 +348,12 @@ test.each([
 });
 
 test('by default, OpenAPI lists or names the second URL of post and of delete', async () => {
-  const document = await describeTree({
-    keys: rest({ post: echo({ args: ['key'] }), delete: echo({ args: ['id?'] }) }),
-  });
+  const document = await describeTree(
+    {
+      keys: rest({ post: echo({ args: ['key'] }), delete: echo({ args: ['id?'] }) }),
+    },
+    { strict: false },
+  );
   expect(document.paths['/keys']).toHaveProperty('delete');
   expect(document['x-pecan-undescribed']).toMatchObject([{ reason: expect.stringContaining('/keys/{key}') }]);
 });
@@ -363,12 +365,15 @@ test('each unnamed check is listed', () => {
 
 test('by default, a path that is only params leaves other routes their extensions', async () => {
   const books = rest({ getOne: echo({ args: ['id'] }) });
-  const app = await serveTree({
-    books,
-    list: echo(),
-    slug: echo({ path: ':slug' }),
-    all: echo({ path: '*all' }),
-  });
+  const app = await serveTree(
+    {
+      books,
+      list: echo(),
+      slug: echo({ path: ':slug' }),
+      all: echo({ path: '*all' }),
+    },
+    { strict: false },
+  );
   await app.get('/list.json').expect(200, []);
   await app.get('/books/1.json').expect(['1']);
   await app.get('/other.json').expect(['other.json']);

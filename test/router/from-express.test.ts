@@ -7,7 +7,6 @@ import {
   fromExpress,
   hooks,
   mountAt,
-  pecanRouter,
   redirect,
   RestController,
   secure,
@@ -23,6 +22,7 @@ import {
   eventually,
   listen,
   openRequest,
+  routerOf,
   serveTree,
   signal,
   thrownBy,
@@ -35,7 +35,11 @@ const LATER = '{"later":{"other":"7"}}';
 
 sameAsPlain('a callback answers', {
   handlers: (current) => [
-    (req, res) => void setTimeout(() => (current(), res.status(201).send(req.params.id)), 5),
+    (req, res) =>
+      void setTimeout(() => {
+        current();
+        return res.status(201).send(req.params.id);
+      }, 5),
   ],
   observe: post,
   expected: '201 7',
@@ -50,7 +54,10 @@ sameAsPlain('a text/csv body is streamed', {
 sameAsPlain('its own parser reads the body', {
   handlers: (current) => [
     express.urlencoded({ extended: true }),
-    (req, res) => (current(), res.json(req.body)),
+    (req, res) => {
+      current();
+      return res.json(req.body);
+    },
   ],
   observe: async (app) => brief(await app.post('/things/7').type('form').send('a[b]=1')),
   expected: '200 {"a":{"b":"1"}}',
@@ -79,7 +86,13 @@ sameAsPlain('res.sendFile sends a range, or fails', {
 });
 
 sameAsPlain('next() goes on, with the status that was set', {
-  handlers: () => [(_req, res, next) => (res.status(202), next()), (_req, _res, next) => setImmediate(next)],
+  handlers: () => [
+    (_req, res, next) => {
+      res.status(202);
+      next();
+    },
+    (_req, _res, next) => setImmediate(next),
+  ],
   observe: post,
   expected: `202 ${LATER}`,
 });
@@ -98,13 +111,13 @@ sameAsPlain("next('router') leaves the app's router", {
 
 sameAsPlain("next(error) reaches the app's error handler, an HTTP error too", {
   handlers: () => [
-    (_req, res, next) => (
-      res.set('X-Note', 'kept'),
-      setImmediate(
+    (_req, res, next) => {
+      res.set('X-Note', 'kept');
+      return setImmediate(
         next,
         thrownBy(() => abort(409, 'Taken')),
-      )
-    ),
+      );
+    },
   ],
   observe: post,
   expected: '409 host: Taken, kept',
@@ -207,8 +220,16 @@ describe.each([false, true])('with strict: %s', (strict) => {
 test('a transaction waits for the parser, and outlasts a client that leaves', async () => {
   const db = database({ begin: 'method' });
   const [begun, mayEnd] = [signal(), signal()];
-  const work = async (_req, res) => (begun.fire(), await mayEnd, db.log.push('worked'), res.end());
-  const app = await serveTree({ save: expose({}, fromExpress(express.json(), work)) }, { hooks: [db.hook] });
+  const work = async (_req, res) => {
+    begun.fire();
+    await mayEnd;
+    db.log.push('worked');
+    return res.end();
+  };
+  const app = await serveTree(
+    { save: expose({ methods: ['POST'] }, fromExpress(express.json(), work)) },
+    { hooks: [db.hook] },
+  );
   const socket = await openRequest(
     app,
     ['POST /save', 'Content-Type: application/json', 'Content-Length: 2'],
@@ -226,7 +247,7 @@ test('a transaction waits for the parser, and outlasts a client that leaves', as
 
 test("after next(), the app's before hooks do not run again", async () => {
   const log = [];
-  const router = pecanRouter({
+  const router = routerOf({
     a: expose(
       {},
       fromExpress((_req, _res, next) => next()),
@@ -246,21 +267,21 @@ test.each([
   () => fromExpress(),
   () => fromExpress('text'),
   () =>
-    pecanRouter({
+    routerOf({
       a: expose(
         { returns: z.string() },
         fromExpress(() => {}),
       ),
     }),
   () =>
-    pecanRouter({
+    routerOf({
       a: expose(
         { body: z.string() },
         fromExpress(() => {}),
       ),
     }),
   () =>
-    pecanRouter({
+    routerOf({
       _lookup: expose(
         {},
         fromExpress(() => {}),
@@ -272,7 +293,10 @@ test.each([
 
 test('a handler that is exposed bare gets a warning, and a 404 that names the fix under debug', async () => {
   const warnings = captureWarnings();
-  const app = await serveTree({ old: expose((req, res, _next) => res.send(req.url)) }, { debug: true });
+  const app = await serveTree(
+    { old: expose((req, res, _next) => res.send(req.url)) },
+    { strict: false, debug: true },
+  );
   expect(warnings).toEqual([expect.stringMatching(/^PECAN_EXPRESS_HANDLER .*fromExpress/)]);
   await app.get('/old').expect(404, /fromExpress/);
 });
@@ -293,13 +317,19 @@ test("the config's uploads leaves the body of such methods alone", async () => {
 
 test.each([
   ['a plain route', (host, work) => host.post('/save', work)],
-  ['fromExpress', (host, work) => host.use(pecanRouter({ save: expose({}, fromExpress(work)) }))],
+  [
+    'fromExpress',
+    (host, work) => host.use(routerOf({ save: expose({ methods: ['POST'] }, fromExpress(work)) })),
+  ],
   [
     'a method with body: false',
     (host, work) =>
       host.use(
-        pecanRouter({
-          save: expose({ body: false }, () => (work(context().req, context().res), context().res)),
+        routerOf({
+          save: expose({ body: false, methods: ['POST'] }, () => {
+            work(context().req, context().res);
+            return context().res;
+          }),
         }),
       ),
   ],
@@ -319,10 +349,10 @@ test.each([
 
 test("a later route's error rolls back the transaction that next() took to it, and gets no declared status", async () => {
   const db = database({ begin: 'method' });
-  const router = pecanRouter(
+  const router = routerOf(
     {
       save: expose(
-        { status: 204 },
+        { status: 204, methods: ['POST'] },
         fromExpress((_req, _res, next) => next()),
       ),
     },
@@ -347,6 +377,10 @@ test('a method commits after an earlier route has forgiven its own error', async
     (_req, _res, next) => next(new Error('No token')),
     (_error, _req, _res, next) => next(),
   );
-  await (await listen(host.use(pecanRouter({ save: expose(() => {}) })))).post('/save').expect(204);
+  await (
+    await listen(host.use(routerOf({ save: expose({ methods: ['POST'] }, () => {}) })))
+  )
+    .post('/save')
+    .expect(204);
   await db.saw(COMMITTED);
 });

@@ -24,8 +24,13 @@ class Page {
 }
 
 let warnings;
-beforeEach(() => void (warnings = captureWarnings()));
-const warningsFor = (root) => (pecanRouter(root), warnings);
+beforeEach(() => {
+  warnings = captureWarnings();
+});
+const warningsFor = (root) => {
+  pecanRouter(root);
+  return warnings;
+};
 
 describe('a secured object stays secured', () => {
   function sharingPrototype(type) {
@@ -88,13 +93,30 @@ test.each([
   ['its class', ({ area }) => secure(area.constructor, deny)],
   ['its base class', ({ area }) => secure(Object.getPrototypeOf(area.constructor), deny)],
   ['a method', ({ area }) => secure(area.index, deny)],
-  ['a wrapper of the method', ({ area }) => (area.index = secure(says(), deny))],
+  [
+    'a wrapper of the method',
+    ({ area }) => {
+      area.index = secure(says(), deny);
+    },
+  ],
   ['the method, as a decorator', ({ area }) => secure(deny)(Object.getPrototypeOf(area), 'index', undefined)],
-  ['checkPermissions', ({ area }) => (area.checkPermissions = deny)],
-  ["the root's checkPermissions", (root) => (root.checkPermissions = deny)],
+  [
+    'checkPermissions',
+    ({ area }) => {
+      area.checkPermissions = deny;
+    },
+  ],
+  [
+    "the root's checkPermissions",
+    (root) => {
+      root.checkPermissions = deny;
+    },
+  ],
   [
     'a checkPermissions that passed',
-    ({ area }) => (area.checkPermissions = deny),
+    ({ area }) => {
+      area.checkPermissions = deny;
+    },
     { checkPermissions: allow },
   ],
 ])('a check holds that is put on %s after start-up', async (_name, lock, members = {}) => {
@@ -284,17 +306,17 @@ describe('a weaker path to a controller', () => {
     ],
     [
       'secured classes that only a _lookup would return',
-      () => (
-        secure(class extends Page {}, deny),
+      () => {
+        secure(class extends Page {}, deny);
         secure(
           class {
             users = new Page();
           },
           deny,
-        ),
-        secure(page(), deny),
-        page()
-      ),
+        );
+        secure(page(), deny);
+        return page();
+      },
     ],
   ])('gets none for %s', (_name, make) => {
     expect(warningsFor(make())).toEqual([]);

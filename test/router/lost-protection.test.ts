@@ -154,7 +154,7 @@ describe.each([true, false])(
     async function warningsFor(find, others = {}) {
       const warnings = captureWarnings();
       const _lookup = expose({ describe: isDescribed ? find : undefined }, (_id, ...rest) => [find(), rest]);
-      const app = await serveTree({ ...others, shops: { _lookup } });
+      const app = await serveTree({ ...others, shops: { _lookup } }, { strict: !isDescribed });
       if (!isDescribed) await app.get('/shops/1/');
       return warnings;
     }

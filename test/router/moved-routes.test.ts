@@ -101,7 +101,9 @@ describe.each([true, false])('with strict: %s', (strict) => {
 
   test("a hook's rewrite is still undone when the handler only calls next()", async () => {
     const one = expose({ path: 'docs/:id' }, fromExpress(pass));
-    const onRoute = ({ req }) => void (req.url = '/docs/1');
+    const onRoute = ({ req }) => {
+      req.url = '/docs/1';
+    };
     const router = pecanRouter({ one }, { strict, hooks: [{ onRoute }] });
     const app = await listen(appOf(router, (req, res) => res.send(req.url)));
     await app.get('/old').expect('/old');

@@ -7,14 +7,19 @@ import { tempFolder } from '../support/files.js';
 import { appOf, captureReports, captureWarnings, listen, serveTree, thrownBy } from '../support/http.js';
 
 let warnings;
-beforeEach(() => void (warnings = captureWarnings()));
+beforeEach(() => {
+  warnings = captureWarnings();
+});
 
 const rest = (members) => Object.assign(new (class Books extends RestController {})(), members);
 const authors = (members) => Object.assign(new (class Authors extends RestController {})(), members);
 const one = () => expose('json', (id) => id);
 
 describe.each([true, false])('with strict: %s', (strict) => {
-  const warningsFor = (root) => (pecanRouter(root, { strict }), warnings);
+  const warningsFor = (root) => {
+    pecanRouter(root, { strict });
+    return warnings;
+  };
 
   test('a REST method without expose', () => {
     class Books extends RestController {

@@ -39,7 +39,7 @@ describe.each([ASKS_METHOD, ASKS_HEADERS])('a preflight (%j)', (headers) => {
   test.each([
     {
       strict: true,
-      paths: ['/users', '/users'],
+      paths: ['/users', '/users', '/moved/x'],
       allow: 'POST, OPTIONS',
       lists: ['__use__', 'use'],
     },

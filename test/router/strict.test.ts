@@ -55,7 +55,10 @@ describe('HTTP methods', () => {
     const app = await serveTree({ books }, strict);
     await app.post('/books/1?_method=DELETE').expect(405);
     await app.post('/books/1').type('form').send('_method=DELETE').expect(405);
-    const override = (req, _res, next) => ((req.method = req.query._method), next());
+    const override = (req, _res, next) => {
+      req.method = req.query._method;
+      next();
+    };
     await (
       await listen(appOf(override, pecanRouter({ books }, strict)))
     )
@@ -113,10 +116,10 @@ describe('URLs', () => {
 
   test("a guard that tests req.method and req.path holds, and nothing of the host's runs twice", async () => {
     let runs = 0;
-    const guard = (req, res, next) => (
-      runs++,
-      req.method === 'DELETE' || req.path === '/admin/' ? res.sendStatus(403) : next()
-    );
+    const guard = (req, res, next) => {
+      runs++;
+      return req.method === 'DELETE' || req.path === '/admin/' ? res.sendStatus(403) : next();
+    };
     const app = await listen(appOf(guard, pecanRouter(root, strict)));
     await app.post('/authors/1/books/2?_method=DELETE').expect(405);
     await app.get('/admin.json').expect(404);
@@ -255,9 +258,10 @@ describe('checks', () => {
 
   test("a when handler gets its base's use, once", async () => {
     const log = [];
-    const [signedIn, own] = ['signed in', 'own'].map(
-      (name) => (_req, _res, next) => (log.push(name), next()),
-    );
+    const [signedIn, own] = ['signed in', 'own'].map((name) => (_req, _res, next) => {
+      log.push(name);
+      next();
+    });
     const tree = {
       form: echo({ use: [signedIn] }),
       save: when('form', 'POST', () => {}),
