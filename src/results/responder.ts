@@ -121,10 +121,11 @@ export class Responder {
       case 'empty':
         if (!this.handler.hasOwnStatus && res.statusCode === 200) res.statusCode = 204;
         return void res.end();
+      // `res.send` adds the charset to text, so `res.set` need not look it up as well.
       case 'json':
-        return void sendConditionally(res.set('Content-Type', reply.contentType), 'json', json);
+        return void sendConditionally(res.setHeader('Content-Type', reply.contentType), 'json', json);
       case 'text':
-        return void sendConditionally(res.set('Content-Type', reply.contentType), 'send', reply.text);
+        return void sendConditionally(res.setHeader('Content-Type', reply.contentType), 'send', reply.text);
       case 'bytes':
         return void sendConditionally(res.set('Content-Type', reply.contentType), 'send', reply.bytes);
       case 'stream': {

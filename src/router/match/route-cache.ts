@@ -3,7 +3,7 @@
 import type { Part } from '../../controllers/url-pattern.js';
 import type { Branch } from '../tree/branch.js';
 import type { ExactEdges } from '../tree/exact-routes.js';
-import { childOf } from '../tree/fields.js';
+import { isStillChild } from '../tree/fields.js';
 import { isCurrent, type Node } from '../tree/node.js';
 import { isPlaceholder } from '../tree/pattern.js';
 import { currentGuardsOf, type Route } from '../tree/route.js';
@@ -55,10 +55,14 @@ export class RouteCache {
     if (this.tree.root !== this.#root || !UNESCAPED_PATH.test(path)) return undefined;
     const values: string[] = [];
     let node: TrieNode | undefined = this.#trie;
-    for (const segment of path.slice(1).split('/')) {
-      const named: TrieNode | undefined = node?.byName.get(segment);
+    // The path is cut by hand, because `split` shows in a profile.
+    for (let start = 1, end; node && start <= path.length; start = end + 1) {
+      end = path.indexOf('/', start);
+      if (end < 0) end = path.length;
+      const segment = path.slice(start, end);
+      const named: TrieNode | undefined = node.byName.get(segment);
       if (!named) values.push(segment);
-      node = named ?? (segment === '' ? undefined : node?.byId);
+      node = named ?? (segment === '' ? undefined : node.byId);
     }
 
     const cached = node?.byVerb?.get(request.verb);
@@ -150,6 +154,6 @@ function stillHolds(cached: CachedRoute, values: readonly string[], request: Req
   }
   for (const node of cached.nodes) if (!isCurrent(node)) return false;
   for (const { holder, key, child } of cached.fields)
-    if (childOf(holder, typeof key === 'string' ? key : (values[key] as string)) !== child) return false;
+    if (!isStillChild(holder, typeof key === 'string' ? key : (values[key] as string), child)) return false;
   return true;
 }

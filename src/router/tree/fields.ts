@@ -13,6 +13,12 @@ export function childOf(parent: object, name: string): object | undefined {
     : undefined;
 }
 
+/** Whether `childOf` would give `child` again. Every request asks this, so it skips what cannot have changed. */
+export function isStillChild(parent: object, name: string, child: object | undefined): boolean {
+  if (child) return Object.getOwnPropertyDescriptor(parent, name)?.value === child;
+  return !Object.hasOwn(parent, name) || !childOf(parent, name);
+}
+
 /** Lists the objects in the fields that a URL may reach, whether or not they are controllers. */
 export function childrenOf(parent: object): [name: string, child: object][] {
   return Object.getOwnPropertyNames(parent).flatMap((name) => {
