@@ -5,7 +5,7 @@ import { valibotRootOf, type Node } from './dialects.js';
 import { descriptionOf } from './json-schema.js';
 import { isZod4, validate, zodPartsOf } from './validate.js';
 
-/** How many more checks may fail, in one validation, before the library stops listing problems. */
+/** How many more checks may fail before the library stops listing problems. A part that passes gives back what it spent. */
 export interface Budget {
   left: number;
 }
@@ -58,6 +58,7 @@ function forZod(schema: Schema): Validator {
 function runOrSkip(run: Node, payload: Node, context: { budget: Budget; holder?: Node }): Node {
   const { budget, holder } = context;
   if (holder && budget.left <= 0 && endIfFailed(holder)) return payload;
+  const { left } = budget;
   const count = (result: Node): Node => {
     if (result.issues.length > 0 && --budget.left <= 0) endIfFailed(result);
     return result;
@@ -65,7 +66,9 @@ function runOrSkip(run: Node, payload: Node, context: { budget: Budget; holder?:
   context.holder = payload;
   try {
     const result = run(payload, context);
-    return isThenable(result) ? result.then(count) : count(result);
+    if (isThenable(result)) return result.then(count);
+    if (result.issues.length === 0) budget.left = left;
+    return count(result);
   } finally {
     context.holder = holder;
   }
@@ -103,19 +106,33 @@ function forZod3(schema: Node): Validator {
 
 /** Valibot reads `abortEarly` at each failure, so a getter can count the failures. */
 function forValibot(schema: Schema): Validator {
-  for (const side of ['input', 'output'] as const) {
-    const root = '~run' in schema ? schema : descriptionOf(schema, side) && valibotRootOf(schema, side);
-    if (!root || wrapped.has(root)) continue;
-    wrapped.add(root);
-    const run = root['~run'];
-    root['~run'] = function (dataset: Node, config: Node): Node {
-      const budget = starting;
-      if (!budget) return run.call(this, dataset, config);
-      const get = (): boolean => --budget.left <= 0 || config.abortEarly;
-      return run.call(this, dataset, Object.defineProperty({ ...config }, 'abortEarly', { get }));
-    };
+  const rootOf = (side: 'input' | 'output'): Node =>
+    descriptionOf(schema, side) && valibotRootOf(schema, side);
+  const parts = new Set<Node>('~run' in schema ? [schema] : [rootOf('input'), rootOf('output')]);
+  for (const part of parts) {
+    if (!part?.['~run'] || wrapped.has(part)) continue;
+    wrapped.add(part);
+    const { item, value, wrapped: inner, rest, items, options, pipe, entries = {} } = part;
+    for (const child of [item, value, inner, rest, items, options, pipe, Object.values(entries)].flat())
+      if (child?.kind === 'schema') parts.add(child);
+    // A frozen part keeps its own `run`.
+    Reflect.set(part, '~run', withBudget(part['~run']));
   }
   return (value) => validate(schema, value);
+}
+
+function withBudget(run: Node): Node {
+  return function (this: Node, dataset: Node, given: Node): Node {
+    const budget: Budget | undefined = given.budget ?? starting;
+    if (!budget) return run.call(this, dataset, given);
+    starting = undefined;
+    const get = (): boolean => --budget.left <= 0 || given.abortEarly;
+    const config = given.budget ? given : Object.defineProperty({ ...given, budget }, 'abortEarly', { get });
+    const { left } = budget;
+    const result = run.call(this, dataset, config);
+    if (!isThenable(result) && !result.issues) budget.left = left;
+    return result;
+  };
 }
 
 /** ArkType never takes back one of its `errors`, so a throw may end it. It reads its `path` for each new error. */

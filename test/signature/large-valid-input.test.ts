@@ -167,3 +167,41 @@ describe('JSON in the fields of a form', () => {
     await app.post('/save').type('form').send({ a: text, b: text }).expect(200);
   });
 });
+
+describe('failures that a union or a fallback forgives do not count', () => {
+  const many = (row) => Array(10_500).fill(row);
+  const ZodId = z.union([z.string(), z.number()]);
+  const ValibotId = v.union([v.string(), v.object({ n: v.string() }), v.object({ n: v.number() })]);
+  const atLeastFive = v.object({ k: v.literal(1), a: v.pipe(v.number(), v.minValue(5)) });
+  const Variant = v.variant('k', [atLeastFive, v.object({ k: v.literal(1), a: v.number() })]);
+  const ZodPair = z.object({ p: z.string(), q: z.number() });
+  const ValibotPair = v.object({ p: v.string(), q: v.string() });
+  const EitherA = z.union([z.strictObject({ a: z.number() }), z.object({ a: z.number().min(5) })]);
+
+  test.each([
+    ['two bad rows in Zod', z.array(ZodId), [true, ...many(1), true]],
+    ['two bad rows in Valibot', v.array(ValibotId), [true, ...many({ n: 1 }), true]],
+    [
+      'an intersection',
+      z.array(z.object({ id: ZodId }).and(EitherA)),
+      [...many({ id: 1, a: 9 }), { id: 1, a: 1 }],
+    ],
+    ['a catch that reads its issues', z.array(ZodPair.catch(({ issues }) => issues.length)), many({})],
+    [
+      'a fallback that keeps its row',
+      v.array(v.fallback(ValibotPair, ({ value }) => value)),
+      many({ p: 1, q: 'a' }),
+    ],
+    ['a variant', v.array(v.fallback(Variant, null)), many({ k: 1, a: 1 })],
+    ['a frozen schema', Object.freeze(v.array(v.number())), many(1)],
+  ])("so the result is the library's own, with %s", async (_name, body, rows) => {
+    const { value, issues } = await body['~standard'].validate(rows);
+    const app = await serveTree({ save: expose('json', { body }, (given) => given) });
+    const answer = await app
+      .post('/save')
+      .send(rows)
+      .expect(issues ? 400 : 200);
+    if (issues) expect(answer.body.errors).toHaveLength(issues.length);
+    else expect(answer.body).toEqual(value);
+  });
+});
