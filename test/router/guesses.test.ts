@@ -38,6 +38,11 @@ describe.each([true, false])('with strict: %s', (strict) => {
     expect(warningsFor(below(books, 'orgId'))).toEqual([]);
   });
 
+  test('an id may be named for a parent whose plural ends in ies', () => {
+    const books = rest({ _customActions: { stats: ['GET'] }, stats: taking('categoryId') });
+    expect(warningsFor({ categories: rest({ getOne: taking('id'), books }) })).toEqual([]);
+  });
+
   test.each([
     ['PECAN_NOT_REST', { getAll: taking(), delete: taking() }],
     ['PECAN_NOT_REST', { books: rest({ delete: expose({ path: ':id' }, () => {}) }) }],
@@ -45,6 +50,8 @@ describe.each([true, false])('with strict: %s', (strict) => {
     ['PECAN_LITERAL_PATTERN', { ':id': taking() }],
     ['PECAN_EXPRESS_HANDLER', { old: expose((req, res) => res.send(req.url)) }],
     ['PECAN_UNEXPECTED_URL', below({ post: taking('title') })],
+    ['PECAN_UNEXPECTED_URL', below({ put: taking('bookId', 'title', 'year') })],
+    ['PECAN_UNEXPECTED_URL', below({ getOne: expose({ args: ['authorId', 'id'] }, fromExpress(pass)) })],
     ['PECAN_UNEXPECTED_URL', below({ getAll: taking('author'), post: taking('title', 'year') })],
     ['PECAN_UNEXPECTED_URL', { a: mountAt(rest({ post: taking('title', 'text') }), ':owner') }],
     ['PECAN_UNEXPECTED_URL', below({ delete: taking('bookId') }, 'number')],

@@ -61,7 +61,7 @@ export function ambiguousId(branch: Branch, endpoint: Endpoint): string | undefi
       guardsToMethod(above, getter).some((other) => isSameGuard(check, other)),
     );
     if (shared)
-      return `'${name}' means two ids under the check ${shared.label}: that of ${getter.label}, and that of ${branch.node.table.name} below it. If the check reads it, it judges the wrong one. Give the first a name of its own in all 'args', such as '${parameters[above.valueCount]?.name}'.`;
+      return `'${name}' means two ids under one check (${shared.label}): that of ${getter.label}, and that of ${branch.node.table.name} below it. If the check reads it, it judges the wrong one. Give the first a name of its own in all 'args', such as '${parameters[above.valueCount]?.name}'.`;
   }
   return undefined;
 }

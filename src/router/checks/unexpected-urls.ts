@@ -18,6 +18,14 @@ export function* unexpectedUrls(branch: Branch): Generator<string> {
     const misnamed = misnamedParentId(branch, endpoint);
     if (misnamed)
       yield `${endpoint.label} gets its parent's id in ${branch.pattern.text} as '${misnamed}'. List the parents' ids first, and then its own, in 'args'. If it is not meant to be below that id, use mountAt or 'path'.`;
+    const { parent, valueCount } = branch;
+    if (
+      endpoint.expressHandlers &&
+      !endpoint.path &&
+      valueCount > 0 &&
+      areAlike(parent?.edge?.field, endpoint.parameters?.[valueCount - 1]?.name)
+    )
+      yield `${endpoint.label} seems to list its parent's id, but the 'args' of fromExpress name only its own ids. Leave its parents' out.`;
     const field = fieldInUrl(branch, endpoint);
     if (field)
       yield `${endpoint.label} takes '${field}' from the URL, since it has no 'args'. To take it from the body, give it args: ['${namesOf(endpoint).join("', '")}'], or a 'body' schema. If it belongs in the URL, give the method a 'path'.`;
@@ -42,7 +50,7 @@ function wantsIdOfParent({ node, parent, edge, valueCount }: Branch): Endpoint |
 
 /** Whether both could name one thing's id, as `org`, `orgs` and `orgId` do. */
 function areAlike(a: string | undefined, b: string | undefined): boolean {
-  const stemOf = (name: string): string => name.toLowerCase().replace(/s?_?(id)?$/, '');
+  const stemOf = (name: string): string => name.toLowerCase().replace(/(ies|y|s)?_?(id)?$/, '');
   return a !== undefined && b !== undefined && stemOf(a) === stemOf(b);
 }
 
@@ -65,7 +73,7 @@ function misnamedParentId(branch: Branch, endpoint: Endpoint): string | undefine
 
   const rule = node.rest?.rules.find((rule) => rule.endpoint === endpoint);
   if (rule?.suffix !== undefined || (rule && RECORD_METHODS.includes(endpoint.name)))
-    return hasOnlyIds || name === 'id' ? name : undefined;
+    return hasOnlyIds || name === 'id' || areAlike(edge.field, name) ? name : undefined;
   const isIdNamed = edge.mount ?? parent?.node.rest?.getter?.parameters;
   return rule?.verb === 'POST' && isIdNamed && !endpoint.options.body && !endsInId(name) ? name : undefined;
 }
