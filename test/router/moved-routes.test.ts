@@ -3,7 +3,7 @@ import express from 'express';
 import { context, expose, fromExpress, pecanRouter, RestController, secure } from 'express-pecan';
 import createError from 'http-errors';
 import { describe, expect, test } from 'vitest';
-import { appOf, listen, showError } from '../support/http.js';
+import { appOf, captureWarnings, listen, showError } from '../support/http.js';
 
 const showParams = (req, res) => res.json({ ...req.params, loaded: req.loaded });
 
@@ -74,13 +74,15 @@ describe.each([true, false])('with strict: %s', (strict) => {
     await app.get('/docs/1').expect(403);
   });
 
-  test("its own id wins over the mount's, for the check and the handler alike", async () => {
+  test("its own id wins over the mount's, which a check still reads, with a warning", async () => {
+    const warnings = captureWarnings();
     const seen = [];
     const check = () => seen.push(context().route.params.id, context().req.params.id);
     const one = secure(expose({ path: 'docs/:id', methods: ['DELETE'] }, fromExpress(showParams)), check);
     const app = await listen(appOf().use('/:org/teams/:id', pecanRouter({ one }, { strict })));
     await app.delete('/acme/teams/1/docs/2').expect({ org: 'acme', id: '2' });
-    expect(seen).toEqual(['2', '2']);
+    expect(seen).toEqual(['2', '1']);
+    expect(warnings).toEqual([expect.stringMatching(/^PECAN_MISPLACED_IDS .*mount path.*'id'/)]);
   });
 
   const rewrite = (req, _res, next) => {

@@ -95,6 +95,10 @@ export class Exchange implements Interruptible {
     return this.#arrival.url;
   }
 
+  get mountParams(): Request['params'] {
+    return this.#arrival.params ?? {};
+  }
+
   /** The route that the URL has led to, once it has. */
   get route(): Route | undefined {
     return this.#route;
@@ -167,11 +171,8 @@ export class Exchange implements Interruptible {
     state.reachedRoute = { pattern: pattern.text, method, ids: pattern.idsOf(point), params };
     state.controller = point.branch.node.controller;
     state.req.route = pattern.expressRoute;
-    // The mount's names win, so that no id can pose as, say, the tenant. But Express handlers expect their own ids.
-    const ownWin = point.route?.endpoint.expressHandlers && params;
-    state.req.params = pattern.hasParams
-      ? ({ ...params, ...ofMount, ...ownWin } as Request['params'])
-      : ofMount;
+    // The mount's names win, so that no id can pose as, say, the tenant.
+    state.req.params = pattern.hasParams ? ({ ...params, ...ofMount } as Request['params']) : ofMount;
     if (point.kind === 'pending') countReads(state, ofMount);
     if (point.kind !== 'match') return;
     state.reachedAction = point.route.endpoint.name;

@@ -17,12 +17,19 @@ import { pathOf } from '../../request/url.js';
 import type { Exchange } from './exchange.js';
 import { runMiddlewares } from './run-middlewares.js';
 
-/** Runs the callbacks of `app.param` for the route's own ids. Their errors go to the app's handler, as on a route. */
+/** Gives a moved route its own ids, and runs the callbacks of `app.param` for them. Their errors go to the app. */
 export function* runParamCallbacks(exchange: Exchange): Steps<void> {
-  const { req, reachedRoute } = exchange.state;
+  const { req, reachedRoute, label } = exchange.state;
   const params = reachedRoute?.params ?? {};
   exchange.beginExpressRoute();
   if (Object.keys(params).length === 0) return;
+  const shared = Object.keys(params).filter((name) => name in exchange.mountParams);
+  if (shared.length > 0 && exchange.route?.guards.length)
+    exchange.settings.warnOnce({
+      code: 'PECAN_MISPLACED_IDS',
+      message: `${label} and the router's mount path both have '${shared[0]}'. In req.params, its checks read the mount's, and its handlers their own. Rename one.`,
+    });
+  for (const name of shared) req.params[name] = params[name] as string;
   const path = req.baseUrl + pathOf(exchange.hostUrl);
   exchange.runsExpressHandlers = true;
   yield* runMiddlewares(exchange, paramMiddlewares(req, exchange.settings.tag, path, params));
