@@ -1,6 +1,5 @@
 // A schema lists every problem that it finds, and a megabyte of bad items has more than fit in memory. So a large
 // value is validated once and whole, as any other is, but its library is told to stop listing when a budget is spent.
-// Stopping changes which problems are found, and never whether the value is valid.
 import { isPlainObject } from '../core/options.js';
 import type { Schema, SchemaIssue, SchemaResult } from '../core/schema.js';
 import type { Awaitable } from '../core/steps.js';
@@ -30,7 +29,9 @@ export function validateInput(schema: Schema, value: unknown): Awaitable<SchemaR
 async function validateLarge(schema: Schema, value: unknown): Promise<SchemaResult<unknown>> {
   const budget: Budget = { left: MOST_PROBLEMS };
   const result = await stopEarly(schema, value, budget);
-  if (!result.issues || budget.left > 0) return result;
+  if (budget.left > 0) return result;
+  // A `catch` may have seen only some of its problems, so a value passes only on the library's unaltered word.
+  if (!result.issues) return validate(schema, value);
   const [issue] = result.issues as [SchemaIssue];
   const example = [pathOfIssue(issue).join('.').slice(-200), issue.message].filter(Boolean).join(': ');
   return { issues: [{ message: `Invalid, and too large for its problems to be listed. One is ${example}` }] };

@@ -5,7 +5,7 @@ import { valibotRootOf, type Node } from './dialects.js';
 import { descriptionOf } from './json-schema.js';
 import { isZod4, validate, zodPartsOf } from './validate.js';
 
-/** How many more checks may fail before the library stops listing problems. A part that passes gives back what it spent. */
+/** How many more checks may fail before the library stops listing problems. Until then, a part that passes gives back what it spent. */
 export interface Budget {
   left: number;
 }
@@ -67,7 +67,7 @@ function runOrSkip(run: Node, payload: Node, context: { budget: Budget; holder?:
   try {
     const result = run(payload, context);
     if (isThenable(result)) return result.then(count);
-    if (result.issues.length === 0) budget.left = left;
+    if (result.issues.length === 0 && budget.left > 0) budget.left = left;
     return count(result);
   } finally {
     context.holder = holder;
@@ -130,7 +130,7 @@ function withBudget(run: Node): Node {
     const config = given.budget ? given : Object.defineProperty({ ...given, budget }, 'abortEarly', { get });
     const { left } = budget;
     const result = run.call(this, dataset, config);
-    if (!isThenable(result) && !result.issues) budget.left = left;
+    if (!isThenable(result) && !result.issues && budget.left > 0) budget.left = left;
     return result;
   };
 }

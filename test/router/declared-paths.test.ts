@@ -1,12 +1,4 @@
-import {
-  context,
-  expose,
-  mountAt,
-  pecanRouter,
-  RestController,
-  secure,
-  when,
-} from 'express-pecan';
+import { context, expose, mountAt, pecanRouter, RestController, secure, when } from 'express-pecan';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import { appOf, captureWarnings, listen, raw, serveTree, thrownBy } from '../support/http.js';

@@ -176,6 +176,8 @@ describe('failures that a union or a fallback forgives do not count', () => {
   const Variant = v.variant('k', [atLeastFive, v.object({ k: v.literal(1), a: v.number() })]);
   const ZodPair = z.object({ p: z.string(), q: z.number() });
   const ValibotPair = v.object({ p: v.string(), q: v.string() });
+  const KeptRow = v.fallback(ValibotPair, ({ value }) => value);
+  const Counted = ZodPair.catch(({ issues }) => issues.length);
   const EitherA = z.union([z.strictObject({ a: z.number() }), z.object({ a: z.number().min(5) })]);
 
   test.each([
@@ -192,6 +194,9 @@ describe('failures that a union or a fallback forgives do not count', () => {
       v.array(v.fallback(ValibotPair, ({ value }) => value)),
       many({ p: 1, q: 'a' }),
     ],
+    ['a union of lists', v.union([v.array(v.string()), v.array(KeptRow)]), many({ p: 1, q: 'a' })],
+    ['a lazy list', v.lazy(() => v.array(KeptRow)), many({ p: 1, q: 'a' })],
+    ['an async check', z.array(Counted.refine(async (count) => count < 2)), [...many({ q: 1 }), {}]],
     ['a variant', v.array(v.fallback(Variant, null)), many({ k: 1, a: 1 })],
     ['a frozen schema', Object.freeze(v.array(v.number())), many(1)],
   ])("so the result is the library's own, with %s", async (_name, body, rows) => {
