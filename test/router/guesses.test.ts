@@ -38,9 +38,14 @@ describe.each([true, false])('with strict: %s', (strict) => {
     expect(warningsFor(below(books, 'orgId'))).toEqual([]);
   });
 
-  test('an id may be named for a parent whose plural ends in ies', () => {
-    const books = rest({ _customActions: { stats: ['GET'] }, stats: taking('categoryId') });
-    expect(warningsFor({ categories: rest({ getOne: taking('id'), books }) })).toEqual([]);
+  test.each([
+    ['categories', 'categoryId'],
+    ['movies', 'movieId'],
+    ['surveys', 'surveyId'],
+  ])('a child of %s may call its id %s', (field, id) => {
+    const books = rest({ _customActions: { stats: ['GET'] }, stats: taking(id) });
+    const related = rest({ getOne: expose({ args: [id] }, fromExpress(pass)) });
+    expect(warningsFor({ [field]: rest({ getOne: taking('id'), books, related }) })).toEqual([]);
   });
 
   test.each([

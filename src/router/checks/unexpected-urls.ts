@@ -18,13 +18,7 @@ export function* unexpectedUrls(branch: Branch): Generator<string> {
     const misnamed = misnamedParentId(branch, endpoint);
     if (misnamed)
       yield `${endpoint.label} gets its parent's id in ${branch.pattern.text} as '${misnamed}'. List the parents' ids first, and then its own, in 'args'. If it is not meant to be below that id, use mountAt or 'path'.`;
-    const { parent, valueCount } = branch;
-    if (
-      endpoint.expressHandlers &&
-      !endpoint.path &&
-      valueCount > 0 &&
-      areAlike(parent?.edge?.field, endpoint.parameters?.[valueCount - 1]?.name)
-    )
+    if (listsParentId(branch, endpoint))
       yield `${endpoint.label} seems to list its parent's id, but the 'args' of fromExpress name only its own ids. Leave its parents' out.`;
     const field = fieldInUrl(branch, endpoint);
     if (field)
@@ -50,8 +44,20 @@ function wantsIdOfParent({ node, parent, edge, valueCount }: Branch): Endpoint |
 
 /** Whether both could name one thing's id, as `org`, `orgs` and `orgId` do. */
 function areAlike(a: string | undefined, b: string | undefined): boolean {
-  const stemOf = (name: string): string => name.toLowerCase().replace(/(ies|y|s)?_?(id)?$/, '');
+  const stemOf = (name: string): string =>
+    name
+      .toLowerCase()
+      .replace(/s?_?(id)?$/, '')
+      .replace(/ie$/, 'y');
   return a !== undefined && b !== undefined && stemOf(a) === stemOf(b);
+}
+
+function listsParentId(
+  { parent, valueCount }: Branch,
+  { expressHandlers, path, parameters = [] }: Endpoint,
+): boolean {
+  if (!expressHandlers || path || parameters.length <= valueCount) return false;
+  return areAlike(parent?.edge?.field, parameters[valueCount - 1]?.name);
 }
 
 /** Finds the first parameter of `checkout(bookId)` or `post(title)` in `books`, which gets the id of the author above. */

@@ -24,10 +24,10 @@ export function* runParamCallbacks(exchange: Exchange): Steps<void> {
   exchange.beginExpressRoute();
   if (Object.keys(params).length === 0) return;
   const shared = Object.keys(params).filter((name) => name in exchange.mountParams);
-  if (shared.length > 0 && exchange.route?.guards.length)
+  if (shared.length > 0)
     exchange.settings.warnOnce({
       code: 'PECAN_MISPLACED_IDS',
-      message: `${label} and the router's mount path both have '${shared[0]}'. In req.params, its checks read the mount's, and its handlers their own. Rename one.`,
+      message: `${label} and the router's mount path both have '${shared[0]}'. In req.params, its checks read the mount's, and its 'use' list and handlers their own. Rename one.`,
     });
   for (const name of shared) req.params[name] = params[name] as string;
   const path = req.baseUrl + pathOf(exchange.hostUrl);
