@@ -125,7 +125,7 @@ const documentedTypes = {
 };
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', '.scratch', 'test/stack/**/generated']),
+  globalIgnores(['dist', 'coverage', '.scratch', '.servers', 'test/stack/**/generated']),
   js.configs.recommended,
   ts.configs.recommended,
   {

@@ -41,9 +41,9 @@ const stack = {
 };
 
 /** Runs `contract`, and the database's own tests, on one of the files in `test/stack/databases`. */
-function on(database: string, contract: string) {
+function on(database: string, contract: string, own = database) {
   return {
-    include: [contract, `test/stack/${database}.test.ts`],
+    include: [contract, `test/stack/${own}.test.ts`],
     env: { DATABASE: database },
     testTimeout: 60_000,
   };
@@ -86,6 +86,7 @@ export default defineConfig({
       project('stack5', stack),
       project('stack4', { ...stack, env: { EXPRESS: '4' } }, express4),
       project('mariadb', on('mariadb', CONTRACT)),
+      project('mysql', on('mysql', CONTRACT, 'mariadb')),
       project('sqlite', on('sqlite', CORE_CONTRACT)),
       project('pglite', on('pglite', CORE_CONTRACT)),
       ...['postgres', 'mariadb', 'sqlite', 'pglite'].map(onLowest),

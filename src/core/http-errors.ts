@@ -2,6 +2,7 @@ import type { Response } from 'express';
 import createError from 'http-errors';
 import { aBoolean, anObject, aPath, aString, between, checkOptions, checkValue } from './options.js';
 import type { InputProblem } from './schema.js';
+import { needsReport, reportNoMore } from './report.js';
 import { shareClass } from './share-class.js';
 
 /** The shape of the errors that `abort`, `http-errors` and body-parser make. */
@@ -63,6 +64,23 @@ export function isHttpError(error: unknown): error is HttpError {
 export function httpError(status: number, detail?: string, headers?: HttpError['headers']): HttpError {
   const properties = { expose: true, ...(headers && { headers }) };
   return detail ? createError(status, detail, properties) : createError(status, properties);
+}
+
+export const RETRY_SOON = Object.freeze({ 'Retry-After': '1' });
+
+/**
+ * Has a library's error answered with a 503, unless it has a status. It does not become an HTTP error, which the router
+ * would keep from the application's error handlers.
+ */
+export function markAsBusy(error: unknown): void {
+  if (!(error instanceof Error) || 'status' in error || 'statusCode' in error || !Object.isExtensible(error))
+    return;
+  const hidden = (value: unknown): PropertyDescriptor => ({ value, writable: true, configurable: true });
+  reportNoMore(Object.defineProperties(error, { status: hidden(503), headers: hidden(RETRY_SOON) }));
+}
+
+export function isBusy(error: unknown): boolean {
+  return !needsReport(error) && (error as HttpError).status === 503;
 }
 
 /**

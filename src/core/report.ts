@@ -5,6 +5,17 @@ export type Receiver = (what: string, error: unknown) => unknown;
 
 export const receivers = shared('report receivers', () => new Set<Receiver>());
 
+const SETTLED = Symbol.for('express-pecan needs no report');
+
+/** Marks an error that has been reported already, or that is no fault, so that its answer adds no report. */
+export function reportNoMore<E extends object>(error: E): E {
+  return Object.defineProperty(error, SETTLED, { value: true });
+}
+
+export function needsReport(error: unknown): boolean {
+  return !(SETTLED in Object(error));
+}
+
 /** Reports a failure that no response can carry: to the `onReport` listeners, or to standard error if there are none. */
 export function report(what: string, error: unknown): void {
   if (receivers.size === 0) print(what, error);

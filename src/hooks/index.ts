@@ -19,5 +19,6 @@ export type {
   TransactionSettings,
   TransactionTiming,
 } from '../transactions/options.js';
+export type { TransactionStats } from '../transactions/database.js';
 export { TransactionHook } from '../transactions/transaction-hook.js';
 export { transactionsFor, type TransactionAdapters } from '../transactions/transactions-for.js';

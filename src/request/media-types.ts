@@ -8,6 +8,9 @@ export const MULTIPART = 'multipart/form-data';
 /** The HTTP methods that are expected to bring a body. */
 export const BODY_METHODS: readonly string[] = ['POST', 'PUT', 'PATCH'];
 
+/** The HTTP methods that are expected to store nothing. */
+export const READING_METHODS: readonly string[] = ['GET', 'HEAD', 'OPTIONS'];
+
 export const aMediaType: Rule = [
   "a content type such as 'text/plain'",
   (value) => typeof value === 'string' && /^[\w*.+-]+\/[\w*.+-]+ *(;[ -~]*)?$/.test(value),

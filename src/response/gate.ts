@@ -16,7 +16,7 @@ import { essenceOf, isJsonType } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { acknowledge, BufferedCalls, type Method } from './buffered-calls.js';
 import { cookiesOf, freezeCookies, setCookies, type Cookies } from './cookies.js';
-import { prepareProblem } from './problem.js';
+import { prepareProblem, statusOfFailure } from './problem.js';
 import { SentMask, type Caller } from './sent-mask.js';
 import { applyWriteHead, checkChunk, checkStatusLine } from './status-and-headers.js';
 
@@ -156,7 +156,7 @@ export class Gate {
     this.withdraw(error);
   }
 
-  /** Turns the buffered response into a 500, without its Location and new cookies. Returns whether it was JSON. */
+  /** Turns the buffered response into a 500 or a 503, without its Location and new cookies. Returns whether it was JSON. */
   withdraw(error: unknown): boolean {
     const res = this.#res;
     const isJson = isJsonType(essenceOf(res.getHeader('content-type')));
@@ -164,7 +164,7 @@ export class Gate {
     this.#isWithdrawn = true;
     res.removeHeader('location');
     setCookies(res, this.#earlyCookies);
-    this.replace(prepareProblem(res, { status: 500 }, isJson));
+    this.replace(prepareProblem(res, { status: statusOfFailure(res, error) }, isJson));
     return isJson;
   }
 

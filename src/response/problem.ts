@@ -1,9 +1,17 @@
 import { STATUS_CODES, type ServerResponse } from 'node:http';
 import escapeHtml from 'escape-html';
-import type { Response } from 'express';
+import type { NextFunction, Response } from 'express';
 import { PecanError } from '../core/errors.js';
-import { ClientLeft, dataToSend, isHttpError, Redirect, type HttpError } from '../core/http-errors.js';
-import { report, tellListeners } from '../core/report.js';
+import {
+  ClientLeft,
+  dataToSend,
+  isBusy,
+  isHttpError,
+  Redirect,
+  RETRY_SOON,
+  type HttpError,
+} from '../core/http-errors.js';
+import { needsReport, report, tellListeners } from '../core/report.js';
 import { isThenable } from '../core/steps.js';
 import { prefersJson } from '../request/accept.js';
 import { existingState, type RequestState } from '../request/context.js';
@@ -143,7 +151,8 @@ export function sendHttpError(
   jsonByDefault: boolean,
   debug?: Debug,
 ): void {
-  if (error.status >= 500) tellListeners(`a request was answered with ${error.status}`, error);
+  if (error.status >= 500 && needsReport(error))
+    tellListeners(`a request was answered with ${error.status}`, error);
   res.send(prepareHttpError(res, error, jsonByDefault, debug));
 }
 
@@ -167,9 +176,26 @@ export function sendUnexpected(
     [status, statusCode, res.statusCode].find(
       (code = 0) => Number.isInteger(code) && code >= 400 && code < 500,
     );
-  if (!refusal) report('a request was answered with 500', error);
-  res.send(prepareProblem(res, { status: refusal || 500, ...debug }, jsonByDefault));
+  if (!refusal && needsReport(error)) report('a request was answered with 500', error);
+  res.send(prepareProblem(res, { status: refusal || statusOfFailure(res, error), ...debug }, jsonByDefault));
   return true;
+}
+
+/** Gives 500, or 503 with `Retry-After` for a conflict. */
+export function statusOfFailure(res: Response, error: unknown): number {
+  if (!isBusy(error)) return 500;
+  res.set(RETRY_SOON);
+  return 503;
+}
+
+/** Returns what takes an error that comes after the headers: `next`, or with `problems.unexpected` a report. */
+export function lateErrorHandler(state: RequestState, next: NextFunction): NextFunction {
+  if (!state.res.headersSent || !answerStyle.get(state)?.problems?.unexpected) return next;
+  return (error?: unknown) => {
+    report('a request failed after its response had begun', error);
+    // Only a closed connection tells the client that the body is incomplete.
+    if (!state.res.writableEnded) state.req.socket.destroy();
+  };
 }
 
 function page(title: string, { status, detail, errors, omitted, stack, dispatch }: Facts): string {

@@ -11,7 +11,7 @@ import { styleOf } from '../json/jsonify.js';
 import { BodyReader, DEFAULT_BODY_LIMIT } from '../request/body.js';
 import { stateOf, storage, type RequestState } from '../request/context.js';
 import { answerStyle, checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
-import { clearFreshness, sendHttpError, sendUnexpected } from '../response/problem.js';
+import { clearFreshness, lateErrorHandler, sendHttpError, sendUnexpected } from '../response/problem.js';
 import { isWebResponse } from '../response/stream.js';
 import { Responder, type ResultSettings } from '../results/responder.js';
 import { checkSchemas, Input } from './input.js';
@@ -121,7 +121,7 @@ export function signature<S extends Signature>(
       if (!state.res.headersSent && !(outcome instanceof Redirect)) clearFreshness(state.res);
       if (isHttpError(outcome) && !state.res.headersSent) sendHttpError(state, outcome, true);
       else if (isWebResponse(outcome) || !sendUnexpected(state, outcome, true))
-        yield* answer(state, outcome, next);
+        yield* answer(state, outcome, lateErrorHandler(state, next));
     } finally {
       state.endWork();
     }

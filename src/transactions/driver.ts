@@ -1,6 +1,6 @@
-// What a transaction asks of the driver of its database.
+// What a transaction and the driver of its database ask of each other.
 import type { Isolation } from '../controllers/metadata.js';
-import type { DriverHost } from './driver-host.js';
+import type { Terms } from './dialects/dialect.js';
 
 /** Begins transactions on one database. Each adapter is a driver, and so are the functions of a hook of one's own. */
 export interface Driver<Handle> {
@@ -13,6 +13,23 @@ export interface Driver<Handle> {
   hasReadOnly: boolean;
   /** Describes the pool. It is asked at the first connection, since some libraries make theirs late. */
   pool?(): PoolFacts;
+}
+
+/** A transaction, as its driver sees it. `Transaction` says what each member does. */
+export interface DriverHost extends Pick<Terms, 'write' | 'isolation'> {
+  readonly isConnected: boolean;
+  readonly hasOnBegin: boolean;
+  readonly isInOnBegin: boolean;
+  termsWhile(isWanted: () => boolean): Terms;
+  connect<C>(acquire: () => PromiseLike<C>, giveBack: (connection: C) => unknown): Promise<C>;
+  disconnectBy(close: () => void): void;
+  release(): void;
+  runOnBegin(): Promise<unknown> | undefined;
+  failToBegin(error: unknown): void;
+  whyNotBegun(): Error;
+  noteStatement(sql: string): void;
+  noteResult(failure?: unknown): void;
+  noteCursor(): () => void;
 }
 
 /** What can be read of a pool's settings. */
@@ -32,8 +49,6 @@ export interface Begun<Handle> {
   /** Rolls the transaction back. It is also called after a commit that failed. */
   rollback(): unknown;
   clear?(error: Error | undefined): unknown;
-  /** Closes the connection, for a rollback that must not wait behind a statement or a cursor. */
-  disconnect?(): void;
   /** Changes the isolation level before the first statement. A lazy driver reads the level when it connects. */
   isolate?(level: Isolation): unknown;
   /** Calls `work` in the async context of the library's callback, where some libraries keep their transaction. */

@@ -1,20 +1,17 @@
 // Ends a request's transaction, at the moment when its response is first written to.
-import { setImmediate as turn } from 'node:timers/promises';
 import { matchedMetadata } from '../controllers/matched-metadata.js';
 import { within } from '../core/within.js';
 import { hookRunOf } from '../hooks/hook-run.js';
 import { hasOvertakenError } from '../hooks/late-error.js';
 import { addPendingTasks, storage, type RequestState } from '../request/context.js';
-import { whenFinished } from '../request/finished.js';
-import { essenceOf } from '../request/media-types.js';
 import { gateOf } from '../response/gate.js';
+import { afterLastCursor, mayStillStream } from './cursors.js';
 import { answerFailedCommit, answerWithError } from './failed-commit.js';
 import { ledgerOf } from './ledger.js';
 import { noteAnswer } from './own-scope.js';
 import type { Transaction } from './transaction.js';
 import type { Reader } from './unfinished-work.js';
 
-export const READING_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 const ROLLBACK_WAIT_MS = 1000;
 
 /** Commits if the request succeeded, and otherwise rolls back. The response is held until the promise settles. */
@@ -22,7 +19,7 @@ export async function endRequest(state: RequestState, transaction: Transaction<u
   if (state.clientLeft) {
     ledgerOf(state).rolledBack = true;
     // The method may be waiting for a cursor that nobody will read now.
-    if (transaction.unfinished.hasCursor) void transaction.rollback();
+    if (transaction.cursors.isOpen) void transaction.rollback();
     return whenSettled(state, () => rollBack(state, transaction));
   }
   if (transaction.write && state.res.statusCode < 400 && hasOvertakenError(state)) answerWithError(state);
@@ -31,9 +28,8 @@ export async function endRequest(state: RequestState, transaction: Transaction<u
   noteAnswer();
   if (transaction.isReadOnly) {
     transaction.finish();
-    if (transaction.database.driver.isAdapter) await giveCursorTimeToOpen(state);
-    const { hasRun, hasCursor, hasHadCursor } = transaction.unfinished;
-    if (hasRun || hasCursor || (hasHadCursor && !gateOf(state).ended)) return endLater(state, transaction);
+    const isStreaming = transaction.database.driver.isAdapter && (await mayStillStream(state, transaction));
+    if (isStreaming || transaction.unfinished.hasRun) return endLater(state, transaction);
   }
   let failure: { error: unknown } | undefined;
   await transaction.commit(heldResponse(state)).catch((error: unknown) => (failure = { error }));
@@ -53,22 +49,11 @@ function isSuccess(state: RequestState): boolean {
   return status < 400 && state.error === undefined && (keepsRedirects || !isRedirect);
 }
 
-/** An export often writes a heading just before it opens its cursor. */
-async function giveCursorTimeToOpen(state: RequestState): Promise<void> {
-  // The gate learns that the write was the last one only when that call has returned.
-  await Promise.resolve();
-  if (!gateOf(state).ended) await turn();
-}
-
 /** Lets the response go while a read-only transaction is still in use. It has nothing to store, or to report. */
 function endLater(state: RequestState, transaction: Transaction<unknown>): void {
-  const { res } = state;
   const { settlement } = hookRunOf(state);
-  const isEventStream = essenceOf(res.getHeader('content-type')) === 'text/event-stream';
   async function end(): Promise<void> {
-    // One cursor may follow another until the response is complete. An event stream never is.
-    if (transaction.unfinished.hasHadCursor && !isEventStream)
-      await new Promise<void>((resolve) => whenFinished(res, resolve));
+    await afterLastCursor(state, transaction);
     const reader = { isBlocked: () => state.clientLeft, isDone: () => settlement.done, isHeld: false };
     await transaction.commit(reader).catch(() => {});
     await release(state, transaction);

@@ -1,8 +1,8 @@
 // The errors that refuse work outside its transaction.
 import createError from 'http-errors';
-import { PecanError } from '../core/errors.js';
-import { Abandoned } from '../core/http-errors.js';
-import { report } from '../core/report.js';
+import { messageOf, PecanError } from '../core/errors.js';
+import { Abandoned, abandonmentIn, isHttpError, RETRY_SOON, standInFor } from '../core/http-errors.js';
+import { report, reportNoMore } from '../core/report.js';
 
 export function noTransaction(message: string, cause?: unknown): PecanError {
   return new PecanError('PECAN_NO_TRANSACTION', message, cause === undefined ? undefined : { cause });
@@ -13,6 +13,41 @@ export function rolledBackError(): PecanError {
     'The transaction is rolled back, so no more of its work may run. For work that must be stored all the same, such as a log, use run(work, { separate: true }).',
     new Abandoned('The transaction is rolled back.', true),
   );
+}
+
+/** Makes a new error each time, because some libraries write their SQL into its message. */
+export function notBegunError(cause: unknown): Error {
+  const error = standInFor(
+    cause,
+    noTransaction(`The transaction could not start: ${messageOf(cause)}.`, cause),
+  );
+  // Express answers with this status if the error never passes the hooks, as that of an `app.use` does not.
+  return isHttpError(cause) ? Object.assign(error, { status: cause.status, headers: cause.headers }) : error;
+}
+
+export function failedStatementError(): Error {
+  return new Error('The transaction was rolled back, since a statement in it had failed.');
+}
+
+export function lostCommitError(cause: unknown, wasSent: boolean): Error {
+  const outcome = wasSent
+    ? 'during the commit, so the work may have been stored'
+    : 'before the commit, so nothing was stored';
+  return new Error(`The connection ended ${outcome}: ${messageOf(cause)}`, { cause });
+}
+
+export function partialRunError(cause: unknown): PecanError {
+  return new PecanError(
+    'PECAN_COMMIT_BLOCKED',
+    'A run threw after it may have written, and a commit would store that part of it. Let its error fail the request, or give it { separate: true }.',
+    { cause },
+  );
+}
+
+/** Returns the error of `promise`. If that is only a client's leaving, it must not end a process that never awaits it. */
+export function quietIfAbandoned(promise: Promise<unknown>, error: unknown): unknown {
+  if (abandonmentIn(error)?.losesWork === false) promise.catch(() => {});
+  return error;
 }
 
 export function overError(): PecanError {
@@ -30,5 +65,5 @@ export function noConnection(when: string, likelyCause: string, cause?: unknown)
   const message = `No database connection came ${when}. ${likelyCause}`;
   const error = new PecanError('PECAN_NO_CONNECTION', message, cause ? { cause } : undefined);
   report('a transaction could not get a connection', error);
-  return createError(503, error);
+  return reportNoMore(createError(503, error, { headers: RETRY_SOON }));
 }

@@ -1,6 +1,6 @@
 import { asError } from '../core/errors.js';
 import { isHttpError, Redirect } from '../core/http-errors.js';
-import { report } from '../core/report.js';
+import { needsReport, report } from '../core/report.js';
 import { toPromise } from '../core/steps.js';
 import { hookRunOf } from '../hooks/hook-run.js';
 import type { RequestState } from '../request/context.js';
@@ -26,7 +26,7 @@ export async function answerFailedCommit(state: RequestState, thrown: unknown): 
   } else {
     discard(answer);
   }
-  if (state.res.statusCode >= 500) report('a commit failed', error);
+  if (state.res.statusCode >= 500 && needsReport(error)) report('a commit failed', error);
   if (answer !== error && answer instanceof Error && !isHttpError(answer) && !(answer instanceof Redirect))
     report('an onError hook failed', answer);
 }

@@ -3,7 +3,6 @@ import { ClientLeft } from '../core/http-errors.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
 import { continueIn } from '../hooks/hook-run.js';
 import type { RequestState, Scope } from '../request/context.js';
-import { whenFinished } from '../request/finished.js';
 import { ownSlot } from '../request/slot.js';
 import { gateOf } from '../response/gate.js';
 import type { Database } from './database.js';
@@ -76,13 +75,11 @@ export class RequestTransactions<Handle> {
     // Once the response is past its `after` hooks, nothing would end a new transaction.
     const isAnswered = (): boolean => gateOf(state).hasBegun || state.res.headersSent;
     if (isAnswered()) throw new ClientLeft();
-    const transaction: Transaction<Handle> = new Transaction(this.#database, {
+    const transaction = new Transaction(this.#database, {
       write,
       isolation: matchedMetadata.get(state)?.transactional?.isolation,
       outlivesCommit: !this.#database.beginsAtMethod,
-      // A method that waits behind its own cursor never settles, so its transaction must end without it.
-      onCursor: () =>
-        whenFinished(state.res, () => transaction.unfinished.hasCursor && gateOf(state).force()),
+      owner: 'request',
     });
     this.#transactions.set(state, transaction);
     try {

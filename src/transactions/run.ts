@@ -1,21 +1,22 @@
 // Decides which transaction a call of `run` works in, and carries out those that get one of their own.
 import { setImmediate as turn } from 'node:timers/promises';
+import { matchedMetadata } from '../controllers/matched-metadata.js';
 import type { Isolation } from '../controllers/metadata.js';
 import { ISOLATION_LEVELS } from '../controllers/transactional.js';
-import { ClientLeft, Redirect } from '../core/http-errors.js';
+import { Redirect } from '../core/http-errors.js';
 import type { Awaitable } from '../core/steps.js';
 import { storage, type RequestState } from '../request/context.js';
-import { whenFinished } from '../request/finished.js';
 import { slot } from '../request/slot.js';
 import { existingGate, gateOf, ORDER } from '../response/gate.js';
 import { isStreamingResult } from '../results/streaming.js';
+import { isExport } from './cursors.js';
 import type { Database } from './database.js';
-import { heldResponse, READING_METHODS } from './end-request.js';
+import { heldResponse } from './end-request.js';
 import { noConnection, noTransaction, rolledBackError } from './errors.js';
 import { answerFailedCommit } from './failed-commit.js';
 import type { RunOptions } from './options.js';
 import { currentRun, inside, noteAnswer, ownScope, transactionOfRun, type Run } from './own-scope.js';
-import { Transaction } from './transaction.js';
+import { Transaction, type TransactionKind } from './transaction.js';
 
 type Work<Handle, Result> = (handle: Handle) => Awaitable<Result>;
 
@@ -30,7 +31,7 @@ export async function run<Handle, Result>(
   const state = storage.getStore()?.state;
   if (state) watchForPipes(state);
   if (separate && outer?.phase === 'open') refuseIfHeldUpBy(outer, 'for a separate run');
-  if (separate) return runAlone(database, work, isolation, true);
+  if (separate) return runAlone(database, work, { write: true, isolation, mayTakeSpare: true, owner: 'run' });
   ownScope()?.signal?.throwIfAborted();
 
   if (outer?.isOpen && !isPastJoining(outer, state)) {
@@ -43,14 +44,18 @@ export async function run<Handle, Result>(
     throw rolledBackError();
   // A small pool would otherwise wait for the connection that this very request still has.
   if (outer?.phase === 'committed') await outer.clear();
-  if (outer?.unfinished.hasCursor) refuseIfHeldUpBy(outer, 'for a run beside an open cursor');
+  if (outer?.cursors.isOpen) refuseIfHeldUpBy(outer, 'for a run beside an open cursor');
   // Only an export keeps its connection for as long as this run lasts.
-  return runAlone(database, work, isolation, !!outer?.host.isConnected && outer.unfinished.hasHadCursor);
+  const mayTakeSpare = !!outer?.isConnected && outer.cursors.wasUsed;
+  // The router records the method only once its checks have passed.
+  const owner =
+    state?.reachedRoute && !matchedMetadata.get(state) && !state.res.headersSent ? 'check' : 'run';
+  return runAlone(database, work, { write: true, isolation, mayTakeSpare, owner });
 }
 
 /** Where there is one writer, a run and the transaction that awaits it would keep all others waiting too. */
 function refuseIfHeldUpBy(outer: Transaction<unknown>, when: string): void {
-  if (!outer.host.isConnected) return;
+  if (!outer.isConnected) return;
   const exclusive = outer.database.driver.pool?.().exclusive;
   if (exclusive === 'all' || (exclusive && outer.write))
     throw noConnection(
@@ -61,8 +66,8 @@ function refuseIfHeldUpBy(outer: Transaction<unknown>, when: string): void {
 
 /** A run would wait for ever behind a GET's cursor. One that follows a GET's answer may be there to write. */
 function isPastJoining(outer: Transaction<unknown>, state: RequestState | undefined): boolean {
-  if (!outer.isReadOnly || outer.host.isInOnBegin) return false;
-  if (outer.unfinished.hasCursor) return true;
+  if (!outer.isReadOnly || outer.isInOnBegin) return false;
+  if (outer.cursors.isOpen) return true;
   const gate = state && existingGate(state);
   const followsAnswer = outer.phase === 'finishing' || (!!gate?.hasBegun && storage.getStore() !== gate);
   return followsAnswer && !currentRun(outer.database);
@@ -84,12 +89,12 @@ async function streamMustJoin(state: RequestState, outer: Transaction<unknown>):
   await turn();
   const isEarly = !gateOf(state).hasBegun;
   // A statement would wait behind the cursor, and the cursor for the stream.
-  if (outer.unfinished.hasCursor && isEarly && outer.write)
+  if (outer.cursors.isOpen && isEarly && outer.write)
     throw noTransaction(
       'A cursor is open, so the run cannot join. Close it first, or give { separate: true }.',
     );
-  if (outer.unfinished.hasCursor) return false;
-  if (isEarly) return outer.isOpen && (outer.write || outer.host.isConnected);
+  if (outer.cursors.isOpen) return false;
+  if (isEarly) return outer.isOpen && (outer.write || outer.isConnected);
   await outer.decided();
   return false;
 }
@@ -100,7 +105,7 @@ async function join<Handle, Result>(
   isolation: Isolation | undefined,
 ): Promise<Result> {
   const rank = (level: Isolation | undefined): number => ISOLATION_LEVELS.indexOf(level as Isolation);
-  if (!isolation || rank(isolation) <= Math.max(rank(transaction.host.isolation), 0))
+  if (!isolation || rank(isolation) <= Math.max(rank(transaction.isolation), 0))
     return transaction.join(work);
   return transaction.join((handle) => transaction.isolate(isolation).then(() => work(handle)));
 }
@@ -108,21 +113,13 @@ async function join<Handle, Result>(
 async function runAlone<Handle, Result>(
   database: Database<Handle>,
   work: Work<Handle, Result>,
-  isolation: Isolation | undefined,
-  mayTakeSpare: boolean,
+  kind: TransactionKind,
 ): Promise<Result> {
   // Only a separate run gets here after the abort, and it may be there to record the failure.
   const signal = ownScope()?.signal?.aborted ? undefined : ownScope()?.signal;
-  const state = storage.getStore()?.state;
-  const onCursor = (): void => state && abortExportWithClient(state, transaction);
-  const transaction: Transaction<Handle> = new Transaction(database, {
-    write: true,
-    isolation,
-    mayTakeSpare,
-    onCursor,
-  });
+  const transaction = new Transaction(database, kind);
   const own: Run<Handle> = { kind: 'own', transaction, outer: currentRun(database) };
-  const abort = (): void => void transaction.abort(signal?.reason);
+  const abort = (): void => void (transaction.isActive && transaction.abort(signal?.reason));
   await transaction.start();
   signal?.addEventListener('abort', abort);
   try {
@@ -136,24 +133,13 @@ async function runAlone<Handle, Result>(
     await transaction.commit();
     return result;
   } catch (thrown) {
-    throw transaction.host.beginFailure?.error ?? thrown;
+    transaction.noteError(thrown);
+    throw transaction.beginFailure?.error ?? thrown;
   } finally {
     signal?.removeEventListener('abort', abort);
     await transaction.rollback();
     await Promise.all([transaction.runAfterCommit(), transaction.clear()]);
   }
-}
-
-/** An export that waits behind its own cursor would otherwise keep its connection for ever. */
-function abortExportWithClient(state: RequestState, transaction: Transaction<unknown>): void {
-  whenFinished(state.res, () => {
-    if (state.clientLeft && transaction.unfinished.hasCursor && isExport(state, transaction))
-      void transaction.abort(new ClientLeft());
-  });
-}
-
-function isExport(state: RequestState, { unfinished, host }: Transaction<unknown>): boolean {
-  return unfinished.hasHadCursor && !host.log.hasWrites && READING_METHODS.includes(state.req.method);
 }
 
 /** If a success response is sent from inside the run, commits its transaction before that response leaves. */
@@ -164,7 +150,6 @@ function commitBeforeAnswer(own: Run): void {
   gateOf(state).add(ORDER.ownTransactions, function* () {
     noteAnswer();
     if (transaction.phase !== 'open' || !own.isAnswering || state.res.statusCode >= 400) return;
-    // An export has nothing to store, and its cursor cannot end while the response is held.
     if (isExport(state, transaction)) return;
     yield transaction.commit(heldResponse(state)).catch((error: unknown) => answerFailedCommit(state, error));
   });

@@ -1,18 +1,27 @@
 import { matchedMetadata } from '../controllers/matched-metadata.js';
+import { isBusy, markAsBusy, RETRY_SOON } from '../core/http-errors.js';
 import { aFunction, checkOptions, checkValue } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
 import { DONE, existingHookRun, UNDO, WAITS_FOR_BODY } from '../hooks/hook-run.js';
 import { PecanHook } from '../hooks/hook.js';
 import { currentState, storage, type Context, type RequestState, type Scope } from '../request/context.js';
+import { READING_METHODS } from '../request/media-types.js';
 import { PROVIDE } from '../request/provide.js';
-import { Database } from './database.js';
-import { endRequest, READING_METHODS } from './end-request.js';
-import { noTransaction } from './errors.js';
+import { isConflict } from './conflicts.js';
+import { Database, type TransactionStats } from './database.js';
+import { endRequest } from './end-request.js';
+import { noTransaction, quietIfAbandoned } from './errors.js';
 import { RUN_RULES, type RunOptions, type TransactionOptions } from './options.js';
-import { transactionOfRun } from './own-scope.js';
+import { ownScope, transactionOfRun } from './own-scope.js';
 import { RequestTransactions, wantsNone } from './request-transactions.js';
 import { run } from './run.js';
 import type { Transaction } from './transaction.js';
+
+/**
+ * Returns the handle that a library's models should join, if there is one. It throws after a rollback, or the rest of
+ * the failed work would be stored. After a commit, and in actions, models work outside any transaction.
+ */
+export let handleToJoin: (hook: TransactionHook) => unknown;
 
 /**
  * Wraps each request in a transaction, which is committed before the first byte of the response leaves.
@@ -28,6 +37,14 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
 
   readonly #database: Database<Handle>;
   readonly #requests: RequestTransactions<Handle>;
+
+  static {
+    handleToJoin = (hook) => {
+      const transaction = hook.#find();
+      const isRefused = transaction?.isRolledBack && !ownScope()?.isAftermath;
+      return transaction?.isOpen || isRefused ? transaction.handle : undefined;
+    };
+  }
 
   constructor(options: TransactionOptions<Handle>) {
     super();
@@ -46,14 +63,26 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
     return (transaction ? transaction.handle : this.#database.reads?.handle) as Current;
   }
 
+  /** Whether `current()` would return a transaction here. */
+  get isOpen(): boolean {
+    return this.#find()?.isUsable ?? false;
+  }
+
+  /** Returns how busy the pool is, and how this hook's transactions have ended so far. */
+  stats(): TransactionStats {
+    return this.#database.stats();
+  }
+
   /**
-   * Runs `work` in the open transaction, or else in one of its own. Either all of it is stored, or none of it.
+   * Runs `work` in the open transaction, or else in one of its own. Either all of it is stored, or none of it. The
+   * exception is a joined run whose error you catch, if it wrote only through a `select`, as in `select debit(10)`.
    * @example await db.run(() => db.current().query('delete from sessions'));
    */
-  async run<Result>(work: (handle: Handle) => Awaitable<Result>, options?: RunOptions): Promise<Result> {
-    checkValue('run: the work', work, aFunction);
-    if (options !== undefined) checkOptions('run', options, RUN_RULES);
-    return await run(this.#database, this.#find(), work, options ?? {});
+  run<Result>(work: (handle: Handle) => Awaitable<Result>, options?: RunOptions): Promise<Result> {
+    const result: Promise<Result> = this.#run(work, options).catch((error: unknown) => {
+      throw quietIfAbandoned(result, error);
+    });
+    return result;
   }
 
   /** Runs `action` once the open transaction has committed. It never runs for a request that only reads. */
@@ -86,7 +115,23 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
     const state = context as RequestState;
     const transaction = this.#requests.of(state);
     // A transaction that is still starting will see that the response has gone, and roll itself back.
-    return transaction?.phase === 'open' ? endRequest(state, transaction) : DONE;
+    const wasAborted = transaction?.isRolledBack && state.clientLeft;
+    return transaction?.phase === 'open' || wasAborted ? endRequest(state, transaction) : DONE;
+  }
+
+  /** Makes a conflict a 503 with `Retry-After`. The error stays the library's own. */
+  override onError(context: Context, error: unknown): unknown {
+    this.#requests.of(context as RequestState)?.noteError(error);
+    if (isConflict(error)) markAsBusy(error);
+    // An error handler of the application's may go by the status alone.
+    if (isBusy(error) && !context.res.headersSent) context.res.set(RETRY_SOON);
+    return undefined;
+  }
+
+  async #run<Result>(work: (handle: Handle) => Awaitable<Result>, options?: RunOptions): Promise<Result> {
+    checkValue('run: the work', work, aFunction);
+    if (options !== undefined) checkOptions('run', options, RUN_RULES);
+    return await run(this.#database, this.#find(), work, options ?? {});
   }
 
   #find(): Transaction<Handle> | undefined {

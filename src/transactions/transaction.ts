@@ -1,4 +1,4 @@
-// The life cycle of a transaction. Six rules hold for every driver:
+// The life cycle of a transaction. Nine rules hold for every driver:
 //
 // 1. A 2xx or 3xx means that the work is stored: `commit` settles before the status and headers are
 //    sent, and rejects if the work was not stored.
@@ -8,6 +8,9 @@
 //    go further, and give back only a connection whose end the database confirmed.
 // 5. A run is all or nothing: `commit` waits for the joined runs, and refuses to store part of one that threw.
 // 6. Requests never wait on each other for ever: every connection is taken through a `Lease`.
+// 7. Nothing waits for a client that has left: the lease of a transaction that `isAbandoned` leaves the queue.
+// 8. A doomed transaction frees its connection in bounded time: a rollback has 5 s, and a client that left 30 s.
+// 9. A conflict is not a fault of the server: `noteError` makes it a 503.
 //
 //   starting ─▶ open ─▶ finishing ─▶ committing ─▶ committed ───▶ cleared
 //       │         │         │             ▼
@@ -16,18 +19,27 @@
 //
 // Only a read-only transaction is ever 'finishing': its response has begun, and its runs or cursors may be at work.
 // Under a lazy driver it has no connection until its first statement.
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as turn } from 'node:timers/promises';
 import type { Isolation } from '../controllers/metadata.js';
 import { messageOf, PecanError } from '../core/errors.js';
-import { Redirect } from '../core/http-errors.js';
+import { markAsBusy, Redirect } from '../core/http-errors.js';
 import { report, reporting } from '../core/report.js';
 import type { Awaitable } from '../core/steps.js';
+import { within } from '../core/within.js';
+import { storage, type RequestState } from '../request/context.js';
+import { slot } from '../request/slot.js';
+import { isConflict } from './conflicts.js';
+import type { ConnectionQueue } from './connection-queue.js';
+import { Cursors, endWithResponse } from './cursors.js';
 import type { Database } from './database.js';
-import { DriverHost } from './driver-host.js';
-import type { Begun } from './driver.js';
-import { noTransaction, rolledBackError } from './errors.js';
-import { currentRun, inside, runActions, type Run } from './own-scope.js';
+import type { Terms } from './dialects/dialect.js';
+import type { Begun, DriverHost } from './driver.js';
+import { notBegunError, noTransaction, partialRunError, rolledBackError } from './errors.js';
+import { Lease, UNANSWERED_MS, type Claimant } from './lease.js';
+import { currentRun, innermostUnjoined, inside, ownScope, runActions, type Run } from './own-scope.js';
 import { NO_READER, UnfinishedWork, type Reader } from './unfinished-work.js';
+import { WriteLog } from './write-log.js';
 
 type Phase =
   | 'starting'
@@ -47,26 +59,41 @@ export interface TransactionKind {
   outlivesCommit?: boolean;
   /** Whether it may take the connection that other transactions leave free. */
   mayTakeSpare?: boolean;
-  /** It is called just before the first cursor is opened. */
-  onCursor?(): void;
+  /** A request's transaction and a check's run are of no use without their client. Any other run goes on. */
+  owner?: 'request' | 'check' | 'run';
 }
 
-/** One database transaction, which tracks its phase and gives out its handle only while that is safe to use. */
-export class Transaction<Handle> {
-  readonly write: boolean;
-  readonly host: DriverHost;
-  readonly unfinished = new UnfinishedWork();
+const connectedIn = slot<Transaction<unknown>[]>('connected transactions');
 
-  readonly #outlivesCommit: boolean;
+/** One database transaction, which tracks its phase and gives out its handle only while that is safe to use. */
+export class Transaction<Handle> implements DriverHost, Claimant {
+  readonly write: boolean;
+  readonly log = new WriteLog();
+  readonly cursors = new Cursors();
+  readonly unfinished = new UnfinishedWork(this.cursors);
+
+  readonly #kind: TransactionKind;
+  readonly #state: RequestState | undefined = storage.getStore()?.state;
+  /** It is bound to the transaction's async context, since a lazy driver calls it from that of the first statement. */
+  readonly #onBegin: (() => Promise<unknown>) | undefined;
   /** The actions that were passed to `afterCommit` while the transaction was open. */
   readonly #actions: (() => unknown)[] = [];
   #phase: Phase = 'starting';
+  #isolation: Isolation | undefined;
+  #lease: Lease | undefined;
   #begun: Begun<Handle> | undefined;
+  #disconnect: (() => void) | undefined;
   #committing: Promise<void> | undefined;
   #ending: Promise<void> | undefined;
   #onDecided: (() => void)[] | undefined;
+  #beginFailure: { error: unknown } | undefined;
   /** Why the connection must not be reused. */
   #failure: unknown;
+  /** The error of a conflict that no later statement has recovered from. */
+  #conflict: unknown;
+  #hadConflict = false;
+  #hadConnection = false;
+  #isCut = false;
   #isStub = false;
   #isCleared = false;
 
@@ -75,8 +102,10 @@ export class Transaction<Handle> {
     kind: TransactionKind,
   ) {
     this.write = kind.write;
-    this.#outlivesCommit = kind.outlivesCommit ?? false;
-    this.host = new DriverHost(this, kind, database.settings.onBegin && (() => this.#callOnBegin()));
+    this.#kind = kind;
+    this.#onBegin = database.settings.onBegin && AsyncResource.bind(this.#callOnBegin, undefined, this);
+    this.#isolation = database.settings.isolation;
+    if (kind.isolation) this.#changeIsolation(kind.isolation);
   }
 
   /** Returns a stub transaction around a handle that a unit test provides. It starts open, and uses no database. */
@@ -112,7 +141,9 @@ export class Transaction<Handle> {
 
   /** Whether code that kept the handle could still reach the connection, so that `clear` should wait for it. */
   get isStillLent(): boolean {
-    return !!this.#begun?.lastsUntilCleared && (this.#outlivesCommit || this.isRolledBack);
+    return (
+      !!this.#begun?.lastsUntilCleared && !this.#isCut && (!!this.#kind.outlivesCommit || this.isRolledBack)
+    );
   }
 
   /** Enters the async context in which the library expects the transaction's work, if it has one. */
@@ -121,30 +152,66 @@ export class Transaction<Handle> {
   }
 
   get handle(): Handle {
-    const isUsable = this.isOpen || (this.isStillLent && !this.isRolledBack && !this.#isCleared);
-    if (this.#begun && isUsable) return this.#begun.handle;
+    if (this.isUsable) return (this.#begun as Begun<Handle>).handle;
     throw this.#whyNotOpen();
   }
 
   /** Whether the running code may work in it. `onBegin` may before the transaction is open, and while a commit waits for it. */
   get isOpen(): boolean {
-    return this.isActive || (['starting', 'committing'].includes(this.#phase) && this.host.isInOnBegin);
+    return (
+      this.isActive || ((this.#phase === 'starting' || this.#phase === 'committing') && this.isInOnBegin)
+    );
+  }
+
+  /** Whether `handle` would give the handle, and not throw. */
+  get isUsable(): boolean {
+    return !!this.#begun && (this.isOpen || (this.isStillLent && !this.isRolledBack && !this.#isCleared));
+  }
+
+  get isolation(): Isolation | undefined {
+    return this.#isolation;
+  }
+
+  /** Whether it has a connection, or is waiting for one. */
+  get isConnected(): boolean {
+    return this.#lease !== undefined;
+  }
+
+  /** What kept it from beginning. Its statements fail with other errors, which libraries wrap. */
+  get beginFailure(): { error: unknown } | undefined {
+    return this.#beginFailure;
+  }
+
+  get hasOnBegin(): boolean {
+    return this.#onBegin !== undefined;
+  }
+
+  /** Whether the running code belongs to `onBegin`, whose statements go ahead of all others. */
+  get isInOnBegin(): boolean {
+    return this.hasOnBegin && innermostUnjoined(this.#ownRun())?.kind === 'onBegin';
+  }
+
+  /** A check is also left behind when a timeout answers for it. */
+  get hasClientLeft(): boolean {
+    const [state, { owner }] = [this.#state, this.#kind];
+    if (!state || owner === 'run') return false;
+    return state.clientLeft || (owner === 'check' && state.res.headersSent && state.res.statusCode >= 500);
+  }
+
+  get isAbandoned(): boolean {
+    return (this.#phase === 'open' || this.#phase === 'starting') && this.hasClientLeft;
   }
 
   async start(): Promise<void> {
-    const {
-      host,
-      database: { driver },
-    } = this;
+    const { driver } = this.database;
     try {
       this.#begun = await (driver.isLazy
-        ? driver.begin(host)
-        : host.connect(() => driver.begin(host), discardLate));
-      const onBegin = driver.isLazy ? undefined : host.runOnBegin();
-      if (onBegin) await onBegin;
+        ? driver.begin(this)
+        : this.connect(() => driver.begin(this), discardLate));
+      if (!driver.isLazy && this.hasOnBegin) await this.runOnBegin();
       this.#phase = 'open';
     } catch (error) {
-      host.failToBegin(error);
+      this.failToBegin(error);
       if (this.#begun) await this.#rollBack();
       this.#phase = 'never started';
       await this.clear();
@@ -152,9 +219,84 @@ export class Transaction<Handle> {
     }
   }
 
+  termsWhile(isWanted: () => boolean): Terms {
+    const { write, isolation, database } = this;
+    return { write, isolation, connectTimeout: database.connectTimeout, isWanted };
+  }
+
+  /** Waits for a turn and for `acquire`, but not for ever. A connection that comes too late goes to `giveBack`. */
+  connect<C>(acquire: () => PromiseLike<C>, giveBack: (connection: C) => unknown): Promise<C> {
+    const state = this.#state;
+    if (state) connectedIn.set(state, [...(connectedIn.get(state) ?? []).filter(isConnected), this]);
+    this.#lease = new Lease(this);
+    return this.#lease.take(acquire, giveBack, this.#kind.mayTakeSpare ?? false);
+  }
+
+  turnsHeld(): ConnectionQueue[] {
+    const runs = [...(ownScope()?.transactions.values() ?? [])] as Partial<Run>[];
+    const ofRequest = (this.#state && connectedIn.get(this.#state)) ?? [];
+    return [...ofRequest, ...runs.map((run) => run.transaction)].flatMap((other) =>
+      other instanceof Transaction && other.database !== this.database && other.#lease?.hasTurn
+        ? other.database.queue
+        : [],
+    );
+  }
+
+  /** Says how to close the connection, for a rollback that must not wait behind a statement or a cursor. */
+  disconnectBy(close: () => void): void {
+    this.#disconnect = close;
+  }
+
+  disconnect(): void {
+    this.#disconnect?.();
+  }
+
+  /** Says that the connection is back in its pool, or is no longer wanted. */
+  release(): void {
+    this.#hadConnection ||= !!this.#lease?.isHolding;
+    this.#lease?.end();
+    this.#lease = undefined;
+  }
+
+  runOnBegin(): Promise<unknown> | undefined {
+    return this.#onBegin?.();
+  }
+
+  failToBegin(error: unknown): void {
+    this.#beginFailure ??= { error };
+  }
+
+  whyNotBegun(): Error {
+    return notBegunError(this.#beginFailure?.error);
+  }
+
+  noteStatement(sql: string): void {
+    this.log.hasStatements = true;
+    if (this.write) this.log.note(sql, this.isInOnBegin ? undefined : this.#ownRun());
+  }
+
+  /** Hears how a statement ended. After a conflict, only a return to a savepoint succeeds. */
+  noteResult(failure?: unknown): void {
+    if (failure === undefined) this.#conflict = undefined;
+    else if (isConflict(failure)) this.#noteConflict(failure);
+  }
+
+  /** Counts a cursor or a COPY, which has the connection to itself until the returned function is called. */
+  noteCursor(): () => void {
+    if (this.#state && !this.cursors.wasUsed)
+      endWithResponse(this.#state, this, this.#kind.owner !== 'request');
+    return this.cursors.add(() => this.unfinished.announceChange());
+  }
+
+  /** Makes `error` a 503 if it is a conflict, or if it follows one that the application caught. */
+  noteError(error: unknown): void {
+    if (isConflict(error)) this.#noteConflict(error);
+    if (this.#conflict) markAsBusy(error);
+  }
+
   async isolate(level: Isolation): Promise<void> {
-    if (level === this.host.isolation) return;
-    this.host.changeIsolation(level);
+    if (level === this.#isolation) return;
+    this.#changeIsolation(level);
     await this.#begun?.isolate?.(level);
   }
 
@@ -163,15 +305,15 @@ export class Transaction<Handle> {
     const { database, handle } = this;
     const run: Run<Handle> = { kind: 'joined', transaction: this, outer: currentRun(database) };
     // The statements of a hook of one's own cannot be seen, so any run may have written.
-    if (this.write && !database.driver.isAdapter) this.host.log.noteWrite(run);
-    const ended = this.unfinished.addRun(run);
+    if (this.write && !database.driver.isAdapter) this.log.noteWrite(run);
+    this.unfinished.addRun(run);
     try {
       return await inside(run, () => work(handle));
     } catch (error) {
       if (!(error instanceof Redirect)) run.failure = { error };
       throw error;
     } finally {
-      ended();
+      this.unfinished.removeRun(run);
     }
   }
 
@@ -206,12 +348,13 @@ export class Transaction<Handle> {
     return this.ended();
   }
 
-  /** Rolls back and clears at once, though its work may be in the middle of a statement and may never finish. */
+  /** Ends it at once, though its work may be in the middle of a statement and may never finish. */
   async abort(reason: unknown): Promise<void> {
-    if (!this.isActive) return;
-    this.#failure = reason;
-    this.#begun?.disconnect?.();
-    await this.rollback();
+    if (this.#phase === 'committed') return;
+    this.#cut(reason);
+    // The code that is starting or committing will fail now, and clear it.
+    if ((this.#phase === 'starting' || this.#phase === 'committing') && this.#disconnect) return;
+    if (this.isActive) await this.rollback();
     await this.clear();
   }
 
@@ -231,7 +374,43 @@ export class Transaction<Handle> {
     const clearing = reporting('clearing a transaction failed', () => this.#begun?.clear?.(error));
     this.#isCleared = true;
     await clearing;
-    this.host.release();
+    this.release();
+    if (this.#hadConnection) this.database.counts[this.#phase === 'committed' ? 'committed' : 'rolledBack']++;
+  }
+
+  #cut(reason: unknown): void {
+    this.#isCut = true;
+    this.#failure ??= reason;
+    this.disconnect();
+  }
+
+  #noteConflict(error: unknown): void {
+    if (!this.#hadConflict) this.database.counts.conflicts++;
+    this.#hadConflict = true;
+    this.#conflict ??= error;
+    markAsBusy(error);
+  }
+
+  /** A database allows this only before the first statement. */
+  #changeIsolation(level: Isolation): void {
+    if (!this.database.driver.isAdapter)
+      throw new PecanError(
+        'PECAN_INVALID_OPTION',
+        "'isolation' needs an adapter from transactionsFor. In a hook of your own, set the level when it starts.",
+      );
+    if (this.log.hasStatements)
+      throw new PecanError(
+        'PECAN_INVALID_OPTION',
+        `The transaction has made a statement, so it is too late for the isolation level '${level}'. Ask for it earlier, with @transactional({ isolation }) or the adapter's option.`,
+      );
+    this.#isolation = level;
+  }
+
+  /** Returns the innermost run on this transaction. A separate run inside it may be using its handle. */
+  #ownRun(): Run | undefined {
+    let run: Run | undefined = currentRun(this.database);
+    while (run && run.transaction !== this) run = run.outer;
+    return run;
   }
 
   #decide(phase: 'finishing' | 'committing' | 'rolling back'): void {
@@ -249,7 +428,7 @@ export class Transaction<Handle> {
 
   #whyNotOpen(): Error {
     if (this.isRolledBack) return rolledBackError();
-    if (this.#phase === 'never started') return this.host.whyNotBegun();
+    if (this.#phase === 'never started') return this.whyNotBegun();
     return noTransaction(
       `The transaction is ${this.#phase}. Await all work before answering, or give it a transaction of its own with run().`,
     );
@@ -259,9 +438,10 @@ export class Transaction<Handle> {
     try {
       if (this.unfinished.delays(reader)) await this.unfinished.finish(reader, () => this.isActive);
       if (!this.isActive) throw this.#whyNotOpen();
-      const partial = this.host.log.findPartialRun();
+      const partial = this.log.findPartialRun();
       if (partial) throw partialRunError(partial.error);
     } catch (error) {
+      this.noteError(error);
       await this.rollback();
       throw error;
     }
@@ -275,8 +455,10 @@ export class Transaction<Handle> {
       this.#phase = 'committed';
     } catch (error) {
       this.#failure = error ?? 'The commit failed.';
+      const reason = this.#beginFailure?.error ?? this.#conflict ?? error;
+      this.noteError(reason);
       await this.#rollBack();
-      throw this.host.beginFailure?.error ?? error;
+      throw reason;
     }
   }
 
@@ -286,8 +468,13 @@ export class Transaction<Handle> {
     await turn();
     try {
       // The rollback would wait for ever behind a cursor that nobody reads.
-      if (this.unfinished.hasCursor) this.#begun?.disconnect?.();
-      await this.#begun?.rollback();
+      if (this.cursors.isOpen) this.disconnect();
+      if (!(await within(UNANSWERED_MS, Promise.resolve(this.#begun?.rollback())))) {
+        this.#cut(
+          new Error(`The database did not answer in ${UNANSWERED_MS} ms, so the connection is closed.`),
+        );
+        report('a rollback failed', this.#failure);
+      }
     } catch (error) {
       this.#failure = error ?? 'The rollback failed.';
       report('a rollback failed', error);
@@ -296,12 +483,8 @@ export class Transaction<Handle> {
   }
 }
 
-function partialRunError(cause: unknown): PecanError {
-  return new PecanError(
-    'PECAN_COMMIT_BLOCKED',
-    'A run threw after it may have written, and a commit would store that part of it. Let its error fail the request, or give it { separate: true }.',
-    { cause },
-  );
+function isConnected(transaction: Transaction<unknown>): boolean {
+  return transaction.isConnected;
 }
 
 /** Ends a transaction that began after the wait for it was over. */

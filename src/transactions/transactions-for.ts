@@ -1,6 +1,6 @@
 import { anIsolation } from '../controllers/transactional.js';
 import { PecanError } from '../core/errors.js';
-import { checkOptions, type Rule } from '../core/options.js';
+import { aBoolean, checkOptions, checkValue, type Rule } from '../core/options.js';
 import { drizzleDriver } from './adapters/drizzle.js';
 import { knexDriver } from './adapters/knex.js';
 import { kyselyDriver } from './adapters/kysely.js';
@@ -8,6 +8,7 @@ import { mysql2Driver, mysql2Reads } from './adapters/mysql2.js';
 import { pgDriver } from './adapters/pg.js';
 import { pgliteDriver } from './adapters/pglite.js';
 import { prismaDriver } from './adapters/prisma.js';
+import { joinModels } from './adapters/sequelize-cls.js';
 import { sequelizeDriver, sequelizeReads } from './adapters/sequelize.js';
 import { sqliteDriver, sqliteReads } from './adapters/sqlite.js';
 import { typeormDriver } from './adapters/typeorm.js';
@@ -15,7 +16,7 @@ import { warnIfOld, type LibraryName } from './adapters/versions.js';
 import { CONNECT_TIMEOUT_MS, Database } from './database.js';
 import type { Driver } from './driver.js';
 import { SETTINGS_RULES, type AdapterOptions, type TransactionOptions } from './options.js';
-import { TransactionHook } from './transaction-hook.js';
+import { handleToJoin, TransactionHook } from './transaction-hook.js';
 
 // Each adapter's parameter has just enough of its library's shape to infer the handle's type. Where a library has
 // overloads, inference sees only the last.
@@ -31,6 +32,11 @@ type Options<Handle, Reads> = AdapterOptions<Known<Handle>> & {
    */
   reads?: Reads;
 };
+
+interface SequelizeOptions {
+  /** Whether queries join the transaction without `{ transaction }`. It covers every Sequelize in the process. */
+  cls?: boolean;
+}
 
 /** Keeps the compiler from inferring `T` from this place. */
 type Known<T> = [T][T extends unknown ? 0 : never];
@@ -88,12 +94,12 @@ export interface TransactionAdapters {
     options?: Options<Handle, Reads>,
   ): TransactionHook<Handle, Shared<Handle, Reads>>;
   /**
-   * Takes a Sequelize instance whose dialect is `'postgres'` or `'mysql'`. Pass the handle as each query's `transaction`.
+   * Takes a Sequelize instance whose dialect is `'postgres'` or `'mysql'`. With `cls`, its models join the transaction.
    * `reads` must be the same instance, and `current()` then gives `null` in a request that only reads.
    */
   sequelize<Handle, Reads extends object | undefined = undefined>(
     db: { transaction(): Promise<Handle> },
-    options?: Options<Handle, Reads>,
+    options?: Options<Handle, Reads> & SequelizeOptions,
   ): TransactionHook<Handle, [Reads] extends [undefined] ? Handle : Handle | null>;
   /** Takes a `DataSource` for PostgreSQL or MySQL. The handle is an `EntityManager`, for `reads` too. */
   typeorm<Manager>(
@@ -131,6 +137,15 @@ function adapter(
   };
 }
 
+const sequelizeHook = adapter('sequelize', 'sequelize', sequelizeDriver, sequelizeReads);
+
+function sequelize(db: unknown, { cls = false, ...options }: SequelizeOptions = {}): never {
+  checkValue("transactionsFor.sequelize: 'cls'", cls, aBoolean);
+  const hook: TransactionHook = sequelizeHook(db, options);
+  if (cls) joinModels(db as object, () => handleToJoin(hook));
+  return hook as never;
+}
+
 /**
  * A `TransactionHook` for each well-known database library, with `begin: 'method'`.
  * @example
@@ -146,6 +161,6 @@ export const transactionsFor: TransactionAdapters = {
   drizzle: adapter('drizzle', 'drizzle-orm', drizzleDriver),
   knex: adapter('knex', 'knex', knexDriver),
   prisma: adapter('prisma', '@prisma/client', prismaDriver),
-  sequelize: adapter('sequelize', 'sequelize', sequelizeDriver, sequelizeReads),
+  sequelize,
   typeorm: adapter('typeorm', 'typeorm', typeormDriver, (reads) => (reads as { manager: unknown }).manager),
 };

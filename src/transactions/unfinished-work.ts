@@ -1,5 +1,6 @@
 import { PecanError } from '../core/errors.js';
 import { within } from '../core/within.js';
+import type { Cursors } from './cursors.js';
 import type { Run } from './own-scope.js';
 
 const POLL_MS = 50;
@@ -22,45 +23,33 @@ export const NO_READER: Reader = { isBlocked: () => false, isDone: () => true, i
 
 /** The joined runs and the cursors that are still using a transaction, and that its commit must wait for. */
 export class UnfinishedWork {
-  readonly #runs = new Set<Run>();
-  #cursors = 0;
-  #hasHadCursor = false;
-  #announceChange: (() => void) | undefined;
+  readonly #runs: Run[] = [];
+  readonly #cursors: Cursors;
+  #announce: (() => void) | undefined;
+
+  constructor(cursors: Cursors) {
+    this.#cursors = cursors;
+  }
 
   get hasRun(): boolean {
-    return this.#runs.size > 0;
+    return this.#runs.length > 0;
   }
 
-  get hasCursor(): boolean {
-    return this.#cursors > 0;
+  addRun(run: Run): void {
+    this.#runs.push(run);
   }
 
-  get hasHadCursor(): boolean {
-    return this.#hasHadCursor;
+  removeRun(run: Run): void {
+    this.#runs.splice(this.#runs.indexOf(run), 1);
+    this.announceChange();
   }
 
-  /** Call the returned function when the run has ended. */
-  addRun(run: Run): () => void {
-    this.#runs.add(run);
-    return () => {
-      this.#runs.delete(run);
-      this.#announceChange?.();
-    };
-  }
-
-  /** Call the returned function when the cursor is closed. A second call does nothing. */
-  addCursor(): () => void {
-    let isOpen = (this.#hasHadCursor = true);
-    this.#cursors++;
-    return () => {
-      if (isOpen) this.#cursors--;
-      isOpen = false;
-      this.#announceChange?.();
-    };
+  announceChange(): void {
+    this.#announce?.();
   }
 
   delays(reader: Reader): boolean {
-    return this.hasCursor || this.#hasRunToAwait(reader);
+    return this.#cursors.isOpen || this.#hasRunToAwait(reader);
   }
 
   /** Waits while there is work and `isWanted()` holds. It rejects if the work is stuck. */
@@ -69,24 +58,24 @@ export class UnfinishedWork {
     while (isWanted() && this.delays(reader)) {
       const isStuck = reader.isBlocked() || (reader.isDone() && !this.#hasRunToAwait(reader));
       if (!isStuck) movedAt = performance.now();
-      else if (performance.now() - movedAt > (this.hasCursor ? CURSOR_GRACE_MS : RUN_GRACE_MS))
+      else if (performance.now() - movedAt > (this.#cursors.isOpen ? CURSOR_GRACE_MS : RUN_GRACE_MS))
         throw this.#whyStuck();
       await within(POLL_MS, this.#nextChange());
     }
   }
 
   #hasRunToAwait({ isHeld }: Reader): boolean {
-    return this.hasRun && (!isHeld || [...this.#runs].some((run) => !run.isAnswering));
+    return this.hasRun && (!isHeld || this.#runs.some((run) => !run.isAnswering));
   }
 
   #nextChange(): Promise<void> {
-    return new Promise((announce) => (this.#announceChange = announce));
+    return new Promise((announce) => (this.#announce = announce));
   }
 
   #whyStuck(): PecanError {
     return new PecanError(
       'PECAN_COMMIT_BLOCKED',
-      this.hasCursor
+      this.#cursors.isOpen
         ? 'A cursor or a COPY is still open, so the transaction cannot commit. Read it to its end or close it first, or stream it from a GET.'
         : 'A run has not finished, and may be waiting for the response, which waits for the commit. Await it before answering, or give it { separate: true }.',
     );

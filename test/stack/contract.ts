@@ -7,8 +7,9 @@ import { appOf, captureReports, eventually, listen, routerOf } from '../support/
 export const DATABASE = process.env.DATABASE ?? 'postgres';
 export const { default: database } = await import(`./databases/${DATABASE}.ts`);
 export const IS_POSTGRES = DATABASE === 'postgres' || DATABASE === 'pglite';
+export const IS_MYSQL = DATABASE === 'mariadb' || DATABASE === 'mysql';
 /** The others are inside the process, and have one writer at a time. */
-export const IS_SERVER = DATABASE === 'postgres' || DATABASE === 'mariadb';
+export const IS_SERVER = DATABASE === 'postgres' || IS_MYSQL;
 
 export const NAMES = Object.keys(database.libraries);
 export const ROUTES = [
@@ -29,7 +30,7 @@ export function useDatabase() {
   beforeAll(async () => {
     server = await database.launch();
     await ask('create table entries (id int primary key)');
-    if (DATABASE !== 'mariadb')
+    if (!IS_MYSQL)
       await ask('create table children (parent int references entries deferrable initially deferred)');
   });
   afterAll(() => server.remove());

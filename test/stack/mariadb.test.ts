@@ -10,6 +10,8 @@ import { EXAMPLES, checkTypes, folderFor, runExample } from '../support/docs.js'
 import { signal } from '../support/http.js';
 import {
   ask,
+  DATABASE,
+  database,
   NAMES,
   noneIsOpen,
   openDatabase,
@@ -20,11 +22,12 @@ import {
   stored,
   useDatabase,
 } from './contract.js';
+import { prismaOn } from './databases/mariadb.js';
 
 useDatabase();
 beforeAll(async () => {
   await ask('create table locks (id int primary key, n int)');
-  await ask('insert into locks select seq, 0 from seq_1_to_100');
+  await ask(`insert into locks select seq, 0 from ${database.series(100)}`);
   await ask('create table scratch (id int)');
 });
 
@@ -37,7 +40,7 @@ async function openRival() {
   onTestFinished(() => rival.destroy());
   await rival.query('begin');
   await rival.query('update locks set n = n + 1 where id = 2');
-  await rival.query('insert into scratch select seq from seq_1_to_50');
+  await rival.query(`insert into scratch select seq from ${database.series(50)}`);
   return rival;
 }
 
@@ -59,7 +62,7 @@ describe.each(NAMES)('%s', (name) => {
         (deadlock, next) => Promise.all([deadlock(), sleep(0).then(next)]),
       ],
       ['that is caught, with nothing after it', (deadlock) => deadlock()],
-    ])('a deadlock %s is a 500, and stores no row', async (_how, goOn) => {
+    ])('a deadlock %s is a 503, and stores no row', async (_how, goOn) => {
       const { db, insert, query } = await open();
       const rival = await openRival();
       let [caught, rivalIsDone] = [undefined, undefined];
@@ -77,7 +80,7 @@ describe.each(NAMES)('%s', (name) => {
         return 'ok';
       }
       const app = await serve(db, { transfer, good: () => insert(3).then(() => 'ok') });
-      await app.post(`${at}/transfer`).expect(500);
+      await app.post(`${at}/transfer`).expect(503);
       await rivalIsDone;
       expect(textOf(caught)).toMatch(/deadlock/i);
       await app.post(`${at}/good`).expect(200);
@@ -129,7 +132,8 @@ describe.each(NAMES)('%s', (name) => {
   test('a lock wait timeout undoes only its statement, and fails the request unless it is caught', async () => {
     const { db, insert, query } = await open();
     await openRival();
-    const wait = () => query(`set statement innodb_lock_wait_timeout = 0 for ${lock(2)}`);
+    const wait = () =>
+      query(`set innodb_lock_wait_timeout = ${DATABASE === 'mysql' ? 1 : 0}`).then(() => query(lock(2)));
     let caught;
     const app = await serve(db, {
       thrown: () => insert(1).then(wait),
@@ -162,6 +166,17 @@ describe.each(NAMES)('%s', (name) => {
     await (await serve(db, { transfer })).post('/transfer').expect(409);
     expect([await stored(), reports]).toEqual([[], []]);
     await noneIsOpen();
+  });
+
+  test('a temporary table works', async () => {
+    const { db, query } = await open();
+    await db.run(async () => {
+      await query('create temporary table drafts (id int)');
+      await query('insert into drafts values (1)');
+      await query('insert into entries select id from drafts');
+      await query('drop temporary table drafts');
+    });
+    expect(await stored()).toEqual([1]);
   });
 
   test('the connection goes back to the pool as it came', async () => {
@@ -216,7 +231,7 @@ test("mysql2's errors show their caller, and its rows can be paused", async () =
   expect((await db.run(findMissing).catch((error) => error)).stack).toContain('findMissing');
   const seen = [];
   await db.run(({ connection }) => {
-    const rows = connection.query('select seq from seq_1_to_3').on('result', ({ seq }) => {
+    const rows = connection.query(`select seq from ${database.series(3)}`).on('result', ({ seq }) => {
       connection.pause();
       setImmediate(() => {
         seen.push(seq);
@@ -226,6 +241,12 @@ test("mysql2's errors show their caller, and its rows can be paused", async () =
     return once(rows, 'end');
   });
   expect(seen).toEqual([1, 2, 3]);
+});
+
+test.runIf(DATABASE === 'mysql')('Prisma without the text protocol gets an error that names it', async () => {
+  const library = prismaOn()(server, { max: 1 });
+  onTestFinished(library.close);
+  await expect(transactionsFor.prisma(library.db).run(() => {})).rejects.toThrow(/useTextProtocol/);
 });
 
 const [USUAL, WITHOUT_XA] = EXAMPLES.filter(({ needs }) => needs === 'mysql2/promise');

@@ -263,7 +263,9 @@ test('one connection for all is refused', () => {
   const shared = new BetterSqlite(':memory:');
   const source = new DataSource({ type: 'better-sqlite3', database: ':memory:', driver: BetterSqlite });
   expect(thrownBy(() => transactionsFor.typeorm(source)).message).toMatch(/share its one connection/);
-  expect(thrownBy(() => transactionsFor.drizzle(drizzle(shared))).message).toContain('drizzle(db.current())');
+  expect(thrownBy(() => transactionsFor.drizzle(drizzle(shared))).message).toContain(
+    'drizzle({ client: db.current() })',
+  );
   expect(thrownBy(() => transactionsFor.sqlite(shared)).message).toMatch(/a function that opens/);
   expect(thrownBy(() => transactionsFor.sqlite(() => shared)).message).toMatch(
     /a new connection from each call/,

@@ -7,7 +7,7 @@ import { appOf, listen, routerOf, thrownBy } from '../support/http.js';
 import {
   ask,
   database,
-  DATABASE,
+  IS_MYSQL,
   server,
   NAMES,
   noneIsOpen,
@@ -44,7 +44,7 @@ describe.each(NAMES)('%s', (name) => {
         onTestFinished(() => sent.mockRestore());
         await app.get(`${at}/read`).expect(200, [{ one: 'a' }]);
         // On MariaDB, Prisma has a driver of its own.
-        if (DATABASE !== 'mariadb' || name !== 'prisma') expect(sent).toHaveBeenCalledTimes(1);
+        if (!IS_MYSQL || name !== 'prisma') expect(sent).toHaveBeenCalledTimes(1);
         await app.post(`${at}/bad`).expect(409);
         await app.get(`${at}/run`).expect(200);
         expect(await stored()).toEqual([2]);

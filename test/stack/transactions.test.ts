@@ -24,6 +24,7 @@ import {
   ask,
   database,
   DATABASE,
+  IS_MYSQL,
   IS_POSTGRES,
   IS_SERVER,
   NAMES,
@@ -247,7 +248,7 @@ describe.each(NAMES)('%s', (name) => {
       },
     );
 
-    test.runIf(DATABASE !== 'mariadb')(
+    test.runIf(!IS_MYSQL)(
       'a deferred constraint fails the commit, and the connection serves on',
       async () => {
         const { db, insert, query } = await open();

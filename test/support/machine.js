@@ -3,6 +3,10 @@ import { once } from 'node:events';
 import { existsSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+/** `.ci/run` installs the servers that Debian lacks here. */
+export const CONDA_PROGRAMS = fileURLToPath(new URL('../../.servers/bin', import.meta.url));
 
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');

@@ -9,7 +9,13 @@ import { storage, type RequestState } from '../../request/context.js';
 import { isJsonType } from '../../request/media-types.js';
 import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
-import { prepareProblem, sendHttpError, sendUnexpected, type Debug } from '../../response/problem.js';
+import {
+  lateErrorHandler,
+  prepareProblem,
+  sendHttpError,
+  sendUnexpected,
+  type Debug,
+} from '../../response/problem.js';
 import { isWebResponse } from '../../response/stream.js';
 import { isResolver } from '../tree/endpoint.js';
 import { nodeOf } from '../tree/node.js';
@@ -53,7 +59,7 @@ export function* recover(exchange: Exchange, thrown: unknown): Steps<boolean> {
     !sendUnexpected(state, handled, answersInJson(exchange), debug, isFromMiddleware)
   ) {
     if (debug && !state.res.headersSent) showOnLastPage(state, debug, answersInJson(exchange));
-    yield* answer(state, handled, exchange.leave);
+    yield* answer(state, handled, lateErrorHandler(state, exchange.leave));
   }
   return false;
 }

@@ -1,10 +1,9 @@
 // Joins a library, such as Knex, to the kind of client that it uses, such as node-postgres's or mysql2's.
-import type { EventEmitter } from 'node:events';
 import type { Begun, Driver } from '../driver.js';
 import { LazyConnection, type Connector } from './lazy-connection.js';
 
 /** The clients of one low-level package. */
-export interface ClientKind<Client> extends Pick<Connector<Client>, 'dialect' | 'execute'> {
+export interface ClientKind<Client> extends Pick<Connector<Client>, 'dialect' | 'execute' | 'earlyBegin'> {
   /** Makes `lazy` look like such a client. */
   standIn(lazy: LazyConnection<Client>): object;
   /** Closes a client that is not sound, where its pool would not do that in time. */
@@ -22,20 +21,16 @@ export interface Library<Client> extends Pick<Connector<Client>, 'acquire' | 're
   begin(standIn: object, revoke: () => unknown): Promise<Begun<unknown>>;
 }
 
-/** Listens for an `error` that would otherwise end the process. A client's queries reject with the failure anyway. */
-function ignore(): void {}
-
 export function clientDriver<Client>(kind: ClientKind<Client>, library: Library<Client>): Driver<unknown> {
-  const events = (client: Client): Partial<EventEmitter> => client as Partial<EventEmitter>;
   const connector: Connector<Client> = {
     dialect: kind.dialect,
     execute: kind.execute,
-    acquire: () => library.acquire().then((client) => (events(client).on?.('error', ignore), client)),
-    release(client, isSound) {
-      if (isSound) events(client).off?.('error', ignore);
-      else if (kind.close) return kind.close(client).finally(() => library.release(client, false));
-      return library.release(client, isSound);
-    },
+    earlyBegin: kind.earlyBegin,
+    acquire: library.acquire,
+    release: (client, isSound) =>
+      !isSound && kind.close
+        ? kind.close(client).finally(() => library.release(client, false))
+        : library.release(client, isSound),
   };
   return lazyDriver(connector, library.pool, (lazy) =>
     library.begin(kind.standIn(lazy), () => lazy.revoke()),

@@ -1,7 +1,8 @@
 import type { Begun, Driver } from '../driver.js';
 import { suspend } from '../suspend.js';
+import { guardPgPool } from './broken-connections.js';
 import { mysql2Driver, mysqlPoolIn } from './mysql2.js';
-import { isPgPool, outliveRestarts, pgDriver } from './pg.js';
+import { isPgPool, pgDriver } from './pg.js';
 import { isPGlite, pgliteDriver } from './pglite.js';
 import { refusal } from './refusal.js';
 import { isSqliteConnection } from './sqlite-handle.js';
@@ -18,7 +19,7 @@ export function drizzleDriver(given: unknown, connectTimeout: number): Driver<un
   };
   const source = db?.session?.client;
   const begin = (client: object): Promise<Begun<unknown>> => beginOn(db, client);
-  for (const { session } of $replicas) if (isPgPool(session?.client)) outliveRestarts(session.client);
+  for (const { session } of $replicas) if (isPgPool(session?.client)) guardPgPool(session.client);
   if (isPgPool(source)) return pgDriver(source, begin);
   if (mysqlPoolIn(source)) return mysql2Driver(source, begin);
   if (isPGlite(source)) return pgliteDriver(source, connectTimeout, (client) => begin(asPGlite(client)));
@@ -26,7 +27,7 @@ export function drizzleDriver(given: unknown, connectTimeout: number): Driver<un
     'drizzle',
     'a database on a pool of node-postgres or mysql2, or on PGlite',
     isSqliteConnection(source)
-      ? 'On SQLite all requests would share its one connection. Use transactionsFor.sqlite(open), and drizzle(db.current()).'
+      ? 'On SQLite all requests would share its one connection. Use transactionsFor.sqlite(open), and drizzle({ client: db.current() }).'
       : undefined,
   );
 }

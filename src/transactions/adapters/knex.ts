@@ -1,16 +1,20 @@
 import { sqlite } from '../dialects/sqlite.js';
 import type { Driver } from '../driver.js';
 import { suspend } from '../suspend.js';
+import { guardPgPool } from './broken-connections.js';
 import { clientDriver, type AnyClientKind, type ClientKind } from './client-driver.js';
 import type { LazyConnection } from './lazy-connection.js';
 import { mysqlClients } from './mysql-client.js';
+import { mysqlFacts, mysqlPoolIn } from './mysql2.js';
 import { pgClients } from './pg-client.js';
+import { isPgPool, pgFacts } from './pg.js';
 import { refusal } from './refusal.js';
 import { runStatement, type SqliteConnection } from './sqlite-handle.js';
 
 interface Knex {
   client?: {
     driverName: string;
+    config?: { connectionPool?: unknown };
     pool?: { max?: number; acquireTimeoutMillis?: number };
     acquireConnection(): Promise<object>;
     releaseConnection(connection: object): unknown;
@@ -38,8 +42,13 @@ export function knexDriver(given: unknown): Driver<unknown> {
   const kind = client && CLIENTS[client.driverName];
   if (!kind) throw refusal('knex', "a Knex whose client is 'pg', 'mysql2' or 'better-sqlite3'");
   const isSqlite = kind.dialect === sqlite;
+  const external = client.config?.connectionPool;
+  const mysqlPool = mysqlPoolIn(external);
+  if (isPgPool(external)) guardPgPool(external);
   return clientDriver<object>(kind, {
     pool() {
+      if (isPgPool(external)) return pgFacts(external, external);
+      if (mysqlPool) return mysqlFacts(mysqlPool, mysqlPool);
       const { max: size, acquireTimeoutMillis: timeout } = client.pool ?? {};
       const exclusive = size === 1 ? 'all' : 'writes';
       return { identity: client.pool ?? client, size, timeout, exclusive: isSqlite ? exclusive : undefined };

@@ -1,8 +1,8 @@
 // Kysely keeps its pool and its clients private. This reaches them through the connections that its executor lends.
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
-import { report } from '../../core/report.js';
 import type { Dialect, Send } from '../dialects/dialect.js';
+import { reportBroken } from './broken-connections.js';
 import { closeSocket } from './close-socket.js';
 import type { Connector } from './lazy-connection.js';
 
@@ -23,6 +23,7 @@ interface Provider {
 
 /** The part of Kysely's `QueryExecutor` that the adapter uses. */
 export interface Executor extends Provider {
+  adapter?: { supportsMultipleConnections?: boolean };
   withConnectionProvider(provider: Provider): Executor;
 }
 
@@ -33,10 +34,9 @@ type Wire = EventEmitter & { stream: Socket };
 const wires = new WeakMap<Connection, Wire | undefined>();
 const watchedExecutors = new WeakSet<Executor>();
 
-/** A connection that is borrowed from Kysely's pool. It runs one statement at a time, as Kysely's transactions do. */
+/** A connection that is borrowed from Kysely's pool. */
 export class Held implements Connection {
   readonly #cursors = new Set<AsyncIterableIterator<unknown>>();
-  #last: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly connection: Connection,
@@ -44,13 +44,10 @@ export class Held implements Connection {
   ) {}
 
   executeQuery(query: CompiledQuery, ...rest: unknown[]): Promise<unknown> {
-    const result = this.#last.then(() => this.connection.executeQuery(query, ...rest));
-    this.#last = result.catch(() => {});
-    return result;
+    return this.connection.executeQuery(query, ...rest);
   }
 
   async *streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<unknown> {
-    await this.#last;
     const cursor = this.connection.streamQuery(query, ...rest);
     this.#cursors.add(cursor);
     try {
@@ -145,7 +142,7 @@ function containErrors(wire: Wire | undefined): Wire | undefined {
       return emit(event, ...args);
     } catch (error) {
       if (event !== 'end' && error !== args[0]) throw error;
-      report('a database connection failed', error);
+      reportBroken('a database connection failed', error);
       return true;
     }
   };

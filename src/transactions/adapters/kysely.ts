@@ -50,6 +50,9 @@ export function kyselyDriver(given: unknown, connectTimeout: number): Driver<unk
   const dialect = sample && DIALECTS[sample.sql];
   if (!dialect) throw refusal('kysely', 'a Kysely, of 0.27 or later, for PostgreSQL, MySQL or SQLite');
   const executor = db.getExecutor();
+  // PGlite's transactions are callbacks, which no statement begins or ends.
+  if (dialect === probedPostgres && executor.adapter?.supportsMultipleConnections === false)
+    throw refusal('kysely', 'a pool', 'On PGlite, use transactionsFor.pglite or transactionsFor.drizzle.');
   const connector = kyselyConnector(executor, dialect);
   if (dialect === sqlite)
     executor.provideConnection = limitWaits(executor.provideConnection.bind(executor), connectTimeout);

@@ -4,12 +4,22 @@
 //
 //   unused ─▶ connecting ─▶ ready      Statements wait while it connects, sends its begin and runs `onBegin`.
 //                 └───────▶ failed     Every statement then fails with the reason.
+//
+// Statements are sent one at a time, since node-postgres is to stop queueing them, and SQLite's need a test in between.
+import type { EventEmitter } from 'node:events';
 import { report, reporting } from '../../core/report.js';
 import type { Dialect, Ending, Send, Session } from '../dialects/dialect.js';
-import type { DriverHost } from '../driver-host.js';
-import type { Begun } from '../driver.js';
-import { byHandError, overError, rolledBackError } from '../errors.js';
+import type { Begun, DriverHost } from '../driver.js';
+import {
+  byHandError,
+  failedStatementError,
+  lostCommitError,
+  overError,
+  quietIfAbandoned,
+  rolledBackError,
+} from '../errors.js';
 import { outsideRequests } from '../own-scope.js';
+import { isConnectionLoss } from './broken-connections.js';
 import { endingIn, isPartOfBegin } from './statements.js';
 
 /** How an adapter reaches its library's pool. */
@@ -20,11 +30,28 @@ export interface Connector<Connection> {
   release(connection: Connection, isSound: boolean): unknown;
   /** Runs one of the dialect's statements. */
   execute(connection: Connection, sql: string): ReturnType<Send>;
+  earlyBegin?: EarlyBegin<Connection>;
+}
+
+/** Sends a transaction's begin together with its first statement. `args` are those of the client's `query`. */
+export interface EarlyBegin<Connection> {
+  fits(connection: Connection, args: readonly unknown[]): boolean;
+  send(connection: Connection, args: readonly unknown[], begin: BeginListener): Promise<unknown>;
+}
+
+/** A begin that is sent early, and who must hear of its answer. */
+export interface BeginListener {
+  sql: string;
+  done(): void;
+  /** Returns the error for the statement, which the database has skipped. */
+  fail(error: unknown): unknown;
 }
 
 interface Waiter<Connection> {
-  use(connection: Connection): void;
+  /** `send` takes the place of the statement's own way to be sent. */
+  use(connection: Connection, send?: () => unknown): void;
   fail(error: unknown): void;
+  args?: readonly unknown[];
 }
 
 /** One transaction's use of a connection. */
@@ -48,6 +75,13 @@ export class LazyConnection<Connection> {
   /** The ending that the database has confirmed. Until it is set, the connection must not be reused. */
   #outcome: Ending | undefined;
   #isRevoked = false;
+  #inFlight = 0;
+  /** The latest statement, which the next one follows. */
+  #lastTurn: Promise<unknown> | undefined;
+  /** Why the connection broke, if it has said so. */
+  #loss: unknown;
+  /** Libraries answer a failed commit with a rollback, and may throw that one's error instead. */
+  #commitFailure: unknown;
 
   constructor(host: DriverHost, connector: Connector<Connection>) {
     this.#host = host;
@@ -88,7 +122,7 @@ export class LazyConnection<Connection> {
         try {
           await begun.commit();
         } catch (error) {
-          if (this.#outcome !== 'commit') throw error;
+          if (this.#outcome !== 'commit') throw this.#commitFailure ?? error;
           report("a library's own action failed after the commit", error);
         }
         // If a savepoint is still open, a library's commit ends only the savepoint.
@@ -103,13 +137,16 @@ export class LazyConnection<Connection> {
         }
         if (!this.#outcome && !this.#isRevoked) await this.#end('rollback');
       },
-      disconnect: () => this.#disconnect(),
       clear: () => (begun.clear ? Promise.all([this.revoke(), begun.clear(undefined)]) : this.revoke()),
     };
   }
 
   /** Runs the statement `sql` by calling `perform`, unless it begins or ends the transaction. */
-  query(sql: string, perform: (connection: Connection) => unknown): Promise<unknown> {
+  query(
+    sql: string,
+    perform: (connection: Connection) => unknown,
+    args?: readonly unknown[],
+  ): Promise<unknown> {
     if (this.#isLibraryBeginning && this.#state === 'unused' && isPartOfBegin(sql)) {
       this.#libraryBegin.push(sql);
       return Promise.resolve(resultOf('BEGIN'));
@@ -119,13 +156,15 @@ export class LazyConnection<Connection> {
     if (refusal) return Promise.reject(refusal);
     if (ending) return this.#end(ending);
     this.#host.noteStatement(sql);
-    const send = (connection: Connection): unknown =>
-      this.#session?.run
-        ? this.#session.run(() => this.#ifStillHeld(() => perform(connection)), sql)
-        : perform(connection);
-    return new Promise((resolve, fail) =>
-      this.#whenReady({ use: (connection) => resolve(send(connection)), fail }),
+    if (this.#isReady) return this.#run(sql, perform);
+    const result: Promise<unknown> = new Promise((resolve, reject) =>
+      this.#wait({
+        use: (_connection, send) => resolve(this.#run(sql, send ?? perform)),
+        fail: (error) => queueMicrotask(() => reject(quietIfAbandoned(result, error))),
+        args,
+      }),
     );
+    return result;
   }
 
   /** Starts a cursor or a COPY. Call the returned function when it has left the connection. */
@@ -134,7 +173,9 @@ export class LazyConnection<Connection> {
     if (refusal) throw refusal;
     this.#host.noteStatement(sql);
     const closed = this.#host.noteCursor();
-    this.#whenReady(waiter);
+    const start = (): void => void this.#inTurn((connection) => waiter.use(connection)).catch(waiter.fail);
+    if (this.#isReady) start();
+    else this.#wait({ use: start, fail: waiter.fail });
     return closed;
   }
 
@@ -151,16 +192,42 @@ export class LazyConnection<Connection> {
     return ending === 'commit' && !this.#mayCommit ? byHandError() : undefined;
   }
 
-  #ifStillHeld<T>(send: () => T): T | Promise<never> {
-    return this.#connection ? send() : Promise.reject(overError());
+  get #isReady(): boolean {
+    return (
+      this.#state === 'ready' ||
+      (this.#state === 'connecting' && !!this.#connection && this.#host.isInOnBegin)
+    );
   }
 
-  #whenReady(waiter: Waiter<Connection>): void {
-    const connection = this.#connection;
+  #wait(waiter: Waiter<Connection>): void {
     if (this.#state === 'failed') return waiter.fail(this.#host.whyNotBegun());
-    if (connection && (this.#state === 'ready' || this.#host.isInOnBegin)) return serve(waiter, connection);
     this.#waiters.push(waiter);
     if (this.#state === 'unused') void this.#connect();
+  }
+
+  /** Runs one of the application's statements. */
+  #run(sql: string, perform: (connection: Connection) => unknown): Promise<unknown> {
+    const run = this.#session?.run;
+    return this.#inTurn(run ? (connection) => run(() => perform(connection), sql) : perform, this.#host);
+  }
+
+  /** Calls `send` once the statements before it have ended, and tells `host` how this one did. */
+  #inTurn<T>(send: (connection: Connection) => T, host?: DriverHost): Promise<Awaited<T>> {
+    const sendIfHeld = async (): Promise<Awaited<T>> => {
+      try {
+        if (!this.#connection) throw this.#sent === 'rollback' ? rolledBackError() : overError();
+        const result = await send(this.#connection);
+        host?.noteResult();
+        return result;
+      } catch (error) {
+        host?.noteResult(error);
+        throw error;
+      } finally {
+        this.#inFlight--;
+      }
+    };
+    const last = this.#lastTurn as Promise<unknown>;
+    return (this.#lastTurn = this.#inFlight++ === 0 ? sendIfHeld() : last.then(sendIfHeld, sendIfHeld));
   }
 
   async #connect(): Promise<void> {
@@ -171,24 +238,49 @@ export class LazyConnection<Connection> {
       const connection = await host.connect(() => outsideRequests(() => connector.acquire()), giveBack);
       if (this.isEnding) return void (await giveBack(connection));
       this.#connection = connection;
+      host.disconnectBy(() => this.#disconnect());
+      (connection as Partial<EventEmitter>).on?.('error', this.#noteLoss);
       for (const action of this.#setUp) action(connection);
-      const send: Send = (sql) => this.#ifStillHeld(() => connector.execute(connection, sql));
-      this.#session = connector.dialect.open(
-        send,
-        host.termsWhile(() => !this.isEnding),
-      );
-      await (this.#beginning = this.#session.begin(this.#libraryBegin));
+      const send: Send = (sql) =>
+        this.#connection ? connector.execute(connection, sql) : Promise.reject(overError());
+      const terms = host.termsWhile(() => !this.isEnding);
+      const session = (this.#session = connector.dialect.open(send, terms, connection as object));
+      await (this.#beginning = this.#beginEarly(connection, session) ?? session.begin(this.#libraryBegin));
       this.#beginning = undefined;
       const onBegin = this.#sent ? undefined : host.runOnBegin();
       if (onBegin) await onBegin;
       this.#state = 'ready';
-      for (const waiter of this.#waiters.splice(0)) serve(waiter, connection);
+      for (const waiter of this.#waiters.splice(0)) waiter.use(connection);
     } catch (error) {
-      this.#state = 'failed';
-      if (!this.#sent) host.failToBegin(error);
-      this.#failWaiters(() => host.whyNotBegun());
+      this.#failToBegin(error);
     }
   }
+
+  /** Has the first statement carry the begin, if it can. That saves a round trip. */
+  #beginEarly(connection: Connection, session: Session): Promise<void> | undefined {
+    const [{ earlyBegin }, [first]] = [this.#connector, this.#waiters];
+    const sql = !this.#host.hasOnBegin && session.soleBegin?.(this.#libraryBegin);
+    const args = first?.args;
+    if (!sql || !args || !earlyBegin?.fits(connection, args)) return undefined;
+    this.#waiters.shift();
+    return new Promise((done, reject) => {
+      const fail = (error: unknown): Error => {
+        reject(error);
+        this.#failToBegin(error);
+        return this.#sent ? rolledBackError() : this.#host.whyNotBegun();
+      };
+      first.use(connection, () => earlyBegin.send(connection, args, { sql, done, fail }));
+    });
+  }
+
+  #failToBegin(error: unknown): void {
+    this.#state = 'failed';
+    if (!this.#sent) this.#host.failToBegin(error);
+    this.#failWaiters(() => this.#host.whyNotBegun());
+  }
+
+  /** This also keeps the error from ending the process. The statements in flight reject with it anyway. */
+  readonly #noteLoss = (error: unknown): void => void (this.#loss ??= error);
 
   async #end(ending: Ending): Promise<unknown> {
     const session = this.#connection && this.#session;
@@ -204,12 +296,27 @@ export class LazyConnection<Connection> {
       await session.end('rollback').catch(() => this.#release());
       this.#outcome = ending;
     } else if (!this.#outcome) {
-      const outcome = await (this.#ending ??= session.end(ending).finally(() => (this.#ending = undefined)));
+      const outcome = await (this.#ending ??= this.#endSession(session, ending));
       this.#outcome ??= outcome;
     }
-    if (this.#outcome !== ending)
-      throw new Error('The transaction was rolled back, since a statement in it had failed.');
+    if (this.#outcome !== ending) throw (this.#commitFailure = failedStatementError());
     return resultOf(ending.toUpperCase());
+  }
+
+  async #endSession(session: Session, ending: Ending): Promise<Ending> {
+    let earlierLoss: unknown;
+    try {
+      return await this.#inTurn(() => {
+        earlierLoss = this.#loss;
+        return session.end(ending);
+      });
+    } catch (error) {
+      if (ending === 'commit' && (this.#loss || isConnectionLoss(error)))
+        this.#commitFailure = lostCommitError(earlierLoss ?? error, !earlierLoss);
+      throw error;
+    } finally {
+      this.#ending = undefined;
+    }
   }
 
   /** The database rolls back the transaction of a connection that closes. */
@@ -225,6 +332,7 @@ export class LazyConnection<Connection> {
     const connection = this.#connection;
     const isSound = this.#outcome !== undefined;
     this.#connection = undefined;
+    if (isSound) (connection as Partial<EventEmitter> | undefined)?.off?.('error', this.#noteLoss);
     this.#failWaiters(overError);
     try {
       // The pool may open a connection here, for a request that is waiting.
@@ -236,14 +344,6 @@ export class LazyConnection<Connection> {
 
   #failWaiters(makeError: () => Error): void {
     if (this.#waiters.length > 0) for (const waiter of this.#waiters.splice(0)) waiter.fail(makeError());
-  }
-}
-
-function serve<Connection>(waiter: Waiter<Connection>, connection: Connection): void {
-  try {
-    waiter.use(connection);
-  } catch (error) {
-    waiter.fail(error);
   }
 }
 

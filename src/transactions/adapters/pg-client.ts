@@ -4,6 +4,7 @@ import { postgres } from '../dialects/postgres.js';
 import type { ClientKind } from './client-driver.js';
 import type { LazyConnection } from './lazy-connection.js';
 import { submit, type Submittable } from './pg-cursor.js';
+import { pgEarlyBegin } from './pg-early-begin.js';
 import { refuseCall } from './refusal.js';
 
 /** The part of a node-postgres client that the adapters use. */
@@ -24,6 +25,7 @@ export function pgClients(clientClass: { prototype: object } = EventEmitter): Cl
   return {
     dialect: postgres,
     execute: (client, sql) => client.query(sql) as Promise<{ command?: string }>,
+    earlyBegin: pgEarlyBegin,
     standIn: (lazy) => clientFor(lazy, clientClass.prototype),
   };
 }
@@ -55,10 +57,11 @@ function queryOn<Client extends PgClient>(lazy: LazyConnection<Client>, args: un
     return submit(lazy, first as Submittable, (client) => client.query(...args));
   const sql = typeof first === 'string' ? first : String(first?.text);
   const callback = args.at(-1);
-  if (typeof callback !== 'function') return lazy.query(sql, (client) => client.query(...args));
+  if (typeof callback !== 'function') return lazy.query(sql, (client) => client.query(...args), args);
   // Given to the client, the callback would run in the async context of whoever opened the connection.
+  const rest = args.slice(0, -1);
   lazy
-    .query(sql, (client) => client.query(...args.slice(0, -1)))
+    .query(sql, (client) => client.query(...rest), rest)
     .then((result) => (callback as Callback)(null, result), callback as Callback);
   return undefined;
 }

@@ -2,7 +2,7 @@
 import type { Send, Session } from '../dialects/dialect.js';
 import { mysql } from '../dialects/mysql.js';
 import { modesOf, repeatUntilAnswered } from '../dialects/postgres.js';
-import type { DriverHost } from '../driver-host.js';
+import type { DriverHost } from '../driver.js';
 
 /** What is sent just after Prisma's begin, and just before its commit or its rollback. */
 export type Steps = Record<'begin' | 'isolate' | 'commit' | 'rollback', () => Promise<unknown>>;

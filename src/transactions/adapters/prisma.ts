@@ -1,13 +1,14 @@
 // Prisma hides its connection. It does not notice a commit that PostgreSQL turned into a rollback, and its own rollback
 // can end in a commit while a nested transaction is open. So this adapter closes the handle to other queries, and sends
 // its own probe or rollback before Prisma ends the transaction.
+import { messageOf, PecanError } from '../../core/errors.js';
 import type { Send } from '../dialects/dialect.js';
-import type { DriverHost } from '../driver-host.js';
-import type { Begun, Driver } from '../driver.js';
+import type { Begun, Driver, DriverHost } from '../driver.js';
 import { overError, rolledBackError } from '../errors.js';
 import { LONGEST_WAIT_MS } from '../options.js';
 import { outsideRequests } from '../own-scope.js';
 import { suspend } from '../suspend.js';
+import { borrow, close, watchPools, type AdapterFactory, type Loan } from './prisma-pool.js';
 import { mysqlSteps, postgresSteps, type Steps } from './prisma-steps.js';
 import { refusal } from './refusal.js';
 
@@ -26,7 +27,7 @@ interface Prisma extends Handle {
   _engineConfig?: {
     activeProvider?: string;
     transactionOptions?: { timeout?: number; maxWait?: number; isolationLevel?: string };
-    adapter?: { adapterName?: string; config?: { max?: number }; externalPool?: object | null };
+    adapter?: { adapterName?: string; config?: { max?: number } } & AdapterFactory;
   };
   $extends(extension: { query: { $allOperations(operation: Operation): PromiseLike<unknown> } }): Prisma;
 }
@@ -49,6 +50,7 @@ export function prismaDriver(given: unknown): Driver<unknown> {
       'prisma',
       "a PrismaClient whose provider is 'postgresql', or 'mysql' with @prisma/adapter-mariadb",
     );
+  if (adapter) watchPools(adapter);
   const stepsFor: StepsFor = (send, host) =>
     isMysql ? mysqlSteps(send, host, transactionOptions?.isolationLevel) : postgresSteps(send, host);
   // Prisma's defaults would fail a method that takes five seconds, or waits two for a connection. Other values hold.
@@ -85,19 +87,28 @@ async function begin(
           if (refuse) return Promise.reject(refuse());
           host.noteStatement(sql);
         }
-        return keepIn(statements, operation.query(operation.args));
+        const result = keepIn(statements, operation.query(operation.args));
+        if (!sql.endsWith(OURS))
+          result.then(
+            () => host.noteResult(),
+            (error) => host.noteResult(error),
+          );
+        return result;
       },
     },
   });
 
-  const begun = await outsideRequests(() => suspend<Handle>((work) => guarded.$transaction(work, options)));
+  const loan: Loan = {};
+  host.disconnectBy(() => close(loan));
+  const open = (): Promise<Begun<Handle>> => suspend((work) => guarded.$transaction(work, options));
+  const begun = await outsideRequests(() => borrow(loan, open));
   const { handle } = begun;
   const steps = stepsFor(async (sql) => (await handle.$executeRawUnsafe(sql + OURS), {}), host);
   try {
     await steps.begin();
   } catch (error) {
     await begun.rollback();
-    throw error;
+    throw explainRefusedXa(error);
   }
   let savepoints = 0;
   function $transaction(...args: unknown[]): Promise<unknown> {
@@ -115,6 +126,7 @@ async function begin(
       get: (target, name) => (name === '$transaction' ? $transaction : Reflect.get(target, name)),
     }),
     isolate: () => steps.isolate(),
+    clear: () => (loan.connection = undefined),
     async commit() {
       refuse = overError;
       await Promise.allSettled(statements);
@@ -129,6 +141,13 @@ async function begin(
       await begun.rollback();
     },
   };
+}
+
+function explainRefusedXa(cause: unknown): unknown {
+  if (!/\b1295\b/.test(messageOf(cause))) return cause;
+  const message =
+    'MySQL cannot prepare the statements that begin a transaction. Give PrismaMariaDb { useTextProtocol: true } as its second argument.';
+  return new PecanError('PECAN_INVALID_OPTION', message, { cause });
 }
 
 /** Returns a raw operation's text. For a model's operation it returns a word that says whether it writes. */

@@ -1,5 +1,7 @@
+import type { EventEmitter } from 'node:events';
 import { PecanError } from '../../core/errors.js';
 import type { Driver } from '../driver.js';
+import { ignoreErrors } from './broken-connections.js';
 import { clientDriver, type AnyClientKind } from './client-driver.js';
 import { mysqlClients } from './mysql-client.js';
 import { pgClients } from './pg-client.js';
@@ -13,6 +15,8 @@ interface Transaction {
 }
 
 interface ConnectionManager {
+  /** The package that it connects through. */
+  lib?: { Client: new (config: unknown) => EventEmitter };
   getConnection(): Promise<object> | object;
   releaseConnection(connection: object): unknown;
   destroyConnection(connection: object): unknown;
@@ -31,6 +35,8 @@ const CLIENTS: Record<string, AnyClientKind | undefined> = {
 
 export function sequelizeDriver(given: unknown): Driver<unknown> {
   const sequelize = Object(given) as Sequelize;
+  // Sequelize 7 keeps its connection manager elsewhere, and its getter throws.
+  if (!Object.hasOwn(sequelize, 'connectionManager')) throw refusal('sequelize', 'a Sequelize of version 6');
   const kind = CLIENTS[String(sequelize.getDialect?.())];
   if (!kind)
     throw refusal(
@@ -39,6 +45,7 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
       "For MariaDB use 'mysql', with mysql2. On SQLite its requests would lock each other out.",
     );
   const manager = sequelize.connectionManager;
+  if (kind === CLIENTS.postgres) guardNewClients(manager);
   return clientDriver<object>(kind, {
     pool: () => ({
       identity: manager,
@@ -71,6 +78,18 @@ export function sequelizeDriver(given: unknown): Driver<unknown> {
       };
     },
   });
+}
+
+/** Sequelize listens for a client's errors only some time after it has connected. */
+function guardNewClients(manager: ConnectionManager): void {
+  if (!manager.lib) return;
+  class Client extends manager.lib.Client {
+    constructor(config: unknown) {
+      super(config);
+      ignoreErrors(this);
+    }
+  }
+  manager.lib = Object.create(manager.lib, { Client: { value: Client } }) as ConnectionManager['lib'];
 }
 
 /** Sequelize's models belong to one instance, and take `{ transaction: null }` to mean none. */

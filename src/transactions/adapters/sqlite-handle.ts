@@ -1,7 +1,7 @@
 // Guards a connection of node:sqlite or better-sqlite3, and its statements, for the length of one transaction.
 import type { Send } from '../dialects/dialect.js';
 import { lostError, refuseIfIgnored } from '../dialects/sqlite.js';
-import type { DriverHost } from '../driver-host.js';
+import type { DriverHost } from '../driver.js';
 import { byHandError, noTransaction } from '../errors.js';
 import { refuseCall } from './refusal.js';
 import { endingIn } from './statements.js';

@@ -1,7 +1,6 @@
 // SQLite has one writer at a time. Writes take turns on one connection, and each read has a connection to itself.
 import { sqlite } from '../dialects/sqlite.js';
-import type { DriverHost } from '../driver-host.js';
-import type { Begun, Driver } from '../driver.js';
+import type { Begun, Driver, DriverHost } from '../driver.js';
 import { overError, rolledBackError } from '../errors.js';
 import { refusal } from './refusal.js';
 import { isSqliteConnection, runStatement, SqliteGuard, type SqliteConnection } from './sqlite-handle.js';

@@ -1,4 +1,5 @@
 import type { Driver } from '../driver.js';
+import { guardPgPool } from './broken-connections.js';
 import { clientDriver, type AnyClientKind } from './client-driver.js';
 import { mysqlClients } from './mysql-client.js';
 import { mysqlFacts, type MysqlPool } from './mysql2.js';
@@ -28,10 +29,13 @@ export function typeormDriver(given: unknown): Driver<unknown> {
   const source = Object(given) as DataSource;
   const kind = clientsOf(source);
   const { driver } = source;
+  if (driver.master) guardPgPool(driver.master);
   const holders = new WeakMap<object, QueryRunner>();
   return clientDriver<object>(kind, {
     pool: () => (driver.mysql ? mysqlFacts(source, driver.pool) : pgFacts(source, driver.master)),
     async acquire() {
+      // TypeORM makes its pool when it is initialized, which may be after the hook was made.
+      if (driver.master) guardPgPool(driver.master);
       const holder = source.createQueryRunner();
       const connection = await holder.connect();
       holders.set(connection, holder);

@@ -18,7 +18,8 @@ export interface Terms {
 
 /** One kind of database. */
 export interface Dialect {
-  open(send: Send, terms: Terms): Session;
+  /** `connection` is given where it is known, to tell one from another. */
+  open(send: Send, terms: Terms, connection?: object): Session;
   /** Leaves nothing open on a connection whose transaction did not end, for a library that cannot close it. */
   discard(send: Send): Promise<unknown>;
 }
@@ -27,8 +28,10 @@ export interface Dialect {
 export interface Session {
   /** `ofLibrary` holds the statements with which the library would have begun. */
   begin(ofLibrary: readonly string[]): PromiseLike<unknown>;
+  /** The one statement that `begin` would send, if that is all it would do. */
+  soleBegin?(ofLibrary: readonly string[]): string | undefined;
   /** Returns how the transaction did end, which for a commit may be a rollback. */
   end(ending: Ending): Promise<Ending>;
   /** Runs one of the application's statements, where that needs watching. */
-  run?(statement: () => unknown, sql: string): Promise<unknown>;
+  run?(this: void, statement: () => unknown, sql: string): Promise<unknown>;
 }

@@ -4,14 +4,20 @@
 import { randomUUID } from 'node:crypto';
 import type { Dialect } from './dialect.js';
 
+/** From 8.0.29 on, MySQL refuses temporary tables under XA without this. To other servers it is a comment. */
+const ALLOW_TEMPORARY_TABLES = '/*!80029 set xa_detach_on_prepare = off */';
+const prepared = new WeakSet<object>();
+
 function ignore(): void {}
 
 export const mysql: Dialect = {
-  open(send, { write, isolation }) {
+  open(send, { write, isolation }, connection = {}) {
     const id = `'pecan-${randomUUID()}'`;
     return {
       async begin(ofLibrary) {
         const modes = [isolation && `isolation level ${isolation}`, !write && 'read only'].filter(Boolean);
+        if (!prepared.has(connection)) await send(ALLOW_TEMPORARY_TABLES);
+        prepared.add(connection);
         for (const sql of ofLibrary) if (/^\s*set\b/i.test(sql)) await send(sql);
         if (modes.length > 0) await send(`set transaction ${modes.join(', ')}`);
         await send(`xa start ${id}`);
@@ -39,8 +45,6 @@ export const mysql: Dialect = {
 function explainLoss(cause: unknown): never {
   throw new Error(
     'The transaction ended before its commit. Look for a deadlock, a timeout or a lost connection whose error was caught.',
-    {
-      cause,
-    },
+    { cause },
   );
 }

@@ -6,7 +6,8 @@ const BARE_BEGIN = /^\s*(?:begin|start)(?:\s+transaction)?\s*(?:;\s*)?$/i;
 
 export const postgres: Dialect = {
   open: (send, terms) => ({
-    begin: (ofLibrary) => send(beginSql(terms, ofLibrary)),
+    begin: (ofLibrary) => send(soleBegin(terms, ofLibrary) ?? beginSql(terms, ofLibrary)),
+    soleBegin: (ofLibrary) => soleBegin(terms, ofLibrary),
     end: async (ending) => ((await send(ending)).command === 'COMMIT' ? 'commit' : 'rollback'),
   }),
   discard: (send) => repeatUntilAnswered(() => send('rollback')),
@@ -31,10 +32,13 @@ export function modesOf({ write, isolation }: Pick<Terms, 'write' | 'isolation'>
   return (isolation ? ` isolation level ${isolation}` : '') + (write ? '' : ' read only');
 }
 
+function soleBegin(terms: Terms, ofLibrary: readonly string[]): string | undefined {
+  return ofLibrary.every((sql) => BARE_BEGIN.test(sql)) ? `begin${modesOf(terms)}` : undefined;
+}
+
 /** Returns one text, for one round trip. A level that the library was configured with holds unless ours replaces it. */
 function beginSql(terms: Terms, ofLibrary: readonly string[]): string {
   const modes = modesOf(terms);
-  if (ofLibrary.every((sql) => BARE_BEGIN.test(sql))) return `begin${modes}`;
   return [...ofLibrary, modes && `set transaction${modes}`].join(';');
 }
 

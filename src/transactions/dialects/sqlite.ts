@@ -12,19 +12,20 @@ function ignore(): void {}
 export const sqlite: Dialect = {
   open(send, terms) {
     let isLost = false;
-    /** Statements take turns, so that none comes between a failure and the test that follows it. */
-    let last: Promise<unknown> = Promise.resolve();
     return {
       begin: () => begin(send, terms),
-      run(statement, sql) {
+      async run(statement, sql) {
         refuseIfIgnored(sql);
-        const result = last.then(() => (isLost ? Promise.reject(lostError()) : statement()));
-        // SQLite refuses a begin inside a transaction.
-        last = result.catch(() => send('begin').then(() => (isLost = true), ignore));
-        return result;
+        if (isLost) throw lostError();
+        try {
+          return await statement();
+        } catch (error) {
+          // SQLite refuses a begin inside a transaction.
+          await send('begin').then(() => (isLost = true), ignore);
+          throw error;
+        }
       },
       async end(wanted) {
-        await last;
         const ending = isLost ? 'rollback' : wanted;
         await (ending === 'commit' ? send('commit') : rollBack(send));
         if (!terms.write) await send('pragma query_only = off');

@@ -18,6 +18,23 @@ import {
 const rowsOf = ([rows]) => rows;
 const poolOf = ({ url }, { max }) => mysql.createPool({ uri: url, connectionLimit: max });
 
+export const prismaOn =
+  (adapterOptions?) =>
+  ({ url }, { max }) => {
+    // Its pool retries a server that is down for as long as `acquireTimeout`.
+    const options = {
+      host: '127.0.0.1',
+      port: Number(new URL(url).port),
+      user: 'root',
+      database: url.split('/').at(-1),
+      connectionLimit: max,
+      acquireTimeout: 3000,
+    };
+    return usePrisma(new PrismaClient({ adapter: new PrismaMariaDb(options, adapterOptions) }), {
+      connections: max,
+    });
+  };
+
 /** Each takes the server, and `max` for the size of its pool. */
 const libraries = {
   mysql2(server, options) {
@@ -40,18 +57,7 @@ const libraries = {
   },
   knex: ({ url }, { max }) =>
     useKnex({ client: 'mysql2', connection: url, pool: { min: 0, max, propagateCreateError: true } }, rowsOf),
-  prisma({ port, url }, { max }) {
-    // Its pool retries a server that is down for as long as `acquireTimeout`.
-    const options = {
-      host: '127.0.0.1',
-      port,
-      user: 'root',
-      database: url.split('/').at(-1),
-      connectionLimit: max,
-      acquireTimeout: 3000,
-    };
-    return usePrisma(new PrismaClient({ adapter: new PrismaMariaDb(options) }), { connections: max });
-  },
+  prisma: prismaOn(),
   sequelize: ({ url }, { max }) => useSequelize(url, { pool: { max } }),
   typeorm: ({ url }, { max }) => useTypeorm({ type: 'mariadb', url, extra: { connectionLimit: max } }),
 };

@@ -35,8 +35,11 @@ const libraries = {
       close: () => pool.end(),
     };
   },
-  kysely: (server, options) =>
-    useKysely(new PostgresDialect({ pool: poolOf(server, options), cursor: Cursor }), options.max),
+  kysely(server, options) {
+    // Kysely hides its pool, so the manual asks the application for this listener.
+    const pool = poolOf(server, options).on('connect', (client) => client.on('error', () => {}));
+    return useKysely(new PostgresDialect({ pool, cursor: Cursor }), options.max);
+  },
   drizzle(server, options) {
     const pool = poolOf(server, options);
     return useDrizzle(drizzle(pool), pgTable('entries', { id: integer('id') }), rowsOf, () => pool.end());

@@ -1,0 +1,119 @@
+// What the application is told when a connection breaks, and what single libraries need.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
+import { abort, expose, onReport, transactionsFor } from 'express-pecan';
+import knex from 'knex';
+import pg from 'pg';
+import { Sequelize } from 'sequelize';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { eventually, serveTree, thrownBy } from '../support/http.js';
+import { ask, database, HUNDRED, idOfRequest, openDatabase, reports, ROUTES } from './contract.js';
+import { serve, server, statusesOf, stored, useDatabase } from './contract.js';
+
+useDatabase();
+
+describe.each(['pg', 'drizzle', 'knex', 'sequelize', 'typeorm'])('%s', (name) => {
+  test("a connection that ends before the commit is reported with the server's reason", async () => {
+    const { db, insert } = await openDatabase(name);
+    async function save() {
+      await insert(1);
+      await database.killOthers(server);
+      await sleep(100);
+      return 'ok';
+    }
+    await (await serve(db, { save })).post('/save').expect(500);
+    expect(reports.find((report) => report.includes('a commit failed'))).toMatch(
+      /nothing was stored: terminating connection/,
+    );
+  });
+
+  test('one that ends during the commit says that the work may have been stored', async () => {
+    await ask(`create or replace function die() returns trigger language plpgsql as 'begin perform pg_terminate_backend(pg_backend_pid()); perform pg_sleep(1); return null; end';
+      create constraint trigger die after insert on entries initially deferred for each row execute function die()`);
+    onTestFinished(() => ask('drop trigger die on entries'));
+    const { db, insert } = await openDatabase(name);
+    await expect(db.run(() => insert(1))).rejects.toThrow(/may have been stored: terminating connection/);
+  });
+});
+
+test("a broken idle connection is reported without node-postgres's client", async () => {
+  const seen = [];
+  onTestFinished(onReport((error) => seen.push(inspect(error))));
+  await openDatabase('pg');
+  await database.killOthers(server);
+  await eventually(() => expect(seen).toEqual([expect.stringMatching(/terminating connection[^]*57P01/)]));
+  expect(seen[0]).not.toMatch(/secretKey|Client \{/);
+});
+
+test('with problems.unexpected, a conflict is a 503 in JSON, and no report', async () => {
+  const { db, query } = await openDatabase('pg');
+  const conflict = "do 'begin raise serialization_failure; end'";
+  const save = expose('json', { methods: ['POST'] }, () => query(conflict));
+  const app = await serveTree({ save }, { hooks: [db], problems: { unexpected: true } });
+  await app
+    .post('/save')
+    .expect('Retry-After', '1')
+    .expect(503, /"status":503/);
+  const forwarding = await serveTree({ save }, { hooks: [db] });
+  await forwarding.post('/save').expect('Retry-After', '1').expect(503, { forwarded: '40001' });
+  expect(reports).toEqual([]);
+});
+
+test("Knex on the application's own pool leaves a connection free", async () => {
+  const pool = new pg.Pool({ connectionString: server.url, max: 4 });
+  onTestFinished(() => pool.end());
+  const library = knex({ client: 'pg', connectionPool: pool });
+  const db = transactionsFor.knex(library);
+  async function both() {
+    await db.current()('entries').insert({ id: idOfRequest() });
+    await library.raw('select 1');
+    return 'ok';
+  }
+  const app = await serve(db, { both });
+  expect(await statusesOf(HUNDRED.slice(80).map((id) => app.post(`/both?id=${id}`)))).toEqual(new Set([200]));
+});
+
+describe('Sequelize with cls', () => {
+  async function open() {
+    const { db, library } = await openDatabase('sequelize', { max: 4, settings: { cls: true } });
+    return { db, Entry: library.db.models.entries };
+  }
+
+  test.each(ROUTES)('models join the transaction of %s by themselves', async (_kind, at) => {
+    const { db, Entry } = await open();
+    async function save() {
+      const id = idOfRequest();
+      await Entry.findOrCreate({ where: { id } });
+      await Entry.update({ id: id + 100 }, { where: { id } });
+      return id % 2 ? abort(409) : 'ok';
+    }
+    const app = await serve(db, { save });
+    await Promise.all(HUNDRED.slice(80).map((id) => app.post(`${at}/save?id=${id}`)));
+    expect(await stored()).toEqual(HUNDRED.slice(80).flatMap((id) => (id % 2 ? [] : id + 100)));
+  });
+
+  test('they work in actions and outside requests, and are refused after a rollback', async () => {
+    const { db, Entry } = await open();
+    let late;
+    const app = await serve(db, {
+      good: () => db.afterCommit(() => Entry.create({ id: 2 })) ?? 'ok',
+      bad() {
+        late = sleep(100).then(() => Entry.create({ id: 3 }).catch((error) => error));
+        abort(409);
+      },
+    });
+    await Entry.create({ id: 1 });
+    await app.post('/good').expect(200);
+    await app.post('/bad').expect(409);
+    expect([(await late).code, await stored()]).toEqual(['PECAN_NO_TRANSACTION', [1, 2]]);
+  });
+
+  test("it refuses to replace the application's own namespace", () => {
+    class Own extends Sequelize {
+      static _cls = { get() {} };
+    }
+    expect(thrownBy(() => transactionsFor.sequelize(new Own(server.url), { cls: true })).message).toMatch(
+      /useCLS/,
+    );
+  });
+});
