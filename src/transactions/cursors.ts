@@ -1,6 +1,5 @@
 // A cursor or a COPY has its connection to itself until it is closed, so a statement or a commit would wait behind it.
 // This file counts a transaction's cursors, and says what they change about its end.
-import { setImmediate as turn } from 'node:timers/promises';
 import { ClientLeft } from '../core/http-errors.js';
 import type { RequestState } from '../request/context.js';
 import { whenFinished } from '../request/finished.js';
@@ -52,14 +51,7 @@ export function endWithResponse(
 }
 
 /** Whether a read-only transaction's cursors may go on after the response's first write. */
-export async function mayStillStream(
-  state: RequestState,
-  { cursors }: Transaction<unknown>,
-): Promise<boolean> {
-  // The gate learns that the write was the last one only when that call has returned.
-  await Promise.resolve();
-  // An export often writes a heading just before it opens its cursor.
-  if (!gateOf(state).ended) await turn();
+export function mayStillStream(state: RequestState, { cursors }: Transaction<unknown>): boolean {
   return cursors.isOpen || (cursors.wasUsed && !gateOf(state).ended);
 }
 

@@ -1,10 +1,11 @@
 // What a transaction and the driver of its database ask of each other.
 import type { Isolation } from '../controllers/metadata.js';
+import type { Awaitable } from '../core/steps.js';
 import type { Terms } from './dialects/dialect.js';
 
 /** Begins transactions on one database. Each adapter is a driver, and so are the functions of a hook of one's own. */
 export interface Driver<Handle> {
-  begin(host: DriverHost): Promise<Begun<Handle>>;
+  begin(host: DriverHost): Awaitable<Begun<Handle>>;
   /** Whether `begin` leaves the database alone, and calls `connect` and `runOnBegin` at the first statement. */
   isLazy: boolean;
   /** Whether it honours `isolation`, and calls `noteStatement`. */

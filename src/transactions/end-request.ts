@@ -1,4 +1,5 @@
 // Ends a request's transaction, at the moment when its response is first written to.
+import { setImmediate as turn } from 'node:timers/promises';
 import { matchedMetadata } from '../controllers/matched-metadata.js';
 import { within } from '../core/within.js';
 import { hookRunOf } from '../hooks/hook-run.js';
@@ -28,11 +29,21 @@ export async function endRequest(state: RequestState, transaction: Transaction<u
   noteAnswer();
   if (transaction.isReadOnly) {
     transaction.finish();
-    const isStreaming = transaction.database.driver.isAdapter && (await mayStillStream(state, transaction));
-    if (isStreaming || transaction.unfinished.hasRun) return endLater(state, transaction);
+    if (transaction.database.driver.isAdapter) {
+      // The gate learns that the write was the last one only when that call has returned.
+      await Promise.resolve();
+      // An export often writes a heading just before it opens its cursor.
+      if (!gateOf(state).ended) await turn();
+    }
+    if (transaction.unfinished.hasRun || mayStillStream(state, transaction))
+      return endLater(state, transaction);
   }
   let failure: { error: unknown } | undefined;
-  await transaction.commit(heldResponse(state)).catch((error: unknown) => (failure = { error }));
+  try {
+    await transaction.commit(heldResponse(state));
+  } catch (error) {
+    failure = { error };
+  }
   await release(state, transaction);
   if (failure) await answerFailedCommit(state, failure.error);
 }
@@ -74,12 +85,12 @@ async function rollBackBriefly(state: RequestState, transaction: Transaction<unk
 
 /** Gives the connection back without waiting for the actions, which may need one from the same pool. */
 async function release(state: RequestState, transaction: Transaction<unknown>): Promise<void> {
-  const acting =
-    (transaction.write || transaction.isRolledBack) &&
-    Promise.all([ledgerOf(state).close(transaction), transaction.runAfterCommit()]);
+  const ofMethod =
+    transaction.write || transaction.isRolledBack ? ledgerOf(state).close(transaction) : undefined;
+  const ofTransaction = transaction.runAfterCommit();
   if (!transaction.isStillLent || hookRunOf(state).settlement.done) await transaction.clear();
   else whenSettled(state, () => transaction.clear());
-  if (acting) await acting;
+  if (ofMethod || ofTransaction) await Promise.all([ofMethod, ofTransaction]);
 }
 
 /** Runs `work` once the request's handlers have finished, which may be long after the client left. */

@@ -78,15 +78,18 @@ export class Lease {
     this.#deadline = this.since + connectTimeout;
     this.#hasTurn = this.#queue.add(this);
     try {
+      this.#held = this.#hasTurn || mayTakeSpare ? undefined : this.claimant.turnsHeld();
+      if (this.#held && !this.#queue.wouldDeadlock(this.#held)) {
+        this.#phase = 'queued';
+        // Awaiting makes `acquire` run in this transaction's async context, and not in that of the one before it.
+        await new Promise<void>((admit, reject) => {
+          this.#admit = admit;
+          this.#reject = reject;
+        });
+      }
       return await new Promise((resolve, reject) => {
         this.#reject = reject;
-        const attempt = (): void => void this.#acquire(acquire, giveBack, resolve);
-        if (this.#hasTurn || mayTakeSpare) return attempt();
-        this.#held = this.claimant.turnsHeld();
-        if (this.#queue.wouldDeadlock(this.#held)) return attempt();
-        this.#phase = 'queued';
-        // The promise makes `acquire` run in this transaction's async context, and not in that of the one before it.
-        void new Promise<void>((admit) => (this.#admit = admit)).then(attempt);
+        void this.#acquire(acquire, giveBack, resolve);
       });
     } catch (error) {
       if (error === TIMED_OUT) throw noConnection(`within ${connectTimeout} ms`, this.#likelyCause());
@@ -119,8 +122,7 @@ export class Lease {
 
   /** Gives up the turn, or the wait for one. */
   end(reason?: unknown): void {
-    if (this.isWaiting)
-      this.#reject?.(reason ?? new Error('The transaction ended while it waited for a connection.'));
+    if (this.isWaiting) this.#reject?.(reason ?? endedError());
     if (this.#phase === 'acquiring') {
       this.#phase = 'late';
       this.#deadline = performance.now() + UNANSWERED_MS;
@@ -139,6 +141,7 @@ export class Lease {
         this.#deadline = Infinity;
         return resolve(connection);
       }
+      this.#reject?.(endedError());
       await giveBack(connection);
     } catch (error) {
       this.#reject?.(error);
@@ -163,4 +166,8 @@ export class Lease {
       ? "If the database is up, requests that hold a transaction may each be waiting for a second connection, through the pool or a separate run. Use a pool of 4 or more, and give its size as 'connections'."
       : 'If the database is up, look for code that takes connections from the pool and keeps them, or for slow separate runs.';
   }
+}
+
+function endedError(): Error {
+  return new Error('The transaction ended while it waited for a connection.');
 }

@@ -1,5 +1,5 @@
 import { matchedMetadata } from '../controllers/matched-metadata.js';
-import type { Action } from '../controllers/metadata.js';
+import type { Metadata } from '../controllers/metadata.js';
 import type { RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { runActions } from './own-scope.js';
@@ -9,9 +9,9 @@ import type { Transaction } from './transaction.js';
 class Ledger {
   rolledBack = false;
   readonly #state: RequestState;
-  readonly #open = new Set<Transaction<unknown>>();
-  /** These are sets, so that an action runs once even if the request uses two databases. */
-  readonly #actions = { afterCommit: new Set<Action>(), afterRollback: new Set<Action>() };
+  #open: Transaction<unknown>[] = [];
+  /** The methods whose actions are due. An internal redirect adds a second. */
+  readonly #methods: Metadata[] = [];
 
   constructor(state: RequestState) {
     this.#state = state;
@@ -20,26 +20,29 @@ class Ledger {
   /** Registers `transaction`, and the actions of the controller method that is about to run in it. */
   enter(transaction: Transaction<unknown>): void {
     const metadata = matchedMetadata.get(this.#state);
-    this.#open.add(transaction);
-    for (const kind of ['afterCommit', 'afterRollback'] as const)
-      for (const action of metadata?.[kind] ?? []) this.#actions[kind].add(action);
+    if (!this.#open.includes(transaction)) this.#open.push(transaction);
+    if (metadata?.afterCommit?.length || metadata?.afterRollback?.length) this.#methods.push(metadata);
   }
 
   /** Records that `transaction` has ended, and runs the actions if it was the last one open. */
-  async close(transaction: Transaction<unknown>): Promise<void> {
+  close(transaction: Transaction<unknown>): Promise<void> | undefined {
     this.rolledBack ||= transaction.isRolledBack;
-    if (!this.#open.delete(transaction) || this.#open.size > 0) return;
+    if (!this.#open.includes(transaction)) return undefined;
+    this.#open = this.#open.filter((other) => other !== transaction);
+    if (this.#open.length > 0 || this.#methods.length === 0) return undefined;
     const kind = this.rolledBack ? 'afterRollback' : 'afterCommit';
-    await runActions(
+    // An action runs once, even if the request uses two databases.
+    const actions = new Set(this.#methods.flatMap((metadata) => metadata[kind] ?? []));
+    return runActions(
       kind,
-      [...this.#actions[kind]].map((action) => () => action(this.#state)),
+      [...actions].map((action) => () => action(this.#state)),
     );
   }
 
   /** As `close`, for a rollback after which the request begins afresh. */
   async undo(transaction: Transaction<unknown>): Promise<void> {
     await this.close(transaction);
-    if (this.#open.size === 0) ledgers.set(this.#state, undefined);
+    if (this.#open.length === 0) ledgers.set(this.#state, undefined);
   }
 }
 

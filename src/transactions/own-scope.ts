@@ -92,9 +92,12 @@ export function inAftermath<T>(work: () => T): T {
 }
 
 /** Runs the actions in turn. One that fails is reported, and affects neither the others nor the response. */
-export async function runActions(
+export function runActions(
   kind: 'afterCommit' | 'afterRollback',
-  actions: Iterable<() => unknown>,
-): Promise<void> {
-  for (const action of actions) await reporting(`an ${kind} action failed`, () => inAftermath(action));
+  actions: (() => unknown)[],
+): Promise<void> | undefined {
+  async function runEach(): Promise<void> {
+    for (const action of actions) await reporting(`an ${kind} action failed`, () => inAftermath(action));
+  }
+  return actions.length > 0 ? runEach() : undefined;
 }

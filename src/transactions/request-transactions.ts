@@ -35,7 +35,7 @@ export class RequestTransactions<Handle> {
     this.#transactions.set(state, Transaction.forTest(this.#database, handle));
   }
 
-  /** Returns no promise for a request that uses `reads`, so that it need not wait at all. */
+  /** Returns no promise if there is nothing to wait for, as with `reads` or a lazy driver. */
   begin(state: RequestState): Promise<void> | undefined {
     const write = this.#needsWrite(state);
     if (isThenable(write)) return Promise.resolve(write).then((known) => this.#beginAs(state, known));
@@ -47,7 +47,7 @@ export class RequestTransactions<Handle> {
     const early = this.#transactions.get(state);
     if (!wantsNone(state)) {
       const preparing = early ? this.#adapt(state, early) : this.begin(state);
-      return preparing?.then(() => this.#enterInLedger(state));
+      return preparing ? preparing.then(() => this.#enterInLedger(state)) : void this.#enterInLedger(state);
     }
     this.#usesReads.set(state, false);
     // After an internal redirect the transaction stays open, since it holds the first method's work.
@@ -71,10 +71,8 @@ export class RequestTransactions<Handle> {
     return this.#start(state, write);
   }
 
-  async #start(state: RequestState, write: boolean): Promise<void> {
-    // Once the response is past its `after` hooks, nothing would end a new transaction.
-    const isAnswered = (): boolean => gateOf(state).hasBegun || state.res.headersSent;
-    if (isAnswered()) throw new ClientLeft();
+  #start(state: RequestState, write: boolean): Promise<void> | undefined {
+    if (isAnswered(state)) return Promise.reject(new ClientLeft());
     const transaction = new Transaction(this.#database, {
       write,
       isolation: matchedMetadata.get(state)?.transactional?.isolation,
@@ -82,18 +80,8 @@ export class RequestTransactions<Handle> {
       owner: 'request',
     });
     this.#transactions.set(state, transaction);
-    try {
-      await transaction.start();
-    } catch (error) {
-      // An error page is most needed when the database is down, and may well do without it.
-      if (state.isSubrequest) return;
-      throw error;
-    }
-    if (isAnswered() || state.clientLeft) {
-      await discard(transaction);
-      throw new ClientLeft();
-    }
-    if (transaction.enter) continueIn(state, transaction.enter);
+    const starting = transaction.start();
+    return starting || state.clientLeft ? finishStarting(state, transaction, starting) : undefined;
   }
 
   /** Fits a transaction that began before routing, or before an internal redirect, to the method. */
@@ -127,6 +115,30 @@ export class RequestTransactions<Handle> {
 
 export function wantsNone(state: RequestState): boolean {
   return matchedMetadata.get(state)?.transactional?.none === true;
+}
+
+/** Once the response is past its `after` hooks, nothing would end a new transaction. */
+function isAnswered(state: RequestState): boolean {
+  return gateOf(state).hasBegun || state.res.headersSent;
+}
+
+async function finishStarting(
+  state: RequestState,
+  transaction: Transaction<unknown>,
+  starting: Awaitable<void>,
+): Promise<void> {
+  try {
+    await starting;
+  } catch (error) {
+    // An error page is most needed when the database is down, and may well do without it.
+    if (state.isSubrequest) return;
+    throw error;
+  }
+  if (isAnswered(state) || state.clientLeft) {
+    await discard(transaction);
+    throw new ClientLeft();
+  }
+  if (transaction.enter) continueIn(state, transaction.enter);
 }
 
 /** Rolls back and releases a transaction that nothing is using any more. */

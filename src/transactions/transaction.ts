@@ -25,7 +25,7 @@ import type { Isolation } from '../controllers/metadata.js';
 import { messageOf, PecanError } from '../core/errors.js';
 import { markAsBusy, Redirect } from '../core/http-errors.js';
 import { report, reporting } from '../core/report.js';
-import type { Awaitable } from '../core/steps.js';
+import { isThenable, type Awaitable } from '../core/steps.js';
 import { within } from '../core/within.js';
 import { storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
@@ -202,21 +202,15 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     return (this.#phase === 'open' || this.#phase === 'starting') && this.hasClientLeft;
   }
 
-  async start(): Promise<void> {
+  /** A lazy driver has nothing to wait for, and then no promise is made. */
+  start(): Awaitable<void> {
     const { driver } = this.database;
-    try {
-      this.#begun = await (driver.isLazy
-        ? driver.begin(this)
-        : this.connect(() => driver.begin(this), discardLate));
-      if (!driver.isLazy && this.hasOnBegin) await this.runOnBegin();
-      this.#phase = 'open';
-    } catch (error) {
-      this.failToBegin(error);
-      if (this.#begun) await this.#rollBack();
-      this.#phase = 'never started';
-      await this.clear();
-      throw error;
-    }
+    const begun = driver.isLazy
+      ? driver.begin(this)
+      : this.connect(async () => driver.begin(this), discardLate);
+    if (isThenable(begun)) return this.#startLater(begun);
+    this.#begun = begun;
+    this.#phase = 'open';
   }
 
   termsWhile(isWanted: () => boolean): Terms {
@@ -227,14 +221,16 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   /** Waits for a turn and for `acquire`, but not for ever. A connection that comes too late goes to `giveBack`. */
   connect<C>(acquire: () => PromiseLike<C>, giveBack: (connection: C) => unknown): Promise<C> {
     const state = this.#state;
-    if (state) connectedIn.set(state, [...(connectedIn.get(state) ?? []).filter(isConnected), this]);
+    if (state) connectedIn.set(state, [this, ...(connectedIn.get(state)?.filter(isConnected) ?? [])]);
     this.#lease = new Lease(this);
     return this.#lease.take(acquire, giveBack, this.#kind.mayTakeSpare ?? false);
   }
 
   turnsHeld(): ConnectionQueue[] {
-    const runs = [...(ownScope()?.transactions.values() ?? [])] as Partial<Run>[];
     const ofRequest = (this.#state && connectedIn.get(this.#state)) ?? [];
+    const scope = ownScope();
+    if (ofRequest.length <= 1 && !scope) return [];
+    const runs = [...(scope?.transactions.values() ?? [])] as Partial<Run>[];
     return [...ofRequest, ...runs.map((run) => run.transaction)].flatMap((other) =>
       other instanceof Transaction && other.database !== this.database && other.#lease?.hasTurn
         ? other.database.queue
@@ -322,8 +318,8 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     this.#actions.push(action);
   }
 
-  async runAfterCommit(): Promise<void> {
-    if (this.#phase === 'committed' && this.write) await runActions('afterCommit', this.#actions);
+  runAfterCommit(): Promise<void> | undefined {
+    return this.#phase === 'committed' && this.write ? runActions('afterCommit', this.#actions) : undefined;
   }
 
   /** Lets a read-only transaction's response go ahead of its commit. */
@@ -340,7 +336,8 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   commit(reader: Reader = NO_READER): Promise<void> {
     if (this.#committing) return this.#committing;
     if (!this.isActive) return Promise.reject(this.#whyNotOpen());
-    return (this.#committing = this.#commitWhenFinished(reader));
+    const mustWait = this.unfinished.delays(reader) || this.log.findPartialRun();
+    return (this.#committing = mustWait ? this.#commitWhenFinished(reader) : (this.#ending = this.#commit()));
   }
 
   rollback(): Promise<void> {
@@ -371,11 +368,30 @@ export class Transaction<Handle> implements DriverHost, Claimant {
       failure === undefined || failure instanceof Error
         ? failure
         : new Error(messageOf(failure), { cause: failure });
-    const clearing = reporting('clearing a transaction failed', () => this.#begun?.clear?.(error));
-    this.#isCleared = true;
-    await clearing;
+    try {
+      const clearing = this.#begun?.clear?.(error);
+      this.#isCleared = true;
+      if (isThenable(clearing)) await clearing;
+    } catch (thrown) {
+      this.#isCleared = true;
+      report('clearing a transaction failed', thrown);
+    }
     this.release();
     if (this.#hadConnection) this.database.counts[this.#phase === 'committed' ? 'committed' : 'rolledBack']++;
+  }
+
+  async #startLater(begun: PromiseLike<Begun<Handle>>): Promise<void> {
+    try {
+      this.#begun = await begun;
+      if (!this.database.driver.isLazy && this.hasOnBegin) await this.runOnBegin();
+      this.#phase = 'open';
+    } catch (error) {
+      this.failToBegin(error);
+      if (this.#begun) await this.#rollBack();
+      this.#phase = 'never started';
+      await this.clear();
+      throw error;
+    }
   }
 
   #cut(reason: unknown): void {

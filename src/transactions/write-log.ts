@@ -4,6 +4,7 @@ const COMMENT_OR_LITERAL = /--.*|\/\*[^]*?\*\/|'[^']*'/g;
 const READ = /^(?:select|table|values|show|set|release)\b/i;
 const READ_UNLESS_IT_WRITES = /^(?:with\b|copy\b[^]*\bstdout\b)/i;
 const WRITE = /\b(?:insert|update|delete|merge)\b/i;
+const PLAIN_WRITE = /^\s*(?:insert|update|delete)\b/i;
 const SAVEPOINT = /^\s*(?:savepoint|(rollback)\s+to(?:\s+savepoint)?)\s+["`]?([\w-]+)["`]?\s*(?:;\s*)?$/i;
 
 /**
@@ -20,6 +21,7 @@ export class WriteLog {
   #now = 0;
 
   note(sql: string, run: Run | undefined): void {
+    if (PLAIN_WRITE.test(sql)) return this.noteWrite(run);
     if (storesNothing(sql)) return;
     const [, isRollback, name] = SAVEPOINT.exec(sql) ?? [];
     if (name === undefined) this.noteWrite(run);
@@ -35,8 +37,7 @@ export class WriteLog {
 
   /** Returns the failure of a run whose writes a commit would store. */
   findPartialRun(): Run['failure'] {
-    for (const { failure } of this.#firstWrites?.keys() ?? []) if (failure) return failure;
-    return undefined;
+    return this.#firstWrites && [...this.#firstWrites.keys()].find(({ failure }) => failure)?.failure;
   }
 
   #undoSince(moment: number): void {

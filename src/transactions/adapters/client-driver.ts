@@ -1,6 +1,7 @@
 // Joins a library, such as Knex, to the kind of client that it uses, such as node-postgres's or mysql2's.
-import type { Begun, Driver } from '../driver.js';
-import { LazyConnection, type Connector } from './lazy-connection.js';
+import type { Awaitable } from '../../core/steps.js';
+import type { Driver } from '../driver.js';
+import { LazyConnection, type Connector, type InLibrary } from './lazy-connection.js';
 
 /** The clients of one low-level package. */
 export interface ClientKind<Client> extends Pick<Connector<Client>, 'dialect' | 'execute' | 'earlyBegin'> {
@@ -18,7 +19,7 @@ export type AnyClientKind = ClientKind<any>;
 export interface Library<Client> extends Pick<Connector<Client>, 'acquire' | 'release'> {
   pool: Driver<unknown>['pool'];
   /** `revoke` gives the connection back early. */
-  begin(standIn: object, revoke: () => unknown): Promise<Begun<unknown>>;
+  begin(standIn: object, revoke: () => unknown): Awaitable<InLibrary>;
 }
 
 export function clientDriver<Client>(kind: ClientKind<Client>, library: Library<Client>): Driver<unknown> {
@@ -40,7 +41,7 @@ export function clientDriver<Client>(kind: ClientKind<Client>, library: Library<
 export function lazyDriver<Connection>(
   connector: Connector<Connection>,
   pool: Driver<unknown>['pool'],
-  beginLibrary: (lazy: LazyConnection<Connection>) => Promise<Begun<unknown>>,
+  beginLibrary: (lazy: LazyConnection<Connection>) => Awaitable<InLibrary>,
 ): Driver<unknown> {
   return {
     isLazy: true,
@@ -49,12 +50,12 @@ export function lazyDriver<Connection>(
     pool,
     begin(host) {
       const lazy = new LazyConnection(host, connector);
-      return lazy.begin(() => beginLibrary(lazy));
+      return lazy.begin(beginLibrary(lazy));
     },
   };
 }
 
-/** For a handle that is the stand-in itself. The lazy connection sends the begin and the rollback. */
-export async function beginBare(handle: object): Promise<Begun<unknown>> {
-  return { handle, commit: () => (handle as { query(sql: string): unknown }).query('commit'), rollback() {} };
+/** For a handle that is the stand-in itself. The lazy connection ends the transaction. */
+export function beginBare(handle: object): InLibrary {
+  return { handle };
 }

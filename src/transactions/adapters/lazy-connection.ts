@@ -8,6 +8,7 @@
 // Statements are sent one at a time, since node-postgres is to stop queueing them, and SQLite's need a test in between.
 import type { EventEmitter } from 'node:events';
 import { report, reporting } from '../../core/report.js';
+import { isThenable, type Awaitable } from '../../core/steps.js';
 import type { Dialect, Ending, Send, Session } from '../dialects/dialect.js';
 import type { Begun, DriverHost } from '../driver.js';
 import {
@@ -54,8 +55,11 @@ interface Waiter<Connection> {
   args?: readonly unknown[];
 }
 
+/** The library's own transaction on a lazy connection. A bare client has only the handle. */
+export type InLibrary = Partial<Begun<unknown>>;
+
 /** One transaction's use of a connection. */
-export class LazyConnection<Connection> {
+export class LazyConnection<Connection> implements Begun<unknown> {
   readonly #host: DriverHost;
   readonly #connector: Connector<Connection>;
   #state: 'unused' | 'connecting' | 'ready' | 'failed' = 'unused';
@@ -67,11 +71,12 @@ export class LazyConnection<Connection> {
   readonly #setUp: ((connection: Connection) => unknown)[] = [];
   /** The statements with which the library began. They are answered at once, and sent ahead of the first real one. */
   readonly #libraryBegin: string[] = [];
-  #isLibraryBeginning = true;
+  /** It is set once the library has begun. */
+  #library: InLibrary | undefined;
   #mayCommit = false;
   #sent: Ending | undefined;
   /** A second rollback shares this, since an ending may take several statements. */
-  #ending: Promise<Ending> | undefined;
+  #ending: PromiseLike<Ending> | undefined;
   /** The ending that the database has confirmed. Until it is set, the connection must not be reused. */
   #outcome: Ending | undefined;
   #isRevoked = false;
@@ -102,43 +107,52 @@ export class LazyConnection<Connection> {
     this.#setUp.push(action);
   }
 
-  /** Has the library begin its transaction, and returns that with the guards around its end. */
-  async begin<Handle>(beginLibrary: () => Promise<Begun<Handle>>): Promise<Begun<Handle>> {
-    let begun: Begun<Handle>;
-    try {
-      begun = await beginLibrary();
-    } catch (error) {
+  get handle(): unknown {
+    return this.#library?.handle;
+  }
+
+  /** Waits for the library to begin its transaction, which from then on ends through this object. */
+  begin(library: Awaitable<InLibrary>): Awaitable<Begun<unknown>> {
+    const adopt = (begun: InLibrary): this => {
+      this.#library = begun;
+      return this;
+    };
+    if (!isThenable(library)) return adopt(library);
+    return library.then(adopt, async (error: unknown) => {
       await this.revoke();
       throw error;
+    });
+  }
+
+  async commit(): Promise<void> {
+    // The library would refuse the statements of `onBegin` once its commit has begun.
+    if (this.#state === 'connecting')
+      await new Promise((done) => this.#waiters.push({ use: done, fail: done }));
+    this.#mayCommit = true;
+    try {
+      await (this.#library?.commit ? this.#library.commit() : this.#endUnlessRefused('commit'));
+    } catch (error) {
+      if (this.#outcome !== 'commit') throw this.#commitFailure ?? error;
+      report("a library's own action failed after the commit", error);
     }
-    this.#isLibraryBeginning = false;
-    return {
-      handle: begun.handle,
-      commit: async () => {
-        // The library would refuse the statements of `onBegin` once its commit has begun.
-        if (this.#state === 'connecting')
-          await new Promise((done) => this.#waiters.push({ use: done, fail: done }));
-        this.#mayCommit = true;
-        try {
-          await begun.commit();
-        } catch (error) {
-          if (this.#outcome !== 'commit') throw this.#commitFailure ?? error;
-          report("a library's own action failed after the commit", error);
-        }
-        // If a savepoint is still open, a library's commit ends only the savepoint.
-        if (this.#outcome !== 'commit') throw new Error('The library did not commit the transaction.');
-      },
-      rollback: async () => {
-        try {
-          await begun.rollback();
-        } catch (error) {
-          // A library may try only a savepoint, which a deadlock has taken away. The real rollback is still to come.
-          if (this.#sent === 'rollback' || this.#isRevoked) throw error;
-        }
-        if (!this.#outcome && !this.#isRevoked) await this.#end('rollback');
-      },
-      clear: () => (begun.clear ? Promise.all([this.revoke(), begun.clear(undefined)]) : this.revoke()),
-    };
+    // If a savepoint is still open, a library's commit ends only the savepoint.
+    if (this.#outcome !== 'commit') throw new Error('The library did not commit the transaction.');
+  }
+
+  async rollback(): Promise<void> {
+    try {
+      await this.#library?.rollback?.();
+    } catch (error) {
+      // A library may try only a savepoint, which a deadlock has taken away. The real rollback is still to come.
+      if (this.#sent === 'rollback' || this.#isRevoked) throw error;
+    }
+    if (!this.#outcome && !this.#isRevoked) await this.#end('rollback');
+  }
+
+  clear(): unknown {
+    return this.#library?.clear
+      ? Promise.all([this.revoke(), this.#library.clear(undefined)])
+      : this.revoke();
   }
 
   /** Runs the statement `sql` by calling `perform`, unless it begins or ends the transaction. */
@@ -147,14 +161,14 @@ export class LazyConnection<Connection> {
     perform: (connection: Connection) => unknown,
     args?: readonly unknown[],
   ): Promise<unknown> {
-    if (this.#isLibraryBeginning && this.#state === 'unused' && isPartOfBegin(sql)) {
+    if (!this.#library && this.#state === 'unused' && isPartOfBegin(sql)) {
       this.#libraryBegin.push(sql);
       return Promise.resolve(resultOf('BEGIN'));
     }
     const ending = endingIn(sql);
-    const refusal = this.#refusalOf(ending);
+    if (ending) return this.#endUnlessRefused(ending);
+    const refusal = this.#refusalOf(undefined);
     if (refusal) return Promise.reject(refusal);
-    if (ending) return this.#end(ending);
     this.#host.noteStatement(sql);
     if (this.#isReady) return this.#run(sql, perform);
     const result: Promise<unknown> = new Promise((resolve, reject) =>
@@ -282,41 +296,38 @@ export class LazyConnection<Connection> {
   /** This also keeps the error from ending the process. The statements in flight reject with it anyway. */
   readonly #noteLoss = (error: unknown): void => void (this.#loss ??= error);
 
+  #endUnlessRefused(ending: Ending): Promise<unknown> {
+    const refusal = this.#refusalOf(ending);
+    return refusal ? Promise.reject(refusal) : this.#end(ending);
+  }
+
   async #end(ending: Ending): Promise<unknown> {
     const session = this.#connection && this.#session;
     // A request that only reads may have caught the failure and answered without the database.
     if (ending === 'commit' && this.#state === 'failed' && this.#host.write) throw this.#host.whyNotBegun();
     this.#sent = ending;
     this.#failWaiters(rolledBackError);
-    if (this.#beginning) await Promise.allSettled([this.#beginning]);
+    if (this.#beginning || this.#inFlight > 0) await Promise.allSettled([this.#beginning, this.#lastTurn]);
     if (!session) {
       this.#outcome ??= ending;
       this.#host.release();
     } else if (this.#state === 'failed' && !this.#outcome) {
-      await session.end('rollback').catch(() => this.#release());
+      await session.end('rollback').then(undefined, () => this.#release());
       this.#outcome = ending;
     } else if (!this.#outcome) {
-      const outcome = await (this.#ending ??= this.#endSession(session, ending));
-      this.#outcome ??= outcome;
+      const earlierLoss = this.#loss;
+      try {
+        const outcome = await (this.#ending ??= session.end(ending));
+        this.#outcome ??= outcome;
+      } catch (error) {
+        this.#ending = undefined;
+        if (ending === 'commit' && (this.#loss || isConnectionLoss(error)))
+          this.#commitFailure = lostCommitError(earlierLoss ?? error, !earlierLoss);
+        throw error;
+      }
     }
     if (this.#outcome !== ending) throw (this.#commitFailure = failedStatementError());
     return resultOf(ending.toUpperCase());
-  }
-
-  async #endSession(session: Session, ending: Ending): Promise<Ending> {
-    let earlierLoss: unknown;
-    try {
-      return await this.#inTurn(() => {
-        earlierLoss = this.#loss;
-        return session.end(ending);
-      });
-    } catch (error) {
-      if (ending === 'commit' && (this.#loss || isConnectionLoss(error)))
-        this.#commitFailure = lostCommitError(earlierLoss ?? error, !earlierLoss);
-      throw error;
-    } finally {
-      this.#ending = undefined;
-    }
   }
 
   /** The database rolls back the transaction of a connection that closes. */

@@ -63,6 +63,12 @@ function queryClassOf(client: PgClient): QueryClass | undefined {
   return (client.constructor as { Query?: QueryClass }).Query;
 }
 
+/** As in node-postgres, the stack then leads to the caller, and not to a socket's event. */
+function withCallersStack(error: unknown): never {
+  if (error instanceof Error) Error.captureStackTrace(error);
+  throw error;
+}
+
 export const pgEarlyBegin: EarlyBegin<Client> = {
   // A statement without values uses the simple protocol, and node-postgres would take our ParseComplete for a named
   // one's. After a timeout it would not be known whether the transaction had begun.
@@ -77,21 +83,15 @@ export const pgEarlyBegin: EarlyBegin<Client> = {
     );
   },
 
-  async send(client, args, begin) {
+  send(client, args, begin) {
     const Base = queryClassOf(client) as QueryClass;
     const Subclass = subclasses.get(Base) ?? extend(Base);
     subclasses.set(Base, Subclass);
     const query = new Subclass(args, begin);
-    try {
-      return await new Promise((resolve, reject) => {
-        const callback: Query['callback'] = (error, result) => (error ? reject(error) : resolve(result));
-        query.callback = callback;
-        client.query(query);
-      });
-    } catch (error) {
-      // As in node-postgres, the stack then leads to the caller, and not to a socket's event.
-      if (error instanceof Error) Error.captureStackTrace(error);
-      throw error;
-    }
+    return new Promise((resolve, reject) => {
+      const callback: Query['callback'] = (error, result) => (error ? reject(error) : resolve(result));
+      query.callback = callback;
+      client.query(query);
+    }).catch(withCallersStack);
   },
 };

@@ -36,6 +36,6 @@ export function mysqlSteps(send: Send, host: DriverHost, level: string | undefin
     isolate: begin,
     commit: async () => session?.end('commit'),
     // If this fails, Prisma's own rollback fails too, and its pool resets or drops the connection.
-    rollback: async () => session?.end('rollback').catch(() => {}),
+    rollback: async () => session?.end('rollback').then(undefined, () => {}),
   };
 }

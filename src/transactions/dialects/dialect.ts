@@ -31,7 +31,7 @@ export interface Session {
   /** The one statement that `begin` would send, if that is all it would do. */
   soleBegin?(ofLibrary: readonly string[]): string | undefined;
   /** Returns how the transaction did end, which for a commit may be a rollback. */
-  end(ending: Ending): Promise<Ending>;
+  end(ending: Ending): PromiseLike<Ending>;
   /** Runs one of the application's statements, where that needs watching. */
   run?(this: void, statement: () => unknown, sql: string): Promise<unknown>;
 }

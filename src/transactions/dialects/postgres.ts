@@ -1,6 +1,6 @@
 // After a failed statement PostgreSQL refuses all others, and answers a commit by rolling back, without an error.
 import { messageOf } from '../../core/errors.js';
-import type { Dialect, Terms } from './dialect.js';
+import type { Dialect, Ending, Terms } from './dialect.js';
 
 const BARE_BEGIN = /^\s*(?:begin|start)(?:\s+transaction)?\s*(?:;\s*)?$/i;
 
@@ -8,7 +8,7 @@ export const postgres: Dialect = {
   open: (send, terms) => ({
     begin: (ofLibrary) => send(soleBegin(terms, ofLibrary) ?? beginSql(terms, ofLibrary)),
     soleBegin: (ofLibrary) => soleBegin(terms, ofLibrary),
-    end: async (ending) => ((await send(ending)).command === 'COMMIT' ? 'commit' : 'rollback'),
+    end: (ending) => send(ending).then(endingOf),
   }),
   discard: (send) => repeatUntilAnswered(() => send('rollback')),
 };
@@ -30,6 +30,10 @@ export const probedPostgres: Dialect = {
 /** Returns what follows `begin` or `set transaction`. It is empty for the usual write transaction. */
 export function modesOf({ write, isolation }: Pick<Terms, 'write' | 'isolation'>): string {
   return (isolation ? ` isolation level ${isolation}` : '') + (write ? '' : ' read only');
+}
+
+function endingOf({ command }: { command?: string }): Ending {
+  return command === 'COMMIT' ? 'commit' : 'rollback';
 }
 
 function soleBegin(terms: Terms, ofLibrary: readonly string[]): string | undefined {
