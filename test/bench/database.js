@@ -3,7 +3,9 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import pg from 'pg';
 import { launchPostgres } from '../support/postgres.js';
+import { startRelay } from '../support/relay.js';
 import { onLoadCore, printResult, rate, startServer } from './harness.js';
+import overload from './overload.js';
 import { measure, onModern, POST } from './throughput.js';
 
 const SCHEMA = `
@@ -19,41 +21,73 @@ function withPostgres(benchmark) {
       const client = new pg.Client(postgres.url);
       await client.connect();
       await client.query(SCHEMA).finally(() => client.end());
-      await benchmark(postgres.url);
+      await benchmark(postgres.url, postgres);
     } finally {
       await postgres.remove();
     }
   };
 }
 
-const reading = (url) => ({
-  request: { path: '/books/2' },
+const GET = { path: '/books/2' };
+const WRITE = { ...POST, path: '/books' };
+
+const LIBRARIES = {
+  pg: (url) => ({
+    pecan: ['database/pecan', { url }],
+    'by hand': ['database/express', { url, hasTransactions: true }],
+  }),
+  drizzle: (url) => ({
+    pecan: ['database/drizzle', { url }],
+    'by hand': ['database/drizzle', { url, isByHand: true }],
+  }),
+};
+
+const besideByHand = (request, servers, target) => ({
+  request,
+  servers,
+  limitsCollections: true,
+  compare: [['pecan', 'by hand', onModern(target)]],
+});
+
+/** The relay runs in this process, on the load's core. */
+const oneMillisecondAway = (benchmark) =>
+  withPostgres(async (_url, postgres) => {
+    execFileSync('taskset', ['-cp', '1', `${process.pid}`]);
+    const relay = await startRelay(postgres, { delay: 1 });
+    await benchmark(relay.url).finally(relay.close);
+  });
+
+const transactions = {};
+for (const [library, serversAt] of Object.entries(LIBRARIES)) {
+  for (const [verb, request] of Object.entries({ get: GET, post: WRITE })) {
+    const name = `${library === 'pg' ? 'db' : library}-${verb}`;
+    transactions[name] = withPostgres((url) => measure(name, besideByHand(request, serversAt(url), 0.9)));
+    transactions[`${name}-far`] = oneMillisecondAway((url) =>
+      measure(`${name}-far`, besideByHand(request, serversAt(url), 1.15)),
+    );
+  }
+}
+
+const reads = (url) => ({
+  request: GET,
   servers: {
     reads: ['database/pecan', { url, hasReads: true }],
     'pool.query': ['database/express', { url }],
-    pecan: ['database/pecan', { url }],
-    'by hand': ['database/express', { url, hasTransactions: true }],
   },
-  compare: [
-    ['reads', 'pool.query', onModern(0.95)],
-    ['pecan', 'by hand', onModern(0.9)],
-    ['pecan', 'pool.query'],
-  ],
+  compare: [['reads', 'pool.query', onModern(0.95)]],
 });
 
-const writing = (url) => ({
-  request: { ...POST, path: '/books' },
-  servers: {
-    pecan: ['database/pecan', { url }],
-    'by hand': ['database/express', { url, hasTransactions: true }],
-  },
-  compare: [['pecan', 'by hand', onModern(0.9)]],
+const runs = (url) => ({
+  request: WRITE,
+  servers: { 'db.run': ['database/pecan', { url, usesRun: true }], request: ['database/pecan', { url }] },
+  limitsCollections: true,
+  compare: [['db.run', 'request', onModern(1)]],
 });
 
 const whole = (url) => ({
   request: { path: '/api/authors/1/books', headers: { Authorization: 'Bearer 6f1c' } },
   servers: { pecan: ['whole/pecan', { url }], NestJS: ['whole/nest', { url }] },
-  compare: [['pecan', 'NestJS']],
+  compare: [['pecan', 'NestJS', onModern(1)]],
 });
 
 /** The server's pool connects only when it is used, so the database's count of sessions shows any use at all. */
@@ -111,9 +145,11 @@ async function exportRows(url) {
 }
 
 export default {
-  'db-get': withPostgres((url) => measure('db-get', reading(url))),
-  'db-post': withPostgres((url) => measure('db-post', writing(url))),
+  ...transactions,
+  'db-reads': withPostgres((url) => measure('db-reads', reads(url))),
+  'db-run': withPostgres((url) => measure('db-run', runs(url))),
   'db-whole': withPostgres((url) => measure('db-whole', whole(url))),
   'db-idle': withPostgres(idle),
   'db-export': withPostgres(exportRows),
+  overload: withPostgres(overload),
 };

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 9);
-const SECONDS = Number(process.env.SECONDS_PER_ROUND ?? 2);
+export const SECONDS = Number(process.env.SECONDS_PER_ROUND ?? 2);
 
 export const scratch = mkdtempSync(join(tmpdir(), 'pecan-bench-'));
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
@@ -25,10 +25,18 @@ export async function startServer([name, options = {}], flags = []) {
     },
   );
   const [port] = await once(child, 'message');
+  async function ask(question) {
+    child.send(question);
+    return (await once(child, 'message'))[0];
+  }
   return {
     origin: `http://127.0.0.1:${port}`,
-    memory: async () => (child.send('memory'), (await once(child, 'message'))[0]),
-    stop: () => (child.disconnect(), once(child, 'exit')),
+    ask,
+    memory: () => ask('memory'),
+    stop() {
+      child.disconnect();
+      return once(child, 'exit');
+    },
   };
 }
 

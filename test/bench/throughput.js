@@ -1,5 +1,14 @@
 import assert from 'node:assert/strict';
-import { interleave, median, printRatio, rate, ROUNDS, startServer } from './harness.js';
+import {
+  interleave,
+  median,
+  printRatio,
+  printResult,
+  SECONDS,
+  rate,
+  ROUNDS,
+  startServer,
+} from './harness.js';
 
 const GET = { path: '/books0/42' };
 export const POST = {
@@ -175,9 +184,29 @@ async function answerOf({ origin }, { path, type, body, headers }) {
 const ROUNDS_PER_PROCESS = 3;
 
 /** The compiler shares the server's core, and on a busy machine it takes this long to finish. */
-const WARM_UP_SECONDS = 8;
+const WARM_UP_SECONDS = 12;
 
-async function ratesInNewProcesses({ request, servers }, rounds) {
+/** One round on one server. It adds what the server used to `usage`. */
+async function watchedRate(server, request, usage) {
+  await server.ask('startWatching');
+  const perSecond = await rate(server.origin, request);
+  const used = { ...(await server.ask('stopWatching')), requests: perSecond * SECONDS };
+  for (const [name, amount] of Object.entries(used)) usage[name] = (usage[name] ?? 0) + amount;
+  return perSecond;
+}
+
+function printUsage(ours, theirs, limitsCollections) {
+  const describe = ({ microseconds, bytes, requests }) =>
+    `${Math.round(microseconds / requests)} µs and ${Math.round(bytes / requests / 1000)} KB`;
+  printResult(
+    `  each request: ${describe(ours)}, against ${describe(theirs)}`,
+    `full collections: ${ours.fullCollections}, ${theirs.fullCollections}`,
+    ours.fullCollections <= theirs.fullCollections + 2,
+    limitsCollections && 'at most two more',
+  );
+}
+
+async function ratesInNewProcesses({ request, servers }, rounds, usage) {
   const names = Object.keys(servers);
   const running = {};
   for (const name of names) running[name] = await startServer(servers[name]);
@@ -189,15 +218,19 @@ async function ratesInNewProcesses({ request, servers }, rounds) {
     );
     await rate(running[name].origin, request, WARM_UP_SECONDS);
   }
-  const rates = await interleave(names, (name) => rate(running[name].origin, request), rounds);
+  const rates = await interleave(
+    names,
+    (name) => watchedRate(running[name], request, (usage[name] ??= {})),
+    rounds,
+  );
   for (const name of names) await running[name].stop();
   return rates;
 }
 
 export async function measure(title, scenario) {
-  const rates = {};
+  const [rates, usage] = [{}, {}];
   for (let left = ROUNDS; left > 0; left -= ROUNDS_PER_PROCESS) {
-    const more = await ratesInNewProcesses(scenario, Math.min(left, ROUNDS_PER_PROCESS));
+    const more = await ratesInNewProcesses(scenario, Math.min(left, ROUNDS_PER_PROCESS), usage);
     for (const [name, values] of Object.entries(more)) (rates[name] ??= []).push(...values);
   }
   for (const [one, other, atLeast] of scenario.compare) {
@@ -207,6 +240,7 @@ export async function measure(title, scenario) {
       rates[other],
       { atLeast },
     );
+    printUsage(usage[one], usage[other], scenario.limitsCollections && atLeast);
   }
 }
 
