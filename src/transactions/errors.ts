@@ -1,8 +1,9 @@
 // The errors that refuse work outside its transaction.
 import createError from 'http-errors';
 import { messageOf, PecanError } from '../core/errors.js';
-import { Abandoned, abandonmentIn, isHttpError, RETRY_SOON, standInFor } from '../core/http-errors.js';
+import { Abandoned, isHttpError, RETRY_SOON, standInFor } from '../core/http-errors.js';
 import { report, reportNoMore } from '../core/report.js';
+import { Departure, shieldProcess } from './departure.js';
 
 export function noTransaction(message: string, cause?: unknown): PecanError {
   return new PecanError('PECAN_NO_TRANSACTION', message, cause === undefined ? undefined : { cause });
@@ -17,6 +18,7 @@ export function rolledBackError(): PecanError {
 
 /** Makes a new error each time, because some libraries write their SQL into its message. */
 export function notBegunError(cause: unknown): Error {
+  if (cause instanceof Departure) shieldProcess();
   const error = standInFor(
     cause,
     noTransaction(`The transaction could not start: ${messageOf(cause)}.`, cause),
@@ -42,12 +44,6 @@ export function partialRunError(cause: unknown): PecanError {
     'A run threw after it may have written, and a commit would store that part of it. Let its error fail the request, or give it { separate: true }.',
     { cause },
   );
-}
-
-/** Returns the error of `promise`. If that is only a client's leaving, it must not end a process that never awaits it. */
-export function quietIfAbandoned(promise: Promise<unknown>, error: unknown): unknown {
-  if (abandonmentIn(error)?.losesWork === false) promise.catch(() => {});
-  return error;
 }
 
 export function overError(): PecanError {

@@ -1,6 +1,7 @@
 import { messageOf } from '../core/errors.js';
 import { Abandoned } from '../core/http-errors.js';
 import type { ConnectionQueue } from './connection-queue.js';
+import { Departure, shieldProcess } from './departure.js';
 import { noConnection } from './errors.js';
 
 /** How long a doomed transaction waits for the database's answer, before its connection is closed. */
@@ -92,6 +93,7 @@ export class Lease {
         void this.#acquire(acquire, giveBack, resolve);
       });
     } catch (error) {
+      if (error instanceof Departure) shieldProcess();
       if (error === TIMED_OUT) throw noConnection(`within ${connectTimeout} ms`, this.#likelyCause());
       if (!POOL_TIMEOUT.test(messageOf(error))) throw error;
       throw noConnection("within the pool's own timeout", this.#likelyCause(), error);
@@ -107,7 +109,7 @@ export class Lease {
   /** Ends a wait that is in vain, and a hold that has outlasted its client. */
   check(now: number): void {
     if (this.isWaiting) {
-      if (!this.isWanted) this.end(new Abandoned('its client has left'));
+      if (!this.isWanted) this.end(new Departure('its client has left'));
       else if (now >= this.#deadline) this.end(TIMED_OUT);
     } else if (now >= this.#deadline && this.#phase === 'late') {
       this.claimant.disconnect();

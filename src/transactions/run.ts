@@ -47,10 +47,14 @@ export async function run<Handle, Result>(
   if (outer?.cursors.isOpen) refuseIfHeldUpBy(outer, 'for a run beside an open cursor');
   // Only an export keeps its connection for as long as this run lasts.
   const mayTakeSpare = !!outer?.isConnected && outer.cursors.wasUsed;
-  // The router records the method only once its checks have passed.
-  const owner =
-    state?.reachedRoute && !matchedMetadata.get(state) && !state.res.headersSent ? 'check' : 'run';
+  const owner = state && isAheadOfRoute(state) ? 'check' : 'run';
   return runAlone(database, work, { write: true, isolation, mayTakeSpare, owner });
+}
+
+/** Whether the running code is a check or a middleware. The router records the method only once its checks have passed. */
+function isAheadOfRoute(state: RequestState): boolean {
+  if (state.res.headersSent || state.error !== undefined || existingGate(state)?.hasBegun) return false;
+  return state.reachedRoute ? !matchedMetadata.get(state) : !state.req.route;
 }
 
 /** Where there is one writer, a run and the transaction that awaits it would keep all others waiting too. */

@@ -10,7 +10,7 @@ import { PROVIDE } from '../request/provide.js';
 import { isConflict } from './conflicts.js';
 import { Database, type TransactionStats } from './database.js';
 import { endRequest } from './end-request.js';
-import { noTransaction, quietIfAbandoned } from './errors.js';
+import { noTransaction } from './errors.js';
 import { RUN_RULES, type RunOptions, type TransactionOptions } from './options.js';
 import { ownScope, transactionOfRun } from './own-scope.js';
 import { RequestTransactions, wantsNone } from './request-transactions.js';
@@ -78,11 +78,10 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
    * exception is a joined run whose error you catch, if it wrote only through a `select`, as in `select debit(10)`.
    * @example await db.run(() => db.current().query('delete from sessions'));
    */
-  run<Result>(work: (handle: Handle) => Awaitable<Result>, options?: RunOptions): Promise<Result> {
-    const result: Promise<Result> = this.#run(work, options).catch((error: unknown) => {
-      throw quietIfAbandoned(result, error);
-    });
-    return result;
+  async run<Result>(work: (handle: Handle) => Awaitable<Result>, options?: RunOptions): Promise<Result> {
+    checkValue('run: the work', work, aFunction);
+    if (options !== undefined) checkOptions('run', options, RUN_RULES);
+    return await run(this.#database, this.#find(), work, options ?? {});
   }
 
   /** Runs `action` once the open transaction has committed. It never runs for a request that only reads. */
@@ -126,12 +125,6 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
     // An error handler of the application's may go by the status alone.
     if (isBusy(error) && !context.res.headersSent) context.res.set(RETRY_SOON);
     return undefined;
-  }
-
-  async #run<Result>(work: (handle: Handle) => Awaitable<Result>, options?: RunOptions): Promise<Result> {
-    checkValue('run: the work', work, aFunction);
-    if (options !== undefined) checkOptions('run', options, RUN_RULES);
-    return await run(this.#database, this.#find(), work, options ?? {});
   }
 
   #find(): Transaction<Handle> | undefined {

@@ -191,11 +191,13 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     return this.hasOnBegin && innermostUnjoined(this.#ownRun())?.kind === 'onBegin';
   }
 
-  /** A check is also left behind when a timeout answers for it. */
+  /** A check's run is also left behind when a timeout answers. One that outlasts any other answer is background work. */
   get hasClientLeft(): boolean {
-    const [state, { owner }] = [this.#state, this.#kind];
-    if (!state || owner === 'run') return false;
-    return state.clientLeft || (owner === 'check' && state.res.headersSent && state.res.statusCode >= 500);
+    const state = this.#state;
+    if (!state || this.#kind.owner === 'run') return false;
+    return this.#kind.owner === 'check' && state.res.headersSent
+      ? state.res.statusCode >= 500
+      : state.clientLeft;
   }
 
   get isAbandoned(): boolean {

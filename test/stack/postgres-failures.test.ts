@@ -6,6 +6,7 @@ import knex from 'knex';
 import pg from 'pg';
 import { Sequelize } from 'sequelize';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { checkTypes, EXAMPLES, runExample } from '../support/docs.js';
 import { eventually, serveTree, thrownBy } from '../support/http.js';
 import { ask, database, HUNDRED, idOfRequest, openDatabase, reports, ROUTES } from './contract.js';
 import { serve, server, statusesOf, stored, useDatabase } from './contract.js';
@@ -59,6 +60,12 @@ test('with problems.unexpected, a conflict is a 503 in JSON, and no report', asy
   expect(reports).toEqual([]);
 });
 
+test("the manual's readiness route and metrics do what they show", async () => {
+  const example = EXAMPLES.find(({ needs }) => needs === 'prom-client');
+  await checkTypes(example);
+  await runExample(example, { DATABASE_URL: server.url });
+});
+
 test("Knex on the application's own pool leaves a connection free", async () => {
   const pool = new pg.Pool({ connectionString: server.url, max: 4 });
   onTestFinished(() => pool.end());
@@ -106,6 +113,19 @@ describe('Sequelize with cls', () => {
     await app.post('/good').expect(200);
     await app.post('/bad').expect(409);
     expect([(await late).code, await stored()]).toEqual(['PECAN_NO_TRANSACTION', [1, 2]]);
+  });
+
+  test("inside Sequelize's own transaction(), models join that one", async () => {
+    const { db, Entry } = await open();
+    const undone = (options, id) =>
+      Entry.sequelize.transaction(options, () => Entry.create({ id }).then(() => abort(409))).catch(() => {});
+    await undone({}, 1);
+    await db.run(async (transaction) => {
+      await undone({}, 2);
+      await undone({ transaction }, 3);
+      await Entry.create({ id: 4 });
+    });
+    expect(await stored()).toEqual([4]);
   });
 
   test("it refuses to replace the application's own namespace", () => {

@@ -37,7 +37,7 @@ async function openBehindRelay(name, max) {
 }
 
 describe.each(NAMES)('%s', (name) => {
-  test('clients that leave the queue take no connection, and cause no report, but a separate run goes on', async () => {
+  test('clients that leave the queue take no connection, and cause no report and no unhandled rejection', async () => {
     const opened = await openDatabase(name, { max: 4 });
     const { db, insert, query } = opened;
     const save = () => insert(idOfRequest()).then(() => 'ok');
@@ -52,10 +52,17 @@ describe.each(NAMES)('%s', (name) => {
     const host = appOf(hooks([db]), routerOf(root));
     // On Express 4, nothing of its own catches what this route throws.
     host.post('/plain', async (_req, res) => res.send(await save()));
+    host.post('/two', async (_req, res) => {
+      const [first, second] = [save(), save()];
+      res.send((await first) + (await second));
+    });
+    host.use('/middleware', async (_req, res) => res.send(await signedIn()));
     const app = await listen(host);
     const free = await fillPool(opened);
 
-    const paths = ['/save', '/checked', '/plain'].flatMap((path) => Array(10).fill(path));
+    const paths = ['/save', '/checked', '/plain', '/two', '/middleware'].flatMap((path) =>
+      Array(6).fill(path),
+    );
     const sockets = await Promise.all(paths.map((path, id) => openRequest(app, `POST ${path}?id=${id}`)));
     await eventually(() => expect(db.stats()).toMatchObject({ open: 3, waiting: 30 }));
     const steady = app.post('/save?id=100').then(({ status }) => status);
@@ -106,6 +113,20 @@ describe.each(NAMES)('%s', (name) => {
     await eventually(async () => expect(await stored()).toEqual([1]));
   });
 
+  test("a middleware's run that is not awaited is stored after the answer, though the connection has closed", async () => {
+    const opened = await openDatabase(name, { max: 4 });
+    const { db, insert } = opened;
+    const host = appOf(hooks([db]), (_req, res) => {
+      void db.run(() => insert(1));
+      res.end();
+    });
+    const free = await fillPool(opened);
+    await (await listen(host)).get('/').set('Connection', 'close').expect(200);
+    await eventually(() => expect(db.stats().longestWait).toBeGreaterThan(200));
+    await free();
+    await eventually(async () => expect(await stored()).toEqual([1]));
+  });
+
   test('a wait that times out is a 503 with Retry-After, and is reported once', async () => {
     const opened = await openDatabase(name, { max: 4, settings: { connectTimeout: 500 } });
     const seen = [];
@@ -132,6 +153,7 @@ describe.each(NAMES)('%s', (name) => {
       await app.post('/save?id=1').expect(204);
       relay.silence();
       await app.post('/save?id=2').expect(503);
+      await eventually(() => expect(db.stats().open).toBe(0));
       await app.post('/save?id=3').expect(204);
       expect(await stored()).toEqual([1, 3]);
       await eventually(() => expect(db.stats()).toMatchObject({ open: 0, waiting: 0 }));

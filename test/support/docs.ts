@@ -29,7 +29,7 @@ export const EXAMPLES = PAGES.filter((page) => !TUTORIAL.includes(page)).flatMap
         main,
         files: { [main]: text },
         session: '',
-        needs: ['pg-boss', 'pg', 'mysql2/promise', 'better-sqlite3'].find((name) =>
+        needs: ['pg-boss', 'prom-client', 'pg', 'mysql2/promise', 'better-sqlite3'].find((name) =>
           text.includes(`from '${name}'`),
         ),
       });

@@ -11,14 +11,7 @@ import { report, reporting } from '../../core/report.js';
 import { isThenable, type Awaitable } from '../../core/steps.js';
 import type { Dialect, Ending, Send, Session } from '../dialects/dialect.js';
 import type { Begun, DriverHost } from '../driver.js';
-import {
-  byHandError,
-  failedStatementError,
-  lostCommitError,
-  overError,
-  quietIfAbandoned,
-  rolledBackError,
-} from '../errors.js';
+import { byHandError, failedStatementError, lostCommitError, overError, rolledBackError } from '../errors.js';
 import { outsideRequests } from '../own-scope.js';
 import { isConnectionLoss } from './broken-connections.js';
 import { endingIn, isPartOfBegin } from './statements.js';
@@ -171,14 +164,9 @@ export class LazyConnection<Connection> implements Begun<unknown> {
     if (refusal) return Promise.reject(refusal);
     this.#host.noteStatement(sql);
     if (this.#isReady) return this.#run(sql, perform);
-    const result: Promise<unknown> = new Promise((resolve, reject) =>
-      this.#wait({
-        use: (_connection, send) => resolve(this.#run(sql, send ?? perform)),
-        fail: (error) => queueMicrotask(() => reject(quietIfAbandoned(result, error))),
-        args,
-      }),
+    return new Promise((resolve, fail) =>
+      this.#wait({ use: (_connection, send) => resolve(this.#run(sql, send ?? perform)), fail, args }),
     );
-    return result;
   }
 
   /** Starts a cursor or a COPY. Call the returned function when it has left the connection. */

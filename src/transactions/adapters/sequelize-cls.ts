@@ -1,22 +1,33 @@
 // Sequelize asks one process-wide namespace for the transaction of each query that is given none.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { PecanError } from '../../core/errors.js';
 
 type Find = () => unknown;
 
 const finders: Find[] = [];
 
-/** The request's async context has the transaction already, so only `get` has any work to do. */
+/** What Sequelize sets inside its own `transaction(callback)`, and which of ours was open at that time. */
+const callbacks = new AsyncLocalStorage<{ transaction?: unknown; around?: unknown }>();
+
+function findOurs(): unknown {
+  const [transaction, other] = finders.map((find) => find()).filter(Boolean);
+  if (!other) return transaction;
+  throw new PecanError(
+    'PECAN_NO_TRANSACTION',
+    "Two hooks with 'cls' have a transaction here, and Sequelize does not say which a query is for. Pass { transaction }.",
+  );
+}
+
+/** The innermost transaction wins, whether Sequelize or a run has begun it. */
 const namespace = {
   get(): unknown {
-    const [transaction, other] = finders.map((find) => find()).filter(Boolean);
-    if (!other) return transaction;
-    throw new PecanError(
-      'PECAN_NO_TRANSACTION',
-      "Two hooks with 'cls' have a transaction here, and Sequelize does not say which a query is for. Pass { transaction }.",
-    );
+    const [ours, own] = [findOurs(), callbacks.getStore()];
+    return own?.transaction && (!ours || ours === own.around) ? own.transaction : ours;
   },
-  set(): void {},
-  run: (work: (context: object) => unknown) => work({}),
+  set(_name: string, transaction: unknown): void {
+    Object.assign(callbacks.getStore() ?? {}, { transaction, around: findOurs() });
+  },
+  run: (work: (context: object) => unknown) => callbacks.run({ ...callbacks.getStore() }, work, {}),
   bind: (work: unknown) => work,
 };
 
