@@ -8,7 +8,7 @@ import { millisecondsOf } from './registry.js';
 /** Calls one plugin's `run` or `handle`, and aborts a call at the plugin's timeout or at shutdown. */
 export class Caller {
   readonly #timeout: number | undefined;
-  readonly #running = new Set<AbortController>();
+  readonly #running: AbortController[] = [];
 
   constructor(readonly plugin: Plugin) {
     this.#timeout = millisecondsOf(plugin, 'timeout');
@@ -21,7 +21,7 @@ export class Caller {
     setMaxListeners(0, signal);
     const overrun = (): void => controller.abort(this.#overran(`its timeout of ${this.#timeout} ms`));
     const timer = this.#timeout && setTimeout(overrun, this.#timeout);
-    this.#running.add(controller);
+    this.#running.push(controller);
     try {
       await new Promise((resolve, reject) => {
         signal.addEventListener('abort', () => reject(signal.reason));
@@ -29,7 +29,7 @@ export class Caller {
       });
     } finally {
       clearTimeout(timer);
-      this.#running.delete(controller);
+      this.#running.splice(this.#running.indexOf(controller), 1);
     }
   }
 
@@ -43,7 +43,7 @@ export class Caller {
   }
 
   abort(): void {
-    for (const controller of this.#running) controller.abort(this.#overran('the time to shut down'));
+    for (const controller of [...this.#running]) controller.abort(this.#overran('the time to shut down'));
   }
 
   #overran(limit: string): PecanError {

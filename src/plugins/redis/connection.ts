@@ -63,7 +63,7 @@ function usable(client: Partial<Redis>): Redis {
 export class Connection {
   readonly #queues = new Map<string, BullMq.Queue>();
   readonly #workers: BullMq.Worker[] = [];
-  readonly #running = new Set<Promise<unknown>>();
+  readonly #running: Promise<unknown>[] = [];
   readonly #report = throttledReporter('Redis');
   #isClosing = false;
 
@@ -121,8 +121,8 @@ export class Connection {
   work(name: string, handle: (job: BullMq.Job) => Promise<unknown>): void {
     const tracked = (job: BullMq.Job): Promise<unknown> => {
       const work = handle(job);
-      this.#running.add(work);
-      return work.finally(() => this.#running.delete(work));
+      this.#running.push(work);
+      return work.finally(() => this.#running.splice(this.#running.indexOf(work), 1));
     };
     const options = {
       connection: this.client,
