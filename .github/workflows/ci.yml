@@ -23,4 +23,6 @@ jobs:
         with:
           node-version: 20
           cache: npm
+      - if: matrix.stage == 'databases'
+        uses: mamba-org/setup-micromamba@v2
       - run: .ci/run all ${{ matrix.stage }}

@@ -1,7 +1,7 @@
 import { drizzle } from 'drizzle-orm/pg-proxy';
 import { transactionsFor } from 'express-pecan';
 import knex from 'knex';
-import { DummyDriver, Kysely, MssqlAdapter, MssqlQueryCompiler } from 'kysely';
+import { DummyDriver, Kysely, MssqlAdapter, MssqlQueryCompiler, PostgresQueryCompiler } from 'kysely';
 import pg from 'pg';
 import { Sequelize } from 'sequelize';
 import { expect, onTestFinished, test } from 'vitest';
@@ -16,6 +16,19 @@ const mssql = {
   createQueryCompiler: () => new MssqlQueryCompiler(),
 };
 
+// These have what sets Kysely 0.29's PGlite dialect and Sequelize 7 apart.
+const onPGlite = {
+  ...mssql,
+  createAdapter: () => ({ supportsMultipleConnections: false }),
+  createQueryCompiler: () => new PostgresQueryCompiler(),
+};
+class Sequelize7 {
+  getDialect = () => 'postgres';
+  get connectionManager() {
+    throw new Error('Use the pool.');
+  }
+}
+
 test.each([
   ['pg', () => new pg.Client()],
   ['kysely', () => new Kysely({ dialect: mssql })],
@@ -23,6 +36,8 @@ test.each([
   ['knex', () => knex({ client: 'mssql' })],
   ['prisma', () => ({ _engineConfig: { activeProvider: 'sqlite' } })],
   ['sequelize', () => new Sequelize({ dialect: 'sqlite', dialectModule: {} })],
+  ['kysely', () => new Kysely({ dialect: onPGlite })],
+  ['sequelize', () => new Sequelize7()],
   ['typeorm', () => ({ options: { type: 'mssql' } })],
   ['mysql2', () => new pg.Pool()],
   ['sqlite', () => () => ({})],

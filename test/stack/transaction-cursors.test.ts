@@ -101,14 +101,14 @@ describe.each([...(DATABASE === 'postgres' ? ['pg', 'COPY'] : ['mysql2']), 'knex
       async function* counted(source) {
         let count = 0;
         for await (const chunk of source)
-          if (chunk && count++ < 3) yield JSON.stringify(await db.run(() => query('select 1 as n')));
+          if (chunk && count++ < 3) yield JSON.stringify(await db.run(() => query("select 'a' as n")));
       }
       const app = await serve(db, {
         returned: () => counted(lines()),
         piped: () => pipeline(lines(), counted, context().res),
       });
       for (const path of ['/returned', '/plain/piped'])
-        await app.get(path).expect(200, '[{"n":1}]'.repeat(3));
+        await app.get(path).expect(200, '[{"n":"a"}]'.repeat(3));
     });
 
     test('a method that is stuck behind its own cursor frees the connection when its client leaves', async () => {
