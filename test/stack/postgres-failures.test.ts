@@ -128,6 +128,18 @@ describe('Sequelize with cls', () => {
     expect(await stored()).toEqual([4]);
   });
 
+  test("a transaction of Sequelize's own still works after the request's rollback", async () => {
+    const { db, Entry } = await open();
+    let late;
+    function bad() {
+      late = sleep(100).then(() => Entry.sequelize.transaction(() => Entry.create({ id: 1 })));
+      abort(409);
+    }
+    await (await serve(db, { bad })).post('/bad').expect(409);
+    await late;
+    expect([await stored(), Entry.sequelize.connectionManager.pool.using]).toEqual([[1], 0]);
+  });
+
   test("it refuses to replace the application's own namespace", () => {
     class Own extends Sequelize {
       static _cls = { get() {} };

@@ -1,6 +1,8 @@
 // Sequelize asks one process-wide namespace for the transaction of each query that is given none.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { types } from 'node:util';
 import { PecanError } from '../../core/errors.js';
+import { noTransaction } from '../errors.js';
 
 type Find = () => unknown;
 
@@ -9,20 +11,27 @@ const finders: Find[] = [];
 /** What Sequelize sets inside its own `transaction(callback)`, and which of ours was open at that time. */
 const callbacks = new AsyncLocalStorage<{ transaction?: unknown; around?: unknown }>();
 
+/** Sequelize also asks as it frees a connection, where a throw would leak that. So only the use of a refusal throws. */
 function findOurs(): unknown {
-  const [transaction, other] = finders.map((find) => find()).filter(Boolean);
-  if (!other) return transaction;
-  throw new PecanError(
-    'PECAN_NO_TRANSACTION',
-    "Two hooks with 'cls' have a transaction here, and Sequelize does not say which a query is for. Pass { transaction }.",
-  );
+  try {
+    const [transaction, other] = finders.map((find) => find()).filter(Boolean);
+    if (!other) return transaction;
+    throw noTransaction(
+      "Two hooks with 'cls' are open here, and a query does not say which is its own. Pass { transaction }.",
+    );
+  } catch (error) {
+    const refuse = (): never => {
+      throw error;
+    };
+    return new Proxy({}, { get: refuse });
+  }
 }
 
 /** The innermost transaction wins, whether Sequelize or a run has begun it. */
 const namespace = {
   get(): unknown {
     const [ours, own] = [findOurs(), callbacks.getStore()];
-    return own?.transaction && (!ours || ours === own.around) ? own.transaction : ours;
+    return own?.transaction && (!ours || ours === own.around || types.isProxy(ours)) ? own.transaction : ours;
   },
   set(_name: string, transaction: unknown): void {
     Object.assign(callbacks.getStore() ?? {}, { transaction, around: findOurs() });
