@@ -44,9 +44,11 @@ export function suspend<Handle>(runner: Runner<Handle>): Promise<Suspended<Handl
 
     const outcome = new Promise((resolve) => resolve(runner(work)));
     const end = (error: unknown): void => {
+      // Making an error takes time, so none is made for a transaction that has opened.
+      if (phase === 'starting')
+        failedToOpen(error ?? new Error("TransactionHook: 'transaction' finished without calling work."));
       phase = 'over';
-      failedToOpen(error);
     };
-    outcome.then(() => end(new Error("TransactionHook: 'transaction' finished without calling work.")), end);
+    outcome.then(() => end(undefined), end);
   });
 }
