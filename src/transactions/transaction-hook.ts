@@ -1,4 +1,5 @@
 import { matchedMetadata } from '../controllers/matched-metadata.js';
+import { isConflict } from '../core/conflicts.js';
 import { isBusy, markAsBusy, RETRY_SOON } from '../core/http-errors.js';
 import { aFunction, checkOptions, checkValue } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
@@ -7,7 +8,6 @@ import { PecanHook } from '../hooks/hook.js';
 import { currentState, storage, type Context, type RequestState, type Scope } from '../request/context.js';
 import { READING_METHODS } from '../request/media-types.js';
 import { PROVIDE } from '../request/provide.js';
-import { isConflict } from './conflicts.js';
 import { Database, type TransactionStats } from './database.js';
 import { endRequest } from './end-request.js';
 import { noTransaction } from './errors.js';

@@ -22,6 +22,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as turn } from 'node:timers/promises';
 import type { Isolation } from '../controllers/metadata.js';
+import { isConflict } from '../core/conflicts.js';
 import { messageOf, PecanError } from '../core/errors.js';
 import { markAsBusy, Redirect } from '../core/http-errors.js';
 import { report, reporting } from '../core/report.js';
@@ -29,7 +30,6 @@ import { isThenable, type Awaitable } from '../core/steps.js';
 import { within } from '../core/within.js';
 import { storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
-import { isConflict } from './conflicts.js';
 import type { ConnectionQueue } from './connection-queue.js';
 import { Cursors, endWithResponse } from './cursors.js';
 import type { Database } from './database.js';

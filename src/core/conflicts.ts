@@ -1,5 +1,5 @@
 // A conflict is a deadlock or a serialization failure. The database has undone the work, which may succeed next time.
-import { isHttpError } from '../core/http-errors.js';
+import { isHttpError } from './http-errors.js';
 
 const POSTGRES_STATES: unknown[] = ['40001', '40P01'];
 /** A deadlock, the same under XA, and MariaDB's change since the snapshot. */
