@@ -1,6 +1,6 @@
 // Decides which transaction a call of `run` works in, and carries out those that get one of their own.
 import { setImmediate as turn } from 'node:timers/promises';
-import { matchedMetadata } from '../controllers/matched-metadata.js';
+import { hasReachedRoute } from '../controllers/matched-metadata.js';
 import type { Isolation } from '../controllers/metadata.js';
 import { ISOLATION_LEVELS } from '../controllers/transactional.js';
 import { Redirect } from '../core/http-errors.js';
@@ -12,7 +12,7 @@ import { isStreamingResult } from '../results/streaming.js';
 import { isExport } from './cursors.js';
 import type { Database } from './database.js';
 import { heldResponse } from './end-request.js';
-import { noConnection, noTransaction, rolledBackError } from './errors.js';
+import { noConnection, noTransaction } from './errors.js';
 import { answerFailedCommit } from './failed-commit.js';
 import type { RunOptions } from './options.js';
 import { currentRun, inside, noteAnswer, ownScope, transactionOfRun, type Run } from './own-scope.js';
@@ -41,7 +41,7 @@ export async function run<Handle, Result>(
   if (outer?.phase === 'committing') await outer.ended();
   // After a rollback, a new transaction would store the rest of the failed work on its own.
   if (outer?.isRolledBack && (!ownScope()?.isAftermath || transactionOfRun(database)))
-    throw rolledBackError();
+    throw outer.whyNotOpen();
   // A small pool would otherwise wait for the connection that this very request still has.
   if (outer?.phase === 'committed') await outer.clear();
   if (outer?.cursors.isOpen) refuseIfHeldUpBy(outer, 'for a run beside an open cursor');
@@ -51,10 +51,10 @@ export async function run<Handle, Result>(
   return runAlone(database, work, { write: true, isolation, mayTakeSpare, owner });
 }
 
-/** Whether the running code is a check or a middleware. The router records the method only once its checks have passed. */
+/** Whether the running code is a check or a middleware. */
 function isAheadOfRoute(state: RequestState): boolean {
   if (state.res.headersSent || state.error !== undefined || existingGate(state)?.hasBegun) return false;
-  return state.reachedRoute ? !matchedMetadata.get(state) : !state.req.route;
+  return !hasReachedRoute(state);
 }
 
 /** Where there is one writer, a run and the transaction that awaits it would keep all others waiting too. */

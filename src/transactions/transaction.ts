@@ -21,6 +21,7 @@
 // Under a lazy driver it has no connection until its first statement.
 import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as turn } from 'node:timers/promises';
+import { hasReachedRoute } from '../controllers/matched-metadata.js';
 import type { Isolation } from '../controllers/metadata.js';
 import { isConflict } from '../core/conflicts.js';
 import { messageOf, PecanError } from '../core/errors.js';
@@ -33,6 +34,7 @@ import { slot } from '../request/slot.js';
 import type { ConnectionQueue } from './connection-queue.js';
 import { Cursors, endWithResponse } from './cursors.js';
 import type { Database } from './database.js';
+import { Departure } from './departure.js';
 import type { Terms } from './dialects/dialect.js';
 import type { Begun, DriverHost } from './driver.js';
 import { notBegunError, noTransaction, partialRunError, rolledBackError } from './errors.js';
@@ -153,7 +155,7 @@ export class Transaction<Handle> implements DriverHost, Claimant {
 
   get handle(): Handle {
     if (this.isUsable) return (this.#begun as Begun<Handle>).handle;
-    throw this.#whyNotOpen();
+    throw this.whyNotOpen();
   }
 
   /** Whether the running code may work in it. `onBegin` may before the transaction is open, and while a commit waits for it. */
@@ -191,12 +193,12 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     return this.hasOnBegin && innermostUnjoined(this.#ownRun())?.kind === 'onBegin';
   }
 
-  /** A check's run is also left behind when a timeout answers. One that outlasts any other answer is background work. */
+  /** A check's run is also left behind when a timeout answers ahead of the route. Any other that outlasts the answer is background work. */
   get hasClientLeft(): boolean {
     const state = this.#state;
     if (!state || this.#kind.owner === 'run') return false;
     return this.#kind.owner === 'check' && state.res.headersSent
-      ? state.res.statusCode >= 500
+      ? state.res.statusCode >= 500 && !hasReachedRoute(state)
       : state.clientLeft;
   }
 
@@ -268,6 +270,15 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     return notBegunError(this.#beginFailure?.error);
   }
 
+  whyNotOpen(): Error {
+    if (this.#phase === 'never started' || this.#beginFailure?.error instanceof Departure)
+      return this.whyNotBegun();
+    if (this.isRolledBack) return rolledBackError();
+    return noTransaction(
+      `The transaction is ${this.#phase}. Await all work before answering, or give it a transaction of its own with run().`,
+    );
+  }
+
   noteStatement(sql: string): void {
     this.log.hasStatements = true;
     if (this.write) this.log.note(sql, this.isInOnBegin ? undefined : this.#ownRun());
@@ -316,7 +327,7 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   }
 
   afterCommit(action: () => unknown): void {
-    if (!this.isOpen) throw this.#whyNotOpen();
+    if (!this.isOpen) throw this.whyNotOpen();
     this.#actions.push(action);
   }
 
@@ -337,7 +348,7 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   /** Commits once the unfinished work is done. If that fails, it is rolled back before the promise rejects. */
   commit(reader: Reader = NO_READER): Promise<void> {
     if (this.#committing) return this.#committing;
-    if (!this.isActive) return Promise.reject(this.#whyNotOpen());
+    if (!this.isActive) return Promise.reject(this.whyNotOpen());
     const mustWait = this.unfinished.delays(reader) || this.log.findPartialRun();
     return (this.#committing = mustWait ? this.#commitWhenFinished(reader) : (this.#ending = this.#commit()));
   }
@@ -444,18 +455,10 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     return inside(run, () => database.settings.onBegin?.(handle, { write }), this.enter);
   }
 
-  #whyNotOpen(): Error {
-    if (this.isRolledBack) return rolledBackError();
-    if (this.#phase === 'never started') return this.whyNotBegun();
-    return noTransaction(
-      `The transaction is ${this.#phase}. Await all work before answering, or give it a transaction of its own with run().`,
-    );
-  }
-
   async #commitWhenFinished(reader: Reader): Promise<void> {
     try {
       if (this.unfinished.delays(reader)) await this.unfinished.finish(reader, () => this.isActive);
-      if (!this.isActive) throw this.#whyNotOpen();
+      if (!this.isActive) throw this.whyNotOpen();
       const partial = this.log.findPartialRun();
       if (partial) throw partialRunError(partial.error);
     } catch (error) {

@@ -1,4 +1,6 @@
 // The contract of every adapter under load and failure: clients that leave, connections that die, and conflicts.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { context, expose, hooks, onReport, secure, transactionsFor } from 'express-pecan';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -56,12 +58,16 @@ describe.each(NAMES)('%s', (name) => {
       const [first, second] = [save(), save()];
       res.send((await first) + (await second));
     });
+    host.post('/later', async (_req, res) => {
+      const [first, second] = [save(), once(res, 'close').then(() => sleep(300).then(save))];
+      res.send((await first) + (await second));
+    });
     host.use('/middleware', async (_req, res) => res.send(await signedIn()));
     const app = await listen(host);
     const free = await fillPool(opened);
 
-    const paths = ['/save', '/checked', '/plain', '/two', '/middleware'].flatMap((path) =>
-      Array(6).fill(path),
+    const paths = ['/save', '/checked', '/plain', '/two', '/later', '/middleware'].flatMap((path) =>
+      Array(5).fill(path),
     );
     const sockets = await Promise.all(paths.map((path, id) => openRequest(app, `POST ${path}?id=${id}`)));
     await eventually(() => expect(db.stats()).toMatchObject({ open: 3, waiting: 30 }));
@@ -70,6 +76,7 @@ describe.each(NAMES)('%s', (name) => {
     expect(db.stats().longestWait).toBeGreaterThan(0);
     for (const socket of sockets) socket.destroy();
     await eventually(() => expect(db.stats().waiting).toBe(1));
+    await sleep(500);
 
     await free();
     expect([await steady, await stored(), reports]).toEqual([200, [100], []]);
@@ -113,19 +120,22 @@ describe.each(NAMES)('%s', (name) => {
     await eventually(async () => expect(await stored()).toEqual([1]));
   });
 
-  test("a middleware's run that is not awaited is stored after the answer, though the connection has closed", async () => {
-    const opened = await openDatabase(name, { max: 4 });
-    const { db, insert } = opened;
-    const host = appOf(hooks([db]), (_req, res) => {
-      void db.run(() => insert(1));
-      res.end();
-    });
-    const free = await fillPool(opened);
-    await (await listen(host)).get('/').set('Connection', 'close').expect(200);
-    await eventually(() => expect(db.stats().longestWait).toBeGreaterThan(200));
-    await free();
-    await eventually(async () => expect(await stored()).toEqual([1]));
-  });
+  test.each([200, 500])(
+    "a middleware's run that is not awaited is stored after a %i, though the connection has closed",
+    async (status) => {
+      const opened = await openDatabase(name, { max: 4 });
+      const { db, insert } = opened;
+      const host = appOf(hooks([db]), (_req, _res, next) => {
+        void db.run(() => insert(1));
+        next();
+      }).get('/', (_req, res) => res.sendStatus(status));
+      const free = await fillPool(opened);
+      await (await listen(host)).get('/').set('Connection', 'close').expect(status);
+      await eventually(() => expect(db.stats().longestWait).toBeGreaterThan(200));
+      await free();
+      await eventually(async () => expect(await stored()).toEqual([1]));
+    },
+  );
 
   test('a wait that times out is a 503 with Retry-After, and is reported once', async () => {
     const opened = await openDatabase(name, { max: 4, settings: { connectTimeout: 500 } });
