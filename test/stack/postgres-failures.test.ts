@@ -128,6 +128,20 @@ describe('Sequelize with cls', () => {
     expect(await stored()).toEqual([4]);
   });
 
+  test("they stay in ours after a savepoint, and inside another Sequelize's transaction", async () => {
+    const { db, Entry } = await open();
+    const other = new Sequelize(server.url, { logging: false });
+    const work = db.run(async (transaction) => {
+      await Entry.sequelize.transaction({ transaction }, (savepoint) =>
+        savepoint.afterCommit(() => Entry.create({ id: 1 })),
+      );
+      await other.transaction(() => Entry.create({ id: 2 }));
+      abort(409);
+    });
+    await expect(work.finally(() => other.close())).rejects.toMatchObject({ status: 409 });
+    expect(await stored()).toEqual([]);
+  });
+
   test("a transaction of Sequelize's own still works after the request's rollback", async () => {
     const { db, Entry } = await open();
     let late;

@@ -5,11 +5,12 @@ import { PecanError } from '../../core/errors.js';
 import { noTransaction } from '../errors.js';
 
 type Find = () => unknown;
+type Handle = { sequelize?: object; parent?: Handle } | null | undefined;
 
 const finders: Find[] = [];
 
 /** What Sequelize sets inside its own `transaction(callback)`, and which of ours was open at that time. */
-const callbacks = new AsyncLocalStorage<{ transaction?: unknown; around?: unknown }>();
+const callbacks = new AsyncLocalStorage<{ transaction?: Handle; around?: unknown }>();
 
 /** Sequelize also asks as it frees a connection, where a throw would leak that. So only the use of a refusal throws. */
 function findOurs(): unknown {
@@ -31,10 +32,15 @@ function findOurs(): unknown {
 const namespace = {
   get(): unknown {
     const [ours, own] = [findOurs(), callbacks.getStore()];
-    return own?.transaction && (!ours || ours === own.around || types.isProxy(ours)) ? own.transaction : ours;
+    if (!own?.transaction || !ours || types.isProxy(ours)) return own?.transaction ?? ours;
+    // A transaction of another Sequelize would take our models' statements to its database.
+    return ours === own.around && own.transaction.sequelize === (ours as Handle)?.sequelize
+      ? own.transaction
+      : ours;
   },
-  set(_name: string, transaction: unknown): void {
-    Object.assign(callbacks.getStore() ?? {}, { transaction, around: findOurs() });
+  set(_name: string, transaction: Handle): void {
+    // A savepoint shares its parent's connection, and Sequelize never says when it is over.
+    if (!transaction?.parent) Object.assign(callbacks.getStore() ?? {}, { transaction, around: findOurs() });
   },
   run: (work: (context: object) => unknown) => callbacks.run({ ...callbacks.getStore() }, work, {}),
   bind: (work: unknown) => work,
