@@ -2,4 +2,4 @@ export type { AppConfig, Command, CommandCall, Config, ServerConfig } from './co
 export { conf, defineConfig } from './config.js';
 export { loadConfig } from './load-config.js';
 export { makeApp } from './make-app.js';
-export { isShuttingDown } from './shutdown.js';
+export { isShuttingDown } from '../core/lifetime.js';

@@ -1,4 +1,3 @@
-import { shared } from '../core/registry.js';
 import { report } from '../core/report.js';
 import { within } from '../core/within.js';
 
@@ -40,18 +39,4 @@ export async function tearDown(settings: ShutdownSettings): Promise<boolean> {
     typeof settings.teardown !== 'function' || (await within(ms, Promise.resolve(settings.teardown())));
   if (!isInTime) report('shutdown', `teardown was still at work after ${ms / 1000} s, and is given up.`);
   return isInTime;
-}
-
-const lifetime = shared('shutdown', () => ({ hasBegun: false }));
-
-export function beginShutdown(): void {
-  lifetime.hasBegun = true;
-}
-
-/**
- * Whether the `pecan` command has been told to stop. With `server.drainDelay`, let a readiness route say so.
- * @example app.get('/ready', (req, res) => res.sendStatus(isShuttingDown() ? 503 : 200));
- */
-export function isShuttingDown(): boolean {
-  return lifetime.hasBegun;
 }

@@ -1,4 +1,4 @@
-import { beginShutdown } from '../app/shutdown.js';
+import { beginShutdown } from '../core/lifetime.js';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 /** A repeat within this time is ignored: npm or a supervisor may forward a signal that the whole group got. */
