@@ -15,6 +15,7 @@ import { aSchema, isSchema, type Schema } from '../core/schema.js';
 import type { Awaitable } from '../core/steps.js';
 import type { Context } from '../request/context.js';
 import { aMediaType } from '../request/media-types.js';
+import { IDEMPOTENCY, type Idempotency } from './idempotency.js';
 import { aMiddlewareList, type Middlewares } from './middlewares.js';
 
 /** Declares one parameter: `'id'`, `'page?'`, `'...path'`, or such a name with a schema, as in `{ id: z.int() }`. */
@@ -50,6 +51,8 @@ export interface ExposeOptions {
   headers?: Schema;
   /** Checks and filters the result. */
   returns?: Schema;
+  /** Makes a request with an `Idempotency-Key` safe to repeat. It takes what `idempotency()` returns. */
+  idempotency?: Idempotency;
   /** The page to show, with status 400, when validation fails. */
   errorHandler?: string | ((state: Context) => Awaitable<string>);
   /** Refill the fields of `errorHandler`'s page with what was sent, and mark the bad ones. */
@@ -104,6 +107,7 @@ export const EXPOSE_RULES: Record<keyof ExposeOptions, Rule> = {
   body: either(aSchema, aFalse),
   headers: aSchema,
   returns: aSchema,
+  idempotency: ['what idempotency() returns', (value) => IDEMPOTENCY in Object(value)],
   errorHandler: either(aPath, aFunction),
   fillForm: aBoolean,
   summary: aString,

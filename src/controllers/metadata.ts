@@ -18,6 +18,9 @@ export type Action = (state: Context) => unknown;
 /** How far a transaction is shielded from others that run at the same time. */
 export type Isolation = 'read committed' | 'repeatable read' | 'serializable';
 
+/** Whether work is run again after a conflict, and for how many milliseconds after the first: 10,000 unless given. */
+export type Retry = boolean | { timeout?: number };
+
 /** Everything that decorators have said about one method, field, class or object. */
 export interface Metadata {
   /** The options of each stacked `expose` or `when`, from the topmost decorator down. */
@@ -25,7 +28,12 @@ export interface Metadata {
   readonly when?: readonly { base: string; verb: string }[];
   readonly checks?: readonly Check[];
   readonly unlocked?: boolean;
-  readonly transactional?: { ignoreRedirects?: boolean; isolation?: Isolation; none?: boolean };
+  readonly transactional?: {
+    ignoreRedirects?: boolean;
+    isolation?: Isolation;
+    retry?: Retry;
+    none?: boolean;
+  };
   readonly afterCommit?: readonly Action[];
   readonly afterRollback?: readonly Action[];
   /** The pattern that `mountAt` gave a child. */

@@ -1,4 +1,4 @@
-import { aBoolean, aFunction, checkOptions, checkValue, type Rule } from '../core/options.js';
+import { aBoolean, aFunction, checkOptions, checkValue, isObject, type Rule } from '../core/options.js';
 import {
   decorate,
   decorateOrApply,
@@ -6,7 +6,7 @@ import {
   type Decorator,
   type MemberDecorator,
 } from './decorate.js';
-import type { Action, AnyFunction, Isolation } from './metadata.js';
+import type { Action, AnyFunction, Isolation, Retry } from './metadata.js';
 
 /** The levels are in order of rising strength. */
 export const ISOLATION_LEVELS: readonly Isolation[] = ['read committed', 'repeatable read', 'serializable'];
@@ -16,12 +16,24 @@ export const anIsolation: Rule = [
   (value) => ISOLATION_LEVELS.includes(value as Isolation),
 ];
 
+export const aRetry: Rule = [
+  'true, false or { timeout } in milliseconds',
+  (value) =>
+    aBoolean[1](value) ||
+    (isObject(value) &&
+      Object.entries(value).every(
+        ([name, ms = 1]) => name === 'timeout' && typeof ms === 'number' && ms > 0,
+      )),
+];
+
 /** The options of `transactional`. */
 export interface TransactionalOptions {
   /** With `false`, a redirect rolls back. */
   ignoreRedirects?: boolean;
   /** The transaction's isolation level, in place of the adapter's. */
   isolation?: Isolation;
+  /** Whether the method is run again after a deadlock or a serialization failure, in place of the adapter's setting. */
+  retry?: Retry;
 }
 
 /**
@@ -39,7 +51,11 @@ export function transactional(...args: unknown[]): unknown {
   const options = args[0] ?? {};
   if (options === false)
     return decorateOrApply('transactional', { transactional: { none: true } }, target, true);
-  checkOptions('transactional', options, { ignoreRedirects: aBoolean, isolation: anIsolation });
+  checkOptions('transactional', options, {
+    ignoreRedirects: aBoolean,
+    isolation: anIsolation,
+    retry: aRetry,
+  });
   return decorateOrApply('transactional', { transactional: options }, target, true);
 }
 

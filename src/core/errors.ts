@@ -28,6 +28,8 @@ export const ERROR_CODES = {
   PECAN_NO_CONNECTION: 'A transaction waited too long for a database connection. The client gets a 503.',
   PECAN_COMMIT_BLOCKED:
     'A transaction was rolled back, because a cursor was open or a `run` had done only part of its work.',
+  PECAN_NOT_RECORDED:
+    'A method with `idempotency` gave an answer that cannot be recorded, so it was rolled back.',
   PECAN_RESPONSE_HELD: 'An `after` hook or a filter sent a response of its own. Reported, never thrown.',
   PECAN_ERROR_PAGE_FAILED: 'An error page is missing or failed. Reported, never thrown.',
   PECAN_INVALID_CONFIG: 'The configuration is missing, cannot be loaded or is not an object.',
@@ -35,7 +37,8 @@ export const ERROR_CODES = {
   PECAN_INVALID_PLUGIN: 'A plugin or a command has the wrong shape, a taken name or a bad schedule.',
   PECAN_PLUGIN_TIMEOUT: 'A plugin overran its `timeout`, or the time to shut down. Reported, never thrown.',
   PECAN_MISSING_PEER: 'An optional package that this feature needs is not installed.',
-  PECAN_UNREADABLE_STATE: 'A stored cron window or event is torn, or from a newer release.',
+  PECAN_UNREADABLE_STATE:
+    'A stored cron window, event or idempotency record is torn, or from a newer release.',
 } as const;
 
 /** The `code` of a `PecanError`. Each one is explained in docs/reference/errors.md. */

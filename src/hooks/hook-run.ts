@@ -53,7 +53,7 @@ function join(hooks: readonly Hook[], more: readonly Hook[]): readonly Hook[] {
 /** Runs one request's hooks, from `hooks()`, routers and controllers alike, in one order of priority. */
 export class HookRun {
   readonly settlement: Settlement;
-  /** Every hook that has been attached to the request. Each gets exactly one call of `after`. */
+  /** Every hook that has been attached to the request. Each gets one call of `after`, or with `retry` one for each try that gets that far. */
   all = NONE;
   /** The hooks from `hooks()`, which apply to whatever serves the request. */
   global = NONE;
@@ -62,7 +62,7 @@ export class HookRun {
 
   readonly #state: RequestState;
   readonly #gate: Gate;
-  readonly #pendingTasks: number = 0;
+  #pendingTasks = 0;
   #unrouted: Hook[] = [];
   #seenError: unknown;
   /** The hooks whose `before` waits for a plain route's body parser. */
@@ -154,6 +154,7 @@ export class HookRun {
   *#after(): Steps<void> {
     const hooks = this.all;
     addPendingTasks(this.#state, -this.#pendingTasks);
+    this.#pendingTasks = 0;
     for (let at = hooks.length - 1; at >= 0; at--) {
       try {
         const result = (hooks[at] as Hook).after?.(this.#state);

@@ -9,7 +9,7 @@ export { onReport, type Report } from '../request/on-report.js';
 export { abort, isHttpError, redirect, type HttpError } from '../core/http-errors.js';
 export { PecanHook, type Hook } from './hook.js';
 export { hooks } from './hooks.js';
-export type { Isolation } from '../controllers/metadata.js';
+export type { Isolation, Retry } from '../controllers/metadata.js';
 export type {
   AdapterOptions,
   RunOptions,
@@ -20,5 +20,6 @@ export type {
   TransactionTiming,
 } from '../transactions/options.js';
 export type { TransactionStats } from '../transactions/database.js';
+export { idempotency, type Idempotency, type IdempotencyOptions } from '../controllers/idempotency.js';
 export { TransactionHook } from '../transactions/transaction-hook.js';
 export { transactionsFor, type TransactionAdapters } from '../transactions/transactions-for.js';

@@ -7,6 +7,7 @@ import type { Placeholder } from '../router/tree/pattern.js';
 import { checksAmong } from '../router/tree/guards.js';
 import { acceptsAbsence, type JsonSchema } from '../signature/json-schema.js';
 import { shapeOf, type Shape } from '../signature/shape.js';
+import { IDEMPOTENCY, MAX_KEY_LENGTH } from '../controllers/idempotency.js';
 import type { Components } from './components.js';
 import type { OpenApiOperation, OpenApiParameter, OpenApiResponse } from './document.js';
 import type { ErrorResponses } from './error-responses.js';
@@ -14,6 +15,7 @@ import { merge } from './merge.js';
 import type { Security } from './security.js';
 
 const TEXT: JsonSchema = { type: 'string' };
+const KEY: JsonSchema = { type: 'string', minLength: 1, maxLength: MAX_KEY_LENGTH };
 const BYTES: JsonSchema = { type: 'string', format: 'binary' };
 
 function holdsFile(shape: Shape, seen = new Set<Shape>()): boolean {
@@ -97,6 +99,9 @@ export class Operation {
       ),
       ...this.#parametersOf(options.headers, 'header'),
     ];
+    const once = options.idempotency?.[IDEMPOTENCY];
+    if (once && !once.key && !parameters.some(({ name }) => name === 'idempotency-key'))
+      parameters.push(asParameter('header', 'Idempotency-Key', !!once.required, KEY, undefined));
     const requestBody = this.#requestBody(areFields ? named : []);
     const security = this.shared.security.requiredBy(this.route.guards);
     const generated = {
@@ -127,6 +132,8 @@ export class Operation {
       offers.every(({ contentType }) => contentType) && 406,
       hasBody && 413,
       hasBody && 415,
+      options.idempotency && 400,
+      options.idempotency && 422,
     ];
     const declared = Object.entries(options.errors ?? {}).map(([key, given]) => {
       if (typeof given === 'string') return [key, errors.described(hasPages, given)];

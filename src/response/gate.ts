@@ -1,9 +1,11 @@
 import { ServerResponse } from 'node:http';
 import { Transform, type Readable } from 'node:stream';
 import type { Response } from 'express';
+import { isConflict } from '../core/conflicts.js';
 import { PecanError } from '../core/errors.js';
-import { report } from '../core/report.js';
-import { run, type Steps } from '../core/steps.js';
+import { markAsBusy } from '../core/http-errors.js';
+import { needsReport, report } from '../core/report.js';
+import { run, toPromise, type Steps } from '../core/steps.js';
 import {
   addPendingTasks,
   existingState,
@@ -48,12 +50,15 @@ export class Gate {
   observer: { check(): void } | undefined;
   /** The scope of the code that began the response. */
   maker: Scope | undefined;
+  /** While stages run ahead of the response, it picks the errors that they must throw, and not answer. */
+  endsTry: ((error: unknown) => boolean) | undefined;
 
   readonly state: RequestState;
   readonly #res: Response;
   readonly #end: Method;
   readonly #ownWriteHead: Method;
-  readonly #stages: Stage[] = [];
+  readonly #ownEnd: Method;
+  #stages: Stage[] = [];
   #watchedEnd: Method;
   /** Between the first write and the buffering, it is 'announcing' while later wrappers of `writeHead` add their headers. */
   #phase: 'waiting' | 'announcing' | 'buffering' | 'open' = 'waiting';
@@ -90,7 +95,7 @@ export class Gate {
     res.writeHead = this.#ownWriteHead = gatedWriteHead;
     res.write = gatedWrite;
     res.flushHeaders = gatedFlush;
-    res.end = this.#watchedEnd = gatedEnd;
+    res.end = this.#watchedEnd = this.#ownEnd = gatedEnd;
     state.res.on('pipe', noticePipe);
   }
 
@@ -143,6 +148,38 @@ export class Gate {
     if (this.#phase === 'waiting') this.#buffer('nothing');
   }
 
+  /**
+   * Runs the stages up to the commit for a response that is made but not written, so that no wrapper of `res` has seen it.
+   * Returns `body`, or what has replaced it. After an error that `endsTry`, they can be run again.
+   */
+  *runAhead(body: Buffer, endsTry: (error: unknown) => boolean): Steps<Buffer | undefined> {
+    const res = this.#res as unknown as { end: Method };
+    const [stages, end] = [[...this.#stages], res.end];
+    const mask = new SentMask(this.#res, () => this.#caller(), true);
+    this.#phase = 'buffering';
+    this.ended = true;
+    this.endsTry = endsTry;
+    this.maker = storage.getStore();
+    res.end = this.#ownEnd;
+    try {
+      yield storage.run(this, toPromise, this.#runStages(ORDER.hooks));
+    } catch (error) {
+      this.#stages = stages;
+      this.#replacement = undefined;
+      this.#isWithdrawn = false;
+      throw error;
+    } finally {
+      mask.remove();
+      res.end = end;
+      this.#phase = 'waiting';
+      this.ended = false;
+      this.endsTry = undefined;
+    }
+    const outcome = this.#replacement ? this.#prepareReplacement() : body;
+    this.#replacement = undefined;
+    return outcome;
+  }
+
   /** Sends `body` in place of the buffered body. The caller sets the status and the headers. */
   replace(body: Buffer | string): void {
     this.#replacement = Buffer.from(body);
@@ -150,9 +187,11 @@ export class Gate {
     storage.run(this.state, () => this.#calls?.drop());
   }
 
-  /** Reports `error`, and turns the buffered response into a 500. */
+  /** Reports `error`, and turns the buffered response into a 500. A conflict is a 503, unless it ends a try. */
   fail(what: string, error: unknown): void {
-    report(what, error);
+    if (this.endsTry?.(error)) throw error;
+    if (isConflict(error)) markAsBusy(error);
+    if (needsReport(error)) report(what, error);
     this.withdraw(error);
   }
 
@@ -203,7 +242,7 @@ export class Gate {
     }
     const isEnd = method === this.#end;
     if (isEnd) this.#mask?.showEnded();
-    if (this.#replacement) return acknowledge(args);
+    if (this.#replacement || this.endsTry) return acknowledge(args);
     if (this.#phase === 'open') return method.apply(this.#res, args);
     return (this.#calls ??= new BufferedCalls(this.#res)).add(method, args, isEnd);
   }
@@ -234,8 +273,9 @@ export class Gate {
     return scope === this ? 'stage' : scope?.state === this.state ? 'request' : 'unknown';
   }
 
-  *#runStages(): Steps<void> {
-    for (let stage; (stage = this.#stages.shift());) {
+  *#runStages(last?: number): Steps<void> {
+    for (let stage; (stage = this.#stages[0]) && stage.order <= (last ?? Infinity);) {
+      this.#stages.shift();
       try {
         const steps = stage.work();
         if (steps) yield* steps;
@@ -243,7 +283,7 @@ export class Gate {
         this.fail('a response could not be completed', error);
       }
     }
-    this.#release();
+    if (last === undefined) this.#release();
   }
 
   #release(): void {
@@ -252,17 +292,18 @@ export class Gate {
     this.#phase = 'open';
     addPendingTasks(this.state, -1);
     mask?.remove();
-    const sendReplacement = this.#replacement && (() => this.#sendReplacement());
+    const sendReplacement =
+      this.#replacement && (() => this.#end.call(this.#res, this.#prepareReplacement()));
     if (calls) calls.flush(sendReplacement);
     else sendReplacement?.();
     if (!sendReplacement) mask?.keepLateStatus();
   }
 
-  #sendReplacement(): void {
+  #prepareReplacement(): Buffer | undefined {
     const res = this.#res;
     if (this.#isWithdrawn) freezeCookies(res);
     res.setHeader('Content-Length', this.#replacement?.length ?? 0);
-    this.#end.call(res, res.req.method === 'HEAD' ? undefined : this.#replacement);
+    return res.req.method === 'HEAD' ? undefined : this.#replacement;
   }
 
   /** Handles an error from a flushed call. Its caller has returned long ago, so the connection is closed instead. */

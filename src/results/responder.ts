@@ -7,6 +7,7 @@ import type { RequestState } from '../request/context.js';
 import { essenceOf } from '../request/media-types.js';
 import { slot } from '../request/slot.js';
 import { sendConditionally } from '../response/conditions.js';
+import type { Draft } from '../response/draft.js';
 import { OwnAnswer } from '../response/own-answer.js';
 import { discard, isWebResponse, sendStream } from '../response/stream.js';
 import { ResultFilter, warnIfBypassed } from '../signature/returns/result-filter.js';
@@ -55,6 +56,7 @@ export class Responder {
     readonly handler: ResultHandler,
     readonly format: Format,
     readonly request?: Interruptible,
+    readonly draft?: Draft,
   ) {
     this.#earlierType = state.res.getHeader('content-type');
     this.#ownAnswer = new OwnAnswer(state.res);
@@ -112,36 +114,37 @@ export class Responder {
     result: unknown,
     eventFilter?: ResultFilter,
   ): Steps<void> | undefined {
-    const { res } = this.state;
     const json = reply.kind === 'json' ? simplify(result, this.#jsonTypes) : undefined;
     if (this.request?.interruption) return void discard(result);
     this.request?.beforeSending();
+    if (reply.kind === 'stream') return this.#stream(reply, eventFilter);
+    if (this.draft) this.draft.capture(this.#sendWhole.bind(this, reply, json));
+    else this.#sendWhole(reply, json);
+    return undefined;
+  }
 
+  #sendWhole(reply: Exclude<Reply, { kind: 'page' | 'stream' }>, json: unknown): void {
+    const { res } = this.state;
     switch (reply.kind) {
       case 'empty':
         if (!this.handler.hasOwnStatus && res.statusCode === 200) res.statusCode = 204;
         return void res.end();
       // `res.send` adds the charset to text, so `res.set` need not look it up as well.
       case 'json':
-        return void sendConditionally(res.setHeader('Content-Type', reply.contentType), 'json', json);
+        return sendConditionally(res.setHeader('Content-Type', reply.contentType), 'json', json);
       case 'text':
-        return void sendConditionally(res.setHeader('Content-Type', reply.contentType), 'send', reply.text);
+        return sendConditionally(res.setHeader('Content-Type', reply.contentType), 'send', reply.text);
       case 'bytes':
-        return void sendConditionally(res.set('Content-Type', reply.contentType), 'send', reply.bytes);
-      case 'stream': {
-        const filterEvent = (event: unknown): Promise<unknown> | undefined =>
-          eventFilter?.applyToEvent(event, this.#jsonTypes, this.handler.label, this.settings.warnOnce);
-        return this.#stream(() =>
-          sendStream(res, reply.source, reply.contentType, eventFilter && filterEvent),
-        );
-      }
+        return sendConditionally(res.set('Content-Type', reply.contentType), 'send', reply.bytes);
     }
   }
 
-  *#stream(send: () => Promise<void>): Steps<void> {
+  *#stream({ source, contentType }: Extract<Reply, { kind: 'stream' }>, filter?: ResultFilter): Steps<void> {
+    const filterEvent = (event: unknown): Promise<unknown> | undefined =>
+      filter?.applyToEvent(event, this.#jsonTypes, this.handler.label, this.settings.warnOnce);
     isStreamingResult.set(this.state, true);
     try {
-      yield send();
+      yield sendStream(this.state.res, source, contentType, filter && filterEvent);
     } finally {
       isStreamingResult.set(this.state, false);
     }

@@ -1,5 +1,5 @@
 // This stands apart from the responder, so that transactions can read it without loading the templates.
 import { slot } from '../request/slot.js';
 
-/** Whether a stream that a handler returned is being read. Its `run`s get transactions of their own. */
+/** Whether a returned stream is being read, whose `run`s get transactions of their own. It is unset if there was none. */
 export const isStreamingResult = slot<boolean>('streaming a result');

@@ -42,6 +42,7 @@ export async function endRequest(state: RequestState, transaction: Transaction<u
   try {
     await transaction.commit(heldResponse(state));
   } catch (error) {
+    if (gateOf(state).endsTry?.(error)) throw error;
     failure = { error };
   }
   await release(state, transaction);

@@ -56,6 +56,13 @@ export function byHandError(): PecanError {
   );
 }
 
+export function retryTooEarlyError(where: string): PecanError {
+  return new PecanError(
+    'PECAN_INVALID_OPTION',
+    `${where}: 'retry' needs begin: 'method', since checks and middlewares run only once.`,
+  );
+}
+
 /** Reports a wait that came to nothing, and returns its 503. */
 export function noConnection(when: string, likelyCause: string, cause?: unknown): Error {
   const message = `No database connection came ${when}. ${likelyCause}`;

@@ -8,6 +8,8 @@ import type { Transaction } from './transaction.js';
 /** Tracks a request's write transactions across databases, to run its commit or rollback actions after the last. */
 class Ledger {
   rolledBack = false;
+  /** Whether the request repeats an earlier one, whose actions and events must not happen again. */
+  isReplay = false;
   readonly #state: RequestState;
   #open: Transaction<unknown>[] = [];
   /** The methods whose actions are due. An internal redirect adds a second. */
@@ -15,6 +17,10 @@ class Ledger {
 
   constructor(state: RequestState) {
     this.#state = state;
+  }
+
+  get open(): readonly Transaction<unknown>[] {
+    return this.#open;
   }
 
   /** Registers `transaction`, and the actions of the controller method that is about to run in it. */
@@ -29,8 +35,12 @@ class Ledger {
     this.rolledBack ||= transaction.isRolledBack;
     if (!this.#open.includes(transaction)) return undefined;
     this.#open = this.#open.filter((other) => other !== transaction);
-    if (this.#open.length > 0 || this.#methods.length === 0) return undefined;
-    const kind = this.rolledBack ? 'afterRollback' : 'afterCommit';
+    if (this.#open.length > 0) return undefined;
+    return this.runActions(this.rolledBack ? 'afterRollback' : 'afterCommit');
+  }
+
+  runActions(kind: 'afterCommit' | 'afterRollback'): Promise<void> | undefined {
+    if (this.#methods.length === 0 || this.isReplay) return undefined;
     // An action runs once, even if the request uses two databases.
     const actions = new Set(this.#methods.flatMap((metadata) => metadata[kind] ?? []));
     return runActions(
@@ -52,7 +62,15 @@ export function ledgerOf(state: RequestState): Ledger {
   return ledgers.get(state) ?? ledgers.set(state, new Ledger(state));
 }
 
-/** Whether a transaction of this request was rolled back, whatever the status says. */
-export function wasRolledBack(state: RequestState): boolean {
-  return ledgers.get(state)?.rolledBack ?? false;
+/** Returns the request's ledger, and has the next try begin a new one. */
+export function takeLedger(state: RequestState): Ledger {
+  const ledger = ledgerOf(state);
+  ledgers.set(state, undefined);
+  return ledger;
+}
+
+/** Whether the request was rolled back or replayed, whatever the status says. */
+export function hadNoEffect(state: RequestState): boolean {
+  const ledger = ledgers.get(state);
+  return !!ledger && (ledger.rolledBack || ledger.isReplay);
 }

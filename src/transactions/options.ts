@@ -1,6 +1,6 @@
 // The options of transaction hooks and of `run`, with the rules that check them.
-import type { Isolation } from '../controllers/metadata.js';
-import { anIsolation } from '../controllers/transactional.js';
+import type { Isolation, Retry } from '../controllers/metadata.js';
+import { anIsolation, aRetry } from '../controllers/transactional.js';
 import { aBoolean, aFunction, between, type Rule } from '../core/options.js';
 import type { Awaitable } from '../core/steps.js';
 
@@ -28,6 +28,8 @@ export interface TransactionSettings<Handle> extends TransactionTiming {
 export interface AdapterOptions<Handle> extends TransactionSettings<Handle> {
   /** The isolation level of every transaction that does not ask for another. */
   isolation?: Isolation;
+  /** Whether methods and runs are run again after a deadlock or a serialization failure. They may then run twice. */
+  retry?: Retry;
 }
 
 /** The options of a `TransactionHook` for a driver with explicit BEGIN and COMMIT statements, such as `pg`. */
@@ -64,6 +66,8 @@ export interface RunOptions {
   separate?: boolean;
   /** The least isolation level that the work needs. */
   isolation?: Isolation;
+  /** Whether work with a transaction of its own is run again after a conflict, in place of the adapter's setting. */
+  retry?: Retry;
 }
 
 /** The longest that a timer can wait. */
@@ -76,4 +80,8 @@ export const SETTINGS_RULES: Record<keyof TransactionSettings<unknown>, Rule> = 
   connectTimeout: between(1, LONGEST_WAIT_MS),
 };
 
-export const RUN_RULES: Record<keyof RunOptions, Rule> = { separate: aBoolean, isolation: anIsolation };
+export const RUN_RULES: Record<keyof RunOptions, Rule> = {
+  separate: aBoolean,
+  isolation: anIsolation,
+  retry: aRetry,
+};

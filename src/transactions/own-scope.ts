@@ -23,6 +23,8 @@ interface OwnScope {
   state: RequestState | undefined;
   /** The innermost run on each database. Other copies of the package use this field, so it must not be renamed. */
   transactions: ReadonlyMap<object, unknown>;
+  /** The transaction of the innermost run that has its own, on any database. */
+  ownTransaction?: Transaction<unknown>;
   /** Whether the code runs after the request's transactions ended, and so may begin new ones even after a rollback. */
   isAftermath: boolean;
   /** Aborts the runs that begin in this scope. */
@@ -61,9 +63,11 @@ export function inside<Handle, T>(
 ): Promise<Awaited<T>> {
   const scope = scopeToExtend();
   const transactions = new Map(scope.transactions).set(run.transaction.database, run);
+  const ownTransaction =
+    run.kind === 'own' ? (run.transaction as Transaction<unknown>) : scope.ownTransaction;
   // A query builder that `work` returns sends its statement only when it is awaited, so that happens in the scope too.
   const call = (): Promise<Awaited<T>> =>
-    scopes.run({ ...scope, transactions }, async (): Promise<Awaited<T>> => await work());
+    scopes.run({ ...scope, transactions, ownTransaction }, async (): Promise<Awaited<T>> => await work());
   return enter ? enter(call) : call();
 }
 

@@ -11,15 +11,16 @@ import { Transaction } from './transaction.js';
 
 /** Gives each request the transaction that it needs on one database, or the `reads` that stand in for one. */
 export class RequestTransactions<Handle> {
-  readonly #database: Database<Handle>;
   readonly #needsWrite: (state: RequestState) => Awaitable<boolean>;
   readonly #transactions = ownSlot<Transaction<Handle>>();
   readonly #usesReads = ownSlot<boolean>();
-  /** What a method leaves running after `passOn` must see its own rollback, and not the next route's transaction. */
+  /** What a method leaves running after `passOn` or a failed try must see its own rollback, and not the next transaction. */
   readonly #undone = new WeakMap<Scope, Transaction<Handle>>();
 
-  constructor(database: Database<Handle>, needsWrite: (state: RequestState) => Awaitable<boolean>) {
-    this.#database = database;
+  constructor(
+    readonly database: Database<Handle>,
+    needsWrite: (state: RequestState) => Awaitable<boolean>,
+  ) {
     this.#needsWrite = needsWrite;
   }
 
@@ -32,7 +33,7 @@ export class RequestTransactions<Handle> {
   }
 
   provide(state: RequestState, handle: Handle): void {
-    this.#transactions.set(state, Transaction.forTest(this.#database, handle));
+    this.#transactions.set(state, Transaction.forTest(this.database, handle));
   }
 
   /** Returns no promise if there is nothing to wait for, as with `reads` or a lazy driver. */
@@ -59,24 +60,31 @@ export class RequestTransactions<Handle> {
   async undo(state: RequestState, methodScope: Scope | undefined): Promise<void> {
     const transaction = this.#transactions.get(state);
     if (transaction?.phase !== 'open') return;
+    await this.forget(state, methodScope);
+    await ledgerOf(state).undo(transaction);
+    if (!this.database.beginsAtMethod) await this.begin(state);
+  }
+
+  /** Rolls the request's transaction back, and leaves it to the code in `methodScope` alone. */
+  async forget(state: RequestState, methodScope: Scope | undefined): Promise<void> {
+    const transaction = this.#transactions.get(state);
+    if (!transaction) return;
     if (methodScope) this.#undone.set(methodScope, transaction);
     await discard(transaction);
-    await ledgerOf(state).undo(transaction);
     this.#transactions.set(state, undefined);
-    if (!this.#database.beginsAtMethod) await this.begin(state);
   }
 
   #beginAs(state: RequestState, write: boolean): Promise<void> | undefined {
-    if (this.#database.reads && this.#usesReads.set(state, !write)) return undefined;
+    if (this.database.reads && this.#usesReads.set(state, !write)) return undefined;
     return this.#start(state, write);
   }
 
   #start(state: RequestState, write: boolean): Promise<void> | undefined {
     if (isAnswered(state)) return Promise.reject(new ClientLeft());
-    const transaction = new Transaction(this.#database, {
+    const transaction = new Transaction(this.database, {
       write,
       isolation: matchedMetadata.get(state)?.transactional?.isolation,
-      outlivesCommit: !this.#database.beginsAtMethod,
+      outlivesCommit: !this.database.beginsAtMethod,
       owner: 'request',
     });
     this.#transactions.set(state, transaction);

@@ -1,7 +1,7 @@
 // Decides which transaction a call of `run` works in, and carries out those that get one of their own.
 import { setImmediate as turn } from 'node:timers/promises';
 import { hasReachedRoute } from '../controllers/matched-metadata.js';
-import type { Isolation } from '../controllers/metadata.js';
+import type { Isolation, Retry } from '../controllers/metadata.js';
 import { ISOLATION_LEVELS } from '../controllers/transactional.js';
 import { Redirect } from '../core/http-errors.js';
 import type { Awaitable } from '../core/steps.js';
@@ -9,6 +9,7 @@ import { storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { existingGate, gateOf, ORDER } from '../response/gate.js';
 import { isStreamingResult } from '../results/streaming.js';
+import { Backoff } from './backoff.js';
 import { isExport } from './cursors.js';
 import type { Database } from './database.js';
 import { heldResponse } from './end-request.js';
@@ -25,13 +26,14 @@ export async function run<Handle, Result>(
   database: Database<Handle>,
   outer: Transaction<Handle> | undefined,
   work: Work<Handle, Result>,
-  { separate, isolation }: RunOptions,
+  { separate, isolation, retry = database.settings.retry }: RunOptions,
 ): Promise<Result> {
   if (outer?.isStub) return outer.join(work);
   const state = storage.getStore()?.state;
   if (state) watchForPipes(state);
   if (separate && outer?.phase === 'open') refuseIfHeldUpBy(outer, 'for a separate run');
-  if (separate) return runAlone(database, work, { write: true, isolation, mayTakeSpare: true, owner: 'run' });
+  if (separate)
+    return runAlone(database, work, { write: true, isolation, mayTakeSpare: true, owner: 'run' }, retry);
   ownScope()?.signal?.throwIfAborted();
 
   if (outer?.isOpen && !isPastJoining(outer, state)) {
@@ -48,7 +50,7 @@ export async function run<Handle, Result>(
   // Only an export keeps its connection for as long as this run lasts.
   const mayTakeSpare = !!outer?.isConnected && outer.cursors.wasUsed;
   const owner = state && isAheadOfRoute(state) ? 'check' : 'run';
-  return runAlone(database, work, { write: true, isolation, mayTakeSpare, owner });
+  return runAlone(database, work, { write: true, isolation, mayTakeSpare, owner }, retry);
 }
 
 /** Whether the running code is a check or a middleware. */
@@ -118,11 +120,38 @@ async function runAlone<Handle, Result>(
   database: Database<Handle>,
   work: Work<Handle, Result>,
   kind: TransactionKind,
+  retry: Retry | undefined,
 ): Promise<Result> {
   // Only a separate run gets here after the abort, and it may be there to record the failure.
   const signal = ownScope()?.signal?.aborted ? undefined : ownScope()?.signal;
-  const transaction = new Transaction(database, kind);
-  const own: Run<Handle> = { kind: 'own', transaction, outer: currentRun(database) };
+  const backoff = retry ? new Backoff() : undefined;
+  for (;;) {
+    const transaction = new Transaction(database, kind);
+    const own: Run<Handle> = { kind: 'own', transaction, outer: currentRun(database) };
+    try {
+      return await runOnce(own, work, signal);
+    } catch (thrown) {
+      if (!backoff || !transaction.hasLostConflict(thrown) || mayHaveWritten(own)) throw thrown;
+      const isWanted = (): boolean => !transaction.hasClientLeft && !signal?.aborted;
+      if (!(await backoff.wait(database, retry, isWanted))) throw thrown;
+    }
+  }
+}
+
+/** Whether the run may have written to the response, which a second try would do again. */
+function mayHaveWritten(own: Run): boolean {
+  const state = storage.getStore()?.state;
+  if (!state || own.isAnswering) return !!own.isAnswering;
+  const hasEnded = state.res.writableEnded || existingGate(state)?.ended;
+  return state.res.headersSent && !hasEnded && !isStreamingResult.get(state);
+}
+
+async function runOnce<Handle, Result>(
+  own: Run<Handle>,
+  work: Work<Handle, Result>,
+  signal: AbortSignal | undefined,
+): Promise<Result> {
+  const { transaction } = own;
   const abort = (): void => void (transaction.isActive && transaction.abort(signal?.reason));
   await transaction.start();
   signal?.addEventListener('abort', abort);

@@ -13,6 +13,7 @@ import { endRequest } from './end-request.js';
 import { noTransaction } from './errors.js';
 import { RUN_RULES, type RunOptions, type TransactionOptions } from './options.js';
 import { ownScope, transactionOfRun } from './own-scope.js';
+import { TRANSACTIONS } from './request-retry.js';
 import { RequestTransactions, wantsNone } from './request-transactions.js';
 import { run } from './run.js';
 import type { Transaction } from './transaction.js';
@@ -53,6 +54,7 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
     Object.defineProperties(this, {
       [WAITS_FOR_BODY]: { value: this.#database.beginsAtMethod },
       [UNDO]: { value: (state: RequestState, scope?: Scope) => this.#requests.undo(state, scope) },
+      [TRANSACTIONS]: { value: this.#requests },
       [PROVIDE]: { value: (state: RequestState, handle: Handle) => this.#requests.provide(state, handle) },
     });
   }

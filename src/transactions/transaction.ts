@@ -25,7 +25,7 @@ import { hasReachedRoute } from '../controllers/matched-metadata.js';
 import type { Isolation } from '../controllers/metadata.js';
 import { isConflict } from '../core/conflicts.js';
 import { messageOf, PecanError } from '../core/errors.js';
-import { markAsBusy, Redirect } from '../core/http-errors.js';
+import { isBusy, markAsBusy, Redirect } from '../core/http-errors.js';
 import { report, reporting } from '../core/report.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
 import { within } from '../core/within.js';
@@ -301,6 +301,13 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   noteError(error: unknown): void {
     if (isConflict(error)) this.#noteConflict(error);
     if (this.#conflict) markAsBusy(error);
+  }
+
+  /** Whether `error` shows that the work failed for a conflict alone, and so may succeed if it is run again. */
+  hasLostConflict(error: unknown): boolean {
+    if (this.#phase === 'committed') return false;
+    this.noteError(error);
+    return !!this.#conflict && (isConflict(error) || isBusy(error));
   }
 
   async isolate(level: Isolation): Promise<void> {

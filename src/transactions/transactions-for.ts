@@ -1,4 +1,4 @@
-import { anIsolation } from '../controllers/transactional.js';
+import { anIsolation, aRetry } from '../controllers/transactional.js';
 import { PecanError } from '../core/errors.js';
 import { aBoolean, checkOptions, checkValue, type Rule } from '../core/options.js';
 import { drizzleDriver } from './adapters/drizzle.js';
@@ -15,6 +15,7 @@ import { typeormDriver } from './adapters/typeorm.js';
 import { warnIfOld, type LibraryName } from './adapters/versions.js';
 import { CONNECT_TIMEOUT_MS, Database } from './database.js';
 import type { Driver } from './driver.js';
+import { retryTooEarlyError } from './errors.js';
 import { SETTINGS_RULES, type AdapterOptions, type TransactionOptions } from './options.js';
 import { handleToJoin, TransactionHook } from './transaction-hook.js';
 
@@ -119,13 +120,19 @@ function adapter(
 ): (db: unknown, options?: object) => never {
   return (db, options: Options<unknown, unknown> = {}) => {
     const where = `transactionsFor.${name}`;
-    checkOptions(where, options, { ...SETTINGS_RULES, isolation: anIsolation, reads: aDatabase });
+    checkOptions(where, options, {
+      ...SETTINGS_RULES,
+      isolation: anIsolation,
+      retry: aRetry,
+      reads: aDatabase,
+    });
     const { reads, begin = 'method', ...settings } = options;
     if (reads && settings.onBegin)
       throw new PecanError(
         'PECAN_INVALID_OPTION',
         `${where}: 'reads' cannot be used with 'onBegin', since a request that only reads would skip it.`,
       );
+    if (settings.retry && begin !== 'method') throw retryTooEarlyError(where);
     if (library) warnIfOld(library);
     const { connectTimeout = CONNECT_TIMEOUT_MS } = settings;
     const driver = driverOf(db, connectTimeout);

@@ -7,7 +7,7 @@ const SUBPATHS = {
   router:
     'RestController SecureController abort context expose fromExpress identity invalid isHttpError mountAt overrideTemplate passOn pecanRouter redirect render secure unlocked when',
   hooks:
-    'PecanHook TransactionHook abort afterCommit afterRollback context hooks isHttpError onReport redirect transactional transactionsFor',
+    'PecanHook TransactionHook abort afterCommit afterRollback context hooks idempotency isHttpError onReport redirect transactional transactionsFor',
   'error-documents': 'context errorDocuments isErrorPage',
   'request-viewer': 'RequestViewerHook requestViewer',
   uploads: 'UploadedFile uploads',

@@ -3,15 +3,18 @@ import { checkValue } from '../../core/options.js';
 import { quote } from '../../core/text.js';
 import { warn } from '../../core/warnings.js';
 import { existingHookRun } from '../../hooks/hook-run.js';
-import { currentState } from '../../request/context.js';
+import { currentState, storage } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
 import { existingGate } from '../../response/gate.js';
+import { ownScope } from '../../transactions/own-scope.js';
 import { jsonCopy } from './json-copy.js';
 
 /** The arguments of one call of `emit`. */
 interface Emitted {
   name: string;
   data: unknown;
+  /** Whether the try or the run that emitted it was rolled back. */
+  isUndone(): boolean;
 }
 
 /** What a request has emitted so far. */
@@ -38,7 +41,11 @@ export function emit(name: string, data?: unknown): void {
       'PECAN_NO_CONTEXT',
       'emit() was called after the response had begun. Call it before you answer.',
     );
-  emitted.set(state, emitted.get(state) ?? ([] as Emitted[])).push({ name, data: jsonCopy(state, data) });
+  const [scope, transaction] = [storage.getStore(), ownScope()?.ownTransaction];
+  const isUndone = (): boolean => !!scope?.isUndone || !!transaction?.isRolledBack;
+  emitted
+    .set(state, emitted.get(state) ?? ([] as Emitted[]))
+    .push({ name, data: jsonCopy(state, data), isUndone });
 
   // It does not throw, since an app runs without its plugins in tests.
   if (

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { NotificationSettings } from '../../app/plugin-settings.js';
 import { findProperty } from '../../controllers/metadata.js';
+import { isConflict } from '../../core/conflicts.js';
 import { isHttpError } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
 import { settle, type Steps } from '../../core/steps.js';
@@ -11,7 +12,7 @@ import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
 import { rendering } from '../../results/responder.js';
 import { firstMatch } from '../../router/serve/routing-state.js';
-import { wasRolledBack } from '../../transactions/ledger.js';
+import { hadNoEffect } from '../../transactions/ledger.js';
 import type { PecanEvent } from '../plugin.js';
 import { emitted, PUBLISHES } from './emit.js';
 import { jsonCopy } from './json-copy.js';
@@ -41,8 +42,8 @@ async function jsonOrNull(state: RequestState, what: string, get: () => unknown)
   try {
     return jsonCopy(state, await get());
   } catch (error) {
-    // A 404 is how a snapshot says that the resource is not there.
-    if (!isHttpError(error)) report(`an event's ${what} failed`, error);
+    // A 404 is how a snapshot says that the resource is not there. After a conflict the commit fails.
+    if (!isHttpError(error) && !isConflict(error)) report(`an event's ${what} failed`, error);
     return null;
   }
 }
@@ -63,7 +64,7 @@ function succeeded(state: RequestState): boolean {
     statusCode !== 307 &&
     statusCode !== 308 &&
     state.error === undefined &&
-    !wasRolledBack(state)
+    !hadNoEffect(state)
   );
 }
 
@@ -100,12 +101,12 @@ export class EventHook implements Hook {
   after(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
     const write = this.#writes.get(state);
-    const own = emitted.get(state);
-    if (!this.#destination || !(write ?? own) || !succeeded(state)) return undefined;
+    const own = emitted.get(state)?.filter(({ isUndone }) => !isUndone());
+    if (!this.#destination || !(write ?? own?.length) || !succeeded(state)) return undefined;
     const { publish, isInTransaction } = this.#destination;
     const request = write ?? { method: state.req.method, subject: subjectOf(state), before: null };
     return this.#describe(state, request, !!write).then(async (fields) => {
-      const named = (own ?? []).map((event) => ({ ...fields, id: randomUUID(), ...event }));
+      const named = (own ?? []).map(({ name, data }) => ({ ...fields, id: randomUUID(), name, data }));
       for (const event of write ? [fields, ...named] : named) {
         if (isInTransaction) await publish(event);
         else gateOf(state).add(ORDER.events, () => sendCommitted(state, event, publish));

@@ -222,7 +222,12 @@ export class Exchange implements Interruptible {
     return this.#methodScope;
   }
 
-  /** Returns that scope, and has the next method get a new one. */
+  /** Gives a try a scope of its own, which its `before` hooks and its method share. */
+  beginTry(): Scope {
+    return (this.#methodScope = { state: this.state });
+  }
+
+  /** Returns the method's scope, and has the next method get a new one. */
   takeMethodScope(): Scope | undefined {
     const scope = this.#methodScope;
     this.#methodScope = undefined;

@@ -1,11 +1,10 @@
 // The life of a request, from top to bottom. `dispatch` is the usual case, and what follows it handles the rest.
 import { abandonmentIn, ClientLeft, PassOn, Redirect } from '../../core/http-errors.js';
 import { report } from '../../core/report.js';
-import { isThenable, run, type Steps } from '../../core/steps.js';
+import { run, type Steps } from '../../core/steps.js';
 import { existingHookRun, undoHooks } from '../../hooks/hook-run.js';
 import { forgiveRouteError, setPrepared } from '../../hooks/plain-routes.js';
 import { clearBodyHeaders, clearFreshness } from '../../response/problem.js';
-import { Responder } from '../../results/responder.js';
 import { admit } from './admit.js';
 import {
   answerPreflight,
@@ -14,12 +13,14 @@ import {
   isUnwantedPreflight,
 } from './answer-without-method.js';
 import { bindArguments } from './bind-arguments.js';
+import { callMethod } from './call-method.js';
 import { Exchange } from './exchange.js';
 import { findCached, findRoute } from './find-route.js';
 import { negotiate } from './negotiate.js';
 import { explainNoMatch, recover } from './recover.js';
 import { runExpressHandlers, runParamCallbacks } from './run-express-handlers.js';
 import { runMiddlewares, runRouterMiddlewares } from './run-middlewares.js';
+import { needsTries, runTries } from './tries.js';
 
 /** How one dispatch ends. After an internal redirect there is another. A `PassOn` may carry an error for Express. */
 type Ending = 'answered' | 'redirected' | 'passed on' | PassOn;
@@ -88,10 +89,15 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   const binding = bindArguments(state, outcome.route, outcome.values);
   if (binding) yield* binding;
 
-  // 5. Run the `before` hooks, among which a transaction may begin. Express handlers take the last two steps their own way.
+  // 5. Run the `before` hooks, among which a transaction may begin. Express handlers take the last two steps their own way,
+  // and `retry` and `idempotency` put theirs around them.
   exchange.throwIfInterrupted();
   if (endpoint.expressHandlers) {
     yield* runExpressHandlers(exchange, endpoint.expressHandlers, endpoint.options.status);
+    return 'answered';
+  }
+  if (needsTries(exchange, endpoint)) {
+    yield* runTries(exchange, outcome.route, offer);
     return 'answered';
   }
   hookRun = existingHookRun(state);
@@ -100,17 +106,7 @@ function* dispatch(exchange: Exchange): Steps<Ending> {
   if (res.headersSent) return 'answered';
 
   // 6. Call the method, and send its result. The `after` hooks run when the response is first written to.
-  exchange.beginMethod(endpoint.options.status);
-  const responder = new Responder(state, settings, endpoint, offer, exchange);
-  let result;
-  try {
-    result = exchange.callMethod(outcome.route);
-    if (isThenable(result)) result = yield result;
-  } finally {
-    exchange.endMethod();
-  }
-  const sending = responder.respond(result);
-  if (sending) yield* sending;
+  yield* callMethod(exchange, outcome.route, offer);
   return 'answered';
 }
 

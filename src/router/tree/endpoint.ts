@@ -142,6 +142,8 @@ function conflictIn(
   }
   if (expressHandlers && isResolver({ name }))
     return 'it must return a controller, so it cannot come from fromExpress';
+  if (expressHandlers && options.idempotency)
+    return "Express handlers answer by themselves, so 'idempotency' could record nothing. Write a method that returns its result";
   if (expressHandlers && (options.body || options.returns))
     return "Express handlers read the body and answer by themselves, so a schema in 'body' or 'returns' would check nothing. Remove it, or use signature() among the handlers";
   return undefined;
