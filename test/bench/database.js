@@ -11,6 +11,7 @@ import { measure, onModern, POST } from './throughput.js';
 const SCHEMA = `
   create table books (id int primary key, author int, title text, year int, "inStock" boolean, cost int);
   insert into books select id, 1, 'Volume ' || id, 1800 + id, true, 5 from generate_series(1, 20) as id;
+  create table keys (key text primary key, record text);
   create table orders (title text, year int)`;
 
 function withPostgres(benchmark) {
@@ -84,6 +85,19 @@ const runs = (url) => ({
   compare: [['db.run', 'request', onModern(1)]],
 });
 
+const options = (url) => ({
+  request: WRITE,
+  servers: {
+    retry: ['database/pecan', { url, retry: true }],
+    idempotency: ['database/pecan', { url, hasKeys: true }],
+    neither: ['database/pecan', { url }],
+  },
+  compare: [
+    ['retry', 'neither'],
+    ['idempotency', 'neither'],
+  ],
+});
+
 const whole = (url) => ({
   request: { path: '/api/authors/1/books', headers: { Authorization: 'Bearer 6f1c' } },
   servers: { pecan: ['whole/pecan', { url }], NestJS: ['whole/nest', { url }] },
@@ -148,6 +162,7 @@ export default {
   ...transactions,
   'db-reads': withPostgres((url) => measure('db-reads', reads(url))),
   'db-run': withPostgres((url) => measure('db-run', runs(url))),
+  'db-options': withPostgres((url) => measure('db-options', options(url))),
   'db-whole': withPostgres((url) => measure('db-whole', whole(url))),
   'db-idle': withPostgres(idle),
   'db-export': withPostgres(exportRows),
