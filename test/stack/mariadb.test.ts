@@ -22,6 +22,7 @@ import {
   stored,
   useDatabase,
 } from './contract.js';
+import { checkStore } from './store.js';
 import { prismaOn } from './databases/mariadb.js';
 
 useDatabase();
@@ -294,3 +295,5 @@ test("the manual's hook without XA stores nothing of a caught deadlock, and leav
   expect([caught.code, await stored()]).toEqual(['ER_LOCK_DEADLOCK', [3, 5]]);
   await noneIsOpen();
 });
+
+test("the manual's store of idempotency keys works", () => checkStore('mysql2/promise', server.url));

@@ -10,6 +10,7 @@ import { checkTypes, EXAMPLES, runExample } from '../support/docs.js';
 import { eventually, serveTree, thrownBy } from '../support/http.js';
 import { ask, database, HUNDRED, idOfRequest, openDatabase, reports, ROUTES } from './contract.js';
 import { serve, server, statusesOf, stored, useDatabase } from './contract.js';
+import { checkStore } from './store.js';
 
 useDatabase();
 
@@ -162,4 +163,11 @@ describe('Sequelize with cls', () => {
       /useCLS/,
     );
   });
+});
+
+test("the manual's store of idempotency keys for Drizzle works", async () => {
+  await ask(
+    'create table request_keys (key text primary key, record text, created timestamptz default now())',
+  );
+  await checkStore('drizzle-orm', server.url);
 });

@@ -8,6 +8,7 @@ import { abort, transactionsFor } from 'express-pecan';
 import { DataSource } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { checkTypes, EXAMPLES, runExample } from '../support/docs.js';
+import { tempFolder } from '../support/files.js';
 import { eventually, signal, thrownBy } from '../support/http.js';
 import {
   HUNDRED,
@@ -23,6 +24,7 @@ import {
   stored,
   useDatabase,
 } from './contract.js';
+import { checkStore } from './store.js';
 
 const THIRTY = HUNDRED.slice(0, 30);
 /** These have one connection, so their reads take turns too. */
@@ -286,7 +288,10 @@ test.each(ONE_CONNECTION)(
 );
 
 test("the manual's example does what it shows", async () => {
-  const example = EXAMPLES.find(({ needs }) => needs === 'better-sqlite3');
+  const example = EXAMPLES.find(({ title }) => title === 'docs/guides/sqlite.md 1');
   await checkTypes(example);
   await runExample(example);
 });
+
+test("the manual's store of idempotency keys works", () =>
+  checkStore('better-sqlite3', `${tempFolder()}/keys.db`));

@@ -29,8 +29,8 @@ export const EXAMPLES = PAGES.filter((page) => !TUTORIAL.includes(page)).flatMap
         main,
         files: { [main]: text },
         session: '',
-        needs: ['pg-boss', 'prom-client', 'pg', 'mysql2/promise', 'better-sqlite3'].find((name) =>
-          text.includes(`from '${name}'`),
+        needs: ['pg-boss', 'prom-client', 'drizzle-orm', 'pg', 'mysql2/promise', 'better-sqlite3'].find(
+          (name) => text.includes(`from '${name}'`),
         ),
       });
     } else if (named) examples.at(-1).files[named] = text;
