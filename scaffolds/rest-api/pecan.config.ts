@@ -5,6 +5,7 @@ import { defineConfig } from 'express-pecan/app';
 import helmet from 'helmet';
 import { problems, Root } from './controllers/root.js';
 import { closeDatabase, db, migrateDatabase } from './model/database.js';
+import { forgetOldKeys } from './model/request-keys.js';
 import { isDev, isProduction, proxies, server, stateDir } from './settings.js';
 
 const swaggerUi = dirname(createRequire(import.meta.url).resolve('swagger-ui-dist/package.json'));
@@ -15,6 +16,8 @@ export default defineConfig({
   setup: migrateDatabase,
   teardown: closeDatabase,
   shell: { db },
+  plugins: [forgetOldKeys],
+  cron: { enable: true },
 
   app: {
     root: new Root('__NAME__'),

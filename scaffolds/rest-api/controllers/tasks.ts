@@ -1,8 +1,9 @@
 import { and, eq, gt } from 'drizzle-orm';
-import { abort, expose, RestController } from 'express-pecan';
+import { abort, expose, idempotency, RestController } from 'express-pecan';
 import { z } from 'zod';
 import { db } from '../model/database.js';
 import { Id, Text } from '../model/fields.js';
+import { keyStore } from '../model/request-keys.js';
 import { tasks } from '../model/tables.js';
 import { user } from './accounts.js';
 
@@ -23,6 +24,9 @@ const isMine = () => eq(tasks.ownerId, user.current().id);
 const isMyTask = (id: number) => and(isMine(), eq(tasks.id, id));
 const found = <Row>([row]: Row[]) => row ?? abort(404, 'No such task');
 
+/** A client that sends an Idempotency-Key may repeat its request, and still adds one task. */
+const once = idempotency({ scope: () => user.current().id, ...keyStore });
+
 const ofTask = { args: [{ id: Id }], errors: { 404: 'You have no such task' } } as const;
 
 export class Tasks extends RestController {
@@ -39,7 +43,7 @@ export class Tasks extends RestController {
     return { items: rows.slice(0, limit), next: rows.length > limit ? rows[limit - 1].id : null };
   }
 
-  @expose('json', { summary: 'Add a task', body: NewTask, returns: Task, status: 201 })
+  @expose('json', { summary: 'Add a task', body: NewTask, returns: Task, status: 201, idempotency: once })
   async post(task: NewTask) {
     return found(
       await db

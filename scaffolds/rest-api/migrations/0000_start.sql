@@ -5,6 +5,12 @@ CREATE TABLE "accounts" (
 	CONSTRAINT "accounts_name_unique" UNIQUE("name")
 );
 --> statement-breakpoint
+CREATE TABLE "request_keys" (
+	"key" text PRIMARY KEY NOT NULL,
+	"record" text,
+	"created" timestamp with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE "sessions" (
 	"token_hash" text PRIMARY KEY NOT NULL,
 	"account_id" integer NOT NULL,

@@ -28,3 +28,10 @@ export const tasks = pgTable(
   },
   (table) => [index().on(table.ownerId, table.id)],
 );
+
+/** The answers to requests that came with an Idempotency-Key. */
+export const requestKeys = pgTable('request_keys', {
+  key: text().primaryKey(),
+  record: text(),
+  created: timestamp({ withTimezone: true }).notNull().defaultNow(),
+});

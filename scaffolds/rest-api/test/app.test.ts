@@ -3,6 +3,10 @@ import { test } from 'node:test';
 import request from 'supertest';
 import { app } from './app.js';
 
+const { db } = await import('../model/database.js');
+const { forgetOldKeys } = await import('../model/request-keys.js');
+const { requestKeys } = await import('../model/tables.js');
+
 async function signUp(name: string) {
   const credentials = { name, password: 'a long password' };
   await request(app).post('/accounts').send(credentials).expect(201);
@@ -23,6 +27,17 @@ test('a task can be made, changed and removed, by its owner alone', async () => 
   await ann.get('/tasks').expect(200, { items: [{ ...task, done: true }], next: null });
   await ann.delete(`/tasks/${task.id}`).expect(204);
   await ann.get(`/tasks/${task.id}`).expect(404);
+});
+
+test('a request that is repeated with its key adds one task, until the key is old', async () => {
+  const ed = await signUp('ed');
+  const add = () => ed.post('/tasks').set('Idempotency-Key', 'first').send({ title: 'Pay' }).expect(201);
+  const { body: task } = await add();
+  await forgetOldKeys.run();
+  await add().expect(task);
+  await db.run((tx) => tx.update(requestKeys).set({ created: new Date(0) }));
+  await forgetOldKeys.run();
+  assert.notEqual((await add()).body.id, task.id);
 });
 
 test('the list comes in pages', async () => {
