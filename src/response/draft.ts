@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import type { Method } from './buffered-calls.js';
 
+/** A response's headers, by name. */
 export type Headers = Record<string, OutgoingHttpHeader>;
 
 /** Copies the headers that are set so far, under their names as they will be sent. */

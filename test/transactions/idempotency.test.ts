@@ -158,7 +158,7 @@ describe.each([false, true])('with retry: %s', (retry) => {
   test('bytes and an empty result are replayed as they were', async () => {
     for (const bytes of [Buffer.from([0, 255, 128]), undefined]) {
       const { post, payments } = await open({ retry, answer: () => bytes });
-      for (const _time of [1, 2])
+      for (let time = 0; time < 2; time++)
         expect((await post().responseType('blob').expect(201)).body).toEqual(Buffer.from(bytes ?? ''));
       expect(payments()).toEqual([1]);
     }

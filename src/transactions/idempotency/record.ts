@@ -7,6 +7,7 @@ import type { Headers } from '../../response/draft.js';
 
 const VERSION = 1;
 
+/** What a record holds: which request it was, and the answer that it got. */
 export interface Recorded {
   /** The request's fingerprint. */
   request: string;
