@@ -1,8 +1,10 @@
 import { isPlainObject } from './options.js';
 
-/** Copies plain objects, lists and dates at any depth. Instances of other classes, such as files, are shared. */
+/** Copies plain objects, lists and dates at any depth, and sets and maps without their members. Instances of other classes, such as files, are shared. */
 export function copyData<T>(value: T, copies = new Map<unknown, unknown>()): T {
   if (value instanceof Date) return new Date(value) as T;
+  if (value instanceof Set && value.constructor === Set) return new Set(value) as T;
+  if (value instanceof Map && value.constructor === Map) return new Map(value) as T;
   const isList = Array.isArray(value) && Object.getPrototypeOf(value) === Array.prototype;
   if (!isList && !isPlainObject(value)) return value;
   if (copies.has(value)) return copies.get(value) as T;

@@ -54,6 +54,10 @@ export class RequestRetry {
     return this.#loser !== undefined;
   };
 
+  endTry(): void {
+    this.#backoff.end();
+  }
+
   /** Rolls back the try that `isLost`, and waits. Returns whether to try again. If not, its `afterRollback` actions have run. */
   async prepareNext(scope: Scope, isWanted: () => boolean): Promise<boolean> {
     const state = this.#state;

@@ -129,7 +129,8 @@ async function runAlone<Handle, Result>(
     const transaction = new Transaction(database, kind);
     const own: Run<Handle> = { kind: 'own', transaction, outer: currentRun(database) };
     try {
-      return await runOnce(own, work, signal);
+      const running = runOnce(own, work, signal);
+      return await (backoff ? running.finally(() => backoff.end()) : running);
     } catch (thrown) {
       if (!backoff || !transaction.hasLostConflict(thrown) || mayHaveWritten(own)) throw thrown;
       const isWanted = (): boolean => !transaction.hasClientLeft && !signal?.aborted;

@@ -82,6 +82,49 @@ describe.each([
   });
 });
 
+test('each try finds the session, res.locals and the sets in its arguments as the first did', async () => {
+  const { db } = memoryDatabase({ beforeCommit: conflicts(2) });
+  const sessions = session({ secret: 'secret', resave: false, saveUninitialized: false });
+  function fillCart(req, _res, next) {
+    req.session.cart = ['tea'];
+    next();
+  }
+  function checkOut({ tags }) {
+    const { req, res } = context();
+    res.locals.tries = (res.locals.tries ?? 0) + 1;
+    req.session.orders = (req.session.orders ?? 0) + 1;
+    return [req.session.cart.pop(), req.session.orders, res.locals.tries, tags.delete('gift')];
+  }
+  const body = z.object({ tags: z.array(z.string()).transform((tags) => new Set(tags)) });
+  const app = await serve([db], { checkOut: retried(checkOut, { body }) }, sessions, fillCart);
+  await app
+    .post('/checkOut')
+    .send({ tags: ['gift'] })
+    .expect(200, ['tea', 1, 1, true]);
+});
+
+test('slow losers come back one at a time, so that they cannot deadlock again', async () => {
+  const { db } = memoryDatabase();
+  let [running, most] = [0, 0];
+  async function loseSlowly(once) {
+    await db.run(
+      async () => {
+        if (!once.hasLost) {
+          once.hasLost = true;
+          await sleep(300);
+          throw conflict();
+        }
+        most = Math.max(most, ++running);
+        await sleep(60);
+        running--;
+      },
+      { retry: true },
+    );
+  }
+  await Promise.all(Array.from({ length: 8 }, () => loseSlowly({})));
+  expect(most).toBe(1);
+});
+
 test('checks, middlewares and validation run once, and each try gets fresh arguments', async () => {
   const { db } = memoryDatabase({ beforeCommit: conflicts(2) });
   const recorder = recordEvents();
@@ -165,10 +208,9 @@ describe('the waiting ends', () => {
 
   test('when the server closes', async () => {
     const { db } = memoryDatabase();
-    let server;
-    const app = await listen(
-      appOf(routerOf(forEver(), { hooks: [db] })),
-      (host) => (server = createServer(host)),
+    const server = createServer();
+    const app = await listen(appOf(routerOf(forEver(), { hooks: [db] })), (host) =>
+      server.on('request', host),
     );
     const answer = app.post('/save').then(({ status }) => status);
     await eventually(() => expect(db.stats().retries).toBeGreaterThan(1));

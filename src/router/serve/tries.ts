@@ -36,15 +36,19 @@ export function* runTries(exchange: Exchange, route: Route, offer: Offer): Steps
   for (;;) {
     const scope = exchange.beginTry();
     yield new Pause((resume) => storage.run(scope, resume, undefined));
+    let conflict: unknown;
     try {
       return yield* runTry(exchange, route, offer, keyed, retry);
     } catch (thrown) {
       if (hasWritten(state) || !retry.isLost(thrown)) throw thrown;
-      rewind();
-      if (!(yield retry.prepareNext(scope, isWanted))) throw thrown;
-      // Work that the try left running may have touched the response meanwhile.
-      rewind();
+      conflict = thrown;
+    } finally {
+      retry.endTry();
     }
+    rewind();
+    if (!(yield retry.prepareNext(scope, isWanted))) throw conflict;
+    // Work that the try left running may have touched the response meanwhile.
+    rewind();
   }
 }
 
@@ -89,11 +93,21 @@ function hasWritten(state: RequestState): boolean {
 function keepRequest(state: RequestState): () => void {
   const restoreHead = keepHead(state.res);
   const input = copyData<[unknown[], unknown]>([state.args, state.req.body]);
+  const { session } = state.req as { session?: object };
+  const [sessionData, locals] = [copyData({ ...session }), { ...state.res.locals }];
   const [template, error] = [templateOverride.get(state), state.error];
   return () => {
     restoreHead();
     [state.args, state.req.body] = copyData(input);
+    if (session) refill(session, copyData(sessionData));
+    refill(state.res.locals, locals);
     templateOverride.set(state, template);
     state.error = error;
   };
+}
+
+/** Changes the object itself, since the middleware that made it keeps hold of it. */
+function refill(target: object, fields: object): void {
+  for (const key of Object.keys(target)) if (!Object.hasOwn(fields, key)) Reflect.deleteProperty(target, key);
+  for (const [key, value] of Object.entries(fields)) Reflect.set(target, key, value);
 }
