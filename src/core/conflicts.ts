@@ -4,6 +4,8 @@ import { isHttpError } from './http-errors.js';
 const POSTGRES_STATES: unknown[] = ['40001', '40P01'];
 /** A deadlock, the same under XA, and MariaDB's change since the snapshot. */
 const MYSQL_NUMBERS: unknown[] = [1213, 1614, 1020];
+/** A write conflict, a wait for a lock, and a collection that changed since the snapshot. */
+const MONGODB_CODES: unknown[] = [112, 24, 246];
 const MAX_WRAPPERS = 5;
 
 /** The fields in which the libraries' errors keep their codes and their causes. */
@@ -12,6 +14,7 @@ interface LibraryError {
   errno?: unknown;
   severity?: unknown;
   sqlState?: unknown;
+  errorResponse?: unknown;
   kind?: unknown;
   originalCode?: unknown;
   cause?: LibraryError;
@@ -27,6 +30,7 @@ export function isConflict(thrown: unknown): boolean {
     // Other services have errors with these codes too, but without a database's fields.
     if (error.severity && POSTGRES_STATES.includes(error.code)) return true;
     if (error.sqlState && MYSQL_NUMBERS.includes(error.errno)) return true;
+    if (error.errorResponse && MONGODB_CODES.includes(error.code)) return true;
     if (isPrismaConflict(error)) return true;
     error = error.cause ?? error.parent ?? error.driverError ?? error.meta?.driverAdapterError;
   }

@@ -56,4 +56,6 @@ export interface Begun<Handle> {
   enter?: <T>(work: () => T) => T;
   /** Whether the handle can use the connection until `clear`, which must then wait for the code that holds it. */
   lastsUntilCleared?: boolean;
+  /** Whether a statement that is made during the commit waits for it, and runs only if it succeeds. */
+  queuesBehindCommit?: boolean;
 }

@@ -42,8 +42,8 @@ export class TransactionHook<Handle = unknown, Current = Handle> extends PecanHo
   static {
     handleToJoin = (hook) => {
       const transaction = hook.#find();
-      const isRefused = transaction?.isRolledBack && !ownScope()?.isAftermath;
-      return transaction?.isOpen || isRefused ? transaction.handle : undefined;
+      if (transaction?.isRolledBack && !ownScope()?.isAftermath) throw transaction.whyNotOpen();
+      return transaction?.handleForModels;
     };
   }
 

@@ -158,6 +158,12 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     throw this.whyNotOpen();
   }
 
+  /** The handle for a library's models. Work that comes during the commit gets it only if it will share its fate. */
+  get handleForModels(): Handle | undefined {
+    const isQueued = this.#phase === 'committing' && this.#begun?.queuesBehindCommit;
+    return this.isOpen || isQueued ? this.#begun?.handle : undefined;
+  }
+
   /** Whether the running code may work in it. `onBegin` may before the transaction is open, and while a commit waits for it. */
   get isOpen(): boolean {
     return (

@@ -4,6 +4,7 @@ import { aBoolean, checkOptions, checkValue, type Rule } from '../core/options.j
 import { drizzleDriver } from './adapters/drizzle.js';
 import { knexDriver } from './adapters/knex.js';
 import { kyselyDriver } from './adapters/kysely.js';
+import { joinMongooseModels, mongodbDriver, mongooseDriver } from './adapters/mongo.js';
 import { mysql2Driver, mysql2Reads } from './adapters/mysql2.js';
 import { pgDriver } from './adapters/pg.js';
 import { pgliteDriver } from './adapters/pglite.js';
@@ -38,6 +39,9 @@ interface SequelizeOptions {
   /** Whether queries join the transaction without `{ transaction }`. It covers every Sequelize in the process. */
   cls?: boolean;
 }
+
+/** MongoDB has no isolation levels, and a request that only reads has no transaction for `onBegin`. */
+type MongoOptions = Omit<AdapterOptions<unknown>, 'isolation' | 'onBegin'>;
 
 /** Keeps the compiler from inferring `T` from this place. */
 type Known<T> = [T][T extends unknown ? 0 : never];
@@ -107,6 +111,16 @@ export interface TransactionAdapters {
     db: { manager: Manager },
     options?: Options<Manager, { manager: Known<Manager> }>,
   ): TransactionHook<Manager>;
+  /** Takes a `MongoClient`. The handle is a session, and `current()` gives `undefined` in a request that only reads. */
+  mongodb<Session>(
+    client: { startSession(): Session; db: unknown },
+    options?: MongoOptions,
+  ): TransactionHook<Session, Session | undefined>;
+  /** Takes a Mongoose connection, whose models then join the transaction. The handle is as for `mongodb`. */
+  mongoose<Session>(
+    connection: { startSession(): Promise<Session>; getClient: unknown },
+    options?: MongoOptions,
+  ): TransactionHook<Session, Session | undefined>;
 }
 
 const aDatabase: Rule = ["the library's database object", (value) => Object(value) === value];
@@ -153,6 +167,19 @@ function sequelize(db: unknown, { cls = false, ...options }: SequelizeOptions = 
   return hook as never;
 }
 
+/** Requests that only read use the client as it is, since a transaction would not keep them from writing. */
+function mongoHook(name: string, driverOf: () => Driver<unknown>, db: unknown, options: object = {}): never {
+  const { onBegin: _onBegin, ...rules } = SETTINGS_RULES;
+  checkOptions(`transactionsFor.${name}`, options, { ...rules, retry: aRetry });
+  return adapter(name, undefined, driverOf, () => undefined)(db, { ...options, reads: db });
+}
+
+function mongoose(connection: unknown, options?: object): never {
+  const hook = mongoHook('mongoose', () => mongooseDriver(connection), connection, options);
+  joinMongooseModels(connection, () => handleToJoin(hook));
+  return hook;
+}
+
 /**
  * A `TransactionHook` for each well-known database library, with `begin: 'method'`.
  * @example
@@ -170,4 +197,6 @@ export const transactionsFor: TransactionAdapters = {
   prisma: adapter('prisma', '@prisma/client', prismaDriver),
   sequelize,
   typeorm: adapter('typeorm', 'typeorm', typeormDriver, (reads) => (reads as { manager: unknown }).manager),
+  mongodb: (client, options) => mongoHook('mongodb', () => mongodbDriver(client), client, options),
+  mongoose,
 };

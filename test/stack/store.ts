@@ -5,8 +5,8 @@ import { checkTypes, EXAMPLES, folderFor } from '../support/docs.js';
 import { appOf, listen, routerOf } from '../support/http.js';
 
 /** Sends 20 identical requests at once to a method that has the manual's store of keys for this package. */
-export async function checkStore(needs, url) {
-  const example = EXAMPLES.find((one) => one.needs === needs && one.title.includes('once.md'));
+export async function checkStore(needs, url, title = 'once.md') {
+  const example = EXAMPLES.find((one) => one.needs === needs && one.title.includes(title));
   await checkTypes(example);
   vi.stubEnv('DATABASE_URL', url);
   onTestFinished(vi.unstubAllEnvs);

@@ -29,9 +29,15 @@ export const EXAMPLES = PAGES.filter((page) => !TUTORIAL.includes(page)).flatMap
         main,
         files: { [main]: text },
         session: '',
-        needs: ['pg-boss', 'prom-client', 'drizzle-orm', 'pg', 'mysql2/promise', 'better-sqlite3'].find(
-          (name) => text.includes(`from '${name}'`),
-        ),
+        needs: [
+          'pg-boss',
+          'prom-client',
+          'drizzle-orm',
+          'pg',
+          'mysql2/promise',
+          'better-sqlite3',
+          'mongoose',
+        ].find((name) => text.includes(`from '${name}'`)),
       });
     } else if (named) examples.at(-1).files[named] = text;
     else if (language === 'console') examples.at(-1).session += text;

@@ -31,10 +31,11 @@ export async function runDatabase(launch, { ready, folder, stopSignal, removeSig
     new Promise((isReady, failed) => {
       let log = '';
       server = launch();
-      server.stderr.on('data', (text) => {
-        log = log.slice(-2000) + text;
-        if (ready.test(log)) isReady();
-      });
+      for (const output of [server.stdout, server.stderr])
+        output?.on('data', (text) => {
+          log = log.slice(-2000) + text;
+          if (ready.test(log)) isReady();
+        });
       server.on('exit', () => failed(new Error(log)));
     });
   async function stop(signal = stopSignal) {
