@@ -1,7 +1,8 @@
-// The benchmarks that use a real PostgreSQL, which shares the load's core.
+// The benchmarks that use a real database, which shares the load's core.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import pg from 'pg';
+import { launchMongodb } from '../support/mongodb.js';
 import { launchPostgres } from '../support/postgres.js';
 import { startRelay } from '../support/relay.js';
 import { onLoadCore, printResult, rate, startServer } from './harness.js';
@@ -158,6 +159,16 @@ async function exportRows(url) {
   );
 }
 
+async function mongoosePost() {
+  const { url, pid, remove } = await launchMongodb();
+  execFileSync('taskset', ['-acp', '1', `${pid()}`]);
+  const servers = {
+    pecan: ['database/mongoose', { url }],
+    'by hand': ['database/mongoose', { url, isByHand: true }],
+  };
+  await measure('mongoose-post', besideByHand(WRITE, servers, 0.85)).finally(remove);
+}
+
 export default {
   ...transactions,
   'db-reads': withPostgres((url) => measure('db-reads', reads(url))),
@@ -166,5 +177,6 @@ export default {
   'db-whole': withPostgres((url) => measure('db-whole', whole(url))),
   'db-idle': withPostgres(idle),
   'db-export': withPostgres(exportRows),
+  'mongoose-post': mongoosePost,
   overload: withPostgres(overload),
 };

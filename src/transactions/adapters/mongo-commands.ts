@@ -1,6 +1,9 @@
 // The MongoDB driver has no public way to see a session's commands, so this file steps in where it sends them.
 import { refusal } from './refusal.js';
 
+/** A WeakMap would keep each finished request alive until a full collection. */
+const SENDER = Symbol('sender');
+
 /** The part of the driver's `ClientSession` that the adapters use. */
 export interface Session {
   client: {
@@ -8,6 +11,7 @@ export interface Session {
     db(name: string): { command(command: object, options: object): Promise<unknown> };
   };
   startTransaction(options: object): void;
+  [SENDER]?: Sender;
   inTransaction(): boolean;
   commitTransaction(): Promise<unknown>;
   endSession(): Promise<void>;
@@ -31,12 +35,11 @@ interface Server {
   command(operation: Operation, ...rest: unknown[]): Promise<unknown>;
 }
 
-const senders = new WeakMap<object, Sender>();
 const intercepted = new WeakSet<Topology | Server>();
 const checked = new WeakSet<Topology>();
 
 export function sendThrough(session: Session, sender: Sender): void {
-  senders.set(session, sender);
+  session[SENDER] = sender;
 }
 
 export function isChecked({ client }: Session): boolean {
@@ -78,7 +81,7 @@ function interceptTopology(topology: Topology): void {
   intercepted.add(topology);
   const select = topology.selectServer.bind(topology);
   topology.selectServer = (...args) =>
-    senders.has(args[1]?.session as Session) ? select(...args).then(interceptServer) : select(...args);
+    args[1]?.session?.[SENDER] ? select(...args).then(interceptServer) : select(...args);
 }
 
 function interceptServer(server: Server): Server {
@@ -86,7 +89,7 @@ function interceptServer(server: Server): Server {
   intercepted.add(server);
   const command = server.command.bind(server);
   server.command = (operation, ...rest) => {
-    const sender = senders.get(operation.session as Session);
+    const sender = operation.session?.[SENDER];
     return sender ? sender(operation, () => command(operation, ...rest)) : command(operation, ...rest);
   };
   return server;
