@@ -36,7 +36,11 @@ const suite = {
 const properties = { isolate: false, include: PROPERTIES, exclude: [...TOOLING, '**/node_modules/**'] };
 const stack = {
   include: STACK,
-  exclude: ['**/node_modules/**', 'test/stack/{mariadb,sqlite,pglite,mongo}*', 'test/stack/lowest/**'],
+  exclude: [
+    '**/node_modules/**',
+    'test/stack/{mariadb,sqlite,pglite,mongo,pg-boss}*',
+    'test/stack/lowest/**',
+  ],
   testTimeout: 60_000,
 };
 
@@ -90,6 +94,7 @@ export default defineConfig({
       project('sqlite', on('sqlite', CORE_CONTRACT)),
       project('pglite', on('pglite', CORE_CONTRACT)),
       project('mongodb', { include: ['test/stack/mongo*.test.ts'], testTimeout: 60_000 }),
+      project('pg-boss', { include: ['test/stack/pg-boss*.test.ts'], testTimeout: 60_000 }),
       ...['postgres', 'mariadb', 'sqlite', 'pglite'].map(onLowest),
       project('package', { include: PACKAGE, ...slow }),
     ],

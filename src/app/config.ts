@@ -68,6 +68,7 @@ const KEYS = [
   'notifications',
   'stateDir',
   'redis',
+  'pgBoss',
 ];
 /** Maps a name from Pecan's plugins, in lower case and without underscores, to what should be written. */
 const NESTED_KEYS = new Map([

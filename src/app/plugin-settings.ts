@@ -15,7 +15,7 @@ export type RedisSettings =
 export interface NotificationSettings {
   /**
    * Whether to publish and handle events. By default it is on in `startPlugins`, and in `pecan serve` only if
-   * `publish` is given.
+   * `publish` or `pgBoss` is given.
    */
   enable?: boolean;
   /** With `false` this process only publishes, and `pecan worker` does the handling. */
@@ -42,4 +42,9 @@ export interface PluginSettings {
   stateDir?: string;
   /** Keeps cron windows and the workers' queues in Redis, so that several machines can share them. */
   redis?: RedisSettings;
+  /**
+   * Keeps them in PostgreSQL, on your own instance of pg-boss 12. `db` is a hook from `transactionsFor` on the same
+   * database, and each event is inserted in its transaction.
+   */
+  pgBoss?: { boss: { start(): Promise<unknown> }; db: { current(): unknown } };
 }

@@ -11,7 +11,9 @@ export async function withRuntime(config: Config, work: (runtime: Runtime) => Pr
   const hasSetup = await setUp(config);
   let runtime: Runtime | undefined;
   try {
-    await work((runtime = await Runtime.open({ config })));
+    runtime = await Runtime.open({ config });
+    if (config.notifications?.enable !== false) runtime.hearEmits();
+    await work(runtime);
   } finally {
     if (runtime) failUnless(await runtime.stop());
     if (runtime ?? hasSetup) failUnless(await tearDown(config));

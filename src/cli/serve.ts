@@ -30,7 +30,8 @@ const trackRequest: RequestHandler = function pecanServe(req, res, next) {
 
 export async function serve(config: Config, port = config.server?.port): Promise<void> {
   process.send?.(watchSettingsOf(config));
-  const { enable: notifications = !!config.notifications?.publish } = config.notifications ?? {};
+  const { enable: notifications = !!(config.notifications?.publish ?? config.pgBoss) } =
+    config.notifications ?? {};
   const enable = { cron: config.cron?.enable ?? false, notifications };
   const hasSetup = await setUp(config);
   let runtime: Runtime | undefined;

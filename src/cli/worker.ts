@@ -79,7 +79,7 @@ async function listFailed({ backend }: Runtime, names: string[]): Promise<void> 
         name,
         event.id,
         event.time,
-        `${event.method} ${event.path}${event.name ? ` (${event.name})` : ''}`,
+        `${event.method} ${event.path}${event.name ? ` (${event.name})` : ''}`.trim(),
         error,
       ]);
   }

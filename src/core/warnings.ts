@@ -19,6 +19,7 @@ export const WARNING_CODES = {
     'A `returns` schema cannot drop undeclared fields: it gives no JSON Schema, or the method sent its answer itself.',
   PECAN_OPAQUE_SCHEMA:
     'Schemas of Zod, Valibot or ArkType give no JSON Schema, so text reaches them unconverted.',
+  PECAN_EVENTS_LEFT: 'Files or Redis still hold events, which `pgBoss` does not take over.',
   PECAN_OLD_VERSION: 'A database library is older than any that its adapter is tested with.',
 } as const;
 

@@ -1,4 +1,5 @@
 import type { Consumer } from './events/consumer.js';
+import type { Destination } from './events/destination.js';
 import type { Entry } from './files/event-folder.js';
 import type { Window } from './formats.js';
 import type { PecanEvent } from './plugin.js';
@@ -28,14 +29,29 @@ export interface Backlog {
 
 /** The event queues. Each worker has one, under its name. */
 export interface Queues {
-  /** Resolves once the events are safe in the queue. */
-  add(name: string, entries: Entry[]): Promise<void>;
-  consume(consumer: Consumer): void;
+  consume(consumer: Consumer): unknown;
   status(name: string): Promise<Backlog & { failed: number }>;
   failed(name: string): AsyncIterable<{ event: PecanEvent; error: string }>;
   /** Queues the failed events again, or only the one with this `id`. Returns how many it queued. */
   retryFailed(name: string, id?: string): Promise<number>;
   discardFailed(name: string, id: string): Promise<number>;
+}
+
+/** Queues that the outbox on disk feeds. */
+export interface RelayedQueues extends Queues {
+  /** Resolves once the events are safe in the queue. */
+  add(name: string, entries: Entry[]): Promise<void>;
+}
+
+/** Takes events in, and sees them into the workers' queues. */
+export interface EventStore extends Destination {
+  /** A second call does nothing. */
+  start(): Promise<void>;
+  /** It is called once this process has announced its workers. */
+  admitWorkers?(): Promise<void>;
+  /** Returns what has yet to reach this worker's queue. */
+  backlogsOf(name: string): Promise<Backlog[]>;
+  stop(): Promise<void>;
 }
 
 /** Stores a record for each worker that has ever run. The key is the worker's `storedName`. */
@@ -45,12 +61,12 @@ export interface WorkerRecords {
   remove(key: string): Promise<unknown>;
 }
 
-/** Where windows and queues live: in files, or in Redis. */
-export interface Backend {
-  /** Whether windows and queues are under `stateDir`. The outbox always is. */
+/** Where windows and queues live: in files, in Redis or in pg-boss. */
+export interface Backend<Kind extends Queues = Queues> {
+  /** Whether windows and queues are under `stateDir`. */
   isOnDisk: boolean;
   windows: Windows;
-  queues: Queues;
+  queues: Kind;
   workers: WorkerRecords;
   /** Throws if the storage does not answer. Commands call it, since they should fail where a server would wait. */
   checkReachable(): Promise<void>;

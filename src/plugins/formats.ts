@@ -1,4 +1,4 @@
-// The formats of stored records, in files and in Redis alike. Every later release must read every version here.
+// The formats of stored records, in files, Redis and pg-boss alike. Every later release must read every version here.
 import { PecanError } from '../core/errors.js';
 import { isObject } from '../core/options.js';
 import type { PecanEvent } from './plugin.js';
@@ -88,15 +88,30 @@ export function decodeTick(data: unknown, where: string): number {
   return tick;
 }
 
-/** `seen` is when a process last ran the worker. */
-export function encodeWorker(seen: number): string {
-  return JSON.stringify({ version: VERSION, seen: new Date(seen) });
+/** `seen` is when a process last ran the worker. Without `events` it takes all. */
+export interface WorkerRecord {
+  seen: number;
+  events?: readonly string[];
 }
 
-export function decodeWorker(text: string, where: string): number {
-  const seen = timeOf(open(text, where).seen);
+export function encodeWorker({ seen, events }: WorkerRecord): string {
+  return JSON.stringify({ version: VERSION, seen: new Date(seen), events });
+}
+
+export function decodeWorker(text: string, where: string): WorkerRecord {
+  const record = open(text, where);
+  const seen = timeOf(record.seen);
   if (Number.isNaN(seen)) throw unreadable(where, "is not a worker's record");
-  return seen;
+  return { seen, events: Array.isArray(record.events) ? record.events : undefined };
+}
+
+/** Wraps another record for pg-boss, whose `jsonb` would refuse a NUL in a string, and reorder the keys. */
+export function textRecord(text: string): object {
+  return { version: VERSION, text };
+}
+
+export function textIn(data: unknown, where: string): string {
+  return String(open(data, where).text);
 }
 
 /** Tells one life of a Redis from the next. Only a change of its text matters. */

@@ -41,7 +41,7 @@ export abstract class CronPlugin extends Plugin {
   abstract run(start: Date, end: Date, call?: PluginCall): unknown;
 }
 
-/** Describes a request that wrote something and was committed. It is plain JSON, and unknown values are `null`. */
+/** Describes committed work. It is plain JSON. Unknown values are `null`, or outside a request `''` and 0. */
 export interface PecanEvent {
   /** A UUID, which is the same in every delivery of this event. */
   id: string;
@@ -67,6 +67,8 @@ export interface PecanEvent {
   resourceBefore: unknown;
   /** What the controller's `_snapshot` returned after the write. */
   resourceAfter: unknown;
+  /** The request's `req.id`, if it had one. What a worker emits keeps that of its event. */
+  requestId?: string | number;
   /** The name that was given to `emit`. The event that is made for the write itself has none. */
   name?: string;
   /** The data that was given to `emit`, as JSON. */

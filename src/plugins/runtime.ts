@@ -3,13 +3,13 @@ import type { Config } from '../app/config-types.js';
 import { folderOf } from '../app/config.js';
 import type { NotificationSettings, PluginSettings } from '../app/plugin-settings.js';
 import { finishInTime, type ShutdownSettings } from '../app/shutdown.js';
+import { PecanError } from '../core/errors.js';
 import {
   aBoolean,
   aFunction,
   aList,
   anObject,
   aString,
-  between,
   checkOptions,
   checkValue,
   either,
@@ -18,22 +18,21 @@ import {
 import { within } from '../core/within.js';
 import type { Backend, Backlog } from './backend.js';
 import { Schedule } from './cron/schedule.js';
+import { RETRY_RULES } from './define.js';
 import { Consumer } from './events/consumer.js';
-import { Outbox } from './events/outbox.js';
-import { WorkerList } from './events/worker-list.js';
+import { defaultDestinations, type Destination } from './events/destination.js';
+import type { WorkerList } from './events/worker-list.js';
 import { Disk } from './files/disk.js';
-import { fileBackend, fileWindows } from './files/file-backend.js';
-import type { PreferencesPlugin } from './plugin.js';
-import { Connection } from './redis/connection.js';
-import { redisBackend } from './redis/redis-backend.js';
-import { collectPlugins, type Registry } from './registry.js';
+import type { PecanEvent, PreferencesPlugin } from './plugin.js';
+import { collectPlugins } from './registry.js';
+import { openStorage, statusIn, type Storage } from './storage.js';
 import { throttledReporter } from './waiting.js';
 
 /** The options of `startPlugins`. */
-export interface PluginOptions extends Pick<PluginSettings, 'plugins' | 'stateDir' | 'redis'> {
+export interface PluginOptions extends Pick<PluginSettings, 'plugins' | 'stateDir' | 'redis' | 'pgBoss'> {
   /**
-   * The config that plugins receive. Its `plugins` are started too, and its `stateDir` and `redis` are the
-   * defaults.
+   * The config that plugins receive. Its `plugins` are started too, and its `stateDir`, `redis` and `pgBoss`
+   * are the defaults.
    */
   config?: PluginSettings & Record<string, unknown>;
 }
@@ -53,44 +52,54 @@ function checkSettings(options: PluginOptions): void {
     config: anObject,
     stateDir: aString,
     redis: aRedis,
+    pgBoss: anObject,
   });
   const { cron = {}, notifications = {}, redis } = options.config ?? {};
   checkOptions('cron', cron, { enable: aBoolean });
   checkOptions('notifications', notifications, {
     enable: aBoolean,
     workers: aBoolean,
-    attempts: between(1, 100),
-    backoff: between(0, 86_400_000),
+    ...RETRY_RULES,
     author: aFunction,
     publish: aFunction,
   });
   if (redis !== undefined) checkValue('redis', redis, aRedis);
+  const pgBoss = options.pgBoss ?? options.config?.pgBoss;
+  if (pgBoss) checkOptions('pgBoss', pgBoss, { boss: anObject, db: anObject });
+  if (pgBoss && notifications.publish)
+    throw new PecanError(
+      'PECAN_INVALID_OPTION',
+      "'pgBoss' takes the place of notifications.publish. Remove one.",
+    );
+}
+
+function destinationFor(notifications: NotificationSettings): Destination | undefined {
+  async function publish(events: PecanEvent[]): Promise<void> {
+    for (const event of events) await notifications.publish?.(event);
+  }
+  return notifications.publish && { publish, isInTransaction: true };
 }
 
 /** The enabled plugins and their back end. Nothing runs until it is started. */
 export class Runtime {
-  readonly workers: Consumer[];
+  readonly backend: Backend;
   readonly workerList: WorkerList;
-  readonly preferences: PreferencesPlugin[];
-  readonly outbox: Outbox;
+  readonly destination: Destination;
   #drained: Promise<void> | undefined;
   #stopped: Promise<boolean> | undefined;
 
   private constructor(
-    registry: Registry,
+    readonly preferences: PreferencesPlugin[],
     readonly schedules: Schedule[],
+    readonly workers: Consumer[],
     readonly notifications: NotificationSettings,
     readonly disk: Disk,
-    readonly backend: Backend,
+    readonly storage: Storage,
     readonly settings: ShutdownSettings,
   ) {
-    this.workers = registry.workers.map((worker) => new Consumer(worker));
-    this.workerList = new WorkerList(
-      backend.workers,
-      this.workers.map(({ name }) => name),
-    );
-    this.preferences = registry.preferences;
-    this.outbox = new Outbox(disk, backend.queues, this.workerList);
+    this.backend = storage.backend;
+    this.workerList = storage.workerList;
+    this.destination = destinationFor(notifications) ?? storage.outbox;
   }
 
   static async open(options: PluginOptions): Promise<Runtime> {
@@ -106,21 +115,35 @@ export class Runtime {
       options.stateDir ? resolve(options.stateDir) : resolve(folderOf(config), config.stateDir ?? '.pecan'),
     );
     const retries = { attempts: notifications.attempts ?? 5, backoff: notifications.backoff ?? 1000 };
-    const redis = options.redis ?? config.redis;
-    const backend = redis
-      ? redisBackend(await Connection.open(redis), retries, fileWindows(disk))
-      : fileBackend(disk, retries);
-    return new Runtime(registry, schedules, notifications, disk, backend, config as ShutdownSettings);
+    const { redis = config.redis, pgBoss = config.pgBoss } = options;
+    const workers = registry.workers.map((worker) => new Consumer(worker));
+    const storage = await openStorage({ disk, retries, workers, redis, pgBoss });
+    return new Runtime(
+      registry.preferences,
+      schedules,
+      workers,
+      notifications,
+      disk,
+      storage,
+      config as ShutdownSettings,
+    );
+  }
+
+  /** From now on, what the plugins emit is published here, as is what runs emit outside requests. */
+  hearEmits(): void {
+    for (const { caller } of [...this.schedules, ...this.workers]) caller.destination = this.destination;
+    defaultDestinations.unshift(this.destination);
   }
 
   async startCron(): Promise<void> {
-    if (this.backend.isOnDisk && this.schedules.length > 0) await this.disk.prepare();
-    // A window on disk that cannot be read stops start-up. One in Redis is reported at each tick.
-    for (const { name } of this.schedules) await fileWindows(this.disk).read(name);
+    await this.storage.prepareWindows(this.schedules.map(({ name }) => name));
     for (const schedule of this.schedules) {
       const ask = this.#serve(schedule);
       const onError = throttledReporter(`the cron plugin '${schedule.name}' cannot be run`);
-      schedule.start((tick) => void ask(tick).catch((error: unknown) => this.#drained ?? onError(error)));
+      const watch = (work: Promise<void>): void =>
+        void work.catch((error: unknown) => this.#drained ?? onError(error));
+      schedule.start((tick) => watch(ask(tick)));
+      watch(schedule.catchUp(this.backend.windows, ask));
     }
   }
 
@@ -134,20 +157,15 @@ export class Runtime {
   async startEvents(consume: boolean): Promise<void> {
     // `publish` bypasses the outbox, so the disk is needed only if workers may have older events to finish.
     if (this.notifications.publish && this.workers.length === 0) return;
-    await this.disk.prepare();
-    if (consume) await within(ANNOUNCE_MS, this.workerList.announce());
-    this.outbox.startRelay();
-    for (const worker of consume ? this.workers : []) this.backend.queues.consume(worker);
+    await this.storage.outbox.start();
+    if (!consume) return;
+    await within(ANNOUNCE_MS, this.workerList.announce());
+    for (const worker of this.workers) await this.backend.queues.consume(worker);
+    await this.storage.outbox.admitWorkers?.();
   }
 
-  /** Counts a worker's events, with those that are still in this machine's outbox. */
-  async statusOf(name: string): Promise<Backlog & { failed: number }> {
-    const status = await this.backend.queues.status(name);
-    for (const { waiting, oldest } of await this.outbox.backlogsOf(name)) {
-      status.waiting += waiting;
-      status.oldest = Math.min(status.oldest, oldest);
-    }
-    return status;
+  statusOf(name: string): Promise<Backlog & { failed: number }> {
+    return statusIn(this.storage, name);
   }
 
   /** Begins no more runs or events, and resolves once those in flight are done. Requests can still publish. */
@@ -161,7 +179,9 @@ export class Runtime {
   async close(): Promise<void> {
     for (const { caller } of [...this.schedules, ...this.workers]) caller.abort();
     await within(ABORTED_MS, this.drain());
-    await this.outbox.stop().finally(() => this.backend.close());
+    if (defaultDestinations.includes(this.destination))
+      defaultDestinations.splice(defaultDestinations.indexOf(this.destination), 1);
+    await this.storage.outbox.stop().finally(() => this.backend.close());
   }
 
   /** Waits for the plugins and any `other` work, up to the shutdown timeout, and then closes. Returns whether they finished. */

@@ -2,7 +2,6 @@ import { RequestsInFlight } from '../app/requests-in-flight.js';
 import { tearDown } from '../app/shutdown.js';
 import type { Hook } from '../hooks/hook.js';
 import { EventHook } from './events/event-hook.js';
-import type { PecanEvent } from './plugin.js';
 import { Runtime, type PluginOptions } from './runtime.js';
 
 /** What `startPlugins` resolves to. */
@@ -22,19 +21,15 @@ export interface EnabledParts {
 }
 
 /** Makes the hook that publishes events. It can be attached before the plugins are started. */
-export function hookFor({ notifications, outbox }: Runtime, enable: EnabledParts): Hook {
-  const { publish, author } = notifications;
-  const destination = {
-    publish: publish?.bind(notifications) ?? ((event: PecanEvent) => outbox.publish(event)),
-    isInTransaction: !!publish,
-  };
-  return new EventHook(enable.notifications ? destination : undefined, author);
+export function hookFor({ notifications, destination }: Runtime, enable: EnabledParts): Hook {
+  return new EventHook(enable.notifications ? destination : undefined, notifications.author);
 }
 
 /** Starts the enabled parts, and returns the merged defaults of the preference plugins. */
 export async function startParts(runtime: Runtime, enable: EnabledParts): Promise<Record<string, unknown>> {
   let preferences = {};
   for (const plugin of runtime.preferences) preferences = { ...preferences, ...(await plugin.defaults()) };
+  if (enable.notifications) runtime.hearEmits();
   if (enable.cron) await runtime.startCron();
   if (enable.notifications) await runtime.startEvents(runtime.notifications.workers ?? true);
   return preferences;

@@ -4,7 +4,7 @@ import { within } from '../core/within.js';
 
 /** How far the clocks of two machines may differ before one is taken to be wrong. */
 export const SKEW_MS = 60_000;
-const POLL_MS = 250;
+export const POLL_MS = 250;
 const REPEAT_REPORT_MS = 60_000;
 
 /** Returns an error's message without its file path, so that repeats of one fault compare equal. */

@@ -1,6 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import { configOf } from '../app/config.js';
 import type { Hook } from '../hooks/hook.js';
+import { emptyFields } from '../plugins/events/destination.js';
 import { defaultAuthor, EventHook } from '../plugins/events/event-hook.js';
 import type { PecanEvent } from '../plugins/plugin.js';
 import type { Context } from '../request/context.js';
@@ -17,10 +17,9 @@ function authorOf(state: Context): unknown {
  */
 export function recordEvents(): Hook & { readonly events: PecanEvent[] } {
   const events: PecanEvent[] = [];
-  return Object.assign(
-    new EventHook({ publish: (event) => events.push(event), isInTransaction: false }, authorOf),
-    { events },
-  );
+  return Object.assign(new EventHook({ publish: (published) => events.push(...published) }, authorOf), {
+    events,
+  });
 }
 
 /**
@@ -29,18 +28,10 @@ export function recordEvents(): Hook & { readonly events: PecanEvent[] } {
  */
 export function testEvent(fields: Partial<PecanEvent> = {}): PecanEvent {
   return {
-    id: randomUUID(),
-    time: new Date().toISOString(),
-    author: null,
+    ...emptyFields(),
     method: 'POST',
     path: '/',
     status: 200,
-    resource: null,
-    resourceId: null,
-    subResource: null,
-    subResourceId: null,
-    resourceBefore: null,
-    resourceAfter: null,
     ...(fields.name !== undefined && { data: null }),
     ...fields,
   };

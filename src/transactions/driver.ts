@@ -12,6 +12,8 @@ export interface Driver<Handle> {
   isAdapter: boolean;
   /** Whether a transaction without `write` really is read-only. */
   hasReadOnly: boolean;
+  /** Whether the database is PostgreSQL, whose transactions have `execute`. */
+  isPostgres?: boolean;
   /** Describes the pool. It is asked at the first connection, since some libraries make theirs late. */
   pool?(): PoolFacts;
 }
@@ -49,6 +51,8 @@ export interface Begun<Handle> {
   commit(): unknown;
   /** Rolls the transaction back. It is also called after a commit that failed. */
   rollback(): unknown;
+  /** Runs a statement with values, whatever the library. */
+  execute?(sql: string, values: unknown[]): PromiseLike<unknown>;
   clear?(error: Error | undefined): unknown;
   /** Changes the isolation level before the first statement. A lazy driver reads the level when it connects. */
   isolate?(level: Isolation): unknown;

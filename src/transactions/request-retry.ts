@@ -10,7 +10,8 @@ import type { RequestTransactions } from './request-transactions.js';
 
 /** A transaction hook keeps its `RequestTransactions` under this key. */
 export const TRANSACTIONS = Symbol.for('express-pecan transactions of requests');
-type Holder = { [TRANSACTIONS]?: RequestTransactions<unknown> };
+/** Any hook. Only a transaction hook has the key. */
+export type TransactionsHolder = { [TRANSACTIONS]?: RequestTransactions<unknown> };
 
 function retryOf(state: RequestState, source: RequestTransactions<unknown> | undefined): Retry | undefined {
   return source && (matchedMetadata.get(state)?.transactional?.retry ?? source.database.settings.retry);
@@ -19,7 +20,7 @@ function retryOf(state: RequestState, source: RequestTransactions<unknown> | und
 export function wantsRetry(state: RequestState): boolean {
   const hookRun = existingHookRun(state);
   if (!hookRun) return false;
-  for (const hook of hookRun.all) if (retryOf(state, (hook as Holder)[TRANSACTIONS])) return true;
+  for (const hook of hookRun.all) if (retryOf(state, (hook as TransactionsHolder)[TRANSACTIONS])) return true;
   return false;
 }
 
@@ -32,7 +33,8 @@ export class RequestRetry {
 
   constructor(state: RequestState) {
     this.#state = state;
-    this.#sources = existingHookRun(state)?.all.flatMap((hook) => (hook as Holder)[TRANSACTIONS] ?? []) ?? [];
+    this.#sources =
+      existingHookRun(state)?.all.flatMap((hook) => (hook as TransactionsHolder)[TRANSACTIONS] ?? []) ?? [];
     if (this.#sources.some((source) => retryOf(state, source) && !source.database.beginsAtMethod))
       throw retryTooEarlyError(state.label ?? 'transactional');
   }

@@ -80,6 +80,8 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   readonly #onBegin: (() => Promise<unknown>) | undefined;
   /** The actions that were passed to `afterCommit` while the transaction was open. */
   readonly #actions: (() => unknown)[] = [];
+  /** The last steps of the work, which the commit takes first. */
+  #lastSteps: (() => unknown)[] | undefined;
   #phase: Phase = 'starting';
   #isolation: Isolation | undefined;
   #lease: Lease | undefined;
@@ -339,6 +341,17 @@ export class Transaction<Handle> implements DriverHost, Claimant {
     }
   }
 
+  /** Runs a statement of the package's own on PostgreSQL. */
+  async execute(sql: string, values: unknown[]): Promise<void> {
+    if (!this.isOpen) throw this.whyNotOpen();
+    await this.#begun?.execute?.(sql, values);
+  }
+
+  /** If `step` throws, the transaction is rolled back. */
+  beforeCommit(step: () => unknown): void {
+    (this.#lastSteps ??= []).push(step);
+  }
+
   afterCommit(action: () => unknown): void {
     if (!this.isOpen) throw this.whyNotOpen();
     this.#actions.push(action);
@@ -362,7 +375,7 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   commit(reader: Reader = NO_READER): Promise<void> {
     if (this.#committing) return this.#committing;
     if (!this.isActive) return Promise.reject(this.whyNotOpen());
-    const mustWait = this.unfinished.delays(reader) || this.log.findPartialRun();
+    const mustWait = this.unfinished.delays(reader) || this.log.findPartialRun() || this.#lastSteps;
     return (this.#committing = mustWait ? this.#commitWhenFinished(reader) : (this.#ending = this.#commit()));
   }
 
@@ -471,6 +484,7 @@ export class Transaction<Handle> implements DriverHost, Claimant {
   async #commitWhenFinished(reader: Reader): Promise<void> {
     try {
       if (this.unfinished.delays(reader)) await this.unfinished.finish(reader, () => this.isActive);
+      while (this.isActive && this.#lastSteps?.length) await this.#lastSteps.shift()?.();
       if (!this.isActive) throw this.whyNotOpen();
       const partial = this.log.findPartialRun();
       if (partial) throw partialRunError(partial.error);

@@ -4,6 +4,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import backlog from './backlog.js';
 import database from './database.js';
+import events from './events.js';
 import json from './json.js';
 import largeUpload from './large-upload.js';
 import limits from './limits.js';
@@ -17,6 +18,7 @@ const BENCHMARKS = {
   json,
   'large-upload': largeUpload,
   backlog,
+  events,
   limits,
   scaling,
   'long-urls': longUrls,

@@ -1,4 +1,4 @@
-// What both back ends promise. `fresh` gives the options of an empty one.
+// What all back ends promise. `fresh` gives the options of an empty one.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { abort, expose, redirect } from 'express-pecan';
 import { emit, startPlugins } from 'express-pecan/plugins';
@@ -56,7 +56,7 @@ export async function failedOf(options, name) {
 const YEAR = 365 * 24 * 3600_000;
 const idsOf = ({ events }) => events.map(({ resourceId }) => resourceId);
 
-/** `blockQueue(store, name)` makes a worker's queue refuse events, and gives the undo. */
+/** `blockQueue(store, name)` makes a worker's queue refuse events, and gives the undo. pg-boss's queues cannot. */
 export function backendContract(fresh, blockQueue) {
   test.each([[[]], [['local']]])(
     'a worker that only another process has gets every event once it has run (beside %j)',
@@ -146,20 +146,23 @@ export function backendContract(fresh, blockQueue) {
     await eventually(() => expect(idsOf(gone)).toEqual(['1', '3']));
   });
 
-  test("a queue that cannot be written costs the others nothing, and its worker's events follow in order", async () => {
-    const reports = captureReports();
-    const [store, healthy, blocked] = [fresh(), recorder(), recorder('blocked')];
-    const unblock = await blockQueue(store, 'blocked');
-    const write = await writer(await started({ ...store, plugins: [healthy, blocked] }));
-    for (const id of [1, 2]) await write(id);
-    await eventually(() => expect(healthy.events).toHaveLength(2));
-    await sleep(800);
-    expect(reports.filter((line) => /'blocked' cannot be written/.test(line))).toHaveLength(1);
-    await unblock();
-    await write(3);
-    for (const worker of [blocked, healthy])
-      await eventually(() => expect(idsOf(worker)).toEqual(['1', '2', '3']), 20_000);
-  });
+  test.runIf(blockQueue)(
+    "a queue that cannot be written costs the others nothing, and its worker's events follow in order",
+    async () => {
+      const reports = captureReports();
+      const [store, healthy, blocked] = [fresh(), recorder(), recorder('blocked')];
+      const unblock = await blockQueue(store, 'blocked');
+      const write = await writer(await started({ ...store, plugins: [healthy, blocked] }));
+      for (const id of [1, 2]) await write(id);
+      await eventually(() => expect(healthy.events).toHaveLength(2));
+      await sleep(800);
+      expect(reports.filter((line) => /'blocked' cannot be written/.test(line))).toHaveLength(1);
+      await unblock();
+      await write(3);
+      for (const worker of [blocked, healthy])
+        await eventually(() => expect(idsOf(worker)).toEqual(['1', '2', '3']), 20_000);
+    },
+  );
 
   test('after the clock was a year ahead, cron says so and covers what it missed', async () => {
     const reports = captureReports();

@@ -15,6 +15,9 @@ import {
   started,
   writer,
 } from './contract.js';
+import { settingsContract } from './settings-contract.js';
+
+describe('settings on files', () => settingsContract(() => ({ stateDir: tempFolder() })));
 
 describe('the file back end', () =>
   backendContract(

@@ -16,6 +16,7 @@ import {
   started,
   writer,
 } from '../plugins/contract.js';
+import { settingsContract } from '../plugins/settings-contract.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { captureReports, eventually } from '../support/http.js';
 import { exec, freePort, PECAN, start, startServer } from '../support/processes.js';
@@ -74,6 +75,8 @@ describe('the Redis back end', () => {
     await eventually(async () => expect(await client.get('pecan:window:yearly')).toBe(stored));
     expect(reports.join()).toContain("lost the window of 'yearly'");
   });
+
+  settingsContract(fresh);
 
   backendContract(fresh, async (_store, name) => {
     const [client, counter] = [connect(), `pecan:events-${name}:id`];

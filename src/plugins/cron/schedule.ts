@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Cron } from 'croner';
 import { messageOf } from '../../core/errors.js';
 import { report } from '../../core/report.js';
 import type { Windows } from '../backend.js';
 import { Caller } from '../caller.js';
+import { settingsOf } from '../define.js';
 import type { Window } from '../formats.js';
 import type { CronPlugin } from '../plugin.js';
 import { invalidPlugin, millisecondsOf } from '../registry.js';
@@ -13,6 +15,8 @@ import { isAhead, rewind, startOf, watchClock } from './clock.js';
 const LONGEST_SLEEP_MS = 60_000;
 /** A run that has missed a tick is reported after this long, and again each time that its age doubles. */
 const STALL_MS = 10_000;
+/** How often a missed tick is asked for again, while a process that died still has the plugin's lock. */
+const CATCH_UP_MS = 5000;
 
 /** One cron plugin: when it is due, and what a run of it does. */
 export class Schedule {
@@ -25,7 +29,7 @@ export class Schedule {
   readonly #cron: Cron;
   #timer: NodeJS.Timeout | undefined;
   readonly #onWrongClock: (what: string) => void;
-  #isStopped = false;
+  readonly #stopping = new AbortController();
   #hasJumped = false;
   #running: { since: number; reportAt: number } | undefined;
 
@@ -77,8 +81,24 @@ export class Schedule {
   }
 
   stop(): void {
-    this.#isStopped = true;
+    this.#stopping.abort();
     clearTimeout(this.#timer);
+  }
+
+  /** Asks for one run if a tick has passed since the last success. Every process computes the same tick for it. */
+  async catchUp(windows: Windows, ask: (tick: number) => Promise<void>): Promise<void> {
+    if (!settingsOf(this.#plugin).catchUp) return;
+    const last = await windows.read(this.name);
+    if (isUnused(last)) return ask(0);
+    // Before the first success, `tick` is that of a failed run, or the time of the first start.
+    const missed = this.nextAfter(new Date(last.end ? last.end + this.lag : last.tick - 1000))?.getTime();
+    if (!missed || missed > Date.now()) return;
+    const tick = Math.max(missed, last.tick + 1);
+    do {
+      await ask(tick);
+      const now = await windows.read(this.name);
+      if (now.tick >= tick || now.end > last.end) return;
+    } while (await this.#pause(CATCH_UP_MS));
   }
 
   /** Runs the plugin for one tick, and stores its window. The caller makes sure that no other run is in progress. */
@@ -86,9 +106,12 @@ export class Schedule {
     try {
       const last = await this.#readWindow(windows);
       const end = Date.now() - this.lag;
+      // Without a record of its first start, a plugin could not tell that it has missed its first tick.
+      if (tick === 0 && isUnused(last) && settingsOf(this.#plugin).catchUp)
+        await windows.write(this.name, { end: 0, tick: Date.now() });
       // Skip a tick that another process has taken, whose time is already covered, or that a wrong clock sent.
       if (
-        this.#isStopped ||
+        this.#stopping.signal.aborted ||
         tick <= last.tick ||
         tick - this.lag <= last.end ||
         end <= last.end ||
@@ -98,7 +121,7 @@ export class Schedule {
       await windows.write(this.name, { ...last, tick });
       this.#running = { since: performance.now(), reportAt: STALL_MS };
       const start = startOf(last, end);
-      await this.caller.call((call) => this.#plugin.run(new Date(start), new Date(end), call));
+      await this.#attempt(start, end);
       const isLeap = start > 0 && (this.#hasJumped || end - start > this.#period + SKEW_MS);
       const rewound = end < (last.rewound ?? 0) ? last.rewound : undefined;
       await windows.write(this.name, { end, tick, leap: isLeap ? [start, end] : last.leap, rewound });
@@ -108,6 +131,25 @@ export class Schedule {
     } finally {
       this.#running = undefined;
     }
+  }
+
+  /** Throws the last error when the attempts are used up, or the next would fall after the next tick. */
+  async #attempt(start: number, end: number): Promise<void> {
+    const { attempts = 1, backoff = 1000 } = settingsOf(this.#plugin);
+    const nextTick = this.nextAfter(new Date())?.getTime() ?? Infinity;
+    for (let made = 1; ; made++) {
+      try {
+        return await this.caller.call((call) => this.#plugin.run(new Date(start), new Date(end), call));
+      } catch (error) {
+        const wait = Math.min(backoff * 2 ** (made - 1), 2 ** 31 - 1);
+        if (made >= attempts || Date.now() + wait >= nextTick || !(await this.#pause(wait))) throw error;
+      }
+    }
+  }
+
+  /** Returns false, at once, if the schedule is stopped. */
+  #pause(ms: number): Promise<boolean> {
+    return sleep(ms, true, { signal: this.#stopping.signal }).catch(() => false);
   }
 
   /** The time between the next two ticks. */
@@ -138,4 +180,8 @@ export class Schedule {
     this.#running.reportAt = 2 * age;
     this.caller.reportStall('A run', age);
   }
+}
+
+function isUnused({ end, tick }: Window): boolean {
+  return end === 0 && tick === 0;
 }

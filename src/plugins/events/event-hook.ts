@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import type { NotificationSettings } from '../../app/plugin-settings.js';
 import { findProperty } from '../../controllers/metadata.js';
 import { isConflict } from '../../core/conflicts.js';
@@ -12,8 +11,9 @@ import { pathOf } from '../../request/url.js';
 import { gateOf, ORDER } from '../../response/gate.js';
 import { rendering } from '../../results/responder.js';
 import { firstMatch } from '../../router/serve/routing-state.js';
-import { hadNoEffect } from '../../transactions/ledger.js';
+import { hadNoEffect, ledgerOf } from '../../transactions/ledger.js';
 import type { PecanEvent } from '../plugin.js';
+import { emptyFields, eventsOf, type Destination, type Publisher } from './destination.js';
 import { emitted, PUBLISHES } from './emit.js';
 import { jsonCopy } from './json-copy.js';
 import { subjectOf, type Subject } from './resources.js';
@@ -24,13 +24,6 @@ interface Write {
   method: string;
   subject: Subject;
   before: unknown;
-}
-
-/** Where events go: to the outbox, or to the application's own `publish`. */
-export interface Destination {
-  publish: (event: PecanEvent) => unknown;
-  /** If true, `publish` is called before the commit, and its failure fails the request. */
-  isInTransaction: boolean;
 }
 
 export function defaultAuthor({ req }: Context): unknown {
@@ -72,7 +65,6 @@ function succeeded(state: RequestState): boolean {
 export class EventHook implements Hook {
   /** This hook runs innermost, so no other can still refuse the request, and both snapshots are in the transaction. */
   readonly priority = Number.MAX_SAFE_INTEGER;
-  readonly [PUBLISHES] = true;
   readonly #writes = new WeakMap<Context, Write>();
   readonly #destination: Destination | undefined;
   readonly #author: (state: Context) => unknown;
@@ -93,6 +85,11 @@ export class EventHook implements Hook {
     return before.then((value) => void this.#writes.set(state, { method, subject, before: value }));
   }
 
+  [PUBLISHES](state: RequestState): Publisher[] {
+    const describe = (): Promise<PecanEvent> => this.#describe(state, this.#writes.get(state), false);
+    return this.#destination ? [{ destination: this.#destination, describe }] : [];
+  }
+
   [UNDO](state: RequestState): void {
     this.#writes.delete(state);
     emitted.set(state, undefined);
@@ -101,33 +98,36 @@ export class EventHook implements Hook {
   after(context: Context): Promise<void> | undefined {
     const state = context as RequestState;
     const write = this.#writes.get(state);
-    const own = emitted.get(state)?.filter(({ isUndone }) => !isUndone());
-    if (!this.#destination || !(write ?? own?.length) || !succeeded(state)) return undefined;
-    const { publish, isInTransaction } = this.#destination;
-    const request = write ?? { method: state.req.method, subject: subjectOf(state), before: null };
-    return this.#describe(state, request, !!write).then(async (fields) => {
-      const named = (own ?? []).map(({ name, data }) => ({ ...fields, id: randomUUID(), name, data }));
-      for (const event of write ? [fields, ...named] : named) {
-        if (isInTransaction) await publish(event);
-        else gateOf(state).add(ORDER.events, () => sendCommitted(state, event, publish));
-      }
+    const own = emitted.get(state)?.filter(({ scope }) => !scope.isUndone) ?? [];
+    const destination = this.#destination;
+    if (!destination || !(write ?? own.length) || !succeeded(state)) return undefined;
+    const transaction = ledgerOf(state).open.find((open) => open.isOpen && destination.joins?.(open));
+    return this.#describe(state, write, !!write).then(async (fields) => {
+      const events = [...(write ? [fields] : []), ...eventsOf(fields, own)];
+      if (transaction ?? destination.isInTransaction) await destination.publish(events, transaction);
+      else
+        for (const event of events)
+          gateOf(state).add(ORDER.events, () => sendCommitted(state, event, destination));
     });
   }
 
-  async #describe(
-    state: RequestState,
-    { method, subject, before }: Write,
-    isWrite: boolean,
-  ): Promise<PecanEvent> {
+  async #describe(state: RequestState, write: Write | undefined, isWrite: boolean): Promise<PecanEvent> {
+    const { method, subject, before } = write ?? {
+      method: state.req.method,
+      subject: subjectOf(state),
+      before: null,
+    };
+    const { id: requestId } = state.req as { id?: unknown };
     const { ids, isCreation, resources } = firstMatch.get(state) ? subject : subjectOf(state);
     const resultId = (rendering.get(state)?.result as { id?: unknown } | null | undefined)?.id;
     const newId =
       isCreation && ['string', 'number', 'bigint'].includes(typeof resultId) ? [String(resultId)] : [];
-    resources.at(-1)?.ids.push(...newId);
-    const [resource, subResource] = resources.slice(-2);
+    // A request may be described more than once, so its subject is left as it is.
+    const [resource, subResource] = resources
+      .map((one, at) => (at === resources.length - 1 ? { ...one, ids: [...one.ids, ...newId] } : one))
+      .slice(-2);
     return {
-      id: randomUUID(),
-      time: new Date().toISOString(),
+      ...emptyFields(typeof requestId === 'string' || typeof requestId === 'number' ? requestId : undefined),
       author: await jsonOrNull(state, 'author', () => this.#author(state)),
       method,
       path: pathOf(state.req.originalUrl),
@@ -146,13 +146,9 @@ export class EventHook implements Hook {
 }
 
 /** Publishes the event after all hooks, and so after the commit, but before the status and headers are sent. */
-function* sendCommitted(
-  state: RequestState,
-  event: PecanEvent,
-  publish: Destination['publish'],
-): Steps<void> {
+function* sendCommitted(state: RequestState, event: PecanEvent, destination: Destination): Steps<void> {
   try {
-    if (succeeded(state)) yield* settle(publish(event));
+    if (succeeded(state)) yield* settle(destination.publish([event]));
   } catch (error) {
     // The write is committed, and an error response would tell the client that it is not.
     report(`the event for ${event.method} ${JSON.stringify(event.path)} is lost`, error);

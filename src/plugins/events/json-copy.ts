@@ -3,6 +3,6 @@ import { allJsonTypes } from '../../json/jsonify.js';
 import type { RequestState } from '../../request/context.js';
 
 /** Returns `value` as a worker will get it: plain JSON, by the request's own rules, with `null` for nothing. */
-export function jsonCopy(state: RequestState, value: unknown): unknown {
-  return JSON.parse(encodeJson(value ?? null, { types: allJsonTypes([], state) }));
+export function jsonCopy(state: RequestState | undefined, value: unknown): unknown {
+  return JSON.parse(encodeJson(value ?? null, { types: state ? allJsonTypes([], state) : [] }));
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { within } from '../../core/within.js';
-import type { Backlog, Queues } from '../backend.js';
+import { outsideRequests } from '../../transactions/own-scope.js';
+import type { Backlog, EventStore, RelayedQueues } from '../backend.js';
 import type { Disk } from '../files/disk.js';
 import { END_OF_TIME, EventFolder, type Entry } from '../files/event-folder.js';
 import { lockFor, type Lock } from '../files/lock.js';
@@ -14,7 +15,7 @@ const BATCH = { events: 200, characters: 4_000_000 };
 const STOP_MS = 2000;
 
 /** Stores each event in a local file, which is all that a request waits for. A relay then queues it for each worker. */
-export class Outbox {
+export class Outbox implements EventStore {
   readonly #folder: EventFolder;
   readonly #lock: Lock;
   /** For each worker, the events that its queue refused. They wait under `held/`, so that other workers can go on. */
@@ -29,26 +30,28 @@ export class Outbox {
 
   constructor(
     readonly disk: Disk,
-    readonly queues: Queues,
+    readonly queues: RelayedQueues,
     readonly workerList: WorkerList,
   ) {
     this.#folder = new EventFolder(disk, join(disk.root, 'outbox'));
     this.#lock = lockFor(disk, 'relay');
   }
 
-  async publish(event: PecanEvent): Promise<void> {
-    await this.#folder.add({ event });
+  async publish(events: PecanEvent[]): Promise<void> {
+    for (const event of events) await this.#folder.add({ event });
+    // A process that runs only cron plugins has had no need of a relay until now.
+    this.#startRelay();
     this.#hasNewEvents = true;
     this.#relay?.wake();
   }
 
-  /** Returns what has yet to reach this worker's queue. */
   backlogsOf(name: string): Promise<Backlog[]> {
     return Promise.all([this.#folder.backlog(), this.#backlogOf(name).backlog()]);
   }
 
-  startRelay(): void {
-    this.#relay = new Poller(() => this.#pass(), this.#onError);
+  async start(): Promise<void> {
+    await this.disk.prepare();
+    this.#startRelay();
   }
 
   /** Stops the relay after one last pass, since a container's disk may vanish with its process. */
@@ -56,7 +59,13 @@ export class Outbox {
     const lastPass = this.#relay?.stop().then(() => this.#pass());
     if (lastPass) await within(STOP_MS, lastPass.catch(this.#onError));
     this.#isStopped = true;
+    void this.#relay?.stop();
     await this.#lock.release();
+  }
+
+  #startRelay(): void {
+    if (!this.#isStopped)
+      this.#relay ??= outsideRequests(() => new Poller(() => this.#pass(), this.#onError));
   }
 
   get #mustStop(): boolean {

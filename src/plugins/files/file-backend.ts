@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Backend, Retries, Windows, WorkerRecords } from '../backend.js';
+import type { Backend, RelayedQueues, Retries, Windows, WorkerRecords } from '../backend.js';
 import { decodeWindow, encodeWindow, FIRST_WINDOW, storedName } from '../formats.js';
 import { list, readText, type Disk } from './disk.js';
 import { FileQueues } from './file-queues.js';
@@ -41,7 +41,7 @@ function fileWorkers(disk: Disk): WorkerRecords {
 }
 
 /** Makes the default back end, which keeps everything in files under `stateDir`. */
-export function fileBackend(disk: Disk, retries: Retries): Backend {
+export function fileBackend(disk: Disk, retries: Retries): Backend<RelayedQueues> {
   const running = new Set<Promise<void>>();
   const queues = new FileQueues(disk, retries);
   return {

@@ -1,20 +1,20 @@
 import { join } from 'node:path';
 import { messageOf } from '../../core/errors.js';
-import type { Backlog, Queues, Retries } from '../backend.js';
+import type { Backlog, RelayedQueues, Retries } from '../backend.js';
 import { PROCESS_ENDED, type Consumer } from '../events/consumer.js';
 import { storedName, type StoredEvent } from '../formats.js';
 import type { PecanEvent } from '../plugin.js';
 import { Poller, throttledReporter, SKEW_MS } from '../waiting.js';
 import type { Disk } from './disk.js';
 import { dueOf, END_OF_TIME, EventFolder, type Entry } from './event-folder.js';
-import { lockFor, type Lock } from './lock.js';
+import { lockFor } from './lock.js';
 
 /** An event due further ahead than this is always read, to check whether a wrong clock dated it. */
 const DAY_MS = 86_400_000;
 
 /** Keeps each worker's queue and failed events in folders. One process at a time consumes a queue. */
-export class FileQueues implements Queues {
-  readonly #consumers = new Map<string, { poller: Poller; lock: Lock }>();
+export class FileQueues implements RelayedQueues {
+  readonly #consumers = new Map<string, { poller: Poller; stop(): Promise<void> }>();
   /** The outcomes of failed attempts that a full disk kept from being stored, by worker name and event id. */
   readonly #unstored = new Map<string, { error: unknown; due: number }>();
 
@@ -33,16 +33,31 @@ export class FileQueues implements Queues {
     const queue = this.#folder('queues', name);
     const lock = lockFor(this.disk, `worker-${storedName(name)}`);
     const onError = throttledReporter(`an event of '${name}' cannot be moved on`);
+    const inFlight = new Map<string, Promise<unknown>>();
     const deliverDue = async (poller: Poller): Promise<void> => {
       if (!(await lock.acquire())) return;
       const longestWait = Math.min(this.#waitAfter(this.retries.attempts - 1), DAY_MS);
+      // One that is in flight now may be gone by the time that this pass has read its file.
+      const taken = new Set(inFlight.keys());
       for await (const entry of queue.due(Date.now(), Date.now() + longestWait + SKEW_MS)) {
         if (poller.isStopping || !lock.isHeld) return;
-        await this.#deliver(consumer, queue, entry).catch(onError);
+        const { id } = entry.event;
+        if (taken.has(id) || inFlight.has(id)) continue;
+        const delivery = this.#deliver(consumer, queue, entry).catch(onError);
+        inFlight.set(
+          id,
+          delivery.finally(() => inFlight.delete(id)),
+        );
+        if (inFlight.size >= consumer.concurrency) await Promise.race(inFlight.values());
       }
     };
     const poller = new Poller(deliverDue, throttledReporter(`the queue of '${name}' cannot be read`));
-    this.#consumers.set(name, { poller, lock });
+    async function stop(): Promise<void> {
+      await poller.stop();
+      await Promise.all(inFlight.values());
+      await lock.release();
+    }
+    this.#consumers.set(name, { poller, stop });
   }
 
   async status(name: string): Promise<Backlog & { failed: number }> {
@@ -64,9 +79,7 @@ export class FileQueues implements Queues {
   }
 
   async drain(): Promise<void> {
-    await Promise.allSettled(
-      [...this.#consumers.values()].map(({ poller, lock }) => poller.stop().then(() => lock.release())),
-    );
+    await Promise.allSettled([...this.#consumers.values()].map(({ stop }) => stop()));
   }
 
   #folder(kind: 'queues' | 'failed', name: string): EventFolder {

@@ -118,7 +118,7 @@ export class Connection {
     return queue;
   }
 
-  work(name: string, handle: (job: BullMq.Job) => Promise<unknown>): void {
+  work(name: string, concurrency: number, handle: (job: BullMq.Job) => Promise<unknown>): void {
     const tracked = (job: BullMq.Job): Promise<unknown> => {
       const work = handle(job);
       this.#running.push(work);
@@ -127,6 +127,7 @@ export class Connection {
     const options = {
       connection: this.client,
       prefix: this.prefix,
+      concurrency,
       lockDuration: LOCK_MS,
       stalledInterval: LOCK_MS / 5,
       // This is above the largest `attempts`, since we count each crash as an attempt ourselves.

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Job } from 'bullmq';
 import { messageOf } from '../../core/errors.js';
 import { report } from '../../core/report.js';
-import type { Backend, Queues, Retries, Windows } from '../backend.js';
+import type { Backend, RelayedQueues, Retries, Windows } from '../backend.js';
 import { PROCESS_ENDED } from '../events/consumer.js';
 import {
   decodeEvent,
@@ -54,7 +54,7 @@ function redisWindows(redis: Connection, fallback: Windows): Windows {
     serve(name, run) {
       const queueName = `cron-${storedName(name)}`;
       const queue = redis.queue(queueName);
-      redis.work(queueName, async (job) => {
+      redis.work(queueName, 1, async (job) => {
         try {
           await run(decodeTick(job.data, `A tick in the queue ${queueName}`));
         } catch (error) {
@@ -88,7 +88,7 @@ function jobIdOf(eventId: string): string {
   return `event-${eventId}`;
 }
 
-function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues {
+function redisQueues(redis: Connection, { attempts, backoff }: Retries): RelayedQueues {
   const queueName = (name: string): string => `events-${storedName(name)}`;
   const options = { attempts, backoff: { type: 'exponential', delay: backoff }, removeOnComplete: true };
 
@@ -116,7 +116,7 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
       await redis.queue(queueName(name)).addBulk(jobs);
     },
     consume(consumer) {
-      redis.work(queueName(consumer.name), async (job) => {
+      redis.work(queueName(consumer.name), consumer.concurrency, async (job) => {
         // BullMQ counts the attempts whose process died separately, in `stalledCounter`.
         const left = (job.opts.attempts || 1) - job.attemptsMade - job.stalledCounter;
         try {
@@ -179,7 +179,7 @@ function redisQueues(redis: Connection, { attempts, backoff }: Retries): Queues 
 }
 
 /** Makes the back end for several machines. BullMQ holds the queues and runs, and windows are Redis keys. */
-export function redisBackend(redis: Connection, retries: Retries, fallback: Windows): Backend {
+export function redisBackend(redis: Connection, retries: Retries, fallback: Windows): Backend<RelayedQueues> {
   return {
     isOnDisk: false,
     windows: redisWindows(redis, fallback),

@@ -47,6 +47,7 @@ export function lazyDriver<Connection>(
     isLazy: true,
     isAdapter: true,
     hasReadOnly: true,
+    isPostgres: connector.dialect.isPostgres,
     pool,
     begin(host) {
       const lazy = new LazyConnection(host, connector);

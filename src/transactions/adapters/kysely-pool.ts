@@ -65,8 +65,8 @@ export class Held implements Connection {
 export function kyselyConnector(executor: Executor, dialect: Dialect): Connector<Held> {
   outliveRestarts(executor);
   const provide = executor.provideConnection.bind(executor);
-  const execute = (held: Held, sql: string): ReturnType<Send> =>
-    held.executeQuery(raw(sql)) as ReturnType<Send>;
+  const execute = (held: Held, sql: string, parameters: unknown[] = []): ReturnType<Send> =>
+    held.executeQuery({ ...raw(sql), parameters } as CompiledQuery) as ReturnType<Send>;
   return {
     dialect,
     execute,

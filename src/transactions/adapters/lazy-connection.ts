@@ -22,8 +22,8 @@ export interface Connector<Connection> {
   acquire(): PromiseLike<Connection>;
   /** Gives the connection back, or closes it unless it is sound. */
   release(connection: Connection, isSound: boolean): unknown;
-  /** Runs one of the dialect's statements. */
-  execute(connection: Connection, sql: string): ReturnType<Send>;
+  /** Runs one of the dialect's statements. Only on PostgreSQL can it have values. */
+  execute(connection: Connection, sql: string, values?: unknown[]): ReturnType<Send>;
   earlyBegin?: EarlyBegin<Connection>;
 }
 
@@ -167,6 +167,10 @@ export class LazyConnection<Connection> implements Begun<unknown> {
     return new Promise((resolve, fail) =>
       this.#wait({ use: (_connection, send) => resolve(this.#run(sql, send ?? perform)), fail, args }),
     );
+  }
+
+  execute(sql: string, values: unknown[]): Promise<unknown> {
+    return this.query(sql, (connection) => this.#connector.execute(connection, sql, values));
   }
 
   /** Starts a cursor or a COPY. Call the returned function when it has left the connection. */

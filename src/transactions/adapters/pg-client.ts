@@ -24,7 +24,8 @@ const SET_UP = new Set<unknown>([
 export function pgClients(clientClass: { prototype: object } = EventEmitter): ClientKind<PgClient> {
   return {
     dialect: postgres,
-    execute: (client, sql) => client.query(sql) as Promise<{ command?: string }>,
+    execute: (client, sql, values) =>
+      (values ? client.query(sql, values) : client.query(sql)) as Promise<{ command?: string }>,
     earlyBegin: pgEarlyBegin,
     standIn: (lazy) => clientFor(lazy, clientClass.prototype),
   };

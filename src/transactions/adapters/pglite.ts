@@ -22,7 +22,7 @@ interface Held {
 // PGlite has begun already. A second begin changes only the modes, and its own commit after ours does nothing.
 const heldTransactions: ClientKind<Held> = {
   dialect: probedPostgres,
-  execute: ({ transaction }, sql) => transaction.query(sql),
+  execute: ({ transaction }, sql, values) => transaction.query(sql, values),
   close: ({ transaction }) => transaction.query('rollback'),
   standIn,
 };

@@ -13,7 +13,7 @@ import { mysqlSteps, postgresSteps, type Steps } from './prisma-steps.js';
 import { refusal } from './refusal.js';
 
 interface Handle {
-  $executeRawUnsafe(sql: string): PromiseLike<unknown>;
+  $executeRawUnsafe(sql: string, ...values: unknown[]): PromiseLike<unknown>;
   $transaction(...args: unknown[]): Promise<unknown>;
 }
 
@@ -65,6 +65,7 @@ export function prismaDriver(given: unknown): Driver<unknown> {
     isLazy: false,
     isAdapter: true,
     hasReadOnly: true,
+    isPostgres: !isMysql,
     pool: () => ({ identity: adapter?.externalPool ?? prisma, size, timeout: options.maxWait }),
     begin: (host) => begin(prisma, host, options, stepsFor),
   };
@@ -125,6 +126,7 @@ async function begin(
     handle: new Proxy(handle, {
       get: (target, name) => (name === '$transaction' ? $transaction : Reflect.get(target, name)),
     }),
+    execute: (sql, values) => handle.$executeRawUnsafe(sql, ...values),
     isolate: () => steps.isolate(),
     clear: () => (loan.connection = undefined),
     async commit() {

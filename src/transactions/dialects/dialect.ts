@@ -18,6 +18,7 @@ export interface Terms {
 
 /** One kind of database. */
 export interface Dialect {
+  isPostgres?: boolean;
   /** `connection` is given where it is known, to tell one from another. */
   open(send: Send, terms: Terms, connection?: object): Session;
   /** Leaves nothing open on a connection whose transaction did not end, for a library that cannot close it. */

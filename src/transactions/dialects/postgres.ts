@@ -5,6 +5,7 @@ import type { Dialect, Ending, Terms } from './dialect.js';
 const BARE_BEGIN = /^\s*(?:begin|start)(?:\s+transaction)?\s*(?:;\s*)?$/i;
 
 export const postgres: Dialect = {
+  isPostgres: true,
   open: (send, terms) => ({
     begin: (ofLibrary) => send(soleBegin(terms, ofLibrary) ?? beginSql(terms, ofLibrary)),
     soleBegin: (ofLibrary) => soleBegin(terms, ofLibrary),
