@@ -14,6 +14,8 @@ export interface AppConfig extends RouterOptions {
   errors?: Readonly<Record<number, string>>;
   /** Parse multipart forms, with these options. */
   uploads?: boolean | UploadOptions;
+  /** As for `openApi`, in `pecan openapi`. */
+  operationIds?: 'path';
 }
 
 /** The config's `server` key. Times are in milliseconds. */

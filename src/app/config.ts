@@ -4,6 +4,7 @@ import type { Application, Express } from 'express';
 import { PecanError } from '../core/errors.js';
 import {
   aBoolean,
+  anIdStyle,
   aFunction,
   aList,
   anObject,
@@ -109,6 +110,7 @@ export function resolveConfig(given: unknown, where: string, folder?: string): C
     staticRoot: aString,
     errors: anObject,
     uploads: flagOrOptions,
+    operationIds: anIdStyle,
     ...ROUTER_RULES,
   });
   checkValue(`${where}: app.root`, app.root, ['a controller', isObject]);

@@ -11,7 +11,7 @@ import type { Config } from './config-types.js';
 import { publishConfig, resolveConfig } from './config.js';
 
 export function routerOptionsOf({ app }: Config): RouterOptions {
-  const { root, staticRoot, errors, uploads: uploadOptions, ...options } = app;
+  const { root, staticRoot, errors, operationIds, uploads: uploadOptions, ...options } = app;
   if (!uploadOptions) return options;
   const parse = uploads(uploadOptions === true ? {} : uploadOptions);
   const unlessUnread: RequestHandler = (req, res, next) =>

@@ -3,7 +3,7 @@ import { folderOf } from '../app/config.js';
 import { routerOptionsOf } from '../app/make-app.js';
 import { readManifest } from '../core/manifests.js';
 import { mergeHooks, nameOfHook } from '../hooks/hook.js';
-import { openApi } from '../openapi/open-api.js';
+import { describeApi } from '../openapi/open-api.js';
 import { routesOf } from '../router/routes-of.js';
 import { readSettings } from '../router/options.js';
 import { checksAmong, type Guard, type Guards } from '../router/tree/guards.js';
@@ -61,14 +61,19 @@ export function printOpenApi(
 ): void {
   const project = readManifest(folderOf(config))?.manifest;
   const { title = project?.name, apiVersion = project?.version, basePath } = options;
-  const document = openApi(config.app.root, {
+  const { document, numberedIds } = describeApi(config.app.root, {
     title,
     version: apiVersion,
     basePath,
     strict: config.app.strict,
     problems: config.app.problems,
+    operationIds: config.app.operationIds,
   });
   console.log(JSON.stringify(document, null, 2));
+  if (numberedIds.length > 0)
+    console.error(
+      `pecan: warning: a new route can take over these numbered ids: ${numberedIds.join(', ')}. Set operationIds: 'path' in the config's app.`,
+    );
   for (const { path = '', handler, reason } of document['x-pecan-undescribed']) {
     console.error(`pecan: not described: ${handler}${path && ` at ${path}`}. ${reason}`);
   }

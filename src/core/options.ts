@@ -25,6 +25,7 @@ const isSize = (value: unknown): boolean =>
 
 export const aString: Rule = ['a non-empty string', (value) => typeof value === 'string' && value !== ''];
 export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boolean'];
+export const anIdStyle: Rule = ["'path'", (value) => value === 'path'];
 export const aFunction: Rule = ['a function', (value) => typeof value === 'function'];
 export const anObject: Rule = ['an object', isObject];
 export const aList: Rule = ['a list', Array.isArray];

@@ -1,5 +1,14 @@
 import type { SecurityScheme } from '../controllers/identity.js';
-import { aBoolean, anObject, aPath, aString, checkOptions, either, listOf } from '../core/options.js';
+import {
+  aBoolean,
+  anIdStyle,
+  anObject,
+  aPath,
+  aString,
+  checkOptions,
+  either,
+  listOf,
+} from '../core/options.js';
 import { BODY_METHODS } from '../request/media-types.js';
 import { checkProblemOptions, type ProblemOptions } from '../response/answer-style.js';
 import type { ListedRoute } from '../router/match/list-routes.js';
@@ -11,6 +20,7 @@ import { Tree } from '../router/tree/tree.js';
 import { Components } from './components.js';
 import type { OpenApiDocument, OpenApiInfo, OpenApiServer, OpenApiTag, Undescribed } from './document.js';
 import { ErrorResponses } from './error-responses.js';
+import { OperationIds } from './operation-ids.js';
 import { Operation } from './operation.js';
 import { Security } from './security.js';
 
@@ -34,6 +44,8 @@ export interface OpenApiOptions {
   strict?: boolean;
   /** The same `problems` option that the router has, so that errors are described as they are sent. */
   problems?: ProblemOptions;
+  /** With `'path'`, ids are made from the HTTP method and the path, so that no other route can change them. */
+  operationIds?: 'path';
 }
 
 const DESCRIBABLE = ['GET', 'PUT', 'POST', 'DELETE', 'OPTIONS', 'HEAD', 'PATCH', 'TRACE'];
@@ -43,10 +55,6 @@ function isLeftOut({ endpoint, branch }: ListedRoute): boolean {
   for (let at: Branch | undefined = branch; at; at = at.parent)
     if (at.edge?.resolver?.options.openapi === false) return true;
   return endpoint.options.openapi === false;
-}
-
-function givenId({ endpoint: { options } }: ListedRoute): string | undefined {
-  return options.openapi ? options.openapi.operationId : undefined;
 }
 
 /** By default a REST `post` also takes its first argument from the path. This gives that argument's name. */
@@ -69,6 +77,14 @@ function verbOf({ verb, endpoint }: ListedRoute): string | undefined {
  * @example app.get('/openapi.json', (req, res) => res.json(openApi(root, { title: 'Shop', version: '1.0' })));
  */
 export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocument {
+  return describeApi(root, options).document;
+}
+
+/** Does the work of `openApi`, and also returns the ids that needed a number. */
+export function describeApi(
+  root: object,
+  options: OpenApiOptions,
+): { document: OpenApiDocument; numberedIds: string[] } {
   checkOptions('openApi', options, {
     title: aString,
     version: aString,
@@ -79,6 +95,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
     securitySchemes: anObject,
     strict: aBoolean,
     problems: anObject,
+    operationIds: anIdStyle,
   });
   checkProblemOptions('openApi', options.problems);
   const { title = 'API', version = '0.0.0', basePath = '', info, servers, tags, strict = false } = options;
@@ -104,8 +121,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
     });
   // OpenAPI forbids paths that differ only in their parameters' names, so such routes all use the first one's.
   const templates = new Map<string, Pattern>();
-  const operationIds = new Set<string>();
-  const givenIds = new Set(routes.map(givenId));
+  const operationIds = new OperationIds(routes, options.operationIds);
 
   for (const route of routes) {
     const { label } = route.endpoint;
@@ -131,11 +147,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
     if (key)
       onGap(`It is also served at ${path}/{${key}}. Give it a 'path' to choose one URL, or use 'strict'.`);
 
-    const stem = givenId(route) ?? label.replace(/\W+/g, '_');
-    let id = stem;
-    for (let count = 2; operationIds.has(id) || (id !== givenId(route) && givenIds.has(id)); count++)
-      id = `${stem}_${count}`;
-    operationIds.add(id);
+    const id = operationIds.take(route, verb, path);
     const names = pattern.placeholders.map(({ name }) => name);
     (paths[path] ??= {})[verb.toLowerCase()] = new Operation(
       route,
@@ -148,7 +160,7 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
   const schemas = components.finish({ Problem: errors.schema ?? {} });
   const hasSchemes = Object.keys(security.schemes).length > 0;
   // The result is a deep copy, so that a caller may edit it without changing the next document.
-  return JSON.parse(
+  const document = JSON.parse(
     JSON.stringify({
       openapi: '3.1.0',
       info: { title, version, ...info },
@@ -165,4 +177,5 @@ export function openApi(root: object, options: OpenApiOptions = {}): OpenApiDocu
       'x-pecan-undescribed': undescribed,
     }),
   ) as OpenApiDocument;
+  return { document, numberedIds: operationIds.numbered };
 }

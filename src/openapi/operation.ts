@@ -11,6 +11,7 @@ import { IDEMPOTENCY, MAX_KEY_LENGTH } from '../controllers/idempotency.js';
 import type { Components } from './components.js';
 import type { OpenApiOperation, OpenApiParameter, OpenApiResponse } from './document.js';
 import type { ErrorResponses } from './error-responses.js';
+import { inheritedBy } from './inherited.js';
 import { merge } from './merge.js';
 import type { Security } from './security.js';
 
@@ -106,7 +107,7 @@ export class Operation {
     const security = this.shared.security.requiredBy(this.route.guards);
     const generated = {
       ...(options.summary && { summary: options.summary }),
-      tags: [this.#endpoint.label.slice(0, -this.#endpoint.name.length - 1)],
+      tags: inheritedBy(branch).tags ?? [this.#endpoint.label.slice(0, -this.#endpoint.name.length - 1)],
       ...(security && { security }),
       ...(parameters.length > 0 && { parameters }),
       ...(requestBody && { requestBody }),
@@ -135,11 +136,13 @@ export class Operation {
       options.idempotency && 400,
       options.idempotency && 422,
     ];
-    const declared = Object.entries(options.errors ?? {}).map(([key, given]) => {
-      if (typeof given === 'string') return [key, errors.described(hasPages, given)];
-      if (!shapeOf(given, 'output')) this.onGap(`The schema of the error ${key} gives no JSON Schema.`);
-      return [key, errors.withData(Number(key), given, hasPages, [...ofRouter, 500].includes(Number(key)))];
-    });
+    const declared = Object.entries({ ...inheritedBy(this.route.branch).errors, ...options.errors }).map(
+      ([key, given]) => {
+        if (typeof given === 'string') return [key, errors.described(hasPages, given)];
+        if (!shapeOf(given, 'output')) this.onGap(`The schema of the error ${key} gives no JSON Schema.`);
+        return [key, errors.withData(Number(key), given, hasPages, [...ofRouter, 500].includes(Number(key)))];
+      },
+    );
     // A response that the `openapi` option amends is written inline, since nothing can be merged into a `$ref`.
     const patched = Object(options.openapi && options.openapi.responses) as object;
     const usual = [...ofRouter, hasIds && 404, 'default']

@@ -141,6 +141,20 @@ test('openapi prints the document', async () => {
   ).toMatchObject({ info: { title: 'Shop' }, paths: { '/v1/authors/{id}': {} } });
 });
 
+test('openapi warns of numbered ids, unless the config makes ids from paths', async () => {
+  const config = (options) => `
+    import { expose } from 'express-pecan';
+    const version = () => ({ ping: expose(() => 'pong') });
+    export default { app: { root: { v1: version(), v2: version() }, strict: true, ${options} } };`;
+  const run = (options) =>
+    exec('node', [PECAN, 'openapi'], { cwd: scratchFolder({ 'pecan.config.ts': config(options) }) });
+  expect((await run('')).stderr).toContain('numbered ids: Controller_ping_2');
+  expect(await run("operationIds: 'path'")).toMatchObject({
+    stderr: '',
+    stdout: expect.stringContaining('getV2Ping'),
+  });
+});
+
 test('shell takes piped input, and ends with it', async () => {
   const output = await succeed('node', [PECAN, 'shell'], {
     cwd: project(),
