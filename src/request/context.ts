@@ -236,3 +236,6 @@ export function currentState(caller: string): RequestState {
 export function context(): Context {
   return currentState('context()');
 }
+
+/** Returns the context, or `undefined` outside a request. */
+context.find = (): Context | undefined => storage.getStore()?.state;
