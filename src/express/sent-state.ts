@@ -82,8 +82,10 @@ export function requireSentState(): void {
   Object.assign(res, { _header: 'buffered', finished: true });
   isKnownToWork = res.headersSent && res.writableEnded && '_storeHeader' in res;
   if (isKnownToWork) return;
+  const { bun, deno, node } = process.versions;
+  const runtime = bun ? `Bun ${bun}` : deno ? `Deno ${deno}` : `Node v${node}`;
   throw new PecanError(
     'PECAN_UNSUPPORTED_HOST',
-    `Hooks need to buffer a response, and this runtime's ServerResponse does not allow it (Node ${process.version}). Upgrade express-pecan, or use a Node that it supports.`,
+    `Hooks need to buffer a response, and this runtime's ServerResponse does not allow it (${runtime}). Upgrade express-pecan, or use a Node that it supports.`,
   );
 }

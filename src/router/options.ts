@@ -21,6 +21,7 @@ import { checkProblemOptions, type ProblemOptions } from '../response/answer-sty
 import { Templates, type TemplateOptions } from '../templates/templates.js';
 import { createLegacy } from './legacy/legacy.js';
 import { Audit } from './checks/audit.js';
+import { withAllBadPatterns } from './checks/bad-patterns.js';
 import { RouteCache } from './match/route-cache.js';
 import type { Settings } from './serve/settings.js';
 import { nodeOf } from './tree/node.js';
@@ -85,7 +86,12 @@ export function readSettings(root: object, options: RouterOptions): Settings {
       "pecanRouter: 'extensions' cannot go with 'strict'. Remove it, and let Accept pick the type, or give a method a path such as ':id.json'.",
     );
   const audit = new Audit();
-  const tree = new Tree(root, strict, audit);
+  let tree;
+  try {
+    tree = new Tree(root, strict, audit);
+  } catch (error) {
+    throw withAllBadPatterns(root, error);
+  }
   for (const warning of takeStrayChecks()) audit.warn(warning);
   if (strict) audit.refuseMistakes();
   const templates = new Templates(options);
