@@ -6,6 +6,12 @@ export const isProduction = process.env.NODE_ENV === 'production';
 /** Whether `npm run dev` started the app. */
 export const isDev = process.env.npm_lifecycle_event === 'dev';
 
+export const isTest =
+  !!(process.env.NODE_TEST_CONTEXT || process.env.VITEST) || /\.test\.\w+$/.test(process.argv[1] ?? '');
+
+/** At 'info', each request gets a line. */
+export const logLevel = process.env.LOG_LEVEL ?? (isDev || isTest ? 'warn' : 'info');
+
 export const server = { host: process.env.HOST ?? '127.0.0.1', port: Number(process.env.PORT ?? 8080) };
 
 /** How many proxies stand in front of the app. Express needs this to see the client's address, and HTTPS. */

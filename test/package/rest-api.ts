@@ -68,17 +68,17 @@ export async function tryDocsPage(url) {
     await block.locator('textarea').fill(JSON.stringify(body));
     await block.locator('.execute').click();
     const answer = JSON.parse(await block.locator('.live-responses-table pre code').first().textContent());
-    if (operationId !== 'Tasks_post') await block.locator('.opblock-summary-control').click();
+    if (operationId !== 'postTasks') await block.locator('.opblock-summary-control').click();
     return answer;
   };
   const credentials = { name: 'reader', password: 'a long password' };
-  await call('Accounts_post', credentials);
-  const { token } = await call('Sessions_post', credentials);
+  await call('postAccounts', credentials);
+  const { token } = await call('postSessions', credentials);
   await page.click('.btn.authorize');
   await page.fill('.modal-ux input', token);
   await page.click('.modal-ux .authorize');
   await page.click('.modal-ux .btn-done');
-  expect(await call('Tasks_post', { title: '<b>Shell</b>' })).toMatchObject({
+  expect(await call('postTasks', { title: '<b>Shell</b>' })).toMatchObject({
     title: '<b>Shell</b>',
     done: false,
   });

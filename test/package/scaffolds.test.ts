@@ -1,17 +1,20 @@
-// The projects that `pecan create` makes, on the embedded database and on PostgreSQL. This needs the npm registry.
-import { cpSync, readFileSync, symlinkSync } from 'node:fs';
+// The projects that `pecan create` makes, on PGlite, on PostgreSQL and through PgBouncer. This needs the npm registry.
+import { cpSync, existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { openPage, photograph, startPostgres } from '../services/servers.js';
 import { tempFolder, writeFiles } from '../support/files.js';
+import { eventually } from '../support/http.js';
+import { launchPgBouncer } from '../support/pgbouncer.js';
 import { exec, PECAN, start, startServer, succeed } from '../support/processes.js';
 import { tryDocsPage, tryDocument } from './rest-api.js';
 
 // The projects must not take these tests' runner for their own.
 delete process.env.VITEST;
 
-const NO_WARNING = /warning|express-pecan: /i;
+const PASSED = /pass [45]\n.*fail 0\n/;
+const NO_WARNING = /warning|express-pecan: |"level":[456]0/i;
 
 async function tryForm(url) {
   const page = await openPage({ viewport: { width: 900, height: 620 } });
@@ -31,16 +34,72 @@ async function tryForm(url) {
   await photograph(page, 'scaffold');
 }
 
-/** What both scaffolds share must refuse a test on real data, and explain a migration that goes wrong. */
-async function tryMistakes(project, bin) {
+function copyOf(project) {
   const cwd = tempFolder();
   cpSync(project, cwd, { recursive: true, filter: (path) => !/node_modules|\.pecan/.test(path) });
   symlinkSync(join(project, 'node_modules'), join(cwd, 'node_modules'));
-  writeFiles(cwd, { 'test/stray.test.ts': "import '../model/database.js';" });
+  return cwd;
+}
+
+const FAULTS = `
+import { sql } from 'drizzle-orm';
+import { expose } from 'express-pecan';
+import { db } from '../model/database.js';
+import { Text } from '../model/fields.js';
+
+export const faults = {
+  pdf: expose({ contentType: 'application/pdf' }, () => Promise.reject(new Error('no ink'))),
+  sdk: expose(() => Promise.reject(Object.assign(new Error('bad key'), { statusCode: 401 }))),
+  query: expose(() => db.current().execute(sql\`select \${'secret\\nline'}::int\`)),
+  lines: expose('json', () => Text.max(3).parse('a\\r\\nb')),
+};`;
+
+/** Adds routes that fail, and reads what the client and the log are told. */
+async function tryFaults(project, bin, template) {
+  const cwd = copyOf(project);
+  const root = readFileSync(join(cwd, 'controllers/root.ts'), 'utf8').replace(
+    'class Root {',
+    '$& faults = faults;',
+  );
+  writeFiles(cwd, {
+    'controllers/faults.ts': FAULTS,
+    'controllers/root.ts': `import { faults } from './faults.js';\n${root}`,
+  });
+  const env = { NODE_ENV: 'production', SESSION_SECRET: 'x'.repeat(32) };
+  const { url, output, child } = await startServer(bin, ['serve'], { cwd, env });
+  expect((await fetch(`${url}/ready`)).status).toBe(200);
+  expect(await (await fetch(`${url}/faults/lines`)).json()).toBe('a\nb');
+  for (const path of ['pdf', 'sdk', 'query']) {
+    const { status, headers } = await fetch(`${url}/faults/${path}`);
+    expect([status, /json/.test(headers.get('content-type'))]).toEqual([500, template === 'rest-api']);
+    await eventually(() =>
+      expect(output()).toMatch(new RegExp(`"level":50.*${headers.get('x-request-id')}`)),
+    );
+  }
+  expect(output()).toContain('select $1::int');
+  expect(output()).not.toContain('secret');
+  if (template === 'base') {
+    const body = new FormData();
+    body.set('text', 'ж'.repeat(100_000));
+    expect((await fetch(url, { method: 'POST', body })).status).toBe(413);
+  }
+  process.kill(-child.pid, 'SIGKILL');
+}
+
+/** What both scaffolds share must keep a test from real data, and explain a migration that goes wrong. */
+async function tryMistakes(project, bin) {
+  const cwd = copyOf(project);
+  writeFiles(cwd, {
+    'test/unit.test.ts': "import '../controllers/root.js';",
+    'test/stray.test.ts':
+      "import { reader } from '../model/database.js'; await reader().execute('select 1');",
+  });
+  await succeed('npx', ['tsx', '--test', 'test/unit.test.ts'], { cwd });
   for (const flags of [['--test'], []]) {
     const { stdout, stderr } = await exec('npx', ['tsx', ...flags, 'test/stray.test.ts'], { cwd });
     expect(stdout + stderr).toContain('would use your real data');
   }
+  expect(existsSync(join(cwd, '.pecan'))).toBe(false);
 
   const migration = (sql) => writeFiles(cwd, { 'migrations/0000_start.sql': sql });
   migration('select 1 / 0');
@@ -94,7 +153,7 @@ test.each(Object.keys(TEMPLATES))('pecan create -t %s', { timeout: 600_000 }, as
   // The embedded database. Tests and listings run beside the server, and what needs its data says why it cannot.
   const first = await startServer(bin, ['serve'], { cwd });
   await use(first.url);
-  expect(await npm(['test'])).toMatch(/pass 4\n/);
+  expect(await npm(['test'])).toMatch(PASSED);
   expect(await exec(bin, ['-c', 'pecan.config.ts', 'routes'], { cwd })).toMatchObject({
     code: 0,
     stderr: '',
@@ -114,19 +173,24 @@ test.each(Object.keys(TEMPLATES))('pecan create -t %s', { timeout: 600_000 }, as
 
   // PostgreSQL. The tests leave nothing behind on it.
   const env = { DATABASE_URL: await startPostgres() };
-  expect(await npm(['test'], env)).toMatch(/pass 4\n/);
+  expect(await npm(['test'], env)).toMatch(PASSED);
   const client = new pg.Client(env.DATABASE_URL);
   await client.connect();
   const left = `select datname from pg_database where datname like 'pecan_test%' union select tablename from pg_tables where schemaname = 'public'`;
   expect((await client.query(left).finally(() => client.end())).rows).toEqual([]);
 
+  const bouncer = await launchPgBouncer({ url: env.DATABASE_URL, port: new URL(env.DATABASE_URL).port });
+  onTestFinished(bouncer.remove);
+  expect(await npm(['test'], { DATABASE_URL: bouncer.url })).toMatch(PASSED);
+
+  await tryFaults(cwd, bin, template);
   if (template === 'base') await tryMistakes(cwd, bin);
 
-  // Two built servers start at once on the empty database, and a shell runs beside them.
+  // Two built servers start at once on the empty database, through PgBouncer, and a shell runs beside them.
   await npm(['run', 'build']);
   await npm(['prune', '--omit=dev']);
   const production = {
-    ...env,
+    DATABASE_URL: bouncer.url,
     NODE_ENV: 'production',
     PECAN_CONFIG: 'dist/pecan.config.js',
     PECAN_HISTORY: join(cwd, 'history'),

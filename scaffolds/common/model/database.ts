@@ -5,21 +5,23 @@ import { sql } from 'drizzle-orm';
 import { readMigrationFiles } from 'drizzle-orm/migrator';
 import type { PgDatabase, PgQueryResultHKT } from 'drizzle-orm/pg-core';
 import { transactionsFor } from 'express-pecan';
-import { databaseUrl, stateDir } from '../settings.js';
+import { databaseUrl, isTest, stateDir } from '../settings.js';
 import { needsNoData } from './needs-no-data.js';
 
 interface Database {
-  drizzle: PgDatabase<PgQueryResultHKT>;
+  orm: PgDatabase<PgQueryResultHKT>;
+  open?(): Promise<void>;
   migrate(): Promise<void>;
   close(): Promise<void>;
 }
 
 const migrations = { migrationsFolder: fileURLToPath(new URL('../migrations', import.meta.url)) };
 
-const isTest =
-  process.env.NODE_TEST_CONTEXT || process.env.VITEST || /\.test\.\w+$/.test(process.argv[1] ?? '');
-if (isTest && !(databaseUrl || stateDir).includes('pecan_test_'))
-  throw new Error("This test would use your real data. Make import './app.js' its first import.");
+/** A test that has not imported test/app.ts first may import this file, but its queries fail. */
+const refusal =
+  isTest && !(databaseUrl || stateDir).includes('pecan_test_')
+    ? new Error("This test would use your real data. Make import './app.js' its first import.")
+    : undefined;
 
 async function postgres(url: string): Promise<Database> {
   const { Pool } = await import('pg');
@@ -27,13 +29,13 @@ async function postgres(url: string): Promise<Database> {
   const { migrate } = await import('drizzle-orm/node-postgres/migrator');
   const pool = new Pool({ connectionString: url, connectionTimeoutMillis: 10_000 });
   return {
-    drizzle: drizzle(pool),
+    orm: drizzle(pool),
     close: () => pool.end(),
     async migrate() {
       const client = await pool.connect();
       try {
-        // Servers that start together take turns. The lock ends with this connection.
-        await client.query("select pg_advisory_lock(hashtext('migrations'))");
+        // Servers that start together take turns, behind PgBouncer too. Drizzle's commit ends the lock.
+        await client.query("begin; select pg_advisory_xact_lock(hashtext('migrations'))");
         await migrate(drizzle(client), migrations);
       } finally {
         client.release(true);
@@ -43,26 +45,31 @@ async function postgres(url: string): Promise<Database> {
 }
 
 async function embedded(): Promise<Database> {
-  const { PGlite } = await import('@electric-sql/pglite');
   const { drizzle } = await import('drizzle-orm/pglite');
   const { migrate } = await import('drizzle-orm/pglite/migrator');
-  const { openEmbedded } = await import('./embedded.js');
-  const client = needsNoData ? new PGlite() : await openEmbedded(join(stateDir, 'database'));
+  const { openEmbedded, pglite, refuseQueries } = await import('./embedded.js');
+  if (refusal) refuseQueries(refusal);
   return {
-    drizzle: drizzle(client),
-    close: () => client.close(),
-    migrate: () => migrate(drizzle(client), migrations),
+    orm: drizzle(pglite),
+    open: () => openEmbedded(isTest ? undefined : join(stateDir, 'database')),
+    close: async () => void (pglite.ready && (await pglite.close())),
+    migrate: () => migrate(drizzle(pglite), migrations),
   };
 }
 
-const database = await (databaseUrl ? postgres(databaseUrl) : embedded());
+// Neither kind connects until the config's `setup` calls `openDatabase`.
+const database = await (databaseUrl && !refusal ? postgres(databaseUrl) : embedded());
 
-/** In a method, `db.current()` is the request's transaction. Anywhere else, use `db.run(() => …)`. */
-export const db = transactionsFor.drizzle(database.drizzle);
+/** In a method, `db.current()` is the request's transaction. To write anywhere else, use `db.run(() => …)`. */
+export const db = transactionsFor.drizzle(database.orm);
 
-/** Applies the migrations that this database has not had yet. */
-export async function migrateDatabase(): Promise<void> {
+/** For code that only reads, such as a check. It uses the open transaction, and otherwise begins none. */
+export const reader = () => (db.isOpen ? db.current() : database.orm);
+
+/** Opens the database, and applies the migrations that it has not had yet. */
+export async function openDatabase(): Promise<void> {
   if (needsNoData) return;
+  await database.open?.();
   await database.migrate().catch((error: Error) => {
     // Drizzle's message has the statement, and only its cause has the reason.
     const reason = error.cause instanceof Error ? `${error.cause.message}. ` : '';
@@ -70,7 +77,7 @@ export async function migrateDatabase(): Promise<void> {
   });
 
   // Drizzle goes by dates alone, and would skip these in silence.
-  const applied = await database.drizzle
+  const applied = await database.orm
     .select({ hash: sql<string>`hash` })
     .from(sql`drizzle.__drizzle_migrations`);
   for (const [number, { hash }] of readMigrationFiles(migrations).entries()) {
@@ -81,6 +88,4 @@ export async function migrateDatabase(): Promise<void> {
   }
 }
 
-export async function closeDatabase(): Promise<void> {
-  if (!needsNoData) await database.close();
-}
+export const closeDatabase = () => database.close();

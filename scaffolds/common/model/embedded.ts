@@ -1,19 +1,43 @@
-// Opens PGlite on a folder, safely.
+// PGlite starts as soon as it is made. Here it waits for its files, so that an import opens no database.
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { PGlite } from '@electric-sql/pglite';
+import { MemoryFS, PGlite, type PGliteOptions } from '@electric-sql/pglite';
+import { NodeFS } from '@electric-sql/pglite/nodefs';
 
-export async function openEmbedded(folder: string): Promise<PGlite> {
+type Files = NonNullable<PGliteOptions['fs']>;
+
+let giveFiles: (files: Files | Promise<Files>) => void;
+const files = new Promise<Files>((resolve) => (giveFiles = resolve));
+const get =
+  (_target: Files, name: keyof Files) =>
+  async (...args: unknown[]) =>
+    Reflect.apply((await files)[name], await files, args);
+
+export const pglite = new PGlite({ fs: new Proxy({} as Files, { get }) });
+// Each query throws this error again.
+pglite.waitReady.catch(() => {});
+
+/** Without a folder, the data is in memory. */
+export async function openEmbedded(folder?: string): Promise<void> {
+  if (folder) await prepare(folder);
+  giveFiles(folder ? new NodeFS(folder) : new MemoryFS());
+  await pglite.waitReady;
+}
+
+export function refuseQueries(reason: Error): void {
+  giveFiles(Promise.reject(reason));
+  files.catch(() => {});
+}
+
+async function prepare(folder: string): Promise<void> {
   mkdirSync(dirname(folder), { recursive: true });
   takeLock(`${folder}.pid`);
-  if (!existsSync(folder)) {
-    // A first start that is interrupted must not leave half a database in place.
-    const draft = `${folder}.new`;
-    rmSync(draft, { recursive: true, force: true });
-    await (await PGlite.create(draft)).close();
-    renameSync(draft, folder);
-  }
-  return PGlite.create(folder);
+  if (existsSync(folder)) return;
+  // A first start that is interrupted must not leave half a database in place.
+  const draft = `${folder}.new`;
+  rmSync(draft, { recursive: true, force: true });
+  await (await PGlite.create(draft)).close();
+  renameSync(draft, folder);
 }
 
 function isRunning(pid: number): boolean {

@@ -4,9 +4,10 @@ import { z } from 'zod';
 /** For an `integer` id. */
 export const Id = z.int32().positive();
 
-/** For a `text` column, which cannot hold the character NUL. */
+/** For a `text` column, which cannot hold the character NUL. A browser counts a line break as one character, and sends two. */
 export const Text = z
   .string()
+  .overwrite((text) => text.replaceAll('\r\n', '\n'))
   .trim()
   .refine((text) => !text.includes('\0'), 'Remove the NUL character.');
 

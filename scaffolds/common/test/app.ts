@@ -1,9 +1,9 @@
-// Gives a test file the app, on an empty database of its own. Import this before the app's other files.
+// Gives a test file the app, on a database of its own that each test finds empty. Import this before the app's other files.
 import { randomUUID } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { after } from 'node:test';
+import { after, beforeEach } from 'node:test';
 import { loadTestApp } from 'express-pecan/testing';
 import pg from 'pg';
 
@@ -45,3 +45,13 @@ export const app = await start().catch(async (error) => {
   await removeDatabase();
   throw error;
 });
+
+const { db } = await import('../model/database.js');
+
+/** It also removes any rows that a migration has inserted. Leave such a table out here. */
+const EMPTY_TABLES = `do $$ begin
+  execute (select coalesce('truncate ' || string_agg(quote_ident(tablename), ', ') || ' restart identity', 'select')
+    from pg_tables where schemaname = 'public');
+end $$`;
+export const emptyTables = () => db.run((tx) => tx.execute(EMPTY_TABLES));
+beforeEach(emptyTables);

@@ -2,13 +2,11 @@ import { abort, expose, identity, RestController } from 'express-pecan';
 import { rateLimit } from 'express-rate-limit';
 import { z } from 'zod';
 import { Account, addAccount, Credentials, findByToken, signIn } from '../model/accounts.js';
-import { db } from '../model/database.js';
 
 export const user = identity(
   ({ req }) => {
     const token = /^Bearer +(\S+)$/i.exec(req.get('Authorization') ?? '')?.[1];
-    // A check runs before the request's transaction begins, so it makes one of its own.
-    return token && db.run(() => findByToken(token));
+    return token && findByToken(token);
   },
   { name: 'token', scheme: { type: 'http', scheme: 'bearer' } },
 );

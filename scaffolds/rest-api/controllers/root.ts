@@ -31,6 +31,7 @@ export class Root {
       servers: [{ url: '/' }],
       strict: true,
       problems,
+      operationIds: 'path',
     });
   }
 

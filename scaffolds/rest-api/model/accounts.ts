@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { and, eq, gt, lt } from 'drizzle-orm';
 import { z } from 'zod';
-import { db } from './database.js';
+import { db, reader } from './database.js';
 import { Id, Text } from './fields.js';
 import { checkPassword, hashPassword } from './passwords.js';
 import { accounts, sessions } from './tables.js';
@@ -49,8 +49,7 @@ export async function signIn({ name, password }: Credentials): Promise<string | 
 }
 
 export async function findByToken(token: string): Promise<Account | undefined> {
-  const [account] = await db
-    .current()
+  const [account] = await reader()
     .select({ id: accounts.id, name: accounts.name })
     .from(sessions)
     .innerJoin(accounts, eq(accounts.id, sessions.accountId))

@@ -13,10 +13,6 @@ export const keyStore = {
     db.current().update(requestKeys).set({ record }).where(eq(requestKeys.key, key)),
 };
 
-/** A cron plugin. A client has a week in which to repeat a request. */
-export const forgetOldKeys = {
-  name: 'forget-old-keys',
-  interval: () => '0 * * * *',
-  run: () =>
-    db.run((tx) => tx.delete(requestKeys).where(lt(requestKeys.created, sql`now() - interval '7 days'`))),
-};
+/** A client has a week in which to repeat a request. */
+export const forgetOldKeys = () =>
+  db.run((tx) => tx.delete(requestKeys).where(lt(requestKeys.created, sql`now() - interval '7 days'`)));

@@ -33,10 +33,10 @@ test('a request that is repeated with its key adds one task, until the key is ol
   const ed = await signUp('ed');
   const add = () => ed.post('/tasks').set('Idempotency-Key', 'first').send({ title: 'Pay' }).expect(201);
   const { body: task } = await add();
-  await forgetOldKeys.run();
+  await forgetOldKeys();
   await add().expect(task);
   await db.run((tx) => tx.update(requestKeys).set({ created: new Date(0) }));
-  await forgetOldKeys.run();
+  await forgetOldKeys();
   assert.notEqual((await add()).body.id, task.id);
 });
 
