@@ -37,6 +37,7 @@ export const EXAMPLES = PAGES.filter((page) => !TUTORIAL.includes(page)).flatMap
           'mysql2/promise',
           'better-sqlite3',
           'mongoose',
+          'pino-http',
         ].find((name) => text.includes(`from '${name}'`)),
       });
     } else if (named) examples.at(-1).files[named] = text;
