@@ -1,3 +1,6 @@
+// After a client disconnects, shutdown waits for a plain route's handler only under `hooks()`, and for at most 30 s.
+// Except for a GET, the handler counts as running until it ends its response.
+// An idle keep-alive connection retains its last request, body included, until it closes or serves another.
 import type { ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isUpgraded, serverOf } from '../express/connections.js';

@@ -1,3 +1,5 @@
+// A check survives a Proxy, a spread or `Object.assign` of its controller, unless that object was frozen. `@secure` on
+// a field survives a subclass's new value, even an `unlocked` one.
 import { incompatibleCopy, shared } from '../core/registry.js';
 import type { Context } from '../request/context.js';
 import { carryChecks, checksCarriedBy } from './carried-checks.js';

@@ -1,3 +1,4 @@
+// If an `onReport` listener throws or rejects, both errors are printed.
 import { shared } from './registry.js';
 
 /** Passes a failure to an `onReport` listener, and returns the listener's result so that a rejection is caught. */

@@ -1,4 +1,5 @@
 // Reads what Node's HTTP server keeps on a connection.
+// Without these parts, an alias may be refused, and a shutdown waits for idle connections.
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 

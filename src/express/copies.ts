@@ -1,4 +1,5 @@
 // Makes copies of Express's routers, routes and layers with other contents, so that Express itself runs a part of an app.
+// If copies stop working, an alias fails.
 import { belongTo, type ExpressRoute, type ExpressRouter, type Handler, type Layer } from './layers.js';
 import type { Stack } from './sub-apps.js';
 

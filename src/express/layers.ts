@@ -1,4 +1,5 @@
 // Reads the layers of Express's routers. A layer is what one call of `use` or `route` adds. Versions 4 and 5 are alike.
+// Without these parts, an alias fails with `PECAN_UNSUPPORTED_HOST`.
 import { types } from 'node:util';
 import type { Application, NextFunction, Request, Response } from 'express';
 import { isThenable } from '../core/steps.js';

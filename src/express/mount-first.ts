@@ -1,4 +1,5 @@
 // Puts a middleware at the front of an app, by looking like a sub-app to `app.use`.
+// If that stops working, `errorDocuments` covers only the routes after it.
 import type { Application, ErrorRequestHandler, RequestHandler } from 'express';
 import { isExpress4, routerOf, type ExpressRouter } from './layers.js';
 

@@ -1,4 +1,6 @@
 // Reads and sets what Express and its body parsers keep on a request.
+// Without these parts, a later parser fails, an error keeps its cache headers, or `req.query` is stale after a
+// rewrite.
 import type { IncomingMessage } from 'node:http';
 import type { NextFunction, Request } from 'express';
 

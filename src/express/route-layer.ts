@@ -1,4 +1,7 @@
 // Tracers learn a request's name from the Express layers that it passes, and never read `req.route`.
+// Without a layer's `handleRequest` or `handle_request`, traces lack the name.
+// With only OpenTelemetry's HTTP instrumentation, `tracing()` names a parameter of the mount path only if the router
+// sees it in `req.params`.
 import type { Request, Response } from 'express';
 import { routerOf, scratchRouter, type ExpressRouter, type Handler } from './layers.js';
 

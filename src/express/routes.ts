@@ -1,4 +1,5 @@
 // Reads the handlers of Express's routes, and puts layers of ours around them.
+// Without these parts, an alias fails, and so does a request under `hooks()`.
 import { METHODS } from 'node:http';
 import type { ErrorRequestHandler } from 'express';
 import { shared } from '../core/registry.js';

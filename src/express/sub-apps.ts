@@ -1,4 +1,5 @@
 // Finds the Router or the sub-app that a layer holds.
+// If it cannot, the sub-app runs whole for an alias, or the alias is refused.
 import type { Application, Request, Response } from 'express';
 import {
   handlerOf,

@@ -1,3 +1,6 @@
+// A field can be listed as required and yet be missing from the response. This happens when its value is `undefined`,
+// or when an error's `data` relies on a schema's default. Mark such fields optional.
+// A JSON method's errors appear only as JSON, though a browser gets a page.
 import type { Schema } from '../core/schema.js';
 import { BODY_METHODS, FORM, holdsFields, isJsonType, MULTIPART } from '../request/media-types.js';
 import { titleOf } from '../response/problem.js';

@@ -1,3 +1,9 @@
+// While `after` runs, the response is buffered but looks sent: `headersSent` and `writableEnded` are true. The
+// `finish` event and closing the socket wait for the hook. So do Node's errors for `Trailer` and
+// `strictContentLength`, which then cut the connection. Direct writes to the socket are not buffered.
+// A callback from a shared event emitter runs outside the hook's async context. It can set headers while `after` runs,
+// except `Location` and the headers that describe the body. Those are dropped and reported, unless you bind the
+// callback.
 import { ServerResponse } from 'node:http';
 import { Transform, type Readable } from 'node:stream';
 import type { Response } from 'express';

@@ -1,3 +1,6 @@
+// HEAD runs a stream up to its first chunk, to get the same headers as GET.
+// A `Response` loses its `Content-Encoding` if its first bytes show that `fetch` has decompressed it. That test fails
+// for `.gz` files, so return the fetched `Response` itself, not a copy.
 import { Blob } from 'node:buffer';
 import { Readable, Stream } from 'node:stream';
 import type { ReadableStream } from 'node:stream/web';

@@ -1,3 +1,6 @@
+// In an array of numbers, dates or choices, one blank at either end is dropped, because it may come from a hidden
+// input. The blank stays if dropping it would misalign another array of the same length, as in a table's columns.
+// Arrays of strings keep their blanks.
 import { isObject } from '../core/options.js';
 import type { Schema } from '../core/schema.js';
 import { Branch, kindsAllowedBy, type Kind } from './branch.js';

@@ -1,5 +1,6 @@
 // A client that leaves the queue fails its request's statements. Any client can do that, so it must never end the
 // process, even where the application has a promise that nothing awaits yet, as in `const a = load(), b = load()`.
+// An error that replaces the departure without giving it as `cause` is still an unhandled rejection.
 import { setTimeout } from 'node:timers';
 import { Abandoned, reasonBehind } from '../core/http-errors.js';
 

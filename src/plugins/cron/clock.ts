@@ -1,4 +1,8 @@
 // Repairs a cron plugin's stored window when the system clock has been wrong.
+// If the clock jumps more than a minute ahead and comes back, that is reported. The next window starts where the jump
+// began, and may cover some time twice. On Redis, a retry timed by the wrong clock still waits until that time.
+// A window that ends in the future for no known reason is reported. The plugin waits if the end is within an hour, and
+// otherwise continues from now.
 import type { Window } from '../formats.js';
 import { SKEW_MS } from '../waiting.js';
 

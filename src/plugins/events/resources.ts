@@ -1,3 +1,5 @@
+// In a declared path, each name is a resource, and the parameters after it are its ids. A method whose own `path`
+// contains a name gets no snapshots.
 import { unescape } from 'node:querystring';
 import type { RequestState } from '../../request/context.js';
 import type { Match } from '../../router/match/outcome.js';

@@ -1,4 +1,9 @@
 // Makes sense of what `_lookup` or `_route` returned.
+// If a lookup returns a controller that is also in the tree, the `__use__` lists on its usual path run. So do that
+// path's checks, unless the request has already met a check.
+// A method that `_route` returns must be exposed, on the same controller or on exactly one child. Returning the same
+// controller and segments is like returning nothing.
+// `describe` follows a recursive `_lookup` only once.
 import { isOfSecuredObject } from '../../controllers/carried-checks.js';
 import { metadataOn, type AnyFunction } from '../../controllers/metadata.js';
 import { PecanError } from '../../core/errors.js';

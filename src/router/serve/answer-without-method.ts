@@ -1,3 +1,4 @@
+// `checkPermissions` does not run for the redirect that adds a slash to its controller's `index`.
 import type { Request, Response } from 'express';
 import { PecanError } from '../../core/errors.js';
 import { httpError } from '../../core/http-errors.js';

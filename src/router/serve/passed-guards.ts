@@ -1,6 +1,8 @@
 // Decides whether a guard that has passed must run again. A guard normally runs once per request, since a rate limiter
 // counts and a check may use up a token. But a guard ahead of `_lookup` or `_route` runs before the whole route is
 // known.
+// A check normally runs once per request. If `_lookup` or `_route` returns the same controller several times, as for
+// nested folders, its check runs for each record.
 import { isDeepStrictEqual } from 'node:util';
 import type { Request } from 'express';
 import type { RequestState } from '../../request/context.js';

@@ -1,3 +1,5 @@
+// After such a failure, a method that responds through `res` may do so before your error handler does. The method's
+// response is then sent, unless it reports success for a write that was rolled back.
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Middleware } from '../../controllers/middlewares.js';
 import { isErrorToExpress } from '../../core/errors.js';

@@ -1,4 +1,10 @@
 // Finds and edits the form controls in an HTML page, so that a failed form can be refilled.
+// On a page with several forms, `fillForm` picks the one whose fields, hidden values, button and `action` best match
+// the request.
+// The page must be `text/html`, as a string or UTF-8 bytes. Streams, files, a `Response` and the contents of
+// `template` elements are sent unchanged.
+// `express.urlencoded({ extended: true })` renumbers names like `lines[7]`, so the router cannot match those rows to
+// their fields.
 import escapeHtml from 'escape-html';
 import type { DefaultTreeAdapterTypes as Tree } from 'parse5';
 

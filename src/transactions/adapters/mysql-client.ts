@@ -1,4 +1,7 @@
 // Makes a `LazyConnection` look like a mysql2 connection, in its callback form and in its promise form.
+// If a client disconnects from a Kysely stream, the connection is released only after the last row.
+// Knex's `timeout` includes the first statement's wait for a connection, but cannot cancel that wait. Let the error
+// fail the request.
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { mysql } from '../dialects/mysql.js';

@@ -1,4 +1,8 @@
 // SQLite has one writer at a time. Writes take turns on one connection, and each read has a connection to itself.
+// better-sqlite3's `transaction` is a savepoint, and cannot span an `await`. Catch its error inside a `run`, not
+// around the `run`.
+// With only one connection, a stream of rows blocks all requests until its client has read it. A `run` between its
+// rows is refused.
 import { sqlite } from '../dialects/sqlite.js';
 import type { Begun, Driver, DriverHost } from '../driver.js';
 import { overError, rolledBackError } from '../errors.js';
