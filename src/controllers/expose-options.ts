@@ -86,7 +86,7 @@ export const anHttpMethod: Rule = [
 const aFalse: Rule = ['false', (value) => value === false];
 
 const anArgument: Rule = [
-  'a name or { name: schema }, with a Standard Schema, as of Zod 3.24 or Joi 18 and later',
+  'a name or { name: schema }, with a Standard Schema, as of Zod 3.24 or later, or Joi 18 or later',
   (value) =>
     aString[1](value) ||
     (isObject(value) && Object.keys(value).length === 1 && Object.values(value).every(isSchema)),

@@ -33,4 +33,4 @@ export function isSchema(value: unknown): value is Schema {
   return typeof (value as Partial<Schema> | null | undefined)?.['~standard']?.validate === 'function';
 }
 
-export const aSchema: Rule = ['a Standard Schema, as of Zod 3.24 or Joi 18 and later', isSchema];
+export const aSchema: Rule = ['a Standard Schema, as of Zod 3.24 or later, or Joi 18 or later', isSchema];

@@ -212,7 +212,8 @@ describe.each(NAMES)('%s', (name) => {
 
   test("a stream's runs are stored, and a write that streams a long cursor is refused before its first byte", async () => {
     const { db, entries, using, insert } = open(name);
-    await seed(...Array.from({ length: 300 }, (_, id) => 100 + id));
+    const ids = Array.from({ length: 300 }, (_, id) => 100 + id);
+    await seed(...ids);
     const app = await serve(db, {
       async *progress() {
         for (const id of [1, 2]) {
@@ -222,11 +223,13 @@ describe.each(NAMES)('%s', (name) => {
       },
       async *list() {
         if (context().req.method === 'POST') await insert(3);
-        for await (const _entry of entries.find({ _id: { $gte: 100 } }, using())) yield 'x'.repeat(1000);
+        for await (const entry of entries.find({ _id: { $gte: 100 } }, using()))
+          yield String(entry._id).padEnd(1000);
       },
     });
     await app.post('/progress').expect(200, 'nextnext');
-    await app.get('/list').expect(200, 'x'.repeat(300_000));
+    const { text } = await app.get('/list').expect(200);
+    expect(text.trim().split(/ +/).map(Number)).toEqual(ids);
     await app.post('/list').expect(500);
     expect((await stored()).filter((id) => id < 100)).toEqual([1, 2]);
     await noneIsOpen();

@@ -42,9 +42,12 @@ test('every link leads to a file that is installed, and the index lists every pa
       expect(existsSync(target), `${page}: ${target}`).toBe(true);
       expect(installed, `${page}: ${target}`).toContain(target.split('/')[0]);
       if (heading)
-        expect(readPage(target).toLowerCase().replace(/[`()]/g, '').replaceAll(' ', '-')).toContain(
-          `#-${heading}\n`,
-        );
+        expect(
+          readPage(target)
+            .toLowerCase()
+            .replace(/[`().]/g, '')
+            .replaceAll(' ', '-'),
+        ).toContain(`#-${heading}\n`);
     }
   }
   for (const page of PAGES.filter((name) => !name.endsWith('README.md')))

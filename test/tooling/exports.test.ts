@@ -19,7 +19,7 @@ const APART = {
   app: 'conf defineConfig isShuttingDown loadConfig makeApp',
   testing: 'loadTestApp recordEvents rendered testEvent withContext',
   tracing: 'tracing',
-  plugins: 'CronPlugin EventWorker PreferencesPlugin emit startPlugins',
+  plugins: 'CronPlugin EventWorker PreferencesPlugin defineCron defineWorker emit startPlugins',
 };
 const ROOT_NAMES = [...new Set(`${Object.values(SUBPATHS).join(' ')} createServer signature`.split(' '))]
   .sort()
