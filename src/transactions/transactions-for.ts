@@ -4,7 +4,8 @@ import { aBoolean, checkOptions, checkValue, type Rule } from '../core/options.j
 import { drizzleDriver } from './adapters/drizzle.js';
 import { knexDriver } from './adapters/knex.js';
 import { kyselyDriver } from './adapters/kysely.js';
-import { joinMongooseModels, mongodbDriver, mongooseDriver } from './adapters/mongo.js';
+import { mongodbDriver, mongooseDriver } from './adapters/mongo.js';
+import { joinMongooseModels } from './adapters/mongoose-models.js';
 import { mysql2Driver, mysql2Reads } from './adapters/mysql2.js';
 import { pgDriver } from './adapters/pg.js';
 import { pgliteDriver } from './adapters/pglite.js';

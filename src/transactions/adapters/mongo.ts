@@ -1,4 +1,3 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { PecanError } from '../../core/errors.js';
 import { within } from '../../core/within.js';
 import type { Driver } from '../driver.js';
@@ -13,7 +12,6 @@ interface Client {
 }
 
 interface Connection extends Client {
-  base: { transactionAsyncLocalStorage?: AsyncLocalStorage<{ session: unknown } | undefined> };
   models: Record<string, { init(): Promise<unknown> }>;
 }
 
@@ -31,23 +29,6 @@ export function mongooseDriver(db: unknown): Driver<Session> {
   const waitForIndexes = (): Promise<unknown> =>
     within(INDEX_WAIT_MS, Promise.allSettled(Object.values(connection.models).map((model) => model.init())));
   return driverOf('mongoose', connection, waitForIndexes);
-}
-
-/** Has the models use the session that `find` gives, unless they are inside a `connection.transaction` of their own. */
-export function joinMongooseModels(db: unknown, find: () => unknown): void {
-  const storage = (db as Connection).base.transactionAsyncLocalStorage;
-  if (!(storage instanceof AsyncLocalStorage))
-    throw refusal(
-      'mongoose',
-      'the setting with which models join a transaction',
-      "Call mongoose.set('transactionAsyncLocalStorage', true) first.",
-    );
-  const getStore = storage.getStore.bind(storage);
-  storage.getStore = () => {
-    const own = getStore();
-    const session = own ? undefined : find();
-    return session ? { session } : own;
-  };
 }
 
 function driverOf(name: 'mongodb' | 'mongoose', client: Client, prepare: () => unknown): Driver<Session> {
