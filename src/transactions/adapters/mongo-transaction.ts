@@ -11,6 +11,7 @@ const OPTIONS = { readPreference: 'primary', writeConcern: { w: 'majority' } };
 const READS = ['find', 'aggregate', 'count', 'distinct', 'getMore', 'killCursors'];
 const NO_SUCH_TRANSACTION = 251;
 const REPEAT_COMMIT_MS = 10_000;
+const NOTHING_SENT = Promise.resolve();
 
 type DriverError = Error & { code?: unknown; hasErrorLabel?(label: string): boolean };
 type Reply = { id?: { isZero?(): boolean } } | undefined;
@@ -23,7 +24,7 @@ export class MongoTransaction implements Begun<Session> {
   readonly #cursors: (() => void)[] = [];
   #phase: 'open' | 'committing' | 'committed' | 'rolled back' = 'open';
   /** It resolves when all that has been sent so far is answered. */
-  #last: Promise<unknown> = Promise.resolve();
+  #last: Promise<unknown> = NOTHING_SENT;
 
   constructor(
     readonly handle: Session,
@@ -38,10 +39,13 @@ export class MongoTransaction implements Begun<Session> {
   }
 
   async commit(): Promise<void> {
+    const isEmpty = this.#last === NOTHING_SENT;
     const committing = this.#inTurn(() => this.#commit());
     const last = this.#last;
     this.#phase = 'committing';
     await committing;
+    // An empty commit needs no round trip, so a model that has just taken the session has yet to send its command.
+    if (isEmpty && this.queuesBehindCommit) await turn();
     // A document keeps the session that loaded it until that has ended, so it ends ahead of the actions if it can.
     if (this.#last === last) await this.handle.endSession();
     else void this.#endWhenIdle();
