@@ -103,6 +103,31 @@ test('each try finds the session, res.locals and the sets in its arguments as th
     .expect(200, ['tea', 1, 1, true]);
 });
 
+test.each([
+  [2, 204, { cart: ['tea', 'milk'], name: 'ann' }],
+  [Infinity, 503, {}],
+])('a session that a failed try replaced is put back (%d conflicts)', async (count, status, kept) => {
+  const { db } = memoryDatabase({ beforeCommit: conflicts(count) });
+  const sessions = session({ secret: 'secret', resave: false, saveUninitialized: false });
+  let req;
+  function fillCart(request, _res, next) {
+    req = request;
+    req.session.cart = ['tea'];
+    next();
+  }
+  async function signIn() {
+    const { cart } = req.session;
+    if (req.user) abort(409);
+    await new Promise((resolve) => req.session.regenerate(resolve));
+    Object.assign(req.session, { cart: [...cart, 'milk'], name: 'ann' });
+    req.user = 'ann';
+  }
+  const method = retried(signIn, {}, { timeout: count === 2 ? 10_000 : 100 });
+  await (await serve([db], { signIn: method }, sessions, fillCart)).post('/signIn').expect(status);
+  expect({ cart: req.session.cart, name: req.session.name }).toEqual({ cart: ['tea'], ...kept });
+  expect(req.sessionID).toBe(req.session.id);
+});
+
 test('slow losers come back one at a time, so that they cannot deadlock again', async () => {
   const { db } = memoryDatabase();
   let [running, most] = [0, 0];

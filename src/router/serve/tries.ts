@@ -93,13 +93,17 @@ function hasWritten(state: RequestState): boolean {
 function keepRequest(state: RequestState): () => void {
   const restoreHead = keepHead(state.res);
   const input = copyData<[unknown[], unknown]>([state.args, state.req.body]);
-  const { session } = state.req as { session?: object };
+  const req = state.req as { session?: object; sessionID?: string; user?: unknown };
+  const { session, sessionID, user } = req;
   const [sessionData, locals] = [copyData({ ...session }), { ...state.res.locals }];
   const [template, error] = [templateOverride.get(state), state.error];
   return () => {
     restoreHead();
     [state.args, state.req.body] = copyData(input);
     if (session) refill(session, copyData(sessionData));
+    // Signing in or out replaces these.
+    if (req.session !== session) Object.assign(req, { session, sessionID });
+    if (req.user !== user) req.user = user;
     refill(state.res.locals, locals);
     templateOverride.set(state, template);
     state.error = error;
