@@ -192,6 +192,8 @@ type Carrier = Request & { [STATE]?: RequestState | null };
 /** The value in `storage` while a request is served: its state, or an object that belongs to it, such as its gate. */
 export interface Scope {
   readonly state: RequestState;
+  /** Whether it is that of a method which a conflict will have run again. */
+  readonly isTry?: boolean;
   /** Whether it is that of a try which was rolled back, so that its events must not be published. */
   isUndone?: boolean;
 }

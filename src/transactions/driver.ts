@@ -23,6 +23,7 @@ export interface DriverHost extends Pick<Terms, 'write' | 'isolation'> {
   readonly isConnected: boolean;
   readonly hasOnBegin: boolean;
   readonly isInOnBegin: boolean;
+  readonly isTry: boolean;
   termsWhile(isWanted: () => boolean): Terms;
   connect<C>(acquire: () => PromiseLike<C>, giveBack: (connection: C) => unknown): Promise<C>;
   disconnectBy(close: () => void): void;

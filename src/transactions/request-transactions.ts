@@ -2,7 +2,7 @@ import { matchedMetadata } from '../controllers/matched-metadata.js';
 import { ClientLeft } from '../core/http-errors.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
 import { continueIn } from '../hooks/hook-run.js';
-import type { RequestState, Scope } from '../request/context.js';
+import { storage, type RequestState, type Scope } from '../request/context.js';
 import { ownSlot } from '../request/slot.js';
 import { gateOf } from '../response/gate.js';
 import type { Database } from './database.js';
@@ -86,6 +86,7 @@ export class RequestTransactions<Handle> {
       isolation: matchedMetadata.get(state)?.transactional?.isolation,
       outlivesCommit: !this.database.beginsAtMethod,
       owner: 'request',
+      isTry: storage.getStore()?.isTry,
     });
     this.#transactions.set(state, transaction);
     const starting = transaction.start();

@@ -126,7 +126,7 @@ async function runAlone<Handle, Result>(
   const signal = ownScope()?.signal?.aborted ? undefined : ownScope()?.signal;
   const backoff = retry ? new Backoff() : undefined;
   for (;;) {
-    const transaction = new Transaction(database, kind);
+    const transaction = new Transaction(database, retry ? { ...kind, isTry: true } : kind);
     const own: Run<Handle> = { kind: 'own', transaction, outer: currentRun(database) };
     try {
       const running = runOnce(own, work, signal);

@@ -63,6 +63,8 @@ export interface TransactionKind {
   mayTakeSpare?: boolean;
   /** A request's transaction and a check's run are of no use without their client. Any other run goes on. */
   owner?: 'request' | 'check' | 'run';
+  /** Whether a conflict will have its work run again. */
+  isTry?: boolean;
 }
 
 const connectedIn = slot<Transaction<unknown>[]>('connected transactions');
@@ -127,6 +129,10 @@ export class Transaction<Handle> implements DriverHost, Claimant {
 
   get isStub(): boolean {
     return this.#isStub;
+  }
+
+  get isTry(): boolean {
+    return !!this.#kind.isTry;
   }
 
   /** Whether it has started, and neither a commit nor a rollback has been sent. */

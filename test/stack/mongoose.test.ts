@@ -101,6 +101,61 @@ describe.each(Object.keys(MONGOOSES))('%s', (name) => {
     expect(await stored()).toEqual(ids);
   });
 
+  test('a write that is not awaited is stored, though the transaction has had no command', async () => {
+    const { db, insert } = open(name);
+    const tried = signal();
+    function track() {
+      insert(1).then(tried.fire, tried.fire);
+      return 'ok';
+    }
+    await (await serve(db, { track })).post('/track').expect(200);
+    expect(await tried).toBeUndefined();
+    expect(await stored()).toEqual([1]);
+  });
+
+  test('work that may be repeated cannot save a document that it did not load', async () => {
+    const { db, entries, insert } = open(name, { retry: true });
+    await insert(1);
+    async function loadUser(req, _res, next) {
+      req.user = await entries.findById(1);
+      next();
+    }
+    const pay = () => context().req.user.set({ count: 7 }).save().then(String);
+    const app = await serve(db, { pay }, { first: [loadUser] });
+    await app.post('/pay').expect(500);
+    const user = (await entries.findById(1)).set({ count: 8 });
+    await expect(db.run(() => user.save())).rejects.toThrow('Load it there');
+    expect(await documents()).toEqual([{ _id: 1, __v: 0 }]);
+
+    await db.run(() => user.save(), { retry: false });
+    expect((await documents())[0].count).toBe(8);
+    await app.post('/plain/pay').expect(200);
+    expect((await documents())[0].count).toBe(7);
+  });
+
+  test('work that may be repeated saves each document that it loaded or made', async () => {
+    const { db, entries, insert } = open(name, { retry: true });
+    await Promise.all([1, 2, 3, 4].map((id) => insert(id)));
+    const Link = entries.db.model('Link', new entries.base.Schema({ to: { type: Number, ref: 'Entry' } }));
+    async function saveAll() {
+      await Link.create({ to: 4 });
+      const own = [
+        await entries.findById(1),
+        await entries.findByIdAndUpdate(2, { count: 0 }),
+        ...(await Array.fromAsync(entries.find({ _id: 3 }).cursor())),
+        (await Link.findOne().populate('to')).to,
+        await entries.create({ _id: 5 }),
+        await new entries({ _id: 6 }).save(),
+        ...(await entries.insertMany([{ _id: 7 }])),
+        entries.hydrate(await entries.findById(7).lean()),
+      ];
+      for (const one of own) await one.set({ count: 9 }).save();
+      return 'ok';
+    }
+    await (await serve(db, { saveAll })).post('/saveAll').expect(200);
+    expect((await documents()).map(({ count }) => count)).toEqual(Array(7).fill(9));
+  });
+
   test('a cursor that is opened after a rollback fails with an error', async () => {
     const { db, entries } = open(name);
     const [answered, tried] = [signal(), signal()];

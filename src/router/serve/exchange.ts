@@ -224,7 +224,7 @@ export class Exchange implements Interruptible {
 
   /** Gives a try a scope of its own, which its `before` hooks and its method share. */
   beginTry(): Scope {
-    return (this.#methodScope = { state: this.state });
+    return (this.#methodScope = { state: this.state, isTry: true });
   }
 
   /** Returns the method's scope, and has the next method get a new one. */

@@ -3,6 +3,7 @@ import { within } from '../../core/within.js';
 import type { Driver } from '../driver.js';
 import { checkServer, isChecked, type Session } from './mongo-commands.js';
 import { MongoTransaction } from './mongo-transaction.js';
+import { TRIED_AT } from './mongoose-models.js';
 import { refusal } from './refusal.js';
 
 const INDEX_WAIT_MS = 5000;
@@ -50,6 +51,7 @@ function driverOf(name: 'mongodb' | 'mongoose', client: Client, prepare: () => u
           await prepare();
           await checkServer(name, session);
         }
+        if (host.isTry) Object.assign(session, { [TRIED_AT]: performance.now() });
         const transaction = new MongoTransaction(session, host, name === 'mongoose');
         return Object.assign(transaction, { isolate: refuseIsolation });
       } catch (error) {
