@@ -1,6 +1,6 @@
 // What all back ends promise of `emit` outside requests, and of the settings of `defineWorker` and `defineCron`.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { abort, expose } from 'express-pecan';
+import { abort, expose, redirect } from 'express-pecan';
 import { defineCron, defineWorker, emit } from 'express-pecan/plugins';
 import { expect, onTestFinished, test } from 'vitest';
 import { Runtime } from '../../src/plugins/runtime.js';
@@ -54,6 +54,20 @@ export function settingsContract(fresh) {
     await db.run(() => emit('last'));
     await eventually(() => expect(namesOf(worker)).toEqual(['refused', 'last']));
     expect(worker.events[0]).toMatchObject({ method: 'POST', path: '/save' });
+  });
+
+  test.each([
+    ['a 307', 307, () => emit('saved') ?? redirect('/next', { status: 307 })],
+    ['a 308', 308, () => emit('saved') ?? redirect('/next', { status: 308 })],
+    ['a run that is not awaited', 204, (db) => void db.run(() => sleep(20).then(() => emit('saved')))],
+  ])('what a committed request emits is published, with %s', async (_kind, status, work) => {
+    const { store, db } = open();
+    const seen = [];
+    const worker = defineWorker({ name: 'w', events: ['saved'], handle: ({ path }) => seen.push(path) });
+    const { hook } = await started({ ...store, plugins: [worker] });
+    const save = expose({ methods: ['POST'] }, () => work(db));
+    await (await listen(appOf(routerOf({ save }, { hooks: [db, hook] })))).post('/save').expect(status);
+    await eventually(() => expect(seen).toEqual(['/save']));
   });
 
   test("a worker's events keep the request's id, and a call that fails publishes only what its runs committed", async () => {

@@ -8,11 +8,12 @@ import type { PecanEvent } from '../plugin.js';
 
 /** The outbox, pg-boss or the application's own `publish`. */
 export interface Destination {
-  /** Resolves once the events are safe, or will be with the commit of `transaction`, which must be one that it `joins`. */
+  /** Resolves once the events are safe, or will be with the commit of `transaction`, which must be one that `join` returned. */
   publish(events: PecanEvent[], transaction?: Transaction<unknown>): unknown;
   /** If true, `publish` is always called before the commit, and its failure fails the work. */
   isInTransaction?: boolean;
-  joins?(transaction: Transaction<unknown>): boolean;
+  /** Returns the one of these transactions in which it can publish. */
+  join?(open: Transaction<unknown>[]): Transaction<unknown> | undefined;
 }
 
 /** The arguments of one call of `emit`. */
@@ -76,7 +77,7 @@ export function publishWith(transaction: Transaction<unknown>, publishers: Publi
     unpublished.delete(transaction);
     for (const { destination, describe } of publishers) {
       const events = eventsOf(await describe(), emitted);
-      if (destination.isInTransaction || destination.joins?.(transaction))
+      if (destination.isInTransaction || destination.join?.([transaction]))
         await destination.publish(events, transaction);
       else
         transaction.afterCommit(() =>

@@ -6,7 +6,7 @@ import { existingHookRun } from '../../hooks/hook-run.js';
 import { storage, type RequestState, type Scope } from '../../request/context.js';
 import { slot } from '../../request/slot.js';
 import { existingGate } from '../../response/gate.js';
-import { ownScope } from '../../transactions/own-scope.js';
+import { ownScope, type Run } from '../../transactions/own-scope.js';
 import type { Transaction } from '../../transactions/transaction.js';
 import { calls, defaultDestinations, emptyFields, publishWith } from './destination.js';
 import type { Emitted, Publisher } from './destination.js';
@@ -38,7 +38,8 @@ export function emit<Name extends EventName>(
   ]);
   const scope = storage.getStore();
   const one = { name, data: jsonCopy(scope?.state, data) };
-  const transaction = ownScope()?.ownTransaction;
+  const transaction =
+    ownScope()?.ownTransaction ?? (scope && hasAnswered(scope.state) ? joinedWrite() : undefined);
   const isHeard = transaction
     ? emitInRun(transaction, one)
     : scope
@@ -52,6 +53,16 @@ export function emit<Name extends EventName>(
     code: 'PECAN_NO_EFFECT',
     message: `The event ${quote(name)} goes nowhere. Set notifications.enable, or attach the hook of startPlugins, or in a test that of recordEvents.`,
   });
+}
+
+function hasAnswered(state: RequestState): boolean {
+  return state.res.headersSent || !!existingGate(state)?.hasBegun;
+}
+
+/** The commit waits for a run that was not awaited, though the response has begun. */
+function joinedWrite(): Transaction<unknown> | undefined {
+  const runs = [...(ownScope()?.transactions.values() ?? [])] as Partial<Run>[];
+  return runs.findLast(({ transaction }) => transaction?.write && transaction.isOpen)?.transaction;
 }
 
 function publishersOf(state: RequestState | undefined): Publisher[] {
@@ -71,8 +82,7 @@ function emitInRun(transaction: Transaction<unknown>, one: Emitted): boolean {
 
 function emitInRequest(scope: Scope, one: Emitted): boolean {
   const { state } = scope;
-  if (state.res.headersSent || existingGate(state)?.hasBegun)
-    throw noContext('after the response had begun. Call it before you answer');
+  if (hasAnswered(state)) throw noContext('after the response had begun. Call it before you answer');
   emitted.set(state, emitted.get(state) ?? []).push({ ...one, scope });
   return !!existingHookRun(state)?.all.some((hook) => PUBLISHES in hook);
 }

@@ -19,6 +19,8 @@ import { jsonCopy } from './json-copy.js';
 import { subjectOf, type Subject } from './resources.js';
 
 const WRITES = ['POST', 'PUT', 'PATCH', 'DELETE'];
+/** These ask the client to make the request again elsewhere, so they make no automatic event. */
+const ASKS_AGAIN = [307, 308];
 
 interface Write {
   method: string;
@@ -50,15 +52,7 @@ function snapshot(state: RequestState, ids: string[] | undefined): Promise<unkno
 }
 
 function succeeded(state: RequestState): boolean {
-  const { statusCode } = state.res;
-  // 307 and 308 ask the client to make the request again elsewhere.
-  return (
-    statusCode < 400 &&
-    statusCode !== 307 &&
-    statusCode !== 308 &&
-    state.error === undefined &&
-    !hadNoEffect(state)
-  );
+  return state.res.statusCode < 400 && state.error === undefined && !hadNoEffect(state);
 }
 
 /** Makes an event of each write that a method or a route carried out and that was not rolled back, and publishes those of `emit` with it. */
@@ -100,10 +94,11 @@ export class EventHook implements Hook {
     const write = this.#writes.get(state);
     const own = emitted.get(state)?.filter(({ scope }) => !scope.isUndone) ?? [];
     const destination = this.#destination;
-    if (!destination || !(write ?? own.length) || !succeeded(state)) return undefined;
-    const transaction = ledgerOf(state).open.find((open) => open.isOpen && destination.joins?.(open));
-    return this.#describe(state, write, !!write).then(async (fields) => {
-      const events = [...(write ? [fields] : []), ...eventsOf(fields, own)];
+    const isWrite = !!write && !ASKS_AGAIN.includes(state.res.statusCode);
+    if (!destination || !(isWrite || own.length) || !succeeded(state)) return undefined;
+    const transaction = destination.join?.(ledgerOf(state).open.filter(({ isOpen }) => isOpen));
+    return this.#describe(state, write, isWrite).then(async (fields) => {
+      const events = [...(isWrite ? [fields] : []), ...eventsOf(fields, own)];
       if (transaction ?? destination.isInTransaction) await destination.publish(events, transaction);
       else
         for (const event of events)

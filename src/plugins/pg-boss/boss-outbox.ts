@@ -1,4 +1,5 @@
 import { PecanError } from '../../core/errors.js';
+import { warn } from '../../core/warnings.js';
 import { TRANSACTIONS, type TransactionsHolder } from '../../transactions/request-retry.js';
 import type { Transaction } from '../../transactions/transaction.js';
 import type { Backlog, EventStore } from '../backend.js';
@@ -15,6 +16,7 @@ export class BossOutbox implements EventStore {
   /** It is read ahead of time, since a read in a serializable transaction would make that conflict with others. */
   #workers = new Map<string, number>();
   #reader: Poller | undefined;
+  #hasWarned = false;
 
   constructor(
     db: unknown,
@@ -30,8 +32,17 @@ export class BossOutbox implements EventStore {
     this.#database = database;
   }
 
-  joins(transaction: Transaction<unknown>): boolean {
-    return transaction.database === this.#database && !transaction.isStub;
+  join(open: Transaction<unknown>[]): Transaction<unknown> | undefined {
+    const real = open.filter(({ isStub }) => !isStub);
+    const own = real.find(({ database }) => database === this.#database);
+    if (own || this.#hasWarned || !real.some(({ database }) => database.driver.isPostgres)) return own;
+    this.#hasWarned = true;
+    warn({
+      code: 'PECAN_NO_EFFECT',
+      message:
+        "An event's transaction is not that of pgBoss's 'db', so a crash after the commit can lose the event. Give pgBoss the hook that the writes go through.",
+    });
+    return undefined;
   }
 
   async publish(events: PecanEvent[], transaction?: Transaction<unknown>): Promise<void> {
