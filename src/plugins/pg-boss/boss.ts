@@ -74,7 +74,8 @@ export class Boss {
       );
     const boss = new Boss(given as PgBoss);
     // An error that nobody listens for would end the process when PostgreSQL restarts.
-    if (boss.client.listenerCount('error') === 0) boss.client.on('error', boss.onError);
+    if (boss.client.listenerCount('error') === 0)
+      boss.client.on('error', (error) => boss.onError(withoutClient(error)));
     await boss.client.start();
     return boss;
   }
@@ -127,4 +128,10 @@ export class Boss {
   #wakeAll(): void {
     for (const queue of new Set(this.#loops.map((loop) => loop.queue))) this.wake(queue);
   }
+}
+
+/** pg puts its whole client in the error of an idle connection, which would fill the log. */
+function withoutClient(error: unknown): unknown {
+  Reflect.deleteProperty(Object(error) as object, 'client');
+  return error;
 }
