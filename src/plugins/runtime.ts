@@ -140,10 +140,10 @@ export class Runtime {
     for (const schedule of this.schedules) {
       const ask = this.#serve(schedule);
       const onError = throttledReporter(`the cron plugin '${schedule.name}' cannot be run`);
-      const watch = (work: Promise<void>): void =>
-        void work.catch((error: unknown) => this.#drained ?? onError(error));
-      schedule.start((tick) => watch(ask(tick)));
-      watch(schedule.catchUp(this.backend.windows, ask));
+      const insist = (work: () => Promise<void>): void =>
+        void schedule.insist(work, (error) => this.#drained ?? onError(error));
+      schedule.start((tick) => insist(() => ask(tick)));
+      insist(() => schedule.catchUp(this.backend.windows, ask));
     }
   }
 

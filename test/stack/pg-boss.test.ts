@@ -1,8 +1,8 @@
 // pg-boss 12 needs Node 22.12, so this runs with the databases, on Node 24.
 import { join } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
-import { abort, TransactionHook, transactionsFor } from 'express-pecan';
-import { defineWorker, emit, startPlugins } from 'express-pecan/plugins';
+import { abort, onReport, TransactionHook, transactionsFor } from 'express-pecan';
+import { defineCron, defineWorker, emit, startPlugins } from 'express-pecan/plugins';
 import pg from 'pg';
 import { fromPglite, PgBoss } from 'pg-boss';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -10,7 +10,7 @@ import { backendContract, everySecond, recorder, started, writer } from '../plug
 import { settingsContract } from '../plugins/settings-contract.js';
 import { startRedis } from '../services/servers.js';
 import { ROOT, tempFolder } from '../support/files.js';
-import { captureWarnings, eventually } from '../support/http.js';
+import { captureReports, captureWarnings, eventually, signal } from '../support/http.js';
 import {
   ask,
   HUNDRED,
@@ -104,6 +104,41 @@ test('a write whose event cannot be inserted is not stored', async () => {
   await app.post('/save').expect(500);
   await expect(db.run(() => insert(2).then(() => emit('saved')))).rejects.toThrow('check constraint');
   expect(await stored()).toEqual([]);
+});
+
+test("a write through another hook than pgBoss's is warned of, once", async () => {
+  const [{ db, insert }, warnings, worker] = [await openDatabase('pg'), captureWarnings(), recorder()];
+  const { hook } = await started({ ...fresh(), plugins: [worker] });
+  const app = await serve(db, { save: () => insert(1).then(() => 'ok') }, { more: [hook] });
+  await app.post('/save').expect(200);
+  expect(warnings).toEqual([expect.stringContaining("not that of pgBoss's 'db'")]);
+  await db.run(() => emit('saved'));
+  await eventually(() => expect(worker.events).toHaveLength(2));
+  expect(warnings).toHaveLength(1);
+});
+
+test('a tick that PostgreSQL refused is asked for again, if the plugin has attempts', async () => {
+  const reports = captureReports();
+  const due = new Date(Date.now() + 3000);
+  const interval = `${due.getSeconds()} ${due.getMinutes()} * * * *`;
+  const ran = signal();
+  const store = fresh();
+  await store.pgBoss.boss.start();
+  await ask(`alter table boss${schemas}.job add constraint down check (name not like '%cron%')`);
+  await started({ ...store, plugins: [defineCron({ name: 'bill', interval, attempts: 2, run: ran.fire })] });
+  await eventually(() => expect(reports.join()).toContain('cannot be run'));
+  await ask(`alter table boss${schemas}.job drop constraint down`);
+  expect(await ran).toEqual(new Date(0));
+});
+
+test("the report of a lost connection leaves out pg's client", async () => {
+  const errors = [];
+  onTestFinished(onReport((error) => errors.push(error)));
+  const boss = newBoss({ connectionString: server.url, schema: `boss${++schemas}`, application_name: 'cut' });
+  await started({ pgBoss: { boss, db: (await openDatabase('pg')).db }, plugins: [recorder()] });
+  await ask("select pg_terminate_backend(pid) from pg_stat_activity where application_name = 'cut'");
+  await eventually(() => expect(errors.length).toBeGreaterThan(0));
+  expect(errors.filter((error) => error.client)).toEqual([]);
 });
 
 test('events wait for the first worker, and a worker has no job for an event that it does not want', async () => {

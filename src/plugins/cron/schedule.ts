@@ -15,7 +15,7 @@ import { isAhead, rewind, startOf, watchClock } from './clock.js';
 const LONGEST_SLEEP_MS = 60_000;
 /** A run that has missed a tick is reported after this long, and again each time that its age doubles. */
 const STALL_MS = 10_000;
-/** How often a missed tick is asked for again, while a process that died still has the plugin's lock. */
+/** How often a missed tick is asked for again, while the storage is down, or a process that died still has the plugin's lock. */
 const CATCH_UP_MS = 5000;
 
 /** One cron plugin: when it is due, and what a run of it does. */
@@ -83,6 +83,19 @@ export class Schedule {
   stop(): void {
     this.#stopping.abort();
     clearTimeout(this.#timer);
+  }
+
+  /** With `attempts` or `catchUp`, a tick that the storage refuses is asked for again, until the next is due. */
+  async insist(ask: () => Promise<void>, onError: (error: unknown) => void): Promise<void> {
+    const { attempts = 1, catchUp } = settingsOf(this.#plugin);
+    const until = attempts > 1 || catchUp ? (this.nextAfter(new Date())?.getTime() ?? Infinity) : 0;
+    do {
+      try {
+        return await ask();
+      } catch (error) {
+        onError(error);
+      }
+    } while (Date.now() + CATCH_UP_MS < until && (await this.#pause(CATCH_UP_MS)));
   }
 
   /** Asks for one run if a tick has passed since the last success. Every process computes the same tick for it. */
