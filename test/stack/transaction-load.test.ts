@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
-import { context, expose, hooks, onReport, secure, transactionsFor } from 'express-pecan';
+import { context, expose, hooks, onReport, secure, transactional, transactionsFor } from 'express-pecan';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { appOf, eventually, listen, openRequest, routerOf, signal } from '../support/http.js';
 import { startRelay } from '../support/relay.js';
@@ -128,7 +128,11 @@ describe.each(NAMES)('%s', (name) => {
       const host = appOf(hooks([db]), (_req, _res, next) => {
         void db.run(() => insert(1));
         next();
-      }).get('/', (_req, res) => res.sendStatus(status));
+      });
+      const answer = () => void context().res.sendStatus(status);
+      // Prisma takes a connection even for a route with no statement, and the pool will be full.
+      if (name === 'prisma') host.use(routerOf({ index: transactional(expose(answer), false) }));
+      else host.get('/', answer);
       const free = await fillPool(opened);
       await (await listen(host)).get('/').set('Connection', 'close').expect(status);
       await eventually(() => expect(db.stats().longestWait).toBeGreaterThan(200));
