@@ -125,7 +125,15 @@ describe.each(Object.keys(MONGOOSES))('%s', (name) => {
     await app.post('/pay').expect(500);
     const user = (await entries.findById(1)).set({ count: 8 });
     await expect(db.run(() => user.save())).rejects.toThrow('Load it there');
+    await expect(db.run(() => entries.bulkSave([user]))).rejects.toThrow('Load it there');
     expect(await documents()).toEqual([{ _id: 1, __v: 0 }]);
+    const made = [
+      new entries({ _id: 2 }),
+      await entries.create({ _id: 3 }),
+      ...(await entries.insertMany([{ _id: 4 }])),
+    ];
+    for (const one of made) await expect(db.run(() => one.save())).rejects.toThrow('Load it there');
+    await db.run(() => made[0].save({ session: null }));
 
     await db.run(() => user.save(), { retry: false });
     expect((await documents())[0].count).toBe(8);

@@ -7,18 +7,26 @@ export const TRIED_AT = Symbol('tried at');
 
 interface Connection {
   base: {
-    Model: { prototype: Document };
+    Model: Model;
     transactionAsyncLocalStorage?: AsyncLocalStorage<{ session?: { [TRIED_AT]?: number } } | undefined>;
   };
 }
 
-interface Document {
-  db: Connection;
-  $init(this: Document, ...args: unknown[]): unknown;
-  save(this: Document, ...args: unknown[]): Promise<unknown>;
+type SaveOptions = { session?: unknown } | undefined;
+
+interface Model {
+  prototype: Document;
+  bulkSave(this: Model, documents: Document[], options: SaveOptions): Promise<unknown>;
 }
 
-const guarded = new WeakSet<Document>();
+interface Document {
+  db?: Connection;
+  /** The constructor calls it, for a new document and for a loaded one. */
+  $__buildDoc(this: Document, ...args: unknown[]): unknown;
+  save(this: Document, options: SaveOptions): Promise<unknown>;
+}
+
+const guarded = new WeakSet<Model>();
 
 /** Has the models use the session that `find` gives, unless they are inside a `connection.transaction` of their own. */
 export function joinMongooseModels(db: unknown, find: () => unknown): void {
@@ -35,24 +43,33 @@ export function joinMongooseModels(db: unknown, find: () => unknown): void {
     const session = own ? undefined : find();
     return session ? { session } : own;
   };
-  if (!guarded.has(Model.prototype)) refuseStaleSaves(Model.prototype);
+  if (!guarded.has(Model)) refuseStaleSaves(Model);
 }
 
 /** A document that outlives a failed try keeps its changes, so the next try would lose them or make them twice. */
-function refuseStaleSaves(prototype: Document): void {
-  guarded.add(prototype);
-  const loadedAt = new WeakMap<Document, number>();
-  const { $init, save } = prototype;
-  prototype.$init = function (...args) {
-    loadedAt.set(this, performance.now());
-    return $init.apply(this, args);
-  };
-  prototype.save = async function (...args) {
-    const triedAt = this.db.base.transactionAsyncLocalStorage?.getStore()?.session?.[TRIED_AT] ?? 0;
-    if ((loadedAt.get(this) ?? Infinity) >= triedAt) return save.apply(this, args);
+function refuseStaleSaves(Model: Model): void {
+  guarded.add(Model);
+  const madeAt = new WeakMap<Document, number>();
+  const { prototype, bulkSave } = Model;
+  const { $__buildDoc: build, save } = prototype;
+  function check(document: Document, options: SaveOptions): void {
+    const triedAt = document.db?.base.transactionAsyncLocalStorage?.getStore()?.session?.[TRIED_AT] ?? 0;
+    if (options?.session === null || (madeAt.get(document) ?? Infinity) >= triedAt) return;
     throw new PecanError(
       'PECAN_INVALID_OPTION',
-      "With 'retry', a method or a run cannot save a document that was loaded before it, such as req.user. Load it there, use updateOne, or give retry: false.",
+      "With 'retry', a method or a run cannot save a document from before it, such as req.user. Load it there, use updateOne, or give retry: false.",
     );
+  }
+  prototype.$__buildDoc = function (...args) {
+    madeAt.set(this, performance.now());
+    return build.apply(this, args);
+  };
+  prototype.save = async function (...args) {
+    check(this, args[0]);
+    return save.apply(this, args);
+  };
+  Model.bulkSave = async function (documents, options) {
+    for (const document of documents) check(document, options);
+    return bulkSave.call(this, documents, options);
   };
 }
