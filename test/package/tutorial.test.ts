@@ -1,6 +1,7 @@
 // Follows the tutorial as a reader does, with `npm run dev` running, and tries each page's result in Chromium.
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
 import { expect, test } from 'vitest';
 import { openPage, photograph, startPostgres } from '../services/servers.js';
 import { readPage, TUTORIAL } from '../support/docs.js';
@@ -49,6 +50,11 @@ test('the tutorial builds, tests and deploys its app', { timeout: 600_000 }, asy
   }
 
   async function run({ command, shown }) {
+    // pg-boss needs a later Node than the package does.
+    if (command.endsWith('pg-boss')) {
+      const node = await succeed('npx', ['--package', 'node@24', '--', 'which', 'node'], { env });
+      exported += `export PATH=${dirname(node.trim())}:$PATH; `;
+    }
     const inShell = ['bash', ['-c', exported + command], { cwd, env }];
     if (command.startsWith('cd ')) cwd = join(cwd, command.slice(3));
     else if (command.startsWith('export ')) exported += `${command}; `;
@@ -155,7 +161,7 @@ test('the tutorial builds, tests and deploys its app', { timeout: 600_000 }, asy
   }
   expect(visited).toEqual(Object.keys(visits));
 
-  // The deployed app, on PostgreSQL.
+  // The deployed app, on PostgreSQL and pg-boss.
   await submit('/users/new', { Name: 'Bo', Password: PASSWORD }, 'Sign up');
   await submit('/account/login', { Name: 'Bo', Password: PASSWORD }, 'Sign in');
   await submit('/users/1', { Wish: 'A <sled>' }, 'Add', picture);
@@ -166,4 +172,8 @@ test('the tutorial builds, tests and deploys its app', { timeout: 600_000 }, asy
   await submit('', {}, 'Sign out Bo');
   await browser.getByText('You are signed out.').waitFor();
   await stop();
+  const client = new pg.Client(databaseUrl);
+  await client.connect();
+  const { rows } = await client.query('select name from pgboss.queue').finally(() => client.end());
+  expect(rows).toContainEqual({ name: 'pecan/events/mailer' });
 });
