@@ -99,6 +99,13 @@ const options = (url) => ({
   ],
 });
 
+/** The same server twice. A ratio far from 1 means that the method favours a place in the order. */
+const control = (url) => ({
+  request: WRITE,
+  servers: { first: ['database/pecan', { url }], second: ['database/pecan', { url }] },
+  compare: [['first', 'second']],
+});
+
 const whole = (url) => ({
   request: { path: '/api/authors/1/books', headers: { Authorization: 'Bearer 6f1c' } },
   servers: { pecan: ['whole/pecan', { url }], NestJS: ['whole/nest', { url }] },
@@ -174,6 +181,7 @@ export default {
   'db-reads': withPostgres((url) => measure('db-reads', reads(url))),
   'db-run': withPostgres((url) => measure('db-run', runs(url))),
   'db-options': withPostgres((url) => measure('db-options', options(url))),
+  'db-control': withPostgres((url) => measure('db-control', control(url))),
   'db-whole': withPostgres((url) => measure('db-whole', whole(url))),
   'db-idle': withPostgres(idle),
   'db-export': withPostgres(exportRows),

@@ -186,6 +186,9 @@ const ROUNDS_PER_PROCESS = 3;
 /** The compiler shares the server's core, and on a busy machine it takes this long to finish. */
 const WARM_UP_SECONDS = 12;
 
+/** V8 would shrink the heap of a server that waits for its turn, and its next rounds would be a quarter slower. */
+const FLAGS = ['--no-memory-reducer'];
+
 /** One round on one server. It adds what the server used to `usage`. */
 async function watchedRate(server, request, usage) {
   await server.ask('startWatching');
@@ -209,15 +212,16 @@ function printUsage(ours, theirs, limitsCollections) {
 async function ratesInNewProcesses({ request, servers }, rounds, usage) {
   const names = Object.keys(servers);
   const running = {};
-  for (const name of names) running[name] = await startServer(servers[name]);
+  for (const name of names) running[name] = await startServer(servers[name], FLAGS);
   for (const name of names) {
     assert.deepEqual(
       await answerOf(running[name], request),
       await answerOf(running[names[0]], request),
       `${name} answers differently`,
     );
-    await rate(running[name].origin, request, WARM_UP_SECONDS);
   }
+  // They warm up in turns too, so that none has been idle for longer than the others.
+  await interleave(names, (name) => rate(running[name].origin, request), WARM_UP_SECONDS / SECONDS);
   const rates = await interleave(
     names,
     (name) => watchedRate(running[name], request, (usage[name] ??= {})),
