@@ -12,7 +12,9 @@ const aController: Rule = [
 
 /**
  * Gives a child controller its place below its parent, instead of its field's name and its parent's ids.
- * The pattern's params are ids for all that is in the child.
+ * The pattern's params are ids for all that is in the child, whose paths cannot reuse their names. It takes no wildcard.
+ * A child at `:owner` is tried after the path `:owner/keys`, and before `:owner/:repo`. Those that share a pattern are
+ * tried in field order. Mounted fields are read once, and their names cannot start with `_`.
  * @example
  * class Repos {
  *   @mountAt(':owner/:repo/issues') issues = new Issues();

@@ -27,7 +27,10 @@ export interface ErrorDocumentOptions {
 interface Site extends PageSource {
   pages: ReadonlyMap<number, string>;
   filter: NonNullable<ErrorDocumentOptions['filter']>;
-  /** Runs `work` outside the failed request's async context, where a tracer would rename its trace after the page. */
+  /**
+   * Runs `work` outside the failed request's async context, where a tracer would rename its trace after the page. So a
+   * page finds the app's own `AsyncLocalStorage` empty, and must use `req` or `res.locals`.
+   */
   apart: <T>(work: () => T) => T;
 }
 

@@ -31,7 +31,10 @@ export class UploadedFile extends File {
     this.#keep = keep;
   }
 
-  /** Copies the file to `path`, making its folder if need be. Never build `path` from `name` alone. */
+  /**
+   * Copies the file to `path`, making its folder if need be. Never build `path` from `name` alone. A failure keeps the
+   * old file, unless that must be overwritten in place, as with a hard link or a read-only folder.
+   */
   saveTo(path: string): Promise<void> {
     return this.#keep(this.#copyTo(path));
   }

@@ -20,6 +20,7 @@ import type { Route } from './route.js';
 import type { Entry } from './table.js';
 import type { Tree } from './tree.js';
 
+/** A URL that leads through more controllers than this has no match. */
 export const MAX_CONTROLLERS = 64;
 /** Segments that one `_lookup` uses up beyond this many become a wildcard, so clients cannot create endless patterns. */
 const MAX_TAKEN = 8;
