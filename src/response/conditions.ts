@@ -48,11 +48,18 @@ function matches(list: string, tag: string | undefined, isStrong: boolean): bool
   return (list.match(/(?:W\/)?"[^"]*"|[^\s,]+/g) ?? []).some((one) => opaque(one) === opaque(tag));
 }
 
+const FRESH: PropertyDescriptor = {
+  configurable: true,
+  get(this: Request): boolean {
+    return isNotModified(this.res as Response);
+  },
+};
+
 /** Calls the app's `res.json` or `res.send`. That makes the ETag and asks `req.fresh`, which meanwhile gives our answer. */
 export function sendConditionally(res: Response, sender: 'json' | 'send', body: unknown): void {
   const { req } = res;
   if (!isConditional(req) || Object.hasOwn(req, 'fresh')) return void res[sender](body);
-  Object.defineProperty(req, 'fresh', { configurable: true, get: () => isNotModified(res) });
+  Object.defineProperty(req, 'fresh', FRESH);
   try {
     res[sender](body);
   } finally {

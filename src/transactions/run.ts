@@ -4,7 +4,7 @@ import { hasReachedRoute } from '../controllers/matched-metadata.js';
 import type { Isolation, Retry } from '../controllers/metadata.js';
 import { ISOLATION_LEVELS } from '../controllers/transactional.js';
 import { Redirect } from '../core/http-errors.js';
-import type { Awaitable } from '../core/steps.js';
+import type { Awaitable, Steps } from '../core/steps.js';
 import { storage, type RequestState } from '../request/context.js';
 import { slot } from '../request/slot.js';
 import { existingGate, gateOf, ORDER } from '../response/gate.js';
@@ -180,13 +180,15 @@ async function runOnce<Handle, Result>(
 function commitBeforeAnswer(own: Run): void {
   const state = storage.getStore()?.state;
   if (!state || state.res.headersSent || gateOf(state).hasBegun) return;
+  gateOf(state).add(ORDER.ownTransactions, () => commitIfAnswering(state, own));
+}
+
+function* commitIfAnswering(state: RequestState, own: Run): Steps<void> {
   const { transaction } = own;
-  gateOf(state).add(ORDER.ownTransactions, function* () {
-    noteAnswer();
-    if (transaction.phase !== 'open' || !own.isAnswering || state.res.statusCode >= 400) return;
-    if (isExport(state, transaction)) return;
-    yield transaction.commit(heldResponse(state)).catch((error: unknown) => answerFailedCommit(state, error));
-  });
+  noteAnswer();
+  if (transaction.phase !== 'open' || !own.isAnswering || state.res.statusCode >= 400) return;
+  if (isExport(state, transaction)) return;
+  yield transaction.commit(heldResponse(state)).catch((error: unknown) => answerFailedCommit(state, error));
 }
 
 const isWatched = slot<true>('pipes are watched for runs');

@@ -17,7 +17,7 @@ export interface Connection {
   streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<unknown>;
 }
 
-interface Provider {
+export interface Provider {
   provideConnection(use: (connection: Connection) => Promise<unknown>, ...rest: unknown[]): Promise<unknown>;
 }
 

@@ -12,6 +12,7 @@ import {
   type Connection,
   type Executor,
   type Held,
+  type Provider,
 } from './kysely-pool.js';
 import type { LazyConnection } from './lazy-connection.js';
 import { limitWaits } from './limit-waits.js';
@@ -67,10 +68,10 @@ export function kyselyDriver(given: unknown, connectTimeout: number): Driver<unk
 function copyOn(db: Kysely, connection: Connection): Kysely {
   const copy = db.withPlugin(NO_CHANGE);
   const executor = copy.getExecutor();
-  const direct = executor.withConnectionProvider({ provideConnection: (use) => use(connection) });
-  executor.provideConnection = (use) => use(connection);
+  const provider: Provider = { provideConnection: (use) => use(connection) };
+  const direct = executor.withConnectionProvider(provider);
   // Kysely would queue the statements of `onBegin` behind the first one, which is waiting for them.
-  executor.withConnectionProvider = () => direct;
+  Object.assign(executor, provider, { withConnectionProvider: () => direct });
   return copy;
 }
 
@@ -81,18 +82,22 @@ function connectionFor(lazy: LazyConnection<Held>): Connection {
       // Kysely would call a private method of its own connection. The lazy connection tries again, and reports.
       return query.sql === 'rollback' ? result.catch(() => ({ rows: [] })) : result;
     },
-    async *streamQuery(query, ...rest) {
-      let close = (): void => {};
-      try {
-        const held = await new Promise<Held>(
-          (use, fail) => (close = lazy.openCursor(query.sql, { use, fail })),
-        );
-        yield* held.streamQuery(query, ...rest);
-        // A cursor that was closed for a rollback must not pass for a whole one.
-        if (lazy.isEnding) throw rolledBackError();
-      } finally {
-        close();
-      }
-    },
+    streamQuery: (query, ...rest) => streamOn(lazy, query, rest),
   };
+}
+
+async function* streamOn(
+  lazy: LazyConnection<Held>,
+  query: CompiledQuery,
+  rest: unknown[],
+): AsyncIterableIterator<unknown> {
+  let close = (): void => {};
+  try {
+    const held = await new Promise<Held>((use, fail) => (close = lazy.openCursor(query.sql, { use, fail })));
+    yield* held.streamQuery(query, ...rest);
+    // A cursor that was closed for a rollback must not pass for a whole one.
+    if (lazy.isEnding) throw rolledBackError();
+  } finally {
+    close();
+  }
 }

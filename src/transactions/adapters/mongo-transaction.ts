@@ -33,7 +33,7 @@ export class MongoTransaction implements Begun<Session> {
   ) {
     this.#host = host;
     this.#sendCommit = handle.commitTransaction.bind(handle);
-    handle.commitTransaction = () => Promise.reject(byHandError());
+    handle.commitTransaction = refuseCommit;
     handle.startTransaction(OPTIONS);
     sendThrough(handle, (operation, send) => this.#send(operation, send));
   }
@@ -130,6 +130,10 @@ export class MongoTransaction implements Begun<Session> {
     }
     await this.handle.endSession().catch(() => {});
   }
+}
+
+function refuseCommit(): Promise<never> {
+  return Promise.reject(byHandError());
 }
 
 function abortedError(cause: Error): Error {

@@ -28,6 +28,14 @@ export type Escapers = Record<'escape' | 'escapeId' | 'format', (...args: unknow
 type Method = 'query' | 'execute';
 type Result = [rows: unknown, fields?: unknown];
 
+const THREAD_ID: PropertyDescriptor = {
+  configurable: true,
+  enumerable: true,
+  get(this: { connection: CallbackConnection }): number | undefined {
+    return this.connection.threadId;
+  },
+};
+
 export function mysqlClients(escapers?: Escapers): ClientKind<MysqlClient> {
   return {
     dialect: mysql,
@@ -76,12 +84,9 @@ export class CallbackConnection extends EventEmitter {
       name,
       refuseCall(name),
     ]);
-    return {
+    const handle = {
       ...Object.fromEntries(refused),
       connection: this,
-      get threadId() {
-        return lazy.connection?.threadId;
-      },
       query,
       execute: (...args: unknown[]) => send(lazy, 'execute', args),
       ping: () => query('select 1').then(() => true),
@@ -94,6 +99,7 @@ export class CallbackConnection extends EventEmitter {
       escapeId: (...args: unknown[]) => escapers?.escapeId(...args),
       format: (...args: unknown[]) => escapers?.format(...args),
     };
+    return Object.defineProperty(handle, 'threadId', THREAD_ID);
   }
 
   #start(method: Method, args: unknown[]): EventEmitter {
