@@ -9,7 +9,7 @@ import pg from 'pg';
 import { transactionsFor } from '../../dist/index.js';
 import { defineWorker, emit, startPlugins } from '../../dist/plugins/index.js';
 import { launchPostgres } from '../support/postgres.js';
-import { median, printRatio, printResult, scratch } from './harness.js';
+import { median, printRatio, printResult, ROUNDS, scratch } from './harness.js';
 
 const EVENTS = 2000;
 const WRITERS = 8;
@@ -96,7 +96,7 @@ export default async function events() {
   const results = Object.fromEntries(Object.keys(ways).map((name) => [name, []]));
   try {
     await pool.query('create table orders (id int)');
-    for (let round = 0; round < 3; round++)
+    for (let round = 0; round < ROUNDS; round++)
       for (const [name, open] of Object.entries(ways)) results[name].push(await measure(open));
   } finally {
     await Promise.all([boss.stop(), pool.end()]);
