@@ -224,6 +224,17 @@ test('a callback pool gives the same handle, which cannot be committed or releas
   expect(await stored()).toEqual([1]);
 });
 
+test("each mysql2 handle has its own connection's threadId", async () => {
+  const pool = mysql.createPool(server.url);
+  onTestFinished(() => pool.promise().end());
+  const db = transactionsFor.mysql2(pool);
+  async function check(connection) {
+    const [[{ id }]] = await connection.query('select connection_id() as id');
+    expect(connection.threadId).toBe(Number(id));
+  }
+  await Promise.all([db.run(check), db.run(check)]);
+});
+
 test("mysql2's errors show their caller, and its rows can be paused", async () => {
   const { db } = await openDatabase('mysql2');
   async function findMissing(connection) {
