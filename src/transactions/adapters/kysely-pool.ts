@@ -17,6 +17,7 @@ export interface Connection {
   streamQuery(query: CompiledQuery, ...rest: unknown[]): AsyncIterableIterator<unknown>;
 }
 
+/** What lends a connection to a query, for as long as `use` takes. */
 export interface Provider {
   provideConnection(use: (connection: Connection) => Promise<unknown>, ...rest: unknown[]): Promise<unknown>;
 }
