@@ -7,7 +7,7 @@ export const CONNECT_TIMEOUT_MS = 30_000;
 
 /** What `stats` returns. A transaction that never took a connection is in none of the counts. */
 export interface TransactionStats {
-  /** How many transactions have a connection now. */
+  /** How many transactions have a connection now, or have given up on one that is still on its way. */
   open: number;
   /** How many are waiting for one now. */
   waiting: number;
@@ -52,7 +52,7 @@ export class Database<Handle> {
     const leases = this.#queue?.leases.filter(({ claimant }) => claimant.database === this) ?? [];
     const waiting = leases.filter(({ isWaiting }) => isWaiting);
     return {
-      open: leases.filter(({ isHolding }) => isHolding).length,
+      open: leases.filter(({ isOpen }) => isOpen).length,
       waiting: waiting.length,
       longestWait: waiting[0] ? Math.round(performance.now() - waiting[0].since) : 0,
       ...this.counts,

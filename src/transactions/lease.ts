@@ -60,6 +60,11 @@ export class Lease {
     return this.#phase === 'holding';
   }
 
+  /** A late one counts, since it keeps its place in the pool. With Prisma it may hold a connection that has gone silent. */
+  get isOpen(): boolean {
+    return this.#phase === 'holding' || this.#phase === 'late';
+  }
+
   get isWanted(): boolean {
     return !this.claimant.isAbandoned;
   }

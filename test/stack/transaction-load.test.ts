@@ -167,7 +167,7 @@ describe.each(NAMES)('%s', (name) => {
       await app.post('/save?id=1').expect(204);
       relay.silence();
       await app.post('/save?id=2').expect(503);
-      await eventually(() => expect(db.stats().open).toBe(0));
+      await eventually(() => expect(db.stats()).toMatchObject({ open: 0, waiting: 0 }));
       await app.post('/save?id=3').expect(204);
       expect(await stored()).toEqual([1, 3]);
       await eventually(() => expect(db.stats()).toMatchObject({ open: 0, waiting: 0 }));
