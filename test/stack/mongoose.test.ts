@@ -133,12 +133,23 @@ describe.each(Object.keys(MONGOOSES))('%s', (name) => {
       ...(await entries.insertMany([{ _id: 4 }])),
     ];
     for (const one of made) await expect(db.run(() => one.save())).rejects.toThrow('Load it there');
+    await expect(db.run(() => entries.create(user))).rejects.toThrow('Load it there');
+    await expect(db.run(() => entries.insertOne(made[0]))).rejects.toThrow('Load it there');
     await db.run(() => made[0].save({ session: null }));
 
     await db.run(() => user.save(), { retry: false });
     expect((await documents())[0].count).toBe(8);
     await app.post('/plain/pay').expect(200);
     expect((await documents())[0].count).toBe(7);
+  });
+
+  test('a document with a field called db is saved, and guarded, like any other', async () => {
+    const { db, entries } = open(name, { retry: true });
+    const Tenant = entries.db.model('Tenant', new entries.base.Schema({ db: String }));
+    const [named, unnamed] = await Tenant.create([{ db: 'one' }, {}]);
+    await named.set({ db: 'two' }).save();
+    await expect(db.run(() => unnamed.save())).rejects.toThrow('Load it there');
+    expect((await Tenant.findById(named.id)).db).toBe('two');
   });
 
   test('work that may be repeated saves each document that it loaded or made', async () => {

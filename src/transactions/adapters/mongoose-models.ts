@@ -20,10 +20,13 @@ interface Model {
 }
 
 interface Document {
-  db?: Connection;
+  /** A document's own `db` may be a field of its schema. */
+  constructor: Partial<Connection>;
   /** The constructor calls it, for a new document and for a loaded one. */
   $__buildDoc(this: Document, ...args: unknown[]): unknown;
   save(this: Document, options: SaveOptions): Promise<unknown>;
+  /** `create` and `insertOne` call this copy of `save`. */
+  $save: Document['save'];
 }
 
 const guarded = new WeakSet<Model>();
@@ -51,9 +54,10 @@ function refuseStaleSaves(Model: Model): void {
   guarded.add(Model);
   const madeAt = new WeakMap<Document, number>();
   const { prototype, bulkSave } = Model;
-  const { $__buildDoc: build, save } = prototype;
+  const { $__buildDoc: build } = prototype;
   function check(document: Document, options: SaveOptions): void {
-    const triedAt = document.db?.base.transactionAsyncLocalStorage?.getStore()?.session?.[TRIED_AT] ?? 0;
+    const storage = document.constructor.base?.transactionAsyncLocalStorage;
+    const triedAt = storage?.getStore()?.session?.[TRIED_AT] ?? 0;
     if (options?.session === null || (madeAt.get(document) ?? Infinity) >= triedAt) return;
     throw new PecanError(
       'PECAN_INVALID_OPTION',
@@ -64,10 +68,13 @@ function refuseStaleSaves(Model: Model): void {
     madeAt.set(this, performance.now());
     return build.apply(this, args);
   };
-  prototype.save = async function (...args) {
-    check(this, args[0]);
-    return save.apply(this, args);
-  };
+  for (const name of ['save', '$save'] as const) {
+    const save = prototype[name];
+    prototype[name] = async function (...args) {
+      check(this, args[0]);
+      return save.apply(this, args);
+    };
+  }
   Model.bulkSave = async function (documents, options) {
     for (const document of documents) check(document, options);
     return bulkSave.call(this, documents, options);
