@@ -6,7 +6,7 @@ import { guardPgPool } from './broken-connections.js';
 import { isPgPool } from './pg.js';
 
 /** A connection of node-postgres, or of the mariadb package. */
-type Connection = { connection?: { stream: Socket }; destroy?(): void };
+type Connection = { connection?: { stream: Socket }; __tests?: { getSocket(): Socket } };
 type Pool = Record<'connect' | 'getConnection', (...args: unknown[]) => Promise<Connection>>;
 
 /** The part of Prisma's driver adapter that is used here. */
@@ -61,6 +61,8 @@ export function borrow<T>(loan: Loan, begin: () => T): T {
 /** Closes the connection, unless Prisma has since lent it to another. */
 export function close(loan: Loan): void {
   const { connection } = loan;
-  if (connection && latestLoans.get(connection) === loan)
-    (connection.connection?.stream ?? connection).destroy?.();
+  if (!connection || latestLoans.get(connection) !== loan) return;
+  connection.connection?.stream.destroy();
+  // mariadb's own `destroy` sends a KILL, whose failure after a failover is an unhandled rejection.
+  connection.__tests?.getSocket().destroy(new Error('The connection was closed for a rollback.'));
 }
