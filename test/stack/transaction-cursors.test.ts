@@ -164,6 +164,9 @@ describe.each([...(DATABASE === 'postgres' ? ['pg', 'COPY'] : ['mysql2']), 'knex
       await app.post('/save').expect(500);
       expect(await stored()).toEqual([]);
       await noneIsOpen();
+      // This also waits for the old connection to be discarded, during which ending the pool would fail.
+      await db.run(() => insert(2));
+      expect(await stored()).toEqual([2]);
     });
   },
 );
