@@ -3,8 +3,9 @@
 // So a transaction's commands are sent in turn, and its end is the last of them.
 import { setImmediate as turn } from 'node:timers/promises';
 import type { Begun, DriverHost } from '../driver.js';
-import { byHandError, lostCommitError, overError, rolledBackError } from '../errors.js';
+import { lostCommitError, overError, rolledBackError } from '../errors.js';
 import { sendThrough, type Operation, type Session } from './mongo-commands.js';
+import { refuseByHand } from './refusal.js';
 
 /** Only a write that most members have survives a failover. */
 const OPTIONS = { readPreference: 'primary', writeConcern: { w: 'majority' } };
@@ -33,7 +34,7 @@ export class MongoTransaction implements Begun<Session> {
   ) {
     this.#host = host;
     this.#sendCommit = handle.commitTransaction.bind(handle);
-    handle.commitTransaction = refuseCommit;
+    handle.commitTransaction = refuseByHand;
     handle.startTransaction(OPTIONS);
     sendThrough(handle, (operation, send) => this.#send(operation, send));
   }
@@ -130,10 +131,6 @@ export class MongoTransaction implements Begun<Session> {
     }
     await this.handle.endSession().catch(() => {});
   }
-}
-
-function refuseCommit(): Promise<never> {
-  return Promise.reject(byHandError());
 }
 
 function abortedError(cause: Error): Error {

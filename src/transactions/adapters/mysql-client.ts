@@ -5,12 +5,12 @@
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { mysql } from '../dialects/mysql.js';
-import { byHandError, noTransaction } from '../errors.js';
+import { noTransaction } from '../errors.js';
 import type { ClientKind } from './client-driver.js';
 import { closeSocket } from './close-socket.js';
 import type { LazyConnection } from './lazy-connection.js';
 import { RowEmitter } from './mysql-rows.js';
-import { refuseCall } from './refusal.js';
+import { refuseByHand, refuseCall } from './refusal.js';
 
 /** The part of mysql2's callback connection that the adapters use. */
 export interface MysqlClient extends EventEmitter {
@@ -90,8 +90,8 @@ export class CallbackConnection extends EventEmitter {
       query,
       execute: (...args: unknown[]) => send(lazy, 'execute', args),
       ping: () => query('select 1').then(() => true),
-      beginTransaction: () => Promise.reject(byHandError()),
-      commit: () => Promise.reject(byHandError()),
+      beginTransaction: refuseByHand,
+      commit: refuseByHand,
       rollback: () => query('rollback'),
       prepare: () =>
         Promise.reject(noTransaction('A prepared statement would outlive its transaction. Use execute().')),

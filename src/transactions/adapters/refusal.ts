@@ -1,5 +1,5 @@
 import { PecanError } from '../../core/errors.js';
-import { noTransaction } from '../errors.js';
+import { byHandError, noTransaction } from '../errors.js';
 
 export function refusal(
   adapter: string,
@@ -14,4 +14,9 @@ export function refuseCall(name: string): () => never {
   return () => {
     throw noTransaction(`The hook looks after this connection itself. Remove the call of ${name}().`);
   };
+}
+
+/** Stands in for a handle's methods that would begin or commit its transaction. */
+export function refuseByHand(): Promise<never> {
+  return Promise.reject(byHandError());
 }
