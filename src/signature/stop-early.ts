@@ -1,6 +1,6 @@
 // Standard Schema cannot ask a library to stop at a problem, so each library is asked in its own way.
 // Zod 3 does not stop in an async schema, a union or a `catch`, nor does a Valibot list inside `message` or `config`.
-// Yup reads the whole input, and reports only its first problem.
+// Yup reads the whole input, and reports only its first problem. Async checks of items all start at once, even if valid.
 import type { Schema, SchemaResult } from '../core/schema.js';
 import { isThenable, type Awaitable } from '../core/steps.js';
 import { valibotRootOf, type Node } from './dialects.js';
